@@ -1,0 +1,33 @@
+"""Synthetic-control studies from a spec. The public names load on first use, so that `--help` is quick."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from synthcli.errors import DataError, EstimationError, OutputError, SpecError, SynthError
+from synthcli.version import __version__
+
+if TYPE_CHECKING:
+    from synthcli.comparison import compare
+    from synthcli.output.result import Result, load_run
+    from synthcli.study import fit
+
+__all__ = [
+    "DataError",
+    "EstimationError",
+    "OutputError",
+    "Result",
+    "SpecError",
+    "SynthError",
+    "__version__",
+    "compare",
+    "fit",
+    "load_run",
+]
+
+_HOMES = {"fit": "study", "compare": "comparison", "Result": "output.result", "load_run": "output.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'synthcli' has no attribute {name!r}")
+    return getattr(import_module(f"synthcli.{_HOMES[name]}"), name)

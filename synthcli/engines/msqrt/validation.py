@@ -1,0 +1,61 @@
+"""The choice of lambda, by pathwise rolling-origin cross-validation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from synthcli import progress
+from synthcli.engines.msqrt.path import Path, Solver
+from synthcli.numerics.arrays import Array
+from synthcli.numerics.sqrt_lasso import lambda_max
+
+_DEPTH, _DEPTH_WHEN_WIDE = 0.01, 0.05  # with more donors than periods, small penalties only interpolate
+_EXTENSIONS = 30
+_FLAT = 1e-3  # a relative gain under this does not justify a smaller penalty
+Fold = tuple[int, int]  # the ends of the training and of the validation periods
+
+
+@dataclass(frozen=True)
+class Curve:
+    penalties: Array  # descending
+    errors: Array  # root mean squared
+    unconverged: int
+
+    @property
+    def best(self) -> float:
+        """Of errors that differ only by rounding, the largest penalty's."""
+        return float(self.penalties[(self.errors <= self.errors.min() * (1 + 1e-9)).argmax()])
+
+
+def folds(n_pre: int, initial: int | None, window: int | None, step: int | None, most: int | None) -> list[Fold]:
+    window = window or max(1, n_pre // 5)
+    ends = range(initial or max(2, round(0.6 * n_pre)), n_pre - window + 1, step or window)
+    return [(end, end + window) for end in ends][:most]
+
+
+def default_grid(X: Array, Y: Array, size: int) -> Array:
+    """Geometric, down from lambda_max. Its end comes from the centred data, where levels cannot hide the variation."""
+    top = lambda_max(X, Y) or 1.0
+    centred = lambda_max(X - X.mean(0), Y - Y.mean(0))
+    reach = min(top, centred) if centred > 1e-9 * top else top
+    return np.geomspace(top, reach * (_DEPTH if X.shape[1] < len(X) else _DEPTH_WHEN_WIDE), size)
+
+
+def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], solver: Solver, extend: bool) -> Curve:
+    """With `extend`, the grid goes on downward for as long as its last value is the best."""
+    paths = [Path(X[:train], Y[:train], solver) for train, _ in schedule]
+    penalties, errors, unconverged = list(grid), [], 0
+    with progress.task("Choosing lambda", len(grid) * len(paths)) as advance:
+        while len(errors) < len(penalties):
+            squares = []
+            for path, (train, end) in zip(paths, schedule):
+                solution = path.solve(penalties[len(errors)])
+                squares.append(np.mean((Y[train:end] - X[train:end] @ solution.theta) ** 2))
+                unconverged += solution.gap > solver.tolerance
+                advance(1)
+            errors.append(np.sqrt(np.mean(squares)))
+            at_end = extend and len(errors) == len(penalties) < len(grid) + _EXTENSIONS
+            if at_end and errors[-1] < (1 - _FLAT) * min(errors[:-1]):
+                penalties.append(penalties[-1] * grid[-1] / grid[-2])
+    return Curve(np.array(penalties), np.array(errors), unconverged)

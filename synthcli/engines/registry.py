@@ -1,0 +1,26 @@
+"""Every engine by name. A module is imported only when its engine is asked for."""
+
+from importlib import import_module
+from typing import Any
+
+from synthcli.engines.base import Engine
+
+ENGINES = {
+    "tasc": "synthcli.engines.tasc:Tasc",
+    "tssc": "synthcli.engines.tssc:Tssc",
+    "dscar": "synthcli.engines.dscar:Dscar",
+    "msqrt": "synthcli.engines.msqrt:Msqrt",
+    "sc": "synthcli.engines.sc:Sc",
+    "rsc": "synthcli.engines.rsc:Rsc",
+    "cim": "synthcli.engines.cim:Cim",
+}
+
+
+def engine_class(name: str) -> type[Engine[Any]]:
+    module, attribute = ENGINES[name].split(":")
+    return getattr(import_module(module), attribute)
+
+
+def create(name: str, alpha: float = 0.05, seed: int = 0, **options: Any) -> Engine[Any]:
+    kind = engine_class(name)
+    return kind(kind.Options(**options), alpha, seed)

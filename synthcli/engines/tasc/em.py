@@ -1,0 +1,110 @@
+"""Expectation-maximisation on the pre-period (Rho et al. 2026, Algorithms 4 and 5), from a spectral start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from synthcli import progress
+from synthcli.engines.tasc.smoother import Observations, Parameters, Posterior, evidence, smooth
+from synthcli.numerics.arrays import Array, interpolated
+
+FLOOR = 1e-12  # of a series' own mean square; it keeps the precision matrix within what Cholesky can factor
+_AR_RIDGE = 1e-8
+
+
+@dataclass(frozen=True)
+class Model:
+    d: int
+    iterations: int
+    tolerance: float | None
+    diagonal_Q: bool
+    diagonal_R: bool
+
+
+@dataclass(frozen=True)
+class Learned:
+    theta: Parameters
+    log_likelihoods: list[float]  # under the parameters that entered each iteration
+    last_change: float  # the largest change in A or H
+    shrinkage: float  # of a full R toward its diagonal
+    at_floor: Array  # (N,) units whose noise variance fell to the floor
+
+
+def learn(y: Array, model: Model) -> Learned:
+    """y (T0, N), scaled to a root mean square of 1."""
+    data = Observations(y)
+    T, N = y.shape
+    floor = FLOOR * np.maximum(data.squares / data.counts, FLOOR)
+    # The residuals of a full R span only T0 - d directions.
+    shrinkage = N / (N + T) if not model.diagonal_R and N + model.d >= data.counts.min() else 0.0
+    theta = previous = spectral_start(y, model.d, floor)
+    trace = []
+    for _ in progress.track(range(model.iterations), "EM iterations"):
+        posterior = smooth(theta, evidence(data, theta))
+        trace.append(posterior.log_likelihood)
+        previous, theta = theta, m_step(data, posterior, theta.m0, model, floor, shrinkage)
+        if model.tolerance is not None and _change(previous, theta) < model.tolerance:
+            break
+    return Learned(theta, trace, _change(previous, theta), shrinkage, theta.noise_variances <= 10 * floor)
+
+
+def spectral_start(y: Array, d: int, floor: Array) -> Parameters:
+    filled = np.apply_along_axis(interpolated, 0, y) if np.isnan(y).any() else y
+    V, values, Ut = np.linalg.svd(filled, full_matrices=False)
+    X, H = V[:, :d], Ut[:d].T * values[:d]
+    A = np.linalg.solve(X[:-1].T @ X[:-1] + _AR_RIDGE * np.eye(d), X[:-1].T @ X[1:]).T
+    Q = np.diag(np.maximum((X[1:] - X[:-1] @ A.T).var(0, ddof=1), FLOOR / len(y)))
+    return Parameters(A, H, Q, np.maximum((filled - X @ H.T).var(0, ddof=1), floor), X[0], Q)
+
+
+def m_step(
+    data: Observations, posterior: Posterior, m0: Array, model: Model, floor: Array, shrinkage: float
+) -> Parameters:
+    """The closed-form update. Q and R use the new A and H; sums stand in for the paper's means."""
+    means, P = posterior.means, posterior.covariances
+    now, before, T = means[1:], means[:-1], len(means) - 1
+    spread = P[1:].sum(0)
+    Sigma = spread + now.T.dot(now)
+    Phi = spread + P[0] - P[T] + before.T.dot(before)
+    C = posterior.lagged.sum(0) + now.T.dot(before)
+    A = _solve(Phi, C.T).T
+    Q = (Sigma - C.dot(A.T)) / T
+    least = FLOOR / T * Sigma.diagonal()
+    Q = np.diag(np.maximum(Q.diagonal(), least)) if model.diagonal_Q else (Q + Q.T) / 2 + np.diag(least)
+
+    if data.seen is None:
+        H = _solve(Sigma, now.T.dot(data.y)).T
+        residuals = data.y - now.dot(H.T)
+        uncertainty = np.einsum("nd,nd->n", H.dot(spread), H)
+    else:  # row by row, over what was observed
+        spreads = np.tensordot(data.seen.T, P[1:], 1)
+        Sigmas = spreads + np.tensordot(data.seen.T, now[:, :, None] * now[:, None], 1)
+        H = np.linalg.solve(Sigmas, (data.y.T @ now)[:, :, None])[:, :, 0]
+        residuals = (data.y - now @ H.T) * data.seen
+        uncertainty = np.einsum("nd,nde,ne->n", H, spreads, H)
+    R = np.maximum((np.einsum("tn,tn->n", residuals, residuals) + uncertainty) / data.counts, floor)
+    if not model.diagonal_R:
+        variances, R = R, (1 - shrinkage) * _noise_covariance(data, residuals, H, P[1:])
+        np.fill_diagonal(R, variances + floor)
+    moved = means[0] - m0
+    return Parameters(A, H, Q, R, means[0], P[0] + moved[:, None] * moved)
+
+
+def _noise_covariance(data: Observations, residuals: Array, H: Array, P: Array) -> Array:
+    """E[r r'] over the periods that both units have, divided so that it stays positive semi-definite."""
+    if data.seen is None:
+        return (residuals.T @ residuals + H @ P.sum(0) @ H.T) / len(residuals)
+    roots = ((H @ np.linalg.cholesky(P)) * data.seen[:, :, None]).mT.reshape(-1, len(H))
+    return (residuals.T @ residuals + roots.T @ roots) / np.sqrt(np.outer(data.counts, data.counts))
+
+
+def _solve(moments: Array, right: Array) -> Array:
+    _, solution, failed = lapack.dposv(moments, right)
+    if failed:
+        raise np.linalg.LinAlgError("the states' second moments are singular")
+    return solution
+
+
+def _change(old: Parameters, new: Parameters) -> float:
+    return float(max(np.abs(new.A - old.A).max(), np.abs(new.H - old.H).max()))

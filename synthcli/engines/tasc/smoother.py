@@ -1,0 +1,195 @@
+"""The posterior of a linear-Gaussian state-space model, from one banded Cholesky factorisation.
+
+x_t = A x_{t-1} + N(0, Q) and y_t = H x_t + N(0, R), with x_0 ~ N(m0, P0). The precision of x_0..x_T given y is
+block tridiagonal, so the cost is linear in the periods; with a diagonal R it is linear in the units too.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from synthcli.numerics.arrays import Array
+
+_SOLVE_WHOLE = 72  # up to this many unknowns, the whole inverse costs less than the recursion's overhead
+
+
+@dataclass(slots=True)
+class Parameters:
+    """R is (N,) when diagonal and (N, N) when full."""
+
+    A: Array
+    H: Array
+    Q: Array
+    R: Array
+    m0: Array
+    P0: Array
+
+    @property
+    def noise_variances(self) -> Array:
+        return self.R if self.R.ndim == 1 else self.R.diagonal()
+
+
+class Observations:
+    """y (T, N) with zeros in its holes, and `seen` (T, N) as 0 or 1, or None where there is no hole."""
+
+    def __init__(self, y: Array) -> None:
+        holes = np.isnan(y)
+        self.seen: Array | None = 1.0 - holes if holes.any() else None
+        self.y = np.where(holes, 0.0, y)
+        self.counts = len(y) - holes.sum(0).astype(float)
+        self.squares = np.einsum("tn,tn->n", self.y, self.y)
+
+
+@dataclass(slots=True)
+class Evidence:
+    """What y says about the states: H'R^-1 H, (d, d) or (T, d, d); H'R^-1 y_t, (T, d); y'R^-1 y + log|2 pi R|."""
+
+    precision: Array
+    shift: Array
+    constant: float
+
+    def then(self, later: "Evidence") -> "Evidence":
+        parts = [np.broadcast_to(e.precision, (*e.shift.shape, e.shift.shape[1])) for e in (self, later)]
+        return Evidence(np.concatenate(parts), np.vstack([self.shift, later.shift]), self.constant + later.constant)
+
+
+@dataclass(slots=True)
+class Posterior:
+    """means (T + 1, d), covariances (T + 1, d, d), and lagged (T, d, d) = Cov(x_t, x_{t-1})."""
+
+    means: Array
+    covariances: Array
+    lagged: Array
+    log_likelihood: float
+    factor: Array
+
+    def variance_of(self, coefficients: Array) -> float:
+        """Var(sum_t c_t'x_t) for c (T + 1, d), with every covariance between periods."""
+        return float(coefficients.ravel() @ lapack.dpbtrs(self.factor, coefficients.ravel(), lower=1)[0])
+
+
+def evidence(data: Observations, theta: Parameters, without: int | None = None) -> Evidence:
+    """A missing cell, and all of unit `without`, is a zero in R^-1."""
+    if theta.R.ndim == 2:
+        return _evidence_by_pattern(data, theta, without)
+    inverse, log_terms = 1 / theta.R, np.log(2 * math.pi * theta.R)
+    if without is not None:
+        inverse[without] = log_terms[without] = 0.0
+    weighted = theta.H * inverse[:, None]
+    if data.seen is None:
+        precision = theta.H.T.dot(weighted)
+    else:
+        d = theta.H.shape[1]
+        precision = (data.seen @ (theta.H[:, :, None] * weighted[:, None]).reshape(-1, d * d)).reshape(-1, d, d)
+    return Evidence(precision, data.y.dot(weighted), data.squares.dot(inverse) + data.counts.dot(log_terms))
+
+
+def _evidence_by_pattern(data: Observations, theta: Parameters, without: int | None) -> Evidence:
+    """Full R: one factorisation for each distinct set of observed units."""
+    seen = np.ones(data.y.shape, bool) if data.seen is None else data.seen > 0
+    if without is not None:
+        seen[:, without] = False
+    periods: dict[bytes, list[int]] = {}
+    for t, pattern in enumerate(seen):
+        if pattern.any():
+            periods.setdefault(pattern.tobytes(), []).append(t)
+    T, d = len(seen), theta.H.shape[1]
+    total = Evidence(np.zeros((T, d, d)), np.zeros((T, d)), 0.0)
+    for rows in periods.values():
+        units = np.flatnonzero(seen[rows[0]])
+        root = np.linalg.cholesky(theta.R[np.ix_(units, units)])
+        white = lapack.dtrtrs(root, np.hstack([theta.H[units], data.y[np.ix_(rows, units)].T]), lower=1)[0]
+        H, y = white[:, :d], white[:, d:]
+        total.precision[rows], total.shift[rows] = H.T @ H, y.T @ H
+        total.constant += (y**2).sum() + len(rows) * np.log(2 * math.pi * root.diagonal() ** 2).sum()
+    return total
+
+
+def smooth(theta: Parameters, seen: Evidence) -> Posterior:
+    T, d = seen.shift.shape
+    Q_inverse, log_det_Q = _inverse(theta.Q)
+    P0_inverse, log_det_P0 = _inverse(theta.P0)
+    below = -Q_inverse.dot(theta.A)
+    carried = -theta.A.T.dot(below)
+
+    # Block column t of the precision, from the diagonal down, with room for the band's skew.
+    columns = np.zeros((T + 1, 3 * d, d))
+    columns[0, :d] = P0_inverse + carried
+    columns[1:, :d] = seen.precision + (Q_inverse + carried)
+    columns[T, :d] -= carried
+    columns[:T, d : 2 * d] = below
+    skew = _band_positions(T, d)
+    factor, failed = lapack.dpbtrf(columns.take(skew).T, lower=1, overwrite_ab=1)
+    if failed:
+        raise np.linalg.LinAlgError("the states' precision is not positive definite")
+
+    prior = P0_inverse.dot(theta.m0)
+    shift = np.concatenate([prior, seen.shift.ravel()])
+    means = lapack.dpbtrs(factor, shift, lower=1)[0]
+    log_dets = T * log_det_Q + log_det_P0 + 2 * np.log(factor[0]).sum()
+    log_likelihood = -0.5 * float(seen.constant + prior.dot(theta.m0) - shift.dot(means) + log_dets)
+    if len(shift) <= _SOLVE_WHOLE:
+        blocks = lapack.dpbtrs(factor, _identity(len(shift)), lower=1)[0].T.take(_block_positions(T, d))
+        covariances, lagged = blocks[: T + 1], blocks[T + 1 :]
+    else:
+        columns.put(skew, factor.T)
+        covariances, lagged = _covariances(np.tril(columns[:, :d]), columns[:, d : 2 * d])
+    return Posterior(means.reshape(T + 1, d), covariances, lagged, log_likelihood, factor)
+
+
+def _covariances(diagonal: Array, below: Array) -> tuple[Array, Array]:
+    """From the factor's blocks: G_t = -(L_{t+1,t} L_tt^-1)' and P_t = (L_tt L_tt')^-1 + G_t P_{t+1} G_t'."""
+    inverse = np.linalg.inv(diagonal)
+    gains_t = -(below @ inverse)
+    covariances = _backward(_transposed(inverse) @ inverse, _transposed(gains_t), gains_t)
+    return covariances, covariances[1:] @ gains_t[:-1]
+
+
+def _backward(C: Array, G: Array, Gt: Array) -> Array:
+    """Solve P_t = C_t + G_t P_{t+1} G_t' in log T batched steps, by folding each odd period into the one before."""
+    pairs = len(C) // 2
+    if not pairs:
+        return C
+    even, odd = slice(0, 2 * pairs, 2), slice(1, None, 2)
+    folded_C, folded_G = C[::2].copy(), G[::2].copy()
+    folded_C[:pairs] += G[even] @ C[odd] @ Gt[even]
+    folded_G[:pairs] = G[even] @ G[odd]
+    P = C.copy()
+    P[::2] = _backward(folded_C, folded_G, _transposed(folded_G))
+    P[1:-1:2] += G[1:-1:2] @ P[2::2] @ Gt[1:-1:2]
+    return P
+
+
+def _transposed(stack: Array) -> Array:
+    return np.ascontiguousarray(stack.mT)
+
+
+def _inverse(matrix: Array) -> tuple[Array, float]:
+    """The inverse and log-determinant of a small positive-definite matrix."""
+    root, inverse, failed = lapack.dposv(matrix, _identity(len(matrix)))
+    if failed:
+        raise np.linalg.LinAlgError("a state covariance is not positive definite")
+    return inverse, 2 * sum(map(math.log, root.diagonal().tolist()))
+
+
+@lru_cache(maxsize=64)
+def _identity(size: int) -> Array:
+    return np.eye(size, order="F")
+
+
+@lru_cache(maxsize=8)
+def _band_positions(T: int, d: int) -> Array:
+    """Where LAPACK's lower band, transposed, lies in the flattened block columns."""
+    t, column, offset = np.ogrid[: T + 1, :d, : 2 * d]
+    return ((t * 3 * d + column + offset) * d + column).reshape(-1, 2 * d)
+
+
+@lru_cache(maxsize=8)
+def _block_positions(T: int, d: int) -> Array:
+    """Where the diagonal blocks, and then those below them, lie in the flattened covariance of all states."""
+    t, row, column = np.ogrid[: T + 1, :d, :d]
+    diagonal = (t * d + row) * (T + 1) * d + t * d + column
+    return np.concatenate([diagonal, diagonal[1:] - d])

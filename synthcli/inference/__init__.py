@@ -1,0 +1,1 @@
+"""What works for any engine by refitting it: placebos, calibration, checks and stacking."""

@@ -1,0 +1,11 @@
+"""Bounds on input, set well above real use, so that a mistake gets a quick refusal instead of all the memory."""
+
+SPEC_BYTES = 2_000_000
+SPEC_DEPTH = 20
+SPEC_NODES = 200_000  # after aliases are expanded
+DATA_BYTES = 2_000_000_000  # after unpacking
+CELLS = 50_000_000  # units x periods
+DRAWS = 100_000
+ITERATIONS = 1_000_000
+FULL_R_UNITS = 2_000  # a full observation covariance is units x units
+CIM_DONORS = 5_000  # the slab prior is donors x donors

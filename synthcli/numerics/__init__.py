@@ -1,0 +1,1 @@
+"""Solvers and bounds on plain arrays, shared by the engines."""

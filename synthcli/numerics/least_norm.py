@@ -1,0 +1,78 @@
+"""The tie-break: of all non-negative weights with the same fit, those of least Euclidean norm."""
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array
+
+RANK_TOLERANCE = 1e-10
+_FEASIBLE = 1e-12
+_STEPS = 200
+
+
+def least_norm(constraints: Array, weights: Array, free: Array) -> tuple[Array, Array]:
+    """For each problem, minimise |w| subject to C w = C w0, w >= 0, and w = 0 outside `free`.
+
+    constraints (B, r, n), weights w0 (B, n), free (B, n). Returns the weights, and which problems were solved;
+    the others keep w0, which fits as well.
+    """
+    columns = np.argsort(~free, axis=1, kind="stable")[:, : free.sum(1).max()]
+    used = np.take_along_axis(free, columns, 1)
+    start = np.take_along_axis(weights, columns, 1)
+    _, values, basis = np.linalg.svd(
+        np.take_along_axis(constraints, columns[:, None], 2) * used[:, None], full_matrices=False
+    )
+    spans = values > RANK_TOLERANCE * values[:, :1]
+    basis = basis * spans[:, :, None] * used[:, None]
+
+    tied = np.flatnonzero(spans.sum(1) < used.sum(1))
+    solved = np.ones(len(weights), bool)
+    if len(tied):
+        size = np.linalg.norm(start[tied], axis=1, keepdims=True) + np.finfo(float).tiny
+        shortest, solved[tied] = _dual_newton(basis[tied], start[tied] / size)
+        start[tied] = np.where(solved[tied, None], shortest * size, start[tied])
+    result = np.zeros_like(weights)
+    np.put_along_axis(result, columns, start, 1)
+    return result, solved
+
+
+def _dual_newton(basis: Array, start: Array) -> tuple[Array, Array]:
+    """Semismooth Newton on min |(V'l)+|^2 / 2 - b'l, with orthonormal rows V and b = V w0. Then w = (V'l)+."""
+    target = (basis @ start[:, :, None])[:, :, 0]
+    level = (target[:, None] @ basis)[:, 0]  # V'l, from l = b: the answer if no sign constraint binds
+    result, solved = np.zeros_like(start), np.zeros(len(start), bool)
+    rows, identity = np.arange(len(start)), np.eye(basis.shape[1])
+    for _ in range(_STEPS):
+        weights = np.maximum(level, 0.0)
+        gradient = (basis @ weights[:, :, None])[:, :, 0] - target
+        error = np.abs(gradient).max(1)
+        done = error <= _FEASIBLE
+        if done.any():
+            result[rows[done]], solved[rows[done]] = weights[done], True
+            if done.all():
+                break
+            rows, basis, target, level, gradient, error = (
+                array[~done] for array in (rows, basis, target, level, gradient, error)
+            )
+        hessian = (basis * (level > 0)[:, None]) @ basis.mT + (1e-4 * error + 1e-14)[:, None, None] * identity
+        step = -np.linalg.solve(hessian, gradient[:, :, None])
+        change = (step.mT @ basis)[:, 0]
+        level = level + _step_length(level, change, (step[:, :, 0] * gradient).sum(1))[:, None] * change
+    result[result <= 10 * _FEASIBLE] = 0.0
+    return result, solved
+
+
+def _step_length(level: Array, change: Array, slope: Array) -> Array:
+    """The minimiser along the step, at most 1: the derivative is linear between the points where a weight switches."""
+    on = level > 0
+    switches = on != (level + change > 0)
+    if not switches.any():
+        return np.ones(len(level))
+    when = np.where(switches, -level / np.where(switches, change, 1.0), 1.0)
+    order = np.arange(len(level))[:, None], np.argsort(when, axis=1)
+    jumps = (np.where(on, -1.0, 1.0) * switches * change**2)[order]
+    ends = np.concatenate([when[order], np.ones((len(level), 1))], 1)
+    curvature = np.cumsum(np.concatenate([(on * change**2).sum(1, keepdims=True), jumps], 1), 1)
+    derivative = slope[:, None] + np.cumsum(curvature * np.diff(ends, axis=1, prepend=0.0), 1)
+    piece = np.arange(len(level)), (derivative > 0).argmax(1)
+    passed = derivative[piece] > 0
+    return np.where(passed, ends[piece] - derivative[piece] / np.where(passed, curvature[piece], 1.0), 1.0)

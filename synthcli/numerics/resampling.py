@@ -1,0 +1,72 @@
+"""Constrained least squares refitted on many resamples of the periods."""
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, or_one, scale_of
+from synthcli.numerics.least_squares import Problems, Restrictions
+
+_BATCH_CELLS = 2_000_000
+_PIVOTS = 25
+_PIVOTING_DONORS = 60  # beyond this a dense solve for each pivot costs more than the active-set solver
+_CONDITION = 1e4  # the normal equations square it
+
+
+def refit_on_resamples(X: Array, y: Array, restrictions: Restrictions, rows: Array) -> tuple[Array, Array]:
+    """Weights (B, n) and intercepts (B,) for each row of `rows` (B, m), which indexes the periods of X (T, n)."""
+    n = X.shape[1]
+    weights, intercept, solved = np.zeros((len(rows), n)), np.zeros(len(rows)), np.zeros(len(rows), bool)
+    if n <= _PIVOTING_DONORS and len(X) > n + 1:
+        for part in _batches(np.arange(len(rows)), max(len(X), n * n)):
+            weights[part], intercept[part], solved[part] = _from_moments(X, y, restrictions, rows[part])
+    for part in _batches(np.flatnonzero(~solved), rows.shape[1] * n):
+        fits = Problems(X[rows[part]], y[rows[part]], restrictions)
+        fits.settle_ties()  # an unsettled tie still leaves an optimum
+        weights[part], intercept[part] = fits.weights, fits.intercept
+    return weights, intercept
+
+
+def _batches(items: Array, cells_each: int) -> list[Array]:
+    size = max(1, _BATCH_CELLS // cells_each)
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _from_moments(X: Array, y: Array, restrictions: Restrictions, rows: Array) -> tuple[Array, Array, Array]:
+    """All resamples at once from their normal equations; also says which of them that solved."""
+    (T, n), (B, m) = X.shape, rows.shape
+    counts = np.bincount((rows + T * np.arange(B)[:, None]).ravel(), minlength=B * T).reshape(B, T) / m
+    data = X - y[:, None] if restrictions.sum_to_one else np.column_stack([X, y])
+    if restrictions.intercept:
+        data = data - data.mean(0)
+    data = data / scale_of(data)
+    if np.linalg.cond(data[:, :n] / or_one(np.linalg.norm(data[:, :n], axis=0))) > _CONDITION:
+        return np.zeros((B, n)), np.zeros(B), np.zeros(B, bool)
+
+    moments = (counts @ (data[:, :, None] * data[:, None]).reshape(T, -1)).reshape(B, data.shape[1], -1)
+    if restrictions.intercept:
+        means = counts @ data
+        moments -= means[:, :, None] * means[:, None]
+    if restrictions.sum_to_one:
+        weights, solved = _block_pivoting(moments + 1.0, np.ones((B, n)))
+        weights /= or_one(weights.sum(1, keepdims=True))
+    else:
+        weights, solved = _block_pivoting(moments[:, :n, :n], moments[:, :n, n])
+    intercept = counts @ y - ((counts @ X) * weights).sum(1) if restrictions.intercept else np.zeros(B)
+    # With too few distinct periods the optimum is not unique, and the tie-break must choose.
+    return weights, intercept, solved & ((counts > 0).sum(1) > n + 1)
+
+
+def _block_pivoting(G: Array, h: Array) -> tuple[Array, Array]:
+    """min u'Gu / 2 - h'u over u >= 0 (Judice and Pires 1994). A solution satisfies the KKT conditions exactly."""
+    result, solved = np.zeros_like(h), np.zeros(len(h), bool)
+    rows, positive, identity = np.arange(len(h)), np.ones(h.shape, bool), np.eye(h.shape[1])
+    G = G + identity * (1e-14 * np.einsum("bii->bi", G) + 1e-300)[:, None]  # a resample can make a donor constant
+    for _ in range(_PIVOTS):
+        system = np.where(positive[:, :, None] & positive[:, None], G, identity)
+        u = np.linalg.solve(system, (h * positive)[:, :, None])
+        wrong = np.where(positive, u[:, :, 0], (G @ u)[:, :, 0] - h) < 0
+        done = ~wrong.any(1)
+        result[rows[done]], solved[rows[done]] = u[done, :, 0], True
+        rows, G, h, positive = rows[~done], G[~done], h[~done], (positive ^ wrong)[~done]
+        if not len(rows):
+            break
+    return result, solved

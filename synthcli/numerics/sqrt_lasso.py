@@ -1,0 +1,74 @@
+"""The multivariate square-root lasso, min |Y - X Theta|_* / sqrt(T) + lambda |Theta|_1, and its certificate.
+
+Any W with spectral norm <= 1 and max|X'W| <= lambda sqrt(T) bounds the optimum from below by <W, Y> / sqrt(T).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from synthcli.errors import EstimationError
+from synthcli.numerics.arrays import Array
+from synthcli.numerics.least_norm import RANK_TOLERANCE
+
+
+@dataclass(frozen=True)
+class Solution:
+    theta: Array  # (n, m), exactly sparse
+    objective: float
+    gap: float  # (objective - a lower bound) / objective
+    iterations: int
+
+
+def polar(Y: Array) -> Array:
+    """UV', for Y = UDV' over the singular values that are not zero."""
+    U, values, Vt = np.linalg.svd(Y, full_matrices=False)
+    kept = values > RANK_TOLERANCE * values[0]
+    return U[:, kept] @ Vt[kept]
+
+
+def lambda_max(X: Array, Y: Array) -> float:
+    """The penalty from which every weight is zero."""
+    return float(np.abs(X.T @ polar(Y)).max()) / math.sqrt(len(X))
+
+
+def singular_values(M: Array) -> Array:
+    """Ascending, through the smaller Gram matrix: each is good to 1e-8 of the largest."""
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(M @ M.T if len(M) < M.shape[1] else M.T @ M), 0.0))
+
+
+def objective(X: Array, Y: Array, theta: Array, penalty: float) -> float:
+    nuclear = np.linalg.svd(Y - X @ theta, compute_uv=False).sum()
+    return float(nuclear / math.sqrt(len(X)) + penalty * np.abs(theta).sum())
+
+
+def lower_bound(X: Array, Y: Array, W: Array, penalty: float) -> float:
+    """The dual value of W once it is made feasible. Shrinking single columns keeps the spectral bound."""
+    limit = penalty * math.sqrt(len(X))
+    excess = np.maximum(np.abs(X.T @ W).max(0) / limit, max(1.0, singular_values(W)[-1]))
+    return float((np.einsum("tm,tm->m", W, Y) / excess).sum()) / math.sqrt(len(X))
+
+
+def certified(X: Array, Y: Array, theta: Array, W: Array, penalty: float, iterations: int) -> Solution:
+    value = objective(X, Y, theta, penalty)
+    gap = max(0.0, 1 - lower_bound(X, Y, W, penalty) / value) if value > 0 else 0.0
+    return Solution(theta, value, gap, iterations)
+
+
+def solve_with_cvxpy(X: Array, Y: Array, penalty: float) -> Solution:
+    """The reference back end. The residual is a variable of its own, so that its multiplier is the dual point."""
+    import cvxpy as cp
+
+    theta, residual = cp.Variable((X.shape[1], Y.shape[1])), cp.Variable(Y.shape)
+    loss = cp.norm2(residual[:, 0]) if Y.shape[1] == 1 else cp.normNuc(residual)
+    coupling = Y - X @ theta - residual == 0
+    problem = cp.Problem(cp.Minimize(loss + penalty * math.sqrt(len(X)) * cp.sum(cp.abs(theta))), [coupling])
+    try:
+        problem.solve(solver=cp.SCS, eps_abs=1e-8, eps_rel=1e-8)
+    except cp.SolverError as error:
+        raise EstimationError(f"cvxpy failed: {error} Set options.solver to admm.") from error
+    if theta.value is None:
+        raise EstimationError(f"cvxpy ended with status {problem.status}. Set options.solver to admm.")
+    weights = np.where(np.abs(theta.value) > 1e-6 * max(1.0, np.abs(theta.value).max()), theta.value, 0.0)
+    return certified(X, Y, weights, np.asarray(coupling.dual_value), penalty, problem.solver_stats.num_iters)

@@ -1,0 +1,48 @@
+"""Small helpers for messages that people read."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def listing(items: Sequence[object], most: int = 8, total: int | None = None) -> str:
+    """The first few items, and how many more there are."""
+    rest = (len(items) if total is None else total) - min(most, len(items))
+    return ", ".join(str(item) for item in items[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """A sentence with the nearest valid name, or with the valid names when none is near."""
+    by_fold = {option.casefold(): option for option in valid}
+    near = difflib.get_close_matches(name.casefold()[:200], by_fold, n=1)
+    if near:
+        return f"Did you mean '{by_fold[near[0]]}'?"
+    return f"Choose from: {listing(list(by_fold.values()), 20)}." if by_fold else "There are none to choose from."
+
+
+def number(value: float | None, digits: int = 5) -> str:
+    """A figure to about `digits` significant digits, in plain notation where that is readable."""
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    if value == 0:
+        return "0"
+    magnitude = math.floor(math.log10(abs(value)))
+    if not -5 < magnitude < 15:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, min(digits - 1 - magnitude, max(3, 2 - magnitude)))}f}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.4g}%" if share > 0.995 else f"{100 * share:.3g}%"
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot steer a terminal or break a plot."""
+    return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
