@@ -1,5 +1,8 @@
 """The errors that a user can meet. Each message names the place, the cause and the remedy."""
 
+from collections.abc import Callable
+from typing import Any
+
 
 class SynthError(Exception):
     """Base of every error that synthcli raises on purpose. `problems` holds one message for each thing wrong."""
@@ -30,3 +33,16 @@ class EstimationError(SynthError):
     """The input was valid, but the estimator could not produce a result."""
 
     exit_status = 3
+
+
+def collect(*steps: Callable[[], Any]) -> list[Any]:
+    """Run independent steps, so that the user hears of all their problems at once."""
+    results, errors = [], []
+    for step in steps:
+        try:
+            results.append(step())
+        except (SpecError, DataError) as error:
+            errors.append(error)
+    if errors:
+        raise type(errors[0])(*dict.fromkeys(problem for error in errors for problem in error.problems))
+    return results

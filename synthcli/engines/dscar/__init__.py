@@ -8,7 +8,7 @@ from pydantic import Field
 
 from synthcli import limits
 from synthcli.engines.base import Engine, Estimate, Prediction
-from synthcli.engines.dscar.exhibits import lag_notices, match_figure, match_notices, weights_by_period
+from synthcli.engines.dscar.exhibits import lag_notices, match_figure, match_notices, placebo_figure, weights_by_period
 from synthcli.engines.dscar.inference import normalised_placebos, pre_period_test
 from synthcli.engines.dscar.recursion import Design, Paths
 from synthcli.engines.shared import texts, with_band
@@ -117,7 +117,8 @@ class Dscar(Engine[DscarOptions]):
             notices.append(Notice("smaller_placebo_groups", message))
         if placebos.failed:
             notices.append(Notice("failed_refits", f"{count(placebos.failed, 'placebo draw')} had no usable period."))
-        errors, half = mean(placebos.gaps[:, post], 1), placebos.half_widths(self.alpha)[post]
+        errors, widths = mean(placebos.gaps[:, post], 1), placebos.half_widths(self.alpha)
+        half = widths[post]
         interval = symmetric_interval(estimate.prediction.att(panel), errors, self.alpha, "normalised placebo test")
         summary: dict[str, Any] = {"draws": len(errors), "group_size": placebos.group_size, "failed": placebos.failed}
         by_period = {"gap": paths.gaps[0, post], "half_width": half, "p_value": placebos.p_values(paths.gaps[0])[post]}
@@ -128,6 +129,7 @@ class Dscar(Engine[DscarOptions]):
             details={**estimate.details, "standard_error": errors.std(ddof=1), "placebo_test": summary},
             notices=notices,
             tables=[*estimate.tables, Table("placebo_test", {"time": panel.times[post], **by_period})],
+            figures=[placebo_figure(panel, paths.gaps[0], widths, self.alpha), *estimate.figures],
             null_gaps=placebos.gaps,
         )
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from synthcli.engines.dscar.recursion import Paths
 from synthcli.engines.shared import texts, time_chart
-from synthcli.exhibits import Figure, Layer, Line, Notice, Rule, Table
+from synthcli.exhibits import Band, Figure, Layer, Line, Notice, Rule, Table
 from synthcli.numerics.arrays import Array
 from synthcli.panel.model import Panel
-from synthcli.wording import count, listing, number
+from synthcli.wording import count, listing, number, percent
 
 _SAME = 1e-6  # relative: a lag column saved in single precision still agrees
 
@@ -30,6 +30,12 @@ def match_figure(panel: Panel, paths: Paths, tolerance: float) -> Figure:
     ]
     caption = "How far the weighted donors are from the treated mean on the matching variables, in each period."
     return Figure("match_quality", [time_chart(panel, "Match quality", layers, "mean absolute miss")], caption)
+
+
+def placebo_figure(panel: Panel, gap: Array, half: Array, alpha: float) -> Figure:
+    layers: list[Layer] = [Band(f"{percent(1 - alpha)} of placebo gaps", -half, half), Rule("", 0.0)]
+    chart = time_chart(panel, "Normalised placebo test", [*layers, Line("gap", gap, "observed")], f"gap in {panel.names.outcome}")
+    return Figure("placebo_test", [chart], "A gap outside the band is larger than untreated groups show in that period.")
 
 
 def match_notices(panel: Panel, paths: Paths, exact: Array) -> list[Notice]:

@@ -1,0 +1,1 @@
+"""Results to files, plots, report and terminal text. Knows no estimator by name."""

@@ -1,0 +1,202 @@
+"""Puts a run's files in a directory, whole or not at all.
+
+A run is built beside its directory and takes its place in one rename. Where the directory itself must stay (it is
+the current one, a mount point, or has folders of the user's in it), files are replaced one by one under a journal:
+a complete copy of the earlier run, which readers prefer and the next writer restores.
+"""
+
+import ctypes
+import json
+import os
+import re
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+
+from synthcli.errors import OutputError
+from synthcli.wording import listing
+
+MANIFEST, CHECKPOINT, JOURNAL = "manifest.json", "checkpoint.jsonl", ".synthcli-earlier"
+_STAGING, _INCOMING = ".synthcli-staging-", "incoming.json"
+_RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # on Windows
+Files = Mapping[str, bytes]
+
+
+def safe_name(name: str) -> str:
+    """One harmless path component."""
+    safe = re.sub(r"[^\w.-]+", "_", name).encode()[:100].decode(errors="ignore").strip("._-") or "study"
+    safe = safe.encode(sys.getfilesystemencoding(), "replace").decode(sys.getfilesystemencoding()).replace("?", "_")
+    return f"{safe}_" if _RESERVED.fullmatch(safe.split(".")[0]) else safe
+
+
+def default_directory(name: str) -> Path:
+    return Path("outputs", safe_name(name), datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ"))
+
+
+def unused(directory: Path) -> Path:
+    """Call it under `exclusive`."""
+    names = (directory.with_name(f"{directory.name}-{n}") if n > 1 else directory for n in count(1))
+    return next(path for path in names if not path.exists())
+
+
+def check_writable(directory: Path, force: bool, resuming: bool = False) -> None:
+    """Before the work starts, so that none of it is wasted."""
+    with _reported(directory):
+        nearest = next(path for path in (directory, *directory.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise OutputError(f"{nearest} is a file, not a folder. Choose another --out.")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise OutputError(f"{nearest} is read-only. Choose another --out.")
+        held = _entries(directory) - ({CHECKPOINT} if resuming else set())
+        if held and not force:
+            remedy = "--resume to go on, " if CHECKPOINT in held else ""
+            raise OutputError(f"{directory} is not empty. Use {remedy}--force to replace an earlier run there, or choose another --out.")
+
+
+def write_run(directory: Path, files: Files, force: bool = False, fresh: bool = False, resuming: bool = False) -> Path:
+    """With `fresh`, a taken name gets a suffix. Returns the directory written."""
+    with _reported(directory), exclusive():
+        directory = unused(directory) if fresh else directory
+        target = directory.resolve()
+        _recover(target)
+        check_writable(directory, force, resuming)
+        earlier = listed_files(target)
+        others = _entries(target) - earlier
+        if clashes := sorted(others & set(files)):
+            raise OutputError(f"{directory} holds files that no earlier run wrote: {listing(clashes)}. Move them, or choose another --out.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if not (_can_move(target, others) and _swap_in(target, files, others)):
+            _replace_in_place(target, files, earlier)
+    return directory
+
+
+def listed_files(directory: Path, manifest: str = MANIFEST) -> set[str]:
+    """What an earlier run wrote here. Anything but a plain file name is ignored, so a manifest cannot reach outside."""
+    try:
+        listed = json.loads((directory / manifest).read_bytes())
+        names = listed["files"] if listed["tool"] == "synthcli" else []
+        return {name for name in names if re.fullmatch(r"\w[\w.-]*", name) and (directory / name).is_file()}
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return set()
+
+
+@contextmanager
+def exclusive() -> Iterator[None]:
+    """One writer at a time for this user. Files are ready beforehand, so the wait is short."""
+    from filelock import FileLock
+
+    with FileLock(Path(tempfile.gettempdir(), f"synthcli-{os.getuid() if hasattr(os, 'getuid') else 0}.lock")):
+        yield
+
+
+@contextmanager
+def _reported(directory: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"Cannot write {directory}: {error.strerror or error}. Free some space, or choose another --out.") from error
+
+
+def _entries(directory: Path) -> set[str]:
+    names = {entry.name for entry in directory.iterdir()} if directory.is_dir() else set()
+    return {name for name in names if not name.startswith(".synthcli-")}
+
+
+@contextmanager
+def _staged(parent: Path, files: Files) -> Iterator[Path]:
+    """The files, flushed to disk, in a hidden folder that is removed afterwards."""
+    staging = parent / f"{_STAGING}{secrets.token_hex(6)}"
+    staging.mkdir()
+    try:
+        for name, content in files.items():
+            with (staging / name).open("wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+        yield staging
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _can_move(target: Path, others: set[str]) -> bool:
+    if not target.exists():
+        return True
+    in_use = Path.cwd().resolve().is_relative_to(target) or os.path.ismount(target)
+    only_files = all((target / name).is_file() and not (target / name).is_symlink() for name in others)
+    return not in_use and only_files and len(others) <= 100 and os.access(target.parent, os.W_OK)
+
+
+def _swap_in(target: Path, files: Files, others: set[str]) -> bool:
+    """False where the file system cannot link files or exchange directories."""
+    with _staged(target.parent, files) as staging:
+        if not target.exists():
+            staging.rename(target)
+            return True
+        before = _entries(target)
+        try:
+            for name in others:
+                os.link(target / name, staging / name)
+            shutil.copymode(target, staging)
+        except OSError:
+            return False
+        if not _exchange(staging, target):
+            return False
+        for name in _entries(staging) - before:  # made by someone else in the meantime
+            (staging / name).rename(target / name)
+        return True
+
+
+def _exchange(a: Path, b: Path) -> bool:
+    """Swap two directories in one step, where the system has a call for it."""
+    library, here, swap = ctypes.CDLL(None) if os.name == "posix" else None, -100, 2
+    if hasattr(library, "renameat2") and library:
+        return library.renameat2(here, os.fsencode(a), here, os.fsencode(b), swap) == 0
+    if hasattr(library, "renamex_np") and library:
+        return library.renamex_np(os.fsencode(a), os.fsencode(b), swap) == 0
+    return False
+
+
+def _replace_in_place(target: Path, files: Files, earlier: set[str]) -> None:
+    copy = {name: (target / name).read_bytes() for name in earlier} | {_INCOMING: json.dumps(list(files)).encode()}
+    with _staged(target, files) as staging, _staged(target, copy) as journal:
+        journal.rename(target / JOURNAL)
+        try:
+            for name in sorted(files, key=lambda name: name == "results.json"):
+                (staging / name).replace(target / name)
+            for name in earlier - set(files):
+                (target / name).unlink()
+            (target / JOURNAL).rename(journal)  # the new run now stands
+        finally:
+            _restore(target)
+
+
+def _restore(target: Path) -> None:
+    """Undo a replacement that did not finish. It can be cut short and run again."""
+    journal = target / JOURNAL
+    if not journal.is_dir():
+        return
+    earlier = listed_files(journal)
+    for name in set(json.loads((journal / _INCOMING).read_bytes())) & _entries(target) - earlier:
+        (target / name).unlink()
+    for name in earlier:
+        (target / name).unlink(missing_ok=True)
+        try:
+            os.link(journal / name, target / name)  # needs no free space
+        except OSError:
+            shutil.copyfile(journal / name, target / name)
+    shutil.rmtree(journal.rename(target / f"{_STAGING}{secrets.token_hex(6)}"))
+
+
+def _recover(target: Path) -> None:
+    """Clear up after a writer that was killed. A fresh folder beside the target may be another machine's, and stays."""
+    _restore(target)
+    for leftover in [*target.glob(f"{_STAGING}*"), *target.parent.glob(f"{_STAGING}*")]:
+        with suppress(OSError):
+            if leftover.parent == target or datetime.now(UTC).timestamp() - leftover.stat().st_mtime > 3600:
+                shutil.rmtree(leftover)

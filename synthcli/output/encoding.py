@@ -1,0 +1,65 @@
+"""Results as strict JSON, and tables as CSV that a spreadsheet cannot run."""
+
+import io
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synthcli.exhibits import Table
+from synthcli.panel.numbers import PLAIN
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
+
+
+def plain(value: Any, undefined: list[str] | None = None, path: str = "") -> Any:
+    """Built-in types only. NaN and infinity become None, and their paths are added to `undefined`."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, undefined, f"{path}.{key}") for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, undefined, path) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        if undefined is not None:
+            undefined.append(path[1:])
+        return None
+    return value
+
+
+def json_bytes(document: Any) -> bytes:
+    return (json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode("utf-8", "replace")
+
+
+def to_frame(table: Table) -> Any:
+    return pd.DataFrame(dict(table.columns)).replace([np.inf, -np.inf], np.nan)
+
+
+def column_kinds(frame: Any) -> dict[str, str]:
+    return {name: _KINDS.get(dtype.kind, "text") for name, dtype in frame.dtypes.items()}
+
+
+def csv_bytes(frame: Any) -> bytes:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe, which `read_csv` removes."""
+    safe = _map_text(frame, lambda text: "'" + text if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text)
+    return safe.to_csv(index=False, lineterminator="\n").encode("utf-8", "replace")
+
+
+def read_csv(content: bytes, kinds: Mapping[str, str]) -> Any:
+    types = {name: {"text": str, "number": float, "integer": np.int64, "boolean": bool}[kind] for name, kind in kinds.items()}
+    blanks = {name: [""] for name, kind in kinds.items() if kind == "number"}
+    frame = pd.read_csv(io.BytesIO(content), dtype=types, keep_default_na=False, na_values=blanks, float_precision="round_trip")
+    return _map_text(frame, lambda text: text[1:] if text.startswith("'") and _FORMULA.match(text) else text)
+
+
+def _map_text(frame: Any, change: Any) -> Any:
+    for name, kind in column_kinds(frame).items():
+        distinct = [text for text in frame[name].unique() if isinstance(text, str)] if kind == "text" else []
+        if changed := {text: change(text) for text in distinct if change(text) != text}:
+            frame = frame.assign(**{name: frame[name].replace(changed)})
+    return frame

@@ -1,0 +1,64 @@
+"""`expect` rules: bounds on values in results.json, for pipelines."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from synthcli.errors import SpecError
+from synthcli.panel.numbers import parse_number
+from synthcli.spec.model import Rule
+from synthcli.spec.problems import Origin
+from synthcli.wording import suggest
+
+_ROOTS = (
+    *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse"),
+    *("intervals", "calibration", "panel", "details", "checks", "warnings", "provenance"),
+)
+
+
+def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
+    """Catches before the fit what can be caught before it."""
+    for path in rules:
+        root = path.split(".")[0]
+        if root not in _ROOTS:
+            raise SpecError(f"{origin.place(('expect', path))}: expect: results have no '{root}'. {suggest(root, _ROOTS)}")
+
+
+def evaluate(rules: Mapping[str, Rule], document: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A rule on a value that is absent or null fails."""
+    verdicts = []
+    for path, rule in rules.items():
+        try:
+            value = _lookup(document, path)
+            problem = _judge(value, rule)
+        except LookupError as error:
+            value, problem = None, f"does not exist. {error.args[0]}"
+        message = f"{path} {problem or 'holds.'}"
+        verdicts.append({"path": path, **rule.model_dump(), "value": value, "passed": not problem, "message": message})
+    return verdicts
+
+
+def _lookup(node: Any, path: str) -> Any:
+    """The longest key wins, since a unit's name may hold a dot."""
+    items = dict(enumerate(node)) if isinstance(node, list) else node if isinstance(node, Mapping) else {}
+    names = {str(key): value for key, value in items.items()}
+    key = max((key for key in names if path == key or path.startswith(f"{key}.")), key=len, default=None)
+    if key is None:
+        raise LookupError(suggest(path.split(".")[0], names) if names else "What should hold it is empty or null.")
+    return names[key] if key == path else _lookup(names[key], path[len(key) + 1 :])
+
+
+def _judge(value: Any, rule: Rule) -> str | None:
+    if value is None or isinstance(value, list | dict):
+        return "is null." if value is None else "is not a single value."
+    numeric = isinstance(value, int | float) and not isinstance(value, bool)
+    if rule.equals is not None:
+        same = parse_number(rule.equals, ".") == value if numeric else str(value).casefold() == rule.equals.casefold()
+        if not same:
+            return f"is {value}, not {rule.equals}."
+    if (rule.min is not None or rule.max is not None) and isinstance(value, str):
+        return f"is '{value}', not a number."
+    if rule.min is not None and value < rule.min:
+        return f"is {value:.6g}, below the minimum of {rule.min:g}."
+    if rule.max is not None and value > rule.max:
+        return f"is {value:.6g}, above the maximum of {rule.max:g}."
+    return None

@@ -1,0 +1,111 @@
+"""A spec file or mapping, with overrides, as a `Study`."""
+
+import copy
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from synthcli import limits
+from synthcli.engines.base import Engine
+from synthcli.errors import DataError, SpecError, collect
+from synthcli.inference.catalog import estimator_class, estimator_names
+from synthcli.panel.content import as_utf8
+from synthcli.spec.expect import check_paths
+from synthcli.spec.model import Spec
+from synthcli.spec.overrides import apply_override
+from synthcli.spec.parse import parse_yaml
+from synthcli.spec.problems import Origin, validated
+from synthcli.strict import Strict
+from synthcli.wording import suggest
+
+SpecSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    """`spec` has every default filled in, and its data path is absolute."""
+
+    spec: Spec
+    engine: Engine[Any]
+    origin: Origin
+
+
+def load_study(source: SpecSource, overrides: Sequence[str] = ()) -> Study:
+    if isinstance(source, Mapping):
+        values, origin, folder = _plain(source), Origin("The spec"), Path.cwd()
+    elif isinstance(source, str | os.PathLike):
+        values, origin = _read(Path(source))
+        folder = Path(source).absolute().parent
+        values["name"] = Path(source).stem if values.get("name") is None else values["name"]
+    else:
+        raise SpecError(f"The spec is a {type(source).__name__}. Pass the path of a YAML file, or a mapping.")
+    origin.overridden.extend(apply_override(values, setting) for setting in overrides)
+    values = {key: value for key, value in values.items() if value is not None or key not in Spec.model_fields}
+
+    spec, options = collect(lambda: validated(Spec, values, origin), lambda: _options(values, origin))
+    check_paths(spec.expect, origin)
+    data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin)})
+    spec = spec.model_copy(update={"data": data, "options": options.model_dump(by_alias=True)})
+    return Study(spec, estimator_class(spec.estimator)(options, spec.alpha, spec.seed), origin)
+
+
+def _plain(value: Any) -> Any:
+    """A copy made of dicts and lists, so that the caller's mapping is never changed."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):  # NumPy and pandas
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | set | range) else copy.copy(value)
+
+
+def _read(path: Path) -> tuple[dict[str, Any], Origin]:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(limits.SPEC_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise SpecError(f"The spec {path} cannot be read: {reason}. Check its path; `synthcli example` lists some.") from error
+    if len(content) > limits.SPEC_BYTES:
+        raise SpecError(f"{path} is over {limits.SPEC_BYTES:,} bytes, too large for a spec. For data, use `synthcli init`.")
+    try:
+        text = as_utf8(content, str(path))[0].decode()
+    except DataError as error:
+        raise SpecError(f"{path} is not a text file. Save the spec as UTF-8. For data, use `synthcli init`.") from error
+    values, lines = parse_yaml(text, str(path))
+    if not isinstance(values, dict):
+        raise SpecError(f"{path} is not a spec: it needs keys such as data and treatment. `synthcli init DATA` writes one.")
+    return values, Origin(str(path), lines)
+
+
+def _options(values: dict[str, Any], origin: Origin) -> Strict | None:
+    """None where the spec's own validation will report the problem."""
+    name, options = values.get("estimator", Spec.model_fields["estimator"].default), values.get("options", {})
+    if not isinstance(name, str) or not isinstance(options, dict):
+        return None
+    if name not in estimator_names():
+        raise SpecError(f"{origin.place(('estimator',))}: there is no estimator '{name}'. {suggest(name, estimator_names())}")
+    owner = f" for {name}" + " (clear the spec's options with --set options=null)" * (("estimator",) in origin.overridden)
+    return validated(estimator_class(name).Options, options, origin, ("options",), owner)
+
+
+def _resolve(path: str | None, folder: Path, origin: Origin) -> str | None:
+    if path is None or path == "-":
+        return path
+    place = origin.place(("data", "path"))
+    if re.search(r"[\x00-\x1f]", path):
+        raise SpecError(f"{place}: in double quotes, a backslash in data.path is an escape. Use forward slashes.")
+    if "://" in path:
+        raise SpecError(f"{place}: data.path is an address. Download the file, or pipe it in with data.path set to -.")
+    if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]", path):
+        raise SpecError(f"{place}: data.path is a Windows path, {path}. Give one that is relative to the spec.")
+    # A path typed on the command line may also be relative to where the command runs.
+    folders = [folder, Path.cwd()] if ("data", "path") in origin.overridden else [folder]
+    spellings = dict.fromkeys([path, path.replace("\\", "/")])
+    candidates = [os.path.realpath(base / os.path.expanduser(text)) for base in folders for text in spellings]  # noqa: PTH111
+    found = list(dict.fromkeys(filter(os.path.exists, candidates)))
+    if len(found) > 1:
+        raise SpecError(f"{place}: data.path could be {found[0]} or {found[1]}. Give the full path.")
+    return found[0] if found else candidates[len(spellings) - 1]

@@ -1,0 +1,35 @@
+"""`--set KEY=VALUE`."""
+
+from typing import Any
+
+from synthcli.errors import SpecError
+from synthcli.spec.model import Rule
+from synthcli.spec.parse import NULLS, Key, parse_yaml
+
+# Setting one of these replaces the other way of saying the same thing.
+_RIVALS = [("path", "dataset"), ("units", "column"), ("lambda", "lambda_")]
+
+
+def apply_override(spec: dict[str, Any], setting: str) -> Key:
+    """Changes `spec` in place, and returns the key that it set."""
+    dotted, equals, text = (part.strip() for part in setting.partition("="))
+    parts = dotted.split(".")
+    if not equals or not all(parts):
+        raise SpecError(f"--set {setting}: write KEY=VALUE, such as --set options.d=3.")
+    if parts[0] == "expect" and len(parts) > 2:  # a rule's own name has dots in it
+        bound = parts[-1:] if parts[-1] in Rule.model_fields else []
+        parts = ["expect", ".".join(parts[1 : len(parts) - len(bound)]), *bound]
+    value = parse_yaml(text, f"--set {dotted}")[0] if text[:1] in ("[", "{", '"', "'") else None if text in NULLS else text
+
+    section = spec
+    for depth, part in enumerate(parts[:-1], 1):
+        if section.get(part) is None:
+            section[part] = {}
+        if not isinstance(section[part], dict):
+            raise SpecError(f"--set {dotted}: {'.'.join(parts[:depth])} has no keys inside it. Set it as a whole.")
+        section = section[part]
+    for pair in _RIVALS:
+        if parts[-1] in pair and value is not None:
+            section.pop(pair[1 - pair.index(parts[-1])], None)
+    section[parts[-1]] = value
+    return tuple(parts)

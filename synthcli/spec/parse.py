@@ -1,0 +1,95 @@
+"""YAML to plain mappings, lists and text, with the line of every key.
+
+Scalars stay text until the spec's model asks for a type, so `NO`, `06270` and `1e-4` each mean what they should.
+Nothing is ever constructed from a tag.
+"""
+
+import re
+from typing import Any
+
+import yaml
+
+from synthcli import limits
+from synthcli.errors import SpecError
+
+Key = tuple[str | int, ...]
+NULLS = ("", "~", "null", "Null", "NULL")
+_HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "seq", "map"))}
+
+
+def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
+    text = re.sub(r"(?m)(^ *|:)(\xa0[ \xa0]*)", lambda match: match[1] + " " * len(match[2]), text)  # pasted from a page
+    try:
+        _scan(text, name)
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        raise _syntax_error(error, text, name) from error
+    builder = _Builder(name)
+    return None if root is None else builder.build(root, ()), builder.lines
+
+
+def _scan(text: str, name: str) -> None:
+    """Before any tree is built, so that depth cannot exhaust the stack."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        place = f"{name}, line {event.start_mark.line + 1}"
+        if depth > limits.SPEC_DEPTH:
+            raise SpecError(f"{place}: nested over {limits.SPEC_DEPTH} levels deep. Check the brackets.")
+        if getattr(event, "tag", None) not in _HARMLESS_TAGS:
+            raise SpecError(f"{place}: the YAML tag {event.tag} is not allowed. Remove it, or put the text in quotes.")
+
+
+class _Builder:
+    def __init__(self, name: str) -> None:
+        self.name, self.nodes = name, 0
+        self.lines: dict[Key, int] = {}
+
+    def build(self, node: yaml.Node, key: Key) -> Any:
+        self.nodes += 1
+        if self.nodes > limits.SPEC_NODES or len(key) > limits.SPEC_DEPTH:
+            raise SpecError(
+                f"{self.name} expands to over {limits.SPEC_NODES:,} values or {limits.SPEC_DEPTH} levels. Remove "
+                "aliases that repeat or contain themselves."
+            )
+        self.lines.setdefault(key, node.start_mark.line + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, (*key, i)) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, key)
+        in_list = bool(key) and isinstance(key[-1], int)  # where a unit may be called Null
+        return None if getattr(node, "style", None) is None and node.value in NULLS and not in_list else node.value
+
+    def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for name, value in node.value:
+            line = name.start_mark.line + 1
+            if not isinstance(name, yaml.ScalarNode):
+                raise SpecError(f"{self.name}, line {line}: a key must be a plain name. Check the brackets.")
+            if name.value in mapping:
+                raise SpecError(
+                    f"{self.name}, line {line}: '{name.value}' is repeated; it is also on line "
+                    f"{self.lines[(*key, name.value)]}. Keep one."
+                )
+            self.lines[(*key, name.value)] = line
+            built = self.build(value, (*key, name.value))
+            if name.value == "<<" and isinstance(built, dict):
+                merged |= built
+            else:
+                mapping[name.value] = built
+        return merged | mapping
+
+
+def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> SpecError:
+    mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or str(error).splitlines()[0]
+    line = (text.splitlines()[mark.line :] or [""])[0] if mark else ""
+    if "\t" in line:
+        remedy = "YAML does not allow tabs here; use spaces."
+    elif "\\" in line and '"' in line:
+        remedy = "Write a Windows path with forward slashes or in single quotes."
+    elif "another document" in problem:
+        remedy = "Put each study in a file of its own."
+    else:
+        remedy = "Check the indentation, brackets and quotes on and above this line."
+    return SpecError(f"{name}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({problem}). {remedy}")
