@@ -20,7 +20,16 @@ from synthcli.output.summary import CALIBRATION, panel_facts
 from synthcli.panel.model import Panel
 from synthcli.parallel import Workers, one_thread
 from synthcli.spec.load import SpecSource, Study, load_study
-from synthcli.study import analyse, blamed_on, describe_panel, finish_document, headline, prepare, provenance, read_panel
+from synthcli.study import (
+    analyse,
+    blamed_on,
+    describe_panel,
+    finish_document,
+    headline,
+    prepare,
+    provenance,
+    read_panel,
+)
 from synthcli.wording import count, number, suggest
 
 
@@ -32,7 +41,12 @@ class Entry:
 
 
 def compare(
-    spec: SpecSource, data: Any = None, *, estimators: Sequence[str] | None = None, jobs: int | None = None, scheduler: str | None = None
+    spec: SpecSource,
+    data: Any = None,
+    *,
+    estimators: Sequence[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """As `fit`, for several estimators: by default, all that suit the design."""
     study = load_study(spec)
@@ -67,18 +81,29 @@ def run_comparison(study: Study, wanted: Sequence[str] | None, workers: Workers,
     notices += _merged_notices(entries)
 
     panel = entries[ranked[0]].case.panel
-    body = {"name": study.spec.name, "kind": "comparison", "best": ranked[0] if common else None, "estimators": rows}
+    body: dict[str, Any] = {
+        "name": f"{study.spec.name}_compare",
+        "kind": "comparison",
+        "best": ranked[0] if common else None,
+        "estimators": rows,
+    }
     body |= {"failed": {name: str(error) for name, error in errors.items()}, "n_placebos": len(common)}
     document = finish_document(body | {"panel": describe_panel(panel)}, notices, provenance(study.spec, loaded))
     summary = Table.of_rows("comparison", [_flat(row) for row in rows], "Estimators, best first")
     tables = [summary, *_long_tables(panel, entries, common, placebo)]
     given = Input(study.spec, loaded.unsaved, frame is not None)
-    return FreshResult(document, _page(study, panel, entries, document), tables, _figures(panel, entries, summary, placebo), given)
+    return FreshResult(
+        document, _page(study, panel, entries, document), tables, _figures(panel, entries, summary, placebo), given
+    )
 
 
 def _suitable(panel: Panel) -> list[str]:
     """For a block, `auto` would only repeat another row."""
-    return [name for name in estimator_names() if panel.n_treated == 1 or (estimator_class(name).many_treated and name != "auto")]
+    return [
+        name
+        for name in estimator_names()
+        if panel.n_treated == 1 or (estimator_class(name).many_treated and name != "auto")
+    ]
 
 
 def _engine(study: Study, name: str) -> Engine[Any]:
@@ -141,7 +166,10 @@ def _figures(panel: Panel, entries: dict[str, Entry], summary: Table, placebo: d
     columns, outcome = summary.columns, panel.names.outcome
     bars = Bars(list(entries), columns["att"], columns["calibrated_lower"], columns["calibrated_upper"])
     charts = {
-        "counterfactuals": (time_chart(panel, "Counterfactuals", lines), "What happened, and each estimator's counterfactual."),
+        "counterfactuals": (
+            time_chart(panel, "Counterfactuals", lines),
+            "What happened, and each estimator's counterfactual.",
+        ),
         "placebo_errors": (
             Chart("Error on placebos", "estimator", f"post-period RMSE of {outcome}", [Boxes(placebo)]),
             "Each estimator's errors where there was no treatment. Lower is better.",
@@ -156,12 +184,29 @@ def _figures(panel: Panel, entries: dict[str, Entry], summary: Table, placebo: d
 
 def _page(study: Study, panel: Panel, entries: dict[str, Entry], document: dict[str, Any]) -> Page:
     effects, best = [row["att"] for row in document["estimators"]], document["estimators"][0]
-    finding = f"Over {count(len(effects), 'estimator')}, the effect on {panel.names.outcome} runs from {number(min(effects), 3)} to {number(max(effects), 3)}."
+    finding = (
+        f"Over {count(len(effects), 'estimator')}, the effect on {panel.names.outcome} runs from "
+        f"{number(min(effects), 3)} to {number(max(effects), 3)}."
+    )
     if document["best"]:
-        finding += f" {best['estimator']} predicts {count(document['n_placebos'], 'placebo')} best, and gives {number(best['att'], 3)}"
+        finding += (
+            f" {best['estimator']} predicts {count(document['n_placebos'], 'placebo')} best, and gives "
+            f"{number(best['att'], 3)}"
+        )
         interval = best["intervals"]["calibrated"]
-        finding += f", with a calibrated interval of {number(interval['lower'], 3)} to {number(interval['upper'], 3)}." if interval else "."
-    notes = ["Placebo rmse is the mean post-period error where there was no treatment. Placebo coverage is the share of those outcomes that the method's own band holds."]
-    methods = [(f"{e.title} ({name})", e.brief, e.citation) for name, entry in entries.items() for e in [entry.case.engine]]
+        finding += (
+            f", with a calibrated interval of {number(interval['lower'], 3)} to {number(interval['upper'], 3)}."
+            if interval
+            else "."
+        )
+    notes = [
+        "Placebo rmse is the mean post-period error where there was no treatment. Placebo coverage is the share of "
+        "those outcomes that the method's own band holds."
+    ]
+    methods = [
+        (f"{e.title} ({name})", e.brief, e.citation) for name, entry in entries.items() for e in [entry.case.engine]
+    ]
     title = f"{study.spec.name}: comparison"
-    return Page(title, finding, study.spec.description or "", panel_facts(panel), notes, [*methods, CALIBRATION], ["comparison"])
+    return Page(
+        title, finding, study.spec.description or "", panel_facts(panel), notes, [*methods, CALIBRATION], ["comparison"]
+    )

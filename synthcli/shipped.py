@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+SCHEMA_FILE = "spec.schema.json"  # beside the specs, which point editors at it
+
 
 def shipped(folder: str) -> Path:
     package = Path(__file__).parent

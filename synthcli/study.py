@@ -58,8 +58,15 @@ def run_study(study: Study, workers: Workers, frame: Any = None) -> FreshResult:
     document["expect"] = evaluate(spec.expect, document)
 
     series = Series(panel, case.estimate.prediction, case.calibration.bands if case.calibration else None)
-    tables = [series.counterfactual_table(), series.effects_table(), *(table for part in parts for table in part.tables)]
-    figures = [*series.figures(engine.title, spec.alpha, spec.plots), *(figure for part in parts for figure in part.figures)]
+    tables = [
+        series.counterfactual_table(),
+        series.effects_table(),
+        *(table for part in parts for table in part.tables),
+    ]
+    figures = [
+        *series.figures(engine.title, spec.alpha, spec.plots),
+        *(figure for part in parts for figure in part.figures),
+    ]
     notes = [*case.estimate.findings, *(check.finding for check in checks.values() if check.finding)]
     page = study_page(spec, engine, panel, document, notes)
     return FreshResult(document, page, tables, figures, Input(spec, loaded.unsaved, frame is not None))
@@ -98,12 +105,18 @@ def analyse(engine: Engine[Any], panel: Panel, calibrated: bool, workers: Worker
     try:
         estimate = engine.fit(panel)
     except np.linalg.LinAlgError as error:
-        raise EstimationError(f"{engine.title} broke down: {error}. Remove constant or copied donors, or try another estimator.") from error
+        raise EstimationError(
+            f"{engine.title} broke down: {error}. Remove constant or copied donors, or try another estimator."
+        ) from error
     att = estimate.prediction.att(panel)
     if not np.isfinite(att):
-        raise EstimationError(f"{engine.title} gave no finite effect. Check the data for extreme values, or try another estimator.")
+        raise EstimationError(
+            f"{engine.title} gave no finite effect. Check the data for extreme values, or try another estimator."
+        )
     calibration = calibrate(engine, panel, estimate, workers) if calibrated else None
-    skipped = Notice("not_calibrated", "calibrate is false, so there is no calibrated interval. A method's own is often too narrow.")
+    skipped = Notice(
+        "not_calibrated", "calibrate is false, so there is no calibrated interval. A method's own is often too narrow."
+    )
     notices = [*(calibration.notices if calibration else [skipped]), *estimate.notices]
     notices += doubts(panel, estimate, calibration.placebos if calibration else None)
     return Case(engine, panel, estimate, calibration, workers), notices
@@ -143,6 +156,10 @@ def finish_document(body: dict[str, Any], notices: Sequence[Notice], origin: dic
     if "att_percent" in undefined:
         notices.append(Notice("no_percent", "att_percent is null, because the mean counterfactual is zero."))
     if others := [path for path in dict.fromkeys(undefined) if path != "att_percent"]:
-        notices.append(Notice("undefined_values", f"Null, because the panel has no values to compute them from: {listing(others)}."))
+        notices.append(
+            Notice(
+                "undefined_values", f"Null, because the panel has no values to compute them from: {listing(others)}."
+            )
+        )
     warnings = [asdict(notice) for notice in dict.fromkeys(notices)]
     return document | {"warnings": warnings, "provenance": {"version": __version__, **origin}}

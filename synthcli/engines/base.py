@@ -74,7 +74,6 @@ class Engine(ABC, Generic[OptionsT]):
 
     many_treated: ClassVar[bool] = False
     holes: ClassVar[Holes] = "none"  # which missing cells it takes
-    even_steps: ClassVar[bool] = False  # whether it assumes evenly spaced periods
     min_pre: ClassVar[int] = 2
     batch: ClassVar[int] = 1  # how many placebos `predict_donors` should get at once
 

@@ -7,7 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.base import Engine, Estimate, Prediction
-from synthcli.engines.shared import AveragedBandOptions, band_details, donor_figure, tuning_exhibits, weights_table, with_band
+from synthcli.engines.shared import (
+    AveragedBandOptions,
+    band_details,
+    donor_figure,
+    tuning_exhibits,
+    weights_table,
+    with_band,
+)
 from synthcli.errors import SpecError
 from synthcli.exhibits import Notice
 from synthcli.numerics.arrays import Array, rms

@@ -66,7 +66,7 @@ def weights_table(panel: Panel, weights: Array, **more: Array) -> Table:
 
 def donor_figure(panel: Panel, values: Array, name: str = "weights", label: str = "weight") -> Figure:
     """A bar for each of the donors with the largest values."""
-    active = max(1, np.count_nonzero(values))
+    active = max(1, int(np.count_nonzero(values)))
     order = largest_first(values, panel.donor_names)[: min(SHOWN, active)]
     bars = Bars([panel.donor_names[i] for i in order], values[order])
     title = f"Donor {label}" + (f": the largest {SHOWN} of {active}" if active > SHOWN else "")

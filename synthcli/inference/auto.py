@@ -44,7 +44,6 @@ class Auto(Engine[AutoOptions]):
     Options = AutoOptions
     many_treated = True
     holes = "all"
-    even_steps = True
 
     def covariates(self) -> list[str]:
         return self._dscar().covariates()
@@ -99,24 +98,36 @@ class Auto(Engine[AutoOptions]):
         names, engines = list(result.members), self._members()
         shares = [engines[name].fit(panel).influence for name in names]
         influence = result.weights @ np.array([share / or_one(share.sum()) for share in shares])
-        details = {"chosen": "stack", "weights": dict(zip(names, result.weights)), "carry": result.carry}
-        details |= {"n_placebos": result.n_placebos, "converged": prediction.converged, **band_details(False)}
+        details: dict[str, Any] = {"chosen": "stack", "weights": dict(zip(names, result.weights))}
+        details |= {
+            "carry": result.carry,
+            "n_placebos": result.n_placebos,
+            "converged": prediction.converged,
+            **band_details(False),
+        }
         ranked = [f"{names[k]} {result.weights[k]:.2f}" for k in np.argsort(-result.weights, kind="stable")]
         findings = [f"The stack's weights, from {count(result.n_placebos, 'placebo')}: {listing(ranked, len(ranked))}."]
         notices = [Notice("member_left_out", f"The stack lacks {name}. {why}") for name, why in result.left_out.items()]
         if result.failed_placebos:
-            notices.append(Notice("failed_refits", f"{count(result.failed_placebos, 'placebo')} could not train the stack."))
+            notices.append(
+                Notice("failed_refits", f"{count(result.failed_placebos, 'placebo')} could not train the stack.")
+            )
         if not prediction.converged:
             notices.append(Notice("not_converged", "A member of the stack did not converge."))
 
         effects = [member.att(panel) for member in result.members.values()]
         table = Table("members", {"member": names, "weight": result.weights, "att": effects}, "Members of the stack")
         lines = [
-            Line("members", np.array([member.counterfactual[:, 0] for member in result.members.values()]), "background"),
+            Line(
+                "members", np.array([member.counterfactual[:, 0] for member in result.members.values()]), "background"
+            ),
             Line(panel.label, panel.treated[:, 0], "observed"),
             Line("stack", result.counterfactual, "estimate"),
         ]
-        charts = [time_chart(panel, "Members", lines), Chart("Their weights", "weight", "", [Bars(names, result.weights)])]
+        charts = [
+            time_chart(panel, "Members", lines),
+            Chart("Their weights", "weight", "", [Bars(names, result.weights)]),
+        ]
         figure = Figure("members", charts, "Each member's counterfactual, and its weight in the stack.", columns=2)
         interval = noise.interval(prediction.att(panel), self.alpha)
         return Estimate(prediction, interval, influence, details, findings, notices, [table], [figure])

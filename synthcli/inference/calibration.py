@@ -32,7 +32,9 @@ def calibrate(engine: Engine[Any], panel: Panel, estimate: Estimate, workers: Wo
     if panel.n_treated == 1:
         placebos = run_placebos(engine, panel, workers)
         source, failed, notices = "donor", len(placebos.failed), placebos.notices()
-        bands = from_placebos(gap, placebos.gaps, panel.n_pre, alpha, f"conformal, {len(placebos.names)} donor placebos")
+        bands = from_placebos(
+            gap, placebos.gaps, panel.n_pre, alpha, f"conformal, {len(placebos.names)} donor placebos"
+        )
     elif estimate.null_gaps is not None:
         source, failed, notices = "placebo group", 0, []
         method = f"conformal, {len(estimate.null_gaps)} normalised placebo groups"
@@ -86,7 +88,10 @@ def _share_within(errors: Array, low: Any, high: Any) -> float:
 def _too_narrow(engine: Engine[Any], held: dict[str, float], n: int, source: str) -> list[Notice]:
     level = 1 - engine.alpha
     least = level - max(_SHORTFALL, 2 * math.sqrt(level * engine.alpha / n))
-    phrases = {"model_interval_coverage": "ATT interval holds {} of the mean errors", "model_band_coverage": "band holds {} of the outcomes"}
+    phrases = {
+        "model_interval_coverage": "ATT interval holds {} of the mean errors",
+        "model_band_coverage": "band holds {} of the outcomes",
+    }
     short = [phrases[key].format(f"{share:.0%}") for key, share in held.items() if share < least]
     message = (
         f"{engine.title}'s own {percent(level)} interval is too narrow on this panel: over {count(n, source)}, its "

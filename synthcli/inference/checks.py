@@ -58,14 +58,20 @@ def placebo_space(case: Case) -> Check:
     ratios = post / np.maximum(pre, 1e-8 * np.median(post) + 1e-300)
     p_value, rank = rank_p_value(ratios[0], ratios[1:]), int((ratios >= ratios[0]).sum())
     kept = {f"{k}x": pre[1:] ** 2 <= k * pre[0] ** 2 for k in FILTERS}
-    filters = {k: {"n_placebos": keep.sum(), "p_value": rank_p_value(ratios[0], ratios[1:][keep])} for k, keep in kept.items()}
+    filters = {
+        k: {"n_placebos": keep.sum(), "p_value": rank_p_value(ratios[0], ratios[1:][keep])} for k, keep in kept.items()
+    }
     summary = {"p_value": p_value, "rank": rank, "ratio": ratios[0], "n_placebos": len(placebos.names)}
     summary |= {"failed": len(placebos.failed), "filters": filters}
 
     order, T = largest_first(ratios, names), len(panel.periods)
     columns = {"unit": texts(names), "treated": np.arange(len(names)) == 0, "att": mean(gaps[:, panel.n_pre :], 1)}
     columns |= {"pre_rmse": pre, "post_rmse": post, "ratio": ratios}
-    paths = {"unit": texts(names)[order].repeat(T), "time": np.tile(panel.times, len(names)), "gap": gaps[order].ravel()}
+    paths = {
+        "unit": texts(names)[order].repeat(T),
+        "time": np.tile(panel.times, len(names)),
+        "gap": gaps[order].ravel(),
+    }
     tables = [
         Table("placebo_space", {key: values[order] for key, values in columns.items()}, "Placebos in space"),
         Table("placebo_gaps", paths),
@@ -141,8 +147,18 @@ def leave_one_out(case: Case) -> Check:
     if abs(effects[worst] - att) > max(abs(att) / 2, rms(case.gap[: panel.n_pre])):
         message = f"Without {names[worst]} the effect is {number(effects[worst])} in place of {number(att)}."
         notices.append(Notice("fragile_to_one_donor", message))
-    summary = {"att_min": effects.min(), "att_max": effects.max(), "att": dict(zip(names, effects)), "failed": len(failed)}
-    columns = {"dropped": names, "influence": influence[list(fits)] / influence.sum(), "att": effects, "pre_rmse": errors}
+    summary = {
+        "att_min": effects.min(),
+        "att_max": effects.max(),
+        "att": dict(zip(names, effects)),
+        "failed": len(failed),
+    }
+    columns = {
+        "dropped": names,
+        "influence": influence[list(fits)] / influence.sum(),
+        "att": effects,
+        "pre_rmse": errors,
+    }
     prediction = case.estimate.prediction
     layers = [
         Line("without one donor", np.array([mean(fit.counterfactual, 1) for fit in fits.values()]), "background"),

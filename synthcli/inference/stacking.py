@@ -33,7 +33,9 @@ class Stack:
 def stack(members: Mapping[str, Engine[Any]], panel: Panel, seed: int) -> Stack:
     """The treated unit takes no part in the placebos, so its post-period cannot inform its weights."""
     results = {
-        name: attempt(engine.refit, panel, False) if panel.suits(engine.holes) else Failure("It takes no missing cells.")
+        name: attempt(engine.refit, panel, False)
+        if panel.suits(engine.holes)
+        else Failure("It takes no missing cells.")
         for name, engine in members.items()
     }
     fitted = {name: result for name, result in results.items() if isinstance(result, Prediction)}

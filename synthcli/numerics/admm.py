@@ -44,7 +44,7 @@ class Admm:
             self._S, self._cold = self.X.T @ self._W, False
         self._precision: type = np.float32 if tolerance >= 1e-5 else np.float64
         self._start(limit, *self._steps(limit))
-        idle, wait, due, done = 0, 1, 0, 0
+        idle, wait, due, done = 0, 1.0, 0, 0
         for check in progress.track(range(math.ceil(most / _CHECK)), "Solving"):
             done += self._iterate(min(_CHECK, most - done))
             if check % 2 == 0 and best.gap > 30 * tolerance and done < most and check > 2:
@@ -87,10 +87,10 @@ class Admm:
         c = self._c = math.sqrt(soft / (spectral * limit))
         shrink = 1 / np.sqrt(1 + (c * self._values) ** 2)
         whiten = np.eye(len(self.X)) + (self._basis * (shrink - 1)) @ self._basis.T  # (I + c^2 XX')^(-1/2)
-        self._B = np.hstack([(self._basis * (c * shrink)) @ self._rotated, whiten]).astype(self._precision)
+        self._B: Array = np.hstack([(self._basis * (c * shrink)) @ self._rotated, whiten]).astype(self._precision)
         self._back, self._target = -RELAXATION * self._B.T, (whiten @ self.Y).astype(self._precision)
         dual = np.clip(self._S, -limit, limit) * (spectral * c)
-        self._z = np.vstack([self._theta / c + dual, self._E + spectral * self._W]).astype(self._precision)
+        self._z: Array = np.vstack([self._theta / c + dual, self._E + spectral * self._W]).astype(self._precision)
         self._u, self._anderson = np.empty_like(self._z), _Anderson(self._z)
 
     def _clip(self) -> None:

@@ -20,7 +20,7 @@ def empirical_likelihood(z: Array, allowed: Array) -> tuple[Array, Array]:
     z = _whitened(z * allowed[:, None])
     weights, found = np.zeros(allowed.shape), np.zeros(len(z), bool)
     rows, ratio = np.arange(len(z)), np.ones(allowed.shape)  # ratio = 1 + l'z
-    padding = np.eye(z.shape[1]) * (~z.any(2))[:, None]  # keeps the Hessian regular where z has lower rank
+    padding = np.eye(z.shape[1]) * np.logical_not(z.any(2))[:, None]  # keeps the Hessian regular where z has lower rank
     for _ in range(_STEPS):
         scaled = z / ratio[:, None]
         gradient = scaled.sum(2, keepdims=True)

@@ -56,7 +56,10 @@ def check_writable(directory: Path, force: bool, resuming: bool = False) -> None
         held = _entries(directory) - ({CHECKPOINT} if resuming else set())
         if held and not force:
             remedy = "--resume to go on, " if CHECKPOINT in held else ""
-            raise OutputError(f"{directory} is not empty. Use {remedy}--force to replace an earlier run there, or choose another --out.")
+            raise OutputError(
+                f"{directory} is not empty. Use {remedy}--force to replace an earlier run there, or choose another "
+                "--out."
+            )
 
 
 def write_run(directory: Path, files: Files, force: bool = False, fresh: bool = False, resuming: bool = False) -> Path:
@@ -69,7 +72,10 @@ def write_run(directory: Path, files: Files, force: bool = False, fresh: bool = 
         earlier = listed_files(target)
         others = _entries(target) - earlier
         if clashes := sorted(others & set(files)):
-            raise OutputError(f"{directory} holds files that no earlier run wrote: {listing(clashes)}. Move them, or choose another --out.")
+            raise OutputError(
+                f"{directory} holds files that no earlier run wrote: {listing(clashes)}. Move them, or choose another "
+                "--out."
+            )
         target.parent.mkdir(parents=True, exist_ok=True)
         if not (_can_move(target, others) and _swap_in(target, files, others)):
             _replace_in_place(target, files, earlier)
@@ -100,7 +106,9 @@ def _reported(directory: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OutputError(f"Cannot write {directory}: {error.strerror or error}. Free some space, or choose another --out.") from error
+        raise OutputError(
+            f"Cannot write {directory}: {error.strerror or error}. Free some space, or choose another --out."
+        ) from error
 
 
 def _entries(directory: Path) -> set[str]:

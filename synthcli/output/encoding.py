@@ -51,9 +51,13 @@ def csv_bytes(frame: Any) -> bytes:
 
 
 def read_csv(content: bytes, kinds: Mapping[str, str]) -> Any:
-    types = {name: {"text": str, "number": float, "integer": np.int64, "boolean": bool}[kind] for name, kind in kinds.items()}
+    types = {
+        name: {"text": str, "number": float, "integer": np.int64, "boolean": bool}[kind] for name, kind in kinds.items()
+    }
     blanks = {name: [""] for name, kind in kinds.items() if kind == "number"}
-    frame = pd.read_csv(io.BytesIO(content), dtype=types, keep_default_na=False, na_values=blanks, float_precision="round_trip")
+    frame = pd.read_csv(
+        io.BytesIO(content), dtype=types, keep_default_na=False, na_values=blanks, float_precision="round_trip"
+    )
     return _map_text(frame, lambda text: text[1:] if text.startswith("'") and _FORMULA.match(text) else text)
 
 

@@ -42,6 +42,8 @@ def _families() -> list[str]:
 @cache
 def _characters(family: str) -> frozenset[int]:
     try:
-        return frozenset(font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family]))).get_charmap())
+        return frozenset(
+            font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family]))).get_charmap()
+        )
     except (OSError, RuntimeError):  # a font that is listed, but gone or unreadable
         return frozenset()

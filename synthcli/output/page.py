@@ -44,7 +44,9 @@ def excerpt(table: Table, most: int | None) -> Excerpt:
     cells = [[values[i] for values in columns.values()] for i in rows[:most]]
     numeric = [not any(isinstance(row[k], str) for row in cells) for k in range(len(columns))]
     header = [name.replace("_", " ") for name in columns]
-    return Excerpt(table.name, table.title, header, numeric, [list(map(_text, row)) for row in cells], len(rows) - len(cells))
+    return Excerpt(
+        table.name, table.title, header, numeric, [list(map(_text, row)) for row in cells], len(rows) - len(cells)
+    )
 
 
 def _text(cell: Any) -> str:

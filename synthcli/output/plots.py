@@ -45,7 +45,11 @@ _STYLE: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "synthcli",
 }
-_METADATA: dict[str, Any] = {"png": {"Software": None}, "svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+_METADATA: dict[str, Any] = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None},
+}
 
 
 def render_figures(figures: Sequence[Figure], style: Plots) -> dict[str, bytes]:
@@ -105,8 +109,8 @@ class _Painter:
         axes.grid(axis="x" if any(isinstance(layer, Bars) for layer in chart.layers) else "y")
         for layer in chart.layers:
             handle = getattr(self, f"_{type(layer).__name__.lower()}")(layer)
-            if handle is not None and getattr(layer, "label", ""):
-                self.keys[self.letter(layer.label, 50)] = handle  # type: ignore[union-attr]
+            if handle is not None and isinstance(layer, Line | Band | Rule) and layer.label:
+                self.keys[self.letter(layer.label, 50)] = handle
         if chart.timeline:
             self._timeline(chart.timeline)
         elif all(isinstance(layer, Line) and np.asarray(layer.x).dtype.kind == "i" for layer in chart.layers[:1]):
@@ -116,7 +120,9 @@ class _Painter:
             axis = getattr(axes, f"{chart.log}axis")
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             low, high = axis.get_view_interval()
-            axis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}") if high < 10 * low else NullFormatter())
+            axis.set_minor_formatter(
+                FuncFormatter(lambda value, _: f"{value:g}") if high < 10 * low else NullFormatter()
+            )
         axes.set_title(self.letter(chart.title, 160), wrap=True)
         axes.set(xlabel=self.letter(chart.xlabel), ylabel=self.letter(chart.ylabel, 60))
         return self.keys if chart.legend else {}
@@ -137,7 +143,11 @@ class _Painter:
         return self.axes.plot(x, y.T, markersize=3.5, **look)[0] if y.size else None
 
     def _band(self, band: Band) -> Any:
-        x, lower, upper = np.asarray(self.x if band.x is None else band.x), np.asarray(band.lower), np.asarray(band.upper)
+        x, lower, upper = (
+            np.asarray(self.x if band.x is None else band.x),
+            np.asarray(band.lower),
+            np.asarray(band.upper),
+        )
         known = ~np.isnan(lower + upper)
         if not known.any():
             return None
@@ -145,14 +155,20 @@ class _Painter:
         alpha = 0.08 if band.role == "background" else 0.2
         if known.sum() == 1:
             width = {"secondary": 2, "background": 12}.get(band.role, 8)
-            return self.axes.vlines(x[known], lower[known], upper[known], color=colour, alpha=2 * alpha, linewidth=width)
+            return self.axes.vlines(
+                x[known], lower[known], upper[known], color=colour, alpha=2 * alpha, linewidth=width
+            )
         if band.role == "secondary":
             return self.axes.plot(x, np.column_stack([lower, upper]), **_LINES["secondary"])[0]
         return self.axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0)
 
     def _rule(self, rule: Rule) -> Any:
         draw_rule = self.axes.axhline if rule.axis == "y" else self.axes.axvline
-        look = {"color": VERMILION, "linestyle": "--", "linewidth": 1} if rule.label else {"color": "#555", "linewidth": 0.7}
+        look = (
+            {"color": VERMILION, "linestyle": "--", "linewidth": 1}
+            if rule.label
+            else {"color": "#555", "linewidth": 0.7}
+        )
         return draw_rule(rule.value, zorder=2, **look)
 
     def _bars(self, bars: Bars) -> None:
@@ -181,9 +197,13 @@ class _Painter:
 
     def _heatmap(self, heatmap: Heatmap) -> None:
         most = np.abs(np.asarray(heatmap.values)).max() or 1.0
-        image = self.axes.imshow(heatmap.values, cmap="RdBu", vmin=-most, vmax=most, aspect="auto", interpolation="nearest")
+        image = self.axes.imshow(
+            heatmap.values, cmap="RdBu", vmin=-most, vmax=most, aspect="auto", interpolation="nearest"
+        )
         self.axes.grid(False)
-        self.axes.set_xticks(range(len(heatmap.columns)), [self.letter(n, 18) for n in heatmap.columns], rotation=90, size=7)
+        self.axes.set_xticks(
+            range(len(heatmap.columns)), [self.letter(n, 18) for n in heatmap.columns], rotation=90, size=7
+        )
         self.axes.set_yticks(range(len(heatmap.rows)), [self.letter(name, 24) for name in heatmap.rows], size=8)
         self.axes.figure.colorbar(image, ax=self.axes, label=heatmap.label)
 

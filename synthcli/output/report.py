@@ -15,13 +15,21 @@ _ROWS = 15
 
 
 def render_report(
-    page: Page, document: Mapping[str, Any], tables: Sequence[Table], figures: Sequence[Figure], files: Mapping[str, bytes]
+    page: Page,
+    document: Mapping[str, Any],
+    tables: Sequence[Table],
+    figures: Sequence[Figure],
+    files: Mapping[str, bytes],
 ) -> bytes:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.finalize = lambda value: printable(value) if type(value) is str and len(value) < 10_000 else value
     template = environment.from_string(package_files(__package__).joinpath("report.html.j2").read_text("utf-8"))
     pictures = [
-        {"png": base64.b64encode(files[f"{figure.name}.png"]).decode(), "alt": figure.charts[0].title, "caption": figure.caption}
+        {
+            "png": base64.b64encode(files[f"{figure.name}.png"]).decode(),
+            "alt": figure.charts[0].title,
+            "caption": figure.caption,
+        }
         for figure in figures
         if f"{figure.name}.png" in files
     ]

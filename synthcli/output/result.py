@@ -83,7 +83,12 @@ class Input:
 
 class FreshResult(Result):
     def __init__(
-        self, document: dict[str, Any], page: Page, tables: Sequence[Table], figures: Sequence[Figure], given: Input | None = None
+        self,
+        document: dict[str, Any],
+        page: Page,
+        tables: Sequence[Table],
+        figures: Sequence[Figure],
+        given: Input | None = None,
     ) -> None:
         super().__init__(document)
         self.page, self.exhibits, self.figures, self._given = page, tables, figures, given
@@ -133,14 +138,20 @@ def load_run(directory: str | os.PathLike[str]) -> Result:
     try:
         content = {name: (source / name).read_bytes() for name in listed_files(source)}
         if "results.json" not in content:
-            raise OutputError(f"{directory} is not a run directory: it needs results.json and {MANIFEST}. Check the path.")
+            raise OutputError(
+                f"{directory} is not a run directory: it needs results.json and {MANIFEST}. Check the path."
+            )
         result = SavedResult(home, content)
         version = result.to_dict()["format_version"]
         if version > FORMAT_VERSION:
-            raise OutputError(f"{directory} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade synthcli.")
+            raise OutputError(
+                f"{directory} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade synthcli."
+            )
         result.tables  # noqa: B018  (damage should show now, not on first use)
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise OutputError(f"{directory} is damaged ({type(error).__name__}: {error}). Run its spec.yaml again.") from error
+        raise OutputError(
+            f"{directory} is damaged ({type(error).__name__}: {error}). Run its spec.yaml again."
+        ) from error
     return result
 
 
@@ -155,7 +166,9 @@ def _input_files(given: Input, directory: Path) -> dict[str, bytes]:
     elif data["path"]:
         source = Path(data["path"])
         data["path"] = _seen_from(directory, source)
-        if data["path"] in INPUT_FILES and data["path"] in listed_files(directory):  # a run that replaces its own source
+        if data["path"] in INPUT_FILES and data["path"] in listed_files(
+            directory
+        ):  # a run that replaces its own source
             files[data["path"]] = source.read_bytes()
     return files | {"spec.yaml": _yaml_bytes(spec)}
 

@@ -40,13 +40,21 @@ class Series:
             "calibrated_lower": self.counterfactual - self.cells,
             "calibrated_upper": self.counterfactual + self.cells,
         }
-        index = {"unit": names[order].repeat(T), "time": np.tile(panel.times, k), "post": np.tile(np.arange(T) >= panel.n_pre, k)}
+        index = {
+            "unit": names[order].repeat(T),
+            "time": np.tile(panel.times, k),
+            "post": np.tile(np.arange(T) >= panel.n_pre, k),
+        }
         return Table("counterfactual", index | {name: column[:, order].T.ravel() for name, column in values.items()})
 
     def effects_table(self) -> Table:
         """The effect on the treated mean in each post period. Bounds are on the effect."""
         post = slice(self.panel.n_pre, None)
-        columns = {"time": self.panel.times, "effect": self.gap, **dict(zip(("lower", "upper"), self._own_effect_bounds()))}
+        columns = {
+            "time": self.panel.times,
+            "effect": self.gap,
+            **dict(zip(("lower", "upper"), self._own_effect_bounds())),
+        }
         columns |= {"calibrated_lower": self.gap - self.periods, "calibrated_upper": self.gap + self.periods}
         columns |= {"path_lower": self.gap - self.path, "path_upper": self.gap + self.path}
         return Table("effects", {name: column[post] for name, column in columns.items()})
@@ -71,10 +79,20 @@ class Series:
         ]
         subject = panel.label if panel.n_treated == 1 else f"The {panel.label}"
         first = time_chart(panel, style.title or f"{subject}, with and without the treatment", levels)
-        second = time_chart(panel, style.gap_title or f"Effect on {panel.names.outcome}", gaps, f"gap in {panel.names.outcome}")
+        second = time_chart(
+            panel, style.gap_title or f"Effect on {panel.names.outcome}", gaps, f"gap in {panel.names.outcome}"
+        )
         return [
-            Figure("counterfactual", [first], "What happened, and the estimate of what would have happened without the treatment."),
-            Figure("gap", [second], "The difference between the two. Where a band leaves out zero, the effect stands out from chance."),
+            Figure(
+                "counterfactual",
+                [first],
+                "What happened, and the estimate of what would have happened without the treatment.",
+            ),
+            Figure(
+                "gap",
+                [second],
+                "The difference between the two. Where a band leaves out zero, the effect stands out from chance.",
+            ),
         ]
 
     def _own_effect_bounds(self) -> tuple[Array, Array]:

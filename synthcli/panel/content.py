@@ -92,7 +92,8 @@ def _as_windows_text(content: bytes, name: str) -> tuple[str, str, list[Notice]]
     at = first.start() if first else 0
     word = re.split(r"[,;\t|\r\n]", text[max(0, at - 20) : at])[-1] + re.split(r"[,;\t|\r\n]", text[at : at + 20])[0]
     message = (
-        f"{name} is not UTF-8 and was read as Windows-1252, which gives '{word}' on line {text.count(chr(10), 0, at) + 1}."
+        f"{name} is not UTF-8 and was read as Windows-1252, which gives '{word}' on line "
+        f"{text.count(chr(10), 0, at) + 1}."
         " If that is wrong, set data.encoding (such as cp1250, cp1251 or mac_roman)."
     )
     return text, "cp1252", [Notice("encoding_assumed", message)]

@@ -111,7 +111,9 @@ def _calendar(text: str, order: Order | None, pivot: int) -> Span | None:
         if match := re.fullmatch(pattern, text):
             found = match.groupdict()
             fields = {key: int(value) for key, value in found.items() if value and key not in ("name", "year")}
-            return build(fields | {"year": year(found["year"])} | ({"month": MONTHS[found["name"]]} if "name" in found else {}))
+            return build(
+                fields | {"year": year(found["year"])} | ({"month": MONTHS[found["name"]]} if "name" in found else {})
+            )
     return None
 
 

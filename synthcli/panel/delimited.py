@@ -15,7 +15,7 @@ import pandas as pd
 from synthcli.errors import DataError, SpecError
 from synthcli.panel.content import as_utf8
 from synthcli.panel.numbers import MISSING, Evidence
-from synthcli.panel.request import Source
+from synthcli.panel.request import Reading
 from synthcli.panel.table import HEAD_ROWS, Rows, Sheet, find_header, fold, tidy
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
@@ -23,13 +23,13 @@ _HEAD_BYTES = 1 << 18
 _LARGE = 1 << 21  # from here, plain numbers are left to pandas' own parser
 
 
-def open_delimited(content: bytes, name: str, source: Source, hints: Collection[str]) -> Sheet:
-    content, encoding, notices = as_utf8(content, name, source.encoding)
+def open_delimited(content: bytes, name: str, reading: Reading, hints: Collection[str]) -> Sheet:
+    content, encoding, notices = as_utf8(content, name, reading.encoding)
     lines = _first_lines(content)
-    delimiter = _given(source.delimiter) or _detect(lines, hints)
+    delimiter = _given(reading.delimiter) or _detect(lines, hints)
     records = list(_records(lines, delimiter, name))
     rows = [[tidy(cell) for cell in cells] for _, cells in records]
-    given = source.header_row and 1 + sum(line < source.header_row for line, _ in records)
+    given = reading.header_row and 1 + sum(line < reading.header_row for line, _ in records)
     at = find_header(rows, hints, name, given)
     header, head = rows[at], [row for row in rows[at + 1 :] if any(row)]
     if len(head) > 1 and all(len(row) == len(header) + 1 and row[-1] for row in head) and _are_row_names(head):
@@ -38,7 +38,7 @@ def open_delimited(content: bytes, name: str, source: Source, hints: Collection[
     body = _Body(content, sum(len(line.encode()) for line in lines[:skipped]), skipped, delimiter, name)
 
     def read(labels: Collection[int], numbers: Collection[int]) -> Rows:
-        mark = _plain_mark(head, numbers, delimiter, source.decimal) if len(content) > _LARGE else None
+        mark = _plain_mark(head, numbers, delimiter, reading.decimal) if len(content) > _LARGE else None
         return Rows(body.parse(len(header), max(map(len, rows)), labels, numbers, mark), body.place)
 
     how = {"format": "text", "encoding": encoding, "delimiter": DELIMITERS.get(delimiter, delimiter)}
@@ -49,9 +49,17 @@ class _Body:
     """Everything under the header."""
 
     def __init__(self, content: bytes, offset: int, skipped: int, delimiter: str, name: str) -> None:
-        self._content, self._offset, self._skipped, self._delimiter, self._name = content, offset, skipped, delimiter, name
+        self._content, self._offset, self._skipped, self._delimiter, self._name = (
+            content,
+            offset,
+            skipped,
+            delimiter,
+            name,
+        )
 
-    def parse(self, width: int, widest: int, labels: Collection[int], numbers: Collection[int], mark: str | None) -> Any:
+    def parse(
+        self, width: int, widest: int, labels: Collection[int], numbers: Collection[int], mark: str | None
+    ) -> Any:
         spare = range(width, max(width, widest) + 1)  # anything here means that a row's cells have shifted
         types: dict[int, Any] = dict.fromkeys([*labels, *spare], "category")
         frame = self._plain(spare.stop, types, numbers, mark) if mark else None
@@ -91,7 +99,9 @@ class _Body:
                 raise self._overlong(self.place(int(found[1]) - 1)) from error
             found = re.search(r"starting at row (\d+)", str(error))
             where = f" near line {self._skipped + int(found[1]) + 1}" if found else ""
-            raise DataError(f"{self._name} cannot be split into cells{where}. Close any open quotation mark.") from error
+            raise DataError(
+                f"{self._name} cannot be split into cells{where}. Close any open quotation mark."
+            ) from error
 
     def _stream(self) -> io.BytesIO:
         stream = io.BytesIO(self._content)
@@ -121,11 +131,15 @@ def _records(lines: Any, delimiter: str, name: str) -> Iterator[tuple[int, list[
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        raise DataError(f"{name}, line {line}: {error}. Close any open quotation mark, or set data.delimiter.") from error
+        raise DataError(
+            f"{name}, line {line}: {error}. Close any open quotation mark, or set data.delimiter."
+        ) from error
 
 
 def _given(delimiter: str | None) -> str | None:
-    delimiter = {"\\t": "\t", "space": " ", **{word: mark for mark, word in DELIMITERS.items()}}.get(delimiter or "", delimiter)
+    delimiter = {"\\t": "\t", "space": " ", **{word: mark for mark, word in DELIMITERS.items()}}.get(
+        delimiter or "", delimiter
+    )
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
         raise SpecError(f"data.delimiter is '{delimiter}'. Give one character, or tab.")
     return delimiter
@@ -138,7 +152,9 @@ def _detect(lines: list[str], hints: Collection[str]) -> str:
     wanted = {fold(hint) for hint in hints}
 
     def merit(delimiter: str) -> tuple[int, float]:
-        split = (re.sub(r'"[^"]*"', lambda m: m[0][1:-1].replace(delimiter, ""), line).split(delimiter) for line in lines)
+        split = (
+            re.sub(r'"[^"]*"', lambda m: m[0][1:-1].replace(delimiter, ""), line).split(delimiter) for line in lines
+        )
         rows = [row for row in split if "".join(row).strip()] or [[]]
         width, alike = Counter(map(len, rows)).most_common(1)[0]
         named = max(len(wanted.intersection(map(fold, row))) if len(row) > 1 else 0 for row in rows[:30])
@@ -158,5 +174,7 @@ def _are_row_names(head: list[list[str]]) -> bool:
 def _plain_mark(head: list[list[str]], numbers: Collection[int], delimiter: str, given: str | None) -> str | None:
     """The decimal mark of a large file, where its first rows leave no doubt."""
     evidence = Evidence(row[i] for row in head for i in islice(numbers, 200) if i < len(row))
-    mark = given or evidence.mark or ("." if delimiter == "," and not evidence.hundreds * len(evidence.unclear) else None)
+    mark = (
+        given or evidence.mark or ("." if delimiter == "," and not evidence.hundreds * len(evidence.unclear) else None)
+    )
     return None if mark == delimiter else mark

@@ -38,9 +38,11 @@ class Grid:
 def data_rows(sheet: Sheet, rows: Rows, codes: Array, texts: list[str], numbers: Sequence[int], what: str) -> Array:
     """Rows whose label column holds something. Others must be blank, or notes with no number in them."""
     blank = np.array([not text or (what == "period" and is_missing(text)) for text in texts])[codes]
-    for row, cells in zip(np.flatnonzero(blank), rows.frame.loc[blank, list(numbers)].to_numpy(object)):
+    for row, cells in zip(np.flatnonzero(blank).tolist(), rows.frame.loc[blank, list(numbers)].to_numpy(object)):
         if not all(is_missing(cell_text(cell)) for cell in cells):
-            raise DataError(f"{sheet.name}, {rows.place(row)}: the row has a value but no {what}. Fill it in, or remove the row.")
+            raise DataError(
+                f"{sheet.name}, {rows.place(row)}: the row has a value but no {what}. Fill it in, or remove the row."
+            )
     return ~blank
 
 

@@ -43,7 +43,9 @@ def _holes(panel: Panel) -> Array:
 
 def _cells(panel: Panel, holes: Array) -> str:
     units = sorted(np.flatnonzero(holes.any(0)), key=panel.units.__getitem__)
-    named = [f"{panel.units[i]} ({listing([panel.periods[t] for t in np.flatnonzero(holes[:, i])], 4)})" for i in units[:8]]
+    named = [
+        f"{panel.units[i]} ({listing([panel.periods[t] for t in np.flatnonzero(holes[:, i])], 4)})" for i in units[:8]
+    ]
     return f"{count(int(holes.sum()), 'missing cell')}: {listing(named, total=len(units))}"
 
 
@@ -51,15 +53,23 @@ def _check_treated(panel: Panel) -> None:
     for side, part in (("before", panel.treated[: panel.n_pre]), ("after", panel.treated[panel.n_pre :])):
         empty = sorted(name for name, values in zip(panel.treated_names, part.T) if np.isnan(values).all())
         if empty:
-            raise DataError(f"There is no {panel.names.outcome} {side} the treatment for {listing(empty)}. Add the data, or change treatment.")
+            raise DataError(
+                f"There is no {panel.names.outcome} {side} the treatment for {listing(empty)}. Add the data, or change "
+                "treatment."
+            )
 
 
 def _drop_units(panel: Panel) -> tuple[Panel, list[Notice]]:
     """Donors only: dropping a treated unit would change the question."""
     gapped = np.flatnonzero(_holes(panel)[:, panel.n_treated :].any(0)).tolist()
     if len(gapped) == panel.n_donors:
-        raise DataError("Every donor has a hole, so none is left. Set data.missing to interpolate, or narrow data.from and data.to.")
-    message = f"Dropped {count(len(gapped), 'donor')} with holes: {listing(sorted(panel.donor_names[i] for i in gapped), 50)}."
+        raise DataError(
+            "Every donor has a hole, so none is left. Set data.missing to interpolate, or narrow data.from and data.to."
+        )
+    message = (
+        f"Dropped {count(len(gapped), 'donor')} with holes: "
+        f"{listing(sorted(panel.donor_names[i] for i in gapped), 50)}."
+    )
     return panel.without_donors(gapped), [Notice("units_dropped", message)] if gapped else []
 
 
@@ -72,11 +82,17 @@ def _interpolate(panel: Panel) -> tuple[Panel, list[Notice]]:
             # A treated unit is filled on each side of the treatment alone, so that the effect cannot leak back.
             for part in np.split(values[:, unit], [panel.n_pre] if unit < panel.n_treated else []):
                 if np.isnan(part).all():
-                    raise DataError(f"{panel.units[unit]} has no {name} to interpolate from. Add data, or list it in donors.exclude.")
+                    raise DataError(
+                        f"{panel.units[unit]} has no {name} to interpolate from. Add data, or list it in "
+                        "donors.exclude."
+                    )
                 part[:] = interpolated(part)
         return values
 
     covariates = {name: filled(values, name) for name, values in panel.covariates.items()}
-    message = f"Filled {_cells(panel, holes)}. A hole at either end, or beside the treatment's start, takes the nearest value."
+    message = (
+        f"Filled {_cells(panel, holes)}. A hole at either end, or beside the treatment's start, takes the nearest "
+        "value."
+    )
     result = replace(panel, outcomes=filled(panel.outcomes, panel.names.outcome), covariates=covariates)
     return result, [Notice("interpolated", message)] if holes.any() else []

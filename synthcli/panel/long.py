@@ -53,7 +53,9 @@ def long_grid(sheet: Sheet, data: Data, flag: str | None, covariates: Sequence[s
         def read(in_periods: Array, in_units: Array) -> Array:
             used, grid = np.zeros(len(rows.frame), bool), np.full(shape, np.nan)
             used[kept] = in_periods[period] & in_units[unit_codes]
-            values = _flags(sheet, rows, column, used) if is_flag else read_values(sheet, rows, [column], used, data.decimal)
+            values = (
+                _flags(sheet, rows, column, used) if is_flag else read_values(sheet, rows, [column], used, data.decimal)
+            )
             grid.ravel()[cell] = values.ravel()[kept]
             return grid
 
@@ -61,7 +63,9 @@ def long_grid(sheet: Sheet, data: Data, flag: str | None, covariates: Sequence[s
 
     names = Names(*(sheet.header[column] for column in (unit, time, outcome)))
     readers = {name: reader(at[f"options: {name}"]) for name in covariates}
-    return Grid(units, periods, names, reader(outcome), readers, None if flag is None else reader(at["treatment.column"], True))
+    return Grid(
+        units, periods, names, reader(outcome), readers, None if flag is None else reader(at["treatment.column"], True)
+    )
 
 
 def flag_value(text: str) -> float | None:

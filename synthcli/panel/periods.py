@@ -62,7 +62,9 @@ class Periods:
             return at
         if at in (0, len(self.labels)):
             lack = "no period would be before it" if at == 0 else "no period would be after it"
-            raise DataError(f"{key} is {text}, but the periods run from {self.labels[0]} to {self.labels[-1]}: {lack}. Change it.")
+            raise DataError(
+                f"{key} is {text}, but the periods run from {self.labels[0]} to {self.labels[-1]}: {lack}. Change it."
+            )
         raise DataError(f"{key} is {text}, which is not a period. Use {self.labels[at - 1]} or {self.labels[at]}.")
 
     def spacing_notices(self) -> list[Notice]:
@@ -92,7 +94,10 @@ class Periods:
         elif not self.dated:
             span = self._on_number_line(text, number, span)
         if not span:
-            raise DataError(f"{key} is '{text}', which cannot be placed among periods such as {self.labels[0]}. Write it as they are, or as 2020-01-31.")
+            raise DataError(
+                f"{key} is '{text}', which cannot be placed among periods such as {self.labels[0]}. Write it as they "
+                "are, or as 2020-01-31."
+            )
         return span
 
     def _on_number_line(self, text: str, number: float | None, span: Span | None) -> tuple[float, float] | None:
@@ -115,7 +120,9 @@ def parse_periods(texts: Sequence[str], time_format: str | None, place: Callable
     style: dict[str, Any] = {}
     if numbers is not None:
         spans: list[Any] = [(number, number) for number in numbers]
-        texts = [cell_text(n) if n.is_integer() and _number(text) is not None else text for text, n in zip(texts, numbers)]
+        texts = [
+            cell_text(n) if n.is_integer() and _number(text) is not None else text for text, n in zip(texts, numbers)
+        ]
     else:
         spans, style = _as_dates(texts, time_format, place)
     first: dict[Any, tuple[Any, str]] = {}
@@ -136,31 +143,47 @@ def _counter(text: str) -> tuple[str, float] | None:
     """`week 10` as its pattern and its number."""
     digits = set(re.findall(r"\d+", text))
     negative = re.search(r"(^|[ (=]|^t)-\d", text)
-    return (re.sub(r"[-+]?\d+|\s", "", text.casefold()), int(digits.pop()) * (-1.0 if negative else 1.0)) if len(digits) == 1 else None
+    return (
+        (re.sub(r"[-+]?\d+|\s", "", text.casefold()), int(digits.pop()) * (-1.0 if negative else 1.0))
+        if len(digits) == 1
+        else None
+    )
 
 
 def _as_numbers(texts: Sequence[str]) -> list[float] | None:
     """Numbers, counters and split years such as 1990/91. None for dates, even those made of digits alone."""
     numbers = [_number(text) for text in texts]
     if None not in numbers:
-        packed = all(re.fullmatch(r"(1[89]|2[01])\d\d(\d\d){1,2}|\d\d?\.(19|20)\d\d", t) and parse_date(t) for t in texts)
-        year_month = all(re.fullmatch(r"\d{4}\.(0?[1-9]|1[0-2])", t) for t in texts) and any(t[-3:] == ".11" for t in texts)
+        packed = all(
+            re.fullmatch(r"(1[89]|2[01])\d\d(\d\d){1,2}|\d\d?\.(19|20)\d\d", t) and parse_date(t) for t in texts
+        )
+        year_month = all(re.fullmatch(r"\d{4}\.(0?[1-9]|1[0-2])", t) for t in texts) and any(
+            t[-3:] == ".11" for t in texts
+        )
         return None if packed or year_month else [number for number in numbers if number is not None]
     split = [re.fullmatch(r"(?:fy ?)?(\d{4}) ?[-/–] ?(\d{2}|\d{4})", text.casefold()) for text in texts]
     if len(texts) > 2 and all(match and (int(match[1]) + 1) % 100 == int(match[2]) % 100 for match in split):
         return [float(match[1]) for match in split if match]
     counters = [_counter(text) for text in texts]
-    if None not in counters and len({counter[0] for counter in counters if counter}) == 1 and not parse_date(texts[0], "dmy"):
+    if (
+        None not in counters
+        and len({counter[0] for counter in counters if counter}) == 1
+        and not parse_date(texts[0], "dmy")
+    ):
         return [counter[1] for counter in counters if counter]
     return None
 
 
-def _as_dates(texts: Sequence[str], time_format: str | None, place: Callable[[int], str]) -> tuple[list[Span], dict[str, Any]]:
+def _as_dates(
+    texts: Sequence[str], time_format: str | None, place: Callable[[int], str]
+) -> tuple[list[Span], dict[str, Any]]:
     if time_format:
         spans = [_formatted(text, time_format) for text in texts]
         if None in spans:
             bad = spans.index(None)
-            raise DataError(f"{place(bad)}: '{texts[bad]}' does not match data.time_format, {time_format}. Correct one of them.")
+            raise DataError(
+                f"{place(bad)}: '{texts[bad]}' does not match data.time_format, {time_format}. Correct one of them."
+            )
         return [span for span in spans if span], {"time_format": time_format}
 
     written = [re.sub(r"^(\d{4})\.(\d\d?)$", r"\1-\2", text) for text in texts]
@@ -168,7 +191,10 @@ def _as_dates(texts: Sequence[str], time_format: str | None, place: Callable[[in
     spans = [parse_date(text, order) for text in written]
     if None in spans:
         bad = spans.index(None)
-        raise DataError(f"{place(bad)}: '{texts[bad]}' cannot be read as a period like the others. Correct it. {_FORMAT_HINT}, for other forms.")
+        raise DataError(
+            f"{place(bad)}: '{texts[bad]}' cannot be read as a period like the others. Correct it. {_FORMAT_HINT}, for "
+            "other forms."
+        )
     # Two-digit years take the century that keeps the periods closest together, and out of the future.
     pivot, found = 69, [span for span in spans if span]
     if max(found)[0].year - min(found)[0].year > 90 or max(found)[0].year > 2050:
@@ -178,7 +204,10 @@ def _as_dates(texts: Sequence[str], time_format: str | None, place: Callable[[in
     if re.fullmatch(SHORT_MONTH, texts[0].casefold()):
         steps = np.diff(sorted({12 * begin.year + begin.month for begin, _ in found}))
         if len(steps) and np.median(steps) > 6 or len(found) < len(texts):
-            raise DataError(f"{place(0)}: '{texts[0]}' could be a month and a year, or a day. Set data.time_format, such as %b-%y or %b %d.")
+            raise DataError(
+                f"{place(0)}: '{texts[0]}' could be a month and a year, or a day. Set data.time_format, such as %b-%y "
+                "or %b %d."
+            )
     return found, {"order": order, "pivot": pivot}
 
 
@@ -200,7 +229,10 @@ def _day_order(texts: Sequence[str], place: Callable[[int], str]) -> Order | Non
         mark, year = numeric[example][2], "%Y" if len(numeric[example][4]) == 4 else "%y"
         codes = {"d": "%d", "m": "%m", "y": year}
         formats = " or ".join(f'"{mark.join(codes[part] for part in order)}"' for order in valid)
-        raise DataError(f"{place(example)}: in '{texts[example]}' the day and the month cannot be told apart. Set data.time_format to {formats}.")
+        raise DataError(
+            f"{place(example)}: in '{texts[example]}' the day and the month cannot be told apart. Set data.time_format "
+            f"to {formats}."
+        )
     return valid[0] if valid else min(orders, key=lambda order: readings[order].count(None))
 
 

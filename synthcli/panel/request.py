@@ -7,24 +7,26 @@ from pydantic import Field, model_validator
 from synthcli.strict import Strict, Text, Texts
 
 
-class Source(Strict):
-    """The file, and how to read it where that cannot be seen from the file."""
+class Reading(Strict):
+    """How to read a file, where that cannot be seen from the file."""
 
-    path: Text | None = Field(None, description="The data file, relative to the spec; - is standard input.")
-    dataset: str | None = Field(None, description="In place of path: a set from `synthcli data list`.")
     encoding: str | None = Field(None, description="Such as cp1250; by default, detected.")
     delimiter: str | None = Field(None, description="One character, or tab; by default, detected.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark; by default, detected.")
-    header_row: int | None = Field(None, ge=1, description="The line that holds the column names; by default, detected.")
+    header_row: int | None = Field(
+        None, ge=1, description="The line that holds the column names; by default, detected."
+    )
     sheet: Text | None = Field(None, description="The sheet of an xlsx file.")
+    time_format: str | None = Field(None, description="Such as %d/%m/%Y, where the periods are ambiguous.")
 
 
-class Data(Source):
+class Data(Reading):
+    path: Text | None = Field(None, description="The data file, relative to the spec; - is standard input.")
+    dataset: str | None = Field(None, description="In place of path: a set from `synthcli data list`.")
     layout: Literal["long", "wide"] = Field("long", description="long has a row for each unit and period.")
     unit: Text | None = Field(None, description="The column of unit names. In a wide file: periods run across.")
     time: Text | None = Field(None, description="The column of periods. Optional in a wide file: rows count from 1.")
     outcome: Text | None = Field(None, description="The outcome column. In a wide file, only a label.")
-    time_format: str | None = Field(None, description="Such as %d/%m/%Y, where the periods are ambiguous.")
     from_: Text | None = Field(None, alias="from", description="The first period to use.")
     to: Text | None = Field(None, description="The last period to use.")
     missing: Literal["error", "drop_units", "interpolate"] = Field(

@@ -43,7 +43,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors) -
     if not window.start < start < window.stop:
         side, remedy = ("pre", "later") if start <= window.start else ("post", "earlier")
         raise DataError(
-            f"There is no {side}-period: the treatment starts in {grid.periods.labels[start]}, and the periods run from "
+            f"There is no {side}-period: the treatment starts in {grid.periods.labels[start]}, and the periods run "
+            "from "
             f"{_extent(grid, window)}. Make treatment.start {remedy}, or widen data.from and data.to."
         )
     taken = excluded | set(treated)
@@ -58,7 +59,9 @@ def _extent(grid: Grid, window: range | None) -> str:
     return f"{labels[window[0] if window else 0]} to {labels[window[-1] if window else -1]}"
 
 
-def _from_column(grid: Grid, name: str, window: range, excluded: set[int], start: int | None) -> tuple[list[int], int, list[Notice]]:
+def _from_column(
+    grid: Grid, name: str, window: range, excluded: set[int], start: int | None
+) -> tuple[list[int], int, list[Notice]]:
     """Excluded units are ignored. Without a start, a unit that is first treated after the window is a donor."""
     assert grid.flag
     labels, units = grid.periods.labels, np.ones(len(grid.units), bool)
@@ -67,10 +70,14 @@ def _from_column(grid: Grid, name: str, window: range, excluded: set[int], start
     on = flags == 1
     treated, first = np.flatnonzero(on.any(0)), on.argmax(0)
     if not len(treated):
-        raise DataError(f"Column '{name}' (treatment.column) marks no unit as treated. Check it, data.to and donors.exclude.")
+        raise DataError(
+            f"Column '{name}' (treatment.column) marks no unit as treated. Check it, data.to and donors.exclude."
+        )
     off_again = (flags == 0) & (np.cumsum(on, 0) > 0) & (np.arange(len(labels)) < window.stop)[:, None]
     if off_again.any():
-        named = sorted(f"{grid.units[i]} in {labels[off_again[:, i].argmax()]}" for i in np.flatnonzero(off_again.any(0)))
+        named = sorted(
+            f"{grid.units[i]} in {labels[off_again[:, i].argmax()]}" for i in np.flatnonzero(off_again.any(0))
+        )
         raise DataError(
             f"Column '{name}' (treatment.column) switches off again: {listing(named)}. A treatment must stay on. "
             "End the study earlier with data.to, or correct the column."
@@ -80,7 +87,9 @@ def _from_column(grid: Grid, name: str, window: range, excluded: set[int], start
     earliest = np.where(before.any(0), len(labels) - before[::-1].argmax(0), 0)
     if start is not None:
         others = treated[(earliest[treated] > 0) & ((earliest[treated] > start) | (first[treated] < start))]
-        message = f"treatment.start is {labels[start]}, but column '{name}' switches on for {_cohorts(grid, others, first)}."
+        message = (
+            f"treatment.start is {labels[start]}, but column '{name}' switches on for {_cohorts(grid, others, first)}."
+        )
         return treated.tolist(), start, [Notice("start_differs", message)] if len(others) else []
     start = int(first[treated].min())
     if earliest[treated].max() > start:
@@ -89,7 +98,10 @@ def _from_column(grid: Grid, name: str, window: range, excluded: set[int], start
             "study for each start, with the other treated units in donors.exclude."
         )
     if earliest[treated].max() < start:
-        raise DataError(f"Column '{name}' has no value just before {labels[start]}. Give the first treated period in treatment.start.")
+        raise DataError(
+            f"Column '{name}' has no value just before {labels[start]}. Give the first treated period in "
+            "treatment.start."
+        )
     return treated.tolist(), start, []
 
 

@@ -40,7 +40,9 @@ def cell_text(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else str(int(value)) if float(value).is_integer() else str(value)
     if isinstance(value, datetime.datetime):
-        return value.date().isoformat() if value.time() == datetime.time() and not value.tzinfo else value.isoformat(" ")
+        return (
+            value.date().isoformat() if value.time() == datetime.time() and not value.tzinfo else value.isoformat(" ")
+        )
     return str(value)
 
 

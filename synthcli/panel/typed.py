@@ -14,7 +14,7 @@ import pandas as pd
 
 from synthcli import limits
 from synthcli.errors import DataError
-from synthcli.panel.request import Source
+from synthcli.panel.request import Reading
 from synthcli.panel.table import HEAD_ROWS, Rows, Sheet, cell_text, find_header, fold
 from synthcli.wording import listing, suggest
 
@@ -58,19 +58,19 @@ def open_parquet(content: bytes, name: str) -> Sheet:
         raise _damaged(name, "Parquet", error) from error
 
 
-def open_xlsx(content: bytes, name: str, source: Source, hints: Collection[str]) -> Sheet:
+def open_xlsx(content: bytes, name: str, reading: Reading, hints: Collection[str]) -> Sheet:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
                 raise DataError(f"{name} is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
             _check_size(sum(member.file_size for member in archive.infolist()), name)
         _require("openpyxl", "excel", name)
-        title, cells = _sheet_cells(content, name, source.sheet, hints)
+        title, cells = _sheet_cells(content, name, reading.sheet, hints)
     except (zipfile.BadZipFile, zlib.error, ParseError, KeyError, ValueError, EOFError) as error:
         raise _damaged(name, "xlsx", error) from error
     width = max(map(len, cells), default=0)
     rows = [[cell_text(cell) for cell in row] + [""] * (width - len(row)) for row in cells[:HEAD_ROWS]]
-    at = find_header(rows, hints, name, source.header_row)
+    at = find_header(rows, hints, name, reading.header_row)
     frame = pd.DataFrame(cells[at + 1 :], dtype=object).reindex(columns=range(width))
     body = Rows(frame, lambda row: f"row {at + row + 2}")
     how = {"format": "xlsx", "sheet": title, "header_row": at + 1}

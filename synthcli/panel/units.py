@@ -34,7 +34,9 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str) -> list[in
         if len(matches) == 1:
             found += matches
         elif matches:
-            problems.append(f"{key}: '{name}' could be any of {listing([units[i] for i in matches])}. Spell it exactly.")
+            problems.append(
+                f"{key}: '{name}' could be any of {listing([units[i] for i in matches])}. Spell it exactly."
+            )
         elif len(problems) < 10:
             problems.append(f"{key}: there is no unit '{name}'. {suggest(name, units)}")
     if problems:

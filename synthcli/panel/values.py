@@ -28,7 +28,7 @@ def read_values(sheet: Sheet, rows: Rows, columns: Sequence[int], keep: Array, d
         values = np.where(keep, block.to_numpy(float, na_value=np.nan), np.nan)
         bad, mark = np.isinf(values), "."
     else:
-        codes, distinct = pd.factorize(np.where(keep, block.to_numpy(object), None).ravel())
+        codes, distinct = pd.factorize(np.where(keep, block.to_numpy(object), np.array(None)).ravel())
         cells = distinct.tolist()
         texts = [cell for cell in cells if isinstance(cell, str)]
         mark = decimal or _decimal_mark(sheet, texts, columns)
@@ -40,7 +40,10 @@ def read_values(sheet: Sheet, rows: Rows, columns: Sequence[int], keep: Array, d
             sheet.how["decimal"] = mark
     if bad.any():
         where = np.argwhere(bad)
-        named = [f"{rows.place(i)}, column '{sheet.header[columns[j]]}': '{str(block.iat[i, j])[:40]}'" for i, j in where[:_NAMED]]
+        named = [
+            f"{rows.place(i)}, column '{sheet.header[columns[j]]}': '{str(block.iat[i, j])[:40]}'"
+            for i, j in where[:_NAMED]
+        ]
         raise DataError(
             f"{sheet.name} has {count(len(where), 'cell')} that cannot be read as a finite number with the decimal "
             f"mark '{mark}': {listing(named, _NAMED, len(where))}. Correct or empty each, or set data.decimal."
@@ -81,7 +84,7 @@ def _decimal_mark(sheet: Sheet, texts: list[str], columns: Sequence[int]) -> str
             return usual
     raise DataError(
         f"{sheet.name}, column '{sheet.header[columns[0]]}': '{example}' could be {parse_number(example, '.'):g} or "
-        f"{parse_number(example, ','):g}. Set data.decimal to \".\" for the first or \",\" for the second."
+        f'{parse_number(example, ","):g}. Set data.decimal to "." for the first or "," for the second.'
     )
 
 
@@ -97,5 +100,7 @@ def _check_signs(sheet: Sheet, texts: list[str], columns: Sequence[int]) -> None
     bare = next((text for text in texts if PLAIN.fullmatch(text) and float(text)), None) if "%" in dressed else None
     if len(dressed) > 1 or bare:
         examples = listing([f"'{text}'" for text in filter(None, [*dressed.values(), bare])])
-        message = f"{sheet.name}, column '{sheet.header[columns[0]]}' mixes units: {examples}. Only the digits were read."
+        message = (
+            f"{sheet.name}, column '{sheet.header[columns[0]]}' mixes units: {examples}. Only the digits were read."
+        )
         sheet.notices.append(Notice("mixed_units", message))

@@ -15,7 +15,9 @@ from synthcli.panel.request import Data
 from synthcli.panel.table import Rows, Sheet, cell_text, fold
 from synthcli.panel.values import read_values
 
-TIME_NAMES = re.compile(r"t|time|year|yr|date|datetime|timestamp|day|week|month|quarter|qtr|period|hour|jahr|datum|fecha")
+TIME_NAMES = re.compile(
+    r"t|time|year|yr|date|datetime|timestamp|day|week|month|quarter|qtr|period|hour|jahr|datum|fecha"
+)
 _UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|index|_")
 _TOTALS = ("total", "sum", "grand total", "average", "mean")
 
@@ -43,14 +45,18 @@ def _units_across(sheet: Sheet, data: Data, names: Names) -> Grid:
         kept = np.flatnonzero(without_notes(sheet, rows, np.array(filled), columns[1:]))
         texts = [str(i + 1) for i in range(len(kept))]
         if len(kept) and 1 < kept[-1] - kept[0] + 2 - len(kept) < len(kept):
-            sheet.notices.append(Notice("blank_rows", f"{sheet.name}: empty rows were skipped, not counted as periods."))
+            sheet.notices.append(
+                Notice("blank_rows", f"{sheet.name}: empty rows were skipped, not counted as periods.")
+            )
     else:
         kept, texts = _labelled_rows(sheet, rows, time, columns, "period")
     check_size(sheet, len(columns), len(kept))
     periods, period_of = parse_periods(texts, data.time_format, lambda i: f"{sheet.name}, {rows.place(kept[i])}")
     if twice := repeats(period_of.tolist()):
         where = " and ".join(rows.place(kept[i]) for i in twice[:2])
-        raise DataError(f"{sheet.name} has duplicate rows for {texts[twice[0]]} ({where}). Remove one, or check data.layout.")
+        raise DataError(
+            f"{sheet.name} has duplicate rows for {texts[twice[0]]} ({where}). Remove one, or check data.layout."
+        )
     units = [sheet.header[i] for i in columns]
     if twice := repeats(units):
         raise DataError(f"{sheet.name} has more than one column called '{units[twice[0]]}'. Rename or remove one.")
@@ -100,7 +106,9 @@ def _time_column(sheet: Sheet, data: Data) -> int | None:
         return sheet.find({"data.time": data.time})["data.time"]
     for title in sheet.header:
         if TIME_NAMES.fullmatch(fold(title)) and title != "T":
-            raise DataError(f"{sheet.name} has a column '{title}', which would be read as a unit. Set data.time to {title}.")
+            raise DataError(
+                f"{sheet.name} has a column '{title}', which would be read as a unit. Set data.time to {title}."
+            )
     return 0 if _unnamed_first_column_has_periods(sheet) else None
 
 
@@ -108,7 +116,12 @@ def _unnamed_first_column_has_periods(sheet: Sheet) -> bool:
     """Years or dates, as opposed to row numbers."""
     cells = [row[0] for row in sheet.head if row[0]]
     counting = all(cell.isdigit() and int(cell) < 1000 for cell in cells)
-    return is_unnamed(sheet.header[0]) and len(cells) > len(sheet.head) / 2 and not counting and bool(re.search(r"\d", cells[0]))
+    return (
+        is_unnamed(sheet.header[0])
+        and len(cells) > len(sheet.head) / 2
+        and not counting
+        and bool(re.search(r"\d", cells[0]))
+    )
 
 
 def _labelled_rows(sheet: Sheet, rows: Rows, label: int, columns: list[int], what: str) -> tuple[Array, list[str]]:

@@ -20,7 +20,9 @@ def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
     for path in rules:
         root = path.split(".")[0]
         if root not in _ROOTS:
-            raise SpecError(f"{origin.place(('expect', path))}: expect: results have no '{root}'. {suggest(root, _ROOTS)}")
+            raise SpecError(
+                f"{origin.place(('expect', path))}: expect: results have no '{root}'. {suggest(root, _ROOTS)}"
+            )
 
 
 def evaluate(rules: Mapping[str, Rule], document: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -28,7 +30,7 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, Any]) -> list[dic
     verdicts = []
     for path, rule in rules.items():
         try:
-            value = _lookup(document, path)
+            value = lookup(document, path)
             problem = _judge(value, rule)
         except LookupError as error:
             value, problem = None, f"does not exist. {error.args[0]}"
@@ -37,14 +39,14 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, Any]) -> list[dic
     return verdicts
 
 
-def _lookup(node: Any, path: str) -> Any:
+def lookup(node: Any, path: str) -> Any:
     """The longest key wins, since a unit's name may hold a dot."""
     items = dict(enumerate(node)) if isinstance(node, list) else node if isinstance(node, Mapping) else {}
     names = {str(key): value for key, value in items.items()}
     key = max((key for key in names if path == key or path.startswith(f"{key}.")), key=len, default=None)
     if key is None:
         raise LookupError(suggest(path.split(".")[0], names) if names else "What should hold it is empty or null.")
-    return names[key] if key == path else _lookup(names[key], path[len(key) + 1 :])
+    return names[key] if key == path else lookup(names[key], path[len(key) + 1 :])
 
 
 def _judge(value: Any, rule: Rule) -> str | None:

@@ -33,7 +33,8 @@ class Study:
     origin: Origin
 
 
-def load_study(source: SpecSource, overrides: Sequence[str] = ()) -> Study:
+def load_study(source: SpecSource, overrides: Sequence[str] = (), only: Sequence[str] = ()) -> Study:
+    """With `only`, the other top-level keys keep their defaults."""
     if isinstance(source, Mapping):
         values, origin, folder = _plain(source), Origin("The spec"), Path.cwd()
     elif isinstance(source, str | os.PathLike):
@@ -44,6 +45,7 @@ def load_study(source: SpecSource, overrides: Sequence[str] = ()) -> Study:
         raise SpecError(f"The spec is a {type(source).__name__}. Pass the path of a YAML file, or a mapping.")
     origin.overridden.extend(apply_override(values, setting) for setting in overrides)
     values = {key: value for key, value in values.items() if value is not None or key not in Spec.model_fields}
+    values = {key: value for key, value in values.items() if key in only or not only}
 
     spec, options = collect(lambda: validated(Spec, values, origin), lambda: _options(values, origin))
     check_paths(spec.expect, origin)
@@ -67,16 +69,22 @@ def _read(path: Path) -> tuple[dict[str, Any], Origin]:
             content = stream.read(limits.SPEC_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
-        raise SpecError(f"The spec {path} cannot be read: {reason}. Check its path; `synthcli example` lists some.") from error
+        raise SpecError(
+            f"The spec {path} cannot be read: {reason}. Check its path; `synthcli example` lists some."
+        ) from error
     if len(content) > limits.SPEC_BYTES:
-        raise SpecError(f"{path} is over {limits.SPEC_BYTES:,} bytes, too large for a spec. For data, use `synthcli init`.")
+        raise SpecError(
+            f"{path} is over {limits.SPEC_BYTES:,} bytes, too large for a spec. For data, use `synthcli init`."
+        )
     try:
         text = as_utf8(content, str(path))[0].decode()
     except DataError as error:
         raise SpecError(f"{path} is not a text file. Save the spec as UTF-8. For data, use `synthcli init`.") from error
     values, lines = parse_yaml(text, str(path))
     if not isinstance(values, dict):
-        raise SpecError(f"{path} is not a spec: it needs keys such as data and treatment. `synthcli init DATA` writes one.")
+        raise SpecError(
+            f"{path} is not a spec: it needs keys such as data and treatment. `synthcli init DATA` writes one."
+        )
     return values, Origin(str(path), lines)
 
 
@@ -86,8 +94,12 @@ def _options(values: dict[str, Any], origin: Origin) -> Strict | None:
     if not isinstance(name, str) or not isinstance(options, dict):
         return None
     if name not in estimator_names():
-        raise SpecError(f"{origin.place(('estimator',))}: there is no estimator '{name}'. {suggest(name, estimator_names())}")
-    owner = f" for {name}" + " (clear the spec's options with --set options=null)" * (("estimator",) in origin.overridden)
+        raise SpecError(
+            f"{origin.place(('estimator',))}: there is no estimator '{name}'. {suggest(name, estimator_names())}"
+        )
+    owner = f" for {name}" + " (clear the spec's options with --set options=null)" * (
+        ("estimator",) in origin.overridden
+    )
     return validated(estimator_class(name).Options, options, origin, ("options",), owner)
 
 

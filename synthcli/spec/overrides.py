@@ -19,7 +19,9 @@ def apply_override(spec: dict[str, Any], setting: str) -> Key:
     if parts[0] == "expect" and len(parts) > 2:  # a rule's own name has dots in it
         bound = parts[-1:] if parts[-1] in Rule.model_fields else []
         parts = ["expect", ".".join(parts[1 : len(parts) - len(bound)]), *bound]
-    value = parse_yaml(text, f"--set {dotted}")[0] if text[:1] in ("[", "{", '"', "'") else None if text in NULLS else text
+    value = (
+        parse_yaml(text, f"--set {dotted}")[0] if text[:1] in ("[", "{", '"', "'") else None if text in NULLS else text
+    )
 
     section = spec
     for depth, part in enumerate(parts[:-1], 1):

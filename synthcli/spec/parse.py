@@ -18,7 +18,9 @@ _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "
 
 
 def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
-    text = re.sub(r"(?m)(^ *|:)(\xa0[ \xa0]*)", lambda match: match[1] + " " * len(match[2]), text)  # pasted from a page
+    text = re.sub(
+        r"(?m)(^ *|:)(\xa0[ \xa0]*)", lambda match: match[1] + " " * len(match[2]), text
+    )  # pasted from a page
     try:
         _scan(text, name)
         root = yaml.compose(text, yaml.BaseLoader)
@@ -31,6 +33,7 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
 def _scan(text: str, name: str) -> None:
     """Before any tree is built, so that depth cannot exhaust the stack."""
     depth = 0
+    event: Any
     for event in yaml.parse(text, yaml.BaseLoader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         place = f"{name}, line {event.start_mark.line + 1}"

@@ -5,9 +5,6 @@ from typing import Any
 from synthcli.inference.catalog import estimator_class, estimator_names
 from synthcli.spec.model import Spec
 
-SCHEMA_FILE = "spec.schema.json"
-EDITOR_HINT = f"# yaml-language-server: $schema={SCHEMA_FILE}"
-
 
 def spec_schema() -> dict[str, Any]:
     schema = _without_titles(Spec.model_json_schema())

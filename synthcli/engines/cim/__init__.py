@@ -37,7 +37,6 @@ class Cim(Engine[CimOptions]):
     )
     citation = "Brodersen, Gallusser, Koehler, Remy and Scott (2015), The Annals of Applied Statistics 9(1)."
     Options = CimOptions
-    even_steps = True
     min_pre = 3
     batch = 20
 

@@ -54,7 +54,7 @@ def sample(X: Array, targets: Array, open_columns: Array, schedule: Schedule, rn
     source = np.zeros((K, width), int)  # which of a chain's p random numbers each column takes
     np.put_along_axis(source, open_columns, np.arange(p), 1)
     closed = np.ones((K, width), bool)
-    np.put_along_axis(closed, open_columns, ~X.any(0)[open_columns], 1)
+    np.put_along_axis(closed, open_columns, ~X.astype(bool).any(0).take(open_columns), 1)
     spread_out, closed = (chain[:, None], source.repeat(C, 0)), closed.repeat(C, 0)
 
     included, level = np.zeros((K * C, width), bool), np.zeros_like(y)

@@ -22,10 +22,14 @@ from synthcli.wording import count, listing
 
 
 class DscarOptions(Strict):
-    exog_covariates: Texts = Field([], description="Time-varying columns to match on; the treatment must not move them.")
+    exog_covariates: Texts = Field(
+        [], description="Time-varying columns to match on; the treatment must not move them."
+    )
     lagged_outcome: str | None = Field(None, description="A column holding the last period's outcome, if you have one.")
     lags: int = Field(1, ge=1, le=50, description="How many lags of the outcome to match on.")
-    standardize: bool = Field(False, description="Match in standard deviations, so that units of measure do not matter.")
+    standardize: bool = Field(
+        False, description="Match in standard deviations, so that units of measure do not matter."
+    )
     el_tolerance: float = Field(0.01, ge=0, description="The mean absolute miss up to which a match counts as exact.")
     placebo_reps: int = Field(500, ge=0, le=limits.DRAWS, description="Draws of the placebo test; 0 turns it off.")
     fdr_alpha: float = Field(0.05, gt=0, lt=1, description="False discovery rate of the pre-period test.")
@@ -43,7 +47,6 @@ class Dscar(Engine[DscarOptions]):
     Options = DscarOptions
     many_treated = True
     holes = "all"
-    even_steps = True
 
     def covariates(self) -> list[str]:
         return [*self.options.exog_covariates, *filter(None, [self.options.lagged_outcome])]
@@ -66,7 +69,9 @@ class Dscar(Engine[DscarOptions]):
         rejected = texts(panel.periods[: panel.n_pre])[test.adjusted <= o.fdr_alpha].tolist()
         tested = int((~np.isnan(test.z)).sum())
 
-        notices = match_notices(panel, paths, exact) + (lag_notices(panel, o.lagged_outcome) if o.lagged_outcome else [])
+        notices = match_notices(panel, paths, exact) + (
+            lag_notices(panel, o.lagged_outcome) if o.lagged_outcome else []
+        )
         if rejected:
             message = (
                 f"The pre-period test finds a gap in {len(rejected)} of {tested} periods before the treatment "
@@ -96,7 +101,9 @@ class Dscar(Engine[DscarOptions]):
         ]
         prediction = Prediction(paths.counterfactual.T, converged=bool(paths.converged.all()))
         figures = [match_figure(panel, paths, o.el_tolerance)]
-        estimate = Estimate(prediction, None, weights[panel.n_pre :].mean(0), details, findings, notices, tables, figures)
+        estimate = Estimate(
+            prediction, None, weights[panel.n_pre :].mean(0), details, findings, notices, tables, figures
+        )
         return self._with_placebo_test(estimate, panel, design, paths)
 
     def _with_placebo_test(self, estimate: Estimate, panel: Panel, design: Design, paths: Paths) -> Estimate:

@@ -34,8 +34,12 @@ def match_figure(panel: Panel, paths: Paths, tolerance: float) -> Figure:
 
 def placebo_figure(panel: Panel, gap: Array, half: Array, alpha: float) -> Figure:
     layers: list[Layer] = [Band(f"{percent(1 - alpha)} of placebo gaps", -half, half), Rule("", 0.0)]
-    chart = time_chart(panel, "Normalised placebo test", [*layers, Line("gap", gap, "observed")], f"gap in {panel.names.outcome}")
-    return Figure("placebo_test", [chart], "A gap outside the band is larger than untreated groups show in that period.")
+    chart = time_chart(
+        panel, "Normalised placebo test", [*layers, Line("gap", gap, "observed")], f"gap in {panel.names.outcome}"
+    )
+    return Figure(
+        "placebo_test", [chart], "A gap outside the band is larger than untreated groups show in that period."
+    )
 
 
 def match_notices(panel: Panel, paths: Paths, exact: Array) -> list[Notice]:

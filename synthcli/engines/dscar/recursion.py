@@ -21,7 +21,9 @@ class Design:
     tolerance: float
 
     def units(self, columns: slice) -> "Design":
-        return Design(self.y[:, columns], self.Z[:, :, columns], self.n_pre, self.lags, self.standardize, self.tolerance)
+        return Design(
+            self.y[:, columns], self.Z[:, :, columns], self.n_pre, self.lags, self.standardize, self.tolerance
+        )
 
 
 class Paths:

@@ -87,7 +87,9 @@ class Msqrt(Engine[MsqrtOptions]):
             noise.interval(prediction.att(panel), self.alpha),
             influence=np.abs(theta).sum(1),
             details=details,
-            findings=[f"Lambda is {number(penalty, 3)}, {how}. A treated unit uses {active.mean():.1f} donors on average."],
+            findings=[
+                f"Lambda is {number(penalty, 3)}, {how}. A treated unit uses {active.mean():.1f} donors on average."
+            ],
             notices=self._notices(solution, curve),
             tables=[*(table for table, _ in exhibits), predictands(panel, effects, noise, self.alpha)],
             figures=[figure for _, figure in exhibits],

@@ -26,7 +26,12 @@ def predictands(panel: Panel, effects: Array, noise: Noise, alpha: float) -> Tab
     def rows(name: str, units: Array, times: Array, values: Array, errors: Bounds) -> list[Array]:
         order = by_name if len(units) > 1 else [0]
         numbers = [column[:, order].T.ravel() for column in (values, values - errors[1], values - errors[0])]
-        return [texts([name]).repeat(values.size), units[order].repeat(len(times)), np.tile(times, len(units)), *numbers]
+        return [
+            texts([name]).repeat(values.size),
+            units[order].repeat(len(times)),
+            np.tile(times, len(units)),
+            *numbers,
+        ]
 
     parts = [
         rows("TAUA", blank, blank, effects.mean(keepdims=True), noise.bounds(alpha, True, True)),

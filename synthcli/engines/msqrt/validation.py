@@ -45,7 +45,7 @@ def default_grid(X: Array, Y: Array, size: int) -> Array:
 def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], solver: Solver, extend: bool) -> Curve:
     """With `extend`, the grid goes on downward for as long as its last value is the best."""
     paths = [Path(X[:train], Y[:train], solver) for train, _ in schedule]
-    penalties, errors, unconverged = list(grid), [], 0
+    penalties, errors, unconverged = list(grid), list[float](), 0
     with progress.task("Choosing lambda", len(grid) * len(paths)) as advance:
         while len(errors) < len(penalties):
             squares = []

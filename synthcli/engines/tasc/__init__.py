@@ -45,7 +45,6 @@ class Tasc(Engine[TascOptions]):
     citation = "Rho, Illick, Narasipura, Abadie, Hsu and Misra (2026), Time-Aware Synthetic Control, arXiv:2601.03099."
     Options = TascOptions
     holes = "all"
-    even_steps = True
     min_pre = 3
     batch = 200
 

@@ -101,7 +101,7 @@ def _evidence_by_pattern(data: Observations, theta: Parameters, without: int | N
     for rows in periods.values():
         units = np.flatnonzero(seen[rows[0]])
         root = np.linalg.cholesky(theta.R[np.ix_(units, units)])
-        white = lapack.dtrtrs(root, np.hstack([theta.H[units], data.y[np.ix_(rows, units)].T]), lower=1)[0]
+        white = lapack.dtrtrs(root, np.hstack([theta.H[units], data.y[np.ix_(np.array(rows), units)].T]), lower=1)[0]
         H, y = white[:, :d], white[:, d:]
         total.precision[rows], total.shift[rows] = H.T @ H, y.T @ H
         total.constant += (y**2).sum() + len(rows) * np.log(2 * math.pi * root.diagonal() ** 2).sum()

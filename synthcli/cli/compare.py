@@ -1,0 +1,39 @@
+from typing import Annotated
+
+import typer
+
+from synthcli.cli import console, options
+from synthcli.cli.delivery import Delivery
+
+
+def compare(
+    spec: options.SpecFile,
+    estimators: Annotated[
+        str | None, typer.Option("--estimators", metavar="A,B,C", help="By default, all that suit the design.")
+    ] = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    quiet: options.Quiet = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Rank several estimators on one study by placebo error.
+
+    The spec's options go to the spec's estimator. The others keep their defaults.
+
+    \b
+    Example:
+      synthcli compare prop99_tasc.yaml --estimators tasc,sc,rsc
+    """
+    from synthcli.comparison import run_comparison
+    from synthcli.parallel import Workers
+    from synthcli.spec.load import load_study
+
+    delivery, study = Delivery(force, as_json, not no_plots, quiet), load_study(spec, settings or [])
+    delivery.check(out, study.spec.name)
+    with Workers(jobs, scheduler) as workers, console.showing_progress(quiet):
+        result = run_comparison(study, (estimators or "").replace(",", " ").split(), workers)
+    delivery.tell(result, delivery.write(result, out))

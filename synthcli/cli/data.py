@@ -1,0 +1,53 @@
+from typing import Annotated
+
+import typer
+
+from synthcli.cli import console
+from synthcli.cli.listings import show_rows
+from synthcli.errors import DataError, SpecError
+from synthcli.wording import printable
+
+data = typer.Typer(
+    rich_markup_mode=None,
+    no_args_is_help=True,
+    help="Show and download the public data sets.\n\n\b\nExample:\n  synthcli data fetch showroom",
+)
+
+
+@data.command("list")
+def list_sets() -> None:
+    """Show the data sets, and which are downloaded.
+
+    \b
+    Example:
+      synthcli data list
+    """
+    from synthcli.panel.datasets import DATASETS, cache_folder, is_present
+
+    rows = [[name, "yes" if is_present(name) else "no", f"{d.about} ({d.credit})"] for name, d in DATASETS.items()]
+    show_rows("Data sets", ["name", "here", "content"], rows)
+    console.say(printable(f"\nThey are kept in {cache_folder()}, which SYNTHCLI_DATA_DIR overrides."))
+
+
+@data.command()
+def fetch(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, all of them.")] = None,
+) -> None:
+    """Download data sets, and check them against their checksums.
+
+    \b
+    Example:
+      synthcli data fetch beijing_orange beijing_red
+    """
+    from synthcli.panel import datasets
+
+    wanted = list(datasets.DATASETS) if names in (None, [], ["all"]) else names or []
+    present, status = {name: datasets.is_present(name) for name in wanted}, 0
+    for name in present:
+        try:
+            with console.showing_progress():
+                path = datasets.location(name) if present[name] else datasets.fetch(name)
+            console.say(printable(f"{name}: {path}"))
+        except (DataError, SpecError) as error:
+            status = console.report(error)
+    raise typer.Exit(status)

@@ -1,0 +1,72 @@
+"""What commands do with what they made: write it, then tell the user."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from synthcli.cli import console
+from synthcli.errors import OutputError
+from synthcli.wording import listing, printable
+
+if TYPE_CHECKING:
+    from synthcli.output.result import FreshResult
+
+
+@dataclass(frozen=True)
+class Delivery:
+    force: bool
+    as_json: bool
+    plots: bool
+    quiet: bool
+
+    def check(self, out: Path | None, name: str) -> None:
+        from synthcli.output.directory import check_writable, default_directory
+
+        check_writable(out or default_directory(name), self.force or out is None)
+
+    def write(self, result: "FreshResult", out: Path | None, resuming: bool = False) -> Path:
+        from synthcli.output.directory import default_directory, write_run
+
+        directory = out or default_directory(result.to_dict()["name"])
+        return write_run(directory, result.files(directory, self.plots), self.force, out is None, resuming)
+
+    def tell(self, result: "FreshResult", directory: Path, one_of_many: bool = False) -> None:
+        document = result.to_dict()
+        if self.as_json:
+            console.say_json(document)
+        elif not self.quiet:
+            from synthcli.output.terminal import show_page
+
+            console.show(lambda screen: show_page(screen, result.page, result.exhibits))
+            console.say(printable(f"\nWritten to {directory} (open report.html)") + "\n" * one_of_many)
+        console.warn(document["warnings"], f"{document['name']}: " * one_of_many)
+        if self.as_json and not self.quiet:
+            console.note(f"Written to {directory}")
+
+
+def write_files(files: Mapping[Path, bytes], force: bool) -> None:
+    """Each appears whole. A file that exists with other content is the user's, and stays unless `force`."""
+    try:
+        taken = [path for path, content in files.items() if path.exists() and path.read_bytes() != content]
+        if taken and not force:
+            raise OutputError(f"Already there, with other content: {listing(taken)}. Use --force to replace, or --out.")
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial = path.with_name(f".synthcli-{os.getpid()}.part")
+            try:
+                partial.write_bytes(content)
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise OutputError(f"Cannot write {listing(list(files))}: {error.strerror}. Choose another --out.") from error
+
+
+def command_line(*words: object) -> str:
+    """A command that can be pasted into this system's shell."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return printable(join(["synthcli", *map(str, words)]))

@@ -1,0 +1,126 @@
+import os
+import sys
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from synthcli.cli import console, options
+from synthcli.cli.delivery import command_line, write_files
+from synthcli.errors import DataError, SpecError
+from synthcli.wording import listing, printable, suggest
+
+if TYPE_CHECKING:
+    from synthcli.panel.guess import Guess, Survey
+
+
+class Layout(StrEnum):
+    long = "long"
+    wide = "wide"
+
+
+def init(
+    data: Annotated[Path, typer.Argument(help="A CSV, xlsx, Parquet or Stata file.", show_default=False)],
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="By default the data's name, with .yaml.")
+    ] = None,
+    layout: Annotated[Layout | None, typer.Option(help="long has a row for each unit and period.")] = None,
+    unit: Annotated[str | None, typer.Option(metavar="COLUMN", help="The unit names.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The periods.")] = None,
+    outcome: Annotated[str | None, typer.Option(metavar="COLUMN", help="The outcome.")] = None,
+    treated: Annotated[list[str] | None, typer.Option(metavar="UNIT", help="A treated unit. Repeat for more.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="PERIOD", help="The first treated period.")] = None,
+    treatment_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="A 0/1 indicator.")] = None,
+    estimator: Annotated[str, typer.Option(metavar="NAME", help="See synthcli estimators.")] = "auto",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="data.KEY=VALUE", help="How to read the file, such as data.sheet=Sales."),
+    ] = None,
+    no_input: Annotated[bool, typer.Option("--no-input", help="Ask nothing, even at a terminal.")] = False,
+    force: options.Overwrite = False,
+) -> None:
+    """Look at a data file, and write a commented spec for it.
+
+    What cannot be guessed is asked at a terminal, and marked FILL IN elsewhere.
+
+    \b
+    Example:
+      synthcli init prop99.csv --treated California --start 1989
+    """
+    from synthcli.inference.catalog import estimator_names
+    from synthcli.inspection import inspect_study
+    from synthcli.panel.guess import Guess, Survey
+    from synthcli.spec.template import reading_options, spec_text
+
+    if estimator not in estimator_names():
+        raise SpecError(f"--estimator: there is no estimator '{estimator}'. {suggest(estimator, estimator_names())}")
+    if treated and treatment_column:
+        raise SpecError("--treated and --treatment-column both name the treatment. Keep one.")
+    out = out or Path(data.name.removesuffix(".gz")).with_suffix(".yaml")
+    if out.exists() and (not force or out.samefile(data) if data.exists() else not force):
+        raise SpecError(f"{out} exists. Use --force to replace an earlier spec, or choose another --out.")
+    reading = reading_options(settings or [])
+    given = Guess(layout and layout.value, unit, time, outcome, treatment_column, tuple(treated or ()), start)
+    survey = Survey(str(data), reading, given)
+    guess = survey.guess()
+    if not no_input and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
+        guess = _ask(survey, guess, given)
+    text = spec_text(_path_for(data, out), reading, guess, survey, estimator)
+    if out == Path("-"):
+        console.say(text.removesuffix("\n"))
+        return
+    write_files({out: text.encode("utf-8", "replace")}, force)
+    console.say(printable(f"Wrote {out}: {guess.describe()}."))
+    if guess.lacking():
+        console.say(f"Fill in {listing(guess.lacking())}, then: {command_line('validate', out)}")
+        return
+    try:
+        inspect_study(out, [])
+    except (SpecError, DataError) as error:
+        console.warn({"code": "spec_incomplete", "message": problem} for problem in error.problems)
+        console.say(f"Settle that in the spec, then: {command_line('validate', out)}")
+    else:
+        console.say(f"Next: {command_line('run', out)}")
+
+
+def _path_for(data: Path, spec: Path) -> str:
+    if str(data) == "-":
+        return "-"
+    try:
+        return Path(os.path.relpath(data.resolve(), spec.resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return data.resolve().as_posix()
+
+
+def _ask(survey: "Survey", guess: "Guess", given: "Guess") -> "Guess":
+    """Each answer is checked against the file. An empty one leaves the key to be filled in later."""
+
+    def answer(question: str, default: str | None, key: str) -> str | None:
+        while True:
+            text = typer.prompt(printable(question), default or "", show_default=bool(default), err=True).strip()
+            try:
+                return survey.checked(key, text, guess) if text else None
+            except DataError as error:
+                console.note(str(error))
+
+    if guess.layout == "long":
+        console.note(f"Columns: {listing(list(filter(None, survey.sheet.header)), 30)}")
+        for key in ("unit", "time", "outcome"):
+            if getattr(given, key) is None:
+                guess = replace(guess, **{key: answer(f"The {key} column", getattr(guess, key), key)})  # type: ignore[arg-type]
+    if (
+        guess.column
+        and not given.column
+        and not typer.confirm(printable(f"Is '{guess.column}' the treatment?"), True, err=True)
+    ):
+        guess = replace(guess, column=None, needs_start=True)
+    if not guess.column and not guess.units:
+        while name := answer(
+            "Another treated unit (Enter if none)" if guess.units else "A treated unit", None, "units"
+        ):
+            guess = replace(guess, units=(*guess.units, name))
+    if guess.needs_start and not guess.start:
+        guess = replace(guess, start=answer("The first treated period", None, "start"))
+    return guess

@@ -1,0 +1,21 @@
+"""Tables that describe the tool itself."""
+
+import json
+from typing import Any
+
+from synthcli.cli import console
+
+
+def show_options(title: str, model: Any) -> None:
+    rows = [
+        [field.alias or name, json.dumps(field.default).strip('"'), field.description or ""]
+        for name, field in model.model_fields.items()
+    ]
+    show_rows(title, ["key", "default", "meaning"], rows)
+
+
+def show_rows(title: str, header: list[str], rows: list[list[str]]) -> None:
+    from synthcli.output.page import Excerpt
+    from synthcli.output.terminal import show_table
+
+    console.show(lambda screen: show_table(screen, Excerpt("", title, header, [False] * len(header), rows, 0)))

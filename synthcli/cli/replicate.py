@@ -1,0 +1,74 @@
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from synthcli import limits
+from synthcli.cli import console, options
+from synthcli.cli.delivery import Delivery
+
+
+class Paper(StrEnum):
+    tasc = "tasc"
+    tssc = "tssc"
+    dscar = "dscar"
+    msqrt = "msqrt"
+    all = "all"
+
+
+class Preset(StrEnum):
+    demo = "demo"
+    paper = "paper"
+
+
+def replicate(
+    paper: Annotated[Paper, typer.Argument(show_default=False, help="Whose results to redo.")],
+    preset: Annotated[Preset, typer.Option(help="demo is quick; paper has the published sizes.")] = Preset.demo,
+    draws: Annotated[
+        int | None,
+        typer.Option(
+            min=5, max=limits.DRAWS, metavar="N", help="Monte Carlo draws in each cell, in place of the preset's."
+        ),
+    ] = None,
+    seed: options.Seed = 0,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from where the same command stopped.")] = False,
+    out: options.Out = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    quiet: options.Quiet = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Redo a paper's results, and print published beside obtained.
+
+    Exit status 1 means that a check failed. Finished draws are saved as they come.
+
+    \b
+    Example:
+      synthcli replicate msqrt --preset demo
+    """
+    from synthcli.parallel import Workers
+    from synthcli.replicate.checkpoint import Settings, open_checkpoint
+    from synthcli.replicate.papers import run_replication
+
+    delivery = Delivery(force, as_json, not no_plots, quiet)
+    settings = Settings(paper.value, preset.value, seed, draws)
+    with Workers(jobs, scheduler) as workers, open_checkpoint(out, settings, resume, force) as checkpoint:
+        if resume:
+            console.note(f"Resuming with {len(checkpoint):,} finished tasks from {checkpoint.directory}.")
+        try:
+            with console.showing_progress(quiet):
+                result = run_replication(settings, workers, checkpoint)
+            delivery.write(result, checkpoint.directory, resuming=True)
+            checkpoint.discard()
+        finally:
+            if len(checkpoint):
+                console.note(f"Finished work is saved in {checkpoint.directory}. Add --resume to the command to go on.")
+    delivery.tell(result, checkpoint.directory)
+    failed = [check for check in result.to_dict()["checks"] if check["status"] == "fail"]
+    for check in failed:
+        console.note(
+            f"{check['name']}: published {check['published']}, obtained {check['obtained']}", "check failed", 31
+        )
+    raise typer.Exit(int(bool(failed)))

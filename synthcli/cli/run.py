@@ -1,0 +1,82 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from synthcli.cli import console, options
+from synthcli.cli.delivery import Delivery
+from synthcli.errors import SpecError, SynthError
+
+if TYPE_CHECKING:
+    from synthcli.parallel import Workers
+    from synthcli.spec.load import Study
+
+
+def run(
+    specs: Annotated[list[Path], typer.Argument(metavar="SPEC...", help="YAML specs.", show_default=False)],
+    out: options.Out = None,
+    force: options.Force = False,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    quiet: options.Quiet = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Run studies, and write a run directory for each.
+
+    With several specs, --out gets a subfolder for each, and one failure does not stop the rest.
+
+    \b
+    Example:
+      synthcli run prop99_tasc.yaml --set options.d=3 --out runs/d3
+    """
+    from synthcli.parallel import Workers
+    from synthcli.spec.load import load_study
+
+    delivery, several = Delivery(force, as_json, not no_plots, quiet), len(specs) > 1
+    statuses, studies = [0], []
+    for path in specs:
+        try:
+            studies.append(load_study(path, settings or []))
+        except SynthError as error:
+            statuses.append(console.report(error))
+    if sum(study.spec.data.path == "-" for study in studies) > 1:
+        raise SpecError("Only one study can read standard input. Save the data to a file, or run them one by one.")
+    places = _subfolders(out, studies) if out and several else [out] * len(studies)
+    with Workers(jobs, scheduler) as workers, console.showing_progress(quiet):
+        for study, place in zip(studies, places):
+            try:
+                statuses.append(_run_one(study, place, workers, delivery, several))
+            except SynthError as error:
+                statuses.append(console.report(error))
+    if several and any(statuses):
+        console.note(f"{sum(map(bool, statuses))} of {len(specs)} studies failed.")
+    raise typer.Exit(max(statuses))
+
+
+def _run_one(study: "Study", out: Path | None, workers: "Workers", delivery: Delivery, several: bool) -> int:
+    from synthcli.study import run_study
+
+    delivery.check(out, study.spec.name)
+    result = run_study(study, workers)
+    delivery.tell(result, delivery.write(result, out), several)
+    failed = [rule["message"] for rule in result.to_dict()["expect"] if not rule["passed"]]
+    for message in failed:
+        console.note(f"{study.origin.name}: {message}", "expect failed", 31)
+    return int(bool(failed))
+
+
+def _subfolders(out: Path, studies: "list[Study]") -> list[Path | None]:
+    """Names that repeat, even in another case, get a number."""
+    from synthcli.output.directory import safe_name
+
+    taken: dict[str, Path | None] = {}
+    for study in studies:
+        name = stem = safe_name(study.spec.name)
+        number = 1
+        while name.casefold() in taken:
+            number += 1
+            name = f"{stem}-{number}"
+        taken[name.casefold()] = out / name
+    return list(taken.values())

@@ -1,0 +1,64 @@
+"""The JSON Schema of results.json, format 1. Later releases may add keys, and keep all of these."""
+
+from typing import Any
+
+_NUMBER, _TEXT, _FLAG = {"type": "number"}, {"type": "string"}, {"type": "boolean"}
+_COUNT, _SHARE = {"type": "integer", "minimum": 0}, {"type": "number", "minimum": 0, "maximum": 1}
+
+
+def _record(**properties: Any) -> dict[str, Any]:
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+def _list(items: Any) -> dict[str, Any]:
+    return {"type": "array", "items": items}
+
+
+def _or_null(schema: dict[str, Any]) -> dict[str, Any]:
+    return {"anyOf": [schema, {"type": "null"}]}
+
+
+def results_schema() -> dict[str, Any]:
+    interval = _or_null(_record(lower=_NUMBER, upper=_NUMBER, level=_SHARE, p_value=_SHARE, method=_TEXT))
+    headline = {
+        "estimator": _TEXT,
+        "att": _NUMBER,
+        "att_percent": _or_null(_NUMBER),
+        "cumulative_effect": _NUMBER,
+        "pre_rmse": _or_null(_NUMBER),
+        "intervals": _record(model=interval, calibrated=interval),
+        "calibration": _or_null(_record(source=_TEXT, n=_COUNT, failed=_COUNT)),
+    }
+    sizes = dict.fromkeys(("n_donors", "n_pre", "n_post"), _COUNT)
+    panel = _record(treated=_list(_TEXT), **sizes, first=_TEXT, start=_TEXT, last=_TEXT)
+    on_data = {"panel": panel, "provenance": _record(data_sha256={"type": "string", "pattern": "^[0-9a-f]{64}$"})}
+    study = _record(
+        **headline,
+        **on_data,
+        details=_record(converged=_FLAG),
+        checks={"type": "object", "additionalProperties": {"type": ["object", "null"]}},
+        expect=_list(_record(path=_TEXT, value={}, passed=_FLAG, message=_TEXT)),
+    )
+    ranked = _record(**headline, rank=_COUNT, placebo_rmse=_or_null(_NUMBER), placebo_coverage=_or_null(_SHARE))
+    comparison = _record(
+        kind={"const": "comparison"},
+        best=_or_null(_TEXT),
+        estimators=_list(ranked),
+        failed={"type": "object", "additionalProperties": _TEXT},
+        **on_data,
+    )
+    figure = {"type": ["number", "string", "null"]}
+    check = _record(
+        name=_TEXT, published=figure, obtained=figure, status={"enum": ["pass", "fail", "differs", "skipped"]}
+    )
+    replication = _record(
+        kind={"const": "replication"}, paper=_TEXT, preset=_TEXT, checks=_list(check), details=_record()
+    )
+    common = _record(
+        format_version={"const": 1},
+        name=_TEXT,
+        warnings=_list(_record(code=_TEXT, message=_TEXT)),
+        provenance=_record(version=_TEXT, seed=_COUNT),
+    )
+    heading = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "synthcli results.json"}
+    return heading | common | {"oneOf": [study, comparison, replication]}

@@ -1,0 +1,1 @@
+"""The papers' generators, experiments and published figures."""

@@ -1,0 +1,117 @@
+"""Finished tasks of a replication, saved a line at a time in its directory until the run is written."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from synthcli.errors import OutputError
+from synthcli.output.directory import CHECKPOINT, check_writable, default_directory, exclusive, unused
+from synthcli.version import __version__
+from synthcli.wording import listing
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that the numbers depend on. Where the work runs is not among it."""
+
+    paper: str
+    preset: str
+    seed: int = 0
+    draws: int | None = None
+    version: str = __version__
+
+    @property
+    def name(self) -> str:
+        return f"replicate_{self.paper}"
+
+
+class Checkpoint:
+    def __init__(self, directory: Path, settings: Settings, resume: bool) -> None:
+        self.directory, self._file, self._done = directory, directory / CHECKPOINT, dict[str, Any]()
+        self._header = _line({"settings": asdict(settings)})
+        if resume and self._file.exists():
+            self._read(asdict(settings))
+        else:
+            self._file.unlink(missing_ok=True)
+
+    def __len__(self) -> int:
+        return len(self._done)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._done
+
+    def __getitem__(self, key: str) -> Any:
+        return self._done[key]
+
+    def save(self, key: str, value: Any) -> None:
+        """The value is kept as it reads back, so a resumed run sees exactly what an unbroken one does."""
+        line = _line([key, value])
+        try:
+            with self._file.open("ab") as stream:
+                stream.write(line if stream.tell() else self._header + line)
+        except OSError as error:
+            raise OutputError(f"Cannot write {self._file}: {error.strerror}. Free some space.") from error
+        self._done[key] = json.loads(line)[1]
+
+    def discard(self) -> None:
+        self._file.unlink(missing_ok=True)
+        self._done.clear()
+
+    def _read(self, wanted: dict[str, Any]) -> None:
+        """A last line without its end was cut off in the writing, and is dropped."""
+        content = self._file.read_bytes()
+        whole = content[: content.rfind(b"\n") + 1]
+        try:
+            header, *tasks = [json.loads(line) for line in whole.splitlines()] or [{"settings": wanted}]
+            earlier, self._done = dict(header["settings"]), dict(tasks)
+        except (ValueError, KeyError, TypeError) as error:
+            raise OutputError(f"{self._file} is damaged. Start again with --force and without --resume.") from error
+        changed = [
+            f"{key} {earlier.get(key)} (now {value})" for key, value in wanted.items() if earlier.get(key) != value
+        ]
+        if changed:
+            raise OutputError(
+                f"{self._file} was made with other settings: {listing(changed)}. Resume with those, or start again "
+                "with another --out."
+            )
+        os.truncate(self._file, len(whole))
+
+
+@contextmanager
+def open_checkpoint(out: Path | None, settings: Settings, resume: bool, force: bool) -> Iterator[Checkpoint]:
+    """Without `out`, `resume` takes the latest unfinished run. With nothing to resume, the work starts afresh."""
+    default = default_directory(settings.name)
+    unfinished = sorted(path.parent for path in default.parent.glob(f"*/{CHECKPOINT}")) if resume else []
+    try:
+        with exclusive():
+            directory = out or (unfinished[-1] if unfinished else unused(default))
+            check_writable(directory, force, resume)
+            made = not directory.exists()
+            directory.mkdir(parents=True, exist_ok=True)
+        place = hashlib.sha256(os.fsencode(directory.resolve())).hexdigest()[:16]
+        lock = FileLock(Path(tempfile.gettempdir(), f"synthcli-{place}.lock"), timeout=0)
+        lock.acquire()
+        checkpoint = Checkpoint(directory, settings, resume)
+    except Timeout as error:
+        raise OutputError(f"Another replication is working in {directory}. Wait, or choose another --out.") from error
+    except OSError as error:
+        raise OutputError(f"Cannot write {out or default}: {error.strerror}. Choose another --out.") from error
+    try:
+        yield checkpoint
+    finally:
+        lock.release()
+        if made:
+            with suppress(OSError):  # it holds the run, or work to resume
+                directory.rmdir()
+
+
+def _line(value: Any) -> bytes:
+    return json.dumps(value).encode() + b"\n"

@@ -1,0 +1,102 @@
+"""What every paper's experiments share: sizes, seeded tasks that are saved as they finish, and shipped studies."""
+
+import json
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from synthcli.exhibits import Figure, Table
+from synthcli.numerics.arrays import Array, stream
+from synthcli.output.result import FreshResult
+from synthcli.panel.datasets import is_present
+from synthcli.parallel import Workers
+from synthcli.replicate.checkpoint import Checkpoint, Settings
+from synthcli.replicate.verdicts import Value, Verdict, matches
+from synthcli.shipped import shipped
+from synthcli.spec.expect import lookup
+from synthcli.spec.load import load_study
+from synthcli.study import run_study
+
+Draw = Callable[[Any, np.random.Generator], Any]
+
+
+@dataclass(frozen=True)
+class Findings:
+    verdicts: Sequence[Verdict]
+    tables: Sequence[Table] = ()
+    figures: Sequence[Figure] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """A shipped study as `synthcli run` gives it; `result` is None if its data set is not downloaded."""
+
+    result: FreshResult | None
+    dataset: str | None
+
+    def value(self, path: str) -> Any:
+        """At a dotted path into results.json, or at `COLUMN@PERIOD` in counterfactual.csv. NaN without the data."""
+        if not self.result:
+            return math.nan
+        if "@" not in path:
+            return lookup(self.result.to_dict(), path)
+        column, period = path.split("@")
+        return float(self.result.counterfactual.set_index("time")[column][int(period)])
+
+    def judge(self, verdict: Verdict) -> Verdict:
+        """The verdict, if there was data to reach it on."""
+        note = f"Get the data with: synthcli data fetch {self.dataset}"
+        return verdict if self.result else Verdict(verdict.name, verdict.published, None, "skipped", note=note)
+
+    def matches(
+        self, name: str, published: Value, path: str, tolerance: float = 0.0, known: tuple[Value, str] | None = None
+    ) -> Verdict:
+        return self.judge(matches(name, published, self.value(path), tolerance, known))
+
+    def figures(self, prefix: str, *names: str) -> list[Figure]:
+        drawn = [figure for figure in self.result.figures if figure.name in names] if self.result else []
+        about = prefix.replace("_", " ").capitalize()
+        return [
+            replace(figure, name=f"{prefix}_{figure.name}", caption=f"{about}. {figure.caption}") for figure in drawn
+        ]
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What an experiment works with."""
+
+    settings: Settings
+    workers: Workers
+    checkpoint: Checkpoint
+
+    def draws(self, demo: int, paper: int) -> int:
+        return self.settings.draws or (demo if self.settings.preset == "demo" else paper)
+
+    def rerun(self, name: str, *overrides: str) -> Rerun:
+        study = load_study(
+            shipped("specs") / f"{name}.yaml", ["calibrate=false", f"seed={self.settings.seed}", *overrides]
+        )
+        dataset = study.spec.data.dataset
+        return Rerun(run_study(study, self.workers) if not dataset or is_present(dataset) else None, dataset)
+
+    def simulate(self, label: str, draw: Draw, cells: Sequence[Any], draws: int, block: int = 1) -> Array:
+        """`draw(cell, rng)` as an array (cells, draws, ...). A task is a `block` of draws, each with its own stream."""
+        starts = range(0, draws, block)
+        tasks = [(index, start, min(draws, start + block)) for start in starts for index in range(len(cells))]
+        keys = [json.dumps([label, *task]) for task in tasks]
+        left = [i for i, key in enumerate(keys) if key not in self.checkpoint]
+        shared = (draw, cells, self.settings.seed, zlib.crc32(label.encode()))
+        for at, values in self.workers.as_finished(_draw_block, shared, [tasks[i] for i in left], label):
+            self.checkpoint.save(keys[left[at]], values)
+        by_cell = [keys[index :: len(cells)] for index in range(len(cells))]
+        return np.array([[value for key in own for value in self.checkpoint[key]] for own in by_cell])
+
+
+def _draw_block(shared: tuple[Draw, Sequence[Any], int, int], task: tuple[int, int, int]) -> list[Any]:
+    (draw, cells, seed, experiment), (index, start, stop) = shared, task
+    return [np.asarray(draw(cells[index], stream(seed, experiment, index, k))).tolist() for k in range(start, stop)]
