@@ -1,5 +1,6 @@
 """Arguments in, exit status out. A command imports the numerical layers only when it runs, so help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -63,7 +64,11 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     sys.excepthook = _report_unforeseen
-    sys.exit(invoke(sys.argv[1:]))
+    # Imports make many objects that live to the end. Searching them for cycles would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    status = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def invoke(arguments: list[str]) -> int:

@@ -1,18 +1,20 @@
 """A constrained least-squares fit of one treated unit, with its band and ATT interval. Serves `sc` and `tssc`."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from synthcli import limits
-from synthcli.engines.base import Prediction
+from synthcli.engines.base import Engine, Failure, Prediction, attempt
 from synthcli.engines.shared import BandOptions, band_details, with_band
 from synthcli.errors import SpecError
 from synthcli.exhibits import Notice
-from synthcli.numerics.arrays import Array, rms, stream
+from synthcli.numerics.arrays import Array, batches, rms, stream
 from synthcli.numerics.least_squares import OPTIMAL, Problems, Restrictions
 from synthcli.numerics.prediction_intervals import Bounds, in_sample_bounds
 from synthcli.numerics.ranks import Interval, equal_tailed_interval
@@ -27,13 +29,6 @@ Refits = tuple[Array, Array]
 class LinearOptions(BandOptions):
     draws: int = Field(500, ge=20, le=limits.DRAWS, description="Resamples of the pre-period.")
     subsample_size: int | None = Field(None, ge=2, description="Periods in each resample; by default, as many as T0.")
-
-    def check(self, panel: Panel) -> None:
-        if (self.subsample_size or 0) > panel.n_pre:
-            raise SpecError(
-                f"options.subsample_size is {self.subsample_size}, but there are {panel.n_pre} pre-periods. "
-                f"Choose between {math.ceil(panel.n_pre / 2)} and {panel.n_pre}."
-            )
 
 
 @dataclass(frozen=True)
@@ -50,6 +45,18 @@ class LinearFit:
         fit = Problems(panel.donors[None, : panel.n_pre], panel.treated[None, : panel.n_pre, 0], restrictions)
         settled = fit.settle_ties()[0]
         return cls(panel, restrictions, fit.weights[0], fit.intercept[0], fit.optimality[0], settled)
+
+    @classmethod
+    def of_donors(cls, panel: Panel, targets: Sequence[int], restrictions: Restrictions) -> "list[LinearFit]":
+        """`of` each of these donors on the others, solved in batches."""
+        fits, pre = [], panel.donors[: panel.n_pre]
+        for batch in batches(np.array(targets), pre.size):
+            others = np.arange(panel.n_donors - 1) + (np.arange(panel.n_donors - 1) >= batch[:, None])
+            solved = Problems(pre[:, others].swapaxes(0, 1), pre[:, batch].T, restrictions)
+            settled = solved.settle_ties()
+            parts = zip(batch, solved.weights, solved.intercept, solved.optimality, settled)
+            fits += [cls(panel.placebo([target]), restrictions, *rest) for target, *rest in parts]
+        return fits
 
     @property
     def counterfactual(self) -> Array:
@@ -100,9 +107,6 @@ class LinearFit:
         errors = noise - math.sqrt((size or panel.n_pre) / panel.n_pre) * moved
         return equal_tailed_interval(float(self.effects.mean()), errors, alpha, "subsampling (Li 2020)")
 
-    def plain(self) -> Prediction:
-        return Prediction(self.counterfactual[:, None], converged=self.converged)
-
     def banded(self, options: BandOptions, alpha: float, seed: int) -> tuple[Prediction, dict[str, object]]:
         """The prediction, and the errors that its band covers. Two errors share alpha equally."""
         noise = options.noise(self.residuals[:, None], self.panel.n_post)
@@ -122,3 +126,33 @@ class LinearFit:
         if self.restrictions.intercept:
             design = np.column_stack([np.ones(len(design)), design - design[0]])
         return in_sample_bounds(design[:n_pre], design[n_pre:], self.residuals, alpha, stream(seed, _BOUND))
+
+
+OptionsT = TypeVar("OptionsT", bound=LinearOptions)
+
+
+class LinearEngine(Engine[OptionsT]):
+    @abstractmethod
+    def fixed_restrictions(self) -> Restrictions | None:
+        """None where they are chosen from the data."""
+
+    def check(self, panel: Panel) -> None:
+        super().check(panel)
+        if (self.options.subsample_size or 0) > panel.n_pre:
+            raise SpecError(
+                f"options.subsample_size is {self.options.subsample_size}, but there are {panel.n_pre} pre-periods. "
+                f"Choose between {math.ceil(panel.n_pre / 2)} and {panel.n_pre}."
+            )
+
+    def predict_donors(self, panel: Panel, targets: Sequence[int], band: bool = True) -> list[Prediction | Failure]:
+        restrictions = self.fixed_restrictions()
+        usable = restrictions and not attempt(self.check, panel.placebo([0]))
+        fits = attempt(LinearFit.of_donors, panel, targets, restrictions) if usable else None
+        if not isinstance(fits, list):  # one by one, so that a failure is that target's alone
+            return super().predict_donors(panel, targets, band)
+        return [self._prediction(fit, band) for fit in fits]
+
+    def _prediction(self, fit: LinearFit, band: bool) -> Prediction:
+        if band:
+            return fit.banded(self.options, self.alpha, self.seed)[0]
+        return Prediction(fit.counterfactual[:, None], converged=fit.converged)

@@ -63,7 +63,8 @@ class Rsc(Engine[RscOptions]):
             raise SpecError(f"options.d is {self.options.d}, but this panel allows {largest}. Lower it, or set auto.")
 
     def predict(self, panel: Panel, band: bool = True) -> Prediction:
-        return self._prediction(panel, self._solve(panel))
+        fit = self._solve(panel)
+        return self._prediction(panel, fit) if band else Prediction(fit.counterfactual[:, None])
 
     def fit(self, panel: Panel) -> Estimate:
         fit = self._solve(panel)

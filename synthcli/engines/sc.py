@@ -1,13 +1,13 @@
 """Classic synthetic control: least squares on the simplex."""
 
-from synthcli.engines.base import Engine, Estimate, Prediction
-from synthcli.engines.linear import LinearFit, LinearOptions
+from synthcli.engines.base import Estimate, Prediction
+from synthcli.engines.linear import LinearEngine, LinearFit, LinearOptions
 from synthcli.engines.shared import donor_figure, weights_table
-from synthcli.numerics.least_squares import SIMPLEX
+from synthcli.numerics.least_squares import SIMPLEX, Restrictions
 from synthcli.panel.model import Panel
 
 
-class Sc(Engine[LinearOptions]):
+class Sc(LinearEngine[LinearOptions]):
     title = "Classic SC"
     when = "One treated unit that lies among its donors; weights that are easy to explain."
     brief = (
@@ -16,14 +16,13 @@ class Sc(Engine[LinearOptions]):
     )
     citation = "Abadie, Diamond and Hainmueller (2010), Journal of the American Statistical Association 105(490)."
     Options = LinearOptions
+    batch = 10
 
-    def check(self, panel: Panel) -> None:
-        super().check(panel)
-        self.options.check(panel)
+    def fixed_restrictions(self) -> Restrictions:
+        return SIMPLEX
 
     def predict(self, panel: Panel, band: bool = True) -> Prediction:
-        fit = LinearFit.of(panel, SIMPLEX)
-        return fit.banded(self.options, self.alpha, self.seed)[0] if band else fit.plain()
+        return self._prediction(LinearFit.of(panel, SIMPLEX), band)
 
     def fit(self, panel: Panel) -> Estimate:
         fit, size = LinearFit.of(panel, SIMPLEX), self.options.subsample_size

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_BATCH_CELLS = 2_000_000
 
 
 def mean(values: Array, axis: int | None = None) -> Any:
@@ -34,6 +35,12 @@ def interpolated(series: Array) -> Array:
     """Holes filled on a straight line, and with the nearest value at either end. Needs one value."""
     seen = np.flatnonzero(~np.isnan(series))
     return np.interp(np.arange(len(series)), seen, series[seen])
+
+
+def batches(items: Array, cells_each: int) -> list[Array]:
+    """`items` in parts small enough to work on at once."""
+    size = max(1, _BATCH_CELLS // cells_each)
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

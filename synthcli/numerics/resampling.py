@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, or_one, scale_of
+from synthcli.numerics.arrays import Array, batches, or_one, scale_of
 from synthcli.numerics.least_squares import Problems, Restrictions
 
-_BATCH_CELLS = 2_000_000
 _PIVOTS = 25
 _PIVOTING_DONORS = 60  # beyond this a dense solve for each pivot costs more than the active-set solver
 _CONDITION = 1e4  # the normal equations square it
@@ -16,18 +15,13 @@ def refit_on_resamples(X: Array, y: Array, restrictions: Restrictions, rows: Arr
     n = X.shape[1]
     weights, intercept, solved = np.zeros((len(rows), n)), np.zeros(len(rows)), np.zeros(len(rows), bool)
     if n <= _PIVOTING_DONORS and len(X) > n + 1:
-        for part in _batches(np.arange(len(rows)), max(len(X), n * n)):
+        for part in batches(np.arange(len(rows)), max(len(X), n * n)):
             weights[part], intercept[part], solved[part] = _from_moments(X, y, restrictions, rows[part])
-    for part in _batches(np.flatnonzero(~solved), rows.shape[1] * n):
+    for part in batches(np.flatnonzero(~solved), rows.shape[1] * n):
         fits = Problems(X[rows[part]], y[rows[part]], restrictions)
         fits.settle_ties()  # an unsettled tie still leaves an optimum
         weights[part], intercept[part] = fits.weights, fits.intercept
     return weights, intercept
-
-
-def _batches(items: Array, cells_each: int) -> list[Array]:
-    size = max(1, _BATCH_CELLS // cells_each)
-    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def _from_moments(X: Array, y: Array, restrictions: Restrictions, rows: Array) -> tuple[Array, Array, Array]:

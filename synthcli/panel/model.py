@@ -97,7 +97,7 @@ class Panel:
             self,
             outcomes=self.outcomes[:, columns],
             n_treated=len(treated),
-            units=tuple(self.units[i] for i in columns),
+            units=tuple(map(self.units.__getitem__, columns.tolist())),
             covariates={name: values[:, columns] for name, values in self.covariates.items()},
         )
 

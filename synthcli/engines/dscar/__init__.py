@@ -131,7 +131,9 @@ class Dscar(Engine[DscarOptions]):
         by_period = {"gap": paths.gaps[0, post], "half_width": half, "p_value": placebos.p_values(paths.gaps[0])[post]}
         return replace(
             estimate,
-            prediction=with_band(panel, paths.counterfactual.T, (-half[:, None], half[:, None]), paths.converged.all()),
+            prediction=with_band(
+                panel, paths.counterfactual.T, (-half[:, None], half[:, None]), estimate.prediction.converged
+            ),
             interval=interval,
             details={**estimate.details, "standard_error": errors.std(ddof=1), "placebo_test": summary},
             notices=notices,

@@ -6,11 +6,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from synthcli.engines.base import Engine, Estimate, Prediction
-from synthcli.engines.linear import LinearFit, LinearOptions, Refits
+from synthcli.engines.base import Engine as Engine
+from synthcli.engines.base import Estimate, Prediction
+from synthcli.engines.linear import LinearEngine, LinearFit, LinearOptions, Refits
 from synthcli.engines.shared import donor_figure, time_chart, weights_table
 from synthcli.engines.tssc.selection import VARIANTS, Region, Selection, select
 from synthcli.exhibits import Figure, Line, Notice, Table
+from synthcli.numerics.least_squares import Restrictions
 from synthcli.numerics.ranks import Interval
 from synthcli.panel.model import Panel
 from synthcli.wording import listing
@@ -23,7 +25,7 @@ class TsscOptions(LinearOptions):
     method: Literal["auto", "SC", "MSCa", "MSCb", "MSCc"] = Field("auto", description="Force a variant.")
 
 
-class Tssc(Engine[TsscOptions]):
+class Tssc(LinearEngine[TsscOptions]):
     title = "TSSC"
     when = "One treated unit that may lie above, below or steeper than its donors; more periods than donors."
     brief = (
@@ -33,16 +35,14 @@ class Tssc(Engine[TsscOptions]):
     citation = "Li and Shankar (2024), Management Science, doi:10.1287/mnsc.2023.4878."
     Options = TsscOptions
 
-    def check(self, panel: Panel) -> None:
-        super().check(panel)
-        self.options.check(panel)
+    def fixed_restrictions(self) -> Restrictions | None:
+        return VARIANTS.get(self.options.method)
 
     def predict(self, panel: Panel, band: bool = True) -> Prediction:
-        variant: str = self.options.method
-        if variant == "auto":
-            variant = self._select(LinearFit.of(panel, VARIANTS["MSCc"]), self._size(panel)).variant
-        fit = LinearFit.of(panel, VARIANTS[variant])
-        return fit.banded(self.options, self.alpha, self.seed)[0] if band else fit.plain()
+        restrictions = self.fixed_restrictions()
+        if not restrictions:
+            restrictions = VARIANTS[self._select(LinearFit.of(panel, VARIANTS["MSCc"]), self._size(panel)).variant]
+        return self._prediction(LinearFit.of(panel, restrictions), band)
 
     def fit(self, panel: Panel) -> Estimate:
         size = self._size(panel)
