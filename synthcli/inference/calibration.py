@@ -38,7 +38,7 @@ def calibrate(engine: Engine[Any], panel: Panel, estimate: Estimate, workers: Wo
     elif estimate.null_gaps is not None:
         source, failed, notices = "placebo group", 0, []
         method = f"conformal, {len(estimate.null_gaps)} normalised placebo groups"
-        bands = from_placebos(gap, estimate.null_gaps, panel.n_pre, alpha, method)
+        bands = from_placebos(gap, estimate.null_gaps, panel.n_pre, alpha, method, groups=True)
     else:
         tests = run_backtests(estimate.tuned or engine, panel, workers)
         source, failed = "backtest", len(tests.failed)

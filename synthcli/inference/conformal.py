@@ -22,21 +22,27 @@ class Bands:
     cell_errors: Array  # (n, L, k)
 
 
-def scales(gaps: Array, n_pre: int) -> Array:
-    """s_i = pre-RMSE_i + the median pre-RMSE, for gaps (n, T); all 1 where most fits are exact."""
+def scales(gaps: Array, n_pre: int, groups: bool = False) -> Array:
+    """s_i = pre-RMSE_i + the median pre-RMSE, for gaps (n, T); all 1 where most fits are exact.
+
+    For `groups`, a fit worse than the median counts in full. Treated units that stand together share their shocks,
+    which randomly drawn groups do not, and only the pre-period shows by how much.
+    """
     own = rms(gaps[:, :n_pre], 1)
     if np.isnan(own).any() or not np.median(own) > _EXACT * np.median(rms(gaps[1:, n_pre:], 1)):
         return np.ones(len(gaps))
-    return own + np.median(own)
+    return own + np.maximum(np.median(own), own * groups)
 
 
-def from_placebos(gap: Array, placebos: Array, n_pre: int, alpha: float, method: str) -> Bands | None:
+def from_placebos(
+    gap: Array, placebos: Array, n_pre: int, alpha: float, method: str, groups: bool = False
+) -> Bands | None:
     """gap (T,) is the real one; placebos (n, T). None with fewer than two that cover the real gap's periods."""
     observed = ~np.isnan(gap[n_pre:])
     placebos = placebos[~np.isnan(placebos[:, n_pre:][:, observed]).all(1)]
     if len(placebos) < 2:
         return None
-    s = scales(np.vstack([gap, placebos]), n_pre)
+    s = scales(np.vstack([gap, placebos]), n_pre, groups)
     errors = placebos[:, n_pre:] * (s[0] / s[1:, None])
     att_errors, sizes = mean(errors[:, observed], 1), np.abs(errors)
     periods = np.array([conformal_bound(column, alpha) for column in sizes.T])

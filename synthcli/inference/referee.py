@@ -34,7 +34,7 @@ def _fit(panel: Panel, estimate: Estimate, placebos: Placebos | None) -> list[No
     pre, gaps = panel.outcomes[: panel.n_pre], estimate.prediction.gaps(panel)[: panel.n_pre]
     own = float(rms(mean(gaps, 1)))
     variation = np.median(np.nan_to_num(rms(pre - mean(pre, 0), 0)))
-    if rms(gaps) <= _EXACT * variation + 1e-12 * scale_of(pre[:, : panel.n_treated]):
+    if rms(gaps) <= _EXACT * variation + 1e-9 * scale_of(pre[:, : panel.n_treated]):
         message = (
             "The fit before the treatment is exact, so it says nothing about accuracy afterwards, and the method's own "
             "interval is too narrow. Other weights may fit as well. Look for a donor that copies the treated unit, or "

@@ -1,5 +1,6 @@
 """Results as strict JSON, and tables as CSV that a spreadsheet cannot run."""
 
+import csv
 import io
 import json
 import math
@@ -47,17 +48,18 @@ def column_kinds(frame: Any) -> dict[str, str]:
 def csv_bytes(frame: Any) -> bytes:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe, which `read_csv` removes."""
     safe = _map_text(frame, lambda text: "'" + text if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text)
-    return safe.to_csv(index=False, lineterminator="\n").encode("utf-8", "replace")
+    text = safe.to_csv(index=False, lineterminator="\n")
+    if "\r" in text:  # in a name, which the writer does not quote for that alone
+        text = safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text.encode("utf-8", "replace")
 
 
 def read_csv(content: bytes, kinds: Mapping[str, str]) -> Any:
-    types = {
-        name: {"text": str, "number": float, "integer": np.int64, "boolean": bool}[kind] for name, kind in kinds.items()
-    }
-    blanks = {name: [""] for name, kind in kinds.items() if kind == "number"}
-    frame = pd.read_csv(
-        io.BytesIO(content), dtype=types, keep_default_na=False, na_values=blanks, float_precision="round_trip"
-    )
+    """Numbers go through `float`, which gives back exactly what was written."""
+    types = {name: {"text": str, "number": object, "integer": np.int64, "boolean": bool}[kinds[name]] for name in kinds}
+    numbers = [name for name, kind in kinds.items() if kind == "number"]
+    frame = pd.read_csv(io.BytesIO(content), dtype=types, keep_default_na=False, na_values=dict.fromkeys(numbers, [""]))
+    frame = frame.astype(dict.fromkeys(numbers, float))
     return _map_text(frame, lambda text: text[1:] if text.startswith("'") and _FORMULA.match(text) else text)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
@@ -123,7 +124,8 @@ class _Painter:
             axis.set_minor_formatter(
                 FuncFormatter(lambda value, _: f"{value:g}") if high < 10 * low else NullFormatter()
             )
-        axes.set_title(self.letter(chart.title, 160), wrap=True)
+        # Matplotlib's own wrapping would read dollar signs as mathematics.
+        axes.set_title(textwrap.fill(self.letter(chart.title, 160), int(10.5 * self.inches) - 7))
         axes.set(xlabel=self.letter(chart.xlabel), ylabel=self.letter(chart.ylabel, 60))
         return self.keys if chart.legend else {}
 

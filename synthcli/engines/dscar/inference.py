@@ -23,9 +23,12 @@ class PreTest:
 
 
 def pre_period_test(real: Paths, n_pre: int) -> PreTest:
-    freedom = real.freedom[0, :n_pre].sum()
-    sigma = math.sqrt(real.squares[0, :n_pre].sum() / freedom) if freedom > 0 else math.nan
-    z = real.gaps[0, :n_pre] / ((sigma or math.nan) * np.sqrt(real.variance[0, :n_pre]))
+    """A period that was matched without one of the variables, as the first is without its lag, tests nothing."""
+    testable = real.all_matched[0, :n_pre]
+    freedom = real.freedom[0, :n_pre] @ testable
+    sigma = math.sqrt(real.squares[0, :n_pre] @ testable / freedom) if freedom > 0 else math.nan
+    gaps = np.where(testable, real.gaps[0, :n_pre], np.nan)
+    z = gaps / ((sigma or math.nan) * np.sqrt(real.variance[0, :n_pre]))
     p_values = 2 * ndtr(-np.abs(z))
     return PreTest(sigma, z, p_values, benjamini_hochberg(p_values))
 

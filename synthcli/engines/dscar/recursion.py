@@ -36,6 +36,7 @@ class Paths:
         self.squares, self.freedom = np.zeros((2, G, T))
         self.refined, self.converged = np.zeros((G, T), bool), np.ones((G, T), bool)
         self.dropped = np.zeros((G, T), bool)  # a variable could not be matched on, beyond the first lags
+        self.all_matched = np.zeros((G, T), bool)  # on every variable, the lags too
         self.rho = np.zeros((G, T, design.lags))
         self.weights = np.zeros((G, T, N)) if keep_weights else None
 
@@ -79,7 +80,7 @@ class Paths:
 
         usable = ~np.isnan(target) & (has_Z & ~members[:, None]).any(2)
         expected = (np.arange(usable.shape[1]) >= design.lags) | (np.arange(usable.shape[1]) < t[:, None])
-        self.dropped[g, t] = (expected & ~usable).any(1)
+        self.dropped[g, t], self.all_matched[g, t] = (expected & ~usable).any(1), usable.all(1)
         complete = has_y & (has_Z | ~usable[:, :, None]).all(1)
         allowed = complete & ~members
         possible = allowed.any(1) & usable.any(1)

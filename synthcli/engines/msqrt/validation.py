@@ -7,7 +7,7 @@ import numpy as np
 
 from synthcli import progress
 from synthcli.engines.msqrt.path import Path, Solver
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, scale_of
 from synthcli.numerics.sqrt_lasso import lambda_max
 
 _DEPTH, _DEPTH_WHEN_WIDE = 0.01, 0.05  # with more donors than periods, small penalties only interpolate
@@ -21,11 +21,13 @@ class Curve:
     penalties: Array  # descending
     errors: Array  # root mean squared
     unconverged: int
+    rounding: float  # an error this small is none
 
     @property
     def best(self) -> float:
-        """Of errors that differ only by rounding, the largest penalty's."""
-        return float(self.penalties[(self.errors <= self.errors.min() * (1 + 1e-9)).argmax()])
+        """Of errors that differ only by rounding, the middle one: at either end, the solution may jump."""
+        tied = self.penalties[self.errors <= self.errors.min() * (1 + 1e-9) + self.rounding]
+        return float(tied[len(tied) // 2])
 
 
 def folds(n_pre: int, initial: int | None, window: int | None, step: int | None, most: int | None) -> list[Fold]:
@@ -58,4 +60,4 @@ def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], so
             at_end = extend and len(errors) == len(penalties) < len(grid) + _EXTENSIONS
             if at_end and errors[-1] < (1 - _FLAT) * min(errors[:-1]):
                 penalties.append(penalties[-1] * grid[-1] / grid[-2])
-    return Curve(np.array(penalties), np.array(errors), unconverged)
+    return Curve(np.array(penalties), np.array(errors), unconverged, 1e-12 * scale_of(Y))

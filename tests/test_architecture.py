@@ -1,0 +1,85 @@
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+from synthcli.inference.catalog import estimator_names
+
+PACKAGE = ROOT / "synthcli"
+LAYERS = [
+    {"cli", "__main__"},
+    {"replicate", "__init__"},
+    {"comparison", "inspection"},
+    {"study"},
+    {"output"},
+    {"spec"},
+    {"inference"},
+    {"engines"},
+    {"panel"},
+    {"numerics"},
+    {"parallel"},
+    {"errors", "exhibits", "limits", "progress", "shipped", "strict", "version", "wording"},
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+
+
+def modules():
+    for path in sorted(PACKAGE.rglob("*.py")):
+        yield path.relative_to(PACKAGE).parts[0].removesuffix(".py"), path, ast.parse(path.read_text("utf-8"))
+
+
+def imports(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_only_down():
+    upward = [
+        (path.name, name)
+        for layer, path, tree in modules()
+        for name in imports(tree)
+        if name.startswith("synthcli.") and DEPTH[name.split(".")[1]] < DEPTH[layer]
+    ]
+    assert upward == []
+
+
+@pytest.mark.parametrize(
+    ("libraries", "home"),
+    [
+        ({"joblib", "distributed", "multiprocessing"}, "parallel"),
+        ({"matplotlib", "jinja2"}, "output"),
+        ({"pooch"}, "panel"),
+    ],
+)
+def test_a_library_with_side_effects_has_one_home(libraries, home):
+    assert {layer for layer, _, tree in modules() if libraries & {name.split(".")[0] for name in imports(tree)}} == {
+        home
+    }
+
+
+def test_output_knows_no_estimator_by_name():
+    texts = {
+        node.value
+        for layer, _, tree in modules()
+        for node in ast.walk(tree)
+        if layer == "output" and isinstance(node, ast.Constant)
+    }
+    assert not texts & (set(estimator_names()) - {"auto"})
+
+
+def test_engines_neither_print_nor_touch_files():
+    sources = [path.read_text("utf-8") for layer, path, _ in modules() if layer in ("engines", "inference", "numerics")]
+    assert sources and not any(re.search(r"\bprint\(|\bopen\(|pathlib", source) for source in sources)
+
+
+def test_help_loads_no_numerical_library():
+    code = "import sys; from synthcli.cli import invoke; invoke(['--help']); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in loaded and not {"numpy", "pandas", "pydantic", "matplotlib", "scipy"} & set(loaded)

@@ -1,0 +1,64 @@
+import numpy as np
+import oracles
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from synthcli.engines.tssc.selection import VARIANTS
+from synthcli.numerics.least_squares import SIMPLEX, Problems
+from synthcli.numerics.resampling import refit_on_resamples
+
+
+def solved(X, y, restrictions=SIMPLEX):
+    problem = Problems(X[None], y[None], restrictions)
+    assert problem.settle_ties().all() and problem.optimality[0] < 1e-7
+    return problem.weights[0], problem.intercept[0]
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@settings(max_examples=30)
+@given(st.integers(0, 9999), st.integers(3, 30), st.integers(1, 25))
+def test_every_variant_equals_cvxpy(variant, seed, T, n):
+    rng, restrictions = np.random.default_rng(seed), VARIANTS[variant]
+    X, y = rng.standard_normal((T, n)) + rng.uniform(0, 3, n), rng.standard_normal(T) + rng.uniform(-2, 4)
+    weights, intercept = solved(X, y, restrictions)
+    expected = oracles.constrained_least_squares(X, y, restrictions.intercept, restrictions.sum_to_one)
+    assert weights.min() >= 0 and (not restrictions.sum_to_one or weights.sum() == pytest.approx(1))
+    assert np.linalg.norm(y - X @ weights - intercept) == pytest.approx(expected[2], abs=2e-5)
+    if n + 1 < T:
+        np.testing.assert_allclose([*weights, intercept], [*expected[0], expected[1]], atol=1e-4)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 9999), st.integers(1, 6))
+def test_an_exact_fit_takes_the_weights_of_least_norm(seed, T):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((T, 20))
+    y = X @ rng.dirichlet(np.full(20, 0.3))
+    np.testing.assert_allclose(solved(X, y)[0], oracles.shortest_exact_simplex(X, y), atol=1e-5)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_identical_donors_share_their_weight(variant):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((20, 3))
+    y = X @ [0.6, 0.3, 0.1] + 0.1 * rng.standard_normal(20)
+    alone, shared = (solved(design, y, VARIANTS[variant])[0] for design in (X, X[:, [0, 0, 0, 1, 2]]))
+    np.testing.assert_allclose(shared, [*[alone[0] / 3] * 3, *alone[1:]], atol=1e-9)
+
+
+def test_a_huge_donor_does_not_spoil_the_fit_of_small_ones():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(1, 2, (20, 6))
+    y = X @ rng.dirichlet(np.ones(6)) - 0.02
+    np.testing.assert_allclose(solved(np.column_stack([X, 1e8 * X[:, 0]]), y)[0][:6], solved(X, y)[0], atol=1e-7)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(("T", "n", "size"), [(40, 6, 40), (40, 6, 8), (10, 15, 10)])
+def test_batched_refits_equal_single_fits(variant, T, n, size):
+    rng = np.random.default_rng(1)
+    X, y, rows = 3 + rng.standard_normal((T, n)), 3 + rng.standard_normal(T), rng.integers(T, size=(25, size))
+    for picked, weights, intercept in zip(rows, *refit_on_resamples(X, y, VARIANTS[variant], rows)):
+        expected = solved(X[picked], y[picked], VARIANTS[variant])
+        np.testing.assert_allclose([*weights, intercept], [*expected[0], expected[1]], atol=1e-7)
