@@ -63,7 +63,7 @@ def small_regression():
 
 
 def exact_inclusion(X, y, covariances):
-    """By enumeration. `covariances(noise_sd)` gives the level's possible covariances, with their log priors and mean."""
+    """By enumeration. `covariances` lists the level's possible covariances, each with its log prior and mean."""
     (n, p), T0 = X.shape, len(y)
     slab = 0.01 / n * (X.T @ X + np.diag(np.diag(X.T @ X))) / 2
     precisions = np.geomspace(1 / 1.2**2, 30, 80)

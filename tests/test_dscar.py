@@ -110,7 +110,7 @@ def test_both_tests_keep_their_size_under_no_effect():
 
 
 def test_the_pre_period_test_finds_an_omitted_confounder():
-    panel = stations(confounding=0.8, n_treated=60, n_donors=600)
+    panel = stations(confounding=0.6, rho=0, n_treated=60, n_donors=600)
     without, matched = (codes(engine("dscar", placebo_reps=0, **options).fit(panel)) for options in ({}, BOTH))
     assert "pre_period_test" in without - matched
 

@@ -115,7 +115,7 @@ def test_a_time_column_is_never_taken_for_a_unit():
 
 
 def test_standard_input(monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV.encode("utf-16")))))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV.encode("utf-16"))), "ascii"))
     assert_same(load(Data(path="-", **COLUMNS), Treatment(units=["Zürich"], start="2000"), Donors()))
 
 

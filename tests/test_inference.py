@@ -140,6 +140,7 @@ NOISE = np.random.default_rng(1).standard_normal(30)
         ("poor_pre_fit", edited(BASE, np.s_[:, 0], BASE.treated[:, 0] + 3 * NOISE)),
         ("exact_fit", edited(BASE, np.s_[:, 0], BASE.donors[:, :2].mean(1))),
         ("outside_donor_range", edited(BASE, np.s_[:, 0], BASE.treated[:, 0] + 50)),
+        ("pre_period_offset", edited(BASE, np.s_[:, 0], BASE.donors.max(1) + 1)),
         ("one_donor", edited(BASE, np.s_[:, 0], BASE.donors[:, 0] + 0.01 * NOISE)),
         ("few_donors", factor_panel(n_donors=3)),
         ("few_pre_periods", factor_panel(n_pre=6)),

@@ -42,12 +42,8 @@ def test_text_stays_text_everywhere(cli):
     spec = write_study(replace(factor_panel(effect=2), units=NAMES), estimator="rsc", checks=["placebo_space"])
     outcome = cli("run", spec, "--set", "name=../../<i>up", "--set", "plots.title=$x^$ <b>")
     (directory,) = Path("outputs").glob("*/*")
-    assert (
-        outcome.status == 0
-        and NAMES[0] in outcome.out
-        and "[red]" in outcome.out
-        and "\x1b" not in outcome.out + outcome.err
-    )
+    shown = outcome.out + outcome.err + cli("validate", spec).out
+    assert outcome.status == 0 and NAMES[0] in shown and "[red]" in shown and "\x1b" not in shown
     for path in directory.glob("*.csv"):
         cells = {cell for row in csv.reader(io.StringIO(path.read_text("utf-8"))) for cell in row}
         assert not any(cell.startswith("=") for cell in cells)

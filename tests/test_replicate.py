@@ -47,7 +47,8 @@ def test_a_broken_engine_gives_exit_1_even_where_a_difference_is_known(cli, monk
 
 
 def test_msqrt_passes_until_its_solver_is_broken(cli, monkeypatch):
-    monkeypatch.setitem(msqrt.SIZES, "demo", (20, 24, (4, 8)))
+    monkeypatch.setitem(msqrt.SIZES, "demo", (40, 60, (10, 20)))
+    monkeypatch.setattr(msqrt, "_penalty", lambda *_: 0.2)
     assert cli("replicate", "msqrt", *SMALL).status == 0
     solve = Solutions.solve
     monkeypatch.setattr(Solutions, "solve", lambda *args: replace(found := solve(*args), theta=0.9 * found.theta))

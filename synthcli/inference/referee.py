@@ -12,11 +12,18 @@ from synthcli.wording import count, listing, number
 _FEW_DONORS, _FEW_PERIODS = 5, 10
 _EXACT = 1e-4  # of the outcomes' variation
 _POOR_RANK, _POOR_RATIO = 0.9, 2.0
+_OFFSET_SIZE, _OFFSET_ERRORS = 0.5, 3.0  # in standard deviations of the gap, and in standard errors of its mean
 _ONE_DONOR = 0.75  # of all the weight
 
 
 def doubts(panel: Panel, estimate: Estimate, placebos: Placebos | None) -> list[Notice]:
-    return [*_size(panel), *_fit(panel, estimate, placebos), *_range(panel), *_one_donor(panel, estimate)]
+    return [
+        *_size(panel),
+        *_fit(panel, estimate, placebos),
+        *_offset(panel, estimate),
+        *_range(panel),
+        *_one_donor(panel, estimate),
+    ]
 
 
 def _size(panel: Panel) -> list[Notice]:
@@ -51,6 +58,19 @@ def _fit(panel: Panel, estimate: Estimate, placebos: Placebos | None) -> list[No
         )
         return [Notice("poor_pre_fit", message)]
     return []
+
+
+def _offset(panel: Panel, estimate: Estimate) -> list[Notice]:
+    """A method with no intercept can miss the level, by shrinking its weights or by staying inside the hull."""
+    gaps = mean(estimate.prediction.gaps(panel)[: panel.n_pre], 1)
+    offset = float(mean(gaps))
+    least = rms(gaps - offset) * max(_OFFSET_SIZE, _OFFSET_ERRORS / np.sqrt(panel.n_pre))
+    message = (
+        f"The gap averages {number(offset, 3)} even before the treatment, and that much of the effect may be this "
+        "offset. Try synthcli compare."
+    )
+    material = abs(offset) > max(least, _EXACT * abs(estimate.prediction.att(panel)), 1e-9 * scale_of(panel.treated))
+    return [Notice("pre_period_offset", message)] if material else []
 
 
 def _range(panel: Panel) -> list[Notice]:

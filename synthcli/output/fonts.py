@@ -1,5 +1,6 @@
 """Makes any text drawable: finds fonts for other scripts, and spells out what no font has."""
 
+import re
 from functools import cache
 
 from matplotlib import font_manager
@@ -29,21 +30,20 @@ class Lettering:
 
 @cache
 def _family_with(character: str) -> str | None:
-    return next((family for family in _families() if ord(character) in _characters(family)), None)
+    return next((family for family, file in _families().items() if ord(character) in _characters(file)), None)
 
 
 @cache
-def _families() -> list[str]:
+def _families() -> dict[str, str]:
     """Matplotlib's own symbol fonts map letters to other shapes, so only its text font and the system's are used."""
-    system = {font.name for font in font_manager.fontManager.ttflist if "mpl-data" not in font.fname}
-    return [BASE, *sorted(name for name in system if "emoji" not in name.lower() and "resort" not in name.lower())]
+    regular = [font for font in font_manager.fontManager.ttflist if font.weight == 400 and font.style == "normal"]
+    system = {font.name: font.fname for font in regular if not re.search("(?i)mpl-data|emoji|resort", font.fname)}
+    return {BASE: font_manager.findfont(BASE)} | dict(sorted(system.items()))
 
 
 @cache
-def _characters(family: str) -> frozenset[int]:
+def _characters(file: str) -> frozenset[int]:
     try:
-        return frozenset(
-            font_manager.get_font(font_manager.findfont(font_manager.FontProperties([family]))).get_charmap()
-        )
+        return frozenset(font_manager.get_font(file).get_charmap())
     except (OSError, RuntimeError):  # a font that is listed, but gone or unreadable
         return frozenset()

@@ -1,0 +1,124 @@
+"""How time and memory grow with the panel and the file. Each measurement has a process of its own."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import duration, publish, timed
+from synthcli.inference.catalog import estimator_class
+from synthcli.numerics.admm import Admm
+from synthcli.numerics.arrays import stream
+from synthcli.panel.load import load
+from synthcli.panel.request import Data, Donors, Treatment
+from synthcli.replicate.generators import Design, SparseBlock, StateSpace, Stations
+
+# The usual large size, in units and periods, and the options that are not defaults.
+ENGINES: dict[str, tuple[int, int, dict[str, Any]]] = {
+    "tasc": (1000, 200, {"d": 5}),
+    "sc": (1000, 200, {}),
+    "rsc": (1000, 200, {}),
+    "dscar": (1000, 200, {"exog_covariates": ["x1", "x2"], "placebo_reps": 0}),
+    "msqrt": (350, 110, {"lambda": 0.3}),
+    "tssc": (30, 200, {}),
+    "cim": (100, 200, {}),
+    "auto": (100, 100, {}),
+}
+
+
+def design(name: str, units: int, periods: int) -> Design:
+    times = {"n_pre": periods - periods // 11, "n_post": periods // 11}
+    if name in ("msqrt", "dscar"):
+        return (SparseBlock if name == "msqrt" else Stations)(
+            n_donors=units - units // 7, n_treated=units // 7, **times
+        )
+    return StateSpace(n_donors=units - 1, **times)
+
+
+def _measure(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, float]:
+    work = prepare()
+    began = time.perf_counter()
+    work()
+    seconds, status = time.perf_counter() - began, Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage also counts the parent's peak
+        return seconds, int(status.read_text("utf-8").split("VmHWM:")[1].split()[0]) / 2**10
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def alone(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, str]:
+    """Seconds; and those with the whole process's peak memory, as text."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        seconds, megabytes = pool.apply(_measure, (prepare,))
+    print(prepare, seconds, megabytes, flush=True)
+    return seconds, f"{duration(seconds)}, {megabytes:,.0f} MB"
+
+
+def _fit(name: str, units: int, periods: int) -> Callable[[], Any]:
+    import scipy.optimize  # noqa: F401  (so that no import is timed)
+
+    kind = estimator_class(name)
+    return partial(kind(kind.Options(**ENGINES[name][2])).fit, design(name, units, periods).draw(stream(0)))
+
+
+def engines() -> None:
+    rows = []
+    for name, (units, periods, options) in ENGINES.items():
+        sizes = {"usual": (units, periods), "10x units": (10 * units, periods), "10x periods": (units, 10 * periods)}
+        settings = ", ".join(f"`{key}: {value}`" for key, value in options.items() if key != "exog_covariates")
+        row = {"estimator": f"`{name}`", "options": settings, "units x periods": f"{units:,} x {periods}"}
+        rows.append(row | {label: alone(partial(_fit, name, *size))[1] for label, size in sizes.items()})
+    publish("performance.md", "scale", rows)
+
+
+def iteration() -> None:
+    """An ADMM iteration, certificates included, against the products and the eigendecomposition that it must do."""
+    rows = []
+    for n, m in ((400, 200), (3000, 500)):
+        panel = SparseBlock(n_donors=n, n_treated=m).draw(stream(0))
+        solver = Admm(panel.donors[:100], panel.treated[:100])
+        seconds, solution = timed(partial(solver.solve, 0.3, 1e-4, 20_000), 1e-9)
+        B, z = (stream(1).standard_normal(shape, np.float32) for shape in ((100, n + 100), (n + 100, m)))
+
+        def bare(B: Any = B, z: Any = z) -> Any:
+            vectors = np.linalg.eigh(z[-100:] @ z[-100:].T)[1]
+            return B.T @ (B @ z), vectors @ vectors.T @ z[-100:]
+
+        each, least = seconds / solution.iterations, timed(bare)[0]
+        times = {"one iteration": duration(each), "bare": duration(least), "ratio": f"{each / least:.1f}"}
+        rows.append({"donors x treated": f"{n:,} x {m}", "iterations": solution.iterations, **times})
+    publish("performance.md", "iteration", rows)
+
+
+def _read(path: str, ours: bool) -> Callable[[], Any]:
+    data = Data(path=path, unit="unit", time="year", outcome="y")
+    return partial(load, data, Treatment(units=["u0"], start="2000"), Donors()) if ours else partial(pd.read_csv, path)
+
+
+def reading() -> None:
+    rows = []
+    for units in (10_000, 100_000):
+        with tempfile.TemporaryDirectory() as scratch:
+            path = str(Path(scratch, "panel.csv"))
+            columns = {
+                "unit": np.repeat([f"u{i}" for i in range(units)], 100),
+                "year": np.tile(range(1921, 2021), units),
+            }
+            pd.DataFrame(columns | {"y": stream(0).normal(100, 20, 100 * units).round(4)}).to_csv(path, index=False)
+            ours, theirs = (sorted(alone(partial(_read, path, own)) for _ in range(3))[1] for own in (True, False))
+        times = {"to a validated panel": ours[1], "`pandas.read_csv`": theirs[1], "ratio": f"{ours[0] / theirs[0]:.2f}"}
+        rows.append({"rows": f"{100 * units:,}", **times})
+    publish("performance.md", "reading", rows)
+
+
+if __name__ == "__main__":
+    engines()
+    iteration()
+    reading()

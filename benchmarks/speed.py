@@ -1,0 +1,187 @@
+"""synthcli beside mlsynth, in one run on one machine. A row counts only if the two answers agree."""
+
+import compileall
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import synthcli
+from benchmarks import peer
+from benchmarks.common import ROOT, duration, hardware, publish, shipped_panel, timed
+from synthcli.engines.registry import create
+from synthcli.inference.placebos import run_placebos
+from synthcli.numerics.arrays import stream
+from synthcli.numerics.sqrt_lasso import objective
+from synthcli.panel.model import Panel
+from synthcli.parallel import Workers
+from synthcli.replicate.generators import SparseBlock, StateSpace
+from synthcli.replicate.simulation import long_frame
+from synthcli.spec.load import load_study
+from synthcli.study import read_panel
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: float
+    theirs: float
+    target: float  # theirs over ours
+    agreement: str = ""
+
+    def cells(self) -> dict[str, str]:
+        ratio = self.theirs / self.ours
+        times = {"synthcli": duration(self.ours), "against": duration(self.theirs)}
+        verdict = {"ratio": f"{ratio:,.{0 if ratio > 20 else 1}f}x", "target": f"{self.target:.3g}x"}
+        return {
+            "work": self.work,
+            **times,
+            **verdict,
+            "met": "yes" if ratio >= self.target else "**no**",
+            "answers": self.agreement,
+        }
+
+
+def agree(ours: Any, theirs: Any, tolerance: float, what: str = "ATT") -> str:
+    gap = float(np.abs(np.subtract(ours, theirs)).max() / np.abs(theirs).max())
+    if not gap <= tolerance:
+        raise SystemExit(f"The answers differ: {ours} against {theirs}.")
+    return f"{what} within {max(gap, 1e-15):.0e}"
+
+
+def python(*arguments: str) -> Callable[[], str]:
+    return lambda: (
+        subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    )
+
+
+def command(scratch: str, *arguments: str) -> Callable[[], str]:
+    return python("-m", "synthcli", *arguments, "--out", scratch, "--force")
+
+
+def written(scratch: str) -> Any:
+    return json.loads(Path(scratch, "results.json").read_bytes())
+
+
+def processes(scratch: str) -> Iterator[Row]:
+    imported = timed(python("-c", "import mlsynth"), 15)[0]
+    yield Row(
+        "`synthcli --help`, against `import mlsynth`", timed(python("-m", "synthcli", "--help"))[0], imported, 1 / 0.15
+    )
+    theirs, att = timed(python("-c", peer.BARE_FIT), 15)
+    for work, flags, target in (
+        ("whole process: Prop 99 with calibration, plots and report, against one bare fit", (), 1),
+        ("the same with `--no-plots --set calibrate=false`", ("--no-plots", "--set", "calibrate=false"), 1 / 0.4),
+    ):
+        ours = timed(command(scratch, "run", "specs/prop99_tasc.yaml", *flags), 8)[0]
+        yield Row(work, ours, theirs, target, agree(written(scratch)["att"], float(att), 1e-4))
+
+
+def whole_call(name: str, panel: Panel, **options: Any) -> str:
+    """The time from a DataFrame to a `Result`, which adds validation and tables to the fit."""
+    data, frame = {"unit": "unit", "time": "time", "outcome": "outcome"}, long_frame(panel)
+    spec = {"data": data, "treatment": {"column": "treated"}, "estimator": name, "options": options, "calibrate": False}
+    return f" ({duration(timed(lambda: synthcli.fit(spec, frame))[0])} from a DataFrame)"
+
+
+def tasc() -> Iterator[Row]:
+    fifty = load_study(ROOT / "specs/prop99_tasc.yaml", ["data.dataset=prop99_50_states", "data.to=2000"])
+    large = StateSpace(n_donors=499, n_pre=100, n_post=20).draw(stream(0))
+    for panel, d, target in ((read_panel(fifty).panel, 2, 15), (large, 5, 500)):
+        ours, estimate = timed(partial(create("tasc", d=d).fit, panel))
+        theirs, result = timed(partial(peer.fit, "TASC", long_frame(panel), d=d, n_em_iter=50))
+        same = agree(
+            estimate.prediction.counterfactual[:, 0], np.ravel(result.inference_detail.counterfactual), 1e-3, "path"
+        )
+        work = f"TASC fit, N = {len(panel.units)}, T0 = {panel.n_pre}, d = {d}"
+        yield Row(work + whole_call("tasc", panel, d=d), ours, theirs, target, same)
+
+    panel = shipped_panel("prop99_tasc")
+    frames = [long_frame(panel.placebo([i])) for i in range(panel.n_donors)]
+    ours, placebos = timed(lambda: run_placebos(create("tasc", d=2), panel, Workers()))
+    theirs, effects = timed(lambda: [peer.fit("TASC", frame, d=2, n_em_iter=50).att for frame in frames])
+    yield Row(
+        "TASC placebo sweep, Prop 99", ours, theirs, 50, agree(placebos.gaps[:, panel.n_pre :].mean(1), effects, 1e-3)
+    )
+    theirs = timed(partial(peer.fit, "TASC", long_frame(panel), d=2, n_em_iter=200))[0]
+    yield Row("`cim` fit, Prop 99, against 200 TASC iterations", timed(partial(create("cim").fit, panel))[0], theirs, 1)
+
+
+def tssc(scratch: str) -> Iterator[Row]:
+    panel = shipped_panel("showroom_tssc")
+    ours, estimate = timed(partial(create("tssc").fit, panel))
+    theirs, result = timed(partial(peer.fit, "TSSC", long_frame(panel), draws=500, seed=0))
+    variants = estimate.details["variants"]
+    same = agree([v["att"] for v in variants.values()], [result.variants[name].att for name in variants], 1e-3)
+    yield Row("TSSC, showroom, 500 draws" + whole_call("tssc", panel), ours, theirs, 150, same)
+    ours = timed(command(scratch, "compare", "specs/prop99_tasc.yaml"))[0]
+    yield Row("whole process: `compare` on Prop 99, against that one TSSC run", ours, theirs, 1)
+
+
+def dscar() -> Iterator[Row]:
+    panel = shipped_panel("beijing_orange_dscar")
+    options: dict[str, Any] = {"exog_covariates": ["WSPM", "humi", "dewp", "pres"], "lagged_outcome": "pm25_lag1"}
+    theirs, result = timed(partial(peer.fit, "DSCAR", long_frame(panel), **options))
+    for draws, target in ((0, 400), (500, 1)):
+        ours, estimate = timed(partial(create("dscar", placebo_reps=draws, **options).fit, panel))
+        work = f"the same with {draws} placebo draws, against none" if draws else "DSCAR, orange alert"
+        work += "" if draws else whole_call("dscar", panel, placebo_reps=0, **options)
+        yield Row(work, ours, theirs, target, agree(estimate.prediction.att(panel), result.att, 1e-3))
+
+
+def msqrt() -> Iterator[Row]:
+    panel = SparseBlock(n_donors=400, n_treated=200, nonzeros=1000).draw(stream(0))
+    X, Y = panel.donors[: panel.n_pre], panel.treated[: panel.n_pre]
+    for penalty, target in ((0.04, 10), (0.16, 40), (0.63, 80)):
+        theirs, theta = timed(partial(peer.sqrt_lasso, X, Y, penalty))
+        reached = objective(X, Y, theta, penalty)
+        for tol in (1e-4, 1e-5, 1e-6, 1e-7):  # the default, or as much tighter as it takes
+            ours, estimate = timed(partial(create("msqrt", lambda_=penalty, tol=tol).fit, panel))
+            if (gain := 1 - estimate.details["objective"] / reached) >= 0:
+                break
+        else:
+            raise SystemExit(f"The objective is worse than the peer's at lambda {penalty}.")
+        yield Row(
+            f"MSQRT, n = 400, m = 200, lambda {penalty}",
+            ours,
+            theirs,
+            target,
+            f"objective {gain:.0e} lower, at `tol` {tol:.0e}",
+        )
+    panel = shipped_panel("markets_msqrt")
+    ours, estimate = timed(partial(create("msqrt").fit, panel))
+    theirs, result = timed(partial(peer.fit, "MSQRT", long_frame(panel)))
+    same = agree(estimate.prediction.att(panel), result.att, 0.05) + ", on other grids"
+    yield Row("MSQRT, the shipped study, cross-validated", ours, theirs, 30, same)
+
+
+def workers(scratch: str) -> Iterator[Row]:
+    times, results = [], []
+    for jobs in ("2", "1"):
+        times.append(timed(command(scratch, "replicate", "msqrt", "--jobs", jobs))[0])
+        results.append(written(scratch))
+    if results[0] != results[1]:
+        raise SystemExit("Two workers and one disagree.")
+    yield Row("whole process: MSQRT demo on two workers, against one", times[0], times[1], 1.7, "identical")
+
+
+def main() -> None:
+    compileall.compile_dir(ROOT / "synthcli", quiet=1)  # as pip does for an installed package, and did for the peer
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in (processes(scratch), tasc(), tssc(scratch), dscar(), msqrt(), workers(scratch)):
+            for row in part:
+                rows.append(row.cells())
+                print(*rows[-1].values(), sep=" | ", flush=True)
+    publish("performance.md", "speed", rows, f"Measured on {hardware()}.")
+
+
+if __name__ == "__main__":
+    main()
