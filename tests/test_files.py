@@ -51,6 +51,7 @@ SAVED = {
     "UTF-16": LONG.to_csv(index=False, sep="\t").encode("utf-16"),
     "UTF-16 with no mark": CSV.encode("utf-16-be"),
     "Windows-1252": CSV.encode("cp1252"),
+    "UTF-8 with a Windows byte": CSV.encode().replace("ü".encode(), b"\xfc", 1),
     "decomposed accents": CSV.replace("ü", "u\u0308"),
     "CRLF": CSV.replace("\n", "\r\n"),
     "CR": CSV.replace("\n", "\r"),
@@ -96,6 +97,7 @@ def test_a_long_file_reads_the_same_however_it_was_saved(way, large, monkeypatch
         (WIDE.to_csv(), {"time": "year"}),
         (WIDE[::-1].to_csv(sep=";", decimal=","), {"time": "Year"}),
         ("Sales\n\n" + WIDE.to_csv(), {"time": "year"}),
+        (WIDE.assign(remark="checked").to_csv(), {"time": "year"}),
         (WIDE.rename_axis(None).to_csv(), {}),
         (WIDE.to_csv(index=False), {"start": "6"}),
         (WIDE.reset_index(drop=True).to_csv(), {"start": "6"}),
@@ -103,7 +105,7 @@ def test_a_long_file_reads_the_same_however_it_was_saved(way, large, monkeypatch
         (WIDE.T.add_prefix("X").assign(note="text").to_csv(), {"unit": "region"}),
         (binary(WIDE.T.to_excel), {"unit": "region"}),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_wide_file_reads_the_same_in_either_direction(content, keys):
     assert_same(read(content, layout="wide", **keys))

@@ -98,3 +98,8 @@ def test_drop_units_drops_donors_and_never_the_treated():
     assert kept.n_donors == 7 and "c3" in notices[0].message
     with pytest.raises(DataError, match=r"t1 \(6\)"):
         settle_holes(edited(factor_panel(), np.s_[5, 0], np.nan), "drop_units", "none", "SC")
+
+
+def test_a_donor_with_no_values_is_dropped_aloud_where_holes_are_taken():
+    kept, notices = settle_holes(edited(factor_panel(), np.s_[:, 3], np.nan), "error", "donors", "RSC")
+    assert kept.n_donors == 7 and [notice.code for notice in notices] == ["units_dropped"]

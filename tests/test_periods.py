@@ -93,6 +93,11 @@ def test_start_may_be_spelled_differently(kind, start, expected):
     assert parsed([SPELLINGS[kind](k) for k in range(40)]).index(start, "start") == expected
 
 
+@pytest.mark.parametrize("first", [43831, 21915])
+def test_a_date_is_found_among_the_day_numbers_of_excel_and_stata(first):
+    assert parsed([str(first + k) for k in range(40)]).index("2020-02-01", "start") == 31
+
+
 def test_a_start_between_periods_names_its_neighbours():
     with pytest.raises(DataError, match="Use 1990 or 1995"):
         parsed(["1985", "1990", "1995"]).index("1992", "treatment.start")

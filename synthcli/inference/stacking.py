@@ -34,8 +34,8 @@ def stack(members: Mapping[str, Engine[Any]], panel: Panel, seed: int) -> Stack:
     """The treated unit takes no part in the placebos, so its post-period cannot inform its weights."""
     results = {
         name: attempt(engine.refit, panel, False)
-        if panel.suits(engine.holes)
-        else Failure("It takes no missing cells.")
+        if engine.holes == "all" or panel.suits("none")
+        else Failure("It does not model missing cells.")
         for name, engine in members.items()
     }
     fitted = {name: result for name, result in results.items() if isinstance(result, Prediction)}

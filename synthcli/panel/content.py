@@ -71,7 +71,11 @@ def as_utf8(content: bytes, name: str, encoding: str | None = None) -> tuple[byt
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.rstrip(b"\x1a\x00") if content.endswith((b"\x1a", b"\x00")) else content
     if b"\x00" in content:
-        raise DataError(f"{name} is not text, xlsx, Parquet or Stata. Save it as one of those, or set data.encoding.")
+        line = content.count(b"\n", 0, content.index(0)) + 1
+        raise DataError(
+            f"{name} is not text (line {line} has a null byte), xlsx, Parquet or Stata. Save it as one of those, or "
+            "set data.encoding."
+        )
     return content, chosen, notices
 
 
@@ -86,21 +90,26 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _as_windows_text(content: bytes, name: str) -> tuple[str, str, list[Notice]]:
-    """A code page cannot be told from its bytes. Only names depend on it, so the commonest is used, with a warning."""
-    text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WINDOWS)
-    first = re.search(r"[^\x00-\x7f]", text)
-    at = first.start() if first else 0
+    """A code page cannot be told from its bytes. Only names depend on it, so the commonest is used, with a warning.
+
+    In a file that is mostly UTF-8, as after rows were appended by another program, only the other bytes are read so.
+    """
+    text = content.removeprefix(codecs.BOM_UTF8).decode("utf-8", "surrogateescape")
+    mixed = len(re.findall(r"[^\x00-\x7f\udc80-\udcff]", text)) > len(re.findall(r"[\udc80-\udcff]", text))
+    if not mixed:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("ascii", "surrogateescape")
+    at = next(re.finditer(r"[\udc80-\udcff]", text)).start()
+    text, line = text.translate(_WINDOWS), text.count("\n", 0, at) + 1
     word = re.split(r"[,;\t|\r\n]", text[max(0, at - 20) : at])[-1] + re.split(r"[,;\t|\r\n]", text[at : at + 20])[0]
     message = (
-        f"{name} is not UTF-8 and was read as Windows-1252, which gives '{word}' on line "
-        f"{text.count(chr(10), 0, at) + 1}."
-        " If that is wrong, set data.encoding (such as cp1250, cp1251 or mac_roman)."
+        f"{name} is not{' all' * mixed} UTF-8, and Windows-1252 was assumed, which gives '{word}' on line {line}. If "
+        "that is wrong, set data.encoding (such as cp1250, cp1251 or mac_roman)."
     )
-    return text, "cp1252", [Notice("encoding_assumed", message)]
+    return text, "utf-8 and cp1252" if mixed else "cp1252", [Notice("encoding_assumed", message)]
 
 
 # As Windows does, the five bytes that the code page leaves undefined keep their Latin-1 meaning.
-_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)}
+_WINDOWS = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0x100)}
 
 
 def _bounded(stream: IO[bytes] | gzip.GzipFile, name: str) -> bytes:

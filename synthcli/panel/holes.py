@@ -15,10 +15,13 @@ def settle_holes(panel: Panel, policy: str, takes: Holes, title: str) -> tuple[P
     """`takes` is what the estimator called `title` can cope with."""
     notices: list[Notice] = []
     if policy == "drop_units":
-        panel, notices = _drop_units(panel)
+        panel, notices = _drop_units(panel, _holes(panel).any(0), "holes")
+    elif takes != "none":
+        panel, notices = _drop_units(panel, np.isnan(panel.outcomes).all(0), "no values")
     _check_treated(panel)
     if policy == "interpolate":
-        panel, notices = _interpolate(panel)
+        panel, filled = _interpolate(panel)
+        notices += filled
     holes = _holes(panel)
     if not panel.suits(takes):
         holes[:, panel.n_treated :] &= takes == "none"
@@ -59,15 +62,15 @@ def _check_treated(panel: Panel) -> None:
             )
 
 
-def _drop_units(panel: Panel) -> tuple[Panel, list[Notice]]:
+def _drop_units(panel: Panel, marked: Array, why: str) -> tuple[Panel, list[Notice]]:
     """Donors only: dropping a treated unit would change the question."""
-    gapped = np.flatnonzero(_holes(panel)[:, panel.n_treated :].any(0)).tolist()
+    gapped = np.flatnonzero(marked[panel.n_treated :]).tolist()
     if len(gapped) == panel.n_donors:
         raise DataError(
             "Every donor has a hole, so none is left. Set data.missing to interpolate, or narrow data.from and data.to."
         )
     message = (
-        f"Dropped {count(len(gapped), 'donor')} with holes: "
+        f"Dropped {count(len(gapped), 'donor')} with {why}: "
         f"{listing(sorted(panel.donor_names[i] for i in gapped), 50)}."
     )
     return panel.without_donors(gapped), [Notice("units_dropped", message)] if gapped else []

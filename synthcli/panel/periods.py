@@ -20,6 +20,7 @@ from synthcli.panel.table import cell_text, tidy
 from synthcli.wording import count
 
 _EVEN = 1.11  # the longest step over the shortest: 31 days against 28 is still even
+_EPOCHS = (datetime(1899, 12, 30), datetime(1960, 1, 1))  # of the day numbers of Excel, and of Stata and SAS
 _FORMAT_HINT = "Set data.time_format, such as %d/%m/%Y"
 
 
@@ -109,6 +110,9 @@ class Periods:
             number = self.begins[self.labels.index(text)]
         elif span and years:
             number = span[0].year
+        elif span and number is None:
+            days = [(span[0] - epoch).days for epoch in _EPOCHS]
+            number = next((day for day in days if self.begins[0] <= day <= self.begins[-1]), None)
         elif number is None and not span and (counted := _counter(text)):
             number = counted[1]
         return None if number is None else (math.nextafter(number, -math.inf), math.nextafter(number, math.inf))

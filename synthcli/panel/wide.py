@@ -37,6 +37,10 @@ def _units_across(sheet: Sheet, data: Data, names: Names) -> Grid:
     time = _time_column(sheet, data)
     columns = [i for i, title in enumerate(sheet.header) if i != time and not is_unnamed(title)]
     unnamed = [i for i in range(len(sheet.header)) if i != time and i not in columns]
+    if time is not None:
+        notes = [i for i in columns if not _has_numbers(sheet, i)]
+        skipped_notice(sheet, [sheet.header[i] for i in notes], "with no numbers")
+        columns = sorted(set(columns) - set(notes))
     rows = sheet.read([*unnamed, *([] if time is None else [time])], columns)
     check_size(sheet, len(columns), len(rows.frame))
     _check_unnamed(sheet, rows, unnamed)
