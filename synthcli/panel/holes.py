@@ -15,9 +15,9 @@ def settle_holes(panel: Panel, policy: str, takes: Holes, title: str) -> tuple[P
     """`takes` is what the estimator called `title` can cope with."""
     notices: list[Notice] = []
     if policy == "drop_units":
-        panel, notices = _drop_units(panel, _holes(panel).any(0), "holes")
+        panel, notices = _drop_units(panel, _holes(panel).sum(0) > 0, "holes")
     elif takes != "none":
-        panel, notices = _drop_units(panel, np.isnan(panel.outcomes).all(0), "no values")
+        panel, notices = _drop_units(panel, (~np.isnan(panel.outcomes)).sum(0) == 0, "no values")
     _check_treated(panel)
     if policy == "interpolate":
         panel, filled = _interpolate(panel)

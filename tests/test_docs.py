@@ -1,0 +1,80 @@
+"""The manual's commands, specs and code run, and what it says of options and links is true."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, factor_panel, spec_for
+
+import synthcli
+from synthcli.engines.registry import ENGINES
+from synthcli.inference.catalog import estimator_class, estimator_names
+from synthcli.panel.datasets import is_present
+from synthcli.panel.request import Data, Donors, Treatment
+from synthcli.replicate.simulation import long_frame
+from synthcli.spec.model import Plots, Spec
+from synthcli.spec.problems import keys_of
+
+PAGES = {page.relative_to(ROOT).as_posix(): page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGES[page])
+
+
+def run_line(cli, line):
+    words = shlex.split(line, comments=True)
+    if words[1:3] == ["data", "fetch"] and not all(map(is_present, words[3:])):
+        pytest.skip(f"needs: {line}")
+    if "|" in words:
+        if not shutil.which("jq"):
+            pytest.skip("needs jq")
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        subprocess.run(["bash", "-o", "pipefail", "-c", line], env=os.environ | {"PATH": path}, check=True)
+    else:
+        outcome = cli(*words[1:])
+        assert words[0] == "synthcli" and outcome.status == 0, outcome.err
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+def test_a_page_runs_from_top_to_bottom(cli, page):
+    """`sh` blocks run. `bash` blocks install or take long, so only their flags are checked."""
+    for kind, text in blocks(page):
+        if kind == "yaml" and (named := re.match(r"# (\S+\.yaml)\n", text)):
+            Path(named[1]).write_text(text, "utf-8")
+        elif kind == "python":
+            exec(text, {"__name__": "page"})
+        elif kind == "sh":
+            for line in text.splitlines():
+                run_line(cli, line)
+        else:
+            for command, rest in re.findall(r"synthcli (\w+)(.*)", text):
+                assert set(re.findall(r"--[\w-]+", rest)) <= set(re.findall(r"--[\w-]+", cli(command, "--help").out))
+
+
+def test_a_new_estimator_is_one_module_and_one_registry_line(monkeypatch, tmp_path):
+    Path("did.py").write_text(dict(blocks("docs/architecture.md"))["python"], "utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(ENGINES, "did", "did:Did")
+    result = synthcli.fit(spec_for("did", checks=["placebo_space"]), long_frame(factor_panel(effect=2)), jobs=1)
+    assert result.to_dict()["intervals"]["calibrated"]["lower"] < 2 and result.att == pytest.approx(2, abs=0.5)
+
+
+@pytest.mark.parametrize("name", estimator_names())
+def test_a_methods_page_has_all_its_options(name):
+    assert [key for key in keys_of(estimator_class(name).Options) if f"`{key}`" not in PAGES[f"docs/methods/{name}.md"]] == []
+
+
+def test_the_spec_page_has_every_key():
+    words = set(re.findall(r"\w+", PAGES["docs/spec.md"]))
+    assert {key for model in (Spec, Data, Treatment, Donors, Plots) for key in keys_of(model)} <= words
+
+
+def test_links_lead_somewhere():
+    links = [(ROOT / page).parent / target for page in PAGES for target in re.findall(r"\]\(([^)#:]+)[)#]", PAGES[page])]
+    assert links and [link for link in links if not link.exists()] == []
