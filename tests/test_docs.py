@@ -20,7 +20,10 @@ from synthcli.replicate.simulation import long_frame
 from synthcli.spec.model import Plots, Spec
 from synthcli.spec.problems import keys_of
 
-PAGES = {page.relative_to(ROOT).as_posix(): page.read_text("utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+PAGES = {
+    page.relative_to(ROOT).as_posix(): page.read_text("utf-8")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
 
 
 def blocks(page):
@@ -67,7 +70,9 @@ def test_a_new_estimator_is_one_module_and_one_registry_line(monkeypatch, tmp_pa
 
 @pytest.mark.parametrize("name", estimator_names())
 def test_a_methods_page_has_all_its_options(name):
-    assert [key for key in keys_of(estimator_class(name).Options) if f"`{key}`" not in PAGES[f"docs/methods/{name}.md"]] == []
+    assert [
+        key for key in keys_of(estimator_class(name).Options) if f"`{key}`" not in PAGES[f"docs/methods/{name}.md"]
+    ] == []
 
 
 def test_the_spec_page_has_every_key():
@@ -76,5 +81,7 @@ def test_the_spec_page_has_every_key():
 
 
 def test_links_lead_somewhere():
-    links = [(ROOT / page).parent / target for page in PAGES for target in re.findall(r"\]\(([^)#:]+)[)#]", PAGES[page])]
+    links = [
+        (ROOT / page).parent / target for page in PAGES for target in re.findall(r"\]\(([^)#:]+)[)#]", PAGES[page])
+    ]
     assert links and [link for link in links if not link.exists()] == []

@@ -23,7 +23,9 @@ def test_a_stored_run_opens_whole(name):
     run = synthcli.load_run(STORED / name)
     jsonschema.validate(run.to_dict(), results_schema())
     assert run.to_dict() == json.loads((STORED / name / "results.json").read_bytes())
-    lengths = {path.stem: path.read_bytes().count(b"\n") - 1 for path in (STORED / name).glob("*.csv") if path.stem != "input"}
+    lengths = {
+        path.stem: path.read_bytes().count(b"\n") - 1 for path in (STORED / name).glob("*.csv") if path.stem != "input"
+    }
     assert {table: len(frame) for table, frame in run.tables.items()} == lengths
 
 

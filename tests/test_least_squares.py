@@ -62,3 +62,8 @@ def test_batched_refits_equal_single_fits(variant, T, n, size):
     for picked, weights, intercept in zip(rows, *refit_on_resamples(X, y, VARIANTS[variant], rows)):
         expected = solved(X[picked], y[picked], VARIANTS[variant])
         np.testing.assert_allclose([*weights, intercept], [*expected[0], expected[1]], atol=1e-7)
+
+
+def test_a_donor_that_a_resample_makes_constant_gets_no_weight():
+    X, y = np.array([[1.0], [1], [1], [0], [1], [1]]) / 3, np.array([0.3, 0, 0.7, 1, 1, 0.1])
+    assert refit_on_resamples(X, y, VARIANTS["MSCc"], np.array([[0, 1, 2, 4, 5, 5], [0, 0, 1, 2, 4, 4]]))[0].max() == 0

@@ -66,6 +66,13 @@ def test_the_shipped_study_is_the_same_in_other_units(scale):
     )
 
 
+def test_a_level_far_above_the_variation_is_no_obstacle():
+    panel = SparseBlock(n_donors=20, n_pre=40).draw(np.random.default_rng(0))
+    high = replace(panel, outcomes=panel.outcomes + 1e5)
+    estimate = engine("msqrt", lambda_=100).fit(high)
+    assert estimate.details["converged"] and abs(estimate.prediction.att(high)) < 0.5
+
+
 def test_a_thousand_treated_units():
     panel = with_effect(SparseBlock(n_donors=20, n_treated=1000, n_pre=30).draw(np.random.default_rng(0)), 2)
     estimate = engine("msqrt", lambda_=0.03).fit(panel)

@@ -31,7 +31,7 @@ def list_sets() -> None:
 
 @data.command()
 def fetch(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, all of them.")] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="NAME", help="By default, all of them.")] = None,
 ) -> None:
     """Download data sets, and check them against their checksums.
 

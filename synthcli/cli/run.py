@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    specs: Annotated[list[Path], typer.Argument(metavar="SPEC...", help="YAML specs.", show_default=False)],
+    specs: Annotated[list[Path], typer.Argument(metavar="SPEC", help="YAML specs.", show_default=False)],
     out: options.Out = None,
     force: options.Force = False,
     settings: options.Settings = None,

@@ -95,6 +95,8 @@ class Engine(ABC, Generic[OptionsT]):
     def run(self, panel: Panel) -> Estimate:
         """`fit`, on a panel that has not been checked."""
         self.check(panel)
+        if np.isnan(panel.treated[panel.n_pre :]).all():
+            raise DataError("The treated units have no outcome in the post-period.")
         return self.fit(panel)
 
     def refit(self, panel: Panel, band: bool = True) -> Prediction:

@@ -14,12 +14,14 @@ from scipy.linalg import get_lapack_funcs
 
 from synthcli import progress
 from synthcli.numerics.arrays import Array, scale_of
-from synthcli.numerics.sqrt_lasso import Solution, certified, polar, singular_values
+from synthcli.numerics.sqrt_lasso import Solution, certified, lambda_max, polar, singular_values
 
 RELAXATION = 1.7
 _CHECK = 10  # iterations between looks at the gap
 _MEMORY = 5
+_SMALLEST = 1e-10  # relative size of a step
 _RETUNE = 1.6  # the steps change when either is off by this factor
+_MILD = 1e3  # the largest singular value over the median; beyond it, single precision loses the variation in the level
 _STALLED = 6  # checks without progress, before double precision takes over
 
 
@@ -32,17 +34,21 @@ class Admm:
         self._rotated = self._values[:, None] * right
         self._theta, self._E, self._W = np.zeros((self.n, Y.shape[1])), Y, polar(Y)
         self._S = X.T @ self._W  # the dual of Theta
-        self._cold = True
+        self._cold, self._mild = True, self._values[0] < _MILD * np.median(self._values)
 
     def solve(self, penalty: float, tolerance: float, most: int) -> Solution:
         limit = penalty * math.sqrt(len(self.X))
         best = certified(self.X, self.Y, self._theta, self._W, penalty, 0)
         if best.gap <= tolerance:
             return best
+        if self._cold and not self._mild:  # the level must be fitted first, by way of larger penalties
+            self._cold, top = False, lambda_max(self.X, self.Y)
+            for larger in np.geomspace(top, penalty, 2 + int(abs(math.log(top / penalty))))[1:-1]:
+                self.solve(larger, max(tolerance, 1e-2), min(most, 300))
         if self._cold:
             self._W = self._W * min(1.0, limit / np.abs(self._S).max())
             self._S, self._cold = self.X.T @ self._W, False
-        self._precision: type = np.float32 if tolerance >= 1e-5 else np.float64
+        self._precision: type = np.float32 if tolerance >= 1e-5 and self._mild else np.float64
         self._start(limit, *self._steps(limit))
         idle, wait, due, done = 0, 1.0, 0, 0
         for check in progress.track(range(math.ceil(most / _CHECK)), "Solving"):
@@ -52,7 +58,7 @@ class Admm:
             self._read()
             solution = certified(self.X, self.Y, self._theta, self._W, penalty, done)
             idle = 0 if solution.gap < 0.9 * best.gap else idle + 1
-            best = solution if solution.gap < best.gap else best
+            best = best.with_the_best_of(solution)
             if best.gap <= tolerance:
                 break
             steps, restart = self._step_sizes, False
@@ -79,7 +85,7 @@ class Admm:
         soft = sizes.sum() / nonzero if nonzero else 0.1 * scale_of(self.Y) / scale_of(self.X)
         values = singular_values(self._E)
         spectral = 1.5 * (np.median(values) + limit * sizes.sum() / len(values))
-        return float(spectral or values.mean()), float(soft)
+        return max(float(spectral or values.mean()), _SMALLEST * scale_of(self.Y)), max(float(soft), _SMALLEST)
 
     def _start(self, limit: float, spectral: float, soft: float) -> None:
         """Factor the projection for these steps, and carry the primal and dual points over."""
@@ -125,7 +131,7 @@ def clip_singular_values(M: Array, most: float) -> Array:
     squares, vectors, failed = get_lapack_funcs("syevd", (gram,))(gram.T, overwrite_a=1)
     if failed:
         raise np.linalg.LinAlgError("an eigendecomposition did not converge")
-    return ((vectors * (most / np.sqrt(np.maximum(squares, most * most)))) @ vectors.T) @ M
+    return ((vectors * (most / np.maximum(np.sqrt(np.abs(squares)), most))) @ vectors.T) @ M
 
 
 class _Anderson:

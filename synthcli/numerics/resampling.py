@@ -39,21 +39,22 @@ def _from_moments(X: Array, y: Array, restrictions: Restrictions, rows: Array) -
     if restrictions.intercept:
         means = counts @ data
         moments -= means[:, :, None] * means[:, None]
+    varied = (np.einsum("bii->bi", moments) > 1e-10 * (data**2).mean(0))[:, :n].all(1)
     if restrictions.sum_to_one:
         weights, solved = _block_pivoting(moments + 1.0, np.ones((B, n)))
         weights /= or_one(weights.sum(1, keepdims=True))
     else:
         weights, solved = _block_pivoting(moments[:, :n, :n], moments[:, :n, n])
     intercept = counts @ y - ((counts @ X) * weights).sum(1) if restrictions.intercept else np.zeros(B)
-    # With too few distinct periods the optimum is not unique, and the tie-break must choose.
-    return weights, intercept, solved & ((counts > 0).sum(1) > n + 1)
+    # With too few distinct periods, or a donor that is constant in them, the optimum is not unique, and the tie-break must choose.
+    return weights, intercept, solved & varied & ((counts > 0).sum(1) > n + 1)
 
 
 def _block_pivoting(G: Array, h: Array) -> tuple[Array, Array]:
     """min u'Gu / 2 - h'u over u >= 0 (Judice and Pires 1994). A solution satisfies the KKT conditions exactly."""
     result, solved = np.zeros_like(h), np.zeros(len(h), bool)
     rows, positive, identity = np.arange(len(h)), np.ones(h.shape, bool), np.eye(h.shape[1])
-    G = G + identity * (1e-14 * np.einsum("bii->bi", G) + 1e-300)[:, None]  # a resample can make a donor constant
+    G = G + identity * (1e-14 * np.einsum("bii->bi", G) + 1e-100)[:, None]  # a resample can be singular
     for _ in range(_PIVOTS):
         system = np.where(positive[:, :, None] & positive[:, None], G, identity)
         u = np.linalg.solve(system, (h * positive)[:, :, None])

@@ -4,7 +4,7 @@ Any W with spectral norm <= 1 and max|X'W| <= lambda sqrt(T) bounds the optimum 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,12 @@ class Solution:
     objective: float
     gap: float  # (objective - a lower bound) / objective
     iterations: int
+
+    def with_the_best_of(self, other: "Solution") -> "Solution":
+        """The lower objective of the two, against the higher of their lower bounds."""
+        best = min(self, other, key=lambda solution: solution.objective)
+        bound = max(solution.objective * (1 - solution.gap) for solution in (self, other))
+        return replace(best, gap=max(0.0, 1 - bound / best.objective) if best.objective > 0 else 0.0)
 
 
 def polar(Y: Array) -> Array:

@@ -49,7 +49,7 @@ class Path:
             if (solution := self._by_unit(penalty)).gap <= tolerance:
                 return solution
         rest = self._admm.solve(penalty, tolerance, most - first.iterations)
-        return replace(rest, iterations=first.iterations + rest.iterations)
+        return replace(first.with_the_best_of(rest), iterations=first.iterations + rest.iterations)
 
     def _separate(self) -> list[Homotopy]:
         return [Homotopy(self._X, y) for y in self._Y.T]

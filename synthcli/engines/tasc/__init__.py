@@ -118,7 +118,7 @@ class Tasc(Engine[TascOptions]):
         variance = posterior.variance_of(average) + forecaster.theta.noise_variances[0] / len(observed)
         deviation = forecaster.scale * math.sqrt(variance)
         half = -NormalDist().inv_cdf(self.alpha / 2) * deviation
-        p_value = math.erfc(abs(att) / deviation / math.sqrt(2))
+        p_value = math.erfc(abs(att) / deviation / math.sqrt(2)) if deviation else float(att == 0)
         return Interval(att - half, att + half, 1 - self.alpha, p_value, "posterior of the state-space model")
 
 
