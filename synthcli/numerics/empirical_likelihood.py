@@ -21,11 +21,12 @@ def empirical_likelihood(z: Array, allowed: Array) -> tuple[Array, Array]:
     weights, found = np.zeros(allowed.shape), np.zeros(len(z), bool)
     rows, ratio = np.arange(len(z)), np.ones(allowed.shape)  # ratio = 1 + l'z
     padding = np.eye(z.shape[1]) * np.logical_not(z.any(2))[:, None]  # keeps the Hessian regular where z has lower rank
+    swell = 1 + 1e-14 * np.eye(z.shape[1])
     for _ in range(_STEPS):
         scaled = z / ratio[:, None]
         gradient = scaled.sum(2, keepdims=True)
         hessian = scaled @ scaled.mT
-        step = np.linalg.solve(hessian * (1 + 1e-14 * np.eye(z.shape[1])) + padding, gradient)
+        step = np.linalg.solve(hessian * swell + padding, gradient)
         decrement = (step * gradient).sum((1, 2))
         change = (step.mT @ scaled)[:, 0]  # relative change of each ratio
         ratio = ratio * (1 + _step_length(change, decrement)[:, None] * change)

@@ -46,7 +46,7 @@ def _from_moments(X: Array, y: Array, restrictions: Restrictions, rows: Array) -
     else:
         weights, solved = _block_pivoting(moments[:, :n, :n], moments[:, :n, n])
     intercept = counts @ y - ((counts @ X) * weights).sum(1) if restrictions.intercept else np.zeros(B)
-    # With too few distinct periods, or a donor that is constant in them, the optimum is not unique, and the tie-break must choose.
+    # With too few distinct periods, or a donor that is constant in them, the tie-break must choose the optimum.
     return weights, intercept, solved & varied & ((counts > 0).sum(1) > n + 1)
 
 

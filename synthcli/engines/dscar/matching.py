@@ -68,4 +68,4 @@ def match(differences: Array, allowed: Array, importance: Importance, standardiz
 
 
 def _mismatch(differences: Array, weights: Array) -> Array:
-    return np.abs(differences @ weights[:, :, None]).mean((1, 2))
+    return np.abs(differences @ weights[:, :, None]).sum((1, 2)) / differences.shape[1]

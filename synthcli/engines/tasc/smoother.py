@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from synthcli.numerics.arrays import Array
 
-_SOLVE_WHOLE = 72  # up to this many unknowns, the whole inverse costs less than the recursion's overhead
+_SOLVE_WHOLE = 110  # up to this many unknowns, the whole inverse costs less than the recursion's overhead
 
 
 @dataclass(slots=True)
@@ -132,12 +132,20 @@ def smooth(theta: Parameters, seen: Evidence) -> Posterior:
     log_dets = T * log_det_Q + log_det_P0 + 2 * np.log(factor[0]).sum()
     log_likelihood = -0.5 * float(seen.constant + prior.dot(theta.m0) - shift.dot(means) + log_dets)
     if len(shift) <= _SOLVE_WHOLE:
-        blocks = lapack.dpbtrs(factor, _identity(len(shift)), lower=1)[0].T.take(_block_positions(T, d))
+        blocks = _whole_inverse(factor).take(_block_positions(T, d))
         covariances, lagged = blocks[: T + 1], blocks[T + 1 :]
     else:
         columns.put(skew, factor.T)
         covariances, lagged = _covariances(np.tril(columns[:, :d]), columns[:, d : 2 * d])
     return Posterior(means.reshape(T + 1, d), covariances, lagged, log_likelihood, factor)
+
+
+def _whole_inverse(factor: Array) -> Array:
+    """The upper triangle of the inverse. Rows one longer than the matrix's undo the band's skew."""
+    width, n = factor.shape
+    dense = np.zeros((n, n + 1))
+    dense[:, :width] = factor.T
+    return lapack.dpotri(dense.ravel()[: n * n].reshape(n, n).T, lower=1, overwrite_c=1)[0].T
 
 
 def _covariances(diagonal: Array, below: Array) -> tuple[Array, Array]:
@@ -189,7 +197,7 @@ def _band_positions(T: int, d: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _block_positions(T: int, d: int) -> Array:
-    """Where the diagonal blocks, and then those below them, lie in the flattened covariance of all states."""
-    t, row, column = np.ogrid[: T + 1, :d, :d]
-    diagonal = (t * d + row) * (T + 1) * d + t * d + column
-    return np.concatenate([diagonal, diagonal[1:] - d])
+    """Where the diagonal blocks, and then those below them, lie in that flattened upper triangle."""
+    t, row, column = np.indices((T + 1, d, d))
+    i, j = (np.concatenate([t * d + index, (t[1:] - back) * d + index[1:]]) for index, back in ((row, 0), (column, 1)))
+    return np.minimum(i, j) * (T + 1) * d + np.maximum(i, j)
