@@ -85,11 +85,11 @@ def iteration() -> None:
         panel = SparseBlock(n_donors=n, n_treated=m).draw(stream(0))
         solver = Admm(panel.donors[:100], panel.treated[:100])
         seconds, solution = timed(partial(solver.solve, 0.3, 1e-4, 20_000), 1e-9)
-        B, z = (stream(1).standard_normal(shape, np.float32) for shape in ((100, n + 100), (n + 100, m)))
+        B, z = (stream(1).standard_normal(shape, np.float32) for shape in ((100, n), (n + 100, m)))
 
         def bare(B: Any = B, z: Any = z) -> Any:
             vectors = np.linalg.eigh(z[-100:] @ z[-100:].T)[1]
-            return B.T @ (B @ z), vectors @ vectors.T @ z[-100:]
+            return B.T @ (B @ z[:-100]), vectors @ vectors.T @ z[-100:]
 
         each, least = seconds / solution.iterations, timed(bare)[0]
         times = {"one iteration": duration(each), "bare": duration(least), "ratio": f"{each / least:.1f}"}

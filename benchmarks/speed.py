@@ -39,7 +39,7 @@ class Row:
     def cells(self) -> dict[str, str]:
         ratio = self.theirs / self.ours
         times = {"synthcli": duration(self.ours), "against": duration(self.theirs)}
-        verdict = {"ratio": f"{ratio:,.{0 if ratio > 20 else 1}f}x", "target": f"{self.target:.3g}x"}
+        verdict = {"ratio": f"{ratio:.3g}x" if ratio < 1000 else f"{ratio:,.0f}x", "target": f"{self.target:.3g}x"}
         return {
             "work": self.work,
             **times,
@@ -142,7 +142,7 @@ def msqrt() -> Iterator[Row]:
     for penalty, target in ((0.04, 10), (0.16, 40), (0.63, 80)):
         theirs, theta = timed(partial(peer.sqrt_lasso, X, Y, penalty))
         reached = objective(X, Y, theta, penalty)
-        for tol in (1e-4, 1e-5, 1e-6, 1e-7):  # the default, or as much tighter as it takes
+        for tol in (1e-4, 5e-5, 2e-5, 1e-5, 1e-6):  # the default, or as much tighter as it takes
             ours, estimate = timed(partial(create("msqrt", lambda_=penalty, tol=tol).fit, panel))
             if (gain := 1 - estimate.details["objective"] / reached) >= 0:
                 break

@@ -14,13 +14,13 @@ from scipy.linalg import get_lapack_funcs
 
 from synthcli import progress
 from synthcli.numerics.arrays import Array, scale_of
-from synthcli.numerics.sqrt_lasso import Solution, certified, lambda_max, polar, singular_values
+from synthcli.numerics.sqrt_lasso import Solution, certified, polar, singular_values
 
 RELAXATION = 1.7
 _CHECK = 10  # iterations between looks at the gap
 _MEMORY = 5
 _SMALLEST = 1e-10  # relative size of a step
-_RETUNE = 1.6  # the steps change when either is off by this factor
+_RETUNE = 1.3  # the steps change when either is off by this factor
 _MILD = 1e3  # the largest singular value over the median; beyond it, single precision loses the variation in the level
 _STALLED = 6  # checks without progress, before double precision takes over
 
@@ -29,36 +29,32 @@ class Admm:
     """One design and its targets. Each `solve` starts from where the last one ended."""
 
     def __init__(self, X: Array, Y: Array) -> None:
-        self.X, self.Y, self.n = X, Y, X.shape[1]
-        self._basis, self._values, right = np.linalg.svd(X, full_matrices=False)
-        self._rotated = self._values[:, None] * right
-        self._theta, self._E, self._W = np.zeros((self.n, Y.shape[1])), Y, polar(Y)
-        self._S = X.T @ self._W  # the dual of Theta
-        self._cold, self._mild = True, self._values[0] < _MILD * np.median(self._values)
+        self.X, self.Y, self._values = _rotated(X, Y)
+        self.n, self._theta = X.shape[1], np.zeros((X.shape[1], Y.shape[1]))
+        self._E, self._W = self.Y, polar(self.Y)
+        self._S = self.X.T @ self._W  # the dual of Theta
+        self._cold, self._typical = True, np.median(self._values[: self.n])
 
     def solve(self, penalty: float, tolerance: float, most: int) -> Solution:
         limit = penalty * math.sqrt(len(self.X))
         best = certified(self.X, self.Y, self._theta, self._W, penalty, 0)
         if best.gap <= tolerance:
             return best
-        if self._cold and not self._mild:  # the level must be fitted first, by way of larger penalties
-            self._cold, top = False, lambda_max(self.X, self.Y)
-            for larger in np.geomspace(top, penalty, 2 + int(abs(math.log(top / penalty))))[1:-1]:
-                self.solve(larger, max(tolerance, 1e-2), min(most, 300))
+        steps = self._steps(limit)
         if self._cold:
-            self._W = self._W * min(1.0, limit / np.abs(self._S).max())
-            self._S, self._cold = self.X.T @ self._W, False
-        self._precision: type = np.float32 if tolerance >= 1e-5 and self._mild else np.float64
-        self._start(limit, *self._steps(limit))
-        idle, wait, due, done = 0, 1.0, 0, 0
+            self._first_guess()
+        mild = tolerance >= 1e-5 and self._values[0] < _MILD * self._typical
+        self._precision: type = np.float32 if mild else np.float64
+        self._start(limit, *steps)
+        idle, mark, wait, due, done = 0, best.gap, 1.0, 0, 0
         for check in progress.track(range(math.ceil(most / _CHECK)), "Solving"):
             done += self._iterate(min(_CHECK, most - done))
-            if check % 2 == 0 and best.gap > 30 * tolerance and done < most and check > 2:
+            if check % 2 == 0 and best.gap > 3 * tolerance and done < most and check > 2:
                 continue
             self._read()
             solution = certified(self.X, self.Y, self._theta, self._W, penalty, done)
-            idle = 0 if solution.gap < 0.9 * best.gap else idle + 1
             best = best.with_the_best_of(solution)
+            idle, mark = (0, best.gap) if best.gap < 0.9 * mark else (idle + 1, mark)
             if best.gap <= tolerance:
                 break
             steps, restart = self._step_sizes, False
@@ -67,7 +63,7 @@ class Admm:
                 if max(abs(math.log(new / old)) for new, old in zip(wanted, steps)) > math.log(_RETUNE):
                     steps, restart, wait = wanted, True, wait * 1.5
                 due = check + int(wait)
-            if idle >= _STALLED and self._precision is np.float32:
+            if idle >= _STALLED * (1 if best.gap < 0.01 else 4) and self._precision is np.float32:
                 self._precision, restart = np.float64, True
             if restart:
                 self._start(limit, *steps)
@@ -78,49 +74,71 @@ class Admm:
         """No singular value is clipped, so E = 0: the penalty is small enough for an exact fit."""
         return bool(singular_values(self._W)[-1] < 0.999)
 
+    def _first_guess(self) -> None:
+        """A ridge fit. From zero, the leading direction of E would take hundreds of steps to come down."""
+        ridge = (3 * self._typical) ** 2 + (_SMALLEST * self._values[0]) ** 2
+        self._theta = self.X.T @ (self.Y / (self._values**2 + ridge)[:, None])
+        self._E = self.Y - self.X @ self._theta
+        self._W, self._S, self._cold = np.zeros_like(self._W), np.zeros_like(self._S), False
+
     def _steps(self, limit: float) -> tuple[float, float]:
         """The thresholds for E's singular values and for Theta's entries: about the size of a typical one."""
         sizes = np.abs(self._theta)
         nonzero = np.count_nonzero(sizes)
         soft = sizes.sum() / nonzero if nonzero else 0.1 * scale_of(self.Y) / scale_of(self.X)
         values = singular_values(self._E)
-        spectral = 1.5 * (np.median(values) + limit * sizes.sum() / len(values))
+        spectral = np.median(values) + limit * sizes.sum() / len(values)
         return max(float(spectral or values.mean()), _SMALLEST * scale_of(self.Y)), max(float(soft), _SMALLEST)
 
     def _start(self, limit: float, spectral: float, soft: float) -> None:
-        """Factor the projection for these steps, and carry the primal and dual points over."""
+        """Set the projection up for these steps, and carry the primal and dual points over."""
         self._step_sizes = spectral, soft
         c = self._c = math.sqrt(soft / (spectral * limit))
-        shrink = 1 / np.sqrt(1 + (c * self._values) ** 2)
-        whiten = np.eye(len(self.X)) + (self._basis * (shrink - 1)) @ self._basis.T  # (I + c^2 XX')^(-1/2)
-        self._B: Array = np.hstack([(self._basis * (c * shrink)) @ self._rotated, whiten]).astype(self._precision)
-        self._back, self._target = -RELAXATION * self._B.T, (whiten @ self.Y).astype(self._precision)
+        gain = RELAXATION / (1 + (c * self._values[:, None]) ** 2)  # (I + c^2 XX')^-1 is diagonal
+        self._cX, self._target, self._gain = (part.astype(self._precision) for part in (c * self.X, self.Y, gain))
         dual = np.clip(self._S, -limit, limit) * (spectral * c)
         self._z: Array = np.vstack([self._theta / c + dual, self._E + spectral * self._W]).astype(self._precision)
-        self._u, self._anderson = np.empty_like(self._z), _Anderson(self._z)
+        self._anderson = _Anderson(self._z)
 
-    def _clip(self) -> None:
-        n, (spectral, soft) = self.n, self._step_sizes
-        self._z[:n].clip(-soft / self._c, soft / self._c, out=self._u[:n])
-        self._u[n:] = clip_singular_values(self._z[n:], spectral)
+    def _clip(self, z: Array) -> Array:
+        n, (spectral, soft), u = self.n, self._step_sizes, np.empty_like(z)
+        z[:n].clip(-soft / self._c, soft / self._c, out=u[:n])
+        u[n:] = clip_singular_values(z[n:], spectral)
+        return u
 
     def _iterate(self, count: int) -> int:
-        for k in range(count):
-            if k % 2 == 0:
-                before = self._z.copy()
-            self._clip()
-            misfit = self._B @ (self._z - 2 * self._u) - self._target
-            self._u *= RELAXATION
-            self._z -= self._u
-            self._z += self._back @ misfit
-            if k % 2:
-                self._z = self._anderson.mix(before, self._z)
+        """Anderson mixing follows every second step, since it costs as much as the products of one."""
+        for _ in range(count // 2):
+            self._z = self._anderson.mix(self._z, self._step(self._step(self._z)))
+        if count % 2:
+            self._z = self._step(self._z)
         return count
 
+    def _step(self, z: Array) -> Array:
+        n, u = self.n, self._clip(z)
+        reflected = z - u
+        reflected -= u
+        misfit = (self._cX @ reflected[:n] + reflected[n:] - self._target) * self._gain
+        u *= -RELAXATION
+        u += z
+        u[:n] -= np.matmul(self._cX.T, misfit, out=reflected[:n])
+        u[n:] -= misfit
+        return u
+
     def _read(self) -> None:
-        self._clip()
-        n, spectral, x, u = self.n, self._step_sizes[0], (self._z - self._u).astype(float), self._u.astype(float)
+        clipped = self._clip(self._z)
+        n, spectral, x, u = self.n, self._step_sizes[0], (self._z - clipped).astype(float), clipped.astype(float)
         self._theta, self._E, self._S, self._W = self._c * x[:n], x[n:], u[:n] / (spectral * self._c), u[n:] / spectral
+
+
+def _rotated(X: Array, Y: Array) -> tuple[Array, Array, Array]:
+    """The same problem on at most n + m rows, where those of X are orthogonal; and the lengths of X's rows."""
+    T, n = X.shape
+    if n + Y.shape[1] < T:
+        X, Y = np.split(np.linalg.qr(np.hstack([X, Y]), mode="r"), [n], 1)
+    turn = np.linalg.svd(X, full_matrices=len(X) > n)[0].T * math.sqrt(len(X) / T)
+    X = turn @ X
+    return X, turn @ Y, np.linalg.norm(X, axis=1)
 
 
 def clip_singular_values(M: Array, most: float) -> Array:
@@ -139,7 +157,7 @@ class _Anderson:
 
     def __init__(self, like: Array) -> None:
         self._moves, self._images = np.empty((2, _MEMORY, like.size), like.dtype)
-        self._gram = np.zeros((_MEMORY, _MEMORY))
+        self._gram, self._products = np.zeros((_MEMORY, _MEMORY)), np.zeros(_MEMORY)
         self._count = 0
         self._last: tuple[Array, Array, float] | None = None
 
@@ -151,12 +169,16 @@ class _Anderson:
             return last[1].reshape(image.shape)
         self._last = move, image.ravel(), size
         if last is None:
-            return image.copy()
+            return image
         slot, self._count = self._count % _MEMORY, self._count + 1
         k = min(self._count, _MEMORY)
         np.subtract(move, last[0], out=self._moves[slot])
         np.subtract(image.ravel(), last[1], out=self._images[slot])
-        self._gram[slot, :k] = self._gram[:k, slot] = self._moves[:k] @ self._moves[slot]
+        row = self._gram[slot, :k] = self._gram[:k, slot] = self._moves[:k] @ self._moves[slot]
+        self._products[:k] += row  # of each stored move with the latest, which saves a pass over them
+        self._products[slot] = self._moves[slot].dot(move)
         gram = self._gram[:k, :k]
-        weights = np.linalg.solve(gram + (1e-6 * (gram.trace() + size) + 1e-300) * np.eye(k), self._moves[:k] @ move)
-        return image - (weights.astype(image.dtype) @ self._images[:k]).reshape(image.shape)
+        weights = np.linalg.solve(gram + (1e-6 * (gram.trace() + size) + 1e-300) * np.eye(k), self._products[:k])
+        mixed = (-weights.astype(image.dtype) @ self._images[:k]).reshape(image.shape)
+        mixed += image
+        return mixed
