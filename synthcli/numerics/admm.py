@@ -95,7 +95,8 @@ class Admm:
         self._step_sizes = spectral, soft
         c = self._c = math.sqrt(soft / (spectral * limit))
         gain = RELAXATION / (1 + (c * self._values[:, None]) ** 2)  # (I + c^2 XX')^-1 is diagonal
-        self._cX, self._target, self._gain = (part.astype(self._precision) for part in (c * self.X, self.Y, gain))
+        parts: list[Array] = [part.astype(self._precision) for part in (c * self.X, self.Y, gain)]
+        self._cX, self._target, self._gain = parts
         dual = np.clip(self._S, -limit, limit) * (spectral * c)
         self._z: Array = np.vstack([self._theta / c + dual, self._E + spectral * self._W]).astype(self._precision)
         self._anderson = _Anderson(self._z)
