@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synthcli.engines.tssc.selection import VARIANTS
+from synthcli.numerics import least_squares
 from synthcli.numerics.least_squares import SIMPLEX, Problems
 from synthcli.numerics.resampling import refit_on_resamples
 
@@ -67,3 +68,13 @@ def test_batched_refits_equal_single_fits(variant, T, n, size):
 def test_a_donor_that_a_resample_makes_constant_gets_no_weight():
     X, y = np.array([[1.0], [1], [1], [0], [1], [1]]) / 3, np.array([0.3, 0, 0.7, 1, 1, 0.1])
     assert refit_on_resamples(X, y, VARIANTS["MSCc"], np.array([[0, 1, 2, 4, 5, 5], [0, 0, 1, 2, 4, 4]]))[0].max() == 0
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("T", [10, 150])
+def test_a_wide_pool_gives_the_weights_of_the_plain_solver(variant, T, monkeypatch):
+    rng = np.random.default_rng(0)
+    X, y = 2 + rng.standard_normal((T, 600)), 2 + rng.standard_normal(T)
+    quick = solved(X, y, VARIANTS[variant])[0]
+    monkeypatch.setattr(least_squares, "_WIDE", 10**9)
+    np.testing.assert_allclose(quick, solved(X, y, VARIANTS[variant])[0], atol=1e-8)

@@ -17,10 +17,11 @@ from synthcli.panel.model import Panel
 from synthcli.strict import Strict, Texts
 from synthcli.wording import count, listing
 
+_NO_INTERVAL = {"draws": 20}  # the fewest allowed: a member's own interval is not used
 MEMBERS: dict[str, tuple[str, dict[str, Any]]] = {
-    "sc": ("sc", {}),
-    "MSCa": ("tssc", {"method": "MSCa"}),
-    "MSCb": ("tssc", {"method": "MSCb"}),
+    "sc": ("sc", _NO_INTERVAL),
+    "MSCa": ("tssc", {"method": "MSCa", **_NO_INTERVAL}),
+    "MSCb": ("tssc", {"method": "MSCb", **_NO_INTERVAL}),
     "rsc_d2": ("rsc", {"d": 2}),
     "tasc_d2": ("tasc", {"d": 2}),
     "tasc_d4": ("tasc", {"d": 4}),

@@ -14,6 +14,7 @@ from synthcli.numerics.arrays import Array, or_one
 from synthcli.numerics.least_norm import least_norm
 
 OPTIMAL = 1e-7
+_WIDE, _ADDED, _ROUNDS = 400, 50, 30  # donors from which a working set pays; how it grows
 _TIE = 1e-10  # a reduced cost under this, for columns of unit length, leaves a donor free to take weight
 
 
@@ -38,7 +39,7 @@ class Problems:
             X, y = _centred(X), _centred(y)
         allowed = np.ones((len(X), X.shape[2]), bool) if allowed is None else allowed
         A, b = _nonnegative_form(X, y, restrictions.sum_to_one, allowed)
-        u = np.array([_nnls(matrix, vector) for matrix, vector in zip(A, b)])
+        u = np.array([_by_working_set(matrix, vector) for matrix, vector in zip(A, b)])
         cost = ((A @ u[:, :, None] - b[:, :, None]).mT @ A)[:, 0] / or_one(np.sqrt(np.einsum("btn,btn->bn", A, A)))
         self._A, self._u, self._free = A, u, allowed & ((cost <= _TIE) | (u > 0))
         self.optimality = np.where(u > 0, np.abs(cost), -cost).max(1).clip(0.0)
@@ -81,6 +82,23 @@ def _nonnegative_form(X: Array, y: Array, sum_to_one: bool, allowed: Array) -> t
     b = np.zeros((len(D), D.shape[1] + 1))
     b[:, -1] = 1.0
     return np.concatenate([D / or_one(typical)[:, None, None], allowed[:, None]], 1), b
+
+
+def _by_working_set(A: Array, b: Array) -> Array:
+    """`_nnls` on the few columns that matter, adding those that would lower the error until there are none."""
+    if A.shape[1] < _WIDE:
+        return _nnls(A, b)
+    lengths, u, residual = or_one(np.sqrt(np.einsum("tn,tn->n", A, A))), np.zeros(A.shape[1]), b
+    for _ in range(_ROUNDS):
+        gain = np.where(u > 0, 0.0, residual @ A / lengths)
+        if gain.max() <= _TIE / 1000:
+            return u
+        best = np.argpartition(-gain, _ADDED)[:_ADDED]
+        columns = np.union1d(np.flatnonzero(u), best[gain[best] > 0])
+        part = A[:, columns]
+        u[columns] = _nnls(part, b)
+        residual = b - part @ u[columns]
+    return _nnls(A, b)
 
 
 def _nnls(A: Array, b: Array) -> Array:
