@@ -97,9 +97,12 @@ def iteration() -> None:
     publish("performance.md", "iteration", rows)
 
 
-def _read(path: str, ours: bool) -> Callable[[], Any]:
+def _read(path: str, reader: str) -> Callable[[], Any]:
+    """From version 3.1, pandas reads a path on all cores, and an open file on one."""
     data = Data(path=path, unit="unit", time="year", outcome="y")
-    return partial(load, data, Treatment(units=["u0"], start="2000"), Donors()) if ours else partial(pd.read_csv, path)
+    if reader == "ours":
+        return partial(load, data, Treatment(units=["u0"], start="2000"), Donors())
+    return partial(pd.read_csv, path if reader == "path" else Path(path).open("rb"))  # noqa: SIM115
 
 
 def reading() -> None:
@@ -112,8 +115,10 @@ def reading() -> None:
                 "year": np.tile(range(1921, 2021), units),
             }
             pd.DataFrame(columns | {"y": stream(0).normal(100, 20, 100 * units).round(4)}).to_csv(path, index=False)
-            ours, theirs = (sorted(alone(partial(_read, path, own)) for _ in range(3))[1] for own in (True, False))
-        times = {"to a validated panel": ours[1], "`pandas.read_csv`": theirs[1], "ratio": f"{ours[0] / theirs[0]:.2f}"}
+            runs = [[alone(partial(_read, path, reader)) for reader in ("ours", "file", "path")] for _ in range(3)]
+        ours, single, threaded = (sorted(times)[1] for times in zip(*runs))
+        times = {"to a validated panel": ours[1], "`pandas.read_csv`, one thread": single[1]}
+        times |= {"ratio": f"{ours[0] / single[0]:.2f}", "ratio to it on all cores": f"{ours[0] / threaded[0]:.2f}"}
         rows.append({"rows": f"{100 * units:,}", **times})
     publish("performance.md", "reading", rows)
 

@@ -2,6 +2,7 @@
 
 import compileall
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -163,13 +164,15 @@ def msqrt() -> Iterator[Row]:
 
 
 def workers(scratch: str) -> Iterator[Row]:
-    times, results = [], []
-    for jobs in ("2", "1"):
-        times.append(timed(command(scratch, "replicate", "msqrt", "--jobs", jobs))[0])
+    runs = {"2": list[float](), "1": list[float]()}
+    results = []
+    for jobs in [*runs] * 3:  # in turn, so that a slow spell of the machine hits both
+        runs[jobs].append(timed(command(scratch, "replicate", "msqrt", "--jobs", jobs))[0])
         results.append(written(scratch))
-    if results[0] != results[1]:
+    if any(result != results[0] for result in results):
         raise SystemExit("Two workers and one disagree.")
-    yield Row("whole process: MSQRT demo on two workers, against one", times[0], times[1], 1.7, "identical")
+    two, one = map(statistics.median, runs.values())
+    yield Row("whole process: MSQRT demo on two workers, against one", two, one, 1.7, "identical")
 
 
 def main() -> None:

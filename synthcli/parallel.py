@@ -4,6 +4,7 @@ A task is `function(shared, item)`. It draws its random numbers from its own ite
 numbers are the same wherever it runs.
 """
 
+import gc
 import os
 import signal
 import threading
@@ -142,6 +143,7 @@ def _follow_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    gc.set_threshold(200_000)  # or the imports that follow spend a fifth of their time looking for cycles
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

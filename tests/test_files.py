@@ -88,7 +88,19 @@ SAVED = {
 def test_a_long_file_reads_the_same_however_it_was_saved(way, large, monkeypatch):
     if large:
         monkeypatch.setattr(delimited, "_LARGE", 0)
+        monkeypatch.setattr(delimited, "_CHUNK_CELLS", 40)
     assert_same(read(SAVED[way]))
+
+
+@pytest.mark.parametrize("row", range(12))
+@pytest.mark.parametrize("extra", [",1", ",1,2,3"])
+def test_an_overlong_row_is_noticed_wherever_a_chunk_ends(row, extra, monkeypatch):
+    monkeypatch.setattr(delimited, "_CHUNK_CELLS", 20)
+    monkeypatch.setattr(delimited, "HEAD_ROWS", 4)
+    lines = CSV.splitlines()
+    lines[row + 5] += extra
+    with pytest.raises(DataError, match=f"line {row + 6}: the row has more cells"):
+        read("\n".join(lines))
 
 
 @pytest.mark.parametrize(

@@ -32,9 +32,10 @@ def read_bytes(path: str) -> bytes:
         return _bounded(sys.stdin.buffer, "Standard input")
     try:
         with Path(path).open("rb") as stream:
-            if os.fstat(stream.fileno()).st_size > limits.DATA_BYTES:
+            size = os.fstat(stream.fileno()).st_size
+            if size > limits.DATA_BYTES:
                 raise _too_large(path)
-            return _bounded(stream, path)
+            return stream.read() if size else _bounded(stream, path)  # a pipe has no size
     except FileNotFoundError as error:
         folder = Path(path).parent
         near = suggest(Path(path).name, (entry.name for entry in folder.iterdir())) if folder.is_dir() else ""

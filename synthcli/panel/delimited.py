@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -20,6 +19,7 @@ from synthcli.panel.table import HEAD_ROWS, Rows, Sheet, find_header, fold, tidy
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
 _HEAD_BYTES = 1 << 18
+_CHUNK_CELLS = 1 << 20
 _LARGE = 1 << 21  # from here, plain numbers are left to pandas' own parser
 
 
@@ -91,9 +91,11 @@ class _Body:
         options |= {"sep": self._delimiter, "header": None, "names": range(width), "index_col": False}
         options |= {"keep_default_na": False, "skip_blank_lines": False, "skipinitialspace": True}
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # of columns that are not used
-                return pd.read_csv(self._stream(), **options)
+            # Left to itself, pandas would merge the categories of many small chunks, which takes longer than parsing.
+            with pd.read_csv(
+                self._stream(), low_memory=False, chunksize=max(1, _CHUNK_CELLS // width), **options
+            ) as reader:
+                return _joined(list(reader))
         except pd.errors.ParserError as error:
             if found := re.search(r"fields in line (\d+)", str(error)):
                 raise self._overlong(self.place(int(found[1]) - 1)) from error
@@ -113,6 +115,20 @@ class _Body:
             f"{self._name}, {place}: the row has more cells than the header. Put quotation marks around a name or "
             f"number that contains {self._delimiter!r}, or check data.delimiter and data.header_row."
         )
+
+
+def _joined(chunks: list[Any]) -> Any:
+    def column(parts: list[Any]) -> Any:
+        if not isinstance(parts[0].dtype, pd.CategoricalDtype):
+            return pd.concat(parts, ignore_index=True)
+        index: dict[str, int] = {}
+        recodes = [[index.setdefault(text, len(index)) for text in part.cat.categories.tolist()] for part in parts]
+        codes = [np.array([*own, -1], np.int32).take(part.array.codes) for own, part in zip(recodes, parts)]
+        return pd.Categorical.from_codes(np.concatenate(codes), pd.Index(list(index), object), validate=False)
+
+    if len(chunks) == 1:
+        return chunks[0]
+    return pd.DataFrame({name: column([chunk[name] for chunk in chunks]) for name in chunks[0]}, copy=False)
 
 
 def _first_lines(content: bytes) -> list[str]:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -35,10 +36,18 @@ class Grid:
     flag: Reader | None
 
 
+def rows_with(codes: Array, marked: list[bool]) -> Array:
+    """The rows whose label is marked. Usually at most one label is, which is quick to compare with."""
+    labels = np.flatnonzero(marked).tolist() or [-1]
+    return codes == labels[0] if len(labels) == 1 else np.array(marked)[codes]
+
+
 def data_rows(sheet: Sheet, rows: Rows, codes: Array, texts: list[str], numbers: Sequence[int], what: str) -> Array:
     """Rows whose label column holds something. Others must be blank, or notes with no number in them."""
-    blank = np.array([not text or (what == "period" and is_missing(text)) for text in texts])[codes]
-    for row, cells in zip(np.flatnonzero(blank).tolist(), rows.frame.loc[blank, list(numbers)].to_numpy(object)):
+    blank = rows_with(codes, [not text or (what == "period" and is_missing(text)) for text in texts])
+    for row, cells in zip(
+        np.flatnonzero(blank).tolist(), rows.frame.iloc[np.flatnonzero(blank)][list(numbers)].to_numpy(object)
+    ):
         if not all(is_missing(cell_text(cell)) for cell in cells):
             raise DataError(
                 f"{sheet.name}, {rows.place(row)}: the row has a value but no {what}. Fill it in, or remove the row."
@@ -49,7 +58,7 @@ def data_rows(sheet: Sheet, rows: Rows, codes: Array, texts: list[str], numbers:
 def without_notes(sheet: Sheet, rows: Rows, keep: Array, numbers: Sequence[int]) -> Array:
     """Leaves out notes under the table: trailing rows with no value and a sentence in their first cell."""
     keep = keep.copy()
-    for row in np.flatnonzero(keep)[::-1][:50]:
+    for row in islice((row for row in reversed(range(len(keep))) if keep[row]), 50):
         cells = [cell_text(cell) for cell in rows.frame.iloc[row].to_numpy(object)]
         if any(cells[i] for i in numbers) or not re.search(r"[^\W\d]{3}.*[ :]|^[#*]", next(filter(None, cells), "")):
             break
@@ -62,7 +71,8 @@ def in_use(codes: Array, texts: list[str]) -> tuple[Array, list[str]]:
     """Without the texts that no row has."""
     used = np.zeros(len(texts), bool)
     used[codes] = True
-    return (np.cumsum(used) - 1)[codes], [text for text, on in zip(texts, used) if on]
+    closed_up = codes if used[:-1].all() else (np.cumsum(used) - 1)[codes]
+    return closed_up, [text for text, on in zip(texts, used) if on]
 
 
 def check_size(sheet: Sheet, n_units: int, n_periods: int) -> None:

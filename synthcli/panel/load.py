@@ -70,7 +70,7 @@ def _panel(grid: Grid, roles: Roles) -> tuple[Panel, list[Notice]]:
     in_periods[window], in_units[columns] = True, True
     readers = [grid.outcome, *grid.covariates.values()]
     grids = collect(*(partial(read, in_periods, in_units) for read in readers))
-    outcomes, *others = (values[np.ix_(window, columns)] for values in grids)
+    outcomes, *others = (values[roles.window.start : roles.window.stop].take(columns, 1) for values in grids)
     largest = np.fmax.reduce(np.abs(outcomes), axis=None)
     if largest > _MAGNITUDE or 0 < largest < 1 / _MAGNITUDE:
         raise DataError(f"The largest {grid.names.outcome} is {largest:g}. Rescale the outcome, or correct that cell.")

@@ -1,14 +1,14 @@
 """Long files: a row for each unit and period."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from synthcli.errors import DataError
 from synthcli.exhibits import Notice
 from synthcli.numerics.arrays import Array
-from synthcli.panel.grid import Grid, Reader, check_size, data_rows, in_use, is_header_again, without_notes
+from synthcli.panel.grid import Grid, Reader, check_size, data_rows, in_use, is_header_again, rows_with, without_notes
 from synthcli.panel.model import Names
 from synthcli.panel.numbers import is_missing, parse_number
 from synthcli.panel.periods import parse_periods
@@ -35,24 +35,28 @@ def long_grid(sheet: Sheet, data: Data, flag: str | None, covariates: Sequence[s
     (unit_codes, units), (time_codes, times) = rows.labels(unit), rows.labels(time)
     keep = data_rows(sheet, rows, unit_codes, units, [outcome], "unit")
     keep &= data_rows(sheet, rows, time_codes, times, [outcome], "period")
-    keep &= ~np.array([is_header_again(text, sheet.header[time]) for text in times])[time_codes]
-    kept = np.flatnonzero(without_notes(sheet, rows, keep, [outcome]))
+    keep &= ~rows_with(time_codes, [is_header_again(text, sheet.header[time]) for text in times])
+    keep = without_notes(sheet, rows, keep, [outcome])
+    kept = slice(None) if keep.all() else keep  # a slice copies nothing
     (unit_codes, units), (time_codes, times) = in_use(unit_codes[kept], units), in_use(time_codes[kept], times)
     check_size(sheet, len(units), len(times))
 
+    def places(chosen: Array) -> list[str]:
+        return [rows.place(row) for row in np.flatnonzero(keep)[chosen][:2]]
+
     def place(text: int) -> str:
-        return f"{sheet.name}, {rows.place(kept[(time_codes == text).argmax()])}, column '{sheet.header[time]}'"
+        return f"{sheet.name}, {places(time_codes == text)[0]}, column '{sheet.header[time]}'"
 
     periods, period_of = parse_periods(times, data.time_format, place)
-    period = period_of[time_codes]
+    period = period_of.astype(np.int32)[time_codes]
     unit_codes, units = _merge_spellings(sheet, unit_codes, units, period)
     shape, cell = (len(periods.labels), len(units)), period * len(units) + unit_codes
-    _check_unique(sheet, rows, kept, cell, units, periods.labels)
+    _check_unique(sheet, places, cell, units, periods.labels)
 
     def reader(column: int, is_flag: bool = False) -> Reader:
         def read(in_periods: Array, in_units: Array) -> Array:
             used, grid = np.zeros(len(rows.frame), bool), np.full(shape, np.nan)
-            used[kept] = in_periods[period] & in_units[unit_codes]
+            used[kept] = (in_periods.all() and in_units.all()) or in_periods[period] & in_units[unit_codes]
             values = (
                 _flags(sheet, rows, column, used) if is_flag else read_values(sheet, rows, [column], used, data.decimal)
             )
@@ -97,11 +101,12 @@ def _check_distinct(sheet: Sheet, at: dict[str, int]) -> None:
 
 def _merge_spellings(sheet: Sheet, codes: Array, units: list[str], period: Array) -> tuple[Array, list[str]]:
     """`Utah` and `UTAH` are one unit if they never share a period, and two if they do."""
-    groups = defaultdict(list)
-    for i, unit in enumerate(units):
-        groups[spelling(unit)].append(i)
-    if len(groups) == len(units):
+    spellings = list(map(spelling, units))
+    if len(set(spellings)) == len(units):
         return codes, units
+    groups = defaultdict(list)
+    for i, key in enumerate(spellings):
+        groups[key].append(i)
     seen = np.zeros((len(units), period.max() + 1), bool)
     seen[codes, period] = True
     target, merged = np.arange(len(units)), []
@@ -114,14 +119,16 @@ def _merge_spellings(sheet: Sheet, codes: Array, units: list[str], period: Array
     return in_use(target[codes], units)
 
 
-def _check_unique(sheet: Sheet, rows: Rows, kept: Array, cell: Array, units: list[str], periods: list[str]) -> None:
+def _check_unique(
+    sheet: Sheet, places: Callable[[Array], list[str]], cell: Array, units: list[str], periods: list[str]
+) -> None:
     filled = np.zeros(len(units) * len(periods), bool)
     filled[cell] = True
     if filled.sum() == len(cell):
         return
     repeated = np.flatnonzero(np.bincount(cell) > 1)
     named = [
-        f"{units[c % len(units)]} in {periods[c // len(units)]} ({' and '.join(map(rows.place, kept[cell == c][:2]))})"
+        f"{units[c % len(units)]} in {periods[c // len(units)]} ({' and '.join(places(cell == c))})"
         for c in repeated[:3]
     ]
     raise DataError(

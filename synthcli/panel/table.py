@@ -26,7 +26,7 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     """The form in which two names count as the same."""
-    return " ".join(tidy(text).replace("’", "'").casefold().split())
+    return " ".join((text if text.isascii() else tidy(text).replace("’", "'")).casefold().split())
 
 
 def cell_text(value: Any) -> str:

@@ -8,10 +8,13 @@ from synthcli.errors import DataError
 from synthcli.panel.table import fold, tidy
 from synthcli.wording import listing, suggest
 
+_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+
 
 def spelling(name: str) -> str:
     """What is left when case, spacing and a spreadsheet's `.0` are ignored."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", fold(name))
+    folded = fold(name)
+    return whole[1] if (whole := _WHOLE.fullmatch(folded)) else folded
 
 
 def _value(name: str) -> str:
@@ -21,6 +24,8 @@ def _value(name: str) -> str:
 
 def find_units(wanted: Sequence[str], units: Sequence[str], key: str) -> list[int]:
     """The closest kind of match wins, so `06` finds `06` before it finds `6`."""
+    if not wanted or (len(wanted) < 10 and all(name in units for name in wanted)):
+        return list(dict.fromkeys(map(units.index, wanted)))
     indexes: list[tuple[Callable[[str], str], dict[str, list[int]]]] = []
     for form in (tidy, spelling, _value):
         indexes.append((form, defaultdict(list)))

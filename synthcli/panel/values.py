@@ -25,7 +25,10 @@ def read_values(sheet: Sheet, rows: Rows, columns: Sequence[int], keep: Array, d
     block = rows.frame[list(columns)]
     keep = np.broadcast_to(keep.reshape(len(block), -1), block.shape)
     if all(dtype.kind in "fiub" for dtype in block.dtypes):
-        values = np.where(keep, block.to_numpy(float, na_value=np.nan), np.nan)
+        values = (
+            block.to_numpy(float) if set(block.dtypes) == {np.dtype(float)} else block.to_numpy(float, na_value=np.nan)
+        )
+        values = values if keep.all() else np.where(keep, values, np.nan)
         bad, mark = np.isinf(values), "."
     else:
         codes, distinct = pd.factorize(np.where(keep, block.to_numpy(object), np.array(None)).ravel())

@@ -7,7 +7,16 @@ import numpy as np
 from synthcli.errors import DataError
 from synthcli.exhibits import Notice
 from synthcli.numerics.arrays import Array, mean
-from synthcli.panel.grid import Grid, check_size, data_rows, is_header_again, repeats, skipped_notice, without_notes
+from synthcli.panel.grid import (
+    Grid,
+    check_size,
+    data_rows,
+    is_header_again,
+    repeats,
+    rows_with,
+    skipped_notice,
+    without_notes,
+)
 from synthcli.panel.model import Names
 from synthcli.panel.numbers import is_missing, looks_numeric
 from synthcli.panel.periods import parse_periods
@@ -131,7 +140,7 @@ def _unnamed_first_column_has_periods(sheet: Sheet) -> bool:
 def _labelled_rows(sheet: Sheet, rows: Rows, label: int, columns: list[int], what: str) -> tuple[Array, list[str]]:
     codes, texts = rows.labels(label)
     keep = data_rows(sheet, rows, codes, texts, columns, what)
-    keep &= ~np.array([is_header_again(text, sheet.header[label]) for text in texts])[codes]
+    keep &= ~rows_with(codes, [is_header_again(text, sheet.header[label]) for text in texts])
     kept = np.flatnonzero(without_notes(sheet, rows, keep, columns))
     return kept, [texts[code] for code in codes[kept]]
 
