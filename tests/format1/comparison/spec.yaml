@@ -1,0 +1,45 @@
+name: study
+description: null
+data:
+  encoding: null
+  delimiter: ','
+  decimal: null
+  header_row: 1
+  sheet: null
+  time_format: null
+  path: input.csv
+  dataset: null
+  layout: long
+  unit: unit
+  time: time
+  outcome: outcome
+  from: null
+  to: null
+  missing: error
+treatment:
+  units: null
+  start: null
+  column: treated
+donors:
+  include: null
+  exclude: []
+estimator: sc
+options:
+  assume_zero_mean: false
+  draws: 60
+  subsample_size: null
+alpha: 0.05
+seed: 0
+calibrate: true
+checks: []
+expect: {}
+plots:
+  formats:
+  - png
+  title: null
+  gap_title: null
+  xlabel: null
+  ylabel: null
+  width: 7.0
+  height: 4.2
+  dpi: 200

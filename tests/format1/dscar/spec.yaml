@@ -1,0 +1,54 @@
+name: dscar
+description: null
+data:
+  encoding: null
+  delimiter: ','
+  decimal: null
+  header_row: 1
+  sheet: null
+  time_format: null
+  path: input.csv
+  dataset: null
+  layout: long
+  unit: unit
+  time: time
+  outcome: outcome
+  from: null
+  to: null
+  missing: error
+treatment:
+  units: null
+  start: null
+  column: treated
+donors:
+  include: null
+  exclude: []
+estimator: dscar
+options:
+  exog_covariates:
+  - x1
+  lagged_outcome: null
+  lags: 1
+  standardize: false
+  el_tolerance: 0.01
+  placebo_reps: 20
+  fdr_alpha: 0.05
+alpha: 0.05
+seed: 0
+calibrate: true
+checks: []
+expect:
+  att:
+    min: 0.0
+    max: null
+    equals: null
+plots:
+  formats:
+  - png
+  title: null
+  gap_title: null
+  xlabel: null
+  ylabel: null
+  width: 4.0
+  height: 3.0
+  dpi: 50

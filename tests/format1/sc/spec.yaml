@@ -1,0 +1,52 @@
+name: sc
+description: null
+data:
+  encoding: null
+  delimiter: ','
+  decimal: null
+  header_row: 1
+  sheet: null
+  time_format: null
+  path: input.csv
+  dataset: null
+  layout: long
+  unit: unit
+  time: time
+  outcome: outcome
+  from: null
+  to: null
+  missing: error
+treatment:
+  units: null
+  start: null
+  column: treated
+donors:
+  include: null
+  exclude: []
+estimator: sc
+options:
+  assume_zero_mean: false
+  draws: 60
+  subsample_size: null
+alpha: 0.05
+seed: 0
+calibrate: true
+checks:
+- placebo_space
+- placebo_time
+- leave_one_out
+expect:
+  att:
+    min: 0.0
+    max: null
+    equals: null
+plots:
+  formats:
+  - png
+  title: null
+  gap_title: null
+  xlabel: null
+  ylabel: null
+  width: 4.0
+  height: 3.0
+  dpi: 50
