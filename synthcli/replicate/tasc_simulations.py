@@ -47,6 +47,17 @@ def _worse(name: str, errors: Array, than: Array) -> Verdict:
     return exceeds(name, np.exp(logs.mean()), 1, standard_error(logs), len(logs))
 
 
+def _tolerance(published: float, draws: Array, error: float) -> float:
+    """For two medians, each with its own sampling error. `error` is the standard error of ours.
+
+    RMSEs are skewed, so a median strays further up than down. The standard error of its rank allows for that, but
+    cannot reach beyond the largest of a few draws.
+    """
+    both = errors_for(len(draws)) * np.sqrt(1 + len(draws) / _PUBLISHED_DRAWS)
+    rank = 0.5 + np.sign(published - np.median(draws)) * both * 0.5 / np.sqrt(len(draws))
+    return max(both * error, abs(np.quantile(draws, np.clip(rank, 0, 1)) - np.median(draws)))
+
+
 def ablation(bench: Bench) -> Findings:
     draws = bench.draws(10, 200)
     results = bench.simulate("TASC ablation", _errors_by_method, [StateSpace(q=q, r=r) for q, r in ABLATION], draws)
@@ -55,10 +66,9 @@ def ablation(bench: Bench) -> Findings:
     for ((q, r), published), errors in zip(ABLATION.items(), results):
         cell, medians = f"q = {q:g}, r = {r:g}", np.median(errors, 0)
         spreads = np.median(errors[resamples], 1).std(0)
-        tolerances = errors_for(draws) * spreads * np.sqrt(1 + draws / _PUBLISHED_DRAWS)  # both medians have an error
         verdicts += [
-            matches(f"{cell}, median RMSE of {method}", figure, median, tolerance)
-            for method, figure, median, tolerance in zip(METHODS, published, medians, tolerances)
+            matches(f"{cell}, median RMSE of {method}", figure, np.median(own), _tolerance(figure, own, spread))
+            for method, figure, own, spread in zip(METHODS, published, errors.T, spreads)
         ]
         others = list(enumerate(METHODS))[1:]
         verdicts += [_worse(f"{cell}, RMSE of {name} over TASC", errors[:, k], errors[:, 0]) for k, name in others]
