@@ -82,7 +82,7 @@ def run_comparison(study: Study, wanted: Sequence[str] | None, workers: Workers,
 
     panel = entries[ranked[0]].case.panel
     body: dict[str, Any] = {
-        "name": f"{study.spec.name}_compare",
+        "name": study.spec.name,
         "kind": "comparison",
         "best": ranked[0] if common else None,
         "estimators": rows,

@@ -63,9 +63,9 @@ def _titles(engine: Engine[Any]) -> dict[str, str]:
 def _finding(panel: Panel, document: Mapping[str, Any]) -> str:
     att, share, intervals = document["att"], document["att_percent"], document["intervals"]
     who = panel.label if panel.n_treated == 1 else f"the {panel.n_treated:,} treated units"
-    when = (
-        f"From {panel.periods[panel.n_pre]} to {panel.periods[-1]}" if panel.n_post > 1 else f"In {panel.periods[-1]}"
-    )
+    start, last = panel.periods[panel.n_pre], panel.periods[-1]
+    start = f"{panel.names.time} {start}" if panel.position and panel.position[-1] < 1000 else start  # not a year
+    when = f"From {start} to {last}" if panel.n_post > 1 else f"In {start}"
     size = number(abs(att), 3) + ("" if share is None else f" ({abs(share):.1f}%)")
     text = (
         f"{when}, {panel.names.outcome} for {who} was on average {size} {'lower' if att < 0 else 'higher'} than is "
