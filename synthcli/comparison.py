@@ -30,7 +30,7 @@ from synthcli.study import (
     provenance,
     read_panel,
 )
-from synthcli.wording import count, number, suggest
+from synthcli.wording import count, number, percent, suggest
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,8 @@ def _page(study: Study, panel: Panel, entries: dict[str, Entry], document: dict[
         )
         interval = best["intervals"]["calibrated"]
         finding += (
-            f", with a calibrated interval of {number(interval['lower'], 3)} to {number(interval['upper'], 3)}."
+            f", with a calibrated {percent(interval['level'])} interval of {number(interval['lower'], 3)} to "
+            f"{number(interval['upper'], 3)}."
             if interval
             else "."
         )

@@ -11,12 +11,15 @@ import pytest
 from helpers import codes, contents, edited, factor_panel, spec_for, write_study
 from hypothesis import given
 from hypothesis import strategies as st
+from rich.console import Console
 
 import synthcli
 from synthcli.exhibits import Table
 from synthcli.output.directory import safe_name
 from synthcli.output.encoding import column_kinds, csv_bytes, read_csv, to_frame
+from synthcli.output.page import excerpt
 from synthcli.output.plots import draw
+from synthcli.output.terminal import show_table
 from synthcli.replicate.simulation import long_frame
 from synthcli.spec.model import Plots
 
@@ -64,6 +67,13 @@ def test_a_table_reads_back_unchanged(texts, value):
 def test_a_name_gives_one_harmless_folder(name):
     safe = safe_name(name)
     assert Path(safe).name == safe and not safe.startswith((".", "-")) and 0 < len(safe.encode()) <= 101
+
+
+def test_a_narrow_terminal_never_breaks_a_number():
+    table = Table("t", {"name": ["a", "b"]} | {f"calibrated_{k}": [-12345.0 - k, 1.0] for k in range(9)}, "Wide")
+    screen = Console(width=50, file=io.StringIO())
+    show_table(screen, excerpt(table, None))
+    assert all(f"-{12345 + k:,}" in screen.file.getvalue() for k in range(9))
 
 
 def test_the_report_is_self_contained_and_leads_with_the_finding(cli):

@@ -2,7 +2,9 @@
 
 import json
 import os
+import shutil
 import sys
+import textwrap
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -44,9 +46,13 @@ def show(draw: Callable[[Any], None]) -> None:
 
 
 def note(text: str, label: str = "", colour: int = 0) -> None:
-    if label:
-        label = f"\x1b[1;{colour}m{label}:\x1b[0m " if is_lively(sys.stderr) else f"{label}: "
-    _write(sys.stderr, f"{label}{printable(text)}\n")
+    line = f"{label}: " * bool(label) + printable(text)
+    if sys.stderr and sys.stderr.isatty():  # between words, and never inside a path
+        width = shutil.get_terminal_size().columns
+        line = textwrap.fill(line, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    if label and is_lively(sys.stderr):
+        line = line.replace(f"{label}:", f"\x1b[1;{colour}m{label}:\x1b[0m", 1)
+    _write(sys.stderr, f"{line}\n")
 
 
 def warn(warnings: Iterable[Mapping[str, str]], study: str = "") -> None:

@@ -1,6 +1,6 @@
 import os
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -77,7 +77,7 @@ def init(
         console.say(f"Fill in {listing(guess.lacking())}, then: {command_line('validate', out)}")
         return
     try:
-        inspect_study(out, [])
+        console.warn(map(asdict, inspect_study(out, [])[2]))
     except (SpecError, DataError) as error:
         console.warn({"code": "spec_incomplete", "message": problem} for problem in error.problems)
         console.say(f"Settle that in the spec, then: {command_line('validate', out)}")

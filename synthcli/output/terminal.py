@@ -1,8 +1,10 @@
 """A page as terminal text. Everything goes through `Text`, so no name of a user's is ever read as markup."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
@@ -11,7 +13,7 @@ from synthcli.exhibits import Table
 from synthcli.output.page import Excerpt, Page, excerpt
 from synthcli.wording import printable
 
-_ROWS = 6
+_ROWS, _LONGEST_WORD = 6, 24
 
 
 def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> None:
@@ -39,14 +41,32 @@ def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> Non
 def show_table(console: Console, table: Excerpt) -> None:
     if not table.rows:
         return
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
-    for name, numeric in zip(table.header, table.numeric):
-        grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold")
-    for row in table.rows:
-        grid.add_row(*map(_text, row))
     console.print()
     console.print(_text(table.title + (f" ({table.more:,} more in {table.name}.csv)" if table.more else ""), "bold"))
-    console.print(grid)
+    least = [_least_width(name, cells) for name, *cells in zip(table.header, *table.rows)]
+    for columns in _fitting(least, console.width):
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+        for k in columns:
+            look: Any = {"justify": "right", "width": least[k]} if table.numeric[k] else {"min_width": least[k]}
+            grid.add_column(_text(table.header[k]), overflow="fold", **look)
+        for row in table.rows:
+            grid.add_row(*(_text(row[k]) for k in columns))
+        console.print(grid)
+
+
+def _least_width(name: str, cells: list[str]) -> int:
+    """That of its longest word, so that no number is ever broken over two lines."""
+    return min(_LONGEST_WORD, max(cell_len(word) for text in (name, *cells) for word in text.split() or [""]))
+
+
+def _fitting(widths: list[int], room: int) -> list[list[int]]:
+    """The columns, in as many tables as it takes. Each repeats the first."""
+    tables = [[0]]
+    for k in range(1, len(widths)):
+        if len(tables[-1]) > 1 and sum(widths[j] + 2 for j in (*tables[-1], k)) > room:
+            tables.append([0])
+        tables[-1].append(k)
+    return tables
 
 
 def _text(text: str, style: str = "") -> Text:

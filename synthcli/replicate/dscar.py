@@ -11,6 +11,7 @@ from synthcli.replicate.verdicts import errors_for, matches, rounding, standard_
 
 ALERTS = {"orange": (-33.8, -24.3), "red": (-70.4, -26.2)}  # the ATT, and as a percentage
 _EFFECT = 2.0
+_PLACEBOS = {"demo": 100, "paper": 500}
 _TESTS = {
     "placebo_p_value": "intervals.model.p_value",
     "standard_error": "details.standard_error",
@@ -23,7 +24,7 @@ _TESTS = {
 def beijing(bench: Bench) -> Findings:
     verdicts, figures, rows = [], [], []
     for colour, (att, share) in ALERTS.items():
-        study = bench.rerun(f"beijing_{colour}_dscar", f"options.placebo_reps={bench.draws(100, 500)}")
+        study = bench.rerun(f"beijing_{colour}_dscar", f"options.placebo_reps={_PLACEBOS[bench.settings.preset]}")
         verdicts.append(study.matches(f"{colour} alert, ATT", att, "att", rounding(1)))
         verdicts.append(study.matches(f"{colour} alert, percent", share, "att_percent", rounding(1)))
         if colour == "orange":
