@@ -20,8 +20,8 @@ _WHY_LEVEL = (
     "noise of 0.5 and the error of a plain average of the donors."
 )
 _WHY_FALLING = (
-    "The RMSE is published as flat in m. In this generator the weights above zero are fixed in number, so a larger "
-    "block leaves each unit fewer donors to find, and the RMSE falls. The check fails if it rises."
+    "The RMSE is published as flat in m. With lambda and the number of true weights both fixed, it is lower for the "
+    "largest block, where each unit has the fewest donors to find. The check fails if it is higher."
 )
 _WHY_BIAS = (
     "The penalty shrinks the weights and there is no intercept, so the counterfactual of these positive outcomes is "
