@@ -30,7 +30,12 @@ def serial(tmp_path_factory):
 def midway(*flags):
     """A replication that has saved some of its tasks."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    running = subprocess.Popen([*COMMAND, *REPLICATE, "--out", "run", *flags], start_new_session=True, **pipes)
+    # Started as a shell's background job, the tests ignore SIGINT, and the child would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        running = subprocess.Popen([*COMMAND, *REPLICATE, "--out", "run", *flags], start_new_session=True, **pipes)
+    finally:
+        signal.signal(signal.SIGINT, before)
     saved = Path("run/checkpoint.jsonl")
     wait_until(lambda: saved.exists() and saved.read_bytes().count(b"\n") > 4)
     return running
