@@ -2,8 +2,9 @@ from typing import Annotated
 
 import typer
 
-from synthcli.cli import console, options
+from synthcli.cli import options
 from synthcli.cli.delivery import Delivery
+from synthcli.cli.meter import showing_progress
 
 
 def compare(
@@ -34,6 +35,6 @@ def compare(
 
     delivery, study = Delivery(force, as_json, not no_plots, quiet), load_study(spec, settings or [])
     delivery.check(out, study.spec.name)
-    with Workers(jobs, scheduler) as workers, console.showing_progress(quiet):
+    with Workers(jobs, scheduler) as workers, showing_progress(quiet):
         result = run_comparison(study, (estimators or "").replace(",", " ").split(), workers)
     delivery.tell(result, delivery.write(result, out))

@@ -1,23 +1,18 @@
-"""Results to stdout; progress, warnings and errors to stderr."""
+"""Results to stdout; warnings and errors to stderr."""
 
 import json
 import os
 import shutil
 import sys
 import textwrap
-import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TextIO
 
-from synthcli import progress
 from synthcli.errors import OutputError, SynthError
 from synthcli.wording import printable
 
 debug = False
-_PATIENCE = 0.4  # seconds of work before a bar appears
-_LOG_EVERY = 15  # seconds between plain progress lines, where there is no animation
 
 
 def is_lively(stream: TextIO | None) -> bool:
@@ -80,54 +75,3 @@ def _write(stream: TextIO | None, text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         if stream is sys.stdout and not isinstance(error, BrokenPipeError):
             raise OutputError(f"Cannot write to standard output: {error.strerror}. Free some space.") from error
-
-
-@contextmanager
-def showing_progress(quiet: bool = False) -> Iterator[None]:
-    with progress.shown_by(None if quiet else _Meter().track):
-        yield
-
-
-class _Meter:
-    """Shows the outermost piece of work, once it has gone on long enough to be waited for."""
-
-    def __init__(self) -> None:
-        self._busy = False
-
-    @contextmanager
-    def track(self, label: str, total: int) -> Iterator[progress.Advance]:
-        if self._busy:
-            yield lambda steps: None
-            return
-        lively, done, bar = is_lively(sys.stderr), 0, None
-        due = time.monotonic() + (_PATIENCE if lively else _LOG_EVERY)
-
-        def advance(steps: int) -> None:
-            nonlocal done, due, bar
-            done += steps
-            if bar:
-                bar.update(bar.task_ids[0], completed=done)
-            elif time.monotonic() > due and lively:
-                bar = _start_bar(label, done, total)
-            elif time.monotonic() > due:
-                note(f"{label}: {done:,} of {total:,}")
-                due = time.monotonic() + _LOG_EVERY
-
-        self._busy = True
-        try:
-            yield advance
-        finally:
-            self._busy = False
-            if bar:
-                bar.stop()
-
-
-def _start_bar(label: str, done: int, total: int) -> Any:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
-    bar.add_task(printable(label), total=total, completed=done)
-    bar.start()
-    return bar

@@ -4,6 +4,7 @@ import typer
 
 from synthcli.cli import console
 from synthcli.cli.listings import show_rows
+from synthcli.cli.meter import showing_progress
 from synthcli.errors import DataError, SpecError
 from synthcli.wording import printable
 
@@ -45,7 +46,7 @@ def fetch(
     present, status = {name: datasets.is_present(name) for name in wanted}, 0
     for name in present:
         try:
-            with console.showing_progress():
+            with showing_progress():
                 path = datasets.location(name) if present[name] else datasets.fetch(name)
             console.say(printable(f"{name}: {path}"))
         except (DataError, SpecError) as error:

@@ -6,6 +6,7 @@ import typer
 from synthcli import limits
 from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery
+from synthcli.cli.meter import showing_progress
 
 
 class Paper(StrEnum):
@@ -58,7 +59,7 @@ def replicate(
         if resume:
             console.note(f"Resuming with {len(checkpoint):,} finished tasks from {checkpoint.directory}.")
         try:
-            with console.showing_progress(quiet):
+            with showing_progress(quiet):
                 result = run_replication(settings, workers, checkpoint)
             delivery.write(result, checkpoint.directory, resuming=True)
             checkpoint.discard()

@@ -5,6 +5,7 @@ import typer
 
 from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery
+from synthcli.cli.meter import showing_progress
 from synthcli.errors import SpecError, SynthError
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def run(
     if sum(study.spec.data.path == "-" for study in studies) > 1:
         raise SpecError("Only one study can read standard input. Save the data to a file, or run them one by one.")
     places = _subfolders(out, studies) if out and several else [out] * len(studies)
-    with Workers(jobs, scheduler) as workers, console.showing_progress(quiet):
+    with Workers(jobs, scheduler) as workers, showing_progress(quiet):
         for study, place in zip(studies, places):
             try:
                 statuses.append(_run_one(study, place, workers, delivery, several))
