@@ -61,7 +61,7 @@ def monte_carlo(bench: Bench) -> Findings:
     for setting, own, error in zip(SETTINGS, bias, rmse.mean((1, 2))):
         unbiased = matches(f"setting {setting}, bias", 0.0, own.mean(), _tolerance(own.ravel()))
         verdicts.append(unbiased.excused(0 < own.mean() < error / 10, _WHY_BIAS))
-    verdicts.append(matches("solves that converged", float(converged.size), converged.sum()))
+    verdicts.append(matches("solves that converged", converged.size, int(converged.sum())))
     details: dict[str, Any] = {"n": n, "draws": draws, "by_m": rows}
     table = Table.of_rows("by_m", rows, "MSQRT: error and bias by the number of treated units")
     return Findings(verdicts, [table], _figures(sizes, rmse, bias), details)

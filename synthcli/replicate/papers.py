@@ -73,4 +73,6 @@ def _tables(verdicts: list[Verdict]) -> tuple[Table, Table, list[str]]:
 
 
 def _text(value: Value | None, form: str) -> str:
-    return value or "" if value is None or isinstance(value, str) else format(float(value), form)
+    if value is None:
+        return ""
+    return str(value) if isinstance(value, str | int) else format(float(value), form)
