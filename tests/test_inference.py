@@ -167,3 +167,10 @@ def test_auto_shows_its_members_weights():
 def test_auto_picks_for_a_block_and_says_why(hole, chosen, why):
     details = fit(edited(factor_panel(n_treated=2), np.s_[2, 4], hole), "auto").to_dict()["details"]
     assert details["chosen"] == chosen and why in details["reason"]
+
+
+def test_auto_passes_its_options_on_to_dscar():
+    panel = edited(factor_panel(n_treated=2), np.s_[2, 4], np.nan)
+    small = edited(panel, np.s_[:], panel.outcomes * 1e-6)
+    effects = [fit(one, "auto", options={"standardize": True}, calibrate=False).att for one in (panel, small)]
+    assert effects[1] == pytest.approx(effects[0] * 1e-6, rel=1e-6)

@@ -31,6 +31,7 @@ MEMBERS: dict[str, tuple[str, dict[str, Any]]] = {
 class AutoOptions(Strict):
     exog_covariates: Texts = Field([], description="Time-varying columns. With them, DSCAR is used.")
     lagged_outcome: str | None = Field(None, description="As for dscar. With it, DSCAR is used.")
+    standardize: bool = Field(False, description="As for dscar, where that is used.")
 
 
 class Auto(Engine[AutoOptions]):
