@@ -23,7 +23,9 @@ from synthcli.numerics.arrays import stream
 from synthcli.numerics.sqrt_lasso import objective
 from synthcli.panel.model import Panel
 from synthcli.parallel import Workers
+from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.generators import SparseBlock, StateSpace
+from synthcli.replicate.papers import run_replication
 from synthcli.replicate.simulation import long_frame
 from synthcli.spec.load import load_study
 from synthcli.study import read_panel
@@ -163,16 +165,26 @@ def msqrt() -> Iterator[Row]:
     yield Row("MSQRT, the shipped study, cross-validated", ours, theirs, 30, same)
 
 
-def workers(scratch: str) -> Iterator[Row]:
-    runs = {"2": list[float](), "1": list[float]()}
-    results = []
-    for jobs in [*runs] * 3:  # in turn, so that a slow spell of the machine hits both
-        runs[jobs].append(timed(command(scratch, "replicate", "msqrt", "--jobs", jobs))[0])
-        results.append(written(scratch))
+def two_against_one(work: str, run: Callable[[int], Any]) -> Row:
+    # In turn, so that a slow spell of the machine hits both.
+    times, results = zip(*(timed(partial(run, jobs)) for jobs in [2, 1] * 3))
     if any(result != results[0] for result in results):
         raise SystemExit("Two workers and one disagree.")
-    two, one = map(statistics.median, runs.values())
-    yield Row("whole process: MSQRT demo on two workers, against one", two, one, 1.7, "identical")
+    return Row(work, statistics.median(times[::2]), statistics.median(times[1::2]), 1.7, "identical")
+
+
+def workers(scratch: str) -> Iterator[Row]:
+    def whole(jobs: int) -> Any:
+        command(scratch, "replicate", "msqrt", "--jobs", str(jobs))()
+        return written(scratch)
+
+    def fits(jobs: int) -> Any:
+        settings = Settings("msqrt", "demo")
+        return run_replication(settings, Workers(jobs), Checkpoint(Path(scratch), settings, resume=False)).to_dict()
+
+    yield two_against_one("whole process: MSQRT demo on two workers, against one", whole)
+    fits(2)  # starts the workers
+    yield two_against_one("its fits alone, on workers that are already running", fits)
 
 
 def main() -> None:
