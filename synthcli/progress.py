@@ -1,6 +1,6 @@
 """Progress of long work. Silent unless the command line has installed a display."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
@@ -21,22 +21,15 @@ def shown_by(display: Display | None) -> Iterator[None]:
         _display.reset(token)
 
 
-@contextmanager
-def task(label: str, total: int) -> Iterator[Advance]:
-    """One bar. Work nested inside it shows no bar of its own."""
+def task(label: str, total: int) -> AbstractContextManager[Advance]:
+    """One piece of work. The display decides whether it gets a bar."""
     display = _display.get()
-    with display(label, total) if display else nullcontext(lambda steps: None) as advance, shown_by(None):
-        yield advance
+    return display(label, total) if display else nullcontext(lambda steps: None)
 
 
-def track(items: Sequence[T], label: str) -> Iterable[T]:
-    """`items`, with a bar; for a loop that may stop early and starts no bars inside."""
-    display = _display.get()
-    return _tracked(items, label, display) if display else items
-
-
-def _tracked(items: Sequence[T], label: str, display: Display) -> Iterator[T]:
-    with display(label, len(items)) as advance:
+def track(items: Sequence[T], label: str) -> Iterator[T]:
+    """`items` as a task, a step each."""
+    with task(label, len(items)) as advance:
         for item in items:
             yield item
             advance(1)
