@@ -1,6 +1,5 @@
 """Panels, timing, and tables in the docs."""
 
-import csv
 import os
 import platform
 import re
@@ -8,34 +7,24 @@ import statistics
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from synthcli.panel.load import load
-from synthcli.panel.model import Panel
-from synthcli.panel.request import Data, Donors, Treatment
+from synthcli.panel import Block
 from synthcli.spec.load import load_study
-from synthcli.study import read_panel
+from synthcli.workflows.preparation import prepare, read_panel
 
 ROOT = Path(__file__).parent.parent
+T = TypeVar("T")
 
 
-def shipped_panel(name: str) -> Panel:
-    return read_panel(load_study(ROOT / "specs" / f"{name}.yaml")).panel.canonical()
+def shipped_block(name: str, *overrides: str) -> Block:
+    study = load_study(ROOT / "specs" / f"{name}.yaml", overrides)
+    return prepare(read_panel(study), study.spec, study.engine).blocks[0]
 
 
-def untreated_panel(file: str, n_post: int) -> Panel:
-    """A shipped long file with no treatment in it. Every unit is a donor."""
-    path = ROOT / "data" / file
-    header, first, *rows = csv.reader(path.read_text("utf-8").splitlines())
-    data = Data(path=str(path), unit=header[0], time=header[1], outcome=header[2])
-    start = sorted({int(row[1]) for row in rows})[-n_post]
-    panel = load(data, Treatment(units=[first[0]], start=str(start)), Donors()).panel
-    return panel.select([0], range(len(panel.units))).canonical()
-
-
-def timed(work: Callable[[], Any], seconds: float = 2.0) -> tuple[float, Any]:
+def timed(work: Callable[[], T], seconds: float = 2.0) -> tuple[float, T]:
     """The median time over as many repeats as fit in `seconds`, and the result."""
     times: list[float] = []
     while sum(times) < seconds:
@@ -58,7 +47,7 @@ def hardware() -> str:
     )
 
 
-def publish(page: str, name: str, rows: Sequence[Mapping[str, Any]], footer: str = "") -> None:
+def publish(page: str, name: str, rows: Sequence[Mapping[str, object]], footer: str = "") -> None:
     """Print a table, and put it between its two markers in docs/<page>."""
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
     text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines) + f"\n\n{footer}" * bool(footer)

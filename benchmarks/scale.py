@@ -14,12 +14,15 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import duration, publish, timed
-from synthcli.inference.catalog import estimator_class
+from synthcli.engines.registry import estimator_class
 from synthcli.numerics.admm import Admm
 from synthcli.numerics.arrays import stream
-from synthcli.panel.load import load
-from synthcli.panel.request import Data, Donors, Treatment
-from synthcli.replicate.generators import Design, SparseBlock, StateSpace, Stations
+from synthcli.reading.load import load
+from synthcli.reading.request import Data, Donors, Treatment
+from synthcli.replicate.dscar.generators import Stations
+from synthcli.replicate.generators import Design
+from synthcli.replicate.msqrt.generators import SparseBlock
+from synthcli.replicate.tasc.generators import StateSpace
 
 # The usual large size, in units and periods, and the options that are not defaults.
 ENGINES: dict[str, tuple[int, int, dict[str, Any]]] = {

@@ -11,12 +11,15 @@ from synthcli.engines.base import Engine
 from synthcli.engines.registry import create
 from synthcli.numerics.arrays import Array, rms, stream
 from synthcli.numerics.ranks import Interval
-from synthcli.panel.model import Panel
-from synthcli.parallel import Workers
-from synthcli.replicate.generators import Design, SparseBlock, Stations, ThreeFactors
-from synthcli.study import analyse
+from synthcli.panel import Block
+from synthcli.replicate.dscar.generators import Stations
+from synthcli.replicate.generators import Design
+from synthcli.replicate.msqrt.generators import SparseBlock
+from synthcli.replicate.tssc.generators import ThreeFactors
+from synthcli.support.workers import Workers
+from synthcli.workflows.run import analyse
 
-Measure = Callable[[Engine[Any], Panel], dict[str, float]]
+Measure = Callable[[Engine[Any], Block], dict[str, float]]
 
 
 def _draw(shared: tuple[Measure, Engine[Any], Design], seed: int) -> dict[str, float]:
@@ -38,7 +41,7 @@ def _holds(interval: Interval | None) -> bool:
     return interval.lower <= 0 <= interval.upper
 
 
-def _tssc(engine: Engine[Any], panel: Panel) -> dict[str, float]:
+def _tssc(engine: Engine[Any], panel: Block) -> dict[str, float]:
     estimate = engine.fit(panel)
     variants = {name: _holds(Interval(**v["interval"])) for name, v in estimate.details["variants"].items()}
     return {
@@ -59,7 +62,7 @@ def tssc(workers: Workers) -> None:
     publish("accuracy.md", "tssc", rows)
 
 
-def _msqrt(engine: Engine[Any], panel: Panel) -> dict[str, float]:
+def _msqrt(engine: Engine[Any], panel: Block) -> dict[str, float]:
     case, _ = analyse(engine, panel, True, Workers())
     prediction, post = case.estimate.prediction, slice(panel.n_pre, None)
     assert case.calibration and case.calibration.bands and prediction.lower is not None and prediction.upper is not None
@@ -87,7 +90,7 @@ def msqrt(workers: Workers) -> None:
     publish("accuracy.md", "msqrt", rows)
 
 
-def _dscar(engine: Engine[Any], panel: Panel) -> dict[str, float]:
+def _dscar(engine: Engine[Any], panel: Block) -> dict[str, float]:
     case, _ = analyse(engine, panel, True, Workers())
     assert case.calibration and case.calibration.bands and case.estimate.interval
     return {
@@ -98,7 +101,7 @@ def _dscar(engine: Engine[Any], panel: Panel) -> dict[str, float]:
     }
 
 
-def _att(engine: Engine[Any], panel: Panel) -> dict[str, float]:
+def _att(engine: Engine[Any], panel: Block) -> dict[str, float]:
     return {"att": engine.predict(panel).att(panel)}
 
 

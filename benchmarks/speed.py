@@ -21,14 +21,15 @@ from synthcli.engines.registry import create
 from synthcli.inference.placebos import run_placebos
 from synthcli.numerics.arrays import stream
 from synthcli.numerics.sqrt_lasso import objective
-from synthcli.panel.model import Panel
-from synthcli.parallel import Workers
+from synthcli.panel import Block
 from synthcli.replicate.checkpoint import Checkpoint, Settings
-from synthcli.replicate.generators import SparseBlock, StateSpace
+from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.papers import run_replication
 from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.tasc.generators import StateSpace
 from synthcli.spec.load import load_study
-from synthcli.study import read_panel
+from synthcli.support.workers import Workers
+from synthcli.workflows.run import read_panel
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def processes(scratch: str) -> Iterator[Row]:
         yield Row(work, ours, theirs, target, agree(written(scratch)["att"], float(att), 1e-4))
 
 
-def whole_call(name: str, panel: Panel, **options: Any) -> str:
+def whole_call(name: str, panel: Block, **options: Any) -> str:
     """The time from a DataFrame to a `Result`, which adds validation and tables to the fit."""
     data, frame = {"unit": "unit", "time": "time", "outcome": "outcome"}, long_frame(panel)
     spec = {"data": data, "treatment": {"column": "treated"}, "estimator": name, "options": options, "calibrate": False}

@@ -1,15 +1,15 @@
 """Synthetic-control studies from a spec. The public names load on first use, so that `--help` is quick."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from synthcli.errors import DataError, EstimationError, OutputError, SpecError, SynthError
-from synthcli.version import __version__
+from synthcli.support.errors import DataError, EstimationError, OutputError, SpecError, SynthError
+from synthcli.support.version import __version__
 
 if TYPE_CHECKING:
-    from synthcli.comparison import compare
     from synthcli.output.result import Result, load_run
-    from synthcli.study import fit
+    from synthcli.workflows.compare import compare
+    from synthcli.workflows.run import fit
 
 __all__ = [
     "DataError",
@@ -24,10 +24,15 @@ __all__ = [
     "load_run",
 ]
 
-_HOMES = {"fit": "study", "compare": "comparison", "Result": "output.result", "load_run": "output.result"}
+_HOMES = {
+    "fit": "workflows.run",
+    "compare": "workflows.compare",
+    "Result": "output.result",
+    "load_run": "output.result",
+}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'synthcli' has no attribute {name!r}")
     return getattr(import_module(f"synthcli.{_HOMES[name]}"), name)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from synthcli.cli import invoke
-from synthcli.parallel import one_thread
+from synthcli.support.workers import one_thread
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -9,12 +9,17 @@ import numpy as np
 import pytest
 import yaml
 
-from synthcli.inference.catalog import estimator_class
-from synthcli.panel.datasets import is_present
-from synthcli.panel.model import Panel
-from synthcli.replicate.simulation import long_frame, with_effect
+import synthcli
+from synthcli.effects.fitter import Fitter
+from synthcli.engines.registry import create
+from synthcli.inference.analysis import analyse
+from synthcli.panel import Block
+from synthcli.reading.datasets import cache_folder, is_present
+from synthcli.replicate.generators import with_effect
+from synthcli.replicate.simulation import long_frame
 from synthcli.spec.load import load_study
-from synthcli.study import read_panel
+from synthcli.support.workers import Workers
+from synthcli.workflows.preparation import prepare, read_panel
 
 ROOT = Path(__file__).parent.parent
 SPECS = ROOT / "specs"
@@ -36,9 +41,12 @@ def needs(*datasets):
     return pytest.mark.skipif(bool(absent), reason=f"needs: synthcli data fetch {' '.join(absent)}")
 
 
+def needs_file(path):
+    return pytest.mark.skipif(not (cache_folder() / path).exists(), reason=f"needs {path} in SYNTHCLI_DATA_DIR")
+
+
 def engine(name, alpha=0.05, seed=0, **options):
-    kind = estimator_class(name)
-    return kind(kind.Options(**options), alpha, seed)
+    return create(name, alpha, seed, **options)
 
 
 def light(name, **options):
@@ -46,11 +54,12 @@ def light(name, **options):
 
 
 @cache
-def shipped_panel(name):
-    return read_panel(load_study(SPECS / f"{name}.yaml")).panel.canonical()
+def shipped_block(name):
+    study = load_study(SPECS / f"{name}.yaml")
+    return prepare(read_panel(study), study.spec, study.engine).blocks[0]
 
 
-def factor_panel(seed=0, n_donors=8, n_pre=24, n_post=6, n_treated=1, effect=0.0, noise=0.2):
+def factor_block(seed=0, n_donors=8, n_pre=24, n_post=6, n_treated=1, effect=0.0, noise=0.2):
     """Two random-walk factors. The treated units' loadings are averages of the donors'."""
     rng = np.random.default_rng(seed)
     factors = 5 + rng.standard_normal((n_pre + n_post, 2)).cumsum(0) * 0.4
@@ -59,13 +68,13 @@ def factor_panel(seed=0, n_donors=8, n_pre=24, n_post=6, n_treated=1, effect=0.0
     y = factors @ np.hstack([loadings @ mixes, loadings]) + noise * rng.standard_normal(
         (len(factors), n_treated + n_donors)
     )
-    return with_effect(Panel.from_arrays(y[:, :n_treated], y[:, n_treated:], n_pre), effect)
+    return with_effect(Block.from_arrays(y[:, :n_treated], y[:, n_treated:], n_pre), effect)
 
 
-def edited(panel, index, value):
-    outcomes = panel.outcomes.copy()
+def edited(block, index, value):
+    outcomes = block.outcomes.copy()
     outcomes[index] = value
-    return replace(panel, outcomes=outcomes)
+    return replace(block, outcomes=outcomes)
 
 
 def spec_for(estimator="sc", **more):
@@ -75,9 +84,18 @@ def spec_for(estimator="sc", **more):
     return {"data": data, "treatment": {"column": "treated"}, "estimator": estimator, "options": options} | more
 
 
-def write_study(panel=None, name="study", estimator="sc", **more):
+def fit(block, estimator="sc", delays=0, **more):
+    """The whole study, from a DataFrame. `delays` staggers the treated units."""
+    return synthcli.fit(spec_for(estimator, **more), long_frame(block, np.array(delays)), jobs=1)
+
+
+def analysed(estimator, block, pool=None):
+    return analyse(Fitter(estimator, pool), [block], Workers())
+
+
+def write_study(block=None, name="study", estimator="sc", **more):
     """A spec and its data in the current folder."""
-    long_frame(panel or factor_panel(effect=2)).to_csv(f"{name}.csv", index=False)
+    long_frame(block or factor_block(effect=2)).to_csv(f"{name}.csv", index=False)
     spec = spec_for(estimator, data={"path": f"{name}.csv"} | more.pop("data", {}), **more)
     Path(f"{name}.yaml").write_text(yaml.safe_dump(spec), "utf-8")
     return f"{name}.yaml"

@@ -6,22 +6,22 @@ import sys
 import pytest
 from helpers import ROOT
 
-from synthcli.inference.catalog import estimator_names
+from synthcli.engines.registry import ENGINES
 
 PACKAGE = ROOT / "synthcli"
 LAYERS = [
     {"cli", "__main__"},
     {"replicate", "__init__"},
-    {"comparison", "inspection"},
-    {"study"},
+    {"workflows"},
     {"output"},
     {"spec"},
     {"inference"},
+    {"effects"},
     {"engines"},
+    {"reading"},
     {"panel"},
     {"numerics"},
-    {"parallel"},
-    {"errors", "exhibits", "limits", "progress", "shipped", "strict", "version", "wording"},
+    {"support"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
@@ -53,9 +53,9 @@ def test_imports_point_only_down():
 @pytest.mark.parametrize(
     ("libraries", "home"),
     [
-        ({"joblib", "distributed", "multiprocessing"}, "parallel"),
+        ({"joblib", "distributed", "multiprocessing"}, "support"),
         ({"matplotlib", "jinja2"}, "output"),
-        ({"pooch"}, "panel"),
+        ({"pooch"}, "reading"),
     ],
 )
 def test_a_library_with_side_effects_has_one_home(libraries, home):
@@ -71,11 +71,43 @@ def test_output_knows_no_estimator_by_name():
         for node in ast.walk(tree)
         if layer == "output" and isinstance(node, ast.Constant)
     }
-    assert not texts & (set(estimator_names()) - {"auto"})
+    assert not texts & (set(ENGINES) - {"auto"})
+
+
+def test_output_uses_no_engine():
+    used = [name for layer, _, tree in modules() if layer == "output" for name in imports(tree)]
+    assert [name for name in used if name.startswith("synthcli.engines")] == []
+
+
+def test_a_stage_of_reading_never_reaches_back_from_a_later_one():
+    stages = ["formats", "cells", "shaping"]
+    backward = [
+        (path.name, name)
+        for _, path, tree in modules()
+        if path.parent.name in stages
+        for name in imports(tree)
+        if any(name.startswith(f"synthcli.reading.{later}.") for later in stages[stages.index(path.parent.name) + 1 :])
+    ]
+    assert backward == []
+
+
+def test_a_packages_init_holds_no_algorithm():
+    inits = [(path, tree) for _, path, tree in modules() if path.name == "__init__.py" and path.parent != PACKAGE]
+    defined = [path for path, tree in inits for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    assert inits and defined == []
+
+
+def test_the_tests_mirror_the_package():
+    layers = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")} == layers
 
 
 def test_engines_neither_print_nor_touch_files():
-    sources = [path.read_text("utf-8") for layer, path, _ in modules() if layer in ("engines", "inference", "numerics")]
+    sources = [
+        path.read_text("utf-8")
+        for layer, path, _ in modules()
+        if layer in ("engines", "effects", "inference", "numerics")
+    ]
     assert sources and not any(re.search(r"\bprint\(|\bopen\(|pathlib", source) for source in sources)
 
 

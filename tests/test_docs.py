@@ -9,13 +9,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, factor_panel, spec_for
+from helpers import ROOT, factor_block, spec_for
 
 import synthcli
-from synthcli.engines.registry import ENGINES
-from synthcli.inference.catalog import estimator_class, estimator_names
-from synthcli.panel.datasets import is_present
-from synthcli.panel.request import Data, Donors, Treatment
+from synthcli.engines.registry import ENGINES, engine_class
+from synthcli.reading.datasets import is_present
+from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.replicate.simulation import long_frame
 from synthcli.spec.model import Plots, Spec
 from synthcli.spec.problems import keys_of
@@ -64,14 +63,14 @@ def test_a_new_estimator_is_one_module_and_one_registry_line(monkeypatch, tmp_pa
     Path("did.py").write_text(dict(blocks("docs/architecture.md"))["python"], "utf-8")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setitem(ENGINES, "did", "did:Did")
-    result = synthcli.fit(spec_for("did", checks=["placebo_space"]), long_frame(factor_panel(effect=2)), jobs=1)
+    result = synthcli.fit(spec_for("did", checks=["placebo_space"]), long_frame(factor_block(effect=2)), jobs=1)
     assert result.to_dict()["intervals"]["calibrated"]["lower"] < 2 and result.att == pytest.approx(2, abs=0.5)
 
 
-@pytest.mark.parametrize("name", estimator_names())
+@pytest.mark.parametrize("name", ENGINES)
 def test_a_methods_page_has_all_its_options(name):
     assert [
-        key for key in keys_of(estimator_class(name).Options) if f"`{key}`" not in PAGES[f"docs/methods/{name}.md"]
+        key for key in keys_of(engine_class(name).Options) if f"`{key}`" not in PAGES[f"docs/methods/{name}.md"]
     ] == []
 
 

@@ -10,7 +10,7 @@ from synthcli.cli.meter import showing_progress
 def compare(
     spec: options.SpecFile,
     estimators: Annotated[
-        str | None, typer.Option("--estimators", metavar="A,B,C", help="By default, all that suit the design.")
+        str | None, typer.Option("--estimators", metavar="A,B,C", help="By default, all of them.")
     ] = None,
     out: options.Out = None,
     force: options.Force = False,
@@ -29,9 +29,9 @@ def compare(
     Example:
       synthcli compare prop99_tasc.yaml --estimators tasc,sc,rsc
     """
-    from synthcli.comparison import run_comparison
-    from synthcli.parallel import Workers
     from synthcli.spec.load import load_study
+    from synthcli.support.workers import Workers
+    from synthcli.workflows.compare import run_comparison
 
     delivery, study = Delivery(force, as_json, not no_plots, quiet), load_study(spec, settings or [])
     delivery.check(out, study.spec.name)

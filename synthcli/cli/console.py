@@ -9,8 +9,8 @@ import traceback
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TextIO
 
-from synthcli.errors import OutputError, SynthError
-from synthcli.wording import printable
+from synthcli.support.errors import OutputError, SynthError
+from synthcli.support.wording import printable
 
 debug = False
 

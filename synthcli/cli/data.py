@@ -5,8 +5,8 @@ import typer
 from synthcli.cli import console
 from synthcli.cli.listings import show_rows
 from synthcli.cli.meter import showing_progress
-from synthcli.errors import DataError, SpecError
-from synthcli.wording import printable
+from synthcli.support.errors import DataError, SpecError
+from synthcli.support.wording import printable
 
 data = typer.Typer(
     rich_markup_mode=None,
@@ -23,7 +23,7 @@ def list_sets() -> None:
     Example:
       synthcli data list
     """
-    from synthcli.panel.datasets import DATASETS, cache_folder, is_present
+    from synthcli.reading.datasets import DATASETS, cache_folder, is_present
 
     rows = [[name, "yes" if is_present(name) else "no", f"{d.about} ({d.credit})"] for name, d in DATASETS.items()]
     show_rows("Data sets", ["name", "here", "content"], rows)
@@ -40,7 +40,7 @@ def fetch(
     Example:
       synthcli data fetch beijing_orange beijing_red
     """
-    from synthcli.panel import datasets
+    from synthcli.reading import datasets
 
     wanted = list(datasets.DATASETS) if names in (None, [], ["all"]) else names or []
     present, status = {name: datasets.is_present(name) for name in wanted}, 0

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from synthcli.cli import console
-from synthcli.errors import OutputError
-from synthcli.wording import listing, printable
+from synthcli.support.errors import OutputError
+from synthcli.support.wording import listing, printable
 
 if TYPE_CHECKING:
     from synthcli.output.result import FreshResult

@@ -4,9 +4,10 @@ import typer
 
 from synthcli.cli import console
 from synthcli.cli.listings import show_options, show_rows
-from synthcli.errors import SpecError
-from synthcli.wording import suggest
+from synthcli.support.errors import SpecError
+from synthcli.support.wording import suggest
 
+_FITS = {"series": "one by one", "block": "together", "mean": "as their mean"}
 _HOLES = {"none": "no", "donors": "in donors", "all": "yes"}
 
 
@@ -17,17 +18,20 @@ def estimators(name: Annotated[str | None, typer.Argument(help="Show this one's 
     Example:
       synthcli estimators tasc
     """
-    from synthcli.inference.catalog import estimator_class, estimator_names
+    from synthcli.engines.registry import ENGINES, engine_class
 
     if name is None:
-        kinds = {name: estimator_class(name) for name in estimator_names()}
-        rows = [[name, "many" if k.many_treated else "one", _HOLES[k.holes], k.when] for name, k in kinds.items()]
-        show_rows("Estimators", ["name", "treated", "holes", "use it for"], rows)
+        kinds = {name: engine_class(name) for name in ENGINES}
+        rows = [[name, _FITS[kind.takes], _HOLES[kind.holes], kind.when] for name, kind in kinds.items()]
+        show_rows("Estimators", ["name", "fits the treated", "holes", "use it for"], rows)
         console.say("\nFor the method and its options: synthcli estimators NAME")
         return
-    if name not in estimator_names():
-        raise SpecError(f"There is no estimator '{name}'. {suggest(name, estimator_names())}")
-    kind = estimator_class(name)
+    if name not in ENGINES:
+        raise SpecError(f"There is no estimator '{name}'. {suggest(name, ENGINES)}")
+    kind = engine_class(name)
     text = f"{name}: {kind.title}\n\n{kind.brief}\n\nUse it for: {kind.when}\n\n{kind.citation}"
     console.show(lambda screen: screen.print(text, markup=False))
-    show_options("Options", kind.Options)
+    if kind.Options.model_fields:
+        show_options("Options", kind.Options)
+    else:
+        console.say("\nIt has no options, so there is no default to change.")

@@ -7,9 +7,9 @@ import typer
 from synthcli.cli import console, options
 from synthcli.cli.delivery import command_line, write_files
 from synthcli.cli.listings import show_rows
-from synthcli.errors import SpecError
-from synthcli.shipped import SCHEMA_FILE, shipped
-from synthcli.wording import listing, printable, suggest
+from synthcli.support.errors import SpecError
+from synthcli.support.shipped import SCHEMA_FILE, shipped
+from synthcli.support.wording import listing, printable, suggest
 
 
 def example(

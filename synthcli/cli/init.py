@@ -9,11 +9,11 @@ import typer
 
 from synthcli.cli import console, options
 from synthcli.cli.delivery import command_line, write_files
-from synthcli.errors import DataError, SpecError
-from synthcli.wording import listing, printable, suggest
+from synthcli.support.errors import DataError, SpecError
+from synthcli.support.wording import listing, printable, suggest
 
 if TYPE_CHECKING:
-    from synthcli.panel.guess import Guess, Survey
+    from synthcli.reading.guess import Guess, Survey
 
 
 class Layout(StrEnum):
@@ -49,13 +49,13 @@ def init(
     Example:
       synthcli init prop99.csv --treated California --start 1989
     """
-    from synthcli.inference.catalog import estimator_names
-    from synthcli.inspection import inspect_study
-    from synthcli.panel.guess import Guess, Survey
+    from synthcli.engines.registry import ENGINES
+    from synthcli.reading.guess import Guess, Survey
     from synthcli.spec.template import reading_options, spec_text
+    from synthcli.workflows.validate import validate_study
 
-    if estimator not in estimator_names():
-        raise SpecError(f"--estimator: there is no estimator '{estimator}'. {suggest(estimator, estimator_names())}")
+    if estimator not in ENGINES:
+        raise SpecError(f"--estimator: there is no estimator '{estimator}'. {suggest(estimator, ENGINES)}")
     if treated and treatment_column:
         raise SpecError("--treated and --treatment-column both name the treatment. Keep one.")
     out = out or Path(data.name.removesuffix(".gz")).with_suffix(".yaml")
@@ -77,7 +77,7 @@ def init(
         console.say(f"Fill in {listing(guess.lacking())}, then: {command_line('validate', out)}")
         return
     try:
-        console.warn(map(asdict, inspect_study(out, [])[2]))
+        console.warn(map(asdict, validate_study(out, []).notices))
     except (SpecError, DataError) as error:
         console.warn({"code": "spec_incomplete", "message": problem} for problem in error.problems)
         console.say(f"Settle that in the spec, then: {command_line('validate', out)}")

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
 
-from synthcli import progress
 from synthcli.cli.console import is_lively, note
-from synthcli.wording import printable
+from synthcli.support import progress
+from synthcli.support.wording import printable
 
 _PATIENCE = 0.4  # seconds of work before a bar appears
 _LOG_EVERY = 15  # seconds between plain progress lines, where there is no animation
@@ -17,7 +17,7 @@ _LOG_EVERY = 15  # seconds between plain progress lines, where there is no anima
 
 @contextmanager
 def showing_progress(quiet: bool = False) -> Iterator[None]:
-    with progress.shown_by(None if quiet else _Meter().track):
+    with progress.shown_by(None if quiet else _Meter()):
         yield
 
 
@@ -26,6 +26,12 @@ class _Meter:
 
     def __init__(self) -> None:
         self._busy = False
+
+    def announce(self, seconds: float) -> None:
+        note(
+            f"This will take a while: roughly {_duration(seconds)} on one core. Most of it is refits, which "
+            "--set calibrate=false skips."
+        )
 
     @contextmanager
     def track(self, label: str, total: int) -> Iterator[progress.Advance]:
@@ -38,6 +44,12 @@ class _Meter:
                 yield advance
         finally:
             self._busy = False
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{round(seconds, -1):.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 5400 else f"{seconds / 3600:.0f} hours"
 
 
 def _log(label: str, total: int) -> progress.Advance:

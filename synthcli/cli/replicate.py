@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from synthcli import limits
 from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery
 from synthcli.cli.meter import showing_progress
+from synthcli.support import limits
 
 
 class Paper(StrEnum):
@@ -49,9 +49,9 @@ def replicate(
     Example:
       synthcli replicate msqrt --preset demo
     """
-    from synthcli.parallel import Workers
     from synthcli.replicate.checkpoint import Settings, open_checkpoint
     from synthcli.replicate.papers import run_replication
+    from synthcli.support.workers import Workers
 
     delivery = Delivery(force, as_json, not no_plots, quiet)
     settings = Settings(paper.value, preset.value, seed, draws)

@@ -6,11 +6,11 @@ import typer
 from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery
 from synthcli.cli.meter import showing_progress
-from synthcli.errors import SpecError, SynthError
+from synthcli.support.errors import SpecError, SynthError
 
 if TYPE_CHECKING:
-    from synthcli.parallel import Workers
     from synthcli.spec.load import Study
+    from synthcli.support.workers import Workers
 
 
 def run(
@@ -32,8 +32,8 @@ def run(
     Example:
       synthcli run prop99_tasc.yaml --set options.d=3 --out runs/d3
     """
-    from synthcli.parallel import Workers
     from synthcli.spec.load import load_study
+    from synthcli.support.workers import Workers
 
     delivery, several = Delivery(force, as_json, not no_plots, quiet), len(specs) > 1
     statuses, studies = [0], []
@@ -57,7 +57,7 @@ def run(
 
 
 def _run_one(study: "Study", out: Path | None, workers: "Workers", delivery: Delivery, several: bool) -> int:
-    from synthcli.study import run_study
+    from synthcli.workflows.run import run_study
 
     delivery.check(out, study.spec.name)
     result = run_study(study, workers)

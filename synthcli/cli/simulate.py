@@ -20,18 +20,18 @@ def simulate(
     ] = None,
     force: options.Overwrite = False,
 ) -> None:
-    """Write a panel from a paper's generator, with a known effect.
+    """Write a panel from a generator, with a known effect.
 
-    The designs are msqrt, dscar, dscar_example, tasc, tssc and tssc_example.
+    The designs are msqrt, dscar, dscar_example, tasc, tssc, tssc_example and staggered.
 
     \b
     Example:
       synthcli simulate msqrt --set n_treated=20 --effect 1.5 --out markets.csv
     """
-    from synthcli.replicate.simulation import DESIGNS, simulated_csv
+    from synthcli.replicate.simulation import GENERATORS, simulated_csv
 
     if design is None:
-        for name, kind in DESIGNS.items():
+        for name, kind in GENERATORS.items():
             show_options(f"{name}: {(kind.__doc__ or '').splitlines()[0]}", kind)
         return
     text = simulated_csv(design, settings or [], effect, seed)

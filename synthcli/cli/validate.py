@@ -1,7 +1,7 @@
 from dataclasses import asdict
 
 from synthcli.cli import console, options
-from synthcli.errors import DataError, SpecError
+from synthcli.support.errors import DataError, SpecError
 
 
 def validate(spec: options.SpecFile, settings: options.Settings = None, as_json: options.Json = False) -> None:
@@ -13,18 +13,18 @@ def validate(spec: options.SpecFile, settings: options.Settings = None, as_json:
     Example:
       synthcli validate prop99_tasc.yaml
     """
-    from synthcli.inspection import inspect_study
     from synthcli.output.terminal import show_page
+    from synthcli.workflows.validate import validate_study
 
     try:
-        page, document, notices = inspect_study(spec, settings or [])
+        validation = validate_study(spec, settings or [])
     except (SpecError, DataError) as error:
         if as_json:
             console.say_json({"valid": False, "problems": error.problems})
         raise
-    warnings = [asdict(notice) for notice in notices]
+    warnings = [asdict(notice) for notice in validation.notices]
     if as_json:
-        console.say_json({"valid": True, **document, "warnings": warnings})
+        console.say_json({"valid": True, **validation.document, "warnings": warnings})
     else:
-        console.show(lambda screen: show_page(screen, page))
+        console.show(lambda screen: show_page(screen, validation.page, validation.tables))
     console.warn(warnings)

@@ -1,45 +1,52 @@
-"""The interface between an estimator and everything else."""
+"""The interface between an estimator and everything else.
+
+An engine solves for its parameters, predicts from them (all that a refit needs), and separately describes its fit.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, ParamSpec, Self, TypeVar
 
 import numpy as np
 
-from synthcli.errors import DataError, EstimationError, SpecError
-from synthcli.exhibits import Figure, Notice, Table
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.ranks import Interval
-from synthcli.panel.model import Holes, Panel
-from synthcli.strict import Strict
-from synthcli.wording import count, listing
+from synthcli.panel import Block, Holes
+from synthcli.support.errors import DataError, EstimationError, SpecError
+from synthcli.support.exhibits import Column, Figure, Notice, Table
+from synthcli.support.strict import Strict
+from synthcli.support.wording import count
 
 OptionsT = TypeVar("OptionsT", bound=Strict)
-T = TypeVar("T")
+SolutionT = TypeVar("SolutionT")
+_Result = TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+
+# One treated series; a block, predicting each of its units; or a block, predicting their mean.
+Takes = Literal["series", "block", "mean"]
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The counterfactual (T, k), with the method's own bounds on it, NaN where it has none.
-
-    k is the number of treated units, or 1 for an engine that predicts their mean.
-    """
+    """The counterfactual (T, series), with the method's own bounds on it, NaN where it has none."""
 
     counterfactual: Array
     lower: Array | None = None
     upper: Array | None = None
     converged: bool = True
+    pooled: bool = False  # its one series is the treated units' mean; otherwise there is one for each
+    backtests: Sequence[Array] | None = None  # errors (periods, series) in the block's windows, if made anyway
 
-    def observed(self, panel: Panel) -> Array:
+    def observed(self, block: Block) -> Array:
         """The series that the counterfactual stands against."""
-        return panel.treated if self.counterfactual.shape[1] == panel.n_treated else mean(panel.treated, 1)[:, None]
+        return mean(block.treated, 1)[:, None] if self.pooled else block.treated
 
-    def gaps(self, panel: Panel) -> Array:
-        return self.observed(panel) - self.counterfactual
+    def gaps(self, block: Block) -> Array:
+        return self.observed(block) - self.counterfactual
 
-    def att(self, panel: Panel) -> float:
-        return float(mean(self.gaps(panel)[panel.n_pre :]))
+    def att(self, block: Block) -> float:
+        return float(mean(self.gaps(block)[block.counted]))
 
 
 @dataclass(frozen=True)
@@ -50,21 +57,45 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Estimate:
-    prediction: Prediction
-    interval: Interval | None  # the method's own, for the ATT; with None, a notice says why
-    influence: Array  # (n,) how much the counterfactual leans on each donor, on any non-negative scale
-    details: Mapping[str, Any] = field(default_factory=dict)
+class Group:
+    """Donors that stand in for the treated units, by their positions among the donors."""
+
+    targets: tuple[int, ...]
+    left_out: tuple[int, ...]  # the targets, and any others that cannot serve as their donors
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """All that a method says of its own fit."""
+
+    interval: Interval | None  # its own, for the ATT; with None, a notice says why
+    influence: Array  # (donors,) how much the counterfactual leans on each, on any non-negative scale
+    details: Mapping[str, object] = field(default_factory=dict)
     findings: Sequence[str] = ()  # sentences for the summary
     notices: Sequence[Notice] = ()
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
-    tuned: "Engine[Any] | None" = None  # the engine with its tuning fixed, for backtests of a block
-    null_gaps: Array | None = None  # (draws, T) gaps under no effect, if the method draws its own for a block
+    by_unit: Mapping[str, Column] = field(default_factory=dict)  # more columns for the table of effects by unit
 
 
-class Engine(ABC, Generic[OptionsT]):
-    """One estimator with its settings. It reads a panel and returns data: no files, printing or plotting."""
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Description):
+    prediction: Prediction
+    tuning: Mapping[str, object] = field(default_factory=dict)  # options that fix what it chose, for quicker refits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """Rough seconds on one core, good to a factor of two or so."""
+
+    fit: float  # with the description
+    refit: float  # with the tuning fixed
+    placebo: float  # for each unit of a placebo, where many are refitted together
+    tuning: float = 0.0  # more for a placebo that is tuned afresh
+
+
+class Engine(ABC, Generic[OptionsT, SolutionT]):
+    """One estimator with its settings. It reads a block and returns data: no files, printing or plotting."""
 
     title: ClassVar[str]
     when: ClassVar[str]  # when to choose it
@@ -72,65 +103,86 @@ class Engine(ABC, Generic[OptionsT]):
     citation: ClassVar[str]
     Options: ClassVar[type[Strict]]
 
-    many_treated: ClassVar[bool] = False
-    holes: ClassVar[Holes] = "none"  # which missing cells it takes
-    min_pre: ClassVar[int] = 2
-    batch: ClassVar[int] = 1  # how many placebos `predict_donors` should get at once
+    takes: ClassVar[Takes] = "series"
+    holes: ClassVar[Holes] = "none"
+    fewest_values: ClassVar[int] = 0  # that every unit needs before the start, where holes are taken
+    any_size: ClassVar[bool] = False  # it follows a unit of any level and size, so its misses have no lasting offset
+    batch: ClassVar[int] = 1  # how many placebo series `predict_groups` should get at once
+    placebo_groups: ClassVar[int] = 199  # how many are worth drawing, given what a refit costs
 
     def __init__(self, options: OptionsT, alpha: float = 0.05, seed: int = 0) -> None:
-        self.options, self.alpha, self.seed = options, alpha, seed
+        self.options = options
+        self.alpha = alpha
+        self.seed = seed
 
     @abstractmethod
-    def fit(self, panel: Panel) -> Estimate:
-        """The full analysis. The treated units' post-period outcomes may inform intervals, never the counterfactual."""
+    def solve(self, block: Block) -> SolutionT:
+        """The parameters, tuning included. The treated units' outcomes after the pre-period never inform them."""
 
-    def predict(self, panel: Panel, band: bool = True) -> Prediction:
-        """The counterfactual that `fit` gives, tuning included. Override it to skip what refits do not need."""
-        return self.fit(panel).prediction
+    @abstractmethod
+    def predict_from(self, block: Block, solution: SolutionT, *, band: bool = True) -> Prediction:
+        """Without `band`, the method's own bounds may be skipped."""
 
-    def predict_donors(self, panel: Panel, targets: Sequence[int], band: bool = True) -> list[Prediction | Failure]:
-        """`predict` with each of these donors as the treated unit. Override it where the refits can share work."""
-        return [attempt(self.refit, panel.placebo([target]), band) for target in targets]
+    @abstractmethod
+    def describe(self, block: Block, solution: SolutionT) -> Estimate:
+        """The prediction with the method's own interval, tables, figures and warnings."""
 
-    def run(self, panel: Panel) -> Estimate:
-        """`fit`, on a panel that has not been checked."""
-        self.check(panel)
-        if np.isnan(panel.treated[panel.n_pre :]).all():
-            raise DataError("The treated units have no outcome in the post-period.")
-        return self.fit(panel)
+    def predict(self, block: Block, *, band: bool = True) -> Prediction:
+        return self.predict_from(block, self.solve(block), band=band)
 
-    def refit(self, panel: Panel, band: bool = True) -> Prediction:
-        """`predict`, on a panel that has not been checked."""
-        self.check(panel)
-        return self.predict(panel, band)
+    def fit(self, block: Block) -> Estimate:
+        return self.describe(block, self.solve(block))
 
+    def refit(self, block: Block, *, band: bool = True) -> Prediction:
+        """`predict`, on a block that has not been checked."""
+        self.check(block)
+        return self.predict(block, band=band)
+
+    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
+        """`refit` with each group as the treated. Groups are of one size. Override it where refits can share work."""
+        return [attempt(self.refit, block.placebo(group.targets, group.left_out), band=band) for group in groups]
+
+    @property
     def covariates(self) -> list[str]:
         """The columns to read beside the outcome."""
         return []
 
-    def with_options(self, changes: Mapping[str, Any]) -> Self:
+    @property
+    def fewest_pre(self) -> int:
+        """The shortest pre-period that it can fit, with these options."""
+        return 2
+
+    def cost(self, block: Block) -> Cost:
+        seconds = 2e-4 + 1e-7 * block.outcomes.size
+        return Cost(fit=seconds, refit=seconds, placebo=seconds)
+
+    def resolved(self) -> "AnyEngine":
+        """The engine that does the work, where the options hand it to another."""
+        return self
+
+    def with_options(self, changes: Mapping[str, object]) -> Self:
         return type(self)(self.options.model_copy(update=changes), self.alpha, self.seed)
 
-    def check(self, panel: Panel) -> None:
-        """Refuse a panel that this engine, with these options, cannot fit."""
-        if panel.n_treated > 1 and not self.many_treated:
+    def check(self, block: Block) -> None:
+        """Refuse a block that this engine, with these options, cannot fit."""
+        if block.n_pre < self.fewest_pre:
             raise DataError(
-                f"{self.title} takes one treated unit, and there are {panel.n_treated}: "
-                f"{listing(sorted(panel.treated_names))}. Keep one in treatment.units (and list the others in "
-                "donors.exclude), or set estimator to msqrt or dscar."
+                f"{self.title} needs {count(self.fewest_pre, 'period')} before the treatment, and there "
+                f"{'is' if block.n_pre == 1 else 'are'} {block.n_pre}. Check treatment.start, treatment.washout and "
+                "data.from."
             )
-        if panel.n_pre < self.min_pre:
-            raise DataError(
-                f"{self.title} needs {count(self.min_pre, 'period')} before the treatment, and there "
-                f"{'is' if panel.n_pre == 1 else 'are'} {panel.n_pre}. Check treatment.start and data.from."
-            )
-        if panel.n_donors < 1:
+        if block.n_donors < 1:
             raise DataError("No donor is left. Check donors.include and donors.exclude.")
 
 
-def attempt(work: Callable[..., T], *arguments: Any) -> T | Failure:
+AnyEngine = Engine[Any, Any]  # each engine has types of its own for its options and its solution
+
+
+def attempt(
+    work: Callable[_Arguments, _Result], *arguments: _Arguments.args, **keywords: _Arguments.kwargs
+) -> _Result | Failure:
     """The result of a refit, or why there is none, for the caller to count and report."""
     try:
-        return work(*arguments)
+        return work(*arguments, **keywords)
     except (EstimationError, DataError, SpecError, np.linalg.LinAlgError) as error:
         return Failure(str(error))

@@ -1,9 +1,8 @@
 """Every engine by name. A module is imported only when its engine is asked for."""
 
 from importlib import import_module
-from typing import Any
 
-from synthcli.engines.base import Engine
+from synthcli.engines.base import AnyEngine
 
 ENGINES = {
     "tasc": "synthcli.engines.tasc:Tasc",
@@ -13,14 +12,16 @@ ENGINES = {
     "sc": "synthcli.engines.sc:Sc",
     "rsc": "synthcli.engines.rsc:Rsc",
     "cim": "synthcli.engines.cim:Cim",
+    "gp": "synthcli.engines.gp:Gp",
+    "auto": "synthcli.engines.auto:Auto",
 }
 
 
-def engine_class(name: str) -> type[Engine[Any]]:
+def engine_class(name: str) -> type[AnyEngine]:
     module, attribute = ENGINES[name].split(":")
     return getattr(import_module(module), attribute)
 
 
-def create(name: str, alpha: float = 0.05, seed: int = 0, **options: Any) -> Engine[Any]:
+def create(name: str, alpha: float = 0.05, seed: int = 0, **options: object) -> AnyEngine:
     kind = engine_class(name)
-    return kind(kind.Options(**options), alpha, seed)
+    return kind(kind.Options(**options), alpha, seed).resolved()

@@ -6,21 +6,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Engine, Estimate, Prediction
-from synthcli.engines.shared import (
-    AveragedBandOptions,
-    band_details,
-    donor_figure,
-    tuning_exhibits,
-    weights_table,
-    with_band,
-)
-from synthcli.errors import SpecError
-from synthcli.exhibits import Notice
-from synthcli.numerics.arrays import Array, rms
+from synthcli.engines.bands import AveragedBandOptions, band_details, with_band
+from synthcli.engines.base import Cost, Engine, Estimate, Prediction
+from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
+from synthcli.numerics.arrays import Array, Indices, rms
 from synthcli.numerics.least_norm import RANK_TOLERANCE
-from synthcli.panel.model import Panel
-from synthcli.wording import count, number, percent
+from synthcli.panel import Block
+from synthcli.support.errors import DataError, SpecError
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, number, percent
 
 _LARGEST_RANK = 30
 _RIDGES = (0.001, 0.01, 0.1, 1.0)  # as shares of the last kept singular value, squared
@@ -36,18 +30,18 @@ class RscOptions(AveragedBandOptions):
     )
 
 
-@dataclass(frozen=True)
-class _Fit:
-    counterfactual: Array
+@dataclass(frozen=True, kw_only=True)
+class RscSolution:
+    counterfactual: Array  # (T, 1)
     weights: Array
     d: int
     ridge: float
     errors: Array | None  # held out, for each rank from 1, at its best ridge
 
 
-class Rsc(Engine[RscOptions]):
+class Rsc(Engine[RscOptions, RscSolution]):
     title = "Robust SC"
-    when = "One treated unit; many noisy donors that share a few patterns; missing donor cells."
+    when = "Many noisy donors that share a few patterns; missing donor cells."
     brief = (
         "Robust Synthetic Control keeps only the strongest common patterns of the untreated units, and regresses the "
         "treated unit's history on them with a ridge penalty."
@@ -55,67 +49,98 @@ class Rsc(Engine[RscOptions]):
     citation = "Amjad, Shah and Shen (2018), Robust Synthetic Control, Journal of Machine Learning Research 19(22)."
     Options = RscOptions
     holes = "donors"
+    batch = 5
+    placebo_groups = 59
 
-    def check(self, panel: Panel) -> None:
-        super().check(panel)
-        largest = min(panel.donors.shape)
+    def check(self, block: Block) -> None:
+        super().check(block)
+        largest = min(block.donors.shape)
         if self.options.d != "auto" and self.options.d > largest:
             raise SpecError(f"options.d is {self.options.d}, but this panel allows {largest}. Lower it, or set auto.")
+        if np.isnan(block.treated[: block.n_pre]).any():
+            raise DataError("Robust SC needs every value of the treated unit before the treatment.")
 
-    def predict(self, panel: Panel, band: bool = True) -> Prediction:
-        fit = self._solve(panel)
-        return self._prediction(panel, fit) if band else Prediction(fit.counterfactual[:, None])
+    def cost(self, block: Block) -> Cost:
+        cells = block.outcomes.size
+        seconds = 2e-3 + 8e-7 * cells
+        return Cost(fit=seconds, refit=seconds, placebo=seconds)
 
-    def fit(self, panel: Panel) -> Estimate:
-        fit = self._solve(panel)
-        prediction = self._prediction(panel, fit)
-        noise = self.options.noise(prediction.gaps(panel)[: panel.n_pre], panel.n_post)
-        tables, figures, notices = [weights_table(panel, fit.weights)], [donor_figure(panel, fit.weights)], []
-        if fit.errors is not None and self.options.d == "auto":
-            table, figure = tuning_exhibits("d", np.arange(1, len(fit.errors) + 1), fit.errors, fit.d)
-            tables.append(table)
-            figures.append(figure)
-        if fit.errors is None and "auto" in (self.options.d, self.options.ridge):
-            notices.append(Notice("not_tuned", "The pre-period is too short to tune on: d and ridge are the smallest."))
-        share = 1 - np.isnan(panel.donors).mean()
-        if share < 1:
-            message = (
-                f"Robust SC sets the {percent(1 - share)} of donor cells that are missing to zero, which drags the "
-                "counterfactual toward zero in those periods. Compare with data.missing: interpolate."
-            )
-            notices.append(Notice("zero_filled", message))
-        details = {"d": fit.d, "ridge": fit.ridge, "observed_share": share, "converged": True} | band_details(False)
-        findings = [f"{count(fit.d, 'singular value')} kept, with a ridge of {number(fit.ridge, 3)}."]
-        interval = noise.interval(prediction.att(panel), self.alpha)
-        return Estimate(prediction, interval, np.abs(fit.weights), details, findings, notices, tables, figures)
+    def solve(self, block: Block) -> RscSolution:
+        seen = ~np.isnan(block.donors)
+        U, values, Vt = np.linalg.svd(np.where(seen, block.donors, 0.0) / seen.mean(), full_matrices=False)
+        patterns = U * values
+        y = block.treated[: block.n_pre, 0]
+        first_origin = (block.n_pre + 1) // 2
+        ranks, ridges = self._candidates(values, first_origin)
 
-    def _prediction(self, panel: Panel, fit: _Fit) -> Prediction:
-        counterfactual = fit.counterfactual[:, None]
-        noise = self.options.noise((panel.treated - counterfactual)[: panel.n_pre], panel.n_post)
-        return with_band(panel, counterfactual, noise.bounds(self.alpha))
+        errors = None
+        row = column = 0
+        if ridges.size > 1 and first_origin >= 2:
+            grid = np.array([_held_out(patterns[:, :d], y, own, first_origin) for d, own in zip(ranks, ridges)])
+            errors = grid.min(1)
+            row, column = divmod(int(grid.argmin()), grid.shape[1])
+        d = int(ranks[row])
+        ridge = float(ridges[row, column])
+        coefficients = ridge_regression(patterns[: block.n_pre, :d], y, np.array([ridge]))
+        return RscSolution(
+            counterfactual=patterns[:, :d] @ coefficients,
+            weights=coefficients[:, 0] @ Vt[:d],
+            d=d,
+            ridge=ridge,
+            errors=errors,
+        )
 
-    def _solve(self, panel: Panel) -> _Fit:
-        seen = ~np.isnan(panel.donors)
-        U, values, Vt = np.linalg.svd(np.where(seen, panel.donors, 0.0) / seen.mean(), full_matrices=False)
-        patterns, y = U * values, panel.treated[: panel.n_pre, 0]
+    def predict_from(self, block: Block, solution: RscSolution, *, band: bool = True) -> Prediction:
+        prediction = Prediction(solution.counterfactual)
+        if not band:
+            return prediction
+        noise = self.options.noise(block, solution.counterfactual)
+        return with_band(prediction, block.n_pre, noise.bounds(self.alpha))
+
+    def describe(self, block: Block, solution: RscSolution) -> Estimate:
+        prediction = self.predict_from(block, solution)
+        noise = self.options.noise(block, solution.counterfactual)
+        tables = [weights_table(block, solution.weights)]
+        figures = [donor_figure(block, solution.weights)]
+        if solution.errors is not None and self.options.d == "auto":
+            ranks = np.arange(1, len(solution.errors) + 1)
+            tables.append(tuning_table("d", ranks, solution.errors))
+            figures.append(tuning_figure("d", ranks, solution.errors, solution.d))
+        share = 1 - np.isnan(block.donors).mean()
+        details = {"d": solution.d, "ridge": solution.ridge, "observed_share": share, "converged": True}
+        return Estimate(
+            prediction=prediction,
+            interval=noise.interval(prediction.att(block), self.alpha),
+            influence=np.abs(solution.weights),
+            details={**details, **band_details(in_sample=False)},
+            findings=[f"{count(solution.d, 'singular value')} kept, with a ridge of {number(solution.ridge, 3)}."],
+            notices=self._notices(solution, share),
+            tables=tables,
+            figures=figures,
+        )
+
+    def _candidates(self, values: Array, first_origin: int) -> tuple[Indices, Array]:
+        """The ranks to try, and a row of ridges for each."""
         rank = max(1, int((values > RANK_TOLERANCE * values[0]).sum()))
-        first_origin = (panel.n_pre + 1) // 2
         if self.options.d == "auto":
             ranks = np.arange(1, max(1, min(rank, _LARGEST_RANK, first_origin - 1)) + 1)
         else:
             ranks = np.array([min(self.options.d, rank)])
         if self.options.ridge == "auto":
-            ridges = np.outer(values[ranks - 1] ** 2, _RIDGES)
-        else:
-            ridges = np.full((len(ranks), 1), self.options.ridge)
+            return ranks, np.outer(values[ranks - 1] ** 2, _RIDGES)
+        return ranks, np.full((len(ranks), 1), self.options.ridge)
 
-        errors, best = None, (0, 0)
-        if ridges.size > 1 and first_origin >= 2:
-            grid = np.array([_held_out(patterns[:, :d], y, row, first_origin) for d, row in zip(ranks, ridges)])
-            errors, best = grid.min(1), divmod(int(grid.argmin()), grid.shape[1])
-        d = int(ranks[best[0]])
-        coefficients = ridge_regression(patterns[: panel.n_pre, :d], y, np.array([ridges[best]]))[:, 0]
-        return _Fit(patterns[:, :d] @ coefficients, coefficients @ Vt[:d], d, float(ridges[best]), errors)
+    def _notices(self, solution: RscSolution, observed_share: float) -> list[Notice]:
+        notices = []
+        if solution.errors is None and "auto" in (self.options.d, self.options.ridge):
+            notices.append(Notice("not_tuned", "The pre-period is too short to tune on: d and ridge are the smallest."))
+        if observed_share < 1:
+            message = (
+                f"Robust SC sets the {percent(1 - observed_share)} of donor cells that are missing to zero, which "
+                "drags the counterfactual toward zero in those periods. Compare with data.missing: interpolate."
+            )
+            notices.append(Notice("zero_filled", message))
+        return notices
 
 
 def ridge_regression(X: Array, y: Array, ridges: Array) -> Array:

@@ -1,1 +1,1 @@
-"""What works for any engine by refitting it: placebos, calibration, checks and stacking."""
+"""Errors where there was no treatment, and the intervals and checks that are made from them."""

@@ -1,98 +1,120 @@
-"""Intervals for a treated block from its own forecast errors on held-out pre-periods.
+"""Where donors are too few for placebos: the treated units' own forecast errors on held-out pre-periods.
 
 Whole cross-sections are held out together, so the errors keep their dependence across units.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtrit
 
-from synthcli.engines.base import Engine, Failure, attempt
-from synthcli.inference.conformal import Bands
-from synthcli.numerics.arrays import Array, or_one, rms
-from synthcli.numerics.ranks import Interval, conformal_bound
-from synthcli.panel.model import Panel
-from synthcli.parallel import Workers
+from synthcli.effects.fits import CohortFit
+from synthcli.effects.fitter import Fitter
+from synthcli.effects.targets import Targets
+from synthcli.engines.base import Failure
+from synthcli.inference.placebos import backtest
+from synthcli.numerics.arrays import Array, Indices, ratio, rms
+from synthcli.panel import Block, Window
+from synthcli.support.workers import Workers
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 4, 20
+_QUANTILES = 1_999  # of Student's t, which stand for draws
 
 
 @dataclass(frozen=True)
 class Backtests:
-    origins: Array  # (K,) how many periods each was trained on
-    errors: Array  # (K, window, m)
+    origins: Indices  # (K,) how many periods each was trained on
+    errors: Array  # (K, window, k)
     failed: dict[str, str]
 
 
-def run_backtests(engine: Engine[Any], panel: Panel, workers: Workers) -> Backtests:
+def run_backtests(fitter: Fitter, block: Block, workers: Workers) -> Backtests:
     """Forecasts of windows that tile the later half of the pre-period, each from the periods before it."""
-    span = panel.n_pre - max(2, panel.n_pre // 2)
-    window = max(1, min(panel.n_post, span // _FEWEST_WINDOWS))
-    origins = [panel.n_pre - window * k for k in range(min(_MOST_WINDOWS, span // window), 0, -1)]
-    results = workers.map(_forecast, (engine, panel, window), origins, "Backtests")
-    kept = {origin: errors for origin, errors in zip(origins, results) if not isinstance(errors, Failure)}
-    failed = {panel.periods[t]: result.reason for t, result in zip(origins, results) if isinstance(result, Failure)}
-    return Backtests(np.array(list(kept)), np.reshape(list(kept.values()), (-1, window, panel.n_treated)), failed)
+    span = block.n_pre - max(2, block.n_pre // 2)
+    length = max(1, min(block.counted.stop - block.n_pre, span // _FEWEST_WINDOWS))
+    origins = [block.n_pre - length * back for back in range(min(_MOST_WINDOWS, span // length), 0, -1)]
+    windows = [Window(origin, origin + length) for origin in origins]
+    results = dict(zip(origins, workers.map(_forecast, (fitter, block), windows, "Backtests")))
+    failed = {block.periods[origin]: why.reason for origin, why in results.items() if isinstance(why, Failure)}
+    kept = {origin: errors for origin, errors in results.items() if not isinstance(errors, Failure)}
+    kept = {origin: errors for origin, errors in kept.items() if not np.isnan(errors).all()}
+    n_series = 1 if fitter.pools(block) else block.n_treated
+    return Backtests(np.array(list(kept)), np.reshape(list(kept.values()), (-1, length, n_series)), failed)
 
 
-def _forecast(shared: tuple[Engine[Any], Panel, int], origin: int) -> Array | Failure:
-    engine, panel, window = shared
-    earlier = panel.backdated(origin, origin + window)
-    result = attempt(engine.refit, earlier, False)
-    return result if isinstance(result, Failure) else result.gaps(earlier)[origin:]
+def _forecast(shared: tuple[Fitter, Block], window: Window) -> Array | Failure:
+    return backtest(*shared, window)
 
 
-def from_backtests(tests: Backtests, att: float, n_pre: int, n_post: int, alpha: float) -> Bands | None:
-    (K, window, _), errors = tests.errors.shape, tests.errors
-    if K < 2:
-        return None
-    # The real fit trains on more periods than any backtest. Only the gain that is clear of noise is credited.
-    learning, doubt = _power_law(tests.origins, rms(errors.reshape(K, -1), 1))
-    errors = errors * ((n_pre / tests.origins) ** np.clip(learning + doubt, -1.0, 0.0))[:, None, None]
+class BacktestNull:
+    """Each target's error is Student's t, with the deviation that the windows show. Each cohort needs two of them."""
 
-    # Errors grow with the horizon. Beyond the backtests' window that is extrapolated, on the cautious side.
+    def __init__(self, cohorts: Sequence[CohortFit], tests: Sequence[Backtests], alpha: float) -> None:
+        self._cohorts = cohorts
+        self._errors = [_as_post_period(own, fit.block) for own, fit in zip(tests, cohorts)]
+        freedom = min(len(own.origins) for own in tests)
+        self._draws = -stdtrit(freedom, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1) / 2)[:, None]
+        self._freedom = freedom
+        self._alpha = alpha
+
+    def sizes(self, targets: Targets) -> Array:
+        """Cohorts share their few donors, so their errors are not assumed to cancel."""
+        total = np.zeros(len(targets.keys))
+        for c, (fit, errors) in enumerate(zip(self._cohorts, self._errors)):
+            cells = fit.cells[:, :, None]
+            sums = targets.collect(c, (cells * np.nan_to_num(errors)).sum(1))
+            counts = targets.collect(c, (cells * ~np.isnan(errors)).sum(1))
+            n_cells = targets.collect(c, fit.cells.sum(1))
+            total += np.where(n_cells > 0, n_cells * rms(ratio(sums, counts), 1), 0.0)
+        return self._draws * ratio(total, targets.n_cells(self._cohorts))
+
+    def series_sizes(self, cohort: int) -> Array:
+        cells = self._cohorts[cohort].cells[:, :, None]
+        errors = self._errors[cohort]
+        means = ratio((cells * np.nan_to_num(errors)).sum(0), (cells * ~np.isnan(errors)).sum(0))
+        return self._draws * rms(means, 1)
+
+    def cell_bounds(self, cohort: int) -> Array:
+        return -stdtrit(self._freedom, self._alpha / 2) * rms(self._errors[cohort], 2)
+
+    def whole_path(self, sizes: Array) -> Array:
+        """By Bonferroni."""
+        return -stdtrit(self._freedom, self._alpha / 2 / sizes.shape[1]) * sizes[0] / self._draws[0]
+
+
+def _as_post_period(tests: Backtests, block: Block) -> Array:
+    """(T, k, K): each window's errors as they would be after the real start; NaN before it."""
+    errors = tests.errors * _learning(tests, block.n_pre)[:, None, None]
+    length = errors.shape[1]
+    growth = _growth(errors, block.n_post)
+    repeated = (errors / growth[:length, None])[:, np.arange(block.n_post) % length]
+    post = (repeated * growth[:, None]).transpose(1, 2, 0)
+    return np.concatenate([np.full((block.n_pre, *post.shape[1:]), np.nan), post])
+
+
+def _learning(tests: Backtests, n_pre: int) -> Array:
+    """(K,): the real fit trains on more periods than any backtest. Only a gain that is clear of noise is credited."""
+    slope, doubt = _power_law(tests.origins, rms(tests.errors.reshape(len(tests.origins), -1), 1))
+    return (n_pre / tests.origins) ** np.clip(slope + doubt, -1.0, 0.0)
+
+
+def _growth(errors: Array, n_post: int) -> Array:
+    """(T1,): errors grow with the horizon. Beyond the window that is extrapolated, on the cautious side."""
+    length = errors.shape[1]
     horizons = np.arange(1, n_post + 1)
-    growth, doubt = _power_law(horizons[:window], rms(errors.swapaxes(0, 1).reshape(window, -1), 1))
-    beyond = np.clip(growth + doubt, 0.0, 1.0) if window > 2 else 0.5
-    by_horizon = np.minimum(horizons, window) ** np.clip(growth, 0.0, 1.0) * np.maximum(horizons / window, 1) ** beyond
-    level = errors / by_horizon[:window, None]
-
-    # A window is scored against unit scales from the other windows, as the post-period will be.
-    squares = (level**2).mean(1)
-    scores = level / _unit_scales((squares.sum(0) - squares) / (K - 1))[:, None]
-    cell_scale = by_horizon[:, None] * _unit_scales(squares.mean(0))
-    cells = conformal_bound(np.abs(scores), alpha) * cell_scale
-
-    means = level.mean(2)
-    freedom, spread = _effective_count(means), float(rms(means)) * by_horizon
-    periods, path = (-stdtrit(freedom, share / 2) * spread for share in (alpha, alpha / n_post))
-
-    att_errors = errors.mean((1, 2)) * by_horizon.mean() / by_horizon[:window].mean()
-    deviation = float(rms(att_errors))
-    half = -stdtrit(K, alpha / 2) * deviation
-    p_value = 2 * stdtr(K, -abs(att) / deviation) if deviation else float(att == 0)
-    interval = Interval(att - half, att + half, 1 - alpha, p_value, f"{K} backtests on held-out pre-periods")
-    return Bands(interval, cells, periods, path, att_errors, scores * cell_scale[:window])
+    slope, doubt = _power_law(horizons[:length], rms(errors.swapaxes(0, 1).reshape(length, -1), 1))
+    within = np.clip(slope, 0.0, 1.0)
+    beyond = np.clip(slope + doubt, 0.0, 1.0) if length > 2 else 0.5
+    return np.minimum(horizons, length) ** within * np.maximum(horizons / length, 1) ** beyond
 
 
-def _power_law(x: Array, y: Array) -> tuple[float, float]:
+def _power_law(x: Indices, y: Array) -> tuple[float, float]:
     """The slope of log y on log x, and its standard error; zeros where there is too little to fit."""
     if len(x) < 3 or not (y > 0).all():
         return 0.0, 0.0
-    u, v = np.log(x) - np.log(x).mean(), np.log(y) - np.log(y).mean()
+    u = np.log(x) - np.log(x).mean()
+    v = np.log(y) - np.log(y).mean()
     slope = u @ v / (u @ u)
     return slope, math.sqrt(((v - slope * u) ** 2).sum() / (len(x) - 2) / (u @ u))
-
-
-def _unit_scales(mean_squares: Array) -> Array:
-    own = np.sqrt(np.maximum(mean_squares, 0.0))
-    return or_one(own + np.median(own, axis=-1, keepdims=True))
-
-
-def _effective_count(series: Array) -> float:
-    """How many independent values the rows of `series` are worth, for estimating a variance."""
-    correlation = (series[:, 1:] * series[:, :-1]).sum() / or_one((series[:, 1:] ** 2).sum())
-    return max(len(series), series.size * (1 - correlation**2) / (1 + correlation**2))

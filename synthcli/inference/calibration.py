@@ -1,100 +1,219 @@
-"""The calibrated interval of an estimate, from errors made out of sample, and what they say of the method's own."""
+"""Calibrated intervals for everything that a study reports, from placebos in space scaled by backtests in time."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthcli.engines.base import Engine, Estimate
-from synthcli.exhibits import Notice
-from synthcli.inference.backtests import from_backtests, run_backtests
-from synthcli.inference.conformal import Bands, from_placebos
-from synthcli.inference.placebos import Placebos, failure_notices, run_placebos
-from synthcli.numerics.arrays import Array, mean
-from synthcli.panel.model import Panel
-from synthcli.parallel import Workers
-from synthcli.wording import count, percent
+from synthcli.effects import targets
+from synthcli.effects.averages import Breakdown, Effects
+from synthcli.effects.fits import CohortFit
+from synthcli.engines.base import Failure
+from synthcli.inference.backtests import BacktestNull, run_backtests
+from synthcli.inference.margins import Margin, Margins, margins_of
+from synthcli.inference.null import Evidence, Null, PlaceboNull, held_out
+from synthcli.inference.placebos import Placebos, Refitter, backtest, failure_notices, run_placebos
+from synthcli.numerics.arrays import Array, mean, rms
+from synthcli.numerics.ranks import Interval, symmetric_interval
+from synthcli.panel import Window
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing, percent
+from synthcli.support.workers import Workers
 
-_SHORTFALL = 0.05  # coverage this far under the level, and beyond sampling noise, is worth a warning
+_FEWEST_DONORS, _FEWEST_FOR_GROUPS = 3, 6  # a placebo takes at most a third of the donors
 
 
 @dataclass(frozen=True)
+class Leads:
+    """The event times before the start, forecast from still earlier periods."""
+
+    effects: Breakdown
+    margin: Margin
+
+
+@dataclass(frozen=True, kw_only=True)
 class Calibration:
-    bands: Bands | None  # with None, a notice says why
+    interval: Interval
+    margins: Margins
+    leads: Leads | None
+    att_sizes: Array  # (draws,) the errors behind `interval`
+    own_miss: float  # the size of the treated's own mean error in their backtests; NaN without any
+    source: str  # what one draw is
+    n: int
+    failed: int
+
+
+@dataclass(frozen=True)
+class Attempt:
+    calibration: Calibration | None  # with None, a notice says why
     placebos: Placebos | None  # where donors were refitted, for the checks to reuse
-    summary: dict[str, Any] | None
     notices: list[Notice]
 
 
-def calibrate(engine: Engine[Any], panel: Panel, estimate: Estimate, workers: Workers) -> Calibration:
-    gap, alpha, placebos = mean(estimate.prediction.gaps(panel), 1), engine.alpha, None
-    if panel.n_treated == 1:
-        placebos = run_placebos(engine, panel, workers)
-        source, failed, notices = "donor", len(placebos.failed), placebos.notices()
-        bands = from_placebos(
-            gap, placebos.gaps, panel.n_pre, alpha, f"conformal, {len(placebos.names)} donor placebos"
-        )
-    elif estimate.null_gaps is not None:
-        source, failed, notices = "placebo group", 0, []
-        method = f"conformal, {len(estimate.null_gaps)} normalised placebo groups"
-        bands = from_placebos(gap, estimate.null_gaps, panel.n_pre, alpha, method, groups=True)
+@dataclass(frozen=True, kw_only=True)
+class _Basis:
+    null: Null
+    earlier: Null | None  # for the leads
+    source: str
+    n: int
+    failed: int
+    notices: list[Notice]
+
+
+def calibrate(
+    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], effects: Effects, workers: Workers
+) -> Attempt:
+    engine = refitters[0].at_start.engine
+    alpha = engine.alpha
+    backtests = _own_backtests(refitters, cohorts, workers)
+    earlier = {c: _latest_backtest(fit, own) for c, (fit, own) in enumerate(zip(cohorts, backtests)) if own}
+    several = sum(fit.block.n_treated for fit in cohorts) > 1
+    enough = min(fit.block.n_donors for fit in cohorts) >= (_FEWEST_FOR_GROUPS if several else _FEWEST_DONORS)
+    placebos = run_placebos(refitters, workers, backtests=True) if enough else None
+    notices = placebos.notices() if placebos else []
+    basis: _Basis | None
+    if placebos and len(placebos.names) >= 2:
+        evidence = [
+            Evidence(fit, own, theirs, offsets=not engine.any_size)
+            for fit, own, theirs in zip(cohorts, backtests, placebos.cohorts)
+        ]
+        basis = _from_placebos(evidence, earlier, placebos, alpha)
     else:
-        tests = run_backtests(estimate.tuned or engine, panel, workers)
-        source, failed = "backtest", len(tests.failed)
-        notices = failure_notices("backtest", tests.failed, failed + len(tests.origins))
-        bands = from_backtests(tests, estimate.prediction.att(panel), panel.n_pre, panel.n_post, alpha)
-        if bands and tests.errors.shape[1] < panel.n_post:
-            message = (
-                f"The pre-period allows backtests {count(tests.errors.shape[1], 'period')} ahead, and the post-period "
-                f"has {panel.n_post}. The calibrated interval extrapolates their errors; data.to can shorten the study."
-            )
-            notices.append(Notice("short_backtests", message))
-    if bands is None:
-        message = f"There is no calibrated interval: it needs at least two usable {source}s."
-        return Calibration(None, placebos, None, [*notices, Notice("not_calibrated", message)])
+        basis = _from_backtests(refitters, cohorts, earlier, workers)
 
-    n = len(bands.att_errors)
-    if bands.interval.level < 1 - alpha:
-        message = (
-            f"{count(n, source)} allow a calibrated level of {percent(bands.interval.level)} at most; "
-            f"{percent(1 - alpha)} needs {math.ceil(1 / alpha - 1e-9) - 1}. The interval is given at the lower level."
-        )
-        notices.append(Notice("level_not_attainable", message))
-    held = _model_coverage(estimate, panel, bands, placebos)
-    notices += _too_narrow(engine, held, n, source)
-    return Calibration(bands, placebos, {"source": source, "n": n, "failed": failed} | held, notices)
-
-
-def _model_coverage(estimate: Estimate, panel: Panel, bands: Bands, placebos: Placebos | None) -> dict[str, float]:
-    """How often the method's own interval and band hold the errors made out of sample."""
-    prediction, own, held = estimate.prediction, estimate.interval, {}
-    if own:
-        att = prediction.att(panel)
-        held["model_interval_coverage"] = _share_within(bands.att_errors, att - own.upper, att - own.lower)
-    if placebos and not math.isnan(placebos.band_coverage):
-        held["model_band_coverage"] = placebos.band_coverage
-    elif prediction.lower is not None and prediction.upper is not None:
-        window = slice(panel.n_pre, panel.n_pre + bands.cell_errors.shape[1])
-        low, high = ((bound - prediction.counterfactual)[window] for bound in (prediction.lower, prediction.upper))
-        held["model_band_coverage"] = _share_within(bands.cell_errors, low, high)
-    return held
-
-
-def _share_within(errors: Array, low: Any, high: Any) -> float:
-    return float(mean(np.where(np.isnan(errors + low), np.nan, (low <= errors) & (errors <= high))))
-
-
-def _too_narrow(engine: Engine[Any], held: dict[str, float], n: int, source: str) -> list[Notice]:
-    level = 1 - engine.alpha
-    least = level - max(_SHORTFALL, 2 * math.sqrt(level * engine.alpha / n))
-    phrases = {
-        "model_interval_coverage": "ATT interval holds {} of the mean errors",
-        "model_band_coverage": "band holds {} of the outcomes",
-    }
-    short = [phrases[key].format(f"{share:.0%}") for key, share in held.items() if share < least]
-    message = (
-        f"{engine.title}'s own {percent(level)} interval is too narrow on this panel: over {count(n, source)}, its "
-        f"{' and its '.join(short)}. Report the calibrated interval."
+    sizes = basis.null.sizes(targets.overall(cohorts))[:, 0] if basis else np.empty(0)
+    sizes = sizes[~np.isnan(sizes)]
+    if basis is None or len(sizes) < 2:
+        message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
+        return Attempt(None, placebos, [*notices, Notice("not_calibrated", message)])
+    leads = None
+    if basis.earlier:
+        fits = list(earlier.values())
+        over = targets.by_event_time(fits, [cohorts[c].block.start for c in earlier])
+        leads = Leads(Breakdown.of(fits, over), Margin.of(basis.earlier.sizes(over), alpha))
+    calibration = Calibration(
+        interval=symmetric_interval(effects.att, sizes, alpha, _method(basis)),
+        margins=margins_of(basis.null, cohorts, effects, alpha),
+        leads=leads,
+        att_sizes=sizes,
+        own_miss=_own_miss(cohorts, backtests),
+        source=basis.source,
+        n=min(basis.n, len(sizes)),
+        failed=basis.failed,
     )
-    return [Notice("model_interval_too_narrow", message)] if short else []
+    return Attempt(calibration, placebos, [*notices, *basis.notices, *_level_notices(calibration, alpha)])
+
+
+def _own_backtests(refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], workers: Workers) -> list[list[Array]]:
+    """For each cohort and window (periods, k); NaN where a refit failed."""
+    tasks = [
+        (c, window) for c, fit in enumerate(cohorts) if fit.series.backtests is None for window in fit.block.windows
+    ]
+    backtests = [list(fit.series.backtests or ()) for fit in cohorts]
+    for (c, window), errors in zip(tasks, workers.map(_backtest, refitters, tasks, "Backtests")):
+        nothing = np.full((window.stop - window.origin, len(cohorts[c].names)), np.nan)
+        backtests[c].append(nothing if isinstance(errors, Failure) else errors)
+    return backtests
+
+
+def _own_miss(cohorts: Sequence[CohortFit], backtests: Sequence[Sequence[Array]]) -> float:
+    cells = np.array([fit.cells.sum() for fit in cohorts])
+    misses = [rms(np.array([mean(errors) for errors in own])) for own in backtests]
+    return float(np.linalg.norm(cells / cells.sum() * misses))
+
+
+def _backtest(refitters: Sequence[Refitter], task: tuple[int, Window]) -> Array | Failure:
+    cohort, window = task
+    return backtest(refitters[cohort].in_windows, refitters[cohort].block, window)
+
+
+def _latest_backtest(fit: CohortFit, backtests: Sequence[Array]) -> CohortFit:
+    """As a study of its own, with no gap before its origin."""
+    window = fit.block.windows[0]
+    observed = fit.series.observed[: window.stop]
+    counterfactual = observed.copy()
+    counterfactual[window.origin :] -= backtests[0]
+    series = replace(fit.series, observed=observed, counterfactual=counterfactual)
+    return replace(fit, block=fit.block.backdated(window), series=series)
+
+
+def _from_placebos(
+    evidence: Sequence[Evidence], earlier: dict[int, CohortFit], placebos: Placebos, alpha: float
+) -> _Basis:
+    null = PlaceboNull(evidence, alpha, overlap=placebos.overlap)
+    before = [held_out(evidence[c], fit) for c, fit in earlier.items()]
+    notices = []
+    if unlike := null.unlike_placebos():
+        message = (
+            f"In backtests the estimator misses {listing(unlike)} far more than it misses comparable placebos, so "
+            "they say little about its error here. The calibrated interval was widened to allow for that, but the "
+            "estimate itself is likely biased. Try synthcli compare."
+        )
+        notices.append(Notice("calibration_unreliable", message))
+    if not null.has_backtests:
+        message = (
+            "A pre-period is too short for the estimator to be backtested on it, so placebos are scaled by their "
+            "volatility alone. The calibrated interval cannot show a treated unit that is hard to predict."
+        )
+        notices.append(Notice("calibration_unreliable", message))
+    return _Basis(
+        null=null,
+        earlier=PlaceboNull(before, alpha, overlap=placebos.overlap) if before else None,
+        source="placebo group" if placebos.overlap else "donor",
+        n=len(placebos.names),
+        failed=len(placebos.failed),
+        notices=notices,
+    )
+
+
+def _from_backtests(
+    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], earlier: dict[int, CohortFit], workers: Workers
+) -> _Basis | None:
+    alpha = refitters[0].at_start.engine.alpha
+    tests = [run_backtests(refitter.in_windows, refitter.block, workers) for refitter in refitters]
+    n = min(len(own.origins) for own in tests)
+    if n < 2:
+        return None
+    before = [run_backtests(refitters[c].in_windows, fit.block, workers) for c, fit in earlier.items()]
+    has_leads = before and all(len(own.origins) >= 2 for own in before)
+    failed = {origin: reason for own in tests for origin, reason in own.failed.items()}
+    message = (
+        "There are too few donors for placebos, so the calibrated interval rests on backtests alone. It cannot show "
+        "whether the periods after the start were rougher than those before."
+    )
+    notices = [Notice("backtests_only", message)]
+    notices += failure_notices("backtest", failed, sum(len(own.origins) + len(own.failed) for own in tests))
+    reach = [(own.errors.shape[1], fit.block.counted.stop - fit.block.n_pre) for own, fit in zip(tests, cohorts)]
+    length, horizon = min(reach, key=lambda pair: pair[0] / pair[1])
+    if length < horizon:
+        message = (
+            f"The pre-period allows backtests {count(length, 'period')} ahead, and the post-period has {horizon}. "
+            "The calibrated interval extrapolates their errors; treatment.end can shorten the study."
+        )
+        notices.append(Notice("short_backtests", message))
+    return _Basis(
+        null=BacktestNull(cohorts, tests, alpha),
+        earlier=BacktestNull(list(earlier.values()), before, alpha) if has_leads else None,
+        source="backtest",
+        n=n,
+        failed=len(failed),
+        notices=notices,
+    )
+
+
+def _method(basis: _Basis) -> str:
+    if basis.source == "backtest":
+        return f"{basis.n} backtests on held-out pre-periods"
+    return f"conformal, {basis.n} {'donor placebos' if basis.source == 'donor' else 'placebo groups'}"
+
+
+def _level_notices(calibration: Calibration, alpha: float) -> list[Notice]:
+    level = calibration.interval.level
+    if level >= 1 - alpha:
+        return []
+    message = (
+        f"{count(calibration.n, calibration.source)} allow a calibrated level of {percent(level)} at most; "
+        f"{percent(1 - alpha)} needs {math.ceil(1 / alpha - 1e-9) - 1}. The interval is given at the lower level."
+    )
+    return [Notice("level_not_attainable", message)]

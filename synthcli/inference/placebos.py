@@ -1,42 +1,48 @@
-"""Refits with untreated units in the treated units' place."""
+"""Refits with untreated units in the treated units' place, at the real start and in the backtest windows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from synthcli.engines.base import Engine, Failure, Prediction, attempt
-from synthcli.exhibits import Notice
-from synthcli.numerics.arrays import Array, mean, rms, stream
-from synthcli.numerics.groups import draw_groups
-from synthcli.panel.model import Panel
-from synthcli.parallel import Workers
-from synthcli.wording import count, listing
-
-MOST_TARGETS = 200
-GROUPS = 39  # the fewest whose smallest p-value, 0.025, leaves room under 0.05
-_TARGETS_STREAM, _GROUPS_STREAM = 100, 101
+from synthcli.effects.fitter import Fitter, Series
+from synthcli.engines.base import Failure, Group
+from synthcli.inference.draws import Draws, draw_placebos
+from synthcli.numerics.arrays import Array, Indices, mean
+from synthcli.panel import Block, Window
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing
+from synthcli.support.workers import Workers
 
 
 @dataclass(frozen=True)
+class Refitter:
+    """How one cohort is refitted."""
+
+    block: Block
+    at_start: Fitter
+    in_windows: Fitter  # with its tuning fixed
+
+
+@dataclass(frozen=True)
+class CohortPlacebos:
+    """One cohort's part of D placebos, of k series each."""
+
+    members: Indices  # (D, m) positions among the donors
+    gaps: Array  # (D, T, k)
+    backtests: list[Array]  # (D, periods, k) in each window; NaN where a refit failed
+
+
+@dataclass(frozen=True, kw_only=True)
 class Placebos:
-    """A row for each refit that gave a result. A group's gap is its mean."""
+    """Those that gave a result for every cohort."""
 
     names: list[str]
-    gaps: Array  # (n, T)
-    n_pre: int
-    band_coverage: float  # the share of post-period outcomes inside the method's own band; NaN without one
+    cohorts: list[CohortPlacebos]
+    overlap: bool
+    band_coverage: float  # the share of their outcomes inside the method's own band; NaN without one
     failed: dict[str, str]
     unconverged: int
-
-    @property
-    def pre_rmse(self) -> Array:
-        return rms(self.gaps[:, : self.n_pre], 1)
-
-    @property
-    def post_rmse(self) -> Array:
-        return rms(self.gaps[:, self.n_pre :], 1)
 
     def notices(self) -> list[Notice]:
         notices = failure_notices("placebo", self.failed, len(self.names) + len(self.failed))
@@ -44,6 +50,14 @@ class Placebos:
             message = f"{count(self.unconverged, 'placebo refit')} stopped before converging, and were kept."
             notices.append(Notice("placebos_not_converged", message))
         return notices
+
+
+@dataclass(frozen=True)
+class _Trial:
+    gaps: Array
+    backtests: Sequence[Array]
+    inside: Array  # for each cell that counts and has a band, 1 if the band holds it
+    converged: bool
 
 
 def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notice]:
@@ -54,54 +68,110 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
     return [Notice("failed_refits", f"{message} For {first}: {failed[first]}")]
 
 
-def choose_targets(n_donors: int, most: int, seed: int) -> list[int]:
-    if n_donors <= most:
-        return list(range(n_donors))
-    return sorted(stream(seed, _TARGETS_STREAM).choice(n_donors, most, replace=False).tolist())
+def run_placebos(refitters: Sequence[Refitter], workers: Workers, *, backtests: bool = False) -> Placebos:
+    """The really treated are left out of every refit."""
+    engine = refitters[0].at_start.engine
+    blocks = [refitter.block for refitter in refitters]
+    draws = draw_placebos(blocks, wanted=engine.placebo_groups, alpha=engine.alpha, seed=engine.seed)
+    tasks = []
+    for cohort, groups in enumerate(draws.groups):
+        size = max(1, engine.batch // len(groups[0].targets)) if groups else 1
+        tasks += [(cohort, groups[first : first + size]) for first in range(0, len(groups), size)]
+    results = workers.map(_try_groups, (refitters, backtests), tasks, f"{engine.title} placebos")
+    trials: list[list[_Trial | Failure]] = [[] for _ in blocks]
+    for (cohort, _), batch in zip(tasks, results):
+        trials[cohort] += batch
+    return _collect(blocks, draws, trials)
 
 
-def run_placebos(engine: Engine[Any], panel: Panel, workers: Workers) -> Placebos:
-    """Each donor in turn or, for a block, groups of donors. Tuning is redone, and the treated are left out."""
-    label = f"{engine.title} placebos"
-    if panel.n_donors < 2:
-        return _collect(panel, [], [])
-    if panel.n_treated > 1:
-        size = min(panel.n_treated, panel.n_donors // 2)
-        masks = draw_groups(panel.n_donors, size, GROUPS, stream(engine.seed, _GROUPS_STREAM))
-        groups = [np.flatnonzero(mask).tolist() for mask in masks]
-        return _collect(panel, groups, workers.map(_refit_group, (engine, panel), groups, label))
-    targets = choose_targets(panel.n_donors, MOST_TARGETS, engine.seed)
-    batches = [targets[start : start + engine.batch] for start in range(0, len(targets), engine.batch)]
-    results = workers.map(_refit_donors, (engine, panel), batches, label)
-    return _collect(panel, [[target] for target in targets], [result for batch in results for result in batch])
+def backtest(fitter: Fitter, block: Block, window: Window) -> Array | Failure:
+    """The errors (periods, k) of the really treated in a held-out window."""
+    earlier = block.backdated(window)
+    result = fitter.refit(earlier.without_donors(_thin_donors(fitter, earlier)))
+    return result if isinstance(result, Failure) else result.gaps[window.origin :]
 
 
-def _refit_donors(shared: tuple[Engine[Any], Panel], targets: list[int]) -> list[Prediction | Failure]:
-    return shared[0].predict_donors(shared[1], targets)
+def _try_groups(shared: tuple[Sequence[Refitter], bool], task: tuple[int, list[Group]]) -> list[_Trial | Failure]:
+    refitters, with_backtests = shared
+    cohort, groups = task
+    refitter = refitters[cohort]
+    block = refitter.block
+    results = refitter.at_start.refit_groups(block, groups, band=len(groups[0].left_out) == 1)
+    lacking = any(isinstance(result, Series) and result.backtests is None for result in results)
+    windows = block.windows if with_backtests and lacking else []
+    errors = [_backtest_groups(refitter.in_windows, block, groups, window) for window in windows]
+    return [
+        result if isinstance(result, Failure) else _trial(block, result, [window[row] for window in errors])
+        for row, result in enumerate(results)
+    ]
 
 
-def _refit_group(shared: tuple[Engine[Any], Panel], group: list[int]) -> Prediction | Failure:
-    return attempt(shared[0].refit, shared[1].placebo(group).canonical())
+def _backtest_groups(fitter: Fitter, block: Block, groups: Sequence[Group], window: Window) -> Array:
+    """(groups, periods, k). A donor with no past so early is left out, and a group that holds one gets NaN."""
+    earlier = block.backdated(window)
+    thin = _thin_donors(fitter, earlier)
+    place = {int(donor): new for new, donor in enumerate(np.delete(np.arange(block.n_donors), thin))}
+    usable = {
+        row: Group(
+            tuple(place[donor] for donor in group.targets),
+            tuple(place[donor] for donor in group.left_out if donor in place),
+        )
+        for row, group in enumerate(groups)
+        if all(donor in place for donor in group.targets)
+    }
+    n_series = 1 if fitter.pools(block) else len(groups[0].targets)
+    errors = np.full((len(groups), window.stop - window.origin, n_series), np.nan)
+    results = fitter.refit_groups(earlier.without_donors(thin), list(usable.values()), band=False) if usable else []
+    for row, result in zip(usable, results):
+        if isinstance(result, Series):
+            errors[row] = result.gaps[window.origin :]
+    return errors
 
 
-def _collect(panel: Panel, groups: Sequence[list[int]], results: Sequence[Prediction | Failure]) -> Placebos:
-    names, gaps, inside, failed, unconverged = [], [], [np.empty(0)], {}, 0
-    post = slice(panel.n_pre, None)
-    for group, result in zip(groups, results):
-        alone = panel.select(panel.n_treated + np.array(group), []).canonical()
-        name = " + ".join(sorted(alone.units))
-        if isinstance(result, Failure):
-            failed[name] = result.reason
-            continue
-        gap, observed = mean(result.gaps(alone), 1), result.observed(alone)[post]
-        if np.isnan(gap[post]).all() or np.isnan(gap[: panel.n_pre]).all():
-            failed[name] = "it has no outcome before, or none after, the treatment."
-            continue
-        names.append(name)
-        gaps.append(gap)
-        unconverged += not result.converged
-        if result.lower is not None and result.upper is not None:
-            lower, upper = result.lower[post], result.upper[post]
-            inside.append(((lower <= observed) & (observed <= upper))[~np.isnan(observed + lower)])
-    coverage = float(mean(np.concatenate(inside)))
-    return Placebos(names, np.reshape(gaps, (-1, len(panel.periods))), panel.n_pre, coverage, failed, unconverged)
+def _thin_donors(fitter: Fitter, block: Block) -> Indices:
+    return np.flatnonzero((~np.isnan(block.donors[: block.n_pre])).sum(0) < fitter.engine.fewest_values)
+
+
+def _trial(block: Block, series: Series, backtests: Sequence[Array]) -> _Trial | Failure:
+    gaps = series.gaps
+    if np.isnan(gaps[block.counted]).all() or np.isnan(gaps[: block.n_pre]).all():
+        return Failure("it has no outcome before, or none after, the treatment.")
+    observed, lower, upper = (values[block.counted] for values in (series.observed, series.lower, series.upper))
+    inside = ((lower <= observed) & (observed <= upper))[~np.isnan(observed + lower)]
+    return _Trial(gaps, series.backtests or backtests, inside.astype(float), series.converged)
+
+
+def _collect(blocks: Sequence[Block], draws: Draws, trials: Sequence[Sequence[_Trial | Failure]]) -> Placebos:
+    kept: dict[int, list[_Trial]] = {}
+    failed = {}
+    for draw, parts in enumerate(zip(*trials)):
+        failures = [part for part in parts if isinstance(part, Failure)]
+        if failures:
+            failed[_name(blocks, draws, draw)] = failures[0].reason
+        else:
+            kept[draw] = [part for part in parts if isinstance(part, _Trial)]
+    cohorts = [
+        CohortPlacebos(
+            members=np.array([draws.groups[cohort][draw].targets for draw in kept]),
+            gaps=np.array([part.gaps for part in parts]),
+            backtests=[np.array(window) for window in zip(*(part.backtests for part in parts))],
+        )
+        for cohort, parts in enumerate(zip(*kept.values()))
+    ]
+    every = [part for parts in kept.values() for part in parts]
+    return Placebos(
+        names=[_name(blocks, draws, draw) for draw in kept],
+        cohorts=cohorts,
+        overlap=draws.overlap,
+        band_coverage=float(mean(np.concatenate([np.empty(0), *(part.inside for part in every)]))),
+        failed=failed,
+        unconverged=sum(not part.converged for part in every),
+    )
+
+
+def _name(blocks: Sequence[Block], draws: Draws, draw: int) -> str:
+    """Its units, cohort by cohort."""
+    return "; ".join(
+        " + ".join(sorted(block.units[block.n_treated + donor] for donor in groups[draw].targets))
+        for block, groups in zip(blocks, draws.groups)
+    )

@@ -12,9 +12,9 @@ import math
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from synthcli import progress
 from synthcli.numerics.arrays import Array, scale_of
 from synthcli.numerics.sqrt_lasso import Solution, certified, polar, singular_values
+from synthcli.support import progress
 
 RELAXATION = 1.7
 _CHECK = 10  # iterations between looks at the gap

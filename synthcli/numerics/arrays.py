@@ -1,23 +1,55 @@
 """Array types, and summaries that skip missing cells without warnings."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Labels = NDArray[np.object_]
+
 _BATCH_CELLS = 2_000_000
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
-def mean(values: Array, axis: int | None = None) -> Any:
+@overload
+def mean(values: Array) -> float: ...
+@overload
+def mean(values: Array, axis: int) -> Array: ...
+def mean(values: Array, axis: int | None = None) -> Array | float:
     """The mean of what is not NaN; NaN where there is nothing."""
     seen = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         return np.where(seen, values, 0.0).sum(axis) / seen.sum(axis)
 
 
-def rms(values: Array, axis: int | None = None) -> Any:
-    return np.sqrt(mean(values**2, axis))
+@overload
+def rms(values: Array) -> float: ...
+@overload
+def rms(values: Array, axis: int) -> Array: ...
+def rms(values: Array, axis: int | None = None) -> Array | float:
+    """The root mean square of what is not NaN."""
+    squares = values**2
+    return np.sqrt(mean(squares) if axis is None else mean(squares, axis))
+
+
+def median(values: Array, axis: int = 0) -> Array:
+    """The median of what is not NaN; NaN where there is nothing."""
+    if not values.shape[axis]:
+        return mean(values, axis)
+    ordered = np.sort(values, axis)  # NaN goes last
+    last = np.maximum((~np.isnan(values)).sum(axis, keepdims=True) - 1, 0)
+    below = np.take_along_axis(ordered, last // 2, axis)
+    above = np.take_along_axis(ordered, (last + 1) // 2, axis)
+    return ((below + above) / 2).squeeze(axis)
+
+
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """top / bottom; NaN where that is zero."""
+    return top / np.where(bottom == 0, np.nan, bottom)
 
 
 def scale_of(values: Array) -> float:
@@ -26,7 +58,7 @@ def scale_of(values: Array) -> float:
     return size if size > 0 else 1.0
 
 
-def or_one(sizes: Array) -> Array:
+def or_one(sizes: Array | float) -> Array:
     """`sizes` made safe to divide by."""
     return np.where(sizes > 0, sizes, 1.0)
 
@@ -37,7 +69,17 @@ def interpolated(series: Array) -> Array:
     return np.interp(np.arange(len(series)), seen, series[seen])
 
 
-def batches(items: Array, cells_each: int) -> list[Array]:
+def labels(items: Sequence[str]) -> Labels:
+    """Text as an array that can be indexed and repeated."""
+    return np.array(items, object)
+
+
+def largest_first(sizes: Array, names: Sequence[str]) -> Indices:
+    """The order of falling absolute size, with ties in the order of their names."""
+    return np.lexsort((np.array(names), -np.abs(sizes)))
+
+
+def batches(items: NDArray[_Scalar], cells_each: int) -> list[NDArray[_Scalar]]:
     """`items` in parts small enough to work on at once."""
     size = max(1, _BATCH_CELLS // cells_each)
     return [items[start : start + size] for start in range(0, len(items), size)]

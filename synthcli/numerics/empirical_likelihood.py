@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, or_one
+from synthcli.numerics.arrays import Array, Mask, or_one
 from synthcli.numerics.least_norm import RANK_TOLERANCE
 
 _STEPS = 100
@@ -11,15 +11,17 @@ _BOUNDARY = 1e7  # a weight this many times under 1/n: the target is on the hull
 _REACH = np.array([0.3, 0.6, 0.85, 0.97])  # trial steps, as shares of the way to the edge of the domain
 
 
-def empirical_likelihood(z: Array, allowed: Array) -> tuple[Array, Array]:
+def empirical_likelihood(z: Array, allowed: Mask) -> tuple[Array, Mask]:
     """z (B, k, n) holds the donors' values less the target's; allowed (B, n).
 
     Damped Newton on the dual, max sum log(1 + l'z_i), with w_i = 1 / (n (1 + l'z_i)). Returns the weights (B, n)
     and which problems have any: those whose target is strictly inside the donors' hull, within their affine span.
     """
     z = _whitened(z * allowed[:, None])
-    weights, found = np.zeros(allowed.shape), np.zeros(len(z), bool)
-    rows, ratio = np.arange(len(z)), np.ones(allowed.shape)  # ratio = 1 + l'z
+    weights = np.zeros(allowed.shape)
+    found = np.zeros(len(z), bool)
+    rows = np.arange(len(z))
+    ratio = np.ones(allowed.shape)  # ratio = 1 + l'z
     padding = np.eye(z.shape[1]) * np.logical_not(z.any(2))[:, None]  # keeps the Hessian regular where z has lower rank
     swell = 1 + 1e-14 * np.eye(z.shape[1])
     for _ in range(_STEPS):
@@ -49,7 +51,8 @@ def _whitened(z: Array) -> Array:
 
 def _step_length(change: Array, decrement: Array) -> Array:
     """1 where Newton converges quadratically; elsewhere the best of a few lengths that keep every ratio positive."""
-    length, far = np.ones(len(change)), decrement > 0.1
+    length = np.ones(len(change))
+    far = decrement > 0.1
     if far.any():
         change = change[far]
         edge = 1 / np.maximum(-change.min(1, keepdims=True), 1e-3)

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Mask
 
 
-def draw_groups(n: int, size: int, most: int, rng: np.random.Generator) -> Array:
+def draw_groups(n: int, size: int, most: int, rng: np.random.Generator) -> Mask:
     """A mask (groups, n) of `most` distinct groups, or of all that exist.
 
     A repeated group would add no information, yet would let a p-value fall below what the panel can support.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Mask
 
 RANK_TOLERANCE = 1e-10
 _FEASIBLE = 1e-12
 _STEPS = 200
 
 
-def least_norm(constraints: Array, weights: Array, free: Array) -> tuple[Array, Array]:
+def least_norm(constraints: Array, weights: Array, free: Mask) -> tuple[Array, Mask]:
     """For each problem, minimise |w| subject to C w = C w0, w >= 0, and w = 0 outside `free`.
 
     constraints (B, r, n), weights w0 (B, n), free (B, n). Returns the weights, and which problems were solved;
@@ -35,19 +35,22 @@ def least_norm(constraints: Array, weights: Array, free: Array) -> tuple[Array, 
     return result, solved
 
 
-def _dual_newton(basis: Array, start: Array) -> tuple[Array, Array]:
+def _dual_newton(basis: Array, start: Array) -> tuple[Array, Mask]:
     """Semismooth Newton on min |(V'l)+|^2 / 2 - b'l, with orthonormal rows V and b = V w0. Then w = (V'l)+."""
     target = (basis @ start[:, :, None])[:, :, 0]
     level = (target[:, None] @ basis)[:, 0]  # V'l, from l = b: the answer if no sign constraint binds
-    result, solved = np.zeros_like(start), np.zeros(len(start), bool)
-    rows, identity = np.arange(len(start)), np.eye(basis.shape[1])
+    result = np.zeros_like(start)
+    solved = np.zeros(len(start), bool)
+    rows = np.arange(len(start))
+    identity = np.eye(basis.shape[1])
     for _ in range(_STEPS):
         weights = np.maximum(level, 0.0)
         gradient = (basis @ weights[:, :, None])[:, :, 0] - target
         error = np.abs(gradient).max(1)
         done = error <= _FEASIBLE
         if done.any():
-            result[rows[done]], solved[rows[done]] = weights[done], True
+            result[rows[done]] = weights[done]
+            solved[rows[done]] = True
             if done.all():
                 break
             rows, basis, target, level, gradient, error = (

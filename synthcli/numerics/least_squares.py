@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from synthcli.errors import EstimationError
-from synthcli.numerics.arrays import Array, or_one
+from synthcli.numerics.arrays import Array, Mask, or_one
 from synthcli.numerics.least_norm import least_norm
+from synthcli.support.errors import EstimationError
 
 OPTIMAL = 1e-7
 _WIDE, _ADDED, _ROUNDS = 400, 50, 30  # donors from which a working set pays; how it grows
@@ -33,18 +33,24 @@ class Problems:
     `optimality` (B,) is the largest relative violation of the KKT conditions.
     """
 
-    def __init__(self, X: Array, y: Array, restrictions: Restrictions, allowed: Array | None = None) -> None:
-        self._X, self._y, self._restrictions = X, y, restrictions
+    def __init__(self, X: Array, y: Array, restrictions: Restrictions, allowed: Mask | None = None) -> None:
+        self._X = X
+        self._y = y
+        self._restrictions = restrictions
         if restrictions.intercept:
             X, y = _centred(X), _centred(y)
         allowed = np.ones((len(X), X.shape[2]), bool) if allowed is None else allowed
-        A, b = _nonnegative_form(X, y, restrictions.sum_to_one, allowed)
+        A, b = _nonnegative_form(X, y, allowed, sum_to_one=restrictions.sum_to_one)
         u = np.array([_by_working_set(matrix, vector) for matrix, vector in zip(A, b)])
-        cost = ((A @ u[:, :, None] - b[:, :, None]).mT @ A)[:, 0] / or_one(np.sqrt(np.einsum("btn,btn->bn", A, A)))
-        self._A, self._u, self._free = A, u, allowed & ((cost <= _TIE) | (u > 0))
+        residual = A @ u[:, :, None] - b[:, :, None]
+        lengths = np.sqrt(np.einsum("btn,btn->bn", A, A))
+        cost = (residual.mT @ A)[:, 0] / or_one(lengths)
+        self._A = A
+        self._u = u
+        self._free = allowed & ((cost <= _TIE) | (u > 0))
         self.optimality = np.where(u > 0, np.abs(cost), -cost).max(1).clip(0.0)
 
-    def settle_ties(self, wanted: Array | bool = True) -> Array:
+    def settle_ties(self, wanted: Mask | bool = True) -> Mask:
         """Move the `wanted` problems to their optimum of least norm. False for any where that did not succeed."""
         tied = np.flatnonzero((self._free.sum(1) > (self._u > 0).sum(1)) & wanted)
         settled = np.ones(len(self._u), bool)
@@ -69,7 +75,7 @@ def _centred(values: Array) -> Array:
     return shifted - shifted.mean(1, keepdims=True)
 
 
-def _nonnegative_form(X: Array, y: Array, sum_to_one: bool, allowed: Array) -> tuple[Array, Array]:
+def _nonnegative_form(X: Array, y: Array, allowed: Mask, *, sum_to_one: bool) -> tuple[Array, Array]:
     """(A, b), free of the unit of measure, with |b| = 1 or 0."""
     if not sum_to_one:
         size = or_one(np.linalg.norm(y, axis=1, keepdims=True))
@@ -88,7 +94,9 @@ def _by_working_set(A: Array, b: Array) -> Array:
     """`_nnls` on the few columns that matter, adding those that would lower the error until there are none."""
     if A.shape[1] < _WIDE:
         return _nnls(A, b)
-    lengths, u, residual = or_one(np.sqrt(np.einsum("tn,tn->n", A, A))), np.zeros(A.shape[1]), b
+    lengths = or_one(np.sqrt(np.einsum("tn,tn->n", A, A)))
+    u = np.zeros(A.shape[1])
+    residual = b
     for _ in range(_ROUNDS):
         gain = np.where(u > 0, 0.0, residual @ A / lengths)
         if gain.max() <= _TIE / 1000:

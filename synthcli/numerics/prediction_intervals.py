@@ -29,17 +29,18 @@ class Noise:
 
     @classmethod
     def of(
-        cls, residuals: Array, n_post: int, time_dependence: TimeDependence = "iid", assume_zero_mean: bool = False
+        cls, residuals: Array, n_post: int, time_dependence: TimeDependence = "iid", *, zero_mean: bool = False
     ) -> "Noise":
         """residuals (T0, m)."""
-        if assume_zero_mean:
+        if zero_mean:
             return cls(np.zeros(residuals.shape[1]), rms(residuals, 0), n_post, time_dependence)
-        mu, n = mean(residuals, 0), (~np.isnan(residuals)).sum(0)
+        mu = mean(residuals, 0)
+        n = (~np.isnan(residuals)).sum(0)
         return cls(mu, rms(residuals - mu, 0) * np.sqrt(n / np.maximum(n - 1, 1)), n_post, time_dependence)
 
-    def bounds(self, alpha: float, over_units: bool = False, over_time: bool = False) -> Bounds:
+    def bounds(self, alpha: float, *, over_units: bool = False, over_time: bool = False) -> Bounds:
         """TSUS with neither average, TAUS over time, TSUA over units, TAUA over both."""
-        mu, sigma = self._moments(over_units, over_time)
+        mu, sigma = self._moments(over_units=over_units, over_time=over_time)
         half = sigma * math.sqrt(2 * math.log(2 / alpha))
         return mu - half, mu + half
 
@@ -49,13 +50,13 @@ class Noise:
 
     def interval(self, att: float, alpha: float) -> Interval:
         """TAUA. The p-value is the smallest alpha at which the interval leaves out zero."""
-        low, high = (bound.item() for bound in self.bounds(alpha, True, True))
-        mu, sigma = (moment.item() for moment in self._moments(True, True))
+        low, high = (bound.item() for bound in self.bounds(alpha, over_units=True, over_time=True))
+        mu, sigma = (moment.item() for moment in self._moments(over_units=True, over_time=True))
         p_value = min(1.0, 2 * math.exp(-(((att - mu) / sigma) ** 2) / 2)) if sigma > 0 else float(att == mu)
         method = "prediction interval (Cattaneo et al. 2025), out-of-sample error only"
         return Interval(att - high, att - low, 1 - alpha, p_value, method)
 
-    def _moments(self, over_units: bool, over_time: bool) -> tuple[Array, Array]:
+    def _moments(self, *, over_units: bool, over_time: bool) -> tuple[Array, Array]:
         mu, sigma = self.mu, self.sigma
         if over_units:
             mu, sigma = mu.mean(keepdims=True), sigma.mean(keepdims=True)

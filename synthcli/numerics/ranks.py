@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -36,6 +37,14 @@ def conformal_bound(scores: Array, alpha: float) -> float:
     return float(ordered[-max(1, tail_count(len(ordered), alpha))]) if len(ordered) else math.nan
 
 
+def conformal_bounds(scores: Array, alpha: float) -> Array:
+    """`conformal_bound` of each column of scores (n, k)."""
+    ordered = np.sort(np.vstack([scores, np.full(scores.shape[1], np.nan)]), 0)  # NaN goes last
+    n = (~np.isnan(scores)).sum(0)
+    beyond = np.clip(np.floor((n + 1) * alpha + _ROUNDING).astype(int), 1, np.maximum(n, 1))
+    return ordered[n - beyond, np.arange(scores.shape[1])]
+
+
 def rank_p_value(score: float, scores: Array) -> float:
     return (1 + int((scores >= score).sum())) / (len(scores) + 1)
 
@@ -50,10 +59,17 @@ def symmetric_interval(estimate: float, errors: Array, alpha: float, method: str
 
 def equal_tailed_interval(estimate: float, errors: Array, alpha: float, method: str) -> Interval:
     """From draws of estimate minus truth."""
-    lower, upper = estimate - conformal_bound(errors, alpha / 2), estimate + conformal_bound(-errors, alpha / 2)
+    lower = estimate - conformal_bound(errors, alpha / 2)
+    upper = estimate + conformal_bound(-errors, alpha / 2)
     level = 1 - alpha if tail_count(len(errors), alpha / 2) else 1 - 2 / (len(errors) + 1)
     p_value = min(1.0, 2 * min(rank_p_value(estimate, errors), rank_p_value(-estimate, -errors)))
     return Interval(lower, upper, level, p_value, method)
+
+
+def normal_interval(estimate: float, deviation: float, alpha: float, method: str) -> Interval:
+    half = -NormalDist().inv_cdf(alpha / 2) * deviation
+    p_value = math.erfc(abs(estimate) / deviation / math.sqrt(2)) if deviation else float(estimate == 0)
+    return Interval(estimate - half, estimate + half, 1 - alpha, p_value, method)
 
 
 def benjamini_hochberg(p_values: Array) -> Array:

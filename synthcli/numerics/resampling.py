@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, batches, or_one, scale_of
+from synthcli.numerics.arrays import Array, Indices, Mask, batches, or_one, scale_of
 from synthcli.numerics.least_squares import Problems, Restrictions
 
 _PIVOTS = 25
@@ -10,10 +10,12 @@ _PIVOTING_DONORS = 60  # beyond this a dense solve for each pivot costs more tha
 _CONDITION = 1e4  # the normal equations square it
 
 
-def refit_on_resamples(X: Array, y: Array, restrictions: Restrictions, rows: Array) -> tuple[Array, Array]:
+def refit_on_resamples(X: Array, y: Array, restrictions: Restrictions, rows: Indices) -> tuple[Array, Array]:
     """Weights (B, n) and intercepts (B,) for each row of `rows` (B, m), which indexes the periods of X (T, n)."""
     n = X.shape[1]
-    weights, intercept, solved = np.zeros((len(rows), n)), np.zeros(len(rows)), np.zeros(len(rows), bool)
+    weights = np.zeros((len(rows), n))
+    intercept = np.zeros(len(rows))
+    solved = np.zeros(len(rows), bool)
     if n <= _PIVOTING_DONORS and len(X) > n + 1:
         for part in batches(np.arange(len(rows)), max(len(X), n * n)):
             weights[part], intercept[part], solved[part] = _from_moments(X, y, restrictions, rows[part])
@@ -24,9 +26,10 @@ def refit_on_resamples(X: Array, y: Array, restrictions: Restrictions, rows: Arr
     return weights, intercept
 
 
-def _from_moments(X: Array, y: Array, restrictions: Restrictions, rows: Array) -> tuple[Array, Array, Array]:
+def _from_moments(X: Array, y: Array, restrictions: Restrictions, rows: Indices) -> tuple[Array, Array, Mask]:
     """All resamples at once from their normal equations; also says which of them that solved."""
-    (T, n), (B, m) = X.shape, rows.shape
+    T, n = X.shape
+    B, m = rows.shape
     counts = np.bincount((rows + T * np.arange(B)[:, None]).ravel(), minlength=B * T).reshape(B, T) / m
     data = X - y[:, None] if restrictions.sum_to_one else np.column_stack([X, y])
     if restrictions.intercept:
@@ -50,10 +53,13 @@ def _from_moments(X: Array, y: Array, restrictions: Restrictions, rows: Array) -
     return weights, intercept, solved & varied & ((counts > 0).sum(1) > n + 1)
 
 
-def _block_pivoting(G: Array, h: Array) -> tuple[Array, Array]:
+def _block_pivoting(G: Array, h: Array) -> tuple[Array, Mask]:
     """min u'Gu / 2 - h'u over u >= 0 (Judice and Pires 1994). A solution satisfies the KKT conditions exactly."""
-    result, solved = np.zeros_like(h), np.zeros(len(h), bool)
-    rows, positive, identity = np.arange(len(h)), np.ones(h.shape, bool), np.eye(h.shape[1])
+    result = np.zeros_like(h)
+    solved = np.zeros(len(h), bool)
+    rows = np.arange(len(h))
+    positive = np.ones(h.shape, bool)
+    identity = np.eye(h.shape[1])
     G = G + identity * (1e-14 * np.einsum("bii->bi", G) + 1e-100)[:, None]  # a resample can be singular
     for _ in range(_PIVOTS):
         system = np.where(positive[:, :, None] & positive[:, None], G, identity)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthcli.errors import EstimationError
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.least_norm import RANK_TOLERANCE
+from synthcli.support.errors import EstimationError
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
-from synthcli.errors import OutputError
-from synthcli.wording import listing
+from synthcli.support.errors import OutputError
+from synthcli.support.wording import listing
 
 MANIFEST, CHECKPOINT, JOURNAL = "manifest.json", "checkpoint.jsonl", ".synthcli-earlier"
 _STAGING, _INCOMING = ".synthcli-staging-", "incoming.json"

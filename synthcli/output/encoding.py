@@ -5,20 +5,23 @@ import io
 import json
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from synthcli.exhibits import Table
-from synthcli.panel.numbers import PLAIN
+from synthcli.reading.cells.numbers import PLAIN
+from synthcli.support.exhibits import Table
+
+Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | None"
+Document = dict[str, Any]  # results.json, whose shape its schema gives; callers index it freely
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 
 
-def plain(value: Any, undefined: list[str] | None = None, path: str = "") -> Any:
+def plain(value: object, undefined: list[str], path: str) -> Json:
     """Built-in types only. NaN and infinity become None, and their paths are added to `undefined`."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -27,25 +30,25 @@ def plain(value: Any, undefined: list[str] | None = None, path: str = "") -> Any
     if isinstance(value, list | tuple):
         return [plain(item, undefined, path) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
-        if undefined is not None:
-            undefined.append(path[1:])
+        undefined.append(path)
         return None
+    assert value is None or isinstance(value, str | int | float), f"{path} is a {type(value).__name__}"
     return value
 
 
-def json_bytes(document: Any) -> bytes:
+def json_bytes(document: object) -> bytes:
     return (json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode("utf-8", "replace")
 
 
-def to_frame(table: Table) -> Any:
+def to_frame(table: Table) -> pd.DataFrame:
     return pd.DataFrame(dict(table.columns)).replace([np.inf, -np.inf], np.nan)
 
 
-def column_kinds(frame: Any) -> dict[str, str]:
+def column_kinds(frame: pd.DataFrame) -> dict[str, str]:
     return {name: _KINDS.get(dtype.kind, "text") for name, dtype in frame.dtypes.items()}
 
 
-def csv_bytes(frame: Any) -> bytes:
+def csv_bytes(frame: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe, which `read_csv` removes."""
     safe = _map_text(frame, lambda text: "'" + text if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text)
     text = safe.to_csv(index=False, lineterminator="\n")
@@ -54,7 +57,7 @@ def csv_bytes(frame: Any) -> bytes:
     return text.encode("utf-8", "replace")
 
 
-def read_csv(content: bytes, kinds: Mapping[str, str]) -> Any:
+def read_csv(content: bytes, kinds: Mapping[str, str]) -> pd.DataFrame:
     """Numbers go through `float`, which gives back exactly what was written."""
     types = {name: {"text": str, "number": object, "integer": np.int64, "boolean": bool}[kinds[name]] for name in kinds}
     numbers = [name for name, kind in kinds.items() if kind == "number"]
@@ -63,7 +66,7 @@ def read_csv(content: bytes, kinds: Mapping[str, str]) -> Any:
     return _map_text(frame, lambda text: text[1:] if text.startswith("'") and _FORMULA.match(text) else text)
 
 
-def _map_text(frame: Any, change: Any) -> Any:
+def _map_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
     for name, kind in column_kinds(frame).items():
         distinct = [text for text in frame[name].unique() if isinstance(text, str)] if kind == "text" else []
         if changed := {text: change(text) for text in distinct if change(text) != text}:

@@ -5,7 +5,7 @@ from functools import cache
 
 from matplotlib import font_manager
 
-from synthcli.wording import printable
+from synthcli.support.wording import printable
 
 BASE = "DejaVu Sans"
 

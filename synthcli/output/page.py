@@ -3,12 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from synthcli.exhibits import Table
-from synthcli.wording import number, printable
+from synthcli.support.exhibits import Table
+from synthcli.support.wording import number, printable
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    brief: str
+    citation: str = ""
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class Page:
     description: str = ""
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
-    methods: Sequence[tuple[str, str, str]] = ()  # title, brief, citation
+    methods: Sequence[Method] = ()
     whole: Sequence[str] = ()  # tables to show in full, with the finding
 
 
@@ -36,20 +42,23 @@ class Excerpt:
 
 def excerpt(table: Table, most: int | None) -> Excerpt:
     """Rows of zero weight, and a first column that never changes, say nothing and are left out."""
-    columns = dict(table.columns)
-    size = len(next(iter(columns.values()), ()))
-    rows = np.flatnonzero(columns["weight"]) if "weight" in columns else np.arange(size)
-    if columns and size > 1 and len(set(next(iter(columns.values())))) == 1:
+    headings = table.shown or {name: name.replace("_", " ") for name in table.columns}
+    columns = {name: np.asarray(table.columns[name], object) for name in headings}
+    rows = np.flatnonzero(columns["weight"]) if "weight" in columns else np.arange(table.n_rows)
+    if table.n_rows > 1 and len(set(next(iter(columns.values())))) == 1:
         del columns[next(iter(columns))]
-    cells = [[values[i] for values in columns.values()] for i in rows[:most]]
-    numeric = [not any(isinstance(row[k], str) for row in cells) for k in range(len(columns))]
-    header = [name.replace("_", " ") for name in columns]
+    cells = [[values[row] for values in columns.values()] for row in rows[:most]]
     return Excerpt(
-        table.name, table.title, header, numeric, [list(map(_text, row)) for row in cells], len(rows) - len(cells)
+        name=table.name,
+        title=table.title,
+        header=[headings[name] for name in columns],
+        numeric=[not any(isinstance(row[k], str) for row in cells) for k in range(len(columns))],
+        rows=[list(map(_text, row)) for row in cells],
+        more=len(rows) - len(cells),
     )
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if isinstance(cell, bool | np.bool_):
         return "yes" if cell else "no"
     if isinstance(cell, float | np.floating):

@@ -3,20 +3,20 @@
 import base64
 from collections.abc import Mapping, Sequence
 from importlib.resources import files as package_files
-from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from synthcli.exhibits import Figure, Table
+from synthcli.output.encoding import Document
 from synthcli.output.page import Page, excerpt
-from synthcli.wording import printable
+from synthcli.support.exhibits import Figure, Table
+from synthcli.support.wording import printable
 
 _ROWS = 15
 
 
 def render_report(
     page: Page,
-    document: Mapping[str, Any],
+    document: Document,
     tables: Sequence[Table],
     figures: Sequence[Figure],
     files: Mapping[str, bytes],

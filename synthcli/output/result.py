@@ -4,33 +4,33 @@ import copy
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
+import pandas as pd
 import yaml
 
-from synthcli.errors import OutputError
-from synthcli.exhibits import Figure, Table
 from synthcli.output.directory import JOURNAL, MANIFEST, listed_files, write_run
-from synthcli.output.encoding import column_kinds, csv_bytes, json_bytes, read_csv, to_frame
+from synthcli.output.encoding import Document, column_kinds, csv_bytes, json_bytes, read_csv, to_frame
 from synthcli.output.page import Page
 from synthcli.spec.model import Plots, Spec
-from synthcli.version import FORMAT_VERSION
+from synthcli.support.errors import OutputError
+from synthcli.support.exhibits import Figure, Table
+from synthcli.support.version import FORMAT_VERSION
 
 INPUT_FILES = ("input.csv", "input.dat")  # a DataFrame, and standard input
 
 
 class Result(ABC):
-    def __init__(self, document: dict[str, Any]) -> None:
+    def __init__(self, document: Document) -> None:
         self._document = document
 
     def __repr__(self) -> str:
         return f"<Result {self._document['name']!r}, att={self._document.get('att')}>"
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """What results.json holds."""
         return copy.deepcopy(self._document)
 
@@ -45,14 +45,14 @@ class Result(ABC):
         return copy.deepcopy(self._document["warnings"])
 
     @property
-    def counterfactual(self) -> Any:
+    def counterfactual(self) -> pd.DataFrame:
         """counterfactual.csv as a DataFrame."""
         if "counterfactual" not in self._frames:
             raise AttributeError("A comparison or a replication has no single counterfactual. See tables.")
         return self._frames["counterfactual"].copy()
 
     @property
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, pd.DataFrame]:
         """Every CSV file as a DataFrame, by its name without the suffix."""
         return {name: frame.copy() for name, frame in self._frames.items()}
 
@@ -65,11 +65,11 @@ class Result(ABC):
         """The content of every file, for a run directory at this place."""
 
     @cached_property
-    def _frames(self) -> dict[str, Any]:
+    def _frames(self) -> dict[str, pd.DataFrame]:
         return self._make_frames()
 
     @abstractmethod
-    def _make_frames(self) -> dict[str, Any]: ...
+    def _make_frames(self) -> dict[str, pd.DataFrame]: ...
 
 
 @dataclass(frozen=True)
@@ -77,21 +77,29 @@ class Input:
     """What is needed to run it again."""
 
     spec: Spec
-    unsaved: bytes | None = None  # data that was in no file
-    from_frame: bool = False
+    data_sha256: str
+    unsaved: bytes | None  # data that was in no file
+    from_frame: bool = field(kw_only=True)
+
+    @property
+    def provenance(self) -> dict[str, object]:
+        return {"data_sha256": self.data_sha256, "seed": self.spec.seed}
 
 
 class FreshResult(Result):
     def __init__(
         self,
-        document: dict[str, Any],
+        document: Document,
         page: Page,
         tables: Sequence[Table],
         figures: Sequence[Figure],
         given: Input | None = None,
     ) -> None:
         super().__init__(document)
-        self.page, self.exhibits, self.figures, self._given = page, tables, figures, given
+        self.page = page
+        self.exhibits = tables
+        self.figures = figures
+        self._given = given
 
     def files(self, directory: Path, plots: bool = True) -> dict[str, bytes]:
         from synthcli.output.report import render_report
@@ -108,7 +116,7 @@ class FreshResult(Result):
         manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted([*files, MANIFEST])}
         return files | {MANIFEST: json_bytes(manifest | {"tables": columns})}
 
-    def _make_frames(self) -> dict[str, Any]:
+    def _make_frames(self) -> dict[str, pd.DataFrame]:
         return {table.name: to_frame(table) for table in self.exhibits}
 
 
@@ -126,7 +134,7 @@ class SavedResult(Result):
             files["spec.yaml"] = _yaml_bytes(spec)
         return files
 
-    def _make_frames(self) -> dict[str, Any]:
+    def _make_frames(self) -> dict[str, pd.DataFrame]:
         tables = json.loads(self._content[MANIFEST])["tables"]
         return {name: read_csv(self._content[f"{name}.csv"], kinds) for name, kinds in tables.items()}
 
@@ -166,9 +174,8 @@ def _input_files(given: Input, directory: Path) -> dict[str, bytes]:
     elif data["path"]:
         source = Path(data["path"])
         data["path"] = _seen_from(directory, source)
-        if data["path"] in INPUT_FILES and data["path"] in listed_files(
-            directory
-        ):  # a run that replaces its own source
+        replaces_its_source = data["path"] in INPUT_FILES and data["path"] in listed_files(directory)
+        if replaces_its_source:
             files[data["path"]] = source.read_bytes()
     return files | {"spec.yaml": _yaml_bytes(spec)}
 
@@ -180,5 +187,5 @@ def _seen_from(directory: Path, file: Path) -> str:
     return Path(os.path.relpath(file, directory) if together else file).as_posix()
 
 
-def _yaml_bytes(spec: dict[str, Any]) -> bytes:
+def _yaml_bytes(spec: Mapping[str, object]) -> bytes:
     return yaml.safe_dump(spec, sort_keys=False, allow_unicode=True).encode("utf-8", "replace")

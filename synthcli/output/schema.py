@@ -2,23 +2,30 @@
 
 from typing import Any
 
+Schema = dict[str, Any]  # JSON Schema nests freely
+
 _NUMBER, _TEXT, _FLAG = {"type": "number"}, {"type": "string"}, {"type": "boolean"}
 _COUNT, _SHARE = {"type": "integer", "minimum": 0}, {"type": "number", "minimum": 0, "maximum": 1}
 
 
-def _record(**properties: Any) -> dict[str, Any]:
+def _record(**properties: Schema) -> Schema:
     return {"type": "object", "properties": properties, "required": list(properties)}
 
 
-def _list(items: Any) -> dict[str, Any]:
+def _may_have(record: Schema, **properties: Schema) -> Schema:
+    """Keys that the first runs of this format lack."""
+    return {**record, "properties": {**record["properties"], **properties}}
+
+
+def _list(items: Schema) -> Schema:
     return {"type": "array", "items": items}
 
 
-def _or_null(schema: dict[str, Any]) -> dict[str, Any]:
+def _or_null(schema: Schema) -> Schema:
     return {"anyOf": [schema, {"type": "null"}]}
 
 
-def results_schema() -> dict[str, Any]:
+def results_schema() -> Schema:
     interval = _or_null(_record(lower=_NUMBER, upper=_NUMBER, level=_SHARE, p_value=_SHARE, method=_TEXT))
     headline = {
         "estimator": _TEXT,
@@ -29,8 +36,13 @@ def results_schema() -> dict[str, Any]:
         "intervals": _record(model=interval, calibrated=interval),
         "calibration": _or_null(_record(source=_TEXT, n=_COUNT, failed=_COUNT)),
     }
+    bounded = _record(**dict.fromkeys(("estimate", "lower", "upper", "level"), _or_null(_NUMBER)))
+    totals = _record(observed=_NUMBER, counterfactual=_NUMBER, effect=bounded, percent=bounded, cumulative=bounded)
     sizes = dict.fromkeys(("n_donors", "n_pre", "n_post"), _COUNT)
     panel = _record(treated=_list(_TEXT), **sizes, first=_TEXT, start=_TEXT, last=_TEXT)
+    cohort = _record(start=_TEXT, end=_TEXT, units=_list(_TEXT), **sizes)
+    design = {"enum": ["single", "block", "staggered"]}
+    panel = _may_have(panel, design=design, end=_TEXT, washout=_COUNT, cohorts=_list(cohort))
     on_data = {"panel": panel, "provenance": _record(data_sha256={"type": "string", "pattern": "^[0-9a-f]{64}$"})}
     study = _record(
         **headline,
@@ -39,6 +51,8 @@ def results_schema() -> dict[str, Any]:
         checks={"type": "object", "additionalProperties": {"type": ["object", "null"]}},
         expect=_list(_record(path=_TEXT, value={}, passed=_FLAG, message=_TEXT)),
     )
+    estimand = _record(description=_TEXT, pool={"enum": ["each", "mean"]}, not_yet_treated=_FLAG, weights=_record())
+    study = _may_have(study, totals=totals, estimand=estimand)
     ranked = _record(**headline, rank=_COUNT, placebo_rmse=_or_null(_NUMBER), placebo_coverage=_or_null(_SHARE))
     comparison = _record(
         kind={"const": "comparison"},

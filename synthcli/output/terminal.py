@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from synthcli.exhibits import Table
 from synthcli.output.page import Excerpt, Page, excerpt
-from synthcli.wording import printable
+from synthcli.support.exhibits import Table
+from synthcli.support.wording import printable
 
 _ROWS, _LONGEST_WORD = 6, 24
 

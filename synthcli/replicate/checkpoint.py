@@ -12,10 +12,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from synthcli.errors import OutputError
 from synthcli.output.directory import CHECKPOINT, check_writable, default_directory, exclusive, unused
-from synthcli.version import __version__
-from synthcli.wording import listing
+from synthcli.support.errors import OutputError
+from synthcli.support.version import __version__
+from synthcli.support.wording import listing
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from synthcli.exhibits import Figure, Table
 from synthcli.numerics.arrays import Array, stream
 from synthcli.output.result import FreshResult
-from synthcli.panel.datasets import is_present
-from synthcli.parallel import Workers
+from synthcli.reading.datasets import is_present
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.verdicts import Value, Verdict, matches
-from synthcli.shipped import shipped
 from synthcli.spec.expect import lookup
 from synthcli.spec.load import load_study
-from synthcli.study import run_study
+from synthcli.support.exhibits import Figure, Table
+from synthcli.support.shipped import shipped
+from synthcli.support.workers import Workers
+from synthcli.workflows.run import run_study
 
 Draw = Callable[[Any, np.random.Generator], Any]
 

@@ -2,19 +2,18 @@
 
 from collections import Counter
 from dataclasses import asdict, replace
-from typing import Any
 
 from synthcli.engines.registry import engine_class
-from synthcli.exhibits import Notice, Table
-from synthcli.output.page import Page
+from synthcli.output.document import finish_document
+from synthcli.output.page import Method, Page
 from synthcli.output.result import FreshResult
-from synthcli.parallel import Workers, one_thread
 from synthcli.replicate import dscar, msqrt, tasc, tssc
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.frame import Bench
 from synthcli.replicate.verdicts import Value, Verdict
-from synthcli.study import finish_document
-from synthcli.wording import count, listing
+from synthcli.support.exhibits import Notice, Table
+from synthcli.support.wording import count, listing
+from synthcli.support.workers import Workers, one_thread
 
 PAPERS = {"tasc": tasc.EXPERIMENTS, "tssc": tssc.EXPERIMENTS, "dscar": dscar.EXPERIMENTS, "msqrt": msqrt.EXPERIMENTS}
 _STATUSES = {"pass": "pass", "differs": "differ for a known reason", "skipped": "were skipped", "fail": "fail"}
@@ -32,7 +31,7 @@ def run_replication(settings: Settings, workers: Workers, checkpoint: Checkpoint
     }
 
     tally = Counter[str](verdict.status for verdict in verdicts)
-    body: dict[str, Any] = {
+    body: dict[str, object] = {
         "name": settings.name,
         "kind": "replication",
         "paper": settings.paper,
@@ -47,8 +46,8 @@ def run_replication(settings: Settings, workers: Workers, checkpoint: Checkpoint
 
     full, shown, notes = _tables(verdicts)
     counts = [f"{tally[status]} {words}" for status, words in _STATUSES.items() if tally[status] or status == "fail"]
-    methods = [(kind.title, kind.brief, kind.citation) for kind in map(engine_class, papers)]
-    title = f"Replication of {listing([method[0] for method in methods])} ({settings.preset} preset)"
+    methods = [Method(kind.title, kind.brief, kind.citation) for kind in map(engine_class, papers)]
+    title = f"Replication of {listing([method.title for method in methods])} ({settings.preset} preset)"
     whole = [table.name for table in (shown, *tables) if table.title]
     page = Page(
         title, f"Of {count(len(verdicts), 'check')}, {listing(counts)}.", notes=notes, methods=methods, whole=whole

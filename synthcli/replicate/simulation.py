@@ -2,51 +2,48 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from synthcli.errors import SpecError
-from synthcli.panel.model import Panel
-from synthcli.replicate import generators
-from synthcli.spec.overrides import apply_override
+from synthcli.numerics.arrays import Indices
+from synthcli.panel import Block
+from synthcli.replicate.dscar.generators import SmallAutoregression, Stations
+from synthcli.replicate.generators import Generator, treated_cells, with_effect
+from synthcli.replicate.msqrt.generators import SparseBlock
+from synthcli.replicate.staggered import Staggered
+from synthcli.replicate.tasc.generators import StateSpace
+from synthcli.replicate.tssc.generators import HullExample, ThreeFactors
+from synthcli.spec.overrides import overridden
 from synthcli.spec.problems import Origin, validated
-from synthcli.wording import suggest
+from synthcli.support.errors import SpecError
+from synthcli.support.wording import suggest
 
-DESIGNS: dict[str, type[generators.Design]] = {
-    "msqrt": generators.SparseBlock,
-    "dscar": generators.Stations,
-    "dscar_example": generators.SmallAutoregression,
-    "tasc": generators.StateSpace,
-    "tssc": generators.ThreeFactors,
-    "tssc_example": generators.HullExample,
+GENERATORS: dict[str, type[Generator]] = {
+    "msqrt": SparseBlock,
+    "dscar": Stations,
+    "dscar_example": SmallAutoregression,
+    "tasc": StateSpace,
+    "tssc": ThreeFactors,
+    "tssc_example": HullExample,
+    "staggered": Staggered,
 }
 
 
-def with_effect(panel: Panel, effect: float) -> Panel:
-    outcomes = panel.outcomes.copy()
-    outcomes[panel.n_pre :, : panel.n_treated] += effect
-    return replace(panel, outcomes=outcomes)
-
-
-def long_frame(panel: Panel) -> Any:
-    T, N = panel.outcomes.shape
-    treated = (np.arange(T) >= panel.n_pre)[:, None] & (np.arange(N) < panel.n_treated)
-    grids = {"outcome": panel.outcomes, "treated": treated.astype(int), **panel.covariates}
-    index = {"unit": np.repeat(panel.units, T), "time": np.tile(panel.times, N)}
+def long_frame(block: Block, delays: Indices | int = 0) -> pd.DataFrame:
+    T, N = block.outcomes.shape
+    grids = {"outcome": block.outcomes, "treated": treated_cells(block, delays).astype(int), **block.covariates}
+    index = {"unit": np.repeat(block.units, T), "time": np.tile(block.times, N)}
     return pd.DataFrame(index | {name: grid.T.ravel() for name, grid in grids.items()})
 
 
 def simulated_csv(name: str, settings: Sequence[str], effect: float, seed: int) -> str:
-    if name not in DESIGNS:
-        raise SpecError(f"There is no design '{name}'. {suggest(name, DESIGNS)}")
+    if name not in GENERATORS:
+        raise SpecError(f"There is no design '{name}'. {suggest(name, GENERATORS)}")
     if not math.isfinite(effect):
         raise SpecError(f"--effect is {effect}. Give a finite number.")
-    values: dict[str, Any] = {}
-    for setting in settings:
-        apply_override(values, setting)
-    design = validated(DESIGNS[name], values, Origin("--set"), owner=f" for {name}")
-    panel = with_effect(design.draw(np.random.default_rng(seed)), effect)
-    return long_frame(panel).to_csv(index=False, float_format="%.6f", lineterminator="\n")
+    generator = validated(GENERATORS[name], overridden(settings), Origin("--set"), owner=f" for {name}")
+    block = generator.draw(np.random.default_rng(seed))
+    delays = generator.delays(block.n_treated)
+    frame = long_frame(with_effect(block, effect, delays), delays)
+    return frame.to_csv(index=False, float_format="%.6f", lineterminator="\n")

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from synthcli.errors import SpecError
-from synthcli.panel.numbers import parse_number
+from synthcli.reading.cells.numbers import parse_number
 from synthcli.spec.model import Rule
 from synthcli.spec.problems import Origin
-from synthcli.wording import suggest
+from synthcli.support.errors import SpecError
+from synthcli.support.wording import suggest
 
 _ROOTS = (
     *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse"),
-    *("intervals", "calibration", "panel", "details", "checks", "warnings", "provenance"),
+    *("intervals", "totals", "calibration", "estimand", "panel", "details", "checks", "warnings", "provenance"),
 )
 
 

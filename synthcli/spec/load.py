@@ -8,20 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from synthcli import limits
-from synthcli.engines.base import Engine
-from synthcli.errors import DataError, SpecError, collect
-from synthcli.inference.catalog import estimator_class, estimator_names
-from synthcli.panel.content import as_utf8
+from synthcli.engines.base import AnyEngine
+from synthcli.engines.registry import ENGINES, engine_class
+from synthcli.reading.formats.content import as_utf8
 from synthcli.spec.expect import check_paths
 from synthcli.spec.model import Spec
 from synthcli.spec.overrides import apply_override
-from synthcli.spec.parse import parse_yaml
+from synthcli.spec.parse import Values, parse_yaml
 from synthcli.spec.problems import Origin, validated
-from synthcli.strict import Strict
-from synthcli.wording import suggest
+from synthcli.support import limits
+from synthcli.support.errors import DataError, SpecError, collect
+from synthcli.support.strict import Strict
+from synthcli.support.wording import suggest
 
-SpecSource = str | os.PathLike[str] | Mapping[str, Any]
+SpecSource = str | os.PathLike[str] | Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Study:
     """`spec` has every default filled in, and its data path is absolute."""
 
     spec: Spec
-    engine: Engine[Any]
+    engine: AnyEngine
     origin: Origin
 
 
@@ -51,7 +51,7 @@ def load_study(source: SpecSource, overrides: Sequence[str] = (), only: Sequence
     check_paths(spec.expect, origin)
     data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin)})
     spec = spec.model_copy(update={"data": data, "options": options.model_dump(by_alias=True)})
-    return Study(spec, estimator_class(spec.estimator)(options, spec.alpha, spec.seed), origin)
+    return Study(spec, engine_class(spec.estimator)(options, spec.alpha, spec.seed).resolved(), origin)
 
 
 def _plain(value: Any) -> Any:
@@ -63,7 +63,7 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list | tuple | set | range) else copy.copy(value)
 
 
-def _read(path: Path) -> tuple[dict[str, Any], Origin]:
+def _read(path: Path) -> tuple[Values, Origin]:
     try:
         with path.open("rb") as stream:
             content = stream.read(limits.SPEC_BYTES + 1)
@@ -88,19 +88,17 @@ def _read(path: Path) -> tuple[dict[str, Any], Origin]:
     return values, Origin(str(path), lines)
 
 
-def _options(values: dict[str, Any], origin: Origin) -> Strict | None:
+def _options(values: Values, origin: Origin) -> Strict | None:
     """None where the spec's own validation will report the problem."""
     name, options = values.get("estimator", Spec.model_fields["estimator"].default), values.get("options", {})
     if not isinstance(name, str) or not isinstance(options, dict):
         return None
-    if name not in estimator_names():
-        raise SpecError(
-            f"{origin.place(('estimator',))}: there is no estimator '{name}'. {suggest(name, estimator_names())}"
-        )
+    if name not in ENGINES:
+        raise SpecError(f"{origin.place(('estimator',))}: there is no estimator '{name}'. {suggest(name, ENGINES)}")
     owner = f" for {name}" + " (clear the spec's options with --set options=null)" * (
         ("estimator",) in origin.overridden
     )
-    return validated(estimator_class(name).Options, options, origin, ("options",), owner)
+    return validated(engine_class(name).Options, options, origin, ("options",), owner)
 
 
 def _resolve(path: str | None, folder: Path, origin: Origin) -> str | None:

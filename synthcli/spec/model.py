@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from synthcli.panel.request import Data, Donors, Treatment
-from synthcli.strict import Strict, Text, as_list
+from synthcli.reading.request import Data, Donors, Treatment
+from synthcli.support.strict import Strict, Text, as_list
 
 CheckName = Literal["placebo_space", "placebo_time", "leave_one_out"]
 

@@ -1,16 +1,16 @@
 """`--set KEY=VALUE`."""
 
-from typing import Any
+from collections.abc import Sequence
 
-from synthcli.errors import SpecError
 from synthcli.spec.model import Rule
-from synthcli.spec.parse import NULLS, Key, parse_yaml
+from synthcli.spec.parse import NULLS, Key, Values, parse_yaml
+from synthcli.support.errors import SpecError
 
 # Setting one of these replaces the other way of saying the same thing.
-_RIVALS = [("path", "dataset"), ("units", "column"), ("lambda", "lambda_")]
+_RIVALS = [("path", "dataset"), ("units", "column", "start_column"), ("lambda", "lambda_")]
 
 
-def apply_override(spec: dict[str, Any], setting: str) -> Key:
+def apply_override(spec: Values, setting: str) -> Key:
     """Changes `spec` in place, and returns the key that it set."""
     dotted, equals, text = (part.strip() for part in setting.partition("="))
     parts = dotted.split(".")
@@ -30,8 +30,20 @@ def apply_override(spec: dict[str, Any], setting: str) -> Key:
         if not isinstance(section[part], dict):
             raise SpecError(f"--set {dotted}: {'.'.join(parts[:depth])} has no keys inside it. Set it as a whole.")
         section = section[part]
-    for pair in _RIVALS:
-        if parts[-1] in pair and value is not None:
-            section.pop(pair[1 - pair.index(parts[-1])], None)
+    for rivals in _RIVALS:
+        if parts[-1] in rivals and value is not None:
+            for rival in rivals:
+                section.pop(rival, None)
+    gives_own_starts = parts[-1] == "start_column" or (parts[-1] == "units" and isinstance(value, dict))
+    if gives_own_starts and value is not None:
+        section.pop("start", None)
     section[parts[-1]] = value
     return tuple(parts)
+
+
+def overridden(settings: Sequence[str]) -> Values:
+    """What the settings make of an empty spec."""
+    values: Values = {}
+    for setting in settings:
+        apply_override(values, setting)
+    return values

@@ -9,10 +9,11 @@ from typing import Any
 
 import yaml
 
-from synthcli import limits
-from synthcli.errors import SpecError
+from synthcli.support import limits
+from synthcli.support.errors import SpecError
 
 Key = tuple[str | int, ...]
+Values = dict[str, Any]  # a mapping as the user wrote it, before it is validated
 NULLS = ("", "~", "null", "Null", "NULL")
 _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "seq", "map"))}
 
@@ -63,9 +64,9 @@ class _Builder:
         in_list = bool(key) and isinstance(key[-1], int)  # where a unit may be called Null
         return None if getattr(node, "style", None) is None and node.value in NULLS and not in_list else node.value
 
-    def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
+    def _mapping(self, node: yaml.MappingNode, key: Key) -> Values:
+        mapping: Values = {}
+        merged: Values = {}
         for name, value in node.value:
             line = name.start_mark.line + 1
             if not isinstance(name, yaml.ScalarNode):

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from synthcli.errors import SpecError
 from synthcli.spec.parse import Key
-from synthcli.wording import suggest
+from synthcli.support.errors import SpecError
+from synthcli.support.wording import suggest
 
 M = TypeVar("M", bound=BaseModel)
 _MOST = 20

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from synthcli.inference.catalog import estimator_class, estimator_names
+from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.spec.model import Spec
 
 
 def spec_schema() -> dict[str, Any]:
     schema = _without_titles(Spec.model_json_schema())
-    schema["properties"]["estimator"]["enum"] = estimator_names()
+    schema["properties"]["estimator"]["enum"] = list(ENGINES)
     schema["allOf"] = []
-    for name in estimator_names():
-        options = estimator_class(name).Options
+    for name in ENGINES:
+        options = engine_class(name).Options
         described = _without_titles(options.model_json_schema())
         described.pop("description", None)
         for field, info in options.model_fields.items():

@@ -5,13 +5,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from synthcli.errors import SpecError
-from synthcli.inference.catalog import estimator_names
-from synthcli.panel.guess import Guess, Survey
-from synthcli.panel.request import Reading
+from synthcli.engines.registry import ENGINES
+from synthcli.reading.guess import Guess, Survey
+from synthcli.reading.request import Reading
 from synthcli.spec.overrides import apply_override
 from synthcli.spec.problems import Origin, validated
-from synthcli.wording import listing, printable
+from synthcli.support.errors import SpecError
+from synthcli.support.wording import listing, printable
 
 _PLAIN = re.compile(r"(?!(?i:null|true|false|yes|no|on|off)$|0\d)(?:\w|\.\.?/)(?:[\w ./-]*\w)?")
 
@@ -55,7 +55,7 @@ def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimat
         lines.append(_line("start", guess.start, meaning, meaning + f", between {first} and {last}" * bool(periods)))
     lines += [
         "# donors: {exclude: [...]}  # units that the treatment may also have touched",
-        f"estimator: {estimator}  # {' | '.join(estimator_names())}",
+        f"estimator: {estimator}  # {' | '.join(ENGINES)}",
         f"# options: {{...}}  # see: synthcli estimators {estimator}",
         "alpha: 0.05  # intervals have level 1 - alpha",
         "# checks: [placebo_space, placebo_time, leave_one_out]",

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import gammaincc, gammainccinv
 
-from synthcli import progress
 from synthcli.engines.cim.spike_and_slab import Regression, coefficient_posterior, update_indicators
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Indices
+from synthcli.support import progress
 
 LEVEL_SHAPE, LEVEL_SD, LEVEL_MOST = 16.0, 0.01, 1.0
 NOISE_SHAPE, NOISE_RATE, NOISE_MOST = 25.0, 5.0, 1.2
@@ -46,26 +46,35 @@ def regression(X: Array, n_pre: int, p: int) -> Regression:
     return Regression(np.stack([X[:n_pre].T @ X[:n_pre] + slab, slab]), NOISE_SHAPE + n_pre / 2, NOISE_RATE, odds)
 
 
-def sample(X: Array, targets: Array, open_columns: Array, schedule: Schedule, rng: np.random.Generator) -> Draws:
+def sample(X: Array, targets: Array, open_columns: Indices, schedule: Schedule, rng: np.random.Generator) -> Draws:
     """X (T, columns) with the intercept; targets (K, T0); open_columns (K, p) are those that each target may use."""
-    (K, n_pre), (T, width), C, p = targets.shape, X.shape, schedule.chains, open_columns.shape[1]
-    model, pre, y = regression(X, n_pre, p), X[:n_pre], targets.repeat(C, 0)
+    K, n_pre = targets.shape
+    T, width = X.shape
+    C = schedule.chains
+    p = open_columns.shape[1]
+    model = regression(X, n_pre, p)
+    pre = X[:n_pre]
+    y = targets.repeat(C, 0)
     chain = np.tile(np.arange(C), K)
     source = np.zeros((K, width), int)  # which of a chain's p random numbers each column takes
     np.put_along_axis(source, open_columns, np.arange(p), 1)
     closed = np.ones((K, width), bool)
     np.put_along_axis(closed, open_columns, ~X.astype(bool).any(0).take(open_columns), 1)
-    spread_out, closed = (chain[:, None], source.repeat(C, 0)), closed.repeat(C, 0)
+    spread_out = (chain[:, None], source.repeat(C, 0))
+    closed = closed.repeat(C, 0)
 
-    included, level = np.zeros((K * C, width), bool), np.zeros_like(y)
+    included = np.zeros((K * C, width), bool)
+    level = np.zeros_like(y)
     level_sd = np.full((K * C, 1), LEVEL_SD)
     expected, outcomes = np.empty((2, schedule.kept, K * C, T))
     coefficients, inclusion = np.zeros((2, K * C, width))
     for step in progress.track(range(-schedule.warmup, schedule.kept), "Sampling"):
         rest = y - level
-        c, squares = rest @ pre, np.einsum("bt,bt->b", rest, rest)
+        c = rest @ pre
+        squares = np.einsum("bt,bt->b", rest, rest)
         update_indicators(model, included, c, squares, np.where(closed, np.inf, rng.logistic(size=(C, p))[spread_out]))
-        normals, uniforms = rng.standard_normal((C, p))[spread_out], 1 - rng.random((2, C))[:, chain]
+        normals = rng.standard_normal((C, p))[spread_out]
+        uniforms = 1 - rng.random((2, C))[:, chain]
         centre, spread, rate = coefficient_posterior(model, included, c, squares, normals)
         noise_sd = _deviation(model.shape, rate, NOISE_MOST, uniforms[0])
         fitted = (centre + noise_sd * spread) @ X.T
@@ -78,7 +87,8 @@ def sample(X: Array, targets: Array, open_columns: Array, schedule: Schedule, rn
         if step >= 0:
             fitted[:, :n_pre] += level
             fitted[:, n_pre:] += level[:, -1:]
-            expected[step], outcomes[step] = fitted, fitted + noise_sd * shocks[2]
+            expected[step] = fitted
+            outcomes[step] = fitted + noise_sd * shocks[2]
             outcomes[step, :, n_pre:] += level_sd * shocks[1, :, n_pre:].cumsum(1)
             coefficients += centre
             inclusion += included

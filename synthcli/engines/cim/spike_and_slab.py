@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Regression:
     prior_log_odds: float
 
 
-def update_indicators(model: Regression, included: Array, c: Array, squares: Array, thresholds: Array) -> None:
+def update_indicators(model: Regression, included: Mask, c: Array, squares: Array, thresholds: Array) -> None:
     """One Gibbs sweep over `included` (B, p), in place; indicator j is on when its log odds beat threshold j.
 
     Nothing changes until an indicator flips, so each chain jumps straight to its next flip.
@@ -37,7 +37,7 @@ def update_indicators(model: Regression, included: Array, c: Array, squares: Arr
         passed = first[:, None]
 
 
-def log_odds(model: Regression, included: Array, c: Array, squares: Array) -> Array:
+def log_odds(model: Regression, included: Mask, c: Array, squares: Array) -> Array:
     """Of each indicator being on, given the others. included, c (B, p); squares = y'y (B,)."""
     chain, slots, held, blocks = _active(model, included)
     inverse = np.linalg.inv(blocks)
@@ -57,7 +57,7 @@ def log_odds(model: Regression, included: Array, c: Array, squares: Array) -> Ar
 
 
 def coefficient_posterior(
-    model: Regression, included: Array, c: Array, squares: Array, normals: Array
+    model: Regression, included: Mask, c: Array, squares: Array, normals: Array
 ) -> tuple[Array, Array, Array]:
     """The coefficients' mean (B, p), a draw about it for unit noise (B, p), and the noise precision's rate (B,)."""
     chain, slots, held, blocks = _active(model, included)
@@ -69,7 +69,7 @@ def coefficient_posterior(
     return centre, spread, model.rate + (squares - (white**2).sum((1, 2))) / 2
 
 
-def _active(model: Regression, included: Array) -> tuple[Array, Array, Array, Array]:
+def _active(model: Regression, included: Mask) -> tuple[Indices, Indices, Mask, Array]:
     """Each chain's active columns, padded to one length, and their blocks (2, B, k, k), padded with the identity."""
     k = max(1, included.sum(1).max())
     chain, slots = np.arange(len(included))[:, None], (~included).argsort(1, kind="stable")[:, :k]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, or_one
+from synthcli.numerics.arrays import Array, Mask, or_one
 from synthcli.numerics.empirical_likelihood import empirical_likelihood
 from synthcli.numerics.least_squares import OPTIMAL, SIMPLEX, Problems
 
@@ -25,11 +25,11 @@ class Importance:
 class Match:
     weights: Array  # (B, n)
     mismatch: Array  # (B,) mean absolute miss over the matching variables
-    refined: Array  # (B,) the weights are those of empirical likelihood
-    converged: Array  # (B,)
+    refined: Mask  # (B,) the weights are those of empirical likelihood
+    converged: Mask  # (B,)
 
 
-def regress(Z: Array, y: Array, used: Array) -> Importance:
+def regress(Z: Array, y: Array, used: Mask) -> Importance:
     """y (B, N) on Z (B, k, N) and an intercept, over the `used` units. A constant variable gets zero."""
     n = used.sum(1)
     rows = np.arange(len(Z))
@@ -48,7 +48,7 @@ def regress(Z: Array, y: Array, used: Array) -> Importance:
     return Importance(coefficients, lengths / np.sqrt(np.maximum(n - 1, 1))[:, None], squares, n - 1 - kept.sum(1))
 
 
-def match(differences: Array, allowed: Array, importance: Importance, standardize: bool, tolerance: Array) -> Match:
+def match(differences: Array, allowed: Mask, importance: Importance, tolerance: Array, *, standardize: bool) -> Match:
     """differences (B, k, n) are the donors' matching values less the target's; every row allows a donor.
 
     First the simplex weights that minimise the miss, weighted by V = |coefficients|. Where they miss by no more
@@ -56,9 +56,11 @@ def match(differences: Array, allowed: Array, importance: Importance, standardiz
     """
     V = np.abs(importance.coefficients)
     if standardize:
-        differences, V = differences / or_one(importance.spread)[:, :, None], V * importance.spread
+        differences = differences / or_one(importance.spread)[:, :, None]
+        V = V * importance.spread
     problems = Problems(differences * np.sqrt(V)[:, :, None], np.zeros(V.shape), SIMPLEX, allowed)
-    refined, likely = np.zeros(len(V), bool), np.zeros(allowed.shape)
+    refined = np.zeros(len(V), bool)
+    likely = np.zeros(allowed.shape)
     close = np.flatnonzero(_mismatch(differences, problems.weights) <= tolerance)
     if len(close):
         likely[close], refined[close] = empirical_likelihood(differences[close], allowed[close])

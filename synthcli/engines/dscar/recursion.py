@@ -1,18 +1,21 @@
 """DSCAR through time, for many treated groups at once: the real one, or its placebos."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from synthcli import progress
 from synthcli.engines.dscar.matching import match, regress
-from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.arrays import Array, Indices, Mask, mean
+from synthcli.support import progress
 
 _BATCH_CELLS = 1_500_000
 
 
-@dataclass(frozen=True)
-class Design:
+@dataclass(frozen=True, kw_only=True)
+class Variables:
+    """The outcome, what it is matched on, and how."""
+
     y: Array  # (T, N)
     Z: Array  # (T, k, N): the `lags` lagged outcomes, then the covariates
     n_pre: int
@@ -20,30 +23,37 @@ class Design:
     standardize: bool
     tolerance: float
 
-    def units(self, columns: slice) -> "Design":
-        return Design(
-            self.y[:, columns], self.Z[:, :, columns], self.n_pre, self.lags, self.standardize, self.tolerance
-        )
+    def of_units(self, columns: slice) -> Self:
+        return replace(self, y=self.y[:, columns], Z=self.Z[:, :, columns])
 
 
 class Paths:
-    """The match of each group (G, N) against all other units. Arrays are (G, T), NaN where no match could be made."""
+    """The match of each group (G, N) against the other units. Arrays are (G, T), NaN where no match could be made.
 
-    def __init__(self, design: Design, groups: Array, keep_weights: bool = False) -> None:
-        (T, k, N), G = design.Z.shape, len(groups)
-        self._design, self._groups = design, groups
+    `left_out` (G, N) marks units that may not serve as a group's donors. By default they are its own members.
+    """
+
+    def __init__(
+        self, variables: Variables, groups: Mask, *, left_out: Mask | None = None, keep_weights: bool = False
+    ) -> None:
+        T, k, N = variables.Z.shape
+        G = len(groups)
+        self._variables = variables
+        self._groups = groups
+        self._donors = ~(groups if left_out is None else left_out)
         self.observed, self.counterfactual, self.mismatch, self.variance = np.full((4, G, T), np.nan)
         self.squares, self.freedom = np.zeros((2, G, T))
-        self.refined, self.converged = np.zeros((G, T), bool), np.ones((G, T), bool)
+        self.refined = np.zeros((G, T), bool)
+        self.converged = np.ones((G, T), bool)
         self.dropped = np.zeros((G, T), bool)  # a variable could not be matched on, beyond the first lags
         self.all_matched = np.zeros((G, T), bool)  # on every variable, the lags too
-        self.rho = np.zeros((G, T, design.lags))
-        self.weights = np.zeros((G, T, N)) if keep_weights else None
+        self.rho = np.zeros((G, T, variables.lags))
+        self.weights = np.zeros((G, T, N if keep_weights else 0))
 
         # Up to the first treated period the lags are observed, so those matches are independent of each other.
+        stages = [np.indices((G, variables.n_pre + 1)).reshape(2, -1)]
+        stages += [np.stack([np.arange(G), np.full(G, t)]) for t in range(variables.n_pre + 1, T)]
         size = max(1, _BATCH_CELLS // ((k + 1) * N))
-        stages = [np.indices((G, design.n_pre + 1)).reshape(2, -1)]
-        stages += [np.stack([np.arange(G), np.full(G, t)]) for t in range(design.n_pre + 1, T)]
         batches = [stage[:, start : start + size] for stage in stages for start in range(0, stage.shape[1], size)]
         for group, period in progress.track(batches, "Matching"):
             self._match(group, period)
@@ -54,51 +64,82 @@ class Paths:
 
     def noise_scale(self) -> Array:
         """c_t, the gap's standard deviation for unit noise: an error in the counterfactual feeds the next lags."""
-        (G, T), lags = self.variance.shape, self._design.lags
+        G, T = self.variance.shape
+        lags = self._variables.lags
         own = np.where(np.isnan(self.variance), mean(self.variance, 1)[:, None], self.variance)
-        total, state = own.copy(), np.zeros((G, lags, lags))
+        total = own.copy()
+        state = np.zeros((G, lags, lags))
         companion = np.tile(np.eye(lags, k=-1), (G, 1, 1))
-        for t in range(self._design.n_pre, T):
+        for t in range(self._variables.n_pre, T):
             companion[:, 0] = self.rho[:, t]
             state = companion @ state @ companion.mT
             state[:, 0, 0] += own[:, t]
             total[:, t] = state[:, 0, 0]
         return np.sqrt(total)
 
-    def _match(self, g: Array, t: Array) -> None:
-        design, members = self._design, self._groups[g]
-        y, Z = design.y[t], design.Z[t]
-        has_y, has_Z = ~np.isnan(y), ~np.isnan(Z)
-        y, Z = np.where(has_y, y, 0.0), np.where(has_Z, Z, 0.0)
+    def _match(self, g: Indices, t: Indices) -> None:
+        """Groups `g` in periods `t`, pair by pair."""
+        variables = self._variables
+        members = self._groups[g]
+        donors = self._donors[g]
+        has_y = ~np.isnan(variables.y[t])
+        has_Z = ~np.isnan(variables.Z[t])
+        y = np.where(has_y, variables.y[t], 0.0)
+        Z = np.where(has_Z, variables.Z[t], 0.0)
         counted = members & has_y
         with np.errstate(invalid="ignore"):
             self.observed[g, t] = (y * counted).sum(1) / counted.sum(1)
             target = (Z * members[:, None]).sum(2) / (has_Z & members[:, None]).sum(2)
-        for lag in range(1, design.lags + 1):
-            treated = t - lag >= design.n_pre  # the observed lag carries the treatment
+        for lag in range(1, variables.lags + 1):
+            treated = t - lag >= variables.n_pre  # the observed lag carries the treatment
             target[treated, lag - 1] = self.counterfactual[g[treated], t[treated] - lag]
 
-        usable = ~np.isnan(target) & (has_Z & ~members[:, None]).any(2)
-        expected = (np.arange(usable.shape[1]) >= design.lags) | (np.arange(usable.shape[1]) < t[:, None])
-        self.dropped[g, t], self.all_matched[g, t] = (expected & ~usable).any(1), usable.all(1)
-        complete = has_y & (has_Z | ~usable[:, :, None]).all(1)
-        allowed = complete & ~members
+        usable = ~np.isnan(target) & (has_Z & donors[:, None]).any(2)
+        variable = np.arange(usable.shape[1])
+        expected = (variable >= variables.lags) | (variable < t[:, None])  # the first periods have no lags yet
+        self.dropped[g, t] = (expected & ~usable).any(1)
+        self.all_matched[g, t] = usable.all(1)
+        complete = has_y & (has_Z | ~usable[:, :, None]).all(1) & (members | donors)
+        allowed = complete & donors
         possible = allowed.any(1) & usable.any(1)
-        if not possible.all():
-            g, t, y, Z, target, usable, complete, allowed, counted = (
-                array[possible] for array in (g, t, y, Z, target, usable, complete, allowed, counted)
-            )
-            if not len(g):
-                return
+        if not possible.any():
+            return
+        rows = slice(None) if possible.all() else possible  # a slice copies nothing
+        differences = np.where(usable[rows, :, None], Z[rows] - target[rows, :, None], 0.0)
+        regressed = np.where((t < variables.n_pre)[:, None], complete, allowed)
+        self._solve(
+            (g[rows], t[rows]),
+            differences,
+            y[rows],
+            regressed=regressed[rows],
+            allowed=allowed[rows],
+            share=usable[rows].mean(1),
+            n_members=counted[rows].sum(1),
+        )
 
-        Z = np.where(usable[:, :, None], Z - target[:, :, None], 0.0)
-        importance = regress(Z, y, np.where((t < design.n_pre)[:, None], complete, allowed))
-        share = usable.mean(1)  # a variable that is left out misses by zero, and must not dilute the mean miss
-        found = match(Z, allowed, importance, design.standardize, design.tolerance * share)
-        self.counterfactual[g, t] = (found.weights * y).sum(1)
-        self.variance[g, t] = 1 / np.maximum(counted.sum(1), 1) + (found.weights**2).sum(1)
-        self.mismatch[g, t], self.refined[g, t] = found.mismatch / share, found.refined
-        self.squares[g, t], self.freedom[g, t] = importance.squares, importance.freedom
-        self.rho[g, t], self.converged[g, t] = importance.coefficients[:, : design.lags], found.converged
-        if self.weights is not None:
-            self.weights[g, t] = found.weights
+    def _solve(
+        self,
+        at: tuple[Indices, Indices],
+        differences: Array,
+        y: Array,
+        *,
+        regressed: Mask,
+        allowed: Mask,
+        share: Array,
+        n_members: Indices,
+    ) -> None:
+        """A `share` of the variables is matched on. The others miss by zero, and must not dilute the miss."""
+        variables = self._variables
+        importance = regress(differences, y, regressed)
+        tolerance = variables.tolerance * share
+        found = match(differences, allowed, importance, tolerance, standardize=variables.standardize)
+        self.counterfactual[at] = (found.weights * y).sum(1)
+        self.variance[at] = 1 / np.maximum(n_members, 1) + (found.weights**2).sum(1)
+        self.mismatch[at] = found.mismatch / share
+        self.refined[at] = found.refined
+        self.converged[at] = found.converged
+        self.squares[at] = importance.squares
+        self.freedom[at] = importance.freedom
+        self.rho[at] = importance.coefficients[:, : variables.lags]
+        if self.weights.size:
+            self.weights[at] = found.weights

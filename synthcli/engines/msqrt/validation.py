@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthcli import progress
 from synthcli.engines.msqrt.path import Path, Solver
 from synthcli.numerics.arrays import Array, scale_of
 from synthcli.numerics.sqrt_lasso import lambda_max
+from synthcli.support import progress
 
 _DEPTH, _DEPTH_WHEN_WIDE = 0.01, 0.05  # with more donors than periods, small penalties only interpolate
 _EXTENSIONS = 30
@@ -30,7 +30,14 @@ class Curve:
         return float(tied[len(tied) // 2])
 
 
-def folds(n_pre: int, initial: int | None, window: int | None, step: int | None, most: int | None) -> list[Fold]:
+def folds(
+    n_pre: int,
+    *,
+    initial: int | None = None,
+    window: int | None = None,
+    step: int | None = None,
+    most: int | None = None,
+) -> list[Fold]:
     window = window or max(1, n_pre // 5)
     ends = range(initial or max(2, round(0.6 * n_pre)), n_pre - window + 1, step or window)
     return [(end, end + window) for end in ends][:most]
@@ -44,7 +51,7 @@ def default_grid(X: Array, Y: Array, size: int) -> Array:
     return np.geomspace(top, reach * (_DEPTH if X.shape[1] < len(X) else _DEPTH_WHEN_WIDE), size)
 
 
-def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], solver: Solver, extend: bool) -> Curve:
+def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], solver: Solver, *, extend: bool) -> Curve:
     """With `extend`, the grid goes on downward for as long as its last value is the best."""
     paths = [Path(X[:train], Y[:train], solver) for train, _ in schedule]
     penalties, errors, unconverged = list(grid), list[float](), 0

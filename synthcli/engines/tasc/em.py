@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from synthcli import progress
 from synthcli.engines.tasc.smoother import Observations, Parameters, Posterior, evidence, smooth
-from synthcli.numerics.arrays import Array, interpolated
+from synthcli.numerics.arrays import Array, Mask, interpolated
+from synthcli.support import progress
 
 FLOOR = 1e-12  # of a series' own mean square; it keeps the precision matrix within what Cholesky can factor
 _AR_RIDGE = 1e-8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Model:
     d: int
     iterations: int
@@ -28,7 +28,7 @@ class Learned:
     log_likelihoods: list[float]  # under the parameters that entered each iteration
     last_change: float  # the largest change in A or H
     shrinkage: float  # of a full R toward its diagonal
-    at_floor: Array  # (N,) units whose noise variance fell to the floor
+    at_floor: Mask  # (N,) units whose noise variance fell to the floor
 
 
 def learn(y: Array, model: Model) -> Learned:
@@ -80,7 +80,7 @@ def m_step(
     else:  # row by row, over what was observed
         spreads = np.tensordot(data.seen.T, P[1:], 1)
         Sigmas = spreads + np.tensordot(data.seen.T, now[:, :, None] * now[:, None], 1)
-        H = np.linalg.solve(Sigmas, (data.y.T @ now)[:, :, None])[:, :, 0]
+        H = np.asarray(np.linalg.solve(Sigmas, (data.y.T @ now)[:, :, None])[:, :, 0], float)
         residuals = (data.y - now @ H.T) * data.seen
         uncertainty = np.einsum("nd,nde,ne->n", H, spreads, H)
     R = np.maximum((np.einsum("tn,tn->n", residuals, residuals) + uncertainty) / data.counts, floor)

@@ -1,15 +1,16 @@
 """Counterfactuals from a learned model, and the choice of its dimension."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthcli import progress
 from synthcli.engines.tasc.em import Model, learn
 from synthcli.engines.tasc.smoother import Observations, Posterior, evidence, smooth
-from synthcli.errors import EstimationError
-from synthcli.numerics.arrays import Array, mean, scale_of
-from synthcli.panel.model import data_order
+from synthcli.numerics.arrays import Array, Indices, mean, scale_of
+from synthcli.panel import data_order
+from synthcli.support import progress
+from synthcli.support.errors import EstimationError
 
 _DIMENSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20)
 _PATIENCE = 3  # dimensions tried beyond the best so far
@@ -32,9 +33,9 @@ class Forecaster:
         self._pre = evidence(Observations(y[:n_pre] / self.scale), self.theta)
         self._post = Observations(y[n_pre:] / self.scale)
 
-    def posterior(self, target: int) -> Posterior:
-        """The states, given everything but the target's post-period."""
-        return smooth(self.theta, self._pre.then(evidence(self._post, self.theta, without=target)))
+    def posterior(self, hidden: Sequence[int]) -> Posterior:
+        """The states, given everything but the post-periods of these units."""
+        return smooth(self.theta, self._pre.then(evidence(self._post, self.theta, without=hidden)))
 
     def path(self, target: int, posterior: Posterior) -> tuple[Array, Array]:
         """The target's counterfactual (T,) and the standard deviation of an outcome about it."""
@@ -45,7 +46,7 @@ class Forecaster:
 
 @dataclass(frozen=True)
 class Search:
-    dimensions: Array
+    dimensions: Indices
     errors: Array
     best: int
 
@@ -54,7 +55,7 @@ def choose_dimension(pre: Array, model: Model) -> Search | None:
     """The d with the least error on the last quarter of the pre-period (T0, N); None if none can be held out.
 
     One unit's few held-out periods are too noisy to choose by, so the error is a geometric mean over units spread
-    through the panel, each hidden in turn. That also makes the choice the same whichever unit is the target.
+    through the block, each hidden in turn. That also makes the choice the same whichever unit is the target.
     """
     n_train = len(pre) - max(1, len(pre) // 4)
     seen = ~np.isnan(pre)
@@ -75,11 +76,11 @@ def choose_dimension(pre: Array, model: Model) -> Search | None:
     return Search(np.array(list(tried)), np.array(list(tried.values())), min(tried, key=tried.__getitem__))
 
 
-def _held_out_error(pre: Array, n_train: int, model: Model, probes: Array) -> float:
+def _held_out_error(pre: Array, n_train: int, model: Model, probes: Indices) -> float:
     """Infinite, and so empty in the validation table, at a dimension that the data cannot carry."""
     try:
         forecaster = Forecaster(pre, n_train, model)
-        paths = np.column_stack([forecaster.path(unit, forecaster.posterior(unit))[0] for unit in probes])
+        paths = np.column_stack([forecaster.path(unit, forecaster.posterior([unit]))[0] for unit in probes])
     except (EstimationError, np.linalg.LinAlgError):
         return np.inf
     squares = mean((pre[n_train:, probes] - paths[n_train:]) ** 2, 0)

@@ -5,13 +5,14 @@ block tridiagonal, so the cost is linear in the periods; with a diagonal R it is
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
 
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Indices
 
 _SOLVE_WHOLE = 110  # up to this many unknowns, the whole inverse costs less than the recursion's overhead
 
@@ -71,13 +72,14 @@ class Posterior:
         return float(coefficients.ravel() @ lapack.dpbtrs(self.factor, coefficients.ravel(), lower=1)[0])
 
 
-def evidence(data: Observations, theta: Parameters, without: int | None = None) -> Evidence:
-    """A missing cell, and all of unit `without`, is a zero in R^-1."""
+def evidence(data: Observations, theta: Parameters, without: Sequence[int] = ()) -> Evidence:
+    """A missing cell, and all of the units `without`, is a zero in R^-1."""
     if theta.R.ndim == 2:
         return _evidence_by_pattern(data, theta, without)
     inverse, log_terms = 1 / theta.R, np.log(2 * math.pi * theta.R)
-    if without is not None:
-        inverse[without] = log_terms[without] = 0.0
+    if len(without):
+        inverse[list(without)] = 0.0
+        log_terms[list(without)] = 0.0
     weighted = theta.H * inverse[:, None]
     if data.seen is None:
         precision = theta.H.T.dot(weighted)
@@ -87,11 +89,10 @@ def evidence(data: Observations, theta: Parameters, without: int | None = None) 
     return Evidence(precision, data.y.dot(weighted), data.squares.dot(inverse) + data.counts.dot(log_terms))
 
 
-def _evidence_by_pattern(data: Observations, theta: Parameters, without: int | None) -> Evidence:
+def _evidence_by_pattern(data: Observations, theta: Parameters, without: Sequence[int]) -> Evidence:
     """Full R: one factorisation for each distinct set of observed units."""
     seen = np.ones(data.y.shape, bool) if data.seen is None else data.seen > 0
-    if without is not None:
-        seen[:, without] = False
+    seen[:, list(without)] = False
     periods: dict[bytes, list[int]] = {}
     for t, pattern in enumerate(seen):
         if pattern.any():
@@ -150,7 +151,7 @@ def _whole_inverse(factor: Array) -> Array:
 
 def _covariances(diagonal: Array, below: Array) -> tuple[Array, Array]:
     """From the factor's blocks: G_t = -(L_{t+1,t} L_tt^-1)' and P_t = (L_tt L_tt')^-1 + G_t P_{t+1} G_t'."""
-    inverse = np.linalg.inv(diagonal)
+    inverse = np.asarray(np.linalg.inv(diagonal), float)
     gains_t = -(below @ inverse)
     covariances = _backward(_transposed(inverse) @ inverse, _transposed(gains_t), gains_t)
     return covariances, covariances[1:] @ gains_t[:-1]
@@ -189,14 +190,14 @@ def _identity(size: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _band_positions(T: int, d: int) -> Array:
+def _band_positions(T: int, d: int) -> Indices:
     """Where LAPACK's lower band, transposed, lies in the flattened block columns."""
     t, column, offset = np.ogrid[: T + 1, :d, : 2 * d]
     return ((t * 3 * d + column + offset) * d + column).reshape(-1, 2 * d)
 
 
 @lru_cache(maxsize=8)
-def _block_positions(T: int, d: int) -> Array:
+def _block_positions(T: int, d: int) -> Indices:
     """Where the diagonal blocks, and then those below them, lie in that flattened upper triangle."""
     t, row, column = np.indices((T + 1, d, d))
     i, j = (np.concatenate([t * d + index, (t[1:] - back) * d + index[1:]]) for index, back in ((row, 0), (column, 1)))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from synthcli.engines.linear import LinearFit, Refits
+from synthcli.engines.linear.fit import LinearFit, Resamples
 from synthcli.numerics.arrays import Array, scale_of
 from synthcli.numerics.least_squares import Restrictions
 from synthcli.numerics.ranks import conformal_bound, rank_p_value
@@ -59,13 +59,14 @@ class Selection:
         return f"{text} too ({_p(self.zero_intercept)}), so MSCc, which frees both, is chosen."
 
 
-def select(free: LinearFit, refits: Refits, size: int, alpha: float, region: Region) -> Selection:
-    """`free` is the MSCc fit, and `refits` are its refits on resamples of `size` periods."""
-    panel = free.panel
-    unit = np.array([1.0, scale_of(panel.treated[: panel.n_pre])])
+def select(free: LinearFit, resamples: Resamples, alpha: float, region: Region) -> Selection:
+    """`free` is the MSCc fit, and `resamples` are its refits."""
+    block = free.block
+    unit = np.array([1.0, scale_of(block.treated[: block.n_pre])])
     estimate = np.array([free.weights.sum(), free.intercept])
-    deviation = _rounded((estimate - [1.0, 0.0]) / unit) * math.sqrt(panel.n_pre)
-    draws = _rounded((np.column_stack([refits[0].sum(1), refits[1]]) - estimate) / unit) * math.sqrt(size)
+    deviation = _rounded((estimate - [1.0, 0.0]) / unit) * math.sqrt(block.n_pre)
+    refits = np.column_stack([resamples.weights.sum(1), resamples.intercepts])
+    draws = _rounded((refits - estimate) / unit) * math.sqrt(resamples.size)
     # The tiny ridge makes a deviation in a direction in which no resample moves count as infinitely far.
     values, vectors = np.linalg.eigh(draws.T @ draws / len(draws))
     whiten = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]) + (_ROUNDING / 100) ** 2)
@@ -76,9 +77,12 @@ def select(free: LinearFit, refits: Refits, size: int, alpha: float, region: Reg
 
 def _test(statistic: float, draws: Array, alpha: float, region: Region) -> Test:
     if region == "upper":
-        low, high, p_value = 0.0, conformal_bound(draws, alpha), rank_p_value(statistic, draws)
+        low = 0.0
+        high = conformal_bound(draws, alpha)
+        p_value = rank_p_value(statistic, draws)
     else:
-        low, high = -conformal_bound(-draws, alpha / 2), conformal_bound(draws, alpha / 2)
+        low = -conformal_bound(-draws, alpha / 2)
+        high = conformal_bound(draws, alpha / 2)
         p_value = min(1.0, 2 * min(rank_p_value(statistic, draws), rank_p_value(-statistic, -draws)))
     if statistic == 0:  # the restriction holds exactly, which the lower tail would otherwise reject
         return Test(0.0, (low, high), 1.0, False)

@@ -1,0 +1,72 @@
+"""Eighteen public panels with no treatment in them, and studies staged on them."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from synthcli.effects.cohorts import cohorts_of
+from synthcli.engines.base import AnyEngine
+from synthcli.numerics.arrays import Array, stream
+from synthcli.panel import Assignment, Block, Panel
+from synthcli.reading.datasets import cache_folder
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A panel, and the period at which a treatment is pretended to start."""
+
+    name: str
+    outcomes: Array
+    n_pre: int
+
+    @property
+    def n_units(self) -> int:
+        return self.outcomes.shape[1]
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return stream(0, zlib.crc32(f"{self.name} {self.n_pre} {purpose}".encode()))
+
+    def earlier(self) -> list["Stage"]:
+        """The same panel with up to two earlier starts, for classes that hold only a few distinct groups."""
+        n_post = min(len(self.outcomes) - self.n_pre, self.n_pre // 2)
+        starts = [self.n_pre - shift for shift in (max(1, n_post // 2), n_post)]
+        return [replace(self, outcomes=self.outcomes[: start + n_post], n_pre=start) for start in starts if start >= 6]
+
+    def staggered(self, units: list[int]) -> dict[int, int]:
+        """The units in three cohorts, spread over the first two thirds of the post-period."""
+        step = max(1, (len(self.outcomes) - self.n_pre) // 3)
+        return {unit: self.n_pre + step * (place % 3) for place, unit in enumerate(units)}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A study in which the true effect is zero."""
+
+    stage: Stage
+    starts: Mapping[int, int]
+    factor: float = 1.0  # that multiplies the treated units
+
+    @classmethod
+    def together(cls, stage: Stage, units: list[int], factor: float = 1.0) -> "Trial":
+        return cls(stage, dict.fromkeys(units, stage.n_pre), factor)
+
+    def blocks(self, engine: AnyEngine) -> list[Block]:
+        outcomes = self.stage.outcomes.copy()
+        outcomes[:, list(self.starts)] *= self.factor
+        T, N = outcomes.shape
+        panel = Panel(outcomes=outcomes, units=tuple(map(str, range(N))), periods=tuple(map(str, range(T))))
+        assignment = Assignment(tuple(self.starts.get(unit) for unit in range(N)), stop=T)
+        return [block.canonical() for block in cohorts_of(panel, assignment, engine).blocks]
+
+
+def stages() -> list[Stage]:
+    folder = cache_folder() / "arena"
+    if not folder.is_dir():
+        raise SystemExit(f"The panels are not in {folder}. docs/accuracy.md says what that folder holds.")
+    return [
+        Stage(row.panel, pd.read_csv(folder / f"{row.panel}.csv").iloc[:, 1:].to_numpy(float), row.n_pre)
+        for row in pd.read_csv(folder / "index.csv").itertuples()
+    ]

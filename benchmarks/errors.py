@@ -1,0 +1,84 @@
+"""Each estimator's error where there is no effect, against that of `sc`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from benchmarks.arena import Stage, Trial, stages
+from benchmarks.common import publish
+from synthcli.cli.meter import showing_progress
+from synthcli.effects.averages import effects_of
+from synthcli.effects.fits import refit_cohort
+from synthcli.effects.fitter import Fitter
+from synthcli.engines.registry import ENGINES, create
+from synthcli.numerics.arrays import Array, rms
+from synthcli.support.workers import Workers
+
+_TARGETS, _GROUPS = 24, 6
+
+
+def single(stage: Stage) -> list[Trial]:
+    units = stage.rng("targets").permutation(stage.n_units)[:_TARGETS]
+    return [Trial.together(stage, [unit]) for unit in units.tolist()]
+
+
+def _groups(stage: Stage) -> list[list[int]]:
+    rng = stage.rng("groups")
+    size = 6 if stage.n_units >= 24 else 3
+    return [rng.choice(stage.n_units, size, replace=False).tolist() for _ in range(_GROUPS)]
+
+
+def block(stage: Stage) -> list[Trial]:
+    return [Trial.together(stage, units) for units in _groups(stage)]
+
+
+def staggered(stage: Stage) -> list[Trial]:
+    return [Trial(stage, stage.staggered(units)) for units in _groups(stage)]
+
+
+def _error(name: str, trial: Trial) -> float:
+    """The RMSE of the effect by event time, which for one unit is its own post-period RMSE."""
+    engine = create(name)
+    cohorts = [refit_cohort(Fitter(engine), own) for own in trial.blocks(engine)]
+    return rms(effects_of(cohorts).by_event_time.effect)
+
+
+def _errors(name: str, design: Callable[[Stage], list[Trial]], workers: Workers) -> list[Array]:
+    return [np.array(workers.map(_error, name, design(stage), f"{name} on {stage.name}")) for stage in stages()]
+
+
+def _against(errors: list[Array], reference: list[Array]) -> Array:
+    return np.array([own.mean() / other.mean() for own, other in zip(errors, reference)])
+
+
+def _geometric(ratios: Array) -> float:
+    return float(np.exp(np.log(ratios).mean()))
+
+
+def main(workers: Workers) -> None:
+    errors = {
+        design: {name: _errors(name, design, workers) for name in ENGINES} for design in (single, block, staggered)
+    }
+    names = [stage.name for stage in stages()]
+    rows = []
+    for name in ENGINES:
+        own, reference = errors[single][name], errors[single]["sc"]
+        ratios = _against(own, reference)
+        # A unit with an exact copy among the donors has no error under sc, and so no ratio.
+        per_unit = [_geometric((a / np.maximum(b, 1e-300))[b > 1e-9 * b.mean()]) for a, b in zip(own, reference)]
+        rows.append(
+            {
+                "estimator": f"`{name}`",
+                "one unit": f"{_geometric(ratios):.3f}",
+                "per unit": f"{_geometric(np.array(per_unit)):.3f}",
+                "worst panel": f"{ratios.max():.2f} ({names[ratios.argmax()]})",
+                "blocks": f"{_geometric(_against(errors[block][name], errors[block]['sc'])):.3f}",
+                "staggered": f"{_geometric(_against(errors[staggered][name], errors[staggered]['sc'])):.3f}",
+            }
+        )
+    publish("accuracy.md", "errors", sorted(rows, key=lambda row: row["one unit"]))
+
+
+if __name__ == "__main__":
+    with Workers(-1) as pool, showing_progress():
+        main(pool)

@@ -1,0 +1,115 @@
+"""An assignment as one block for each start, less the units that cannot be studied."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from synthcli.engines.base import AnyEngine
+from synthcli.panel import Assignment, Block, Panel
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing
+
+_NAMED = 50  # units that are left out are named up to this many
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    blocks: list[Block]  # the earliest first
+    notices: list[Notice]
+
+
+def cohorts_of(panel: Panel, assignment: Assignment, engine: AnyEngine, *, not_yet_treated: bool = False) -> Cohorts:
+    """With `not_yet_treated`, later adopters are donors too, and each cohort is followed only until the next adopts."""
+    starts = list(assignment.cohorts)
+    if len(starts) == 1:
+        not_yet_treated = False
+    blocks = [_block(panel, assignment, start, not_yet_treated=not_yet_treated) for start in starts]
+    if not any(block.n_donors for block in blocks):
+        raise DataError(
+            "Every unit is treated, so none is left to be a donor. Add untreated units, or set "
+            "donors.not_yet_treated to true, so that later adopters serve."
+        )
+    usable = []
+    notices = []
+    for block in blocks:
+        kept, left_out = _usable_part(block, engine)
+        usable += [kept] if kept else []
+        notices += left_out
+    if not usable:
+        _refuse(max(blocks, key=lambda block: (block.n_donors > 0, block.n_pre)), engine, notices)
+    if not_yet_treated:
+        message = (
+            "Later adopters serve as donors, so each cohort counts only until the next one adopts. The ATT is thus "
+            "an average over the first periods of treatment, and is not the same quantity as without "
+            "donors.not_yet_treated."
+        )
+        notices.append(Notice("estimand_changed", message))
+    return Cohorts(usable, notices)
+
+
+def _block(panel: Panel, assignment: Assignment, start: int, *, not_yet_treated: bool) -> Block:
+    treated = assignment.cohorts[start]
+    donors = assignment.never_treated
+    later = {other: units for other, units in assignment.cohorts.items() if other > start}
+    if not_yet_treated and later:
+        donors = donors + [unit for units in later.values() for unit in units]
+        panel = panel.until(max(0, min(later) - assignment.washout))
+    return Block(
+        **vars(panel.with_units(treated + donors)),
+        n_treated=len(treated),
+        n_pre=max(0, start - assignment.washout),
+        washout=min(start, assignment.washout),
+        stop=assignment.stop,
+    )
+
+
+def _usable_part(block: Block, engine: AnyEngine) -> tuple[Block | None, list[Notice]]:
+    if why := _why_unusable(block, engine):
+        return None, [_left_out("cohort_left_out", block.treated_names, why)]
+    seen = ~np.isnan(block.treated)
+    no_past = seen[: block.n_pre].sum(0) < max(1, engine.fewest_values)
+    no_future = ~seen[block.counted].any(0) & ~no_past
+    outcome = block.names.outcome
+    reasons = {
+        f"there is too little {outcome} before the treatment": no_past,
+        f"there is no {outcome} after the treatment": no_future,
+    }
+    notices = [
+        _left_out("treated_left_out", [block.units[unit] for unit in np.flatnonzero(marked)], reason)
+        for reason, marked in reasons.items()
+        if marked.any()
+    ]
+    kept = np.flatnonzero(~no_past & ~no_future)
+    if len(kept) == block.n_treated:
+        return block, notices
+    return block.with_treated(kept) if len(kept) else None, notices
+
+
+def _why_unusable(block: Block, engine: AnyEngine) -> str | None:
+    if block.stop is not None and block.start >= block.stop:
+        return "the start comes after treatment.end"
+    if not block.counted:
+        return "the next cohort's washout begins before any treated period"
+    if not block.n_donors:
+        return f"no unit is still untreated in {block.periods[block.start]}"
+    if block.n_pre < engine.fewest_pre:
+        return (
+            f"a start in {block.periods[block.start]} leaves {count(block.n_pre, 'period')} to fit on, and "
+            f"{engine.title} needs {engine.fewest_pre}"
+        )
+    return None
+
+
+def _left_out(code: str, names: Sequence[str], why: str) -> Notice:
+    return Notice(code, f"Left out {listing(sorted(names), _NAMED)}: {why}.")
+
+
+def _refuse(block: Block, engine: AnyEngine, notices: list[Notice]) -> NoReturn:
+    """Where the pre-period is the obstacle, the engine knows which option to change."""
+    if block.n_pre < engine.fewest_pre:
+        engine.check(block)
+    reasons = " ".join(notice.message for notice in notices)
+    raise DataError(f"No treated unit can be studied. {reasons} Add the data, or change treatment.")

@@ -1,0 +1,130 @@
+"""Any block through any engine: unit by unit, all at once, or as their mean, whatever the engine itself takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from synthcli.engines.base import AnyEngine, Failure, Group, Prediction, attempt
+from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.series import filled_from_peers
+from synthcli.panel import Block
+
+Pool = Literal["each", "mean"]
+TREATED_MEAN = "treated mean"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    """Observed and counterfactual (T, k) over the same units: a column for each, or one for their mean."""
+
+    observed: Array
+    counterfactual: Array
+    lower: Array  # the method's own bounds; NaN where it has none
+    upper: Array
+    converged: bool
+    backtests: Sequence[Array] | None  # as in `Prediction`
+
+    @classmethod
+    def of(cls, observed: Array, predictions: Sequence[Prediction | Failure]) -> Self:
+        """From the predictions of its columns, in order. A failure stands for one column, and leaves it empty."""
+        blank = np.full((len(observed), 1), np.nan)
+        parts = [Prediction(blank) if isinstance(part, Failure) else part for part in predictions]
+        backtests = [part.backtests for part in parts if part.backtests is not None]
+
+        def joined(bounds: Sequence[Array | None]) -> Array:
+            pairs = zip(bounds, parts)
+            return np.hstack([part.counterfactual * np.nan if bound is None else bound for bound, part in pairs])
+
+        return cls(
+            observed=observed,
+            counterfactual=np.hstack([part.counterfactual for part in parts]),
+            lower=joined([part.lower for part in parts]),
+            upper=joined([part.upper for part in parts]),
+            converged=all(part.converged for part in parts),
+            backtests=[np.hstack(window) for window in zip(*backtests)] if len(backtests) == len(parts) else None,
+        )
+
+    @property
+    def gaps(self) -> Array:
+        return self.observed - self.counterfactual
+
+
+@dataclass(frozen=True)
+class Fitter:
+    engine: AnyEngine
+    pool: Pool | None = None  # by default, the method's own way
+
+    def pools(self, block: Block) -> bool:
+        """Whether this block's treated units are fitted as their mean."""
+        wanted = self.pool or ("mean" if self.engine.takes == "mean" else "each")
+        return wanted == "mean" and block.n_treated > 1
+
+    def tuned(self, tuning: Mapping[str, object]) -> Self:
+        return replace(self, engine=self.engine.with_options(tuning))
+
+    def pieces(self, block: Block) -> list[Block]:
+        """What the engine is given, in the order of the series."""
+        if self.pools(block):
+            return [block if self.engine.takes == "mean" else _as_one_unit(block)]
+        if self.engine.takes == "block" or block.n_treated == 1:
+            return [block]
+        return [block.with_treated([unit]) for unit in range(block.n_treated)]
+
+    def check(self, block: Block) -> None:
+        for piece in self.pieces(block):
+            self.engine.check(piece)
+
+    def observed(self, block: Block) -> Array:
+        """(T, k). In a mean, a unit's holes are filled from the others, so that it is always over all of them."""
+        return pooled_series(block.treated, block.n_pre) if self.pools(block) else block.treated
+
+    def refit(self, block: Block) -> Series | Failure:
+        """Without the method's own bounds. It fails only if every series does."""
+        results = [attempt(self.engine.refit, piece, band=False) for piece in self.pieces(block)]
+        return _gathered(self.observed(block), results)
+
+    def refit_groups(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Series | Failure]:
+        """Each group of donors in the place of the block's treated units."""
+        pooled = self.pools(block)
+        if pooled and self.engine.takes != "mean":
+            results = [[attempt(self._refit_mean, block, group, band=band)] for group in groups]
+        elif pooled or self.engine.takes == "block":
+            results = [[result] for result in self.engine.predict_groups(block, groups, band=band)]
+        else:
+            singles = [Group((target,), group.left_out) for group in groups for target in group.targets]
+            answers = iter(self.engine.predict_groups(block, singles, band=band))
+            results = [[next(answers) for _ in group.targets] for group in groups]
+        outcomes = [block.donors[:, list(group.targets)] for group in groups]
+        if pooled:
+            outcomes = [pooled_series(members, block.n_pre) for members in outcomes]
+        return [_gathered(observed, parts) for observed, parts in zip(outcomes, results)]
+
+    def _refit_mean(self, block: Block, group: Group, *, band: bool) -> Prediction:
+        return self.engine.refit(_as_one_unit(block.placebo(group.targets, group.left_out)), band=band)
+
+
+def pooled_series(members: Array, n_pre: int) -> Array:
+    """(T, 1): the mean of all `members` (T, m); NaN only where none has a value."""
+    if np.isnan(members).any():
+        members = filled_from_peers(members, n_pre)
+    return mean(members, 1)[:, None]
+
+
+def _as_one_unit(block: Block) -> Block:
+    def pooled(values: Array) -> Array:
+        return np.hstack([pooled_series(values[:, : block.n_treated], block.n_pre), values[:, block.n_treated :]])
+
+    return replace(
+        block,
+        outcomes=pooled(block.outcomes),
+        units=(TREATED_MEAN, *block.donor_names),
+        covariates={name: pooled(values) for name, values in block.covariates.items()},
+        n_treated=1,
+    )
+
+
+def _gathered(observed: Array, results: Sequence[Prediction | Failure]) -> Series | Failure:
+    failures = [result for result in results if isinstance(result, Failure)]
+    return failures[0] if len(failures) == len(results) else Series.of(observed, results)

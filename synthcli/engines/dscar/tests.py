@@ -1,0 +1,68 @@
+"""DSCAR's two tests (Zheng and Chen 2024, section 3)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from synthcli.engines.dscar.recursion import Paths, Variables
+from synthcli.numerics.arrays import Array, Mask, mean
+from synthcli.numerics.groups import draw_groups
+from synthcli.numerics.ranks import Interval, benjamini_hochberg, conformal_bounds, rank_p_value, symmetric_interval
+from synthcli.panel import Block
+
+
+@dataclass(frozen=True)
+class PreTest:
+    """Before the treatment every gap should be noise. NaN for a period without a gap."""
+
+    sigma: float
+    z: Array
+    p_values: Array
+    adjusted: Array
+
+
+def pre_period_test(real: Paths, n_pre: int) -> PreTest:
+    """A period that was matched without one of the variables, as the first is without its lag, tests nothing."""
+    testable = real.all_matched[0, :n_pre]
+    freedom = real.freedom[0, :n_pre] @ testable
+    sigma = math.sqrt(real.squares[0, :n_pre] @ testable / freedom) if freedom > 0 else math.nan
+    gaps = np.where(testable, real.gaps[0, :n_pre], np.nan)
+    z = gaps / ((sigma or math.nan) * np.sqrt(real.variance[0, :n_pre]))
+    p_values = 2 * ndtr(-np.abs(z))
+    return PreTest(sigma, z, p_values, benjamini_hochberg(p_values))
+
+
+@dataclass(frozen=True)
+class PlaceboTest:
+    gaps: Array  # (draws, T), on the real gap's scale
+    group_size: int
+    failed: int
+
+    def errors(self, periods: Mask) -> Array:
+        """Of the ATT over these periods."""
+        return mean(self.gaps[:, periods], 1)
+
+    def interval(self, att: float, periods: Mask, alpha: float) -> Interval:
+        return symmetric_interval(att, self.errors(periods), alpha, "normalised placebo test")
+
+    def half_widths(self, alpha: float) -> Array:
+        return conformal_bounds(np.abs(self.gaps), alpha)
+
+    def p_values(self, real: Array) -> Array:
+        sizes = [np.abs(column[~np.isnan(column)]) for column in self.gaps.T]
+        return np.where(np.isnan(real), np.nan, [rank_p_value(abs(gap), size) for gap, size in zip(real, sizes)])
+
+
+def normalised_placebos(
+    block: Block, variables: Variables, real: Paths, draws: int, rng: np.random.Generator
+) -> PlaceboTest:
+    """Groups of controls take the treated group's place, and each gap is multiplied by c_t(real) / c_t(placebo)."""
+    size = min(block.n_treated, block.n_donors // 2)
+    controls = variables.of_units(slice(block.n_treated, None))
+    paths = Paths(controls, draw_groups(block.n_donors, size, draws, rng))
+    gaps = paths.gaps * real.noise_scale() / paths.noise_scale()
+    gaps[:, np.isnan(real.gaps[0])] = np.nan
+    usable = ~np.isnan(mean(gaps[:, block.measured], 1))
+    return PlaceboTest(gaps[usable], size, int((~usable).sum()))

@@ -1,0 +1,112 @@
+"""Tables and figures that several engines describe in the same way."""
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Indices, Labels, labels, largest_first, mean
+from synthcli.numerics.prediction_intervals import Bounds, Noise
+from synthcli.panel import Block
+from synthcli.support.exhibits import SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table
+from synthcli.support.wording import percent
+
+
+def weights_table(block: Block, weights: Array, **more: Array) -> Table:
+    """For one treated series: every donor, the largest weight first."""
+    order = largest_first(weights, block.donor_names)
+    columns: dict[str, Column] = {
+        "unit": labels(block.treated_names * block.n_donors),
+        "donor": labels(block.donor_names)[order],
+        "weight": weights[order],
+    }
+    for name, values in more.items():
+        columns[name] = values[order]
+    return Table("weights", columns, "Donor weights")
+
+
+def weight_matrix(block: Block, weights: Array, **more: Array) -> Table:
+    """The weights (donors, treated) that are not zero: by unit, the largest first."""
+    donor, unit = np.nonzero(weights)
+    unit_rank = np.argsort(np.argsort(block.treated_names))
+    order = np.lexsort((-np.abs(weights[donor, unit]), unit_rank[unit]))
+    donor = donor[order]
+    unit = unit[order]
+    columns: dict[str, Column] = {
+        "unit": labels(block.treated_names)[unit],
+        "donor": labels(block.donor_names)[donor],
+        "weight": weights[donor, unit],
+    }
+    for name, values in more.items():
+        columns[name] = values[donor, unit]
+    return Table("weights", columns, "Donor weights")
+
+
+def donor_figure(block: Block, values: Array, *, name: str = "weights", label: str = "weight") -> Figure:
+    """A bar for each of the donors with the largest values."""
+    active = max(1, int(np.count_nonzero(values)))
+    order = largest_first(values, block.donor_names)[: min(SHOWN, active)]
+    bars = Bars([block.donor_names[donor] for donor in order], values[order])
+    title = f"Donor {label}"
+    if active > SHOWN:
+        title += f": the largest {SHOWN} of {active:,}"
+    chart = Chart(title, label, block.names.unit, [bars])
+    return Figure(name, [chart], f"Each donor's {label}. Donors at zero are not shown.")
+
+
+def tuning_table(option: str, candidates: Array | Indices, errors: Array) -> Table:
+    """The held-out error of each candidate value of an option."""
+    return Table("validation", {option: candidates, "rmse": errors})
+
+
+def tuning_figure(
+    option: str, candidates: Array | Indices, errors: Array, chosen: float, *, log: bool = False
+) -> Figure:
+    layers: list[Layer] = [
+        Line("held-out error", errors, "estimate", candidates, "both"),
+        Rule(f"chosen: {chosen:.4g}", chosen, "x"),
+    ]
+    chart = Chart(f"Choice of {option}", option, "root mean squared error", layers, log="x" if log else "")
+    caption = f"The error on held-out periods before the treatment, for each value of {option} that was tried."
+    return Figure("validation", [chart], caption)
+
+
+def block_details(block: Block, effects: Array, weights: Array) -> dict[str, object]:
+    """Of a fit with gaps `effects` (counted periods, treated) and `weights` (donors, treated)."""
+    return {
+        "att_t": dict(zip(labels(block.periods)[block.counted], mean(effects, 1))),
+        "unit_att": dict(sorted(zip(block.treated_names, mean(effects, 0)))),
+        "active_donors": dict(sorted(zip(block.treated_names, np.count_nonzero(weights, 0)))),
+    }
+
+
+def own_unit_columns(effects: Array, weights: Array, noise: Noise, alpha: float) -> dict[str, Column]:
+    """Each unit's own interval, for the table of effects by unit."""
+    att = mean(effects, 0)
+    low, high = noise.bounds(alpha, over_time=True)
+    return {
+        "lower": att - high,
+        "upper": att - low,
+        "active_donors": np.count_nonzero(weights, 0),
+        "lower_upper_are": [f"the method's own {percent(1 - alpha)} interval, not calibrated"] * len(att),
+    }
+
+
+def predictands(block: Block, effects: Array, noise: Noise, alpha: float) -> Table:
+    """Every predictand of Cattaneo et al. (2025) with its interval, for gaps `effects` (counted periods, treated)."""
+    units = labels(block.treated_names)
+    times = labels(block.periods)[block.counted]
+    blank = labels([""])
+
+    def rows(name: str, units: Labels, times: Labels, values: Array, errors: Bounds) -> list[Array | Labels]:
+        order = np.argsort(units)
+        numbers = [column[:, order].T.ravel() for column in (values, values - errors[1], values - errors[0])]
+        keys = [labels([name]).repeat(values.size), units[order].repeat(len(times)), np.tile(times, len(units))]
+        return [*keys, *numbers]
+
+    parts = [
+        rows("TAUA", blank, blank, np.array([[mean(effects)]]), noise.bounds(alpha, over_units=True, over_time=True)),
+        rows("TSUA", blank, times, mean(effects, 1)[:, None], noise.bounds(alpha, over_units=True)),
+        rows("TAUS", units, blank, mean(effects, 0)[None], noise.bounds(alpha, over_time=True)),
+        rows("TSUS", units, times, effects, noise.bounds(alpha)),
+        rows("simultaneous", units, times, effects, noise.simultaneous(alpha)),
+    ]
+    names = ("predictand", "unit", "time", "effect", "lower", "upper")
+    return Table("prediction_intervals", dict(zip(names, map(np.concatenate, zip(*parts)))))

@@ -1,0 +1,5 @@
+"""Units as draws from one Gaussian process over time."""
+
+from synthcli.engines.gp.engine import Gp
+
+__all__ = ["Gp"]

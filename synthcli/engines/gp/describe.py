@@ -1,0 +1,37 @@
+"""The members of a blend, as a table and a figure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthcli.engines.gp.ensemble import Blend
+from synthcli.numerics.arrays import mean, or_one, rms
+from synthcli.panel import Block
+from synthcli.support.exhibits import Column, Figure, Line, Table, time_chart
+
+
+def members_table(block: Block, blend: Blend, names: Sequence[str]) -> Table:
+    """`contribution` is `weight` x `att`, and adds up to the ATT. A member's `att` weights units by its say in each."""
+    gaps = (block.treated - blend.paths)[:, block.counted].reshape(len(names), -1)
+    say = np.where(np.isnan(gaps), np.nan, np.tile(blend.shares, len(block.counted)))
+    weight = mean(say, 1)
+    contribution = mean(say * gaps, 1)
+    columns: dict[str, Column] = {
+        "member": names,
+        "weight": weight,
+        "att": np.where(weight > 0, contribution / or_one(weight), mean(gaps, 1)),
+        "contribution": contribution,
+    }
+    errors = np.concatenate([np.empty((len(names), 0, block.n_treated)), *blend.errors], 1)
+    columns["backtest_rmse"] = rms(errors.reshape(len(names), -1), 1)
+    return Table("members", columns, "Members of the blend", shares=("weight", "contribution"))
+
+
+def members_figure(block: Block, blend: Blend, names: Sequence[str]) -> Figure:
+    """Over the cells that are observed, so that every line covers the same units."""
+    lines = [Line(block.label, mean(block.treated, 1), "observed")]
+    for name, share, path in zip(names, blend.shares.mean(1), blend.paths):
+        if share:
+            lines.append(Line(f"{name} ({share:.0%})", mean(np.where(np.isnan(block.treated), np.nan, path), 1)))
+    chart = time_chart(block.timeline, "The members of the blend", lines)
+    return Figure("members", [chart], "The counterfactual of each member that has a say, with its weight.")

@@ -1,0 +1,155 @@
+"""One way of predicting: a scale and a choice of donors, blended over every kernel and ridge strength.
+
+The blend follows how well each setting predicts the judges: donors, each left out in turn, over the periods that count.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from synthcli.engines.gp.kernels import KERNELS, carry, condition
+from synthcli.engines.gp.ridge import STRENGTHS, Ridge
+from synthcli.numerics.arrays import Array, Indices, Mask, batches, scale_of
+
+_MOST_JUDGES, _FEWEST_JUDGES = 60, 3
+_JUDGED_PERIODS = 32
+_SAY_OF_A_JUDGE = 0.25  # a setting's weight falls with each judge's mean squared error to this power
+_PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    ridge: Callable[[Array, Array], Ridge]
+    relative: bool  # each unit is divided by its recent size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecasts:
+    """For k targets."""
+
+    paths: Array  # (T, k)
+    judged: Array  # (k, judges) or (1, judges): their mean squared errors; NaN for one that was left out
+    weights: Array  # (N, k), summing to one
+    coefficients: Array  # (N, k): the same, as multipliers of the donors' own outcomes
+
+
+class Member:
+    """Fitted to complete donors (T, N). The first `n_judged` periods after `n_pre` judge its settings."""
+
+    def __init__(self, recipe: Recipe, donors: Array, n_pre: int, n_judged: int) -> None:
+        self._recipe = recipe
+        self._n_pre = n_pre
+        self._usual_size = scale_of(donors[:n_pre])
+        self._sizes = self._sizes_of(donors[:n_pre])
+        self._donors = donors / self._sizes
+        pre, post = np.split(self._donors, [n_pre])
+        reliability = _reliability(pre)
+        conditioned = [condition(kernel, pre, len(post)) for kernel in KERNELS]
+        self._ridges = [recipe.ridge(part.surprises, reliability) for part in conditioned]
+        # For each kernel: what the donors' own pasts did not foresee. The regressions predict this.
+        self._unforeseen = np.array([post.T - part.forecast for part in conditioned])
+
+        N = donors.shape[1]
+        self.judges = _spread(N, _MOST_JUDGES if N >= _FEWEST_JUDGES else 0)
+        self._judged_periods = _spread(n_judged, _JUDGED_PERIODS)
+        self._judge_weights = np.zeros((len(KERNELS) * len(STRENGTHS), 0, N))
+        self._judge_errors = np.zeros((*self._judge_weights.shape[:2], len(self._judged_periods)))
+        if len(self.judges):
+            weights, errors = self._left_out(self.judges[:, None])
+            self._judge_weights = weights[:, :, 0]
+            self._judge_errors = errors[:, :, 0][..., self._judged_periods]
+
+    def predict(self, pre: Array) -> Forecasts:
+        """New series, from their complete pre-periods (T0, k)."""
+        blend, judged = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
+        sizes = self._sizes_of(pre)
+        pre = pre / sizes
+        weights = np.zeros((pre.shape[1], self._donors.shape[1]))
+        post = np.zeros((pre.shape[1], self._unforeseen.shape[2]))
+        by_kernel = blend[0].reshape(len(KERNELS), -1)
+        for kernel, ridge, unforeseen, shares in zip(KERNELS, self._ridges, self._unforeseen, by_kernel):
+            own = condition(kernel, pre, post.shape[1])
+            mixed = np.tensordot(shares, ridge.weights(own.surprises), 1)
+            post += shares.sum() * own.forecast + mixed @ unforeseen
+            weights += mixed
+        return Forecasts(
+            paths=np.vstack([self._fitted(pre, weights), post.T]) * sizes,
+            judged=judged,
+            weights=weights.T,
+            coefficients=weights.T * sizes / self._sizes[:, None],
+        )
+
+    def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
+        cells = self._judge_weights.shape[0] * sets.shape[1] * sum(self._unforeseen.shape[1:])
+        parts = [self._predict_sets(batch) for batch in batches(sets, cells + self._judge_errors.size)]
+        return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
+
+    def carry(self) -> Array:
+        """(T1,): the share of a target's last pre-period gap that is carried to each later period."""
+        blend, _ = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
+        shares = blend[0].reshape(len(KERNELS), -1).sum(1)
+        return shares @ np.array([carry(kernel, self._n_pre, self._unforeseen.shape[2]) for kernel in KERNELS])
+
+    def _predict_sets(self, sets: Indices) -> tuple[Array, Array]:
+        weights, errors = self._left_out(sets)
+        # A judge leans on the set's members. With their outcomes replaced by their predictions, nothing that they did
+        # after the start can reach their own blend.
+        leaning = self._judge_weights[:, :, sets].transpose(2, 0, 1, 3)
+        judge_errors = self._judge_errors + leaning @ errors[..., self._judged_periods].swapaxes(0, 1)
+        outside = (self.judges[:, None] != sets[:, None]).all(2)
+        blend, judged = self._blend(judge_errors, outside)
+
+        members = self._donors[:, sets.ravel()]
+        mixed_weights = np.einsum("ps,spmn->pmn", blend, weights).reshape(sets.size, -1)
+        mixed_errors = np.einsum("ps,spmt->tpm", blend, errors).reshape(-1, sets.size)
+        fitted = self._fitted(members[: self._n_pre], mixed_weights)
+        paths = np.vstack([fitted, members[self._n_pre :] - mixed_errors])
+        return paths.reshape(-1, *sets.shape) * self._sizes[sets], judged
+
+    def _left_out(self, sets: Indices) -> tuple[Array, Array]:
+        """For every setting: the weights (S, P, m, N) and errors (S, P, m, T1) of the sets' members."""
+        weights = np.array([ridge.weights_without(sets) for ridge in self._ridges])
+        predicted = weights.reshape(len(KERNELS), -1, weights.shape[-1]) @ self._unforeseen
+        errors = self._unforeseen[:, None, sets] - predicted.reshape(*weights.shape[:-1], -1)
+        return weights.reshape(-1, *weights.shape[2:]), errors.reshape(-1, *errors.shape[2:])
+
+    def _blend(self, errors: Array, present: Mask) -> tuple[Array, Array]:
+        """The settings' weights (P, S), and the blend's mean squared error (P, J), from errors (P, S, J, periods)."""
+        squares = np.einsum("psjt,psjt->psj", errors, errors)
+        loss = (log_loss(squares, axis=1) * present[:, None]).sum(2)
+        blend = softmax(-_SAY_OF_A_JUDGE * loss, axis=1)
+        blended = np.einsum("ps,psjt->pjt", blend, errors) * self._sizes[self.judges, None]
+        return blend, np.where(present, (blended**2).mean(2), np.nan)
+
+    def _fitted(self, pre: Array, weights: Array) -> Array:
+        """(T0, k): the weighted donors, shifted to each target's mean."""
+        mixed = self._donors[: self._n_pre] @ weights.T
+        return mixed + (pre - mixed).mean(0)
+
+    def _sizes_of(self, pre: Array) -> Array:
+        if not self._recipe.relative:
+            return np.full(pre.shape[1], self._usual_size)
+        magnitude = np.abs(pre)
+        recent = magnitude[-max(1, len(pre) // 4) :].mean(0)
+        sizes = np.maximum(recent, magnitude.mean(0) / 10)  # a series that has died away has not become tiny
+        return np.where(sizes > 0, sizes, self._usual_size)
+
+
+def log_loss(squares: Array, *, axis: int) -> Array:
+    """The log of mean squared errors that are rivals along `axis`. All zero, they tie."""
+    return np.log(squares + _PERFECT * squares.mean(axis, keepdims=True) + np.finfo(float).tiny)
+
+
+def _reliability(pre: Array) -> Array:
+    """(N,): less for a donor that moves a lot on its own."""
+    variance = np.diff(pre - np.median(pre, axis=1, keepdims=True), axis=0).var(0)
+    return 1 / (variance + np.median(variance) / 2 + 1e-6 * variance.mean() + 1e-22)
+
+
+def _spread(n: int, most: int) -> Indices:
+    """Up to `most` of 0, ..., n - 1, evenly spaced."""
+    return np.linspace(0, n - 1, min(n, most)).round().astype(np.intp)

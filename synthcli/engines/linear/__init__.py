@@ -1,0 +1,1 @@
+"""Constrained least squares for one treated series, with its band and interval. It serves `sc` and `tssc`."""

@@ -1,0 +1,154 @@
+"""MSQRT: all treated units at once, each a sparse mix of donors, under one penalty."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from synthcli.engines.bands import AveragedBandOptions, band_details, with_band
+from synthcli.engines.base import Cost, Engine, Estimate, Prediction
+from synthcli.engines.exhibits import (
+    block_details,
+    own_unit_columns,
+    predictands,
+    tuning_figure,
+    tuning_table,
+    weight_matrix,
+)
+from synthcli.engines.msqrt.describe import solver_notices, weights_figure
+from synthcli.engines.msqrt.path import Path, Solver
+from synthcli.engines.msqrt.validation import Curve, Fold, cross_validate, default_grid, folds
+from synthcli.numerics.sqrt_lasso import Solution
+from synthcli.panel import Block
+from synthcli.support import limits
+from synthcli.support.errors import SpecError
+from synthcli.support.strict import as_list
+from synthcli.support.wording import count, number
+
+Penalty = Annotated[float, Field(gt=0)]
+_REFIT_TOLERANCE = 1e-3  # a placebo's error need not be known to four digits
+
+
+class MsqrtOptions(AveragedBandOptions):
+    lambda_: Penalty | None = Field(None, alias="lambda", description="A fixed penalty, in the outcome's unit.")
+    n_lambda: int = Field(15, ge=2, le=1000, description="Size of the grid taken from the data.")
+    lambdas: Annotated[list[Penalty], Field(min_length=1, max_length=1000), BeforeValidator(as_list)] | None = Field(
+        None, description="A grid of your own."
+    )
+    cv_initial_train: int | None = Field(None, ge=2, description="First training window; by default 0.6 T0.")
+    cv_val_window: int | None = Field(None, ge=1, description="Validation window; by default T0 // 5.")
+    cv_step: int | None = Field(None, ge=1, description="Step between folds; by default the validation window.")
+    cv_folds: int | None = Field(None, ge=1, description="Use at most this many folds, the earliest.")
+    solver: Literal["admm", "cvxpy"] = Field("admm", description="cvxpy is the slow reference.")
+    tol: float = Field(1e-4, ge=1e-12, lt=1, description="Relative duality gap at which ADMM stops.")
+    max_iter: int = Field(20_000, ge=1, le=limits.ITERATIONS, description="The most ADMM iterations in one solve.")
+
+
+@dataclass(frozen=True)
+class MsqrtSolution:
+    penalty: float
+    optimum: Solution
+    curve: Curve | None  # where the penalty was searched for
+
+
+class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
+    title = "MSQRT"
+    when = "Many units treated at the same time, and a wide donor pool."
+    brief = (
+        "The multivariate square-root lasso fits all treated units at once, each as a sparse combination of untreated "
+        "units, with one penalty that is chosen on held-out periods before the treatment."
+    )
+    citation = "Shen, Song and Abadie (2025), arXiv:2510.22828. Intervals: Cattaneo et al. (2025), arXiv:2210.05026."
+    Options = MsqrtOptions
+    takes = "block"
+    placebo_groups = 39
+
+    @property
+    def fewest_pre(self) -> int:
+        n_pre = 2
+        while self.options.lambda_ is None and not self._folds(n_pre):
+            n_pre = max(n_pre + 1, self.options.cv_initial_train or 0, self.options.cv_val_window or 0)
+        return n_pre
+
+    def check(self, block: Block) -> None:
+        if self.options.lambda_ is not None and self.options.lambdas:
+            raise SpecError("options.lambda fixes the penalty, and options.lambdas searches for it. Keep one.")
+        if self.options.lambda_ is None and block.n_pre >= 2 and not self._folds(block.n_pre):
+            raise SpecError(
+                f"No validation fold fits in {count(block.n_pre, 'pre-period')}. Lower options.cv_initial_train or "
+                "options.cv_val_window, or fix options.lambda."
+            )
+        super().check(block)
+
+    def cost(self, block: Block) -> Cost:
+        cells = block.outcomes.size
+        each = 3e-3 + 3e-7 * cells if block.n_treated == 1 else 1e-3 + 4e-8 * cells
+        refit = block.n_treated * each
+        if self.options.lambda_ is not None:
+            return Cost(fit=refit, refit=refit, placebo=each)
+        return Cost(fit=(4 if block.n_treated == 1 else 25) * refit, refit=refit, placebo=each, tuning=3 * refit)
+
+    def solve(self, block: Block) -> MsqrtSolution:
+        options = self.options
+        X = block.donors[: block.n_pre]
+        Y = block.treated[: block.n_pre]
+        solver = Solver(options.solver, options.tol, options.max_iter)
+        penalty = options.lambda_
+        curve = None
+        if penalty is None:
+            grid = np.unique(options.lambdas)[::-1] if options.lambdas else default_grid(X, Y, options.n_lambda)
+            curve = cross_validate(X, Y, grid, self._folds(block.n_pre), solver, extend=not options.lambdas)
+            penalty = curve.best
+        return MsqrtSolution(penalty, Path(X, Y, solver).solve(penalty), curve)
+
+    def predict_from(self, block: Block, solution: MsqrtSolution, *, band: bool = True) -> Prediction:
+        counterfactual = block.donors @ solution.optimum.theta
+        prediction = Prediction(counterfactual, converged=solution.optimum.gap <= self.options.tol)
+        return with_band(prediction, block.n_pre, self.options.noise(block, counterfactual).bounds(self.alpha))
+
+    def describe(self, block: Block, solution: MsqrtSolution) -> Estimate:
+        prediction = self.predict_from(block, solution)
+        theta = solution.optimum.theta
+        effects = prediction.gaps(block)[block.counted]
+        noise = self.options.noise(block, prediction.counterfactual)
+        details = {
+            "lambda": solution.penalty,
+            "objective": solution.optimum.objective,
+            "duality_gap": solution.optimum.gap,
+            "iterations": solution.optimum.iterations,
+            "converged": prediction.converged,
+            **block_details(block, effects, theta),
+            "time_dependence": self.options.time_dependence,
+            **band_details(in_sample=False),
+        }
+        tables = [weight_matrix(block, theta), predictands(block, effects, noise, self.alpha)]
+        figures = [weights_figure(block, theta)]
+        if curve := solution.curve:
+            tables.append(tuning_table("lambda", curve.penalties, curve.errors))
+            figures.append(tuning_figure("lambda", curve.penalties, curve.errors, solution.penalty, log=True))
+        how = "chosen on held-out pre-periods" if curve else "fixed"
+        active = np.count_nonzero(theta, 0).mean()
+        finding = f"Lambda is {number(solution.penalty, 3)}, {how}. A treated unit uses {active:.1f} donors on average."
+        return Estimate(
+            prediction=prediction,
+            interval=noise.interval(prediction.att(block), self.alpha),
+            influence=np.abs(theta).sum(1),
+            details=details,
+            findings=[finding],
+            notices=solver_notices(solution.optimum, curve, self.options.tol, own_grid=bool(self.options.lambdas)),
+            tables=tables,
+            figures=figures,
+            by_unit=own_unit_columns(effects, theta, noise, self.alpha),
+            tuning={"lambda_": solution.penalty, "lambdas": None, "tol": max(self.options.tol, _REFIT_TOLERANCE)},
+        )
+
+    def _folds(self, n_pre: int) -> list[Fold]:
+        options = self.options
+        return folds(
+            n_pre,
+            initial=options.cv_initial_train,
+            window=options.cv_val_window,
+            step=options.cv_step,
+            most=options.cv_folds,
+        )

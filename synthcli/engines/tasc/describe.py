@@ -1,0 +1,65 @@
+"""A fitted TASC model as tables and a figure."""
+
+import numpy as np
+
+from synthcli.engines.tasc.forecast import Forecaster
+from synthcli.engines.tasc.smoother import Posterior
+from synthcli.numerics.arrays import Array, Labels, labels, mean, rms
+from synthcli.panel import Block
+from synthcli.support.exhibits import Band, Chart, Figure, Layer, Line, Table, time_chart
+
+_STATES_SHOWN = 6
+
+
+def influence(block: Block, forecaster: Forecaster) -> Array:
+    """Each donor's coefficient in one period's estimate of the treated unit, times the donor's variation."""
+    H = forecaster.theta.H
+    weighted = H[1:] / forecaster.theta.noise_variances[1:, None]
+    coefficients = weighted @ np.linalg.lstsq(H[1:].T @ weighted, H[0])[0]
+    return np.abs(coefficients) * rms(block.donors - mean(block.donors, 0), 0)
+
+
+def model_tables(block: Block, forecaster: Forecaster, posterior: Posterior) -> list[Table]:
+    """The learned parameters in the outcome's own unit, and the smoothed states."""
+    theta = forecaster.theta
+    units = labels(block.units)
+    states = labels([f"x{k + 1}" for k in range(forecaster.model.d)])
+    R = theta.R * forecaster.scale**2
+    parts = [
+        _entries("A", theta.A, states, states),
+        _entries("Q", theta.Q, states, states),
+        _entries("P0", theta.P0, states, states),
+        _entries("m0", theta.m0[:, None], states, labels([""])),
+        _entries("H", theta.H * forecaster.scale, units, states),
+        (labels(["R"] * len(R)), units, units, R) if forecaster.model.diagonal_R else _entries("R", R, units, units),
+    ]
+    parameters = dict(zip(("parameter", "row", "column", "value"), map(np.concatenate, zip(*parts))))
+    smoothed = {
+        "time": block.times.repeat(len(states)),
+        "state": np.tile(states, len(block.periods)),
+        "mean": posterior.means[1:].ravel(),
+        "sd": _state_deviations(posterior).ravel(),
+    }
+    return [Table("parameters", parameters), Table("states", smoothed)]
+
+
+def _entries(name: str, matrix: Array, rows: Labels, columns: Labels) -> tuple[Labels, Labels, Labels, Array]:
+    return labels([name]).repeat(matrix.size), rows.repeat(len(columns)), np.tile(columns, len(rows)), matrix.ravel()
+
+
+def model_figure(block: Block, posterior: Posterior, trace: Array) -> Figure:
+    means = posterior.means[1:].T[:_STATES_SHOWN]
+    deviations = _state_deviations(posterior).T
+    layers: list[Layer] = [Band("", path - 2 * sd, path + 2 * sd, "series") for path, sd in zip(means, deviations)]
+    layers += [Line(f"x{k}", path) for k, path in enumerate(means, 1)]
+    climb = Line("", trace, "estimate", np.arange(1, len(trace) + 1))
+    charts = [
+        time_chart(block.timeline, "Smoothed states", layers, "state"),
+        Chart("Progress of EM", "iteration", "log-likelihood", [climb]),
+    ]
+    caption = "The hidden states that all units share, within two standard deviations, and the fit as EM ran."
+    return Figure("states", charts, caption, columns=2)
+
+
+def _state_deviations(posterior: Posterior) -> Array:
+    return np.sqrt(np.maximum(np.einsum("tii->ti", posterior.covariances[1:]), 0.0))

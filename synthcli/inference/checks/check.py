@@ -1,0 +1,19 @@
+"""What a check gives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from synthcli.support.exhibits import Figure, Notice, Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    summary: Mapping[str, object] | None  # with None, a notice says why
+    finding: str = ""
+    tables: Sequence[Table] = ()
+    figures: Sequence[Figure] = ()
+    notices: Sequence[Notice] = ()
+
+
+def not_run(check: str, reason: str, notices: Sequence[Notice] = ()) -> Check:
+    return Check(summary=None, notices=[*notices, Notice("check_not_run", f"The check {check} did not run: {reason}")])

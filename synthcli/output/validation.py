@@ -1,0 +1,68 @@
+"""What `validate` tells of a study that is ready to run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from synthcli.output.document import panel_record
+from synthcli.output.encoding import Document
+from synthcli.output.page import Page
+from synthcli.output.summary import panel_facts
+from synthcli.panel import Block
+from synthcli.reading.load import Loaded
+from synthcli.spec.load import Study
+from synthcli.support.exhibits import Notice, Table
+from synthcli.support.wording import count, listing, number
+
+
+@dataclass(frozen=True)
+class Validation:
+    page: Page
+    tables: list[Table]
+    document: Document
+    notices: list[Notice]
+
+
+def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices: list[Notice]) -> Validation:
+    spec = study.spec
+    first = blocks[0]
+    missing = int(np.isnan(loaded.panel.outcomes).sum())
+    low = min(float(np.nanmin(block.outcomes)) for block in blocks)
+    high = max(float(np.nanmax(block.outcomes)) for block in blocks)
+    how = [f"{key.replace('_', ' ')} {listing(v) if isinstance(v, list) else v}" for key, v in loaded.how.items()]
+    facts = [
+        ("Data", spec.data.dataset or str(spec.data.path)),
+        ("Read as", "; ".join(how)),
+        *panel_facts(blocks),
+        ("Donors", listing(sorted(first.donor_names))),
+        ("Outcome", f"{first.names.outcome}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
+    ]
+    if first.covariates:
+        facts.append(("Covariates", listing(list(first.covariates))))
+    document = {
+        "name": spec.name,
+        "estimator": spec.estimator,
+        "read": loaded.how,
+        "panel": panel_record(blocks),
+        "outcome": {"min": low, "max": high, "missing": missing},
+    }
+    page = Page(
+        f"{spec.name}: {study.engine.title}", "The spec and its data are valid.", facts=facts, whole=["cohorts"]
+    )
+    return Validation(page, [_cohorts_table(blocks)] if len(blocks) > 1 else [], document, notices)
+
+
+def _cohorts_table(blocks: Sequence[Block]) -> Table:
+    rows = [
+        {
+            "cohort": block.periods[block.start],
+            "units": block.n_treated,
+            "periods before": block.n_pre,
+            "periods that count": len(block.counted),
+            "donors": block.n_donors,
+            "treated": listing(sorted(block.treated_names), 4),
+        }
+        for block in blocks
+    ]
+    return Table.of_rows("cohorts", rows, "Cohorts")

@@ -1,0 +1,70 @@
+"""Outcomes by period and unit. A panel knows no treatment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Indices, Labels, labels
+
+Holes = Literal["none", "donors", "all"]  # the missing cells that an engine can fit around
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the user calls the columns."""
+
+    unit: str = "unit"
+    time: str = "time"
+    outcome: str = "outcome"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel:
+    """Periods down, units across. A missing cell is NaN."""
+
+    outcomes: Array
+    units: tuple[str, ...]
+    periods: tuple[str, ...]
+    position: tuple[float, ...] | None = None  # the periods as numbers, where they are plain numbers
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+    names: Names = Names()
+
+    @property
+    def times(self) -> Array | Indices | Labels:
+        """The periods as a table's column: numbers where they are numbers, otherwise the user's own text."""
+        if self.position is None:
+            return labels(self.periods)
+        numbers = np.array(self.position, float)
+        if (numbers == np.round(numbers)).all():
+            return numbers.astype(np.intp)
+        return numbers
+
+    def with_units(self, columns: Sequence[int] | Indices) -> Self:
+        """These columns alone, in this order."""
+        chosen = np.asarray(columns, np.intp)
+        return replace(
+            self,
+            outcomes=self.outcomes[:, chosen],
+            units=tuple(self.units[column] for column in chosen.tolist()),
+            covariates={name: values[:, chosen] for name, values in self.covariates.items()},
+        )
+
+    def until(self, n_periods: int) -> Self:
+        """The first `n_periods` periods alone."""
+        return replace(
+            self,
+            outcomes=self.outcomes[:n_periods],
+            periods=self.periods[:n_periods],
+            position=self.position and self.position[:n_periods],
+            covariates={name: values[:n_periods] for name, values in self.covariates.items()},
+        )
+
+
+def data_order(values: Array) -> Indices:
+    """The columns in lexical order of their values, first period first."""
+    head = np.nan_to_num(values[:8], nan=np.inf)
+    order = np.lexsort(head[::-1])
+    tied = (head[:, order[1:]] == head[:, order[:-1]]).all(0).any()
+    return np.lexsort(values[::-1]) if tied else order

@@ -1,0 +1,91 @@
+"""What a spec asks of the data: the `data`, `treatment` and `donors` sections."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from synthcli.support.strict import Strict, Text, Texts, as_list
+
+
+def _units(value: object) -> object:
+    """Checked here, so that a mistake gets one message and not one for each form that it might have had."""
+    items = list(value.values()) if isinstance(value, dict) else as_list(value)
+    if not isinstance(items, list) or any(isinstance(item, list | dict) for item in items):
+        raise ValueError("should be a list of units, or `unit: start` pairs.")
+    if None in items:
+        raise ValueError("has an empty entry. Give each unit a name, and in `unit: start` pairs a start.")
+    return value
+
+
+Units = Annotated[Texts | dict[str, Text], BeforeValidator(_units)]
+
+
+class Reading(Strict):
+    """How to read a file, where that cannot be seen from the file."""
+
+    encoding: str | None = Field(None, description="Such as cp1250; by default, detected.")
+    delimiter: str | None = Field(None, description="One character, or tab; by default, detected.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark; by default, detected.")
+    header_row: int | None = Field(
+        None, ge=1, description="The line that holds the column names; by default, detected."
+    )
+    sheet: Text | None = Field(None, description="The sheet of an xlsx file.")
+    time_format: str | None = Field(None, description="Such as %d/%m/%Y, where the periods are ambiguous.")
+
+
+class Data(Reading):
+    path: Text | None = Field(None, description="The data file, relative to the spec; - is standard input.")
+    dataset: str | None = Field(None, description="In place of path: a set from `synthcli data list`.")
+    layout: Literal["long", "wide"] = Field("long", description="long has a row for each unit and period.")
+    unit: Text | None = Field(None, description="The column of unit names. In a wide file: periods run across.")
+    time: Text | None = Field(None, description="The column of periods. Optional in a wide file: rows count from 1.")
+    outcome: Text | None = Field(None, description="The outcome column. In a wide file, only a label.")
+    from_: Text | None = Field(None, alias="from", description="The first period to use.")
+    to: Text | None = Field(None, description="The last period to use.")
+    missing: Literal["error", "drop_units", "interpolate"] = Field(
+        "error", description="What to do about holes. With error, an estimator that takes holes gets them."
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.path is not None and self.dataset is not None:
+            raise ValueError("has both path and dataset. Keep one.")
+        lacking = [key for key in ("unit", "time", "outcome") if getattr(self, key) is None]
+        if self.layout == "long" and lacking:
+            keys = " and ".join(f"data.{key}" for key in lacking)
+            raise ValueError(f"needs {keys}: a column's name. If each unit has a column, set data.layout to wide.")
+        return self
+
+
+class Treatment(Strict):
+    units: Units | None = Field(None, description="The treated units; or each with its own start, as unit: period.")
+    start: Text | None = Field(None, description="The first treated period.")
+    column: Text | None = Field(None, description="In place of units: a 0/1 column. With start, it marks the units.")
+    start_column: Text | None = Field(
+        None, description="In place of units: a column with each unit's start; empty or 0 for never."
+    )
+    end: Text | None = Field(None, description="The last period that counts toward the effect.")
+    washout: int = Field(0, ge=0, description="Periods just before each start that neither fit nor count.")
+    pool: Literal["each", "mean"] | None = Field(
+        None, description="Fit every treated unit, or their mean. By default, the method's own way."
+    )
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        ways = [key for key in ("units", "column", "start_column") if getattr(self, key) not in (None, [], {})]
+        if len(ways) > 1:
+            raise ValueError(f"has both {ways[0]} and {ways[1]}. Keep one.")
+        own_starts = isinstance(self.units, dict) or self.start_column is not None
+        if own_starts and self.start is not None:
+            raise ValueError("gives each unit its own start, and also has start. Remove start.")
+        if not ways or (self.column is None and not own_starts and self.start is None):
+            raise ValueError("needs units and start, units with a start each, column, or start_column.")
+        return self
+
+
+class Donors(Strict):
+    include: Texts | None = Field(None, description="Use only these untreated units.")
+    exclude: Texts = Field([], description="Leave these units out.")
+    not_yet_treated: bool = Field(
+        False, description="Later adopters serve as donors too, and each cohort counts until the next adopts."
+    )

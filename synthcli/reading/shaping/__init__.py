@@ -1,0 +1,1 @@
+"""Rows to a panel: filter, combine, lay on a grid, assign roles, settle holes."""

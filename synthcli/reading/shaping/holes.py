@@ -1,0 +1,117 @@
+"""Missing cells: kept for an engine that takes them, or dropped, filled or refused as `data.missing` says."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Mask, interpolated
+from synthcli.panel import Block, Holes
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """What the estimator called `title` can cope with."""
+
+    title: str
+    holes: Holes
+    fewest_values: int = 0  # that a donor needs before the start
+
+
+def settle_holes(block: Block, policy: str, tolerance: Tolerance) -> tuple[Block, list[Notice]]:
+    notices: list[Notice] = []
+    seen = ~np.isnan(block.donors)
+    if policy == "drop_units":
+        block, notices = _drop_donors(block, _holes(block)[:, block.n_treated :].sum(0) > 0, "holes")
+    elif tolerance.holes != "none":
+        block, notices = _drop_donors(block, seen.sum(0) == 0, "no values")
+    if policy == "interpolate":
+        block, filled = _interpolate(block)
+        notices += filled
+    n_values = (~np.isnan(block.donors[: block.n_pre])).sum(0)
+    block, late = _drop_donors(block, n_values < tolerance.fewest_values, "too few values before the treatment")
+    notices += late
+
+    holes = _holes(block)
+    if not block.suits(tolerance.holes):
+        raise _refusal(block, holes, tolerance)
+    if holes.any():
+        message = (
+            f"{tolerance.title} works around {_cells(block, holes)}. If an absent row or an empty cell means 0, as for "
+            "a day without sales, set data.missing to zero."
+        )
+        notices.append(Notice("missing_cells", message))
+    return block, notices
+
+
+def _refusal(block: Block, holes: Mask, tolerance: Tolerance) -> DataError:
+    obstacles = holes.copy()
+    obstacles[block.n_pre :, : block.n_treated] = False
+    obstacles[:, block.n_treated :] &= tolerance.holes == "none"
+    remedy = "interpolate" if obstacles[:, : block.n_treated].any() else "interpolate or drop_units"
+    return DataError(
+        f"{tolerance.title} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy} (or to "
+        "zero, if they mean 0), or use an estimator that takes holes (auto, gp, tasc, dscar)."
+    )
+
+
+def _holes(block: Block) -> Mask:
+    """A covariate that no unit has in the first period, as a lag has not, makes no hole."""
+    holes = np.isnan(block.outcomes)
+    for values in block.covariates.values():
+        holes[1:] |= np.isnan(values[1:])
+        holes[0] |= np.isnan(values[0]) & ~np.isnan(values[0]).all()
+    return holes
+
+
+def _cells(block: Block, holes: Mask) -> str:
+    units = sorted(np.flatnonzero(holes.any(0)), key=block.units.__getitem__)
+    named = [
+        f"{block.units[i]} ({listing([block.periods[t] for t in np.flatnonzero(holes[:, i])], 4)})" for i in units[:8]
+    ]
+    return f"{count(int(holes.sum()), 'missing cell')}: {listing(named, total=len(units))}"
+
+
+def _drop_donors(block: Block, marked: Mask, why: str) -> tuple[Block, list[Notice]]:
+    if not marked.any():
+        return block, []
+    if marked.all():
+        raise DataError(
+            f"Every donor has {why}, so none is left. Set data.missing to interpolate, or narrow data.from and data.to."
+        )
+    names = sorted(name for name, dropped in zip(block.donor_names, marked) if dropped)
+    message = f"Dropped {count(len(names), 'donor')} with {why}: {listing(names, 50)}."
+    return block.without_donors(np.flatnonzero(marked)), [Notice("units_dropped", message)]
+
+
+def _interpolate(block: Block) -> tuple[Block, list[Notice]]:
+    outcomes = _filled(block, block.outcomes, block.names.outcome)
+    # A treated unit that stops reporting has no later outcomes to measure an effect on.
+    reports_later = np.cumsum(~np.isnan(block.treated[::-1]), 0)[::-1] > 0
+    outcomes[:, : block.n_treated][~reports_later] = np.nan
+    covariates = {name: _filled(block, values, name) for name, values in block.covariates.items()}
+    result = replace(block, outcomes=outcomes, covariates=covariates)
+    filled = _holes(block) & ~np.isnan(outcomes)
+    message = (
+        f"Filled {_cells(block, filled)}. A hole at either end, or beside the treatment's start, takes the nearest "
+        "value."
+    )
+    return result, [Notice("interpolated", message)] if filled.any() else []
+
+
+def _filled(block: Block, values: Array, name: str) -> Array:
+    """A treated unit is filled within each phase alone, so that the effect cannot leak across the start or the end."""
+    values = values.copy()
+    phases = [block.n_pre, block.start, block.counted.stop]
+    for unit in np.flatnonzero(np.isnan(values).any(0)):
+        parts = np.split(values[:, unit], phases if unit < block.n_treated else [])
+        for phase, part in enumerate(parts):
+            if not np.isnan(part).all():
+                part[:] = interpolated(part)
+            elif phase in (0, 2):  # the washout and what follows the end may stay empty
+                raise DataError(
+                    f"{block.units[unit]} has no {name} to interpolate from. Add data, or list it in donors.exclude."
+                )
+    return values

@@ -1,0 +1,174 @@
+"""Who is treated, from when and until when, and who is a donor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from synthcli.panel import Assignment
+from synthcli.reading.cells.numbers import is_missing, parse_number
+from synthcli.reading.cells.units import find_units
+from synthcli.reading.request import Data, Donors, Treatment
+from synthcli.reading.shaping.grid import Grid
+from synthcli.reading.shaping.indicator import Indicator
+from synthcli.support.errors import DataError, collect
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import listing
+
+_NAMED = 50
+
+
+@dataclass(frozen=True)
+class Roles:
+    units: list[int]  # the grid's columns that are in the study, the treated first
+    window: range  # its periods
+    assignment: Assignment  # over those
+    notices: list[Notice]
+
+
+@dataclass(frozen=True)
+class _Timing:
+    starts: dict[int, int]  # by the grid's columns and periods
+    stop: int
+    notices: list[Notice]
+
+
+def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors) -> Roles:
+    periods = grid.periods
+    window, named, start, stop, included, excluded = collect(
+        lambda: periods.window(data.from_, data.to),
+        lambda: find_units(list(treatment.units or []), grid.units, "treatment.units"),
+        lambda: None if treatment.start is None else periods.index(treatment.start, "treatment.start"),
+        lambda: periods.stop_after(treatment.end, "treatment.end"),
+        lambda: None if donors.include is None else find_units(donors.include, grid.units, "donors.include"),
+        lambda: set(find_units(donors.exclude, grid.units, "donors.exclude")),
+    )
+    if not window:
+        everything = range(len(periods.labels))
+        raise DataError(
+            f"No period lies between data.from and data.to. The data runs from {_extent(grid, everything)}."
+        )
+    stop = min(stop, window.stop)
+    if treatment.column is not None:
+        timing = _from_column(grid, treatment.column, window, excluded, start=start, stop=stop)
+    elif treatment.start_column is not None:
+        timing = _Timing(_from_start_column(grid, treatment.start_column, excluded), stop, [])
+    elif both := [grid.units[unit] for unit in named if unit in excluded and len(named) > 1]:
+        raise DataError(f"{listing(both)}: in both treatment.units and donors.exclude. Remove it from one.")
+    elif isinstance(treatment.units, dict):
+        timing = _Timing(_from_mapping(grid, treatment.units), stop, [])
+    else:
+        timing = _Timing(dict.fromkeys(named, start), stop, [])
+
+    studied, not_donors, notices = _within(grid, timing.starts, window, treatment.washout)
+    if timing.stop <= min(studied.values()):
+        raise DataError(
+            f"treatment.end comes before the treatment starts, in {periods.labels[min(studied.values())]}. Make it the "
+            "last period that should count."
+        )
+    candidates = range(len(grid.units)) if included is None else included
+    pool = [unit for unit in candidates if unit not in excluded and unit not in not_donors]
+    if not pool and len(set(studied.values())) == 1:
+        raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
+    starts = (*(first - window.start for first in studied.values()), *[None] * len(pool))
+    assignment = Assignment(starts, stop=timing.stop - window.start, washout=treatment.washout)
+    return Roles([*studied, *pool], window, assignment, [*timing.notices, *notices])
+
+
+def _within(
+    grid: Grid, starts: Mapping[int, int], window: range, washout: int
+) -> tuple[dict[int, int], set[int], list[Notice]]:
+    """The starts that lie inside the window, and the units that cannot be donors."""
+    studied = {unit: start for unit, start in starts.items() if window.start < start < window.stop}
+    if not studied:
+        _refuse(grid, max(starts.values()), window)
+    throughout = [unit for unit, start in starts.items() if start <= window.start]
+    late = [unit for unit, start in starts.items() if start >= window.stop]
+    anticipating = [unit for unit in late if starts[unit] - washout < window.stop]
+    groups = [
+        ("always_treated", throughout, "Left out {}: treated throughout, with no period before the start."),
+        (
+            "treated_left_out",
+            anticipating,
+            "Left out {}: the start may be so soon after the data that its washout is in it.",
+        ),
+        (
+            "treated_later",
+            set(late) - set(anticipating),
+            "Used as untreated: {}, whose start is after the last period.",
+        ),
+    ]
+    notices = [
+        Notice(code, text.format(listing(sorted(grid.units[unit] for unit in units), _NAMED)))
+        for code, units, text in groups
+        if units
+    ]
+    return studied, {*studied, *throughout, *anticipating}, notices
+
+
+def _refuse(grid: Grid, start: int, window: range) -> None:
+    labels = grid.periods.labels
+    side, remedy = ("pre", "later") if start <= window.start else ("post", "earlier")
+    when = f"in {labels[start]}" if start < len(labels) else "after the data ends"
+    raise DataError(
+        f"There is no {side}-period: the treatment starts {when}, and the periods run from {_extent(grid, window)}. "
+        f"Make treatment.start {remedy}, or widen data.from and data.to."
+    )
+
+
+def _extent(grid: Grid, window: range) -> str:
+    return f"{grid.periods.labels[window[0]]} to {grid.periods.labels[window[-1]]}"
+
+
+def _from_mapping(grid: Grid, starts: Mapping[str, str]) -> dict[int, int]:
+    units = [find_units([name], grid.units, "treatment.units")[0] for name in starts]
+    if len(set(units)) < len(units):
+        twice = next(unit for unit in units if units.count(unit) > 1)
+        raise DataError(f"treatment.units names {grid.units[twice]} twice. Keep one start.")
+    periods = collect(
+        *(partial(grid.periods.first_from, text, f"treatment.units.{name}") for name, text in starts.items())
+    )
+    return dict(zip(units, periods))
+
+
+def _from_start_column(grid: Grid, name: str, excluded: set[int]) -> dict[int, int]:
+    assert grid.starts is not None
+    starts = {}
+    for unit, texts in enumerate(grid.starts):
+        if unit in excluded or not (given := [text for text in texts if not _means_never(text)]):
+            continue
+        key = f"treatment.start_column: the '{name}' of {grid.units[unit]}"
+        periods = {grid.periods.first_from(text, key) for text in given}
+        if len(periods) > 1:
+            raise DataError(f"{key} has several values: {listing(sorted(given))}. Give each unit one start.")
+        starts[unit] = periods.pop()
+    if not starts:
+        raise DataError(f"Column '{name}' (treatment.start_column) gives no unit a start. Check it and donors.exclude.")
+    return starts
+
+
+def _means_never(text: str) -> bool:
+    return is_missing(text) or text.casefold() in ("never", "inf") or parse_number(text.replace(",", "."), ".") == 0
+
+
+def _from_column(grid: Grid, name: str, window: range, excluded: set[int], *, start: int | None, stop: int) -> _Timing:
+    """Excluded units are ignored. Without a start, a unit that is first treated after the window is a donor."""
+    assert grid.flag
+    labels = grid.periods.labels
+    in_units = np.ones(len(grid.units), bool)
+    in_units[list(excluded)] = False
+    in_periods = np.arange(len(labels)) < (window.stop if start is None else len(labels))
+    column = Indicator(name, grid.flag(in_periods, in_units), grid.units, labels)
+    if not len(column.treated):
+        raise DataError(
+            f"Column '{name}' (treatment.column) marks no unit as treated. Check it, data.to and donors.exclude."
+        )
+    notices = []
+    off = column.switch_off(stop, after=window.start if start is None else -1)
+    if off is not None:
+        message = f"Column '{name}' switches off for all in {labels[off]}, so the effect counts to {labels[off - 1]}."
+        notices.append(Notice("treatment_ends", message))
+    if start is None:
+        return _Timing(column.starts(), off or stop, notices)
+    return _Timing(dict.fromkeys(column.treated.tolist(), start), off or stop, notices + column.differing_from(start))

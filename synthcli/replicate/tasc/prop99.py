@@ -1,0 +1,98 @@
+"""Rho et al. (2026) on Proposition 99: the estimate, the placebo study, and Figures 2 to 4."""
+
+import numpy as np
+
+from synthcli.effects.fitter import Fitter
+from synthcli.engines.registry import create
+from synthcli.inference.analysis import analyse
+from synthcli.inference.checks.space import FILTERS, Lineup
+from synthcli.replicate.frame import Bench, Findings
+from synthcli.replicate.verdicts import exceeds, matches, rounding
+from synthcli.spec.load import load_study
+from synthcli.support.exhibits import Boxes, Chart, Figure, Line, Table, time_chart
+from synthcli.support.shipped import shipped
+from synthcli.workflows.preparation import prepare, read_panel
+
+# ATT, pre-RMSE, and counterfactuals. The 50-state figures are in the mlsynth 1.0.0 manual, and the 39-state ones
+# come from an independent implementation.
+PANELS = {
+    "39 states": ((), -17.252, 1.147, {1989: 86.56, 1995: 78.48, 2000: 64.71}),
+    "50 states": (
+        ("data.dataset=prop99_50_states",),
+        -16.793,
+        0.767,
+        {1985: 102.66, 1988: 91.88, 1989: 88.30, 1990: 84.37, 1995: 76.50, 2000: 65.14},
+    ),
+}
+METHODS: dict[str, tuple[str, dict[str, object]]] = {
+    "TASC": ("tasc", {"d": 2}),
+    "SC": ("sc", {}),
+    "RSC": ("rsc", {"d": 2, "ridge": 0.1}),
+    "CIM": ("cim", {}),
+}
+_WHY_R = "The authors' code floors every variance at 0.48. Exact EM gives 1.78 and 13.75, in the same order."
+
+
+def prop99(bench: Bench) -> Findings:
+    verdicts, figures = [], []
+    for panel, (overrides, att, pre_rmse, path) in PANELS.items():
+        study = bench.rerun("prop99_tasc", *overrides)
+        verdicts.append(study.matches(f"{panel}, ATT", att, "att", rounding(3)))
+        verdicts.append(study.matches(f"{panel}, pre-RMSE", pre_rmse, "pre_rmse", rounding(3)))
+        verdicts += [
+            study.matches(f"{panel}, counterfactual in {year}", value, f"counterfactual@{year}", rounding(2))
+            for year, value in path.items()
+        ]
+        figures += study.figures(panel.replace(" ", "_"), "counterfactual")
+        if not overrides:
+            verdicts.append(study.matches("R of California", 2.58, "details.R_treated", rounding(2), (1.78, _WHY_R)))
+            verdicts.append(study.matches("median R", 12.95, "details.R_median", rounding(2), (13.75, _WHY_R)))
+    return Findings(verdicts, figures=figures)
+
+
+def placebo_study(bench: Bench) -> Findings:
+    """The paper's SC and RSC have an intercept, so the ordering is checked and not the digits."""
+    study = load_study(shipped("specs") / "prop99_tasc.yaml")
+    (block,) = prepare(read_panel(study), study.spec, study.engine).blocks
+    lineups = {}
+    for label, (name, options) in METHODS.items():
+        fitter = Fitter(create(name, 0.05, bench.settings.seed, **options))
+        analysis = analyse(fitter, [block], bench.workers, calibrated=False)
+        lineups[label] = Lineup.of(analysis, analysis.some_placebos(bench.workers)[0])
+    effects = {label: float(own.gaps[0, block.counted].mean()) for label, own in lineups.items()}
+    errors = {label: own.post_rmse[1:] for label, own in lineups.items()}
+    rows = [
+        {
+            "method": label,
+            "att": effects[label],
+            "placebos": len(errors[label]),
+            "median_rmse": np.median(errors[label]),
+            "mean_rmse": errors[label].mean(),
+            **{f"within_{multiple}x": int(own.within(multiple).sum()) for multiple in FILTERS},
+        }
+        for label, own in lineups.items()
+    ]
+    verdicts = [exceeds(f"{label}'s ATT", att, 0, below=True) for label, att in effects.items()]
+    verdicts += [
+        exceeds(f"median placebo RMSE, {label} over TASC", float(np.median(own) / np.median(errors["TASC"])), 1)
+        for label, own in errors.items()
+        if label != "TASC"
+    ]
+    kept = max(lineups, key=lambda label: lineups[label].within(2).sum())
+    verdicts.append(matches("most placebos within 2x of California's fit", "CIM", kept))
+
+    lines = [Line(block.label, block.treated[:, 0], "observed")]
+    lines += [Line(label, own.axis.counterfactual) for label, own in lineups.items()]
+    boxes = Boxes(errors)
+    grid = [chart for label, own in lineups.items() for chart in own.charts(f"{label}: ")]
+    figures = [
+        Figure(
+            "figure_2",
+            [time_chart(block.timeline, "Four counterfactuals for California", lines)],
+            "The paper's Figure 2.",
+        ),
+        Figure("figure_3", [Chart("Error on placebos", "", "post-period RMSE", [boxes])], "The paper's Figure 3."),
+        Figure("figure_4", grid, "The paper's Figure 4: gaps, under ever stricter filters.", columns=4, share_y=True),
+    ]
+    table = Table.of_rows("placebo_study", rows, "TASC: the placebo study on Proposition 99")
+    return Findings(verdicts, [table], figures, {"placebo_study": rows})

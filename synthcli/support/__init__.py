@@ -1,0 +1,1 @@
+"""What every layer shares: errors, limits, workers, progress, wording and exhibits."""

@@ -1,0 +1,149 @@
+"""Warnings, tables and figures as plain data. Any layer describes them; only `output` renders them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+SHOWN = 20  # bars in one chart
+Column = Sequence[object] | NDArray[np.generic]
+Role = Literal["observed", "estimate", "secondary", "background", "series"]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning. Programs may rely on `code`; `message` is for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Becomes `<name>.csv`. Column names are ours, never the user's. One with a `title` is also shown to people."""
+
+    name: str
+    columns: Mapping[str, Column]
+    title: str = ""
+    shown: Mapping[str, str] = field(default_factory=dict)  # the columns for people, with headings; by default all
+    shares: Sequence[str] = ()  # columns that are shares of one fit's effect, and shrink when fits are stacked
+
+    @classmethod
+    def of_rows(cls, name: str, rows: Sequence[Mapping[str, object]], title: str = "") -> Self:
+        keys = dict.fromkeys(key for row in rows for key in row)
+        return cls(name, {key: [row.get(key) for row in rows] for key in keys}, title)
+
+    @property
+    def n_rows(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+
+@dataclass(frozen=True)
+class Line:
+    """One series, or one for each row of `y`. On a time chart `x` is left out: it is the study's periods."""
+
+    label: str
+    y: ArrayLike
+    role: Role = "series"
+    x: ArrayLike | None = None
+    marks: Literal["line", "points", "both"] = "line"
+
+
+@dataclass(frozen=True)
+class Band:
+    label: str
+    lower: ArrayLike
+    upper: ArrayLike
+    role: Role = "estimate"
+    x: ArrayLike | None = None
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A horizontal bar for each name or, with bounds, a point in its interval."""
+
+    names: Sequence[str]
+    values: ArrayLike
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    highlight: str | None = None
+    label: str = ""  # which kind of interval the bounds are
+
+
+@dataclass(frozen=True)
+class Points:
+    """Estimates along the x axis, each with its interval where it has one."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    lower: ArrayLike
+    upper: ArrayLike
+    role: Role = "estimate"
+
+
+@dataclass(frozen=True)
+class Boxes:
+    groups: Mapping[str, ArrayLike]
+
+
+@dataclass(frozen=True)
+class Heatmap:
+    values: ArrayLike
+    rows: Sequence[str]
+    columns: Sequence[str]
+    label: str
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A labelled reference line across the chart."""
+
+    label: str
+    value: float
+    axis: Literal["x", "y"] = "y"
+
+
+Layer = Line | Band | Bars | Points | Boxes | Heatmap | Rule
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The periods along a time axis; `position` is set where they are plain numbers."""
+
+    labels: Sequence[str]
+    position: Sequence[float] | None
+    starts: Sequence[int]  # the periods in which treatment begins
+    end: int | None  # the last period that counts, where later ones are drawn
+    xlabel: str
+    ylabel: str
+    named: bool = True  # the legend names the start's period
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    xlabel: str
+    ylabel: str
+    layers: Sequence[Layer]
+    timeline: Timeline | None = None
+    log: Literal["", "x", "y"] = ""
+    legend: bool = True
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Becomes `<name>.png`: one chart, or a grid of them."""
+
+    name: str
+    charts: Sequence[Chart]
+    caption: str
+    columns: int = 1
+    share_y: bool = False
+    title: str = ""  # above a grid of charts
+
+
+def time_chart(timeline: Timeline, title: str, layers: Sequence[Layer], ylabel: str | None = None) -> Chart:
+    return Chart(title, timeline.xlabel, ylabel or timeline.ylabel, layers, timeline)

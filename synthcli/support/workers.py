@@ -1,0 +1,179 @@
+"""The only place that starts workers: local processes through joblib, or an existing Dask cluster.
+
+A task is `function(shared, item)`. It draws its random numbers from its own item and runs on one BLAS thread, so the
+numbers are the same wherever it runs.
+"""
+
+import gc
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import AbstractContextManager, closing
+from functools import cache
+from typing import Any, Self, TypeVar
+
+from synthcli.support import progress
+from synthcli.support.errors import EstimationError, SpecError
+from synthcli.support.version import __version__
+
+R = TypeVar("R")
+Task = Callable[[Any, Any], R]
+
+_COLD_START, _WARM_START = 2.0, 0.2  # seconds of remaining work from which workers pay
+_CONNECT, _FIRST_WORKER = 5, 20  # seconds
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy carries a BLAS of its own, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Threads only slow down matrices of this size, and they change the rounding."""
+    return _blas().limit(limits=1)
+
+
+class Workers:
+    """`jobs=None` uses all cores once that pays; a number uses that many. Use as a context manager."""
+
+    def __init__(self, jobs: int | None = 1, scheduler: str | None = None) -> None:
+        if jobs is not None and (jobs == 0 or jobs < -1):
+            raise SpecError(f"--jobs is {jobs}. Give a positive number, or -1 for all cores.")
+        self._jobs, self._scheduler = jobs, scheduler
+        self._client: Any = None
+        self._warm = False
+
+    def __enter__(self) -> Self:
+        if self._scheduler:
+            self._client = _connect(self._scheduler)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._client:
+            self._client.close()
+
+    def map(self, function: Task[R], shared: Any, items: Sequence[Any], label: str) -> list[R]:
+        """The results, in the order of `items`."""
+        results = dict(self.as_finished(function, shared, items, label))
+        return [results[index] for index in range(len(items))]
+
+    def as_finished(self, function: Task[R], shared: Any, items: Sequence[Any], label: str) -> Iterator[tuple[int, R]]:
+        """Each item's position and result, as soon as there is one."""
+        run: Any = self._on_cluster if self._client else self._locally
+        with progress.task(label, len(items)) as advance, closing(run(function, shared, items)) as results:
+            for result in results:
+                advance(1)
+                yield result
+
+    def _locally(self, function: Task[R], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, R]]:
+        waiting, timings = list(enumerate(items))[::-1], list[float]()
+        while waiting and not (len(waiting) > 1 and self._pays(timings, len(waiting))):
+            began = time.perf_counter()
+            result = _call(waiting.pop(), function, shared)
+            timings.append(time.perf_counter() - began)
+            yield result
+        if not waiting:
+            return
+        from joblib import Parallel, cpu_count, delayed, parallel_config
+
+        self._warm = True
+        jobs = cpu_count() if self._jobs in (None, -1) else self._jobs
+        with parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)):
+            pool = Parallel(jobs, return_as="generator_unordered")
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r".*tasks .*(cancelled|not used)")  # after an error of the caller's
+                yield from pool(delayed(_call)(task, function, shared) for task in reversed(waiting))
+        except BrokenExecutor as error:
+            raise EstimationError("A worker process died, perhaps for lack of memory. Lower --jobs.") from error
+
+    def _pays(self, timings: list[float], left: int) -> bool:
+        if self._jobs is not None:
+            return self._jobs != 1
+        if not timings or (len(timings) == 1 and timings[0] < 0.5):  # the first task also pays for imports
+            return False
+        typical = (timings[-1] + timings[len(timings) // 2]) / 2
+        return typical * left > (_WARM_START if self._warm else _COLD_START)
+
+    def _on_cluster(self, function: Task[R], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, R]]:
+        from distributed import KilledWorker, as_completed
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # As a task, not scattered: it is sent once, and the scheduler can restore it when a worker is lost.
+            held = self._client.submit(_Held(shared), pure=False)
+        futures = [self._client.submit(_Held(task, function).run, held, pure=False) for task in enumerate(items)]
+        try:
+            for future in as_completed(futures, loop=self._client.loop):
+                yield future.result()
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise EstimationError(f"The cluster at {self._scheduler} lost the work ({error}). Run it again.") from error
+
+
+class _Held:
+    """Hides a value from Dask, which would otherwise search lists and tuples for tasks of its own."""
+
+    def __init__(self, value: Any, function: Any = None) -> None:
+        self.value, self.function = value, function
+
+    def __call__(self) -> Any:
+        return self.value
+
+    def run(self, shared: Any) -> tuple[int, Any]:
+        return _call(self.value, self.function, shared)
+
+
+def _call(task: tuple[int, Any], function: Task[R], shared: Any) -> tuple[int, R]:
+    with one_thread():
+        return task[0], function(shared, task[1])
+
+
+def _follow_parent(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and exit if the parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    gc.set_threshold(200_000)  # or the imports that follow spend a fifth of their time looking for cycles
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise SpecError('--scheduler needs Dask. In the synthcli folder, run: pip install ".[dask]"') from error
+
+    def installed() -> str | None:  # local, so that it travels by value to a worker that lacks the package
+        from importlib import import_module, util
+
+        return import_module("synthcli").__version__ if util.find_spec("synthcli") else None
+
+    try:
+        client = Client(address, timeout=_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SpecError(
+            f"No Dask scheduler answers at {address}. Check --scheduler (it looks like tcp://host:8786), or leave it "
+            "out to run on this machine."
+        ) from error
+    try:
+        client.wait_for_workers(1, timeout=_FIRST_WORKER)
+        others = sorted(worker for worker, version in client.run(installed).items() if version != __version__)
+        problem = f"lacks synthcli {__version__} on {', '.join(others)}. Install it there." if others else None
+    except TimeoutError:
+        problem = f"has no worker. Start one with: dask worker {address}"
+    if problem:
+        client.close()
+        raise SpecError(f"The cluster at {address} {problem}")
+    return client

@@ -1,0 +1,1 @@
+"""What a user can ask for, each a short pipeline."""

@@ -1,0 +1,77 @@
+"""Several estimators on one study."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from synthcli.engines.base import AnyEngine
+from synthcli.engines.registry import ENGINES, create
+from synthcli.inference.comparison import Entry, enter, rank
+from synthcli.inference.cost import expected_seconds
+from synthcli.output.comparison import comparison_result
+from synthcli.output.result import FreshResult, Input, Result
+from synthcli.spec.load import SpecSource, Study, load_study
+from synthcli.support import progress
+from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError
+from synthcli.support.wording import suggest
+from synthcli.support.workers import Workers, one_thread
+from synthcli.workflows.preparation import Prepared, blamed_on, prepare, read_panel
+
+_REFUSALS = (DataError, SpecError, EstimationError)
+
+
+def compare(
+    spec: SpecSource,
+    data: pd.DataFrame | None = None,
+    *,
+    estimators: Sequence[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """As `fit`, for several estimators: by default, all of them."""
+    study = load_study(spec)
+    with Workers(jobs, scheduler) as workers:
+        return run_comparison(study, estimators, workers, data)
+
+
+def run_comparison(
+    study: Study, wanted: Sequence[str] | None, workers: Workers, frame: pd.DataFrame | None = None
+) -> FreshResult:
+    spec = study.spec
+    for name in wanted or ():
+        if name not in ENGINES:
+            raise SpecError(f"--estimators: there is no estimator '{name}'. {suggest(name, ENGINES)}")
+    with blamed_on(study):
+        loaded = read_panel(study, frame)
+    prepared: dict[str, Prepared] = {}
+    errors: dict[str, SynthError] = {}
+    for name in dict.fromkeys(wanted or ENGINES):
+        try:
+            prepared[name] = prepare(loaded, spec, _engine(study, name))
+        except _REFUSALS as error:
+            errors[name] = error
+    progress.expect(
+        sum(expected_seconds(own.fitter, own.blocks, calibrated=True, checks=()) for own in prepared.values())
+    )
+
+    entries: dict[str, Entry] = {}
+    for name, own in prepared.items():
+        try:
+            with one_thread():
+                entries[name] = enter(own.fitter, own.blocks, workers, calibrated=spec.calibrate)
+        except _REFUSALS as error:
+            errors[name] = error
+    if not entries:
+        kind = type(next(iter(errors.values())))
+        raise kind(*(f"{name}: {error}" for name, error in errors.items()))
+    return comparison_result(
+        rank(entries),
+        failed={name: str(error) for name, error in errors.items()},
+        notices=[*loaded.notices, *(notice for name in entries for notice in prepared[name].notices)],
+        given=Input(spec, loaded.sha256, loaded.unsaved, from_frame=frame is not None),
+    )
+
+
+def _engine(study: Study, name: str) -> AnyEngine:
+    """The spec's options go to the spec's estimator. The others keep their defaults."""
+    return study.engine if name == study.spec.estimator else create(name, study.spec.alpha, study.spec.seed)

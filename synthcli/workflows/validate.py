@@ -1,0 +1,35 @@
+"""A study checked without fitting: how its file was read, and what panel came out."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from synthcli.output.validation import Validation, validation_of
+from synthcli.spec.load import SpecSource, load_study
+from synthcli.support.errors import DataError, EstimationError, SpecError
+from synthcli.workflows.preparation import blamed_on, prepare, read_panel
+
+
+def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
+    try:
+        study = load_study(source, overrides)
+    except SpecError as error:
+        raise SpecError(*dict.fromkeys([*error.problems, *_data_problems(source, overrides)])) from error
+    with blamed_on(study):
+        loaded = read_panel(study)
+        try:
+            prepared = prepare(loaded, study.spec, study.engine)
+        except EstimationError as error:  # nothing was fitted, so the fault is the data's
+            raise DataError(*error.problems) from error
+    return validation_of(study, loaded, prepared.blocks, [*loaded.notices, *prepared.notices])
+
+
+def _data_problems(source: SpecSource, overrides: Sequence[str]) -> Sequence[str]:
+    """Of a spec that is wrong elsewhere. Problems of the spec itself are known already."""
+    try:
+        with suppress(SpecError):
+            study = load_study(source, overrides, only=("data", "treatment", "donors"))
+            with blamed_on(study):
+                read_panel(study)
+    except DataError as error:
+        return error.problems
+    return ()

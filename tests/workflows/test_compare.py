@@ -1,0 +1,41 @@
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+from helpers import PROP99, codes, edited, factor_block, spec_for, write_study
+
+import synthcli
+from synthcli.engines.registry import ENGINES
+from synthcli.output.schema import results_schema
+from synthcli.replicate.simulation import long_frame
+
+
+def test_estimators_are_ranked_by_placebo_error(cli):
+    outcome = cli("compare", PROP99, "--estimators", "sc,tasc", "--json", "--out", "out")
+    jsonschema.validate(outcome.json, results_schema())
+    rows = [
+        (row["estimator"], round(row["att"], 3), round(row["placebo_rmse"], 2)) for row in outcome.json["estimators"]
+    ]
+    assert rows == [("tasc", -17.252, 9.63), ("sc", -19.514, 10.10)]
+    assert {"counterfactuals.png", "placebo_errors.png", "report.html"} <= {path.name for path in Path("out").iterdir()}
+    assert list(synthcli.load_run("out").tables["comparison"].estimator) == ["tasc", "sc"]
+
+
+def test_one_failure_does_not_lose_the_others(cli):
+    spec = write_study(edited(factor_block(), np.s_[3, 2], np.nan))
+    outcome = cli("compare", spec, "--estimators", "sc,rsc", "--no-plots")
+    assert outcome.status == 0 and "rsc" in outcome.out and "sc gave no result" in outcome.err
+    assert cli("compare", spec, "--estimators", "sc,tssc").status == 2
+
+
+def test_a_block_gets_every_estimator():
+    result = synthcli.compare(
+        spec_for("msqrt", options={"lambda": 0.2}), long_frame(factor_block(n_treated=2, n_donors=6))
+    )
+    assert set(result.tables["comparison"].estimator) == set(ENGINES) and "estimator_failed" not in codes(result)
+
+
+def test_an_unknown_estimator_suggests_the_nearest():
+    with pytest.raises(synthcli.SpecError, match="Did you mean 'tasc'"):
+        synthcli.compare(PROP99, estimators=["tasx"])
