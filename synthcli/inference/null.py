@@ -102,9 +102,7 @@ class PlaceboNull:
     def __init__(self, evidence: Sequence[Evidence], alpha: float, *, overlap: bool) -> None:
         self._cohorts = [_Cohort(own) for own in evidence]
         self._alpha = alpha
-        # Overlapping groups are all made of the same few donors, whose spread is itself an estimate.
-        freedom = min(own.fit.block.n_donors for own in evidence) - 1
-        self._allowance = stdtrit(freedom, alpha / 2) / NormalDist().inv_cdf(alpha / 2) if overlap else 1.0
+        self._freedom = min(own.fit.block.n_donors for own in evidence) - 1 if overlap else None
 
     @property
     def has_backtests(self) -> bool:
@@ -176,10 +174,17 @@ class PlaceboNull:
         typical = mean(sizes, 0)
         others = (values.sum(0) - values) / np.maximum(seen.sum(0) - seen, 1)
         others = np.where(others > 1e-9 * typical, others, or_one(typical))
-        return conformal_bound((values / others).max(1), self._alpha) * typical
+        further = self._allowance(self._alpha / sizes.shape[1]) / self._allowance(self._alpha)
+        return further * conformal_bound((values / others).max(1), self._alpha) * typical
+
+    def _allowance(self, alpha: float) -> float:
+        """Overlapping groups are all made of the same few donors, whose spread is itself an estimate: t for z."""
+        if self._freedom is None:
+            return 1.0
+        return stdtrit(self._freedom, alpha / 2) / NormalDist().inv_cdf(alpha / 2)
 
     def _restored(self, scores: Array, offset: Array, spread: Array) -> Array:
-        return offset + self._allowance * spread * scores
+        return offset + self._allowance(self._alpha) * spread * scores
 
 
 def held_out(evidence: Evidence, fit: CohortFit) -> Evidence:

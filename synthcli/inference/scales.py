@@ -15,6 +15,7 @@ from synthcli.numerics.arrays import Array, Mask, mean, median, ratio, rms
 _LEAST_OF_BACKTESTS = 0.6  # a scale is never under this share of the backtest error
 _MOST_FOR_SIZE = 3.0  # size speaks for at most this multiple of the other two signs
 _OFFSET_GROWTH = 0.5  # a miss that is all offset is expected to grow by this share
+_OFFSET_TRUST = 0.9  # the rest of a squared offset stays in the scatter
 _NEGLIGIBLE = 1e-6  # of the placebos' typical scale
 _UNLIKE = 4.0  # backtest errors this many times what the volatility suggests, and beyond nine placebos in ten
 
@@ -56,38 +57,42 @@ class Yardstick:
     """The rates that the placebos' histories set."""
 
     def __init__(self, placebos: History) -> None:
-        error = rms(placebos.backtests, 0)
+        scatter = _scatter(placebos)
         volatility = rms(placebos.steps, 0)
-        self.has_backtests = not np.isnan(error).all()
-        reference = error if self.has_backtests else volatility
+        self.has_backtests = not np.isnan(scatter).all()
+        reference = scatter if self.has_backtests else volatility
         self._per_volatility = _typical(ratio(reference, volatility))
         self._per_size = _typical(ratio(reference, placebos.size))
-        excess = ratio(error, self._per_volatility * volatility)
+        excess = self._excess(placebos)
         known = excess[~np.isnan(excess)]
         self._unlike_from = max(_UNLIKE, float(np.quantile(known, 0.9))) if len(known) else np.inf
         spreads = self._spread(placebos)
         self._usual = _typical(spreads[spreads > 1e-12 * np.nan_to_num(placebos.size)])
 
     def scales(self, history: History, *, cautious: bool = False) -> Scales:
-        """With `cautious`, a series that is unlike the placebos gets its backtest error in full."""
-        error = rms(history.backtests, 0)
+        """With `cautious`, a series that is unlike the placebos gets the scatter of its backtests in full."""
         spread = self._spread(history)
-        unlike = ratio(error, self._per_volatility * rms(history.steps, 0)) > self._unlike_from
+        unlike = self._excess(history) > self._unlike_from
         if cautious:
-            spread = np.where(unlike, np.fmax(spread, error), spread)
+            spread = np.where(unlike, np.fmax(spread, _scatter(history)), spread)
         if np.isnan(self._usual):  # no placebo ever moved, so none has a scale of its own
             return Scales(np.ones_like(spread), np.zeros_like(spread), unlike)
         # A series that never moved has shown nothing of its errors.
         spread = np.where(spread > _NEGLIGIBLE * self._usual, spread, self._usual)
-        return Scales(spread, _offset(history, error), unlike)
+        offset, share = _offset(history)
+        return Scales(spread, offset * (1 + _OFFSET_GROWTH * share), unlike)
+
+    def _excess(self, history: History) -> Array:
+        """The backtest error, over what the volatility suggests."""
+        return ratio(rms(history.backtests, 0), self._per_volatility * rms(history.steps, 0))
 
     def _spread(self, history: History) -> Array:
-        error = rms(history.backtests, 0)
+        scatter = _scatter(history)
         from_volatility = self._per_volatility * rms(history.steps, 0)
-        low = np.fmin(error, from_volatility)
-        high = _MOST_FOR_SIZE * np.fmax(error, from_volatility)
+        low = np.fmin(scatter, from_volatility)
+        high = _MOST_FOR_SIZE * np.fmax(scatter, from_volatility)
         from_size = np.clip(self._per_size * history.size, low, high)
-        return np.fmax(mean(np.array([error, from_volatility, from_size]), 0), _LEAST_OF_BACKTESTS * error)
+        return np.fmax(mean(np.array([scatter, from_volatility, from_size]), 0), _LEAST_OF_BACKTESTS * scatter)
 
 
 def history_of(gaps: Array, backtests: Sequence[Array], steps: Array, size: Array) -> History:
@@ -101,12 +106,22 @@ def history_of(gaps: Array, backtests: Sequence[Array], steps: Array, size: Arra
     )
 
 
-def _offset(history: History, error: Array) -> Array:
+def _offset(history: History) -> tuple[Array, Array]:
+    """The miss on which the backtests and the fit agree, and its share of the squared backtest error.
+
+    A miss that is a small share may be chance, and is discounted by that share.
+    """
     held_out = mean(history.backtests, 0)
     fitted = history.late_gap[0]
     agreed = np.where(held_out * fitted > 0, np.sign(fitted) * np.minimum(np.abs(held_out), np.abs(fitted)), 0.0)
-    share = np.nan_to_num(ratio(agreed, error))
-    return agreed * (1 + _OFFSET_GROWTH * share**2)
+    share = np.nan_to_num(ratio(agreed, rms(history.backtests, 0))) ** 2
+    return agreed * share, share
+
+
+def _scatter(history: History) -> Array:
+    """The backtest error that the offset leaves."""
+    offset, _ = _offset(history)
+    return np.sqrt(mean(history.backtests**2, 0) - _OFFSET_TRUST * offset**2)
 
 
 def _typical(values: Array) -> float:

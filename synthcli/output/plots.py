@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure as Canvas
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from synthcli.output.fonts import BASE, Lettering
@@ -48,6 +49,9 @@ def render_figures(figures: Sequence[Figure], style: Plots) -> dict[str, bytes]:
         matplotlib.rcParams.update(_STYLE)
         for figure in figures:
             canvas = draw(figure, style)
+            # Laid out once, here: left to `savefig`, the figure would be drawn an extra time for each format.
+            ConstrainedLayoutEngine().execute(canvas)
+            canvas.set_layout_engine(None)
             for kind in dict.fromkeys(["png", *style.formats]):
                 buffer = io.BytesIO()
                 canvas.savefig(buffer, format=kind, dpi=style.dpi, **_SAVING[kind])

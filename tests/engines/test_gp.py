@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synthcli.engines.gp import ridge
-from synthcli.engines.gp.kernels import KERNELS, condition
+from synthcli.engines.gp.kernels import KERNELS, condition, innovations
 from synthcli.engines.gp.ridge import STRENGTHS, AllDonors, NearestDonors
 from synthcli.panel import Block
 from synthcli.replicate.dscar.generators import Stations
@@ -31,6 +31,8 @@ def test_a_series_own_forecast_equals_dense_gaussian_conditioning(kernel):
     K = dense_kernel(kernel, 17)
     expected = K[12:, :12] @ np.linalg.solve(K[:12, :12], pre)
     np.testing.assert_allclose(condition(kernel, pre, 5).forecast.T, expected, atol=1e-4)
+    one_ahead = K[11, :11] @ np.linalg.solve(K[:11, :11], pre[:11])
+    np.testing.assert_allclose(innovations(kernel, pre, 5)[-1], pre[11] - one_ahead, atol=1e-4)
 
 
 def weighted_ridge(X, share, penalty, x):
@@ -102,12 +104,14 @@ def test_the_members_add_up_to_the_att_and_the_donor_weights_to_one(name, delays
 
 
 @both
-def test_the_coefficients_give_the_counterfactual_of_the_pre_period(name):
+def test_a_coefficient_is_how_far_the_counterfactual_moves_with_its_donor(name):
     block = growing(0, 2)
-    result = fit(block, name, calibrate=False)
-    coefficients = result.tables["weights"].set_index("donor").coefficient[list(block.donor_names)]
-    shift = result.counterfactual.counterfactual[:30] - block.donors[:30] @ coefficients
-    assert np.ptp(shift) < 1e-8
+    before, after = (
+        fit(own, name, calibrate=False, treatment={"column": "treated", "end": 39})
+        for own in (block, edited(block, np.s_[39, 5], block.outcomes[39, 5] + 1))
+    )
+    moved = (after.counterfactual.counterfactual - before.counterfactual.counterfactual).iloc[-1]
+    assert moved == pytest.approx(before.tables["weights"].set_index("donor").coefficient[block.units[5]])
 
 
 @both

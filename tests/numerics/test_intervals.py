@@ -44,7 +44,7 @@ def test_the_four_predictands_and_the_simultaneous_band():
     np.testing.assert_allclose(noise.bounds(0.1, over_units=True, over_time=True)[1], [2.5 + k])
     np.testing.assert_allclose(noise.simultaneous(0.1)[1][0], 1 + math.sqrt(2 * math.log(80)))
     np.testing.assert_allclose(Noise.of(residuals, 4, "general").bounds(0.1, over_time=True), noise.bounds(0.1))
-    low, high = Noise.of(residuals, 4, assume_zero_mean=True).bounds(0.1)
+    low, high = Noise.of(residuals, 4, zero_mean=True).bounds(0.1)
     np.testing.assert_allclose(low, -high)
 
 

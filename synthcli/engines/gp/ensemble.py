@@ -89,7 +89,7 @@ def fit_left_out(recipes: Sequence[Recipe], block: Block, sets: Indices) -> Blen
 
 
 def _at(window: Window, recipe: Recipe, donors: Array) -> Member:
-    return Member(recipe, donors[: window.stop], window.origin, window.stop - window.origin)
+    return Member(recipe, donors[: window.stop], window.origin, window.stop - window.origin, in_sample=False)
 
 
 def _shares(errors: Sequence[Array], judged: Array, n_targets: int) -> Array:

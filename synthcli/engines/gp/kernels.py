@@ -62,6 +62,15 @@ def condition(kernel: Kernel, pre: Array, n_post: int) -> Conditioned:
     return Conditioned(surprises * recency, pre[-1][:, None] + surprises @ gain)
 
 
+def innovations(kernel: Kernel, pre: Array, n_post: int) -> Array:
+    """(T0, N): each value less its forecast from those before it. The first only sets the level, and gets 0."""
+    steps = np.diff(pre, axis=0, prepend=pre[:1])
+    recent = steps[1:][-_LONGEST_HISTORY:]
+    root, _ = _factors(kernel, len(recent), n_post)
+    recent[:] = root.diagonal()[:, None] * solve_triangular(root, recent, lower=True, check_finite=False)
+    return steps
+
+
 def carry(kernel: Kernel, n_pre: int, n_post: int) -> Array:
     """(T1,): the share of the last pre-period value in the forecast of each later one."""
     impulse = np.zeros((n_pre, 1))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from synthcli.engines.gp.kernels import KERNELS, carry, condition
+from synthcli.engines.gp.kernels import KERNELS, carry, condition, innovations
 from synthcli.engines.gp.ridge import STRENGTHS, Ridge
 from synthcli.numerics.arrays import Array, Indices, Mask, batches, scale_of
 
@@ -37,9 +37,13 @@ class Forecasts:
 
 
 class Member:
-    """Fitted to complete donors (T, N). The first `n_judged` periods after `n_pre` judge its settings."""
+    """Fitted to complete donors (T, N). The first `n_judged` periods after `n_pre` judge its settings.
 
-    def __init__(self, recipe: Recipe, donors: Array, n_pre: int, n_judged: int) -> None:
+    Without `in_sample`, its paths are NaN over the pre-period, which a backtest has no use for.
+    """
+
+    def __init__(self, recipe: Recipe, donors: Array, n_pre: int, n_judged: int, *, in_sample: bool = True) -> None:
+        self._in_sample = in_sample
         self._recipe = recipe
         self._n_pre = n_pre
         self._usual_size = scale_of(donors[:n_pre])
@@ -76,7 +80,7 @@ class Member:
             post += shares.sum() * own.forecast + mixed @ unforeseen
             weights += mixed
         return Forecasts(
-            paths=np.vstack([self._fitted(pre, weights), post.T]) * sizes,
+            paths=np.vstack([self._fitted(pre, weights, blend), post.T]) * sizes,
             judged=judged,
             weights=weights.T,
             coefficients=weights.T * sizes / self._sizes[:, None],
@@ -106,7 +110,7 @@ class Member:
         members = self._donors[:, sets.ravel()]
         mixed_weights = np.einsum("ps,spmn->pmn", blend, weights).reshape(sets.size, -1)
         mixed_errors = np.einsum("ps,spmt->tpm", blend, errors).reshape(-1, sets.size)
-        fitted = self._fitted(members[: self._n_pre], mixed_weights)
+        fitted = self._fitted(members[: self._n_pre], mixed_weights, blend.repeat(sets.shape[1], 0))
         paths = np.vstack([fitted, members[self._n_pre :] - mixed_errors])
         return paths.reshape(-1, *sets.shape) * self._sizes[sets], judged
 
@@ -125,10 +129,14 @@ class Member:
         blended = np.einsum("ps,psjt->pjt", blend, errors) * self._sizes[self.judges, None]
         return blend, np.where(present, (blended**2).mean(2), np.nan)
 
-    def _fitted(self, pre: Array, weights: Array) -> Array:
-        """(T0, k): the weighted donors, shifted to each target's mean."""
-        mixed = self._donors[: self._n_pre] @ weights.T
-        return mixed + (pre - mixed).mean(0)
+    def _fitted(self, pre: Array, weights: Array, blend: Array) -> Array:
+        """(T0, k): the weighted donors, plus what each target's earlier gaps from them predict one period ahead."""
+        if not self._in_sample:
+            return np.full_like(pre, np.nan)
+        gaps = pre - self._donors[: self._n_pre] @ weights.T
+        shares = blend.reshape(len(blend), len(KERNELS), -1).sum(2).T
+        n_post = self._unforeseen.shape[2]
+        return pre - sum(share * innovations(kernel, gaps, n_post) for kernel, share in zip(KERNELS, shares))
 
     def _sizes_of(self, pre: Array) -> Array:
         if not self._recipe.relative:
