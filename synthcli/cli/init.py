@@ -1,9 +1,9 @@
 import os
 import sys
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,9 +11,6 @@ from synthcli.cli import console, options
 from synthcli.cli.delivery import command_line, write_files
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.wording import listing, printable, suggest
-
-if TYPE_CHECKING:
-    from synthcli.reading.guess import Guess, Survey
 
 
 class Layout(StrEnum):
@@ -43,14 +40,16 @@ def init(
 ) -> None:
     """Look at a data file, and write a commented spec for it.
 
-    What cannot be guessed is asked at a terminal, and marked FILL IN elsewhere.
+    What the file leaves in doubt is asked at a terminal, and marked FILL IN elsewhere.
 
     \b
     Example:
       synthcli init prop99.csv --treated California --start 1989
     """
+    from synthcli.cli.questions import ask
     from synthcli.engines.registry import ENGINES
-    from synthcli.reading.guess import Guess, Survey
+    from synthcli.reading.survey.guess import Guess
+    from synthcli.reading.survey.survey import Survey
     from synthcli.spec.template import reading_options, spec_text
     from synthcli.workflows.validate import validate_study
 
@@ -62,11 +61,19 @@ def init(
     if out.exists() and (not force or out.samefile(data) if data.exists() else not force):
         raise SpecError(f"{out} exists. Use --force to replace an earlier spec, or choose another --out.")
     reading = reading_options(settings or [])
-    given = Guess(layout and layout.value, unit, time, outcome, treatment_column, tuple(treated or ()), start)
+    given = Guess(
+        layout=layout and layout.value,
+        unit=unit,
+        time=(time,) if time else (),
+        outcome=outcome,
+        column=treatment_column,
+        units=tuple(treated or ()),
+        start=start,
+    )
     survey = Survey(str(data), reading, given)
     guess = survey.guess()
     if not no_input and sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
-        guess = _ask(survey, guess, given)
+        guess = ask(survey, guess, given)
     text = spec_text(_path_for(data, out), reading, guess, survey, estimator)
     if out == Path("-"):
         console.say(text.removesuffix("\n"))
@@ -92,35 +99,3 @@ def _path_for(data: Path, spec: Path) -> str:
         return Path(os.path.relpath(data.resolve(), spec.resolve().parent)).as_posix()
     except ValueError:  # on another drive
         return data.resolve().as_posix()
-
-
-def _ask(survey: "Survey", guess: "Guess", given: "Guess") -> "Guess":
-    """Each answer is checked against the file. An empty one leaves the key to be filled in later."""
-
-    def answer(question: str, default: str | None, key: str) -> str | None:
-        while True:
-            text = typer.prompt(printable(question), default or "", show_default=bool(default), err=True).strip()
-            try:
-                return survey.checked(key, text, guess) if text else None
-            except DataError as error:
-                console.note(str(error))
-
-    if guess.layout == "long":
-        console.note(f"Columns: {listing(list(filter(None, survey.sheet.header)), 30)}")
-        for key in ("unit", "time", "outcome"):
-            if getattr(given, key) is None:
-                guess = replace(guess, **{key: answer(f"The {key} column", getattr(guess, key), key)})  # type: ignore[arg-type]
-    if (
-        guess.column
-        and not given.column
-        and not typer.confirm(printable(f"Is '{guess.column}' the treatment?"), True, err=True)
-    ):
-        guess = replace(guess, column=None, needs_start=True)
-    if not guess.column and not guess.units:
-        while name := answer(
-            "Another treated unit (Enter if none)" if guess.units else "A treated unit", None, "units"
-        ):
-            guess = replace(guess, units=(*guess.units, name))
-    if guess.needs_start and not guess.start:
-        guess = replace(guess, start=answer("The first treated period", None, "start"))
-    return guess

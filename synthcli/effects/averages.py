@@ -10,7 +10,7 @@ from synthcli.effects import targets
 from synthcli.effects.fits import CohortFit
 from synthcli.effects.targets import Targets
 from synthcli.numerics.arrays import Array, ratio, rms
-from synthcli.panel import Block
+from synthcli.panel import Block, Scale
 
 Design = Literal["single", "block", "staggered"]
 
@@ -30,11 +30,12 @@ class Breakdown:
 
 @dataclass(frozen=True, kw_only=True)
 class Effects:
+    scale: Scale  # of `att` and of every breakdown
     att: float
     att_percent: float  # NaN where the counterfactual sums to zero
     pre_rmse: float
     n_cells: int
-    observed: float  # summed over those cells
+    observed: float  # summed over those cells, on the outcome's own scale even under a log
     counterfactual: float
     by_cohort: Breakdown
     by_period: Breakdown
@@ -64,20 +65,24 @@ def pre_rmse_of(cohorts: Sequence[CohortFit]) -> float:
 
 
 def effects_of(cohorts: Sequence[CohortFit]) -> Effects:
-    everything = targets.overall(cohorts)
-    n_cells = int(everything.n_cells(cohorts)[0])
+    scale = cohorts[0].block.scale
+    n_cells = int(targets.overall(cohorts).n_cells(cohorts)[0])
     att = att_of(cohorts)
-    observed = float(everything.mean(cohorts, [fit.series.observed for fit in cohorts])[0])
-    counterfactual = float(everything.mean(cohorts, [fit.series.counterfactual for fit in cohorts])[0])
-    has_base = abs(counterfactual) > 1e-12 * abs(att)
+    observed, counterfactual = _totals(cohorts, n_cells)
+    percent = np.nan
+    if scale == "log":
+        percent = 100 * np.expm1(att)
+    elif abs(counterfactual) > 1e-12 * abs(observed - counterfactual):
+        percent = 100 * (att * n_cells if scale == "levels" else observed - counterfactual) / abs(counterfactual)
     running = targets.by_period(cohorts, running=True)
     return Effects(
+        scale=scale,
         att=att,
-        att_percent=100 * att / abs(counterfactual) if has_base else np.nan,
+        att_percent=percent,
         pre_rmse=pre_rmse_of(cohorts),
         n_cells=n_cells,
-        observed=observed * n_cells,
-        counterfactual=counterfactual * n_cells,
+        observed=observed,
+        counterfactual=counterfactual,
         by_cohort=Breakdown.of(cohorts, targets.by_cohort(cohorts)),
         by_period=Breakdown.of(cohorts, targets.by_period(cohorts)),
         by_event_time=Breakdown.of(cohorts, targets.by_event_time(cohorts, [fit.block.start for fit in cohorts])),
@@ -85,6 +90,19 @@ def effects_of(cohorts: Sequence[CohortFit]) -> Effects:
         exposure=_exposure(cohorts, running),
         by_series=[ratio((fit.cells * np.nan_to_num(fit.series.gaps)).sum(0), fit.cells.sum(0)) for fit in cohorts],
     )
+
+
+def _totals(cohorts: Sequence[CohortFit], n_cells: int) -> tuple[float, float]:
+    """Of the observed, and of the counterfactual."""
+    scale = cohorts[0].block.scale
+    if scale == "levels":
+        everything = targets.overall(cohorts)
+        observed = everything.mean(cohorts, [fit.series.observed for fit in cohorts])[0]
+        counterfactual = everything.mean(cohorts, [fit.series.counterfactual for fit in cohorts])[0]
+        return observed * n_cells, counterfactual * n_cells
+    observed, counterfactual = np.sum([[part.sum() for part in fit.unlogged()] for fit in cohorts], 0)
+    added = n_cells if scale == "log1p" else 0
+    return observed - added, counterfactual - added
 
 
 def fitted_gaps(cohorts: Sequence[CohortFit]) -> Breakdown:

@@ -20,6 +20,7 @@ class CohortFit:
     block: Block
     series: Series
     pooled: bool
+    emphasis: Array | None = None  # (T, k) weights for the cells, where they are not to count equally
 
     @property
     def start(self) -> str:
@@ -42,7 +43,14 @@ class CohortFit:
         """(T, k): the same, in the periods that count alone."""
         cells = np.zeros_like(self.units)
         cells[self.block.counted] = self.units[self.block.counted]
-        return cells
+        return cells if self.emphasis is None else cells * self.emphasis
+
+    def unlogged(self) -> tuple[Array, Array]:
+        """exp of the observed and of the counterfactual (T, treated units), in the cells that count; 0 elsewhere."""
+        observed = self.block.treated
+        measured = (self.cells > 0) & ~np.isnan(observed)
+        counterfactual = observed - self.series.gaps
+        return np.exp(np.where(measured, observed, -np.inf)), np.exp(np.where(measured, counterfactual, -np.inf))
 
     def mean_of(self, values: Array) -> Array:
         """(T,): the mean over the series that have a gap; over all of them in a period where none has."""

@@ -59,7 +59,7 @@ class Analysis:
 
     @property
     def totals(self) -> Totals:
-        return totals_of(self.effects, self.calibrated)
+        return totals_of(self.effects, self.calibration)
 
     def before_start(self) -> tuple[Breakdown, Margin, Literal["held out", "in sample"]]:
         """The event times before the start. Only held-out forecasts say anything about the method, and have margins."""

@@ -1,7 +1,7 @@
 """Calibrated intervals for everything that a study reports, from placebos in space scaled by backtests in time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,8 +14,8 @@ from synthcli.inference.backtests import BacktestNull, run_backtests
 from synthcli.inference.margins import Margin, Margins, margins_of
 from synthcli.inference.null import Evidence, Null, PlaceboNull, held_out
 from synthcli.inference.placebos import Placebos, Refitter, backtest, failure_notices, run_placebos
-from synthcli.numerics.arrays import Array, mean, rms
-from synthcli.numerics.ranks import Interval, symmetric_interval
+from synthcli.numerics.arrays import Array, mean, or_one, rms
+from synthcli.numerics.ranks import Interval, conformal_bound, symmetric_interval
 from synthcli.panel import Window
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, percent
@@ -38,6 +38,7 @@ class Calibration:
     margins: Margins
     leads: Leads | None
     att_sizes: Array  # (draws,) the errors behind `interval`
+    total_half: float  # the half-width for the total: under a log, that weights each cell by its size
     own_miss: float  # the size of the treated's own mean error in their backtests; NaN without any
     source: str  # what one draw is
     n: int
@@ -54,6 +55,7 @@ class Attempt:
 @dataclass(frozen=True, kw_only=True)
 class _Basis:
     null: Null
+    null_for: Callable[[Sequence[CohortFit]], Null]  # the same, for the cohorts with other weights on their cells
     earlier: Null | None  # for the leads
     source: str
     n: int
@@ -92,11 +94,16 @@ def calibrate(
         fits = list(earlier.values())
         over = targets.by_event_time(fits, [cohorts[c].block.start for c in earlier])
         leads = Leads(Breakdown.of(fits, over), Margin.of(basis.earlier.sizes(over), alpha))
+    total_sizes = sizes
+    if effects.scale != "levels":
+        by_size = [_weighted_by_size(fit) for fit in cohorts]
+        total_sizes = basis.null_for(by_size).sizes(targets.overall(by_size))[:, 0]
     calibration = Calibration(
         interval=symmetric_interval(effects.att, sizes, alpha, _method(basis)),
         margins=margins_of(basis.null, cohorts, effects, alpha),
         leads=leads,
         att_sizes=sizes,
+        total_half=conformal_bound(total_sizes, alpha),
         own_miss=_own_miss(cohorts, backtests),
         source=basis.source,
         n=min(basis.n, len(sizes)),
@@ -115,6 +122,11 @@ def _own_backtests(refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], 
         nothing = np.full((window.stop - window.origin, len(cohorts[c].names)), np.nan)
         backtests[c].append(nothing if isinstance(errors, Failure) else errors)
     return backtests
+
+
+def _weighted_by_size(fit: CohortFit) -> CohortFit:
+    sizes = fit.unlogged()[1]
+    return replace(fit, emphasis=sizes.sum(1, keepdims=True) / or_one(fit.units) if fit.pooled else sizes)
 
 
 def _own_miss(cohorts: Sequence[CohortFit], backtests: Sequence[Sequence[Array]]) -> float:
@@ -141,7 +153,11 @@ def _latest_backtest(fit: CohortFit, backtests: Sequence[Array]) -> CohortFit:
 def _from_placebos(
     evidence: Sequence[Evidence], earlier: dict[int, CohortFit], placebos: Placebos, alpha: float
 ) -> _Basis:
-    null = PlaceboNull(evidence, alpha, overlap=placebos.overlap)
+    def null_for(cohorts: Sequence[CohortFit]) -> PlaceboNull:
+        own = [replace(part, fit=fit) for part, fit in zip(evidence, cohorts)]
+        return PlaceboNull(own, alpha, overlap=placebos.overlap)
+
+    null = null_for([part.fit for part in evidence])
     before = [held_out(evidence[c], fit) for c, fit in earlier.items()]
     notices = []
     if unlike := null.unlike_placebos():
@@ -159,6 +175,7 @@ def _from_placebos(
         notices.append(Notice("calibration_unreliable", message))
     return _Basis(
         null=null,
+        null_for=null_for,
         earlier=PlaceboNull(before, alpha, overlap=placebos.overlap) if before else None,
         source="placebo group" if placebos.overlap else "donor",
         n=len(placebos.names),
@@ -194,6 +211,7 @@ def _from_backtests(
         notices.append(Notice("short_backtests", message))
     return _Basis(
         null=BacktestNull(cohorts, tests, alpha),
+        null_for=lambda fits: BacktestNull(fits, tests, alpha),
         earlier=BacktestNull(list(earlier.values()), before, alpha) if has_leads else None,
         source="backtest",
         n=n,

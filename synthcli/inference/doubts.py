@@ -150,7 +150,7 @@ def _missing(cohorts: Sequence[CohortFit], effects: Effects) -> list[Notice]:
 
 
 def _percent_base(cohorts: Sequence[CohortFit], effects: Effects, interval: Interval | None) -> list[Notice]:
-    if np.isnan(effects.att_percent):
+    if np.isnan(effects.att_percent) or effects.scale != "levels":
         return []
     before = np.concatenate([fit.series.observed[: fit.block.n_pre].ravel() for fit in cohorts])
     after = np.concatenate([fit.series.counterfactual[fit.cells > 0] for fit in cohorts])

@@ -211,5 +211,6 @@ def _thinning(fit: CohortFit, targets: Targets, cohort: int) -> Array:
     """(targets,): how much more variance a pooled mean has where only some of its units report."""
     if not fit.pooled:
         return np.ones(len(targets.keys))
-    n_periods = targets.collect(cohort, np.sign(fit.cells[:, 0]))
-    return ratio(fit.block.n_treated * n_periods, targets.collect(cohort, fit.cells[:, 0]))
+    counted = np.sign(fit.cells[:, 0])
+    n_reports = targets.collect(cohort, counted * fit.units[:, 0])
+    return ratio(fit.block.n_treated * targets.collect(cohort, counted), n_reports)

@@ -95,6 +95,7 @@ def panel_record(blocks: Sequence[Block]) -> dict[str, object]:
         "end": periods[stop - 1],
         "last": periods[-1],
         "washout": first.washout,
+        "scale": first.scale,
         "cohorts": cohorts,
     }
 

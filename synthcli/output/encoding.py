@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from synthcli.reading.cells.numbers import PLAIN
+from synthcli.reading.numbers import PLAIN
 from synthcli.support.exhibits import Table
 
 Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | None"

@@ -37,12 +37,19 @@ def results_schema() -> Schema:
         "calibration": _or_null(_record(source=_TEXT, n=_COUNT, failed=_COUNT)),
     }
     bounded = _record(**dict.fromkeys(("estimate", "lower", "upper", "level"), _or_null(_NUMBER)))
-    totals = _record(observed=_NUMBER, counterfactual=_NUMBER, effect=bounded, percent=bounded, cumulative=bounded)
+    totals = _record(
+        observed=_NUMBER,
+        counterfactual=_NUMBER,
+        effect=bounded,
+        percent=bounded,
+        att_percent=bounded,
+        cumulative=bounded,
+    )
     sizes = dict.fromkeys(("n_donors", "n_pre", "n_post"), _COUNT)
     panel = _record(treated=_list(_TEXT), **sizes, first=_TEXT, start=_TEXT, last=_TEXT)
     cohort = _record(start=_TEXT, end=_TEXT, units=_list(_TEXT), **sizes)
     design = {"enum": ["single", "block", "staggered"]}
-    panel = _may_have(panel, design=design, end=_TEXT, washout=_COUNT, cohorts=_list(cohort))
+    panel = _may_have(panel, design=design, end=_TEXT, washout=_COUNT, scale=_TEXT, cohorts=_list(cohort))
     on_data = {"panel": panel, "provenance": _record(data_sha256={"type": "string", "pattern": "^[0-9a-f]{64}$"})}
     study = _record(
         **headline,
@@ -52,7 +59,7 @@ def results_schema() -> Schema:
         expect=_list(_record(path=_TEXT, value={}, passed=_FLAG, message=_TEXT)),
     )
     estimand = _record(description=_TEXT, pool={"enum": ["each", "mean"]}, not_yet_treated=_FLAG, weights=_record())
-    study = _may_have(study, totals=totals, estimand=estimand)
+    study = _may_have(study, totals=totals, estimand=estimand, data_steps=_list(_TEXT))
     ranked = _record(**headline, rank=_COUNT, placebo_rmse=_or_null(_NUMBER), placebo_coverage=_or_null(_SHARE))
     comparison = _record(
         kind={"const": "comparison"},

@@ -20,6 +20,7 @@ class StudyOutcome:
     analysis: Analysis
     checks: Mapping[str, Check]
     notices: Sequence[Notice]  # from before the fit
+    steps: Sequence[str]  # what was done to the data
 
 
 def study_result(outcome: StudyOutcome) -> FreshResult:
@@ -33,6 +34,7 @@ def study_result(outcome: StudyOutcome) -> FreshResult:
         **headline(analysis),
         "estimand": estimand_record(analysis, not_yet_treated=spec.donors.not_yet_treated),
         "panel": panel_record(analysis.blocks),
+        "data_steps": outcome.steps,
         "details": description.details,
         "checks": {name: check.summary for name, check in outcome.checks.items()},
     }
@@ -48,4 +50,4 @@ def study_result(outcome: StudyOutcome) -> FreshResult:
         *description.figures,
         *(figure for check in checks for figure in check.figures),
     ]
-    return FreshResult(document, study_page(spec, analysis, notes), tables, figures, outcome.given)
+    return FreshResult(document, study_page(spec, analysis, notes, outcome.steps), tables, figures, outcome.given)

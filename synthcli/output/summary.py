@@ -22,7 +22,7 @@ CALIBRATION = Method(
 )
 
 
-def study_page(spec: Spec, analysis: Analysis, notes: Sequence[str]) -> Page:
+def study_page(spec: Spec, analysis: Analysis, notes: Sequence[str], steps: Sequence[str]) -> Page:
     engine = analysis.fitter.engine
     effects = analysis.effects
     totals = analysis.totals
@@ -30,11 +30,14 @@ def study_page(spec: Spec, analysis: Analysis, notes: Sequence[str]) -> Page:
     facts = [("Average effect (ATT)", number(effects.att) + share)]
     if analysis.calibrated:
         facts.append(("Calibrated interval", interval_text(analysis.calibrated)))
-    if totals.percent.lower is not None:
-        facts.append(("The same, in percent", f"{totals.percent.lower:+.1f}% to {totals.percent.upper:+.1f}%"))
+    if (bounds := totals.att_percent).lower is not None:
+        facts.append(("The same, in percent", f"{bounds.lower:+.1f}% to {bounds.upper:+.1f}%"))
     if analysis.description.interval:
         facts.append((f"{engine.title}'s own interval", interval_text(analysis.description.interval)))
-    if analysis.design == "single":
+    if effects.scale != "levels":
+        about = f" over {count(totals.n_cells, 'treated cell')}, with the log undone"
+        facts.append(("Total effect", _bounded_text(totals.effect, about)))
+    elif analysis.design == "single":
         facts.append(("Cumulative effect", _bounded_text(totals.cumulative)))
     else:
         facts.append(("Total effect", _bounded_text(totals.effect, f" over {count(totals.n_cells, 'treated cell')}")))
@@ -43,6 +46,7 @@ def study_page(spec: Spec, analysis: Analysis, notes: Sequence[str]) -> Page:
     if analysis.design == "staggered":
         estimand = estimand_text(until_next=spec.donors.not_yet_treated)
         facts.append(("What is estimated", f"{estimand} Every treated cell has the same weight."))
+    facts += step_facts(steps)
     methods = [Method(engine.title, engine.brief, engine.citation), *([CALIBRATION] if analysis.calibrated else [])]
     return Page(
         title=f"{spec.name}: {engine.title}",
@@ -74,6 +78,10 @@ def panel_facts(blocks: Sequence[Block]) -> list[tuple[str, str]]:
         starts = [f"{block.n_treated:,} from {block.periods[block.start]}" for block in blocks]
         facts.append(("Cohorts", listing(starts, 12)))
     return facts
+
+
+def step_facts(steps: Sequence[str]) -> list[tuple[str, str]]:
+    return [("" if place else "Changes to the data", step) for place, step in enumerate(steps)]
 
 
 def interval_text(interval: Interval) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from synthcli.output.document import panel_record
 from synthcli.output.encoding import Document
 from synthcli.output.page import Page
-from synthcli.output.summary import panel_facts
+from synthcli.output.summary import panel_facts, step_facts
 from synthcli.panel import Block
 from synthcli.reading.load import Loaded
 from synthcli.spec.load import Study
@@ -34,6 +34,7 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
     facts = [
         ("Data", spec.data.dataset or str(spec.data.path)),
         ("Read as", "; ".join(how)),
+        *step_facts(loaded.steps),
         *panel_facts(blocks),
         ("Donors", listing(sorted(first.donor_names))),
         ("Outcome", f"{first.names.outcome}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
@@ -44,6 +45,7 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
         "name": spec.name,
         "estimator": spec.estimator,
         "read": loaded.how,
+        "data_steps": loaded.steps,
         "panel": panel_record(blocks),
         "outcome": {"min": low, "max": high, "missing": missing},
     }

@@ -2,6 +2,6 @@
 
 from synthcli.panel.assignment import Assignment
 from synthcli.panel.block import Block, Window
-from synthcli.panel.panel import Holes, Names, Panel, data_order
+from synthcli.panel.panel import Holes, Names, Panel, Scale, data_order
 
-__all__ = ["Assignment", "Block", "Holes", "Names", "Panel", "Window", "data_order"]
+__all__ = ["Assignment", "Block", "Holes", "Names", "Panel", "Scale", "Window", "data_order"]

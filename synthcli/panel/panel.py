@@ -9,6 +9,7 @@ import numpy as np
 from synthcli.numerics.arrays import Array, Indices, Labels, labels
 
 Holes = Literal["none", "donors", "all"]  # the missing cells that an engine can fit around
+Scale = Literal["levels", "log", "log1p"]  # what has been done to the outcome
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Panel:
     position: tuple[float, ...] | None = None  # the periods as numbers, where they are plain numbers
     covariates: Mapping[str, Array] = field(default_factory=dict)
     names: Names = Names()
+    scale: Scale = "levels"
 
     @property
     def times(self) -> Array | Indices | Labels:

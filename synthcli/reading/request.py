@@ -1,5 +1,6 @@
 """What a spec asks of the data: the `data`, `treatment` and `donors` sections."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -20,6 +21,24 @@ def _units(value: object) -> object:
 Units = Annotated[Texts | dict[str, Text], BeforeValidator(_units)]
 
 
+def _time(value: object) -> object:
+    if isinstance(value, dict) or value == [] or (isinstance(value, list) and None in value):
+        raise ValueError("should be a column, or a list of columns such as [year, month].")
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def _choices(value: object) -> object:
+    if value is None or value == [] or value == "FILL IN":
+        raise ValueError("has no value. Give the one to keep, or a list of them.")
+    return value if isinstance(value, list | dict) else [value]
+
+
+Time = Annotated[Text | list[Text], BeforeValidator(_time)]
+Choices = Annotated[Texts, BeforeValidator(_choices)]
+Frequency = Literal["day", "week", "month", "quarter", "year"]
+Aggregate = Literal["sum", "mean", "count"]
+
+
 class Reading(Strict):
     """How to read a file, where that cannot be seen from the file."""
 
@@ -38,19 +57,41 @@ class Data(Reading):
     dataset: str | None = Field(None, description="In place of path: a set from `synthcli data list`.")
     layout: Literal["long", "wide"] = Field("long", description="long has a row for each unit and period.")
     unit: Text | None = Field(None, description="The column of unit names. In a wide file: periods run across.")
-    time: Text | None = Field(None, description="The column of periods. Optional in a wide file: rows count from 1.")
+    time: Time | None = Field(
+        None, description="The column of periods, or several such as [year, month]. In a wide file, optional."
+    )
     outcome: Text | None = Field(None, description="The outcome column. In a wide file, only a label.")
     from_: Text | None = Field(None, alias="from", description="The first period to use.")
     to: Text | None = Field(None, description="The last period to use.")
-    missing: Literal["error", "drop_units", "interpolate"] = Field(
+    columns: Text | None = Field(None, description="In a wide file, the form of the columns' names: Sales.{time}.")
+    where: dict[str, Choices] = Field({}, description="Keep the rows that have one of these values in each column.")
+    frequency: Frequency | None = Field(None, description="Coarsen the periods to this. It needs aggregate.")
+    aggregate: Aggregate | None = Field(None, description="How to combine the rows of one unit and period.")
+    per: Text | None = Field(None, description="Divide the outcome by this column.")
+    transform: Literal["log", "log1p"] | None = Field(None, description="Applied after per.")
+    logged: bool | None = Field(None, description="The outcome is a natural log already.")
+    missing: Literal["error", "drop_units", "interpolate", "zero"] = Field(
         "error", description="What to do about holes. With error, an estimator that takes holes gets them."
     )
+    missing_values: Texts = Field([], description="More texts that mean a missing value.")
+
+    @property
+    def time_columns(self) -> list[str]:
+        return [self.time] if isinstance(self.time, str) else self.time or []
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.path is not None and self.dataset is not None:
             raise ValueError("has both path and dataset. Keep one.")
         lacking = [key for key in ("unit", "time", "outcome") if getattr(self, key) is None]
+        if self.aggregate == "count" and "outcome" in lacking:
+            lacking.remove("outcome")
+        if self.frequency and not self.aggregate:
+            raise ValueError("has frequency, which needs aggregate: sum, mean or count.")
+        if self.transform and self.logged:
+            raise ValueError("has both transform and logged, which would take a log twice. Keep one.")
+        if self.columns is not None and (self.layout == "long" or not re.search("{(time|unit)}", self.columns)):
+            raise ValueError("has columns, which needs layout: wide, and {time} or {unit} where the names differ.")
         if self.layout == "long" and lacking:
             keys = " and ".join(f"data.{key}" for key in lacking)
             raise ValueError(f"needs {keys}: a column's name. If each unit has a column, set data.layout to wide.")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from synthcli.reading.cells.numbers import parse_number
+from synthcli.reading.numbers import parse_number
 from synthcli.spec.model import Rule
 from synthcli.spec.problems import Origin
 from synthcli.support.errors import SpecError
@@ -11,7 +11,18 @@ from synthcli.support.wording import suggest
 
 _ROOTS = (
     *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse"),
-    *("intervals", "totals", "calibration", "estimand", "panel", "details", "checks", "warnings", "provenance"),
+    *(
+        "intervals",
+        "totals",
+        "calibration",
+        "estimand",
+        "data_steps",
+        "panel",
+        "details",
+        "checks",
+        "warnings",
+        "provenance",
+    ),
 )
 
 

@@ -19,6 +19,9 @@ def apply_override(spec: Values, setting: str) -> Key:
     if parts[0] == "expect" and len(parts) > 2:  # a rule's own name has dots in it
         bound = parts[-1:] if parts[-1] in Rule.model_fields else []
         parts = ["expect", ".".join(parts[1 : len(parts) - len(bound)]), *bound]
+    is_name = parts[:2] in (["data", "where"], ["treatment", "units"]) and len(parts) > 2
+    if is_name:  # of a column or a unit, which may have dots in it too
+        parts = [*parts[:2], ".".join(parts[2:])]
     value = (
         parse_yaml(text, f"--set {dotted}")[0] if text[:1] in ("[", "{", '"', "'") else None if text in NULLS else text
     )
@@ -30,12 +33,12 @@ def apply_override(spec: Values, setting: str) -> Key:
         if not isinstance(section[part], dict):
             raise SpecError(f"--set {dotted}: {'.'.join(parts[:depth])} has no keys inside it. Set it as a whole.")
         section = section[part]
-    for rivals in _RIVALS:
+    for rivals in [] if is_name else _RIVALS:
         if parts[-1] in rivals and value is not None:
             for rival in rivals:
                 section.pop(rival, None)
     gives_own_starts = parts[-1] == "start_column" or (parts[-1] == "units" and isinstance(value, dict))
-    if gives_own_starts and value is not None:
+    if gives_own_starts and not is_name and value is not None:
         section.pop("start", None)
     section[parts[-1]] = value
     return tuple(parts)

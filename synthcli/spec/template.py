@@ -3,11 +3,12 @@
 import json
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import get_args
 
 from synthcli.engines.registry import ENGINES
-from synthcli.reading.guess import Guess, Survey
-from synthcli.reading.request import Reading
+from synthcli.reading.request import Aggregate, Frequency, Reading
+from synthcli.reading.survey.guess import Guess
+from synthcli.reading.survey.survey import Survey
 from synthcli.spec.overrides import apply_override
 from synthcli.spec.problems import Origin, validated
 from synthcli.support.errors import SpecError
@@ -17,7 +18,7 @@ _PLAIN = re.compile(r"(?!(?i:null|true|false|yes|no|on|off)$|0\d)(?:\w|\.\.?/)(?
 
 
 def reading_options(settings: Sequence[str]) -> Reading:
-    values: dict[str, Any] = {}
+    values: dict[str, object] = {}
     for setting in settings:
         if apply_override(values, setting)[0] != "data":
             raise SpecError(f"--set {setting}: init takes only keys under data. Edit the spec for the others.")
@@ -25,31 +26,20 @@ def reading_options(settings: Sequence[str]) -> Reading:
 
 
 def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimator: str) -> str:
-    lines = ["data:", _line("path", path, "relative to this file")]
-    lines += [_line(key, str(value)) for key, value in reading.model_dump(exclude_none=True).items()]
-    if guess.layout == "long":
-        columns, others = (
-            listing(survey.sheet.header),
-            [name for name in survey.outcomes(guess) if name != guess.outcome],
-        )
-        lines += [_line(key, getattr(guess, key), to_fill=f"one of {columns}") for key in ("unit", "time")]
-        lines.append(_line("outcome", guess.outcome, f"or: {listing(others)}" * bool(others), f"one of {columns}"))
-    else:
-        lines.append(_line("layout", "wide", f"a column for each {'period' if guess.unit else 'unit'}"))
-        lines += [_line(key, value) for key in ("unit", "time", "outcome") if (value := getattr(guess, key))]
     periods = survey.periods(guess)
     first, last = (periods.labels[0], periods.labels[-1]) if periods else ("...", "...")
-    lines += [
+    lines = [
+        "data:",
+        _line("path", path, "relative to this file"),
+        *(_line(key, str(value)) for key, value in reading.model_dump(exclude_none=True).items()),
+        *(_long_lines(guess, survey) if guess.layout == "long" else _wide_lines(guess)),
+        *_shaping_lines(guess, survey),
         _line("# from", first, "a window of periods, inclusive"),
         _line("# to", last),
-        _line("# missing", "interpolate", "error | drop_units | interpolate"),
+        _line("# missing", "interpolate", "error | drop_units | interpolate | zero"),
         "treatment:",
+        _treated_line(guess, survey),
     ]
-    if guess.column:
-        lines.append(_line("column", guess.column, "a 0/1 indicator"))
-    else:
-        names = listing(survey.unit_names(guess), 5)
-        lines.append(_line("units", guess.units or None, to_fill=f"the treated, in brackets, from {names}"))
     if guess.needs_start or guess.start:
         meaning = "the first treated period"
         lines.append(_line("start", guess.start, meaning, meaning + f", between {first} and {last}" * bool(periods)))
@@ -61,6 +51,57 @@ def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimat
         "# checks: [placebo_space, placebo_time, leave_one_out]",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _long_lines(guess: Guess, survey: Survey) -> list[str]:
+    columns = listing(survey.sheet.header)
+    outcomes = survey.outcomes(guess)
+    others = [title for title in outcomes if title != guess.outcome]
+    lines = [
+        _line("unit", guess.unit, to_fill=f"one of {columns}"),
+        _line("time", _time(guess), to_fill=f"one of {columns}"),
+    ]
+    if guess.outcome or guess.aggregate != "count":
+        comment = f"or: {listing(others)}" if others else ""
+        lines.append(_line("outcome", guess.outcome, comment, f"one of {listing(outcomes) or columns}"))
+    return lines
+
+
+def _wide_lines(guess: Guess) -> list[str]:
+    keys = {"unit": guess.unit, "time": _time(guess), "outcome": guess.outcome}
+    layout = _line("layout", "wide", f"a column for each {'period' if guess.unit else 'unit'}")
+    return [layout, *(_line(key, value) for key, value in keys.items() if value)]
+
+
+def _time(guess: Guess) -> str | tuple[str, ...] | None:
+    return guess.time[0] if len(guess.time) == 1 else guess.time or None
+
+
+def _shaping_lines(guess: Guess, survey: Survey) -> list[str]:
+    lines = ["  where:  # or, to add the rows up, replace this with aggregate: sum"] if guess.where else []
+    for title, value in guess.where.items():
+        lines.append("  " + _line(_scalar(title), value, to_fill=f"one of {listing(survey.values(title))}"))
+    if guess.needs_frequency:
+        lines.append(_undecided("frequency", guess.frequency, get_args(Frequency)))
+    if guess.needs_aggregate:
+        lines.append(_undecided("aggregate", guess.aggregate, get_args(Aggregate)))
+    return lines
+
+
+def _undecided(key: str, value: str | None, choices: Sequence[str]) -> str:
+    """For a key that a spec may leave empty: the mark is its value, which no run accepts."""
+    return _line(key, value or "FILL IN", " | ".join(choices))
+
+
+def _treated_line(guess: Guess, survey: Survey) -> str:
+    if guess.column:
+        return _line("column", guess.column, "a 0/1 indicator")
+    if guess.start_column:
+        return _line("start_column", guess.start_column, "each unit's first treated period")
+    advice = f"the treated, in brackets, from {listing(survey.unit_names(guess), 5)}"
+    if indicators := survey.indicators(guess):
+        advice += f"; or, in place of units, column: one of {listing(indicators)}"
+    return _line("units", guess.units or None, to_fill=advice)
 
 
 def _line(key: str, value: str | tuple[str, ...] | None, comment: str = "", to_fill: str = "") -> str:

@@ -42,5 +42,6 @@ def run_study(study: Study, workers: Workers, frame: pd.DataFrame | None = None)
             analysis=analysis,
             checks=checks,
             notices=[*loaded.notices, *prepared.notices],
+            steps=loaded.steps,
         )
     )

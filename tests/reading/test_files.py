@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from synthcli.reading.formats import delimited
+from synthcli.reading.formats import body, delimited
 from synthcli.reading.load import load
 from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.support import limits
@@ -31,7 +31,7 @@ def read(content, start="2000", **keys):
 
 def assert_same(loaded, values=VALUES):
     panel = loaded.panel
-    assert (panel.n_pre, panel.units[0], sorted(panel.units)) == (5, "Zürich", sorted(UNITS))
+    assert (loaded.assignment.starts[0], panel.units[0], sorted(panel.units)) == (5, "Zürich", sorted(UNITS))
     np.testing.assert_allclose(panel.outcomes[:, [panel.units.index(unit) for unit in UNITS]], values, rtol=1e-15)
 
 
@@ -88,14 +88,14 @@ SAVED = {
 def test_a_long_file_reads_the_same_however_it_was_saved(way, large, monkeypatch):
     if large:
         monkeypatch.setattr(delimited, "_LARGE", 0)
-        monkeypatch.setattr(delimited, "_CHUNK_CELLS", 40)
+        monkeypatch.setattr(body, "_CHUNK_CELLS", 40)
     assert_same(read(SAVED[way]))
 
 
 @pytest.mark.parametrize("row", range(12))
 @pytest.mark.parametrize("extra", [",1", ",1,2,3"])
 def test_an_overlong_row_is_noticed_wherever_a_chunk_ends(row, extra, monkeypatch):
-    monkeypatch.setattr(delimited, "_CHUNK_CELLS", 20)
+    monkeypatch.setattr(body, "_CHUNK_CELLS", 20)
     monkeypatch.setattr(delimited, "HEAD_ROWS", 4)
     lines = CSV.splitlines()
     lines[row + 5] += extra

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synthcli.reading.cells.numbers import Evidence, parse_number
+from synthcli.reading.numbers import Evidence, parse_number
 
 AMOUNTS = st.decimals(-(10**12), 10**12, places=2)
 STYLES = [(".", ","), (".", ""), (".", "'"), (".", "\u202f"), (",", "."), (",", ""), (",", " "), (",", "\xa0")]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synthcli.reading.cells.periods import parse_periods
+from synthcli.reading.cells.parsing import parse_periods
 from synthcli.support.errors import DataError
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import edited, factor_block
+from helpers import edited, engine, factor_block
 
+from synthcli.effects.cohorts import cohorts_of
 from synthcli.reading.load import load
 from synthcli.reading.request import Data, Donors, Treatment
-from synthcli.reading.shaping.holes import settle_holes
+from synthcli.reading.shaping.holes import Tolerance, settle_holes
 from synthcli.support.errors import DataError
 
 
@@ -17,7 +18,8 @@ def panel_of(treatment, units=("a", "b", "c"), flags=None, donors=None, **data):
     )
     frame["d"] = [*flags, *[flags[0]] * (len(frame) - len(flags))] if flags else 0
     request = Data.model_validate({"unit": "u", "time": "t", "outcome": "y"} | data)
-    return load(request, Treatment(**treatment), Donors(**donors or {}), frame=frame).panel
+    loaded = load(request, Treatment(**treatment), Donors(**donors or {}), frame=frame)
+    return cohorts_of(loaded.panel, loaded.assignment, engine("sc")).blocks[0]
 
 
 @pytest.mark.parametrize(("off", "on"), [(0, 1), (0.0, 1.0), (False, True), ("no", "YES"), ("FALSE", "true")])
@@ -37,7 +39,9 @@ def test_with_a_start_the_column_only_marks_the_units():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([0, 0, 1, 1, 0, 0], "switches off again: a in 5"),
+        ([0, 0, 1, 1, 0, 1], "switches off again: a in 5; but a is treated in 6"),
+        ([0, 0, 1, 1, 0, 0, 0, 0, 1, 1, 1, 1], "switches off again: a in 5; but b is treated in 5"),
+        ([0, 0, None, 1, 1, 1], "no value just before 4 for a"),
         ([0] * 6, "marks no unit"),
         ([0, 0, 2], "row 3: '2'.*not 0/1"),
         ([0] * 6 + [1] * 6, "no pre-period|just before"),
@@ -87,19 +91,46 @@ def test_a_window_must_hold_both_sides(data, message):
 
 def test_interpolation_never_carries_the_effect_back():
     holed = edited(factor_block(effect=1000), ([22, 23, 24, 5], [0, 0, 0, 3]), np.nan)
-    filled, notices = settle_holes(holed, "interpolate", "none", "SC")
+    filled, notices = settle_holes(holed, "interpolate", Tolerance("SC", "none"))
     assert filled.treated[23, 0] == holed.treated[21, 0] and filled.treated[24, 0] == holed.treated[25, 0]
     assert filled.outcomes[5, 3] == pytest.approx(holed.outcomes[[4, 6], 3].mean())
     assert "4 missing cells: c3 (6), t1 (23, 24, 25)" in notices[0].message
 
 
 def test_drop_units_drops_donors_and_never_the_treated():
-    kept, notices = settle_holes(edited(factor_block(), np.s_[5, 3], np.nan), "drop_units", "none", "SC")
+    kept, notices = settle_holes(edited(factor_block(), np.s_[5, 3], np.nan), "drop_units", Tolerance("SC", "none"))
     assert kept.n_donors == 7 and "c3" in notices[0].message
     with pytest.raises(DataError, match=r"t1 \(6\)"):
-        settle_holes(edited(factor_block(), np.s_[5, 0], np.nan), "drop_units", "none", "SC")
+        settle_holes(edited(factor_block(), np.s_[5, 0], np.nan), "drop_units", Tolerance("SC", "none"))
 
 
 def test_a_donor_with_no_values_is_dropped_aloud_where_holes_are_taken():
-    kept, notices = settle_holes(edited(factor_block(), np.s_[:, 3], np.nan), "error", "donors", "RSC")
+    kept, notices = settle_holes(edited(factor_block(), np.s_[:, 3], np.nan), "error", Tolerance("RSC", "donors"))
     assert kept.n_donors == 7 and [notice.code for notice in notices] == ["units_dropped"]
+
+
+def test_a_column_that_switches_off_for_all_at_once_is_an_end():
+    block = panel_of({"column": "d"}, flags=[0, 0, 1, 1, 0, 0] * 2)
+    assert (block.counted, len(block.periods)) == (range(2, 4), 6)
+
+
+def test_a_start_after_the_data_leaves_the_unit_a_donor():
+    assert panel_of({"units": {"a": 4, "b": 2030}}).donor_names == ("b", "c")
+
+
+@pytest.mark.parametrize(
+    ("treatment", "message"),
+    [
+        ({"units": {"a": 4}, "start": 4}, "Remove start"),
+        ({"units": {"a": None}}, "empty entry"),
+        ({"column": "d", "start_column": "d"}, "Keep one"),
+    ],
+)
+def test_starts_are_given_in_one_way(treatment, message):
+    with pytest.raises(ValueError, match=message):
+        Treatment(**treatment)
+
+
+def test_a_unit_with_two_starts_is_named():
+    with pytest.raises(DataError, match="'d' of a has several values: 3, 4"):
+        panel_of({"start_column": "d"}, flags=[0, 3, 4])

@@ -1,4 +1,4 @@
-"""One written date, month, quarter or week, as the span of time that it covers."""
+"""One written date, month, quarter or week, as the span of time that it covers on its own clock."""
 
 import re
 from collections.abc import Callable
@@ -8,6 +8,8 @@ from typing import Literal
 Span = tuple[datetime, datetime]  # from, and up to but not including
 Order = Literal["dmy", "mdy", "ymd"]
 
+INSTANT = timedelta(microseconds=10)  # the span of a time of day
+_EPOCH = datetime(1970, 1, 1)
 _MONTH_NAMES = (
     "january janvier januar enero ene jän gennaio janeiro",
     "february février févr fév februar febrero febbraio fevereiro fev",
@@ -29,8 +31,9 @@ _ANY_YEAR = r"'?(?P<year>\d{4}|\d{2})"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _CLOCK = re.compile(
     r"(?:t|,? |:)(?P<h>\d{1,2})(?::(?P<m>\d{2})(?::(?P<s>\d{2}(?:\.\d+)?))?|(?= ?[ap]m))"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zh>\d{2}):?(?P<zm>\d{2})?)?$"
+    r" ?(?P<half>[ap]m)? ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zh>\d{2}):?(?P<zm>\d{2})?)?$"
 )
+_RANGE = re.compile(r"(\d{4}-\d\d-\d\d) ?(?:/|-|–|to) ?(\d{4}-\d\d-\d\d)")
 NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})")
 
 
@@ -70,6 +73,7 @@ _FORMS: list[tuple[str, Callable[[dict[str, int]], Span]]] = [
     (rf"(?:fy ?)?{_ANY_YEAR}{_GAP}(?:q|qtr ?|quarter )(?P<part>\d)", _part(3)),
     (rf"(?:q|qtr ?|quarter )(?P<part>\d){_GAP}(?:fy ?)?{_ANY_YEAR}", _part(3)),
     (rf"(?P<part>\d)q{_GAP}{_ANY_YEAR}", _part(3)),
+    (rf"fy ?{_ANY_YEAR}{_GAP}(?:p|m|period )(?P<month>\d{{1,2}})", _month),
     (rf"{_YEAR}{_GAP}[hs](?P<part>\d)", _part(6)),
     (rf"[hs](?P<part>\d){_GAP}{_YEAR}", _part(6)),
     (rf"{_YEAR}{_GAP}(?:w|wk|kw|week) ?(?P<part>\d{{1,2}})(?:-(?P<day>\d))?", _week),
@@ -92,6 +96,9 @@ def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
 
 def parse_date(text: str, order: Order | None = None, pivot: int = 69) -> Span | None:
     """None for what is no date. `order` reads 01/02/2020; a two-digit year from `pivot` is in the 1900s."""
+    if days := _RANGE.fullmatch(text.strip()):
+        first, last = (parse_date(day) for day in days.groups())
+        return (first[0], last[1]) if first and last and first <= last else None
     text, clock = split_clock(text)
     try:
         span = _calendar(text, order, pivot)
@@ -111,18 +118,72 @@ def _calendar(text: str, order: Order | None, pivot: int) -> Span | None:
         if match := re.fullmatch(pattern, text):
             found = match.groupdict()
             fields = {key: int(value) for key, value in found.items() if value and key not in ("name", "year")}
-            return build(
-                fields | {"year": year(found["year"])} | ({"month": MONTHS[found["name"]]} if "name" in found else {})
-            )
+            fields["year"] = year(found["year"])
+            if "name" in found:
+                fields["month"] = MONTHS[found["name"]]
+            return build(fields)
     return None
 
 
 def _instant(day: datetime, clock: re.Match[str]) -> Span | None:
-    hour, minute = int(clock["h"]), int(clock["m"] or 0)
+    hour = int(clock["h"])
+    minute = int(clock["m"] or 0)
     if hour > (12 if clock["half"] else 24) or minute > 59:
         return None
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "pm")
-    offset = timedelta(hours=int(clock["zh"] or 0), minutes=int(clock["zm"] or 0)) * (-1 if clock["sign"] == "-" else 1)
-    moment = day + timedelta(hours=hour, minutes=minute, seconds=float(clock["s"] or 0)) - offset
-    return moment, moment + timedelta(microseconds=1)
+    moment = day + timedelta(hours=hour, minutes=minute, seconds=float(clock["s"] or 0))
+    return moment, moment + INSTANT
+
+
+def zone_of(text: str) -> float | None:
+    """Seconds ahead of UTC, where the text says."""
+    clock = split_clock(text)[1]
+    if not clock or not (clock["utc"] or clock["sign"]):
+        return None
+    ahead = 3600 * int(clock["zh"] or 0) + 60 * int(clock["zm"] or 0)
+    return -ahead if clock["sign"] == "-" else ahead
+
+
+def by_format(text: str, time_format: str, pivot: int = 69) -> Span | None:
+    """By strptime. A time of day may follow a format that gives only the date."""
+    if re.search("%[UWV]", time_format) and not re.search("%[uwaAdj]", time_format):
+        return _formatted_week(text, time_format)
+    day, clock = split_clock(text)
+    timed = bool(re.search("%[HIMSXcT]", time_format))
+    try:
+        moment = datetime.strptime(day if clock and not timed else text, time_format).replace(tzinfo=None)
+        if "%y" in time_format:
+            moment = moment.replace(year=moment.year % 100 + (1900 if moment.year % 100 >= pivot else 2000))
+    except (ValueError, re.error):
+        return None
+    if clock and not timed:
+        return _instant(moment, clock)
+    if timed or re.search("%[djuwaAx]", time_format):
+        return moment, moment + (INSTANT if timed else timedelta(1))
+    return months(moment.year, moment.month, 1 if re.search("%[mbB]", time_format) else 12)
+
+
+def _formatted_week(text: str, time_format: str) -> Span | None:
+    """strptime needs the day on which the week begins, and for an ISO week the ISO year."""
+    if "%V" in time_format:
+        time_format = time_format.replace("%Y", "%G")
+    first_day = by_format(f"{text} {0 if '%U' in time_format else 1}", f"{time_format} %w")
+    return first_day and _days(first_day[0], 7)
+
+
+def stata_week(text: str) -> Span | None:
+    """`2021w30`. Stata counts weeks from 1 January, and lets the 52nd run to the end of the year."""
+    week = re.fullmatch(r"(\d{4})-?[wW](\d\d?)", text)
+    if not week or not 1 <= int(week[2]) <= 52 or not 1 <= int(week[1]) < 9999:
+        return None
+    begin, end = _days(date(int(week[1]), 1, 1) + timedelta(7 * (int(week[2]) - 1)), 7)
+    return begin, datetime(begin.year + 1, 1, 1) if int(week[2]) == 52 else end
+
+
+def seconds(moment: datetime) -> float:
+    return (moment - _EPOCH).total_seconds()
+
+
+def moment_at(seconds: float) -> datetime:
+    return _EPOCH + timedelta(seconds=seconds)

@@ -4,8 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from synthcli.reading.formats.table import fold, tidy
+from synthcli.reading.formats.table import Coded, Codes
+from synthcli.reading.text import fold, tidy
 from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing, suggest
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
@@ -22,8 +24,11 @@ def _value(name: str) -> str:
     return re.sub(r"^0+(\d+)$", r"\1", spelling(name))
 
 
-def find_units(wanted: Sequence[str], units: Sequence[str], key: str) -> list[int]:
-    """The closest kind of match wins, so `06` finds `06` before it finds `6`."""
+def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: Sequence[str] = ()) -> list[int]:
+    """The closest kind of match wins, so `06` finds `06` before it finds `6`. `aliases` are second names."""
+    by_alias = {_value(alias): unit for alias, unit in zip(aliases, units)}
+    names = set(map(_value, units)) if aliases else set()
+    wanted = [name if _value(name) in names else by_alias.get(_value(name), name) for name in wanted]
     if not wanted or (len(wanted) < 10 and all(name in units for name in wanted)):
         return list(dict.fromkeys(map(units.index, wanted)))
     indexes: list[tuple[Callable[[str], str], dict[str, list[int]]]] = []
@@ -33,7 +38,8 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str) -> list[in
             indexes[-1][1][form(unit)].append(i)
         if all(form(name) in indexes[-1][1] for name in wanted):
             break
-    found, problems = [], []
+    found = []
+    problems = []
     for name in wanted:
         matches = next((index[form(name)] for form, index in indexes if form(name) in index), [])
         if len(matches) == 1:
@@ -47,3 +53,29 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str) -> list[in
     if problems:
         raise DataError(*problems)
     return list(dict.fromkeys(found))
+
+
+def merge_spellings(units: Coded, period: Codes) -> tuple[Coded, list[Notice]]:
+    """`Utah` and `UTAH` are one unit if they never share a period, and two if they do."""
+    groups = defaultdict(list)
+    for unit, name in enumerate(units.texts):
+        groups[spelling(name)].append(unit)
+    if len(groups) == len(units.texts):
+        return units, []
+    names = list(units.texts)
+    merged = []
+    for group in (group for group in groups.values() if len(group) > 1):
+        periods = {unit: set(period[units.codes == unit].tolist()) for unit in group}
+        if len(set.union(*periods.values())) == sum(map(len, periods.values())):
+            commonest = max(group, key=lambda unit: (len(periods[unit]), units.texts[unit]))
+            for unit in group:
+                names[unit] = units.texts[commonest]
+            merged.append(" = ".join(sorted(f"'{units.texts[unit]}'" for unit in group)))
+    notices = [Notice("units_merged", f"Read as one unit each: {listing(sorted(merged))}.")] if merged else []
+    return Coded.of(units.codes, names), notices
+
+
+def is_one_of(wanted: Sequence[str]) -> Callable[[str], bool]:
+    """A test that ignores case, spacing, a closing `.0` and leading zeros."""
+    values = set(map(_value, wanted))
+    return lambda text: _value(text) in values

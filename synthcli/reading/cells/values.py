@@ -1,66 +1,136 @@
-"""Columns of a table as floats, with the decimal mark settled and every unreadable cell named."""
+"""Columns of a table as floats, with the decimal mark settled and every unreadable cell kept for naming."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from synthcli.numerics.arrays import Array
-from synthcli.reading.cells.numbers import PLAIN, Evidence, parse_number, sign_of
-from synthcli.reading.formats.table import Rows, Sheet
+from synthcli.numerics.arrays import Array, Indices
+from synthcli.reading.cells.records import Log, Quantity
+from synthcli.reading.cells.rows import Selection
+from synthcli.reading.formats.table import Sheet
+from synthcli.reading.numbers import PLAIN, Evidence, is_missing, looks_numeric, parse_number, sign_of, without_flag
+from synthcli.reading.request import Data
+from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
 
 _SAMPLE = 2_000  # distinct cells that are asked about the decimal mark before all of them are
 _NAMED = 5
+_FLAGS = {
+    **dict.fromkeys(["true", "t", "yes", "y", "wahr", "vrai", "ja", "oui"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n", "falsch", "faux", "nein", "non"], 0.0),
+}
 
 
-def read_values(sheet: Sheet, rows: Rows, columns: Sequence[int], keep: Array, decimal: str | None) -> Array:
-    """(kept rows, columns), for columns that hold one quantity. `keep` (rows,) or (rows, columns) marks what counts."""
-    block = rows.frame[list(columns)]
-    keep = np.broadcast_to(keep.reshape(len(block), -1), block.shape)
+def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log) -> Quantity:
+    """Columns that hold one quantity, row after row."""
+    sheet = table.sheet
+    block = table.rows.frame[list(columns)].iloc[table.kept]
+    mark = "."
     if all(dtype.kind in "fiub" for dtype in block.dtypes):
-        values = (
-            block.to_numpy(float) if set(block.dtypes) == {np.dtype(float)} else block.to_numpy(float, na_value=np.nan)
-        )
-        values = values if keep.all() else np.where(keep, values, np.nan)
-        bad, mark = np.isinf(values), "."
+        values = block.to_numpy(float, na_value=np.nan).ravel()
     else:
-        codes, distinct = pd.factorize(np.where(keep, block.to_numpy(object), np.array(None)).ravel())
-        cells = distinct.tolist()
+        codes, distinct = pd.factorize(block.to_numpy(object).ravel())
+        cells = _unflagged(distinct.tolist(), codes, sheet, data, log)
         texts = [cell for cell in cells if isinstance(cell, str)]
-        mark = decimal or _decimal_mark(sheet, texts, columns)
-        parsed = np.array([*(_value(cell, mark) for cell in cells), math.nan])
-        values = parsed[codes].reshape(block.shape)
-        bad = np.isinf(values)
-        _check_signs(sheet, texts, columns)
+        mark = data.decimal or _decimal_mark(sheet, texts, columns, log)
+        values = np.array([*(_value(cell, mark) for cell in cells), math.nan])[codes]
+        _check_signs(sheet, texts, columns, log)
         if texts:
-            sheet.how["decimal"] = mark
-    if bad.any():
-        where = np.argwhere(bad)
+            log.how["decimal"] = mark
+    values = _without_codes_for_missing(np.where(np.isinf(values), np.inf, values), data.missing_values)
+    _check_percent(sheet, columns, values, log)
+
+    def complaint(records: Indices) -> str:
+        places = [divmod(record, len(columns)) for record in records[:_SAMPLE].tolist()]
+        cells = [str(block.iat[place])[:40] for place in places]
         named = [
-            f"{rows.place(i)}, column '{sheet.header[columns[j]]}': '{str(block.iat[i, j])[:40]}'"
-            for i, j in where[:_NAMED]
+            f"{table.place(row)}, column '{sheet.header[columns[column]]}': '{cell}'"
+            for (row, column), cell in zip(places[:_NAMED], cells)
         ]
-        raise DataError(
-            f"{sheet.name} has {count(len(where), 'cell')} that cannot be read as a finite number with the decimal "
-            f"mark '{mark}': {listing(named, _NAMED, len(where))}. Correct or empty each, or set data.decimal."
+        return (
+            f"{sheet.name} has {count(len(records), 'cell')} that cannot be read as a finite number: "
+            f"{listing(named, _NAMED, len(records))}. {_remedy(cells, mark)}"
         )
-    return values
+
+    return Quantity(sheet.header[columns[0]], values, complaint)
 
 
-def _value(cell: Any, mark: str) -> float:
-    """Infinity stands for a cell that cannot be read."""
-    value = parse_number(cell, mark) if isinstance(cell, str) else cell if isinstance(cell, Real | Decimal) else None
-    return math.inf if value is None else float(value)
+def read_flags(table: Selection, column: int) -> Quantity:
+    """A 0/1 column. With Stata's value labels, the labels are asked where the codes are others."""
+    flags = table.labels(column)
+    texts = flags.texts
+    if any(flag_value(text) is None for text in texts):
+        texts = [table.sheet.value_labels.get(column, {}).get(text, text) for text in texts]
+    values = np.array([np.inf if (value := flag_value(text)) is None else value for text in texts])
+    title = table.sheet.header[column]
+
+    def complaint(records: Indices) -> str:
+        return (
+            f"{table.sheet.name}, {table.place(records[0])}: '{texts[flags.codes[records[0]]]}' in column '{title}' "
+            "(treatment.column) is not 0/1, true/false or yes/no. Correct it; or, if it holds each unit's start, name "
+            "it in treatment.start_column."
+        )
+
+    return Quantity(title, values[flags.codes], complaint)
 
 
-def _decimal_mark(sheet: Sheet, texts: list[str], columns: Sequence[int]) -> str:
+def flag_value(text: str) -> float | None:
+    """1, 0, NaN for missing, or None."""
+    if text.casefold() in _FLAGS:
+        return _FLAGS[text.casefold()]
+    value = parse_number(text, "," if "," in text else ".")
+    return value if is_missing(text) or value in (0, 1) else None
+
+
+def _unflagged(cells: list[object], codes: Indices, sheet: Sheet, data: Data, log: Log) -> list[object]:
+    """Without the letters that follow some figures, and with the spec's words for missing as empty cells."""
+    missing = set(map(fold, data.missing_values))
+    cleaned = list(cells)
+    flagged = []
+    emptied = []
+    for position, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            continue
+        if missing and fold(cell) in missing:
+            cleaned[position] = ""
+            emptied.append(position)
+        elif (figure := without_flag(cell)) != cell:
+            cleaned[position] = figure
+            flagged.append(position)
+    if emptied:
+        log.steps.append(f"missing_values: read {count(int(np.isin(codes, emptied).sum()), 'cell')} as missing.")
+    if flagged:
+        examples = listing([f"'{str(cells[position]).strip()}'" for position in flagged[:3]])
+        message = f"Stripped the flags from {count(int(np.isin(codes, flagged).sum()), 'cell')}, such as {examples}."
+        log.changed("flags_stripped", message)
+    return cleaned
+
+
+def _without_codes_for_missing(values: Array, missing_values: Sequence[str]) -> Array:
+    """Such as -999, which a typed column holds as a number."""
+    codes = [float(text) for text in missing_values if PLAIN.fullmatch(text)]
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def _value(cell: object, mark: str) -> float:
+    value = parse_number(cell, mark) if isinstance(cell, str) else cell
+    return float(value) if isinstance(value, Real | Decimal) else math.inf
+
+
+def _remedy(cells: Sequence[str], mark: str) -> str:
+    if any(map(looks_numeric, cells)):
+        return f"The decimal mark was taken to be '{mark}'. Correct each, or set data.decimal."
+    tokens = ", ".join(f'"{cell.strip()}"' for cell, _ in Counter(cells).most_common(3))
+    return f"If that means a missing value, set data.missing_values to [{tokens}]. Otherwise correct each."
+
+
+def _decimal_mark(sheet: Sheet, texts: list[str], columns: Sequence[int], log: Log) -> str:
     evidence = Evidence(texts[:_SAMPLE])
     if not evidence.mark:
         evidence = Evidence(text for text in texts if not text.isdigit() or len(text) == 3)
@@ -77,14 +147,14 @@ def _decimal_mark(sheet: Sheet, texts: list[str], columns: Sequence[int]) -> str
             return others.mark
         if separator == "." and sheet.delimiter != ";" and (not whole or trimmed):
             return "."
-        usual = {(",", ","): ".", (",", ";"): None if whole else ","}.get((separator, sheet.delimiter or ""))
-        if usual:
+        usual = {(",", ","): ".", (",", ";"): None if whole else ",", (",", "\t"): "." if whole else None}
+        if mark := usual.get((separator, sheet.delimiter or "")):
             message = (
-                f"{sheet.name}: '{example}' was read as {parse_number(example, usual):g}, as is usual with this "
+                f"{sheet.name}: '{example}' was read as {parse_number(example, mark):g}, as is usual with this "
                 "delimiter. If that is wrong, set data.decimal."
             )
-            sheet.notices.append(Notice("decimal_assumed", message))
-            return usual
+            log.warn("decimal_assumed", message)
+            return mark
     raise DataError(
         f"{sheet.name}, column '{sheet.header[columns[0]]}': '{example}' could be {parse_number(example, '.'):g} or "
         f'{parse_number(example, ","):g}. Set data.decimal to "." for the first or "," for the second.'
@@ -96,14 +166,24 @@ def _priced(cell: str) -> bool:
     return cell.count(".") < 2 and not (len(cell) in (6, 7) and cell[-5:-2] in (".19", ".20"))
 
 
-def _check_signs(sheet: Sheet, texts: list[str], columns: Sequence[int]) -> None:
+def _check_signs(sheet: Sheet, texts: list[str], columns: Sequence[int], log: Log) -> None:
     """Signs are dropped, which is right only if all cells are in one unit."""
     dressed = {sign_of(text): text for text in texts if not PLAIN.fullmatch(text)}
     dressed.pop("", None)
     bare = next((text for text in texts if PLAIN.fullmatch(text) and float(text)), None) if "%" in dressed else None
     if len(dressed) > 1 or bare:
         examples = listing([f"'{text}'" for text in filter(None, [*dressed.values(), bare])])
+        title = sheet.header[columns[0]]
+        log.warn("mixed_units", f"{sheet.name}, column '{title}' mixes units: {examples}. Only the digits were read.")
+
+
+def _check_percent(sheet: Sheet, columns: Sequence[int], values: Array, log: Log) -> None:
+    shown = [column for column in columns if column in sheet.percent_columns]
+    known = values[np.isfinite(values)] if shown else np.empty(0)
+    if len(known):
         message = (
-            f"{sheet.name}, column '{sheet.header[columns[0]]}' mixes units: {examples}. Only the digits were read."
+            f"{sheet.name} shows column '{sheet.header[shown[0]]}' as percentages, and stores fractions: "
+            f"{100 * known[0]:.4g}% is read as {known[0]:.4g}. The effect is on that scale, where 0.01 is one "
+            "percentage point. Saved as CSV, the same sheet gives 100 times as much."
         )
-        sheet.notices.append(Notice("mixed_units", message))
+        log.warn("percent_as_fraction", message)

@@ -1,26 +1,57 @@
-"""Tells a file's format from its first bytes, never from its name."""
+"""Opens a source as a sheet. A format is told from its first bytes, never from a file's name."""
 
+import hashlib
 from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
 
-from synthcli.reading.formats.content import unpacked
+from synthcli.reading.formats.compound import with_parts
+from synthcli.reading.formats.content import read_bytes, unpacked
 from synthcli.reading.formats.delimited import open_delimited
 from synthcli.reading.formats.table import Sheet
-from synthcli.reading.formats.typed import open_parquet, open_stata, open_xlsx
 from synthcli.reading.request import Reading
 from synthcli.support.errors import DataError
 
 _OLD_STATA = {bytes([version, order, 1]) for version in range(102, 116) for order in (1, 2)}
 
 
+@dataclass(frozen=True)
+class Source:
+    sheet: Sheet
+    sha256: str
+    unsaved: bytes | None = None  # data that is in no file, for the run directory to keep
+
+
+def open_path(path: str, reading: Reading, hints: Collection[str] = ()) -> Source:
+    """A file, a Parquet folder, or `-` for standard input. `hints` are names that the header should hold."""
+    if path != "-" and Path(path).is_dir():
+        from synthcli.reading.formats.parquet import open_folder
+
+        return Source(*open_folder(Path(path)))
+    content = read_bytes(path)
+    if path == "-":
+        return Source(open_sheet(content, "Standard input", reading, hints), digest(content), content)
+    return Source(open_sheet(content, Path(path).name, reading, hints), digest(content))
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
 def open_sheet(content: bytes, name: str, reading: Reading, hints: Collection[str] = ()) -> Sheet:
-    """`hints` are names that the header should hold."""
     content = unpacked(content, name)
     if content.startswith(b"PK\x03\x04"):
-        return open_xlsx(content, name, reading, hints)
+        from synthcli.reading.formats.excel import open_xlsx
+
+        return with_parts(open_xlsx(content, name, reading, hints))
     if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
+        from synthcli.reading.formats.parquet import open_parquet
+
         return open_parquet(content, name)
     if content.startswith(b"<stata_dta>") or content[:3] in _OLD_STATA:
+        from synthcli.reading.formats.stata import open_stata
+
         return open_stata(content, name)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name} is an old or password-protected Excel file. Save it as plain xlsx or as CSV.")
-    return open_delimited(content, name, reading, hints)
+    return with_parts(open_delimited(content, name, reading, hints))

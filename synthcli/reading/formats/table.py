@@ -1,91 +1,112 @@
-"""A file's rows under its header, whatever the format, and the columns read out of them."""
+"""A file's rows under its header, whatever the format."""
 
-import datetime
-import math
-import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from synthcli.numerics.arrays import Array
-from synthcli.reading.cells.numbers import looks_numeric
+from synthcli.numerics.arrays import Indices, Mask
+from synthcli.reading.numbers import looks_numeric
+from synthcli.reading.text import cell_text, fold, tidy
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing, suggest
 
 HEAD_ROWS = 200
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+Codes = NDArray[np.int32]  # half the size of `Indices`, for files of millions of rows
+How = dict[str, str | int | list[str]]  # what was detected, for people
 
 
-def tidy(text: str) -> str:
-    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
+@dataclass(frozen=True)
+class Coded:
+    """A column of labels: for each row, a position among its distinct texts."""
+
+    codes: Codes
+    texts: list[str]
+
+    @classmethod
+    def of(cls, codes: Codes | Indices, texts: Sequence[str]) -> Self:
+        """With texts that repeat made one."""
+        distinct = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+        return cls(np.array([distinct[text] for text in texts], np.int32)[codes], list(distinct))
+
+    def where(self, test: Callable[[str], bool]) -> Mask:
+        """The rows whose text passes."""
+        marked = np.array([test(text) for text in self.texts], bool)
+        return marked[self.codes] if marked.any() else np.zeros(len(self.codes), bool)
+
+    def take(self, rows: Indices | slice) -> Self:
+        """These rows, without the texts that none of them has."""
+        codes = self.codes[rows]
+        used = np.zeros(len(self.texts), bool)
+        used[codes] = True
+        texts = [text for text, in_use in zip(self.texts, used) if in_use]
+        unmoved = used[: len(texts)].all()
+        return type(self)(codes if unmoved else (np.cumsum(used, dtype=np.int32) - 1)[codes], texts)
 
 
-def fold(text: str) -> str:
-    """The form in which two names count as the same."""
-    return " ".join((text if text.isascii() else tidy(text).replace("’", "'")).casefold().split())
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to read."""
+
+    labels: Collection[int]
+    numbers: Collection[int] = ()
+    days: int | None = None  # a column of times of which only the day matters, so that a large file may drop the rest
 
 
-def cell_text(value: Any) -> str:
-    """A typed cell, as it would be written."""
-    if isinstance(value, str):
-        return tidy(value)
-    if isinstance(value, bytes):
-        return tidy(value.decode("utf-8", "replace"))
-    if value is None or value is pd.NaT or value is pd.NA:
-        return ""
-    if isinstance(value, float | np.floating):
-        return "" if math.isnan(value) else str(int(value)) if float(value).is_integer() else str(value)
-    if isinstance(value, datetime.datetime):
-        return (
-            value.date().isoformat() if value.time() == datetime.time() and not value.tzinfo else value.isoformat(" ")
-        )
-    return str(value)
-
-
-@dataclass
+@dataclass(frozen=True)
 class Rows:
-    """Columns are numbered as the header is. `place` names where a row stands in the file."""
+    """The wanted columns, numbered as the header is."""
 
     frame: pd.DataFrame
-    place: Callable[[int], str]
+    place: Callable[[int], str]  # where a row stands in the file
+    whole: Callable[[Sequence[int]], list[list[str]]]  # all the cells of some rows, given in order
 
-    def labels(self, column: int) -> tuple[Array, list[str]]:
-        """For each row, an index into the column's distinct texts, of which the last is the empty one."""
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def labels(self, column: int) -> Coded:
         series = self.frame[column]
         if isinstance(series.dtype, pd.CategoricalDtype):
             codes, values = series.cat.codes.to_numpy(), series.cat.categories
         else:
             codes, values = pd.factorize(series)
-        texts = [cell_text(value) for value in (values.to_numpy() if values.dtype.kind == "f" else values.tolist())]
-        distinct = {text: index for index, text in enumerate([*dict.fromkeys(filter(None, texts)), ""])}
-        return np.array([distinct[text] for text in [*texts, ""]], np.int32)[codes], list(distinct)
+        cells = values.to_numpy() if values.dtype.kind == "f" else values.tolist()
+        return Coded.of(codes, [*map(cell_text, cells), ""])  # a missing cell has the code -1
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Sheet:
-    """`read(labels, numbers)` gives the rows, knowing which columns hold names and which hold numbers."""
-
     name: str
     header: list[str]
-    head: list[list[str]]  # the first rows, as text
-    read: Callable[[Collection[int], Collection[int]], Rows]
-    how: dict[str, Any]  # what was detected, for people
+    first_rows: Callable[[], list[list[str]]]
+    read: Callable[[Wanted], Rows]
+    how: How
     delimiter: str | None = None
-    notices: list[Notice] = field(default_factory=list)
+    value_labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)  # by column, what its codes stand for
+    percent_columns: Collection[int] = ()  # whose numbers are shown as percentages, and stored as fractions
+    parts_of: Mapping[int, int] = field(default_factory=dict)  # columns that were split out of another
+    notices: Sequence[Notice] = ()
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The first rows, as text."""
+        return self.first_rows()
 
     def matches(self, name: str | None) -> list[int]:
         if name is None:
             return []
-        exact = [i for i, title in enumerate(self.header) if title == tidy(name)]
-        return exact or [i for i, title in enumerate(self.header) if fold(title) == fold(name)]
+        exact = [column for column, title in enumerate(self.header) if title == tidy(name)]
+        return exact or [column for column, title in enumerate(self.header) if fold(title) == fold(name)]
 
-    def find(self, wanted: dict[str, str]) -> dict[str, int]:
+    def find(self, wanted: Mapping[str, str]) -> dict[str, int]:
         """The column for each spec key, or every key's problem at once."""
-        found, problems = {key: self.matches(name) for key, name in wanted.items()}, []
+        found = {key: self.matches(name) for key, name in wanted.items()}
+        problems = []
         for key, columns in found.items():
             if not columns:
                 advice = suggest(wanted[key], filter(None, self.header))
@@ -93,7 +114,7 @@ class Sheet:
                     advice += " If the file has more columns, set data.delimiter."
                 problems.append(f"{self.name} has no column '{wanted[key]}' ({key}). {advice}")
             elif len(columns) > 1:
-                places = listing([i + 1 for i in columns])
+                places = listing([column + 1 for column in columns])
                 problems.append(f"{self.name}: columns {places} are all called '{wanted[key]}' ({key}). Rename them.")
         if problems:
             raise DataError(*problems)
@@ -110,11 +131,13 @@ def find_header(rows: Sequence[Sequence[str]], hints: Collection[str], name: str
             raise DataError(f"{name}: line {given} is empty or too far down. Check data.header_row.")
         return given - 1
     wanted = {fold(hint) for hint in hints}
-    usual = float(np.median([n for n in filled if n][-HEAD_ROWS // 2 :]))
-    full = [i for i, n in enumerate(filled) if n >= max(min(2, usual), 0.6 * usual)]
-    named = [len(wanted & {fold(cell) for cell in rows[i]}) for i in full]
+    sizes = [n for n in filled if n]
+    tabular = [n for n in sizes if n > 1]  # notes under a short table can outnumber its rows
+    usual = float(np.median((tabular if len(tabular) > 3 else sizes)[-HEAD_ROWS // 2 :]))
+    full = [place for place, n in enumerate(filled) if n >= max(min(2, usual), 0.6 * usual)]
+    named = [len(wanted & {fold(cell) for cell in rows[place]}) for place in full]
     if max(named):
         return full[named.index(max(named))]
-    texts = [i for i in full[:10] if not any(map(looks_numeric, rows[i]))]
-    opening = [i for i, j in zip(texts, full) if i == j]  # rows of text alone, before any number
-    return max(opening, key=lambda i: (filled[i], -i)) if opening else full[0]
+    texts = [place for place in full[:10] if not any(map(looks_numeric, rows[place]))]
+    opening = [place for place, other in zip(texts, full) if place == other]  # text alone, before any number
+    return max(opening, key=lambda place: (filled[place], -place)) if opening else full[0]

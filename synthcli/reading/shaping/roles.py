@@ -1,14 +1,15 @@
 """Who is treated, from when and until when, and who is a donor."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NoReturn, Self
 
 import numpy as np
 
 from synthcli.panel import Assignment
-from synthcli.reading.cells.numbers import is_missing, parse_number
 from synthcli.reading.cells.units import find_units
+from synthcli.reading.numbers import is_missing, parse_number
 from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.reading.shaping.grid import Grid
 from synthcli.reading.shaping.indicator import Indicator
@@ -26,6 +27,12 @@ class Roles:
     assignment: Assignment  # over those
     notices: list[Notice]
 
+    def without(self, units: Collection[int]) -> Self:
+        places = [place for place, unit in enumerate(self.units) if unit not in units]
+        return replace(
+            self, units=[self.units[place] for place in places], assignment=self.assignment.with_units(places)
+        )
+
 
 @dataclass(frozen=True)
 class _Timing:
@@ -34,15 +41,16 @@ class _Timing:
     notices: list[Notice]
 
 
-def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors) -> Roles:
+def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *, within: range | None = None) -> Roles:
+    """`within` takes the place of the spec's own window."""
     periods = grid.periods
     window, named, start, stop, included, excluded = collect(
-        lambda: periods.window(data.from_, data.to),
-        lambda: find_units(list(treatment.units or []), grid.units, "treatment.units"),
+        lambda: within or periods.window(data.from_, data.to),
+        lambda: _find(grid, list(treatment.units or []), "treatment.units"),
         lambda: None if treatment.start is None else periods.index(treatment.start, "treatment.start"),
         lambda: periods.stop_after(treatment.end, "treatment.end"),
-        lambda: None if donors.include is None else find_units(donors.include, grid.units, "donors.include"),
-        lambda: set(find_units(donors.exclude, grid.units, "donors.exclude")),
+        lambda: None if donors.include is None else _find(grid, donors.include, "donors.include"),
+        lambda: set(_find(grid, donors.exclude, "donors.exclude")),
     )
     if not window:
         everything = range(len(periods.labels))
@@ -76,6 +84,10 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors) -
     return Roles([*studied, *pool], window, assignment, [*timing.notices, *notices])
 
 
+def _find(grid: Grid, names: list[str], key: str) -> list[int]:
+    return find_units(names, grid.units, key, grid.records.aliases)
+
+
 def _within(
     grid: Grid, starts: Mapping[int, int], window: range, washout: int
 ) -> tuple[dict[int, int], set[int], list[Notice]]:
@@ -107,7 +119,7 @@ def _within(
     return studied, {*studied, *throughout, *anticipating}, notices
 
 
-def _refuse(grid: Grid, start: int, window: range) -> None:
+def _refuse(grid: Grid, start: int, window: range) -> NoReturn:
     labels = grid.periods.labels
     side, remedy = ("pre", "later") if start <= window.start else ("post", "earlier")
     when = f"in {labels[start]}" if start < len(labels) else "after the data ends"
@@ -122,7 +134,7 @@ def _extent(grid: Grid, window: range) -> str:
 
 
 def _from_mapping(grid: Grid, starts: Mapping[str, str]) -> dict[int, int]:
-    units = [find_units([name], grid.units, "treatment.units")[0] for name in starts]
+    units = [_find(grid, [name], "treatment.units")[0] for name in starts]
     if len(set(units)) < len(units):
         twice = next(unit for unit in units if units.count(unit) > 1)
         raise DataError(f"treatment.units names {grid.units[twice]} twice. Keep one start.")
@@ -154,12 +166,14 @@ def _means_never(text: str) -> bool:
 
 def _from_column(grid: Grid, name: str, window: range, excluded: set[int], *, start: int | None, stop: int) -> _Timing:
     """Excluded units are ignored. Without a start, a unit that is first treated after the window is a donor."""
-    assert grid.flag
+    assert grid.flags is not None and grid.records.flags
     labels = grid.periods.labels
     in_units = np.ones(len(grid.units), bool)
     in_units[list(excluded)] = False
     in_periods = np.arange(len(labels)) < (window.stop if start is None else len(labels))
-    column = Indicator(name, grid.flag(in_periods, in_units), grid.units, labels)
+    used = in_periods[:, None] & in_units
+    grid.check_readable(grid.records.flags, used)
+    column = Indicator(name, np.where(used, grid.flags, np.nan), grid.units, labels)
     if not len(column.treated):
         raise DataError(
             f"Column '{name}' (treatment.column) marks no unit as treated. Check it, data.to and donors.exclude."

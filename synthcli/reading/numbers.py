@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", "–", "—", "?", ":", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#n/a n/a", "#nv"}
-    | {"nan", "-nan", "<na>", "null", "(null)", "\\n", "none", "nil", "missing"}
+    | {"nan", "-nan", "<na>", "null", "(null)", "\\n", "none", "nil", "missing", "(na)", "(n/a)", "(d)", "(nm)"}
     | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's
 )
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -17,6 +17,10 @@ _DRESSED = re.compile(
     rf"(?P<power>[eE][+-]?\d+)?(?(open)\)) ?(?P<after>{_CURRENCY}|%)?(?P<c>-?)",
     re.ASCII,
 )
+# Letters that statistical offices put after a figure: provisional, estimated, a break in the series and so on.
+_LETTERS = r"(?!(?:bn|cr|pc|pp|sec)\b)[bcdefinprsuz]{1,3}"
+_WORDS = r"(?i:unreliable|provisional|preliminary|estimated?|revised|[epr])"
+_FLAGGED = re.compile(rf"(?P<figure>:|.*\d%?)(?:\s+(?:@?{_LETTERS}|@C)|\s*[(\[](?:{_LETTERS}|{_WORDS})[)\]]|\s*[*†‡]+)")
 _SAME_AS = str.maketrans(dict.fromkeys("−–‒—﹣", "-") | dict.fromkeys("’‘`", "'"))
 
 
@@ -30,6 +34,12 @@ _FORMS = {".": _grouped(".", ","), ",": _grouped(",", ".")}
 
 def is_missing(text: str) -> bool:
     return text.strip().casefold() in MISSING
+
+
+def without_flag(text: str) -> str:
+    """`97.0 p` as `97.0`, and `: c` as `:`."""
+    flagged = None if text[-1:].isdigit() else _FLAGGED.fullmatch(text.strip())
+    return flagged["figure"] if flagged else text
 
 
 def _parts(text: str) -> tuple[str, str, str, str] | None:
@@ -60,6 +70,7 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 
 def looks_numeric(text: str) -> bool:
+    text = without_flag(text)
     return not is_missing(text) and (parse_number(text, ".") is not None or parse_number(text, ",") is not None)
 
 

@@ -1,0 +1,84 @@
+"""Long files: a row for each unit and period, or several that are to be combined."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from synthcli.panel import Names
+from synthcli.reading.cells.keys import check_any, read_periods, read_units
+from synthcli.reading.cells.records import Log, Quantity, Records
+from synthcli.reading.cells.rows import Selection, data_rows, filtered, where_columns
+from synthcli.reading.cells.units import merge_spellings
+from synthcli.reading.cells.values import read_flags, read_quantity
+from synthcli.reading.formats.table import Sheet, Wanted
+from synthcli.reading.request import Data, Treatment
+from synthcli.support.errors import DataError
+
+
+def long_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], log: Log) -> Records:
+    at = _find_columns(sheet, data, treatment, covariates)
+    where = where_columns(sheet, data.where)
+    unit = at["data.unit"]
+    time = [column for key, column in at.items() if key.startswith("data.time")]
+    outcome = [] if data.aggregate == "count" else [at["data.outcome"]]
+    per = at.get("data.per")
+    others = {name: at[f"options: {name}"] for name in covariates}
+    marks = [column for key, column in at.items() if key.startswith("treatment.")]
+    rows = sheet.read(
+        Wanted(
+            labels={unit, *time, *marks, *where},
+            numbers=[*outcome, *others.values(), *([] if per is None else [per])],
+            days=time[0] if data.frequency and len(time) == 1 and not data.time_format else None,
+        )
+    )
+    table = filtered(Selection(sheet, rows, slice(None)), where, unit, log)
+    table = data_rows(table, outcome or _counted(at), log, unit=unit, time=time)
+    check_any(table)
+
+    periods, period = read_periods(table, time, data.time_format)
+    units, codes = read_units(table, unit)
+    if not codes:
+        units, merged = merge_spellings(units, period)
+        log.notices += merged
+    quantity = partial(read_quantity, table, data=data, log=log)
+    values = quantity(outcome) if outcome else Quantity(data.outcome or "rows", np.ones(len(table)), str)
+    return Records(
+        source=sheet.name,
+        names=Names(sheet.header[unit], " and ".join(sheet.header[column] for column in time), values.title),
+        units=units,
+        aliases=list(codes.values()),
+        periods=periods,
+        period=period,
+        outcome=values,
+        per=None if per is None else quantity([per]),
+        covariates={name: quantity([column]) for name, column in others.items()},
+        flags=read_flags(table, at["treatment.column"]) if "treatment.column" in at else None,
+        starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
+        place=table.place,
+        differences=partial(table.differences, besides=list(at.values())),
+    )
+
+
+def _counted(at: Mapping[str, int]) -> list[int]:
+    """Where rows are counted, one that has a period is a row of data, and must have its unit too."""
+    return [column for key, column in at.items() if key.startswith("data.time")]
+
+
+def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str]) -> dict[str, int]:
+    several = len(data.time_columns) > 1
+    wanted = {
+        "data.unit": data.unit,
+        **{f"data.time: {name}" if several else "data.time": name for name in data.time_columns},
+        "data.outcome": None if data.aggregate == "count" else data.outcome,
+        "data.per": data.per,
+        "treatment.column": treatment.column,
+        "treatment.start_column": treatment.start_column,
+        **{f"options: {name}": name for name in covariates},
+    }
+    at = sheet.find({key: name for key, name in wanted.items() if name is not None})
+    first: dict[int, str] = {}
+    for key, column in at.items():
+        if first.setdefault(column, key) != key:
+            raise DataError(f"{first[column]} and {key} both name the column '{sheet.header[column]}'. Change one.")
+    return at

@@ -1,0 +1,54 @@
+"""What the cells of a table say, in one form for every layout: a record for each unit, period and value."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from synthcli.numerics.arrays import Array, Indices
+from synthcli.panel import Names
+from synthcli.reading.cells.periods import Periods
+from synthcli.reading.formats.table import Coded, Codes, How
+from synthcli.support.exhibits import Notice
+
+
+@dataclass
+class Log:
+    """What the stages have to tell."""
+
+    how: How = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+    steps: list[str] = field(default_factory=list)  # each change to the data, in rows and units
+
+    def warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, message))
+
+    def changed(self, code: str, message: str) -> None:
+        """A change that the spec did not ask for."""
+        self.warn(code, message)
+        self.steps.append(message)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number for each record. Infinity marks a cell that cannot be read, which matters only if the study uses it."""
+
+    title: str
+    values: Array
+    complaint: Callable[[Indices], str]  # about such records
+
+
+@dataclass(frozen=True, kw_only=True)
+class Records:
+    source: str
+    names: Names
+    units: Coded
+    aliases: Sequence[str] = ()  # a second name for each unit
+    periods: Periods
+    period: Codes  # of each record
+    outcome: Quantity
+    per: Quantity | None = None
+    covariates: Mapping[str, Quantity] = field(default_factory=dict)
+    flags: Quantity | None = None  # treatment.column
+    starts: Coded | None = None  # treatment.start_column
+    place: Callable[[int], str]  # where a record stands in the file
+    differences: Callable[[Sequence[Indices]], list[str]]  # the columns that tell some groups of records apart
+    noun: str = "row"  # what a record is in the file

@@ -1,0 +1,208 @@
+"""Wide files: a column for each unit or, where `data.unit` names a column, a column for each period."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from synthcli.panel import Names
+from synthcli.reading.cells.keys import check_any, read_periods, read_units
+from synthcli.reading.cells.parsing import parse_periods
+from synthcli.reading.cells.records import Log, Records
+from synthcli.reading.cells.rows import Selection, data_rows, filtered, where_columns, without_notes
+from synthcli.reading.cells.values import read_quantity
+from synthcli.reading.formats.table import Coded, Sheet, Wanted
+from synthcli.reading.numbers import is_missing, looks_numeric, without_flag
+from synthcli.reading.request import Data, Treatment
+from synthcli.reading.text import cell_text, fold
+from synthcli.support.errors import DataError, SpecError
+from synthcli.support.wording import count, listing
+
+TIME_NAMES = re.compile(
+    r"t|time|year|yr|date|datetime|timestamp|day|week|month|quarter|qtr|period|hour|jahr|datum|fecha"
+)
+_UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|index|_")
+
+
+def is_unnamed(title: str) -> bool:
+    return bool(_UNNAMED.fullmatch(fold(title)))
+
+
+def wide_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], log: Log) -> Records:
+    across = bool(sheet.matches(data.unit)) or "{time}" in (data.columns or "")
+    if covariates or data.per or treatment.column is not None or (treatment.start_column is not None and not across):
+        raise SpecError(
+            "A wide file holds only the outcome. Use treatment.units, with no covariates and no data.per, or a long "
+            "file."
+        )
+    if sheet.matches(data.unit) and any(map(sheet.matches, data.time_columns)):
+        raise DataError(f"{sheet.name} has both a '{data.unit}' and a '{data.time}' column. Set data.layout to long.")
+    names = Names(data.unit or "unit", " and ".join(data.time_columns) or "period", data.outcome or "outcome")
+    if across:
+        return _periods_across(sheet, data, treatment.start_column, names, log)
+    return _units_across(sheet, data, names, log)
+
+
+def _units_across(sheet: Sheet, data: Data, names: Names, log: Log) -> Records:
+    time = _time_columns(sheet, data, log)
+    where = where_columns(sheet, data.where)
+    free = [column for column in _own_columns(sheet) if column not in time and column not in where]
+    unnamed = [column for column in free if is_unnamed(sheet.header[column])]
+    titles = _titles(sheet, [column for column in free if column not in unnamed], data.columns)
+    if time:
+        notes = [column for column in titles if not _has_numbers(sheet, column, data.missing_values)]
+        _note_skipped(sheet, notes, "with no numbers", log)
+        titles = {column: title for column, title in titles.items() if column not in notes}
+    columns = list(titles)
+    table = Selection(sheet, sheet.read(Wanted([*unnamed, *time, *where], columns)), slice(None))
+    check_any(table, len(columns))
+    _check_unnamed(table, unnamed)
+    table = filtered(table, where, None, log)
+    table = data_rows(table, columns, log, time=time) if time else _filled_rows(table, columns, log)
+    check_any(table)
+    if time:
+        periods, period = read_periods(table, time, data.time_format)
+    else:
+        periods, _ = parse_periods([str(row + 1) for row in range(len(table))], None, str)
+        period = np.arange(len(table), dtype=np.int32)
+    units = list(titles.values())
+    if len(set(units)) < len(units):
+        twice = next(unit for unit in units if units.count(unit) > 1)
+        raise DataError(f"{sheet.name} has more than one column called '{twice}'. Rename or remove one.")
+    width = len(columns)
+    return Records(
+        source=sheet.name,
+        names=names,
+        units=Coded(np.tile(np.arange(width, dtype=np.int32), len(table)), units),
+        periods=periods,
+        period=period.repeat(width),
+        outcome=read_quantity(table, columns, data, log),
+        place=lambda record: table.place(record // width),
+        differences=lambda groups: table.differences([group // width for group in groups], besides=[*time, *columns]),
+        noun="cell",
+    )
+
+
+def _periods_across(sheet: Sheet, data: Data, start_column: str | None, names: Names, log: Log) -> Records:
+    wanted = {"data.unit": names.unit, "treatment.start_column": start_column}
+    at = sheet.find({key: title for key, title in wanted.items() if title is not None})
+    unit = at["data.unit"]
+    where = where_columns(sheet, data.where)
+    labels = {*at.values(), *where}
+    free = [column for column in _own_columns(sheet) if column not in labels and not is_unnamed(sheet.header[column])]
+    titles = _titles(sheet, free, data.columns) if data.columns else _period_titles(sheet, free, data, log)
+    columns = list(titles)
+    table = filtered(Selection(sheet, sheet.read(Wanted(labels, columns)), slice(None)), where, unit, log)
+    table = data_rows(table, columns, log, unit=unit)
+    check_any(table, len(columns))
+
+    texts = list(titles.values())
+    periods, period = parse_periods(texts, data.time_format, lambda i: f"{sheet.name}, column {columns[i] + 1}")
+    if len(periods) < len(columns):
+        twice = periods.labels[np.bincount(period).argmax()]
+        raise DataError(f"{sheet.name} has more than one column for {twice}. Remove one, or choose with data.columns.")
+    units, codes = read_units(table, unit)
+    starts = table.labels(at["treatment.start_column"]) if start_column is not None else None
+    width = len(columns)
+    return Records(
+        source=sheet.name,
+        names=names,
+        units=Coded(units.codes.repeat(width), units.texts),
+        aliases=list(codes.values()),
+        periods=periods,
+        period=np.tile(period.astype(np.int32), len(table)),
+        outcome=read_quantity(table, columns, data, log),
+        starts=Coded(starts.codes.repeat(width), starts.texts) if starts else None,
+        place=lambda record: table.place(record // width),
+        differences=lambda groups: table.differences([group // width for group in groups], besides=[unit, *columns]),
+        noun="cell",
+    )
+
+
+def _own_columns(sheet: Sheet) -> list[int]:
+    """Neither a column that packs several, nor its parts."""
+    packed = {*sheet.parts_of, *sheet.parts_of.values()}
+    return [column for column in range(len(sheet.header)) if column not in packed]
+
+
+def _titles(sheet: Sheet, columns: Sequence[int], form: str | None) -> dict[int, str]:
+    """The unit or period that each column stands for. With a `form`, only columns that have it."""
+    if form is None:
+        return {column: sheet.header[column] for column in columns}
+    before, after = re.split("{(?:time|unit)}", form, maxsplit=1)
+    pattern = re.compile(f"{re.escape(before)}(.+){re.escape(after)}", re.IGNORECASE)
+    matches = {column: pattern.fullmatch(sheet.header[column]) for column in columns}
+    titles = {column: match[1].strip() for column, match in matches.items() if match}
+    if not titles:
+        examples = listing([sheet.header[column] for column in columns], 5)
+        raise DataError(f"data.columns is '{form}', and no column of {sheet.name} has that form. It has {examples}.")
+    return titles
+
+
+def _period_titles(sheet: Sheet, columns: Sequence[int], data: Data, log: Log) -> dict[int, str]:
+    """A column that is named like the periods is one, whatever its cells hold."""
+
+    def shape(column: int) -> str:
+        return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "9", sheet.header[column]))
+
+    numbered = [column for column in columns if re.search(r"\d", sheet.header[column])]
+    shapes = {shape(column) for column in numbered if _has_numbers(sheet, column, data.missing_values)}
+    chosen = [column for column in numbered if data.time_format or shape(column) in shapes]
+    _note_skipped(sheet, [column for column in columns if column not in chosen], "not named like a period", log)
+    return {column: sheet.header[column] for column in chosen}
+
+
+def _time_columns(sheet: Sheet, data: Data, log: Log) -> list[int]:
+    wanted = data.time_columns
+    if len(wanted) == 1 and not sheet.matches(wanted[0]) and _unnamed_first_column_has_periods(sheet):
+        message = f"{sheet.name} has no column '{wanted[0]}', so its unnamed first column was read as the periods."
+        log.warn("time_column_assumed", message)
+        return [0]
+    if wanted:
+        return [sheet.find({"data.time": title})["data.time"] for title in wanted]
+    for title in sheet.header:
+        if TIME_NAMES.fullmatch(fold(title)) and title != "T":
+            raise DataError(
+                f"{sheet.name} has a column '{title}', which would be read as a unit. Set data.time to {title}."
+            )
+    return [0] if _unnamed_first_column_has_periods(sheet) else []
+
+
+def _unnamed_first_column_has_periods(sheet: Sheet) -> bool:
+    """Years or dates, as opposed to row numbers."""
+    if not is_unnamed(sheet.header[0]):
+        return False
+    cells = [row[0] for row in sheet.head if row[0]]
+    counting = all(cell.isdigit() and int(cell) < 1000 for cell in cells)
+    return len(cells) > len(sheet.head) / 2 and not counting and bool(re.search(r"\d", cells[0]))
+
+
+def _filled_rows(table: Selection, columns: list[int], log: Log) -> Selection:
+    """Without a time column, every row that holds something is a period."""
+    cells = table.rows.frame[columns].iloc[table.kept].to_numpy(object)
+    table = without_notes(table.only(np.array([any(map(cell_text, row)) for row in cells])), columns[1:], log)
+    rows = table.in_file(np.arange(len(table)))
+    if len(rows) and 0 < rows[-1] - rows[0] + 1 - len(rows) < len(rows) - 1:
+        log.warn("blank_rows", f"{table.sheet.name}: empty rows were skipped, not counted as periods.")
+    return table
+
+
+def _has_numbers(sheet: Sheet, column: int, missing_values: Collection[str]) -> bool:
+    cells = [row[column] for row in sheet.head if column < len(row)]
+    known = [cell for cell in cells if not is_missing(without_flag(cell)) and cell not in missing_values]
+    return not known or any(map(looks_numeric, known))
+
+
+def _note_skipped(sheet: Sheet, columns: Sequence[int], why: str, log: Log) -> None:
+    if columns:
+        titles = [sheet.header[column] for column in columns]
+        log.warn("columns_skipped", f"{sheet.name}: left out {count(len(titles), 'column')} {why}: {listing(titles)}.")
+
+
+def _check_unnamed(table: Selection, unnamed: list[int]) -> None:
+    """An unnamed column may be empty or number the rows. Anything else in it would be lost."""
+    for column in unnamed:
+        values = [text for text in table.labels(column).texts if looks_numeric(text)]
+        numbers_rows = all(map(str.isdigit, values)) and unnamed[: column + 1] == list(range(column + 1))
+        if values and not numbers_rows:
+            raise DataError(f"{table.sheet.name}: column {column + 1} has values but no name. Name it, or remove it.")

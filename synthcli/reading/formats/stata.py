@@ -1,0 +1,39 @@
+"""Stata files. A value is its code; its label is kept beside it."""
+
+import io
+import struct
+import warnings
+from dataclasses import replace
+
+import pandas as pd
+
+from synthcli.reading.formats.frames import damaged, from_frame
+from synthcli.reading.formats.table import Sheet
+from synthcli.reading.text import tidy
+
+
+def open_stata(content: bytes, name: str) -> Sheet:
+    try:
+        with warnings.catch_warnings(), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+            warnings.simplefilter("ignore")  # about legacy encodings
+            frame = reader.read(convert_categoricals=False)
+            label_sets = reader.value_labels()
+            # pandas has no public way to each column's display format, or to the name of its labels.
+            formats = reader._fmtlist
+            label_names = reader._lbllist
+    except (ValueError, struct.error, KeyError, OverflowError, StopIteration) as error:
+        raise damaged(name, "Stata", error) from error
+    for title, display in zip(frame.columns, formats):
+        if display.replace("-", "").startswith("%tw") and frame[title].dtype.kind == "M":
+            frame[title] = frame[title].map(_week_label, na_action="ignore")
+    value_labels = {
+        column: {str(code): tidy(label) for code, label in label_sets[label_name].items()}
+        for column, label_name in enumerate(label_names)
+        if label_name in label_sets
+    }
+    return replace(from_frame(frame, name, "Stata"), value_labels=value_labels)
+
+
+def _week_label(day: pd.Timestamp) -> str:
+    """As Stata shows it. Its weeks count from 1 January."""
+    return f"{day.year}w{min(52, (day.dayofyear - 1) // 7 + 1)}"

@@ -1,0 +1,104 @@
+"""The outcome as it is studied: holes as zeros, divided by a population, logged."""
+
+import re
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Mask
+from synthcli.panel import Panel
+from synthcli.reading.cells.records import Log
+from synthcli.reading.request import Data
+from synthcli.reading.text import fold
+from synthcli.support.errors import DataError
+from synthcli.support.wording import count, listing
+
+_MAGNITUDE = 1e100  # squares must stay well inside what a float holds
+_LARGEST_LOG = 50
+_LOG_NAME = re.compile(
+    r"(log\d*|ln|l)[_ .(].+|.+[_ .(](log\d*|ln)\)?|ln(?!g\b|g_)\w{3,}|log(?!in|on|o|ged|ist|s)\w{3,}"
+)
+
+
+def shaped(panel: Panel, per: Array | None, data: Data, log: Log) -> Panel:
+    if data.missing == "zero":
+        panel = _with_zeros(panel, log)
+    if per is not None:
+        panel = _divided(panel, per, str(data.per), log)
+    if data.transform:
+        panel = _logged(panel, data.transform, log)
+    elif data.logged:
+        panel = _declared_logged(panel)
+    elif data.logged is None and _looks_logged(panel):
+        message = (
+            f"'{panel.names.outcome}' is named like a log. If it is a natural log, set data.logged to true: as it "
+            "stands, the percentage and the totals are those of the log, and mean little. If not, set it to false."
+        )
+        log.warn("looks_logged", message)
+    largest = np.fmax.reduce(np.abs(panel.outcomes), axis=None)
+    if largest > _MAGNITUDE or 0 < largest < 1 / _MAGNITUDE:
+        raise DataError(f"The largest {panel.names.outcome} is {largest:g}. Rescale the outcome, or correct that cell.")
+    return panel
+
+
+def _with_zeros(panel: Panel, log: Log) -> Panel:
+    holes = np.isnan(panel.outcomes)
+    n_units = int(holes.any(0).sum())
+    log.steps.append(f"missing: zero set {count(int(holes.sum()), 'cell')} to 0, in {count(n_units, 'unit')}.")
+    return replace(panel, outcomes=np.where(holes, 0.0, panel.outcomes))
+
+
+def _divided(panel: Panel, per: Array, title: str, log: Log) -> Panel:
+    zero = (per == 0) & ~np.isnan(panel.outcomes)
+    if zero.any():
+        raise DataError(
+            f"data.per: {title} is 0 for {_cells(panel, zero)}, and nothing can be divided by that. Empty those cells, "
+            "leave the unit out with donors.exclude, or narrow data.from and data.to."
+        )
+    # An absent row has no population either, but none of anything is still none.
+    outcomes = np.where(panel.outcomes == 0, 0.0, panel.outcomes / np.where(per == 0, np.nan, per))
+    lost = int((np.isnan(outcomes) & ~np.isnan(panel.outcomes)).sum())
+    unknown = f" {count(lost, 'cell')} without it became missing." if lost else ""
+    log.steps.append(f"per: divided {_extent(panel)} by {title}.{unknown}")
+    names = replace(panel.names, outcome=f"{panel.names.outcome} per {title}")
+    return replace(panel, outcomes=outcomes, names=names)
+
+
+def _logged(panel: Panel, transform: Literal["log", "log1p"], log: Log) -> Panel:
+    least = 0 if transform == "log" else -1
+    if (impossible := panel.outcomes <= least).any():
+        only_zeros = transform == "log" and (panel.outcomes[impossible] == 0).all()
+        remedy = "Set it to log1p, which takes log(1 + y)" if only_zeros else "Remove it"
+        raise DataError(
+            f"data.transform is {transform}, but {panel.names.outcome} is {least} or less for "
+            f"{_cells(panel, impossible)}. {remedy}; coarsen the periods with data.frequency; or leave the unit out "
+            "with donors.exclude."
+        )
+    log.steps.append(f"transform: took the {transform} of {_extent(panel)}.")
+    outcomes = np.log(panel.outcomes) if transform == "log" else np.log1p(panel.outcomes)
+    name = f"log {panel.names.outcome}" if transform == "log" else f"log(1 + {panel.names.outcome})"
+    return replace(panel, outcomes=outcomes, names=replace(panel.names, outcome=name), scale=transform)
+
+
+def _declared_logged(panel: Panel) -> Panel:
+    if (huge := np.abs(panel.outcomes) > np.log(_MAGNITUDE)).any():
+        raise DataError(
+            f"data.logged is true, but {panel.names.outcome} is too large to be a log for {_cells(panel, huge)}. To "
+            "take the log, set data.transform to log in its place."
+        )
+    return replace(panel, scale="log")
+
+
+def _looks_logged(panel: Panel) -> bool:
+    name = fold(re.sub(r"([a-z])([A-Z])", r"\1 \2", panel.names.outcome))
+    return bool(_LOG_NAME.fullmatch(name)) and not (np.abs(panel.outcomes) > _LARGEST_LOG).any()
+
+
+def _extent(panel: Panel) -> str:
+    return f"{count(int((~np.isnan(panel.outcomes)).sum()), 'value')} of {count(len(panel.units), 'unit')}"
+
+
+def _cells(panel: Panel, marked: Mask) -> str:
+    named = sorted(f"{panel.units[unit]} in {panel.periods[period]}" for period, unit in np.argwhere(marked)[:200])
+    return listing(named, 4, int(marked.sum()))

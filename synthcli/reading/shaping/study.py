@@ -1,0 +1,125 @@
+"""Records to the panel of one study."""
+
+from functools import partial
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array
+from synthcli.panel import Assignment, Panel
+from synthcli.reading.cells.records import Log, Records
+from synthcli.reading.request import Data, Donors, Treatment
+from synthcli.reading.shaping.frequency import coarsened, with_absent_periods
+from synthcli.reading.shaping.grid import Grid, lay_out, warn_of_totals_among_rows
+from synthcli.reading.shaping.outcome import shaped
+from synthcli.reading.shaping.roles import Roles, assign_roles
+from synthcli.reading.shaping.totals import totals_among, warn_of_false_units
+from synthcli.support.errors import DataError, collect
+from synthcli.support.wording import count, listing
+
+
+def shape(records: Records, data: Data, treatment: Treatment, donors: Donors, log: Log) -> tuple[Panel, Assignment]:
+    partial_periods: list[str] = []
+    if data.aggregate == "sum":
+        warn_of_totals_among_rows(records, log)
+    if data.frequency:
+        records, partial_periods = coarsened(records, data.frequency, log)
+    if data.missing == "zero" or data.aggregate == "count":
+        records = with_absent_periods(records, log)
+    grid = lay_out(records, data, log)
+
+    roles = assign_roles(grid, data, treatment, donors)
+    filled = _without_empty_ends(grid, roles, log)
+    if filled != roles.window:
+        roles = assign_roles(grid, data, treatment, donors, within=filled)
+    roles = _without_totals(grid, roles, donors, log, wide=data.layout == "wide")
+    log.notices += roles.notices
+    _check_readable(grid, roles)
+    panel = _panel(grid, roles)
+    _warn_of_periods(panel, partial_periods, data, log)
+    if data.frequency:
+        _warn_of_a_split_start(grid, treatment, data.frequency, log)
+    log.notices += grid.periods.take(roles.window).spacing_notices()
+    return shaped(panel, None if grid.per is None else _part(grid.per, roles), data, log), roles.assignment
+
+
+def _part(values: Array, roles: Roles) -> Array:
+    return values[roles.window.start : roles.window.stop].take(roles.units, 1)
+
+
+def _panel(grid: Grid, roles: Roles) -> Panel:
+    periods = grid.periods.take(roles.window)
+    return Panel(
+        outcomes=_part(grid.outcome, roles),
+        units=tuple(grid.units[unit] for unit in roles.units),
+        periods=tuple(periods.labels),
+        position=periods.position,
+        covariates={name: _part(values, roles) for name, values in grid.covariates.items()},
+        names=grid.records.names,
+    )
+
+
+def _without_empty_ends(grid: Grid, roles: Roles, log: Log) -> range:
+    """Exports often have a column for every year that they might have had."""
+    filled = np.flatnonzero(~np.isnan(_part(grid.outcome, roles)).all(1))
+    if not len(filled):
+        raise DataError(f"There is no value of {grid.records.names.outcome} for the study's units. Check data.outcome.")
+    window = roles.window[filled[0] : filled[-1] + 1]
+    labels = grid.periods.labels
+    ends = [end for end in (range(roles.window.start, window.start), range(window.stop, roles.window.stop)) if end]
+    if ends:
+        spans = [labels[end[0]] + (f" to {labels[end[-1]]}" if len(end) > 1 else "") for end in ends]
+        message = f"Trimmed {count(sum(map(len, ends)), 'period')} with no value for any unit: {' and '.join(spans)}."
+        log.changed("empty_periods_trimmed", message)
+    return window
+
+
+def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide: bool) -> Roles:
+    values = grid.outcome[roles.window.start : roles.window.stop]
+    treated = {roles.units[place] for place in roles.assignment.treated}
+    pool = set(roles.units) - treated
+    if wide:
+        warn_of_false_units(values, grid.units, pool, log)
+    if donors.include is not None:
+        return roles
+    totals = totals_among(values, grid.units, treated, pool, log)
+    return roles.without(totals) if totals else roles
+
+
+def _check_readable(grid: Grid, roles: Roles) -> None:
+    used = np.zeros(grid.outcome.shape, bool)
+    used[roles.window.start : roles.window.stop, roles.units] = True
+    records = grid.records
+    quantities = [records.outcome, *filter(None, [records.per]), *records.covariates.values()]
+    collect(*(partial(grid.check_readable, quantity, used) for quantity in quantities))
+
+
+def _warn_of_periods(panel: Panel, partial_periods: list[str], data: Data, log: Log) -> None:
+    for label in partial_periods:
+        if label in (panel.periods[0], panel.periods[-1]):
+            key, other = ("from", panel.periods[1]) if label == panel.periods[0] else ("to", panel.periods[-2])
+            message = (
+                f"The data covers only part of the {data.frequency} of {label}, so its {data.aggregate} is not like "
+                f"the others. To leave it out, set data.{key} to {other}."
+            )
+            log.warn("partial_period", message)
+    empty = [label for label, values in zip(panel.periods, panel.outcomes) if np.isnan(values).all()]
+    if empty and data.missing != "zero":
+        message = (
+            f"No unit has a value in {listing(empty)}. Whatever the estimator shows there is filled in, and not data. "
+            "data.frequency with data.aggregate: mean makes fewer periods."
+        )
+        log.warn("empty_periods", message)
+
+
+def _warn_of_a_split_start(grid: Grid, treatment: Treatment, frequency: str, log: Log) -> None:
+    periods = grid.periods
+    starts = list(treatment.units.values()) if isinstance(treatment.units, dict) else [treatment.start]
+    for text in dict.fromkeys(filter(None, starts)):
+        at = periods.first_from(text, "treatment.start")
+        if at < len(periods) - 1 and periods.begins[at] < periods.bounds(text, "treatment.start")[0]:
+            message = (
+                f"The start, {text}, lies inside the {frequency} of {periods.labels[at]}, which counts as treated "
+                f"though it is so only in part. To leave it out, start in {periods.labels[at + 1]} with "
+                "treatment.washout: 1."
+            )
+            log.warn("start_inside_period", message)

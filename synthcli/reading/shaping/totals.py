@@ -1,0 +1,133 @@
+"""Units that are no units: a total or an average of others. One that holds a treated unit hides the effect."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Indices, mean, or_one, rms
+from synthcli.reading.cells.records import Log
+from synthcli.reading.text import fold, says_total
+from synthcli.support.wording import listing
+
+_AVERAGE = re.compile(r"average|mean|all (\w+s|countries|cities|counties)")
+_SUM_WITHIN, _MIX_WITHIN = 0.05, 0.005  # of the usual change from period to period; rounding leaves about that much
+_FEWEST_PERIODS = 6
+_SPARE_PERIODS = 8  # beyond the number of units, before an exact relation among them means anything
+_MOST_RUNS = 20_000_000  # units x units x periods, up to which subtotals are looked for beside their members
+
+
+def totals_among(
+    values: Array, units: Sequence[str], treated: Collection[int], donors: Collection[int], log: Log
+) -> set[int]:
+    """The donors to leave out. `values` (T, N) has every unit of the file, in the file's order."""
+    values = np.where(np.isinf(values), np.nan, values)
+    found = {}
+    if len(values) >= _FEWEST_PERIODS:
+        for unit, members in _aggregates(values).items():
+            if unit in donors and (inside := sorted(units[member] for member in members if member in treated)):
+                found[unit] = (
+                    f"its values are a total or an average of other units, with {listing(inside, 3)} among them"
+                )
+    for unit in donors:
+        if says_total(units[unit]) or _AVERAGE.fullmatch(fold(units[unit])):
+            found.setdefault(unit, "it is named like a total")
+    for unit, why in sorted(found.items(), key=lambda entry: units[entry[0]]):
+        log.changed(
+            "total_left_out", f"Left out the donor '{units[unit]}': {why}. To keep it, name it in donors.include."
+        )
+    return set(found)
+
+
+def warn_of_false_units(values: Array, units: Sequence[str], donors: Collection[int], log: Log) -> None:
+    """In a wide file, a counter or an indicator among the units would silently become a donor."""
+    values = np.where(np.isinf(values), np.nan, values)
+    steps = np.diff(values, axis=0)
+    counter = np.all(steps == 1, axis=0) & (len(values) > 3)
+    switches_on = np.all(steps >= 0, axis=0) & np.any(steps > 0, axis=0)
+    indicator = np.all(np.isin(values, (0, 1)), axis=0) & switches_on & (mean(np.abs(values)) > 2)
+    for unit in set(np.flatnonzero(counter | indicator).tolist()) & set(donors):
+        message = f"'{units[unit]}' is read as a unit, but does not look like one. If not, put it in donors.exclude."
+        log.warn("not_a_unit", message)
+
+
+def _aggregates(values: Array) -> dict[int, list[int]]:
+    """Each with the units that it is made of."""
+    change = np.nan_to_num(rms(np.diff(values, axis=0), 0))
+    found = dict(_by_regression(values, change))
+    if values.size * values.shape[1] <= _MOST_RUNS:
+        found = dict(_beside_members(values, change)) | found
+    return dict(_of_all_others(values, change, set(found))) | found
+
+
+def _matches(candidates: Array, targets: Array, change: Array | float) -> Indices:
+    """The columns of `candidates` that equal those of `targets`, within rounding."""
+    misses = candidates - targets
+    enough = (~np.isnan(misses)).sum(0) >= _FEWEST_PERIODS
+    return np.flatnonzero(enough & (rms(misses, 0) < _SUM_WITHIN * change))
+
+
+def _of_all_others(values: Array, change: Array, subtotals: set[int]) -> Iterator[tuple[int, list[int]]]:
+    """The sum or the mean of every other unit. With subtotals among those, the sum of the others is a multiple."""
+    N = values.shape[1]
+    plain = np.array([unit for unit in range(N) if unit not in subtotals])
+    own = values[:, plain]
+    others = np.nansum(own, axis=1, keepdims=True) - own
+    n_others = (~np.isnan(own)).sum(1, keepdims=True) - 1.0
+    if len(plain) < 3:
+        return
+    # A mean has so little noise of its own that any quiet unit would be near it.
+    tests = [(others / copies, change[plain]) for copies in (1, 2, 3) if copies < len(plain) / 3 or copies == 1]
+    tests.append((others / or_one(n_others), change[plain] * _MIX_WITHIN / _SUM_WITHIN))
+    for candidates, tolerance in tests:
+        found = plain[_matches(candidates, own, tolerance)].tolist()
+        if len(found) <= 2:  # more, and the units are simply all alike
+            yield from ((unit, [other for other in range(N) if other != unit]) for unit in found)
+
+
+def _beside_members(values: Array, change: Array) -> Iterator[tuple[int, list[int]]]:
+    """A subtotal just before or just after the units that it adds up."""
+    N = values.shape[1]
+    running = np.hstack([np.zeros((len(values), 1)), np.nan_to_num(values).cumsum(1)])
+    for unit in range(N):
+        own = values[:, [unit]]
+        for first in _matches(running[:, [unit]] - running[:, : max(0, unit - 1)], own, change[unit]).tolist()[-1:]:
+            yield from _if_several(unit, range(first, unit), values)
+        for extra in _matches(running[:, unit + 3 :] - running[:, [unit + 1]], own, change[unit]).tolist()[:1]:
+            yield from _if_several(unit, range(unit + 1, unit + 3 + extra), values)
+
+
+def _if_several(unit: int, members: range, values: Array) -> Iterator[tuple[int, list[int]]]:
+    """A unit that copies its neighbour, beside one of zeros, is no subtotal."""
+    sizes = np.nan_to_num(mean(np.abs(values[:, members]), 0))
+    if sizes.max() < 0.98 * sizes.sum():
+        yield unit, list(members)
+
+
+def _by_regression(values: Array, change: Array) -> Iterator[tuple[int, list[int]]]:
+    """With more periods than units, any sum or weighted average of some of them shows as an exact relation."""
+    usable = np.flatnonzero(~np.isnan(values).any(0) & (change > 0))
+    if not 3 <= len(usable) <= min(500, len(values) - _SPARE_PERIODS):
+        return
+    order = usable[np.argsort(rms(values[:, usable], 0))]
+    left = np.abs(np.diagonal(np.linalg.qr(values[:, order], mode="r"))) / np.sqrt(len(values) - np.arange(len(order)))
+    dependent = left < _SUM_WITHIN * change[order]
+    if dependent.sum() > len(order) / 3:  # a panel without noise, in which every unit is a mix of others
+        return
+    for place in np.flatnonzero(dependent).tolist():
+        earlier = order[:place][~dependent[:place]]
+        coefficients = np.linalg.lstsq(values[:, earlier], values[:, order[place]])[0]
+        exact = left[place] < _MIX_WITHIN * change[order[place]]
+        yield from _as_aggregate(np.append(earlier, order[place]), np.append(coefficients, -1.0), change, exact=exact)
+
+
+def _as_aggregate(units: Indices, relation: Array, change: Array, *, exact: bool) -> Iterator[tuple[int, list[int]]]:
+    """In a relation that sums to zero, the aggregate is the one unit with its sign."""
+    say = np.abs(relation) * change[units]
+    units, relation = units[say > 0.01 * say.max()], relation[say > 0.01 * say.max()]
+    for side in (relation < 0, relation > 0):
+        if side.sum() == 1 and len(side) > 2:
+            weights = -relation[~side] / relation[side]
+            is_sum = np.abs(weights - 1).mean() < 0.05
+            if is_sum or (exact and abs(weights.sum() - 1) < 0.02):
+                yield int(units[side][0]), units[~side].tolist()

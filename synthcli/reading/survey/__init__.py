@@ -1,0 +1,1 @@
+"""What a data file's columns probably mean, for `synthcli init`."""

@@ -1,0 +1,57 @@
+"""The column that says who is treated, where one leaves no doubt."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.numerics.arrays import Indices
+from synthcli.reading.cells.values import flag_value
+from synthcli.reading.survey.columns import Column
+from synthcli.reading.survey.guess import Guess
+from synthcli.reading.text import fold
+
+_TREATMENT = re.compile("treat|interven|policy|exposed")
+_START = re.compile(r"(treat|adopt|launch|rollout|start|eff|policy|law)\w*[ ._]?(year|date|week|month|period|time)")
+_COHORT = re.compile(r"first[ ._]?treat|(treat\w*|policy)[ ._]start|^(gvar|cohort|start|adoption)$")
+
+
+def with_treatment(columns: Sequence[Column], unit: Column, time: Column, when: Indices, guess: Guess) -> Guess:
+    """`when` gives each row's place in time."""
+    if guess.column:
+        given = [column for column in columns if column.title == guess.column]
+        return replace(guess, needs_start=all(column.follows(unit) for column in given))
+    flags = indicators(columns, time)
+    switching = [column for column in flags if not column.follows(unit)]
+    called = [column for column in flags if _TREATMENT.search(fold(column.title))]
+    lasting = [column for column in switching if _stays_on(column, unit, when)]
+    starts = [column for column in columns if _gives_starts(column, unit, time)]
+    if both := [column for column in switching if column in called]:
+        return replace(guess, column=both[0].title, needs_start=False) if len(both) == 1 else guess
+    if len(starts) == 1 and not guess.start:
+        return replace(guess, start_column=starts[0].title, needs_start=False)
+    if len(called) == 1:
+        return replace(guess, column=called[0].title)
+    if len(lasting) == 1 and not called and not guess.start:
+        return replace(guess, column=lasting[0].title, needs_start=False)
+    return guess
+
+
+def indicators(columns: Sequence[Column], time: Column) -> list[Column]:
+    """The 0/1 columns that differ between units."""
+    return [column for column in columns if column.is_flag and not column.follows(time)]
+
+
+def _stays_on(flag: Column, unit: Column, when: Indices) -> bool:
+    order = np.lexsort((when, unit.cells.codes))
+    on = flag.cells.where(lambda text: flag_value(text) == 1)[order].astype(int)
+    same_unit = np.diff(unit.cells.codes[order]) == 0
+    return bool((np.diff(on)[same_unit] >= 0).all())
+
+
+def _gives_starts(column: Column, unit: Column, time: Column) -> bool:
+    title = fold(column.title)
+    if column.is_flag or not (_START.search(title) or _COHORT.search(title)):
+        return False
+    return column.size > 1 and column.follows(unit) and not set(column.sample).isdisjoint(time.cells.texts)
