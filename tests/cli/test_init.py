@@ -81,3 +81,58 @@ def test_validate_lists_the_problems_of_spec_and_data_at_once(cli):
     settings = ["alpha=3", "options.x=1", "treatment.units=Calfornia", "donors.exclude=Utha"]
     outcome = cli("validate", PROP99, "--json", *(f"--set={setting}" for setting in settings))
     assert outcome.status == 2 and len(outcome.json["problems"]) == outcome.err.count("error:") == 4
+
+
+def written(cli, rows, *flags):
+    rows.to_csv("d.csv", index=False)
+    return cli("init", "d.csv", *flags).out, Path("d.yaml").read_text("utf-8")
+
+
+def test_an_extra_dimension_is_left_to_choose_and_no_run_accepts_the_mark(cli):
+    rows = pd.concat([LONG.assign(age="20-24"), LONG.assign(age="25-29", cigsale=LONG.cigsale * 2)])
+    said, text = written(cli, rows, *NAMED, "--estimator", "sc")
+    assert "Fill in data.where.age," in said and "one of 20-24, 25-29" in text
+    assert cli("run", "d.yaml").status == 2
+    outcome = cli("run", "d.yaml", "--json", "--no-plots", "--set", "data.where.age=20-24")
+    assert outcome.json["att"] == pytest.approx(-19.514, abs=1e-3)
+
+
+def test_single_events_need_a_frequency_and_an_aggregate(cli):
+    moments = pd.Timestamp("2024") + pd.to_timedelta(range(len(LONG)), "h") * 1.37
+    rows = pd.DataFrame({"created_at": moments.round("s"), "state": LONG.state, "amount": LONG.cigsale})
+    said, _ = written(cli, rows, "--treated", "Utah", "--start", "2024-02-19")
+    assert "Fill in data.frequency, data.aggregate," in said and cli("run", "d.yaml").status == 2
+
+
+def test_year_and_month_make_one_period(cli):
+    rows = LONG.assign(month=LONG.year % 12 + 1, year=LONG.year // 12 + 1850)
+    said, text = written(cli, rows, "--treated", "Utah", "--start", "2015-10")
+    assert "Next" in said and "time: [year, month]" in text
+
+
+@pytest.mark.parametrize("key", ["column", "start_column"])
+def test_staggered_starts_are_seen(cli, key):
+    first = LONG.state.map({"Utah": 1985, "Ohio": 1990})
+    marks = {"law": (LONG.year >= first) * 1} if key == "column" else {"first_treat": first.fillna(0).astype(int)}
+    said, text = written(cli, LONG.assign(post=LONG.year > 1984, **marks))
+    assert "Next" in said and f"  {key}: {next(iter(marks))}" in text
+
+
+def test_a_copy_of_the_period_or_the_unit_is_no_outcome(cli):
+    rows = LONG.assign(code=LONG.year, fips=pd.factorize(LONG.state)[0])[["code", "fips", *LONG]]
+    said, _ = written(cli, rows, *NAMED)
+    assert "unit 'state', time 'year', outcome 'cigsale'" in said and "Next" in said
+
+
+@pytest.mark.parametrize(
+    ("more", "flags", "lacking"),
+    [
+        ({"coastal": LONG.state < "D"}, ["--start", "1989"], "treatment.units"),
+        ({"price": LONG.cigsale**0.5}, NAMED, "data.outcome"),
+        ({"ban": FLAGGED.policy, "tax": (LONG.state == "Utah") & (LONG.year > 1980)}, [], "treatment.units"),
+    ],
+)
+def test_it_does_not_say_run_over_a_guess(cli, more, flags, lacking):
+    said, text = written(cli, LONG.assign(**more), *flags)
+    assert f"Fill in {lacking}" in said and "Next" not in said and all(name in text for name in more)
+    assert cli("run", "d.yaml").status == 2

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,8 @@ def read_periods(table: Selection, columns: Sequence[int], time_format: str | No
         return f"{table.sheet.name}, {table.place(row)}, column '{' + '.join(titles)}'"
 
     periods, period_of = parse_periods(_period_texts(table, columns, times.texts), time_format, place)
+    if table.sheet.how["format"] == "Stata":
+        periods = replace(periods, style=replace(periods.style, from_stata=True))
     return periods, period_of.astype(np.int32)[times.codes]
 
 

@@ -139,7 +139,8 @@ class Periods:
         number = plain_number(text)
         if not span and number is not None and 1000 <= number < 3000:  # 1990.25
             span = months(int(number), min(12, 1 + round(12 * (number % 1))))
-        if not span or (self.style.kind == "Stata weeks" and not _in_one_week_either_way(text, span)):
+        may_be_iso = self.style.kind == "Stata weeks" and not self.style.from_stata
+        if not span or (may_be_iso and not _in_one_week_either_way(text, span)):
             return None
         begin, end = map(seconds, span)
         shift = self._to_own_clock(begin, zone_of(text))

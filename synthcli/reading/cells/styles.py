@@ -16,6 +16,7 @@ _SPLIT_YEAR = re.compile(r"(?i)(?:[a-z]{2} ?)?(\d{4}|\d{2}) ?[-/–] ?(\d{4}|\d{
 class Style:
     kind: Literal["numbers", "split years", "dates", "Stata weeks"]
     fiscal: bool = False  # its labels do not say which dates they cover
+    from_stata: bool = False  # so that 2021w9 is surely no ISO week
     time_format: str | None = None
     order: Order | None = None
     pivot: int = 69  # two-digit years from this one on are in the 1900s

@@ -99,13 +99,18 @@ def _detect(lines: list[str], hints: Collection[str]) -> str:
         tabular = [row for row in rows if len(row) > 1]
         rows = tabular if len(tabular) > max(3, len(rows) / 4) else rows  # long notes may follow a short table
         width, alike = Counter(map(len, rows)).most_common(1)[0]
-        named = max(len(wanted.intersection(map(fold, row))) if len(row) > 1 else 0 for row in rows[:30])
+        named = max(len(wanted.intersection(map(fold, row))) if _is_split(row) else 0 for row in rows[:30])
         return named, min(0.8, alike / len(rows)) if width > 1 else 0.0
 
     merits = {delimiter: merit(delimiter) for delimiter in DELIMITERS}
     if not any(any(value) for value in merits.values()):
         return " " if merit(" ")[0] > 1 else ","
     return max(merits, key=merits.__getitem__)
+
+
+def _is_split(row: list[str]) -> bool:
+    """Not where a cell still holds a row of tabs: the commas of `unit,geo\\time` only pack one column."""
+    return len(row) > 1 and all(cell.strip().count("\t") < 2 for cell in row)
 
 
 def _are_row_names(head: list[list[str]]) -> bool:

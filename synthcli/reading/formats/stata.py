@@ -36,4 +36,4 @@ def open_stata(content: bytes, name: str) -> Sheet:
 
 def _week_label(day: pd.Timestamp) -> str:
     """As Stata shows it. Its weeks count from 1 January."""
-    return f"{day.year}w{min(52, (day.dayofyear - 1) // 7 + 1)}"
+    return f"{day.year}w{min(52, (day.day_of_year - 1) // 7 + 1)}"

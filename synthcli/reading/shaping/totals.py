@@ -57,7 +57,14 @@ def _aggregates(values: Array) -> dict[int, list[int]]:
     found = dict(_by_regression(values, change))
     if values.size * values.shape[1] <= _MOST_RUNS:
         found = dict(_beside_members(values, change)) | found
-    return dict(_of_all_others(values, change, set(found))) | found
+    found = dict(_of_all_others(values, change, set(found))) | found
+    return found if found and _has_noise(values) else {}
+
+
+def _has_noise(values: Array) -> bool:
+    """In a panel made from a formula, units are sums and means of each other by accident."""
+    centred = np.nan_to_num(values - mean(values, 0))
+    return bool(np.linalg.matrix_rank(centred) >= 0.6 * (min(values.shape) - 1))
 
 
 def _matches(candidates: Array, targets: Array, change: Array | float) -> Indices:
