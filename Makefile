@@ -17,11 +17,13 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.studies
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scale
 
 accuracy: $(VENV)/.base
-	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.errors
+	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.simulations
 
 $(VENV)/.base: pyproject.toml constraints.txt

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import duration, publish, timed
-from synthcli.engines.registry import estimator_class
+from synthcli.engines.registry import create
 from synthcli.numerics.admm import Admm
 from synthcli.numerics.arrays import stream
 from synthcli.reading.load import load
 from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.replicate.dscar.generators import Stations
-from synthcli.replicate.generators import Design
+from synthcli.replicate.generators import Generator
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.tasc.generators import StateSpace
 
@@ -33,11 +33,12 @@ ENGINES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "msqrt": (350, 110, {"lambda": 0.3}),
     "tssc": (30, 200, {}),
     "cim": (100, 200, {}),
+    "gp": (100, 100, {}),
     "auto": (100, 100, {}),
 }
 
 
-def design(name: str, units: int, periods: int) -> Design:
+def design(name: str, units: int, periods: int) -> Generator:
     times = {"n_pre": periods - periods // 11, "n_post": periods // 11}
     if name in ("msqrt", "dscar"):
         return (SparseBlock if name == "msqrt" else Stations)(
@@ -67,8 +68,7 @@ def alone(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, str]:
 def _fit(name: str, units: int, periods: int) -> Callable[[], Any]:
     import scipy.optimize  # noqa: F401  (so that no import is timed)
 
-    kind = estimator_class(name)
-    return partial(kind(kind.Options(**ENGINES[name][2])).fit, design(name, units, periods).draw(stream(0)))
+    return partial(create(name, **ENGINES[name][2]).fit, design(name, units, periods).draw(stream(0)))
 
 
 def engines() -> None:
@@ -126,7 +126,30 @@ def reading() -> None:
     publish("performance.md", "reading", rows)
 
 
+def _read_orders(path: str) -> Callable[[], object]:
+    data = Data(path=path, unit="city", time="created_at", outcome="amount", frequency="week", aggregate="sum")
+    return partial(load, data, Treatment(units=["city 0"], start="2023-10-02"), Donors())
+
+
+def orders(n_rows: int = 10_000_000) -> None:
+    rng = stream(0)
+    moments = np.datetime64("2022-01-03") + np.sort(rng.integers(0, 728 * 86_400, n_rows)).astype("m8[s]")
+    rows = {
+        "order": np.arange(n_rows),
+        "created_at": moments,
+        "city": pd.Categorical.from_codes(rng.integers(0, 200, n_rows), pd.Index([f"city {i}" for i in range(200)])),
+        "amount": rng.lognormal(3, 1, n_rows).round(2),
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        text, parquet = Path(scratch, "orders.csv"), Path(scratch, "orders.parquet")
+        pd.DataFrame(rows).to_csv(text, index=False)
+        pd.DataFrame(rows).to_parquet(parquet)
+        cells = {path.suffix[1:]: alone(partial(_read_orders, str(path)))[1] for path in (text, parquet)}
+    publish("performance.md", "orders", [{"rows": f"{n_rows:,}", **cells}])
+
+
 if __name__ == "__main__":
     engines()
     iteration()
     reading()
+    orders()

@@ -6,28 +6,29 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import publish
-from synthcli.cli.console import showing_progress
-from synthcli.engines.base import Engine
+from synthcli.cli.meter import showing_progress
+from synthcli.effects.fitter import Fitter
+from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import create
+from synthcli.inference.analysis import analyse
 from synthcli.numerics.arrays import Array, rms, stream
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
 from synthcli.replicate.dscar.generators import Stations
-from synthcli.replicate.generators import Design
+from synthcli.replicate.generators import Generator
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.tssc.generators import ThreeFactors
 from synthcli.support.workers import Workers
-from synthcli.workflows.run import analyse
 
-Measure = Callable[[Engine[Any], Block], dict[str, float]]
+Measure = Callable[[AnyEngine, Block], dict[str, float]]
 
 
-def _draw(shared: tuple[Measure, Engine[Any], Design], seed: int) -> dict[str, float]:
+def _draw(shared: tuple[Measure, AnyEngine, Generator], seed: int) -> dict[str, float]:
     measure, engine, design = shared
     return measure(type(engine)(engine.options, engine.alpha, seed), design.draw(stream(seed, 1)))
 
 
-def draws(workers: Workers, measure: Measure, engine: Engine[Any], design: Design, n: int) -> dict[str, Array]:
+def draws(workers: Workers, measure: Measure, engine: AnyEngine, design: Generator, n: int) -> dict[str, Array]:
     results = workers.map(_draw, (measure, engine, design), range(n), engine.title)
     return {key: np.array([result[key] for result in results], float) for key in results[0]}
 
@@ -41,7 +42,7 @@ def _holds(interval: Interval | None) -> bool:
     return interval.lower <= 0 <= interval.upper
 
 
-def _tssc(engine: Engine[Any], panel: Block) -> dict[str, float]:
+def _tssc(engine: AnyEngine, panel: Block) -> dict[str, float]:
     estimate = engine.fit(panel)
     variants = {name: _holds(Interval(**v["interval"])) for name, v in estimate.details["variants"].items()}
     return {
@@ -62,15 +63,16 @@ def tssc(workers: Workers) -> None:
     publish("accuracy.md", "tssc", rows)
 
 
-def _msqrt(engine: Engine[Any], panel: Block) -> dict[str, float]:
-    case, _ = analyse(engine, panel, True, Workers())
-    prediction, post = case.estimate.prediction, slice(panel.n_pre, None)
-    assert case.calibration and case.calibration.bands and prediction.lower is not None and prediction.upper is not None
+def _msqrt(engine: AnyEngine, panel: Block) -> dict[str, float]:
+    analysis = analyse(Fitter(engine), [panel], Workers())
+    series = analysis.cohorts[0].series
+    post = slice(panel.n_pre, None)
+    within_own = (series.lower <= panel.treated) & (panel.treated <= series.upper)
     return {
-        "cells": np.mean(np.abs(prediction.gaps(panel)[post]) <= case.calibration.bands.cells),
-        "ATT": _holds(case.calibration.bands.interval),
-        "own cells": np.mean(((prediction.lower <= panel.treated) & (panel.treated <= prediction.upper))[post]),
-        "own ATT": _holds(case.estimate.interval),
+        "cells": np.mean((np.abs(series.gaps) <= analysis.margins.cells[0])[post]),
+        "ATT": _holds(analysis.calibrated),
+        "own cells": np.mean(within_own[post]),
+        "own ATT": _holds(analysis.description.interval),
     }
 
 
@@ -83,25 +85,26 @@ def msqrt(workers: Workers) -> None:
                 create("msqrt", 0.1),
             )
             if n == 400:  # once for the cell, on a draw of its own, as the paper does
-                engine = engine.fit(design.draw(stream(0, 2))).tuned or engine
+                engine = Fitter(engine).tuned(engine.fit(design.draw(stream(0, 2))).tuning).engine
             penalty = f"{engine.options.lambda_:.2f}" if engine.options.lambda_ else "each draw's"
             cell = {"setting": setting, "n": n, "m": m, "lambda": penalty}
             rows.append(cell | shares(draws(workers, _msqrt, engine, design, count)))
     publish("accuracy.md", "msqrt", rows)
 
 
-def _dscar(engine: Engine[Any], panel: Block) -> dict[str, float]:
-    case, _ = analyse(engine, panel, True, Workers())
-    assert case.calibration and case.calibration.bands and case.estimate.interval
+def _dscar(engine: AnyEngine, panel: Block) -> dict[str, float]:
+    analysis = analyse(Fitter(engine), [panel], Workers())
+    own = analysis.description.interval
+    assert own
     return {
-        "pre-period test rejects": bool(case.estimate.details["pre_period_test"]["rejected"]),
-        "placebo test rejects": case.estimate.interval.p_value <= 0.05,
-        "calibrated ATT interval": _holds(case.calibration.bands.interval),
-        "own ATT interval": _holds(case.estimate.interval),
+        "pre-period test rejects": bool(analysis.description.details["pre_period_test"]["rejected"]),
+        "placebo test rejects": own.p_value <= 0.05,
+        "calibrated ATT interval": _holds(analysis.calibrated),
+        "own ATT interval": _holds(own),
     }
 
 
-def _att(engine: Engine[Any], panel: Block) -> dict[str, float]:
+def _att(engine: AnyEngine, panel: Block) -> dict[str, float]:
     return {"att": engine.predict(panel).att(panel)}
 
 

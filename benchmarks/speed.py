@@ -16,9 +16,10 @@ import numpy as np
 
 import synthcli
 from benchmarks import peer
-from benchmarks.common import ROOT, duration, hardware, publish, shipped_panel, timed
+from benchmarks.common import ROOT, duration, hardware, publish, shipped_block, timed
+from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
-from synthcli.inference.placebos import run_placebos
+from synthcli.inference.placebos import Refitter, run_placebos
 from synthcli.numerics.arrays import stream
 from synthcli.numerics.sqrt_lasso import objective
 from synthcli.panel import Block
@@ -27,9 +28,7 @@ from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.papers import run_replication
 from synthcli.replicate.simulation import long_frame
 from synthcli.replicate.tasc.generators import StateSpace
-from synthcli.spec.load import load_study
 from synthcli.support.workers import Workers
-from synthcli.workflows.run import read_panel
 
 
 @dataclass(frozen=True)
@@ -96,9 +95,9 @@ def whole_call(name: str, panel: Block, **options: Any) -> str:
 
 
 def tasc() -> Iterator[Row]:
-    fifty = load_study(ROOT / "specs/prop99_tasc.yaml", ["data.dataset=prop99_50_states", "data.to=2000"])
+    fifty = shipped_block("prop99_tasc", "data.dataset=prop99_50_states", "data.to=2000")
     large = StateSpace(n_donors=499, n_pre=100, n_post=20).draw(stream(0))
-    for panel, d, target in ((read_panel(fifty).panel, 2, 15), (large, 5, 500)):
+    for panel, d, target in ((fifty, 2, 15), (large, 5, 500)):
         ours, estimate = timed(partial(create("tasc", d=d).fit, panel))
         theirs, result = timed(partial(peer.fit, "TASC", long_frame(panel), d=d, n_em_iter=50))
         same = agree(
@@ -107,19 +106,19 @@ def tasc() -> Iterator[Row]:
         work = f"TASC fit, N = {len(panel.units)}, T0 = {panel.n_pre}, d = {d}"
         yield Row(work + whole_call("tasc", panel, d=d), ours, theirs, target, same)
 
-    panel = shipped_panel("prop99_tasc")
+    panel = shipped_block("prop99_tasc")
     frames = [long_frame(panel.placebo([i])) for i in range(panel.n_donors)]
-    ours, placebos = timed(lambda: run_placebos(create("tasc", d=2), panel, Workers()))
+    fitter = Fitter(create("tasc", d=2))
+    ours, placebos = timed(lambda: run_placebos([Refitter(panel, fitter, fitter)], Workers()))
     theirs, effects = timed(lambda: [peer.fit("TASC", frame, d=2, n_em_iter=50).att for frame in frames])
-    yield Row(
-        "TASC placebo sweep, Prop 99", ours, theirs, 50, agree(placebos.gaps[:, panel.n_pre :].mean(1), effects, 1e-3)
-    )
+    same = agree(placebos.cohorts[0].gaps[:, panel.n_pre :, 0].mean(1), effects, 1e-3)
+    yield Row("TASC placebo sweep, Prop 99", ours, theirs, 50, same)
     theirs = timed(partial(peer.fit, "TASC", long_frame(panel), d=2, n_em_iter=200))[0]
     yield Row("`cim` fit, Prop 99, against 200 TASC iterations", timed(partial(create("cim").fit, panel))[0], theirs, 1)
 
 
 def tssc(scratch: str) -> Iterator[Row]:
-    panel = shipped_panel("showroom_tssc")
+    panel = shipped_block("showroom_tssc")
     ours, estimate = timed(partial(create("tssc").fit, panel))
     theirs, result = timed(partial(peer.fit, "TSSC", long_frame(panel), draws=500, seed=0))
     variants = estimate.details["variants"]
@@ -130,7 +129,7 @@ def tssc(scratch: str) -> Iterator[Row]:
 
 
 def dscar() -> Iterator[Row]:
-    panel = shipped_panel("beijing_orange_dscar")
+    panel = shipped_block("beijing_orange_dscar")
     options: dict[str, Any] = {"exog_covariates": ["WSPM", "humi", "dewp", "pres"], "lagged_outcome": "pm25_lag1"}
     theirs, result = timed(partial(peer.fit, "DSCAR", long_frame(panel), **options))
     for draws, target in ((0, 400), (500, 1)):
@@ -159,7 +158,7 @@ def msqrt() -> Iterator[Row]:
             target,
             f"objective {gain:.0e} lower, at `tol` {tol:.0e}",
         )
-    panel = shipped_panel("markets_msqrt")
+    panel = shipped_block("markets_msqrt")
     ours, estimate = timed(partial(create("msqrt").fit, panel))
     theirs, result = timed(partial(peer.fit, "MSQRT", long_frame(panel)))
     same = agree(estimate.prediction.att(panel), result.att, 0.05) + ", on other grids"

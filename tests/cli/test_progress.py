@@ -2,10 +2,12 @@ import io
 import sys
 
 import pytest
-from helpers import wait_until
+from helpers import factor_block, wait_until, write_study
 
 from synthcli.cli import meter
 from synthcli.support import progress
+from synthcli.support.errors import EstimationError
+from synthcli.workflows import run
 
 
 class Terminal(io.StringIO):
@@ -44,3 +46,13 @@ def test_off_a_terminal_the_outermost_work_prints_plain_lines(capsys, quiet, exp
         for _ in progress.track([1, 2], "work"):
             list(progress.track([1], "inner"))
     assert capsys.readouterr().err == expected
+
+
+@pytest.mark.parametrize(("n_donors", "n_pre", "is_long"), [(8, 24, False), (3000, 120, True)])
+def test_a_long_study_says_so_before_its_first_fit(cli, monkeypatch, n_donors, n_pre, is_long):
+    def stop(*arguments, **keywords):
+        raise EstimationError("stopped at the first fit")
+
+    monkeypatch.setattr(run, "analyse", stop)
+    said = cli("run", write_study(factor_block(n_donors=n_donors, n_pre=n_pre, n_treated=20), estimator="auto")).err
+    assert "first fit" in said and ("take a while" in said) == is_long
