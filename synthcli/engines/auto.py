@@ -5,6 +5,7 @@ from dataclasses import replace
 from pydantic import Field
 
 from synthcli.engines.base import AnyEngine, Estimate
+from synthcli.engines.gp.describe import validation_exhibits
 from synthcli.engines.gp.engine import ALL_DONORS, EnsembleEngine
 from synthcli.engines.gp.ensemble import Ensemble
 from synthcli.engines.gp.member import Recipe
@@ -14,6 +15,8 @@ from synthcli.support.strict import Strict, Texts
 
 # Keys that `details.weights` has in format 1, and that programs may look up. These methods have no say.
 _OTHER_METHODS = ("sc", "MSCa", "MSCb", "rsc_d2", "tasc_d2", "tasc_d4")
+# And those of a block's `details`. A closed form has no value for them.
+_SOLVER_FIELDS = ("lambda", "objective", "duality_gap", "iterations")
 
 
 class AutoOptions(Strict):
@@ -48,6 +51,8 @@ class Auto(EnsembleEngine[AutoOptions]):
     def describe(self, block: Block, solution: Ensemble) -> Estimate:
         estimate = super().describe(block, solution)
         members = estimate.tables[0].columns
+        if block.n_treated > 1:
+            estimate = _with_block_fields(estimate, block)
         details = {
             "chosen": "stack",
             "reason": "no covariates are given",
@@ -55,3 +60,13 @@ class Auto(EnsembleEngine[AutoOptions]):
             "weights": {**dict(zip(members["member"], members["weight"])), **dict.fromkeys(_OTHER_METHODS, 0.0)},
         }
         return replace(estimate, details=details)
+
+
+def _with_block_fields(estimate: Estimate, block: Block) -> Estimate:
+    table, figure = validation_exhibits(estimate.tables[0], block.names.outcome)
+    return replace(
+        estimate,
+        details={**estimate.details, **dict.fromkeys(_SOLVER_FIELDS), "time_dependence": "general"},
+        tables=[*estimate.tables, table],
+        figures=[*estimate.figures, figure],
+    )

@@ -134,3 +134,11 @@ def test_with_covariates_auto_uses_dscar_free_of_units_of_measure():
         for c in (1, 1e-6)
     )
     assert plain.to_dict()["details"]["chosen"] == "dscar" and small.att == pytest.approx(plain.att * 1e-6, rel=1e-6)
+
+
+def test_auto_on_a_block_keeps_the_fields_and_files_of_format_1():
+    result = fit(factor_block(n_treated=3), "auto", calibrate=False)
+    assert {"lambda", "objective", "duality_gap", "iterations", "time_dependence"} <= set(result.to_dict()["details"])
+    validation = result.tables["validation"]
+    assert list(validation)[:2] == ["lambda", "rmse"] and validation.rmse.between(0.1, 0.6).all()
+    assert "undefined_values" not in codes(result)
