@@ -136,3 +136,8 @@ def test_it_does_not_say_run_over_a_guess(cli, more, flags, lacking):
     said, text = written(cli, LONG.assign(**more), *flags)
     assert f"Fill in {lacking}" in said and "Next" not in said and all(name in text for name in more)
     assert cli("run", "d.yaml").status == 2
+
+
+def test_a_month_beside_a_year_is_no_unit(cli):
+    table = WIDE.reset_index(drop=True).assign(Year=WIDE.index // 12 + 1850, Month=WIDE.index % 12 + 1)
+    assert "a wide file, time 'Year, Month'" in written(cli, table)[0]

@@ -51,9 +51,13 @@ def _unit_candidates(columns: Sequence[Column], guess: Guess) -> list[Column]:
     if guess.unit:
         return [column for column in columns if column.title == guess.unit]
     repeating = [column for column in columns if 1 < column.size <= 0.6 * len(column.cells.codes)]
-    found = [column for column in repeating if not column.is_flag]
+    found = [column for column in repeating if not column.is_flag and not _is_period_part(column)]
     found.sort(key=lambda column: (column.numeric and not column.named(_UNIT_NAMES), column.size))
     return found[:_MOST_KEYS]
+
+
+def _is_period_part(column: Column) -> bool:
+    return column.timelike > 2 and part_named(column.title) is not None
 
 
 def _time_candidates(columns: Sequence[Column], guess: Guess) -> list[Column]:
@@ -120,7 +124,8 @@ def _names_things(column: Column) -> bool:
 
 def _likeliest_unit(columns: Sequence[Column], guess: Guess) -> Column:
     def merit(column: Column) -> tuple[int, ...]:
-        return column.holds(guess.units), column.named(_UNIT_NAMES), column.size, not column.numeric
+        named = column.named(_UNIT_NAMES)
+        return column.holds(guess.units), named, named and not column.numeric, column.size, not column.numeric
 
     return max(columns, key=merit)
 

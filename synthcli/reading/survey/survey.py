@@ -19,7 +19,8 @@ from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 
 _SURE_OUTCOME = re.compile(r"y|outcome|(obs_)?value|target|kpi|response")
-_LIKELY_OUTCOME = re.compile(r"sales|revenue|conversions|orders|rate|value|outcome")
+_LIKELY_OUTCOME = re.compile(r"sales|revenue|conversions|orders|amount|rate|value|outcome")
+_IDENTIFIER = re.compile(r"id|code|fips|zip")
 
 
 class Survey:
@@ -53,7 +54,8 @@ class Survey:
         taken = (guess.unit, *guess.time, guess.column, guess.start_column, *guess.where)
         keys = [self._columns.get(guess.unit or ""), None if guess.needs_frequency else self._time(guess)]
         numbers = [column for column in self._columns.values() if column.numeric and not column.is_flag]
-        free = [column for column in numbers if column.title not in taken and column.timelike < 4]
+        measures = [column for column in numbers if column.timelike < 4 and not column.named(_IDENTIFIER)]
+        free = [column for column in measures if column.title not in taken]
         found = [column for column in free if not any(key and column.follows(key) for key in keys)]
         return [column.title for column in sorted(found, key=lambda column: not column.named(_LIKELY_OUTCOME))]
 
