@@ -19,6 +19,7 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.studies
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.two_way
 	$(BIN)/python -m benchmarks.scale
 
 accuracy: $(VENV)/.base

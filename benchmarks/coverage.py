@@ -27,7 +27,8 @@ from synthcli.reading.datasets import location
 from synthcli.support.workers import Workers
 
 ALPHA = 0.1
-ESTIMATORS = ("auto", "gp", "sc", "tasc", "msqrt")
+ESTIMATORS = ("auto", "gp", "sc", "tasc", "msqrt", "did", "sdid", "gsc", "mc")
+_THINNED = {"sdid": 2, "gsc": 2, "mc": 4}  # every n-th trial, where each also resamples for its own interval
 _UNITS, _GROUPS, _PAIRS = 10, 2, 100  # trials for each panel; for each panel and start; on GeoLift
 _FEWEST_DONORS = 8
 
@@ -190,6 +191,7 @@ def _row(label: str, verdicts: list[Verdict]) -> dict[str, object]:
 def measure(name: str, workers: Workers) -> None:
     trials = {label: [trial for stage in stages() for trial in make(stage)] for label, make in CLASSES.items()}
     trials["pairs of GeoLift markets, April"] = geolift_pairs()
+    trials = {label: own[:: _THINNED.get(name, 1)] for label, own in trials.items()}
     verdicts = {label: workers.map(_judge, name, own, f"{name}, {label}") for label, own in trials.items()}
     every = [verdict for own in verdicts.values() for verdict in own]
     score = np.exp(np.mean([ratio for own in verdicts.values() for ratio in _log_score_ratios(own)]))

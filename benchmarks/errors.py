@@ -39,7 +39,8 @@ def staggered(stage: Stage) -> list[Trial]:
 def _error(name: str, trial: Trial) -> float:
     """The RMSE of the effect by event time, which for one unit is its own post-period RMSE."""
     engine = create(name)
-    cohorts = [refit_cohort(Fitter(engine), own) for own in trial.blocks(engine)]
+    blocks = trial.blocks(engine)
+    cohorts = [refit_cohort(Fitter(engine.for_study(blocks)), own) for own in blocks]
     return rms(effects_of(cohorts).by_event_time.effect)
 
 

@@ -33,6 +33,9 @@ ENGINES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "msqrt": (350, 110, {"lambda": 0.3}),
     "tssc": (30, 200, {}),
     "cim": (100, 200, {}),
+    "sdid": (1000, 200, {"draws": 0}),
+    "gsc": (1000, 200, {"draws": 0}),
+    "mc": (100, 100, {"draws": 0}),
     "gp": (100, 100, {}),
     "auto": (100, 100, {}),
 }

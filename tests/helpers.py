@@ -32,6 +32,8 @@ LIGHT = {
     "sc": {"draws": 60},
     "cim": {"draws": 100, "warmup": 20},
     "dscar": {"placebo_reps": 20},
+    "gsc": {"draws": 30},
+    "mc": {"draws": 10},
     "tasc": {"n_em_iter": 15},
 }
 

@@ -14,6 +14,7 @@ class Paper(StrEnum):
     tssc = "tssc"
     dscar = "dscar"
     msqrt = "msqrt"
+    sdid = "sdid"
     all = "all"
 
 

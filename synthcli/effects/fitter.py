@@ -59,7 +59,7 @@ class Fitter:
     def pools(self, block: Block) -> bool:
         """Whether this block's treated units are fitted as their mean."""
         wanted = self.pool or ("mean" if self.engine.takes == "mean" else "each")
-        return wanted == "mean" and block.n_treated > 1
+        return wanted == "mean" and block.n_treated > 1 and not self.engine.fits_the_mean
 
     def tuned(self, tuning: Mapping[str, object]) -> Self:
         return replace(self, engine=self.engine.with_options(tuning))

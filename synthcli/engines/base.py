@@ -94,6 +94,13 @@ class Cost:
     tuning: float = 0.0  # more for a placebo that is tuned afresh
 
 
+@dataclass(frozen=True)
+class FittedStudy:
+    blocks: Sequence[Block]  # one for each cohort
+    tunings: Sequence[Mapping[str, object]]  # as in `Estimate`, for each
+    att: float
+
+
 class Engine(ABC, Generic[OptionsT, SolutionT]):
     """One estimator with its settings. It reads a block and returns data: no files, printing or plotting."""
 
@@ -107,6 +114,9 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     holes: ClassVar[Holes] = "none"
     fewest_values: ClassVar[int] = 0  # that every unit needs before the start, where holes are taken
     any_size: ClassVar[bool] = False  # it follows a unit of any level and size, so its misses have no lasting offset
+    fits_the_mean: ClassVar[bool] = False  # a block's units share the weights of their mean, so pooling adds nothing
+    weights_periods: ClassVar[bool] = False  # so its gap need not average zero over the whole pre-period
+    retunes: ClassVar[bool] = True  # one unit's placebos are tuned afresh; not where the tuning is the whole panel's
     batch: ClassVar[int] = 1  # how many placebo series `predict_groups` should get at once
     placebo_groups: ClassVar[int] = 199  # how many are worth drawing, given what a refit costs
 
@@ -126,6 +136,14 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     @abstractmethod
     def describe(self, block: Block, solution: SolutionT) -> Estimate:
         """The prediction with the method's own interval, tables, figures and warnings."""
+
+    def for_study(self, blocks: Sequence[Block]) -> Self:
+        """With the options fixed that the method chooses once for all cohorts."""
+        return self
+
+    def describe_study(self, study: FittedStudy, description: Description) -> Description:
+        """The fits' joint description, with what only all cohorts together can show, such as a standard error."""
+        return description
 
     def predict(self, block: Block, *, band: bool = True) -> Prediction:
         return self.predict_from(block, self.solve(block), band=band)

@@ -10,10 +10,10 @@ from synthcli.support.wording import percent
 
 
 def weights_table(block: Block, weights: Array, **more: Array) -> Table:
-    """For one treated series: every donor, the largest weight first."""
+    """For one treated series, or the mean of several: every donor, the largest weight first."""
     order = largest_first(weights, block.donor_names)
     columns: dict[str, Column] = {
-        "unit": labels(block.treated_names * block.n_donors),
+        "unit": labels([block.label] * block.n_donors),
         "donor": labels(block.donor_names)[order],
         "weight": weights[order],
     }
@@ -57,14 +57,20 @@ def tuning_table(option: str, candidates: Array | Indices, errors: Array) -> Tab
 
 
 def tuning_figure(
-    option: str, candidates: Array | Indices, errors: Array, chosen: float, *, log: bool = False
+    option: str,
+    candidates: Array | Indices,
+    errors: Array,
+    chosen: float,
+    *,
+    log: bool = False,
+    on: str = "periods before the treatment",
 ) -> Figure:
     layers: list[Layer] = [
         Line("held-out error", errors, "estimate", candidates, "both"),
         Rule(f"chosen: {chosen:.4g}", chosen, "x"),
     ]
     chart = Chart(f"Choice of {option}", option, "root mean squared error", layers, log="x" if log else "")
-    caption = f"The error on held-out periods before the treatment, for each value of {option} that was tried."
+    caption = f"The error on held-out {on}, for each value of {option} that was tried."
     return Figure("validation", [chart], caption)
 
 

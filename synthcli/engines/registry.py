@@ -12,6 +12,10 @@ ENGINES = {
     "sc": "synthcli.engines.sc:Sc",
     "rsc": "synthcli.engines.rsc:Rsc",
     "cim": "synthcli.engines.cim:Cim",
+    "did": "synthcli.engines.sdid:Did",
+    "sdid": "synthcli.engines.sdid:Sdid",
+    "gsc": "synthcli.engines.gsc:Gsc",
+    "mc": "synthcli.engines.mc:Mc",
     "gp": "synthcli.engines.gp:Gp",
     "auto": "synthcli.engines.auto:Auto",
 }

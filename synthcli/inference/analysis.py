@@ -1,7 +1,7 @@
 """Blocks in; effects, their calibration and every warning about them out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from synthcli.effects.averages import Breakdown, Design, Effects, design_of, eff
 from synthcli.effects.descriptions import describe
 from synthcli.effects.fits import CohortFit, Fits, fit_cohorts
 from synthcli.effects.fitter import Fitter
-from synthcli.engines.base import Description
+from synthcli.engines.base import Description, FittedStudy
 from synthcli.inference.calibration import Attempt, Calibration, calibrate
 from synthcli.inference.doubts import doubts
 from synthcli.inference.margins import Margin, Margins, no_margins
@@ -77,14 +77,16 @@ class Analysis:
 
 
 def analyse(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibrated: bool = True) -> Analysis:
-    engine = fitter.engine
+    engine = fitter.engine.for_study(blocks)
+    fitter = replace(fitter, engine=engine)
     fits = fit_cohorts(fitter, blocks, workers)
     effects = effects_of(fits.cohorts)
     if not np.isfinite(effects.att):
         raise EstimationError(
             f"{engine.title} gave no finite effect. Check the data for extreme values, or try another estimator."
         )
-    description = describe(fits)
+    tunings = [fits.tuning(cohort) for cohort in range(len(blocks))]
+    description = engine.describe_study(FittedStudy(blocks, tunings, effects.att), describe(fits))
     refitters = _refitters(fitter, fits)
     attempt = calibrate(refitters, fits.cohorts, effects, workers) if calibrated else Attempt(None, None, [_SKIPPED])
     calibration = attempt.calibration
@@ -96,9 +98,7 @@ def analyse(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibr
         notices += too_narrow(engine.title, own, held, calibration)
     notices += [*description.notices, *off_centre(engine.title, own, effects.att)]
     interval = calibration.interval if calibration else own
-    notices += doubts(
-        fits.cohorts, effects, description.influence, attempt.placebos, interval, any_size=engine.any_size
-    )
+    notices += doubts(fits.cohorts, effects, description.influence, attempt.placebos, interval, engine)
     return Analysis(
         fitter=fitter,
         refitters=refitters,
@@ -113,10 +113,10 @@ def analyse(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibr
 
 
 def _refitters(fitter: Fitter, fits: Fits) -> list[Refitter]:
-    """One unit's placebos are tuned afresh. Groups and backtests keep the real tuning, which saw only the past."""
-    single = design_of([fit.block for fit in fits.cohorts]) == "single"
+    """One unit's placebos are tuned afresh. Groups and backtests keep the real tuning, which no effect reached."""
+    afresh = fitter.engine.retunes and design_of([fit.block for fit in fits.cohorts]) == "single"
     refitters = []
     for cohort, fit in enumerate(fits.cohorts):
         tuned = fitter.tuned(fits.tuning(cohort))
-        refitters.append(Refitter(fit.block, at_start=fitter if single else tuned, in_windows=tuned))
+        refitters.append(Refitter(fit.block, at_start=fitter if afresh else tuned, in_windows=tuned))
     return refitters

@@ -6,6 +6,7 @@ import numpy as np
 
 from synthcli.effects.averages import Effects
 from synthcli.effects.fits import CohortFit
+from synthcli.engines.base import AnyEngine
 from synthcli.inference.placebos import Placebos
 from synthcli.inference.shocks import donor_shocks
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms, scale_of
@@ -28,18 +29,17 @@ def doubts(
     influence: Array,
     placebos: Placebos | None,
     interval: Interval | None,
-    *,
-    any_size: bool,
+    engine: AnyEngine,
 ) -> list[Notice]:
-    """`any_size` says that the estimator is built for treated units outside the donors' range."""
     blocks = [fit.block for fit in cohorts]
     notices = _size(blocks)
     for c, fit in enumerate(cohorts):
         placebo_gaps = mean(placebos.cohorts[c].gaps, 2).T if placebos and placebos.names else None
-        found = [*(_exact_fit(fit) or _poor_fit(fit, placebo_gaps)), *_offset(fit, effects.by_cohort.effect[c])]
+        found = _exact_fit(fit) or _poor_fit(fit, placebo_gaps)
+        found += [] if engine.weights_periods else _offset(fit, effects.by_cohort.effect[c])
         prefix = f"Cohort {fit.start}: " if len(cohorts) > 1 else ""
         notices += [Notice(notice.code, prefix + notice.message) for notice in found]
-    notices += [] if any_size else _range(blocks)
+    notices += [] if engine.any_size else _range(blocks)
     notices += _one_donor(blocks[0], influence)
     notices += donor_shocks(blocks[0], influence)
     notices += _missing(cohorts, effects)

@@ -7,7 +7,7 @@ from synthcli.engines.registry import engine_class
 from synthcli.output.document import finish_document
 from synthcli.output.page import Method, Page
 from synthcli.output.result import FreshResult
-from synthcli.replicate import dscar, msqrt, tasc, tssc
+from synthcli.replicate import dscar, msqrt, sdid, tasc, tssc
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.frame import Bench
 from synthcli.replicate.verdicts import Value, Verdict
@@ -15,7 +15,13 @@ from synthcli.support.exhibits import Notice, Table
 from synthcli.support.wording import count, listing
 from synthcli.support.workers import Workers, one_thread
 
-PAPERS = {"tasc": tasc.EXPERIMENTS, "tssc": tssc.EXPERIMENTS, "dscar": dscar.EXPERIMENTS, "msqrt": msqrt.EXPERIMENTS}
+PAPERS = {
+    "tasc": tasc.EXPERIMENTS,
+    "tssc": tssc.EXPERIMENTS,
+    "dscar": dscar.EXPERIMENTS,
+    "msqrt": msqrt.EXPERIMENTS,
+    "sdid": sdid.EXPERIMENTS,
+}
 _STATUSES = {"pass": "pass", "differs": "differ for a known reason", "skipped": "were skipped", "fail": "fail"}
 
 

@@ -63,9 +63,10 @@ def test_a_staggered_study_is_calibrated_and_its_tables_add_up(name):
 
 @every_estimator
 def test_a_cohort_is_fitted_against_the_never_treated_alone(name):
-    cohort = run(name=name).tables["cohort_effects"].set_index("cohort").att[23]
+    options = {"factors": 2} if name == "gsc" else {}  # which it would choose once for all cohorts
+    cohort = run(name=name, options=options).tables["cohort_effects"].set_index("cohort").att[23]
     alone = {"treatment": {"units": ["t3"], "start": 23}, "donors": {"exclude": ["t1", "t2", "t4"]}}
-    assert cohort == pytest.approx(fit(BLOCK, name, calibrate=False, **alone).att, rel=1e-9)
+    assert cohort == pytest.approx(fit(BLOCK, name, calibrate=False, options=options, **alone).att, rel=1e-9)
 
 
 @every_estimator

@@ -108,3 +108,11 @@ def test_the_generators_have_their_stated_moments():
     errors = line.outcomes[1:] - 0.6 * line.outcomes[:-1] - (line.covariates["x1"] + 0.5 * line.covariates["x2"])[1:]
     errors -= errors.mean(1, keepdims=True)
     assert (errors.var(), (errors[:, 1:] * errors[:, :-1]).mean()) == pytest.approx((1, 0.5), abs=0.02)
+
+
+def test_sdids_placebo_rows_skip_with_their_reason_where_the_assignments_are_absent(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("SYNTHCLI_DATA_DIR", str(tmp_path))
+    outcome = cli("replicate", "sdid", *SMALL)
+    skipped = [check for check in outcome.json["checks"] if check["status"] == "skipped"]
+    assert outcome.status == 0 and statuses(outcome)["sdid: Prop 99, DiD"] == "pass"
+    assert len(skipped) == 8 and all("assignment.csv" in check["note"] for check in skipped)

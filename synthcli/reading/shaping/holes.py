@@ -53,7 +53,7 @@ def _refusal(block: Block, holes: Mask, tolerance: Tolerance) -> DataError:
     remedy = "interpolate" if obstacles[:, : block.n_treated].any() else "interpolate or drop_units"
     return DataError(
         f"{tolerance.title} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy} (or to "
-        "zero, if they mean 0), or use an estimator that takes holes (auto, gp, tasc, dscar)."
+        "zero, if they mean 0), or use an estimator that takes holes (auto, gp, tasc, dscar, gsc, mc)."
     )
 
 

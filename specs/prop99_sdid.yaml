@@ -1,0 +1,11 @@
+# yaml-language-server: $schema=spec.schema.json
+description: California's 1988 tobacco tax and cigarette sales, by synthetic difference in differences.
+data:
+  path: ../data/prop99.csv  # Abadie, Diamond and Hainmueller (2010)
+  unit: state
+  time: year
+  outcome: cigsale
+treatment:
+  units: [California]
+  start: 1989  # the first treated period
+estimator: sdid

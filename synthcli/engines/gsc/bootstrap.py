@@ -1,0 +1,57 @@
+"""The parametric bootstrap, at a fixed number of factors. Errors are resampled as whole paths."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthcli.engines.gsc.pools import Pool
+from synthcli.engines.two_way.resampling import NO_DRAWS, Spread, spread_of
+from synthcli.numerics.arrays import Array, ratio, stream
+from synthcli.numerics.factors import fit_factors
+from synthcli.support import progress
+
+_STREAM = 111
+
+
+def parametric_spread(pools: Sequence[Pool], n_factors: int, n_draws: int, seed: int) -> Spread | str:
+    if n_draws < 2:
+        return NO_DRAWS
+    if min(pool.donors.shape[1] for pool in pools) < n_factors + 2:
+        return "the bootstrap needs two more donors than factors"
+    rng = stream(seed, _STREAM)
+    totals, n_cells = np.sum([_draws(pool, n_factors, n_draws, rng) for pool in pools], axis=0)
+    return spread_of(ratio(totals, n_cells), "parametric bootstrap")
+
+
+def _error_paths(pool: Pool, n_factors: int, n_draws: int, rng: np.random.Generator) -> Array:
+    """(cohorts, T, draws): a donor's errors under each start, when it is predicted from a resample of the others."""
+    T, N = pool.donors.shape
+    paths = np.empty((len(pool.cohorts), T, n_draws))
+    for draw in progress.track(range(n_draws), "Bootstrap, prediction errors"):
+        target = rng.integers(N, size=1)
+        others = rng.choice(np.delete(np.arange(N), target), N)
+        model = fit_factors(pool.donors[:, others], pool.covariates[:, :, others], n_factors)
+        values = pool.donors[:, target]
+        for path, cohort in zip(paths, pool.cohorts):
+            placed = model.extended(values, pool.covariates[:, :, target], cohort.block.n_pre)
+            path[:, [draw]] = values - placed.fitted
+    return paths
+
+
+def _draws(pool: Pool, n_factors: int, n_draws: int, rng: np.random.Generator) -> Array:
+    """(2, draws): the sum of the gaps where there is no effect, and the number of cells in it."""
+    paths = _error_paths(pool, n_factors, n_draws, rng)
+    model = pool.model(n_factors)
+    untreated = [np.where(np.isnan(own.block.treated), np.nan, own.placed(model).fitted) for own in pool.cohorts]
+    residuals = pool.donors - model.fitted
+    fitted = np.where(np.isnan(residuals), np.nan, model.fitted)
+    N = fitted.shape[1]
+    sums = np.zeros((2, n_draws))
+    for draw in progress.track(range(n_draws), "Bootstrap"):
+        donors = fitted + np.nan_to_num(residuals[:, rng.integers(N, size=N)])
+        refitted = fit_factors(donors, pool.covariates, n_factors)
+        for cohort, own, path in zip(pool.cohorts, untreated, paths):
+            values = own + path[:, rng.integers(n_draws, size=own.shape[1])]
+            gaps = (values - cohort.placed(refitted, values).fitted)[cohort.block.counted]
+            sums[:, draw] += np.nansum(gaps), (~np.isnan(gaps)).sum()
+    return sums

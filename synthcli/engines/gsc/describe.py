@@ -1,0 +1,66 @@
+"""Factors, loadings and the choice of their number, as tables and figures."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.engines.gsc.pools import Candidate
+from synthcli.numerics.arrays import Array, labels
+from synthcli.panel import Block
+from synthcli.support.exhibits import Chart, Column, Figure, Line, Notice, Rule, Table, time_chart
+from synthcli.support.wording import count, number
+
+_RIVAL = 1.25  # a held-out error within this multiple of the chosen one's is no reason to reject a number of factors
+
+
+def factor_tables(block: Block, factors: Array, loadings: Array) -> list[Table]:
+    """From factors (T, r) and loadings (r, N)."""
+    T, r = factors.shape
+    numbers = np.arange(1, r + 1)
+    order = np.argsort(block.units)
+    paths: dict[str, Column] = {
+        "factor": numbers.repeat(T),
+        "time": np.tile(block.times, r),
+        "value": factors.T.ravel(),
+    }
+    by_unit: dict[str, Column] = {
+        "factor": numbers.repeat(len(order)),
+        "unit": np.tile(labels(block.units)[order], r),
+        "treated": np.tile(order < block.n_treated, r),
+        "loading": loadings[:, order].ravel(),
+    }
+    return [Table("factors", paths), Table("loadings", by_unit)]
+
+
+def factor_figures(block: Block, factors: Array) -> list[Figure]:
+    lines = [Line(f"factor {place}", path) for place, path in enumerate(factors.T, 1)]
+    chart = time_chart(replace(block.timeline, ylabel="factor"), "The donors' common patterns", lines)
+    return [Figure("factors", [chart], "Each unit follows these to its own degree, its loading.")] if lines else []
+
+
+def choice_exhibits(candidates: Sequence[Candidate], chosen: int) -> tuple[Table, Figure]:
+    numbers = np.arange(len(candidates))
+    atts = [own.att for own in candidates]
+    errors = [own.held_out for own in candidates]
+    columns: dict[str, Column] = {"factors": numbers, "att": atts, "mspe": errors, "chosen": numbers == chosen}
+    charts = [
+        Chart(title, "factors", label, [Line(label, y, "estimate", numbers, "both"), Rule("chosen", chosen, "x")])
+        for title, label, y in (("Held-out error", "mean squared error", errors), ("Average effect", "ATT", atts))
+    ]
+    caption = "For each number of factors: the error on the treated units' pre-periods, and the effect."
+    return Table("validation", columns, "The effect by the number of factors"), Figure("validation", charts, caption)
+
+
+def fragility(candidates: Sequence[Candidate], chosen: int, deviation: float) -> list[Notice]:
+    """Where a number of factors that predicts about as well gives an effect over a standard error away."""
+    own = candidates[chosen]
+    rivals = [place for place, other in enumerate(candidates) if other.held_out <= _RIVAL * own.held_out]
+    furthest = max(rivals, key=lambda place: abs(candidates[place].att - own.att), default=chosen)
+    if abs(candidates[furthest].att - own.att) <= max(deviation, abs(own.att) / 2):
+        return []
+    message = (
+        f"The effect is {number(own.att, 3)} with {count(chosen, 'factor')}, and {number(candidates[furthest].att, 3)} "
+        f"with {furthest}, which predicts the pre-period about as well or better. Report both, or try synthcli compare."
+    )
+    return [Notice("fragile_to_factors", message)]

@@ -1,0 +1,127 @@
+"""The estimator `gsc`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from synthcli.engines.base import Cost, Description, Estimate, FittedStudy, Prediction
+from synthcli.engines.gsc.bootstrap import parametric_spread
+from synthcli.engines.gsc.describe import choice_exhibits, factor_figures, factor_tables, fragility
+from synthcli.engines.gsc.pools import Candidate, Pool, best, candidate, most_factors, pools_of
+from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions, implied_weights
+from synthcli.numerics.factors import Extension, FactorModel
+from synthcli.panel import Block
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing
+
+_MOST_FACTORS = 50
+
+
+class GscOptions(TwoWayOptions):
+    factors: Annotated[int, Field(ge=0, le=_MOST_FACTORS)] | Literal["auto"] = Field(
+        "auto", description="Common patterns; auto picks on the treated units' held-out pre-periods."
+    )
+    max_factors: int = Field(5, ge=0, le=_MOST_FACTORS, description="The most that are tried.")
+
+
+@dataclass(frozen=True)
+class GscSolution:
+    n_factors: int  # asked for; a panel of lower rank has fewer
+    model: FactorModel
+    treated: Extension
+
+
+class Gsc(TwoWayEngine[GscOptions, GscSolution]):
+    title = "Generalized SC"
+    when = "Many donors and a long pre-period; staggered starts; unbalanced panels; covariates."
+    brief = (
+        "Generalized synthetic control finds a few common patterns in the untreated units, measures how strongly each "
+        "treated unit followed them before the treatment, and lets it go on doing so."
+    )
+    citation = "Xu (2017), Generalized Synthetic Control Method, Political Analysis 25(1)."
+    Options = GscOptions
+    holes = "all"
+    fewest_values = 2
+    batch = 50
+    placebo_groups = 99
+
+    def check(self, block: Block) -> None:
+        super().check(block)
+        seen = self.untreated(block)
+        self.check_linked(block, seen[:, block.n_treated :], block.donor_names)
+        if thin := [name for name, n in zip(block.treated_names, seen.sum(0)) if n < self.fewest_values]:
+            raise DataError(
+                f"{self.title} needs two periods before the treatment, with outcome and covariates, for "
+                f"{listing(sorted(thin))}. Add their data."
+            )
+
+    def cost(self, block: Block) -> Cost:
+        rounds = 50 if np.isnan(block.donors).any() else 8 if self.covariates else 1
+        seconds = 5e-4 + rounds * (2e-4 + 6e-8 * block.outcomes.size)
+        choosing = self.options.max_factors * seconds
+        return Cost(fit=2 * (choosing + self.options.draws * seconds), refit=seconds, placebo=seconds, tuning=choosing)
+
+    def for_study(self, blocks: Sequence[Block]) -> Self:
+        if len(blocks) == 1 or self.options.factors != "auto":
+            return self
+        return self.with_options({"factors": self._n_factors(pools_of(blocks, self.regressors))})
+
+    def solve(self, block: Block) -> GscSolution:
+        [pool] = pools_of([block], self.regressors)
+        n_factors = self._n_factors([pool])
+        model = pool.model(n_factors)
+        return GscSolution(n_factors, model, pool.cohorts[0].placed(model))
+
+    def predict_from(self, block: Block, solution: GscSolution, *, band: bool = True) -> Prediction:
+        return self.banded(block, solution.treated.fitted, band=band, converged=solution.model.converged)
+
+    def describe(self, block: Block, solution: GscSolution) -> Estimate:
+        model = solution.model
+        details, tables, notices = self.shared_parts(block, model.coefficients)
+        if not model.converged:
+            message = "The factors did not settle, as happens with many holes. Lower options.factors, or use mc."
+            notices.append(Notice("not_converged", message))
+        loadings = np.hstack([solution.treated.loadings, model.loadings])
+        return Estimate(
+            prediction=self.predict_from(block, solution),
+            interval=None,
+            influence=np.abs(implied_weights(np.nan_to_num(loadings), block.n_treated)),
+            details={**details, "factors": model.factors.shape[1], "converged": model.converged},
+            notices=notices,
+            tables=[*factor_tables(block, model.factors, loadings), *tables],
+            tuning={"factors": solution.n_factors},
+        )
+
+    def describe_study(self, study: FittedStudy, description: Description) -> Description:
+        blocks = study.blocks
+        pools = pools_of(blocks, self.regressors)
+        candidates = self._candidates(pools)
+        asked = self.options.factors
+        chosen = best(candidates) if asked == "auto" else min(asked, most_factors(pools))
+        spread = parametric_spread(pools, chosen, self.options.draws, self.seed)
+        notices = fragility(candidates, chosen, 0.0 if isinstance(spread, str) else spread.deviation)
+        if asked != "auto" and asked > chosen:
+            message = f"options.factors is {asked}, but the shortest pre-period and the donors allow only {chosen}."
+            notices.append(Notice("factors_reduced", message))
+        table, figure = choice_exhibits(candidates, chosen)
+        described = replace(
+            description,
+            details={**description.details, "factors": chosen},
+            findings=[f"{count(chosen, 'factor')}, beside a level for each unit and period."],
+            notices=[*description.notices, *notices],
+            tables=[table, *description.tables],
+            figures=[figure, *factor_figures(blocks[0], pools[0].model(chosen).factors)],
+        )
+        return self.with_spread(described, study.att, spread)
+
+    def _candidates(self, pools: Sequence[Pool]) -> list[Candidate]:
+        wanted = max(self.options.max_factors, 0 if self.options.factors == "auto" else self.options.factors)
+        return [candidate(pools, n_factors) for n_factors in range(min(wanted, most_factors(pools)) + 1)]
+
+    def _n_factors(self, pools: Sequence[Pool]) -> int:
+        asked = self.options.factors
+        return best(self._candidates(pools)) if asked == "auto" else min(asked, most_factors(pools))

@@ -1,0 +1,75 @@
+"""Cohorts that have the same donors, and so one factor model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.factors import Extension, FactorModel, fit_factors
+from synthcli.panel import Block
+
+_LEAST_GAIN = 0.001  # in the held-out squared error, for which one more factor is taken
+
+
+@dataclass(frozen=True)
+class Cohort:
+    block: Block
+    covariates: Array  # (p, T, treated)
+
+    def placed(self, model: FactorModel, values: Array | None = None) -> Extension:
+        return model.extended(self.block.treated if values is None else values, self.covariates, self.block.n_pre)
+
+
+@dataclass(frozen=True)
+class Pool:
+    donors: Array  # (T, N0)
+    covariates: Array  # (p, T, N0)
+    cohorts: list[Cohort]
+
+    def model(self, n_factors: int) -> FactorModel:
+        return fit_factors(self.donors, self.covariates, n_factors)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What one number of factors gives."""
+
+    att: float
+    held_out: float  # the mean squared error over the treated units' pre-periods, each left out in turn
+
+
+def pools_of(blocks: Sequence[Block], regressors: Callable[[Block], Array]) -> list[Pool]:
+    pools: dict[tuple[tuple[str, ...], int], Pool] = {}
+    for block in blocks:
+        own, of_donors = np.split(regressors(block), [block.n_treated], axis=2)
+        pool = pools.setdefault((block.donor_names, len(block.periods)), Pool(block.donors, of_donors, []))
+        pool.cohorts.append(Cohort(block, own))
+    return list(pools.values())
+
+
+def most_factors(pools: Sequence[Pool]) -> int:
+    """Each treated unit needs two more values than factors, so that one can be held out."""
+    cohorts = [cohort for pool in pools for cohort in pool.cohorts]
+    seen = [~np.isnan(own.block.treated + own.covariates.sum(0))[: own.block.n_pre] for own in cohorts]
+    fewest_values = min(int(own.sum(0).min()) for own in seen)
+    return max(0, min(fewest_values - 2, *(pool.donors.shape[1] - 1 for pool in pools)))
+
+
+def candidate(pools: Sequence[Pool], n_factors: int) -> Candidate:
+    gaps, errors = [], []
+    for pool in pools:
+        model = pool.model(n_factors)
+        for cohort in pool.cohorts:
+            placed = cohort.placed(model)
+            gaps.append((cohort.block.treated - placed.fitted)[cohort.block.counted].ravel())
+            errors.append(placed.held_out.ravel())
+    return Candidate(mean(np.concatenate(gaps)), mean(np.concatenate(errors) ** 2))
+
+
+def best(candidates: Sequence[Candidate]) -> int:
+    chosen = 0
+    for n_factors, own in enumerate(candidates):
+        if own.held_out < (1 - _LEAST_GAIN) * candidates[chosen].held_out:
+            chosen = n_factors
+    return chosen

@@ -1,0 +1,27 @@
+"""The periods' weights, as a table and a figure."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array
+from synthcli.panel import Block
+from synthcli.support.exhibits import Figure, Line, Table, time_chart
+
+
+def period_table(block: Block, weights: Array) -> Table:
+    return Table("time_weights", {"time": block.times[: block.n_pre], "weight": weights})
+
+
+def period_figure(blocks: Sequence[Block], weights: Sequence[Array]) -> Figure:
+    """A line for each cohort."""
+    longest = max(blocks, key=lambda block: len(block.periods))
+    lines = []
+    for block, own in zip(blocks, weights):
+        label = f"cohort {block.periods[block.start]}" if len(blocks) > 1 else "weight"
+        padded = np.append(own, np.full(len(longest.periods) - len(own), np.nan))
+        lines.append(Line(label, padded, marks="both"))
+    timeline = replace(longest.timeline, starts=[block.start for block in blocks], ylabel="weight")
+    chart = time_chart(timeline, "Weights of the periods before the start", lines)
+    return Figure("time_weights", [chart], "The effect is measured from the weighted mean of these periods.")

@@ -1,0 +1,152 @@
+"""The estimators `sdid` and `did`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from synthcli.engines.base import Cost, Description, Estimate, FittedStudy, Prediction
+from synthcli.engines.exhibits import donor_figure, weights_table
+from synthcli.engines.sdid.describe import period_figure, period_table
+from synthcli.engines.sdid.jackknife import jackknife_spread
+from synthcli.engines.sdid.weights import Penalties, Weights
+from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions
+from synthcli.engines.two_way.resampling import Spread, bootstrap_spread, common_donors, placebo_spread
+from synthcli.numerics.arrays import Array
+from synthcli.numerics.two_way import TwoWay
+from synthcli.panel import Block
+from synthcli.support.errors import DataError
+from synthcli.support.wording import listing
+
+_ENOUGH_TO_BOOTSTRAP = 10  # treated units
+
+
+class SdidOptions(TwoWayOptions):
+    variance: Literal["auto", "placebo", "bootstrap", "jackknife"] = Field(
+        "auto", description="auto is placebo for under ten treated units, and bootstrap otherwise."
+    )
+    covariate_cells: Literal["never_treated", "untreated"] = Field(
+        "never_treated", description="Where coefficients are fitted: untreated adds the cohort's own pre-period."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SdidSolution:
+    coefficients: Array
+    explained: Array  # (T, N) by the covariates
+    penalties: Penalties
+    weights: Weights
+
+
+class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
+    title = "Synthetic DiD"
+    when = "A standard that referees know; trends that are parallel only after reweighting; covariates."
+    brief = (
+        "Synthetic difference in differences weights the untreated units to run parallel to the treated, and weights "
+        "the earlier periods to resemble the later ones. The effect is the change in the gap between the two groups."
+    )
+    citation = (
+        "Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021), American Economic Review 111(12); for staggered "
+        "starts, Clarke, Pailañir, Athey and Imbens (2023)."
+    )
+    Options = SdidOptions
+    fits_the_mean = True
+    weights_periods = True
+    batch = 100
+
+    def check(self, block: Block) -> None:
+        super().check(block)
+        lacking = ~self.untreated(block)
+        lacking[block.n_pre :, : block.n_treated] = False
+        if lacking.any():
+            names = listing(sorted(block.units[unit] for unit in np.flatnonzero(lacking.any(0))))
+            raise DataError(
+                f"{self.title} needs the outcome and every covariate in each untreated cell, and some are missing for "
+                f"{names}. List those in donors.exclude, set data.missing to interpolate, or use gsc or mc."
+            )
+
+    def cost(self, block: Block) -> Cost:
+        seconds = 4e-4 + 1e-7 * block.outcomes.size + 3e-10 * block.n_pre**3
+        return Cost(fit=(3 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
+
+    def solve(self, block: Block, penalties: Penalties | None = None) -> SdidSolution:
+        coefficients = self._coefficients(block)
+        explained = np.tensordot(coefficients, self.regressors(block), 1)
+        values = block.outcomes - explained
+        penalties = penalties or Penalties.of(block, values)
+        weights = self._weights(block, values, penalties)
+        return SdidSolution(coefficients=coefficients, explained=explained, penalties=penalties, weights=weights)
+
+    def predict_from(self, block: Block, solution: SdidSolution, *, band: bool = True) -> Prediction:
+        adjusted = solution.weights.counterfactual(block, block.outcomes - solution.explained)
+        return self.banded(block, adjusted + solution.explained[:, : block.n_treated], band=band)
+
+    def describe(self, block: Block, solution: SdidSolution) -> Estimate:
+        weights = solution.weights
+        details, tables, notices = self.shared_parts(block, solution.coefficients)
+        return Estimate(
+            prediction=self.predict_from(block, solution),
+            interval=None,
+            influence=weights.units,
+            details={**details, **self._details(solution), "converged": True},
+            notices=notices,
+            tables=[weights_table(block, weights.units), period_table(block, weights.periods), *tables],
+            figures=[donor_figure(block, weights.units)],
+        )
+
+    def describe_study(self, study: FittedStudy, description: Description) -> Description:
+        blocks = study.blocks
+        solutions = [self.solve(block) for block in blocks]
+        figure = period_figure(blocks, [solution.weights.periods for solution in solutions])
+        description = replace(description, figures=[*description.figures, figure])
+        return self.with_spread(description, study.att, self._spread(blocks, solutions))
+
+    def _weights(self, block: Block, values: Array, penalties: Penalties) -> Weights:
+        return Weights.fitted(block, values, penalties)
+
+    def _details(self, solution: SdidSolution) -> dict[str, object]:
+        return {"noise_level": solution.penalties.noise, "zeta": solution.penalties.zeta}
+
+    def _coefficients(self, block: Block) -> Array:
+        if not self.covariates:
+            return np.empty(0)
+        first = 0 if self.options.covariate_cells == "untreated" else block.n_treated
+        two_way = TwoWay(self.untreated(block)[:, first:], self.regressors(block)[:, :, first:])
+        return two_way.coefficients(block.outcomes[:, first:])
+
+    def _spread(self, blocks: Sequence[Block], solutions: Sequence[SdidSolution]) -> Spread | str:
+        """Refits keep each cohort's penalties, as the authors' R package does."""
+
+        def refit(cohort: int, block: Block) -> Array:
+            return self.predict_from(block, self.solve(block, solutions[cohort].penalties), band=False).counterfactual
+
+        method = self.options.variance
+        if method == "jackknife":
+            cohorts = [(block, block.outcomes - own.explained, own.weights) for block, own in zip(blocks, solutions)]
+            return jackknife_spread(cohorts)
+        n_treated = sum(block.n_treated for block in blocks)
+        are_few = n_treated == 1 or n_treated < min(_ENOUGH_TO_BOOTSTRAP, len(common_donors(blocks)))
+        spread = placebo_spread if method == "placebo" or (method == "auto" and are_few) else bootstrap_spread
+        return spread(blocks, refit, self.options.draws, self.seed)
+
+
+class Did(Sdid):
+    title = "Difference in differences"
+    when = "The plainest comparison: treated units that would have moved in parallel with the donors' mean."
+    brief = (
+        "Difference in differences compares each cohort's change from before its start to after it with the change "
+        "in the plain mean of the untreated units. No treated unit serves as a control."
+    )
+    citation = "By cohort, as in Clarke, Pailañir, Athey and Imbens (2023)."
+
+    def cost(self, block: Block) -> Cost:
+        seconds = 2e-4 + 1e-8 * block.outcomes.size
+        return Cost(fit=(3 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
+
+    def _weights(self, block: Block, values: Array, penalties: Penalties) -> Weights:
+        return Weights.even(block)
+
+    def _details(self, solution: SdidSolution) -> dict[str, object]:
+        return {}

@@ -1,0 +1,54 @@
+"""The weights of units and of periods (Arkhangelsky et al. 2021)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array
+from synthcli.numerics.ridge_simplex import ridge_simplex
+from synthcli.panel import Block
+
+_PERIOD_PENALTY = 1e-6  # in noise levels: it only settles ties
+
+
+@dataclass(frozen=True)
+class Penalties:
+    noise: float  # the deviation of the donors' steps before the start
+    zeta: float
+
+    @classmethod
+    def of(cls, block: Block, values: Array) -> Self:
+        steps = np.diff(values[: block.n_pre, block.n_treated :], axis=0)
+        noise = float(steps.std(ddof=1)) if steps.size > 1 else 0.0
+        return cls(noise, (block.n_treated * len(block.counted)) ** 0.25 * noise)
+
+
+@dataclass(frozen=True)
+class Weights:
+    units: Array  # (donors,)
+    periods: Array  # (T0,)
+
+    @classmethod
+    def even(cls, block: Block) -> Self:
+        return cls(np.full(block.n_donors, 1 / block.n_donors), np.full(block.n_pre, 1 / block.n_pre))
+
+    @classmethod
+    def fitted(cls, block: Block, values: Array, penalties: Penalties) -> Self:
+        """To the block's adjusted outcomes `values`. Each regression has a free intercept, which is centring."""
+        pre = values[: block.n_pre]
+        over_time = pre - pre.mean(0)
+        treated_mean = over_time[:, : block.n_treated].mean(1)
+        units = ridge_simplex(over_time[:, block.n_treated :], treated_mean, block.n_pre * penalties.zeta**2)
+
+        donors = values[:, block.n_treated :]
+        over_units = donors - donors.mean(1, keepdims=True)
+        penalty = block.n_donors * (_PERIOD_PENALTY * penalties.noise) ** 2
+        periods = ridge_simplex(over_units[: block.n_pre].T, over_units[block.counted].mean(0), penalty)
+        return cls(units, periods)
+
+    def counterfactual(self, block: Block, values: Array) -> Array:
+        """(T, treated): the weighted donors, moved to each treated unit's level in the weighted periods."""
+        synthetic = values[:, block.n_treated :] @ self.units
+        gaps = values[: block.n_pre, : block.n_treated] - synthetic[: block.n_pre, None]
+        return np.add.outer(synthetic, self.periods @ gaps)

@@ -1,0 +1,102 @@
+"""The engine beneath `did`, `sdid`, `gsc` and `mc`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from synthcli.engines.bands import band_details, with_band
+from synthcli.engines.base import Description, Engine, Prediction, SolutionT
+from synthcli.engines.two_way.resampling import Spread
+from synthcli.numerics.arrays import Array, Mask
+from synthcli.numerics.prediction_intervals import Noise
+from synthcli.numerics.ranks import normal_interval
+from synthcli.numerics.two_way import TwoWay, cut_off
+from synthcli.panel import Block
+from synthcli.support import limits
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Notice, Table
+from synthcli.support.strict import Strict, Texts
+from synthcli.support.wording import listing, number
+
+
+class TwoWayOptions(Strict):
+    covariates: Texts = Field([], description="Time-varying columns to adjust for. The treatment must not move them.")
+    draws: int = Field(200, ge=0, le=limits.DRAWS, description="For the standard error; 0 turns it off.")
+
+
+OptionsT = TypeVar("OptionsT", bound=TwoWayOptions)
+
+
+class TwoWayEngine(Engine[OptionsT, SolutionT]):
+    takes = "block"
+
+    @property
+    def covariates(self) -> list[str]:
+        return self.options.covariates
+
+    def regressors(self, block: Block) -> Array:
+        """(p, T, N)."""
+        return np.array([block.covariates[name] for name in self.covariates]).reshape(-1, *block.outcomes.shape)
+
+    def untreated(self, block: Block) -> Mask:
+        """(T, N): the cells to fit, which have their outcome and every covariate."""
+        seen = ~np.isnan(block.outcomes + self.regressors(block).sum(0))
+        seen[block.n_pre :, : block.n_treated] = False
+        return seen
+
+    def check_linked(self, block: Block, seen: Mask, units: Sequence[str]) -> None:
+        if seen[: block.n_pre].all() and seen[:, -1].all():
+            return
+        periods_apart, units_apart = cut_off(seen)
+        names = [name for name, apart in zip([*block.periods, *units], [*periods_apart, *units_apart]) if apart]
+        if names:
+            raise DataError(
+                f"{self.title} has no untreated cell, with its outcome and covariates, that links {listing(names)} to "
+                "the rest. Add data, narrow data.from and data.to, or list such units in donors.exclude."
+            )
+
+    def banded(self, block: Block, counterfactual: Array, *, band: bool, converged: bool = True) -> Prediction:
+        prediction = Prediction(counterfactual, converged=converged)
+        if not band:
+            return prediction
+        noise = Noise.of((block.treated - counterfactual)[: block.n_pre], block.n_post, zero_mean=True)
+        return with_band(prediction, block.n_pre, noise.bounds(self.alpha))
+
+    def shared_parts(self, block: Block, coefficients: Array) -> tuple[dict[str, object], list[Table], list[Notice]]:
+        """The details, tables and warnings about the band and the covariates."""
+        details = {**band_details(in_sample=False), "coefficients": dict(zip(self.covariates, coefficients))}
+        if not self.covariates:
+            return details, [], []
+        table = Table("coefficients", {"covariate": self.covariates, "coefficient": coefficients}, "Covariates")
+        absorbed = TwoWay(self.untreated(block), self.regressors(block)).absorbed
+        names = [name for name, is_absorbed in zip(self.covariates, absorbed) if is_absorbed]
+        message = (
+            f"No adjustment is made for {listing(names)}: among untreated cells it is the same for all units, or in "
+            "all periods. Remove it from options.covariates."
+        )
+        return details, [table], [Notice("covariate_absorbed", message)] if names else []
+
+    def with_spread(self, description: Description, att: float, spread: Spread | str) -> Description:
+        """With the method's own interval; or, given a text, with that reason for having none."""
+        if isinstance(spread, str):
+            notice = Notice("no_model_interval", f"{self.title} has no interval of its own, because {spread}.")
+            details = {**description.details, "standard_error": None}
+            return replace(description, details=details, notices=[*description.notices, notice])
+        return replace(
+            description,
+            interval=normal_interval(att, spread.deviation, self.alpha, f"{spread.method} standard error"),
+            details={**description.details, "standard_error": spread.deviation, "variance": spread.method},
+            findings=[*description.findings, f"The {spread.method} standard error is {number(spread.deviation, 3)}."],
+            notices=[*description.notices, *spread.notices()],
+        )
+
+
+def implied_weights(loadings: Array, n_treated: int) -> Array:
+    """(donors,): the weights of least norm that sum to one and give the treated's mean `loadings` (r, N)."""
+    donors = loadings[:, n_treated:]
+    centre = donors.mean(1)
+    target = loadings[:, :n_treated].mean(1) - centre
+    return np.asarray(1 / donors.shape[1] + np.linalg.lstsq(donors - centre[:, None], target, rcond=1e-8)[0])
