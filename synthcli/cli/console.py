@@ -7,10 +7,13 @@ import sys
 import textwrap
 import traceback
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from synthcli.support.errors import OutputError, SynthError
 from synthcli.support.wording import printable
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 debug = False
 
@@ -24,11 +27,11 @@ def say(text: str) -> None:
     _write(sys.stdout, f"{text}\n")
 
 
-def say_json(document: Any) -> None:
+def say_json(document: object) -> None:
     say(json.dumps(document, allow_nan=False))
 
 
-def show(draw: Callable[[Any], None]) -> None:
+def show(draw: Callable[["Console"], None]) -> None:
     """Print what `draw` puts on a rich console."""
     from rich.console import Console
 

@@ -1,12 +1,15 @@
 """Tables that describe the tool itself."""
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING
 
 from synthcli.cli import console
 
+if TYPE_CHECKING:
+    from pydantic import BaseModel
 
-def show_options(title: str, model: Any) -> None:
+
+def show_options(title: str, model: "type[BaseModel]") -> None:
     rows = [
         [field.alias or name, json.dumps(field.default).strip('"'), field.description or ""]
         for name, field in model.model_fields.items()

@@ -1,7 +1,6 @@
 """A page as terminal text. Everything goes through `Text`, so no name of a user's is ever read as markup."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from rich import box
 from rich.cells import cell_len
@@ -47,8 +46,10 @@ def show_table(console: Console, table: Excerpt) -> None:
     for columns in _fitting(least, console.width):
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
         for k in columns:
-            look: Any = {"justify": "right", "width": least[k]} if table.numeric[k] else {"min_width": least[k]}
-            grid.add_column(_text(table.header[k]), overflow="fold", **look)
+            if table.numeric[k]:
+                grid.add_column(_text(table.header[k]), overflow="fold", justify="right", width=least[k])
+            else:
+                grid.add_column(_text(table.header[k]), overflow="fold", min_width=least[k])
         for row in table.rows:
             grid.add_row(*(_text(row[k]) for k in columns))
         console.print(grid)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -35,7 +34,7 @@ class Settings:
 
 class Checkpoint:
     def __init__(self, directory: Path, settings: Settings, resume: bool) -> None:
-        self.directory, self._file, self._done = directory, directory / CHECKPOINT, dict[str, Any]()
+        self.directory, self._file, self._done = directory, directory / CHECKPOINT, dict[str, list[object]]()
         self._header = _line({"settings": asdict(settings)})
         if resume and self._file.exists():
             self._read(asdict(settings))
@@ -48,10 +47,10 @@ class Checkpoint:
     def __contains__(self, key: str) -> bool:
         return key in self._done
 
-    def __getitem__(self, key: str) -> Any:
+    def __getitem__(self, key: str) -> list[object]:
         return self._done[key]
 
-    def save(self, key: str, value: Any) -> None:
+    def save(self, key: str, value: list[object]) -> None:
         """The value is kept as it reads back, so a resumed run sees exactly what an unbroken one does."""
         line = _line([key, value])
         try:
@@ -65,7 +64,7 @@ class Checkpoint:
         self._file.unlink(missing_ok=True)
         self._done.clear()
 
-    def _read(self, wanted: dict[str, Any]) -> None:
+    def _read(self, wanted: dict[str, object]) -> None:
         """A last line without its end was cut off in the writing, and is dropped."""
         content = self._file.read_bytes()
         whole = content[: content.rfind(b"\n") + 1]
@@ -113,5 +112,5 @@ def open_checkpoint(out: Path | None, settings: Settings, resume: bool, force: b
                 directory.rmdir()
 
 
-def _line(value: Any) -> bytes:
+def _line(value: object) -> bytes:
     return json.dumps(value).encode() + b"\n"

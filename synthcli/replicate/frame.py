@@ -3,11 +3,12 @@
 import json
 import math
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from synthcli.numerics.arrays import Array, stream
 from synthcli.output.result import FreshResult
@@ -21,7 +22,8 @@ from synthcli.support.shipped import shipped
 from synthcli.support.workers import Workers
 from synthcli.workflows.run import run_study
 
-Draw = Callable[[Any, np.random.Generator], Any]
+Cell = TypeVar("Cell")
+Draw = Callable[[Cell, np.random.Generator], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,14 @@ class Findings:
     verdicts: Sequence[Verdict]
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
-    details: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, object] = field(default_factory=dict)
+
+
+def figure_at(document: Mapping[str, object], path: str) -> Value:
+    """The number or the text at a dotted path."""
+    found = lookup(document, path)
+    assert isinstance(found, str | int | float | np.number | np.bool_), path
+    return found.item() if isinstance(found, np.generic) else found
 
 
 @dataclass(frozen=True)
@@ -39,14 +48,17 @@ class Rerun:
     result: FreshResult | None
     dataset: str | None
 
-    def value(self, path: str) -> Any:
+    def value(self, path: str) -> Value:
         """At a dotted path into results.json, or at `COLUMN@PERIOD` in counterfactual.csv. NaN without the data."""
         if not self.result:
             return math.nan
         if "@" not in path:
-            return lookup(self.result.to_dict(), path)
+            return figure_at(self.result.to_dict(), path)
         column, period = path.split("@")
         return float(self.result.counterfactual.set_index("time")[column][int(period)])
+
+    def number(self, path: str) -> float:
+        return float(self.value(path))
 
     def judge(self, verdict: Verdict) -> Verdict:
         """The verdict, if there was data to reach it on."""
@@ -84,7 +96,7 @@ class Bench:
         dataset = study.spec.data.dataset
         return Rerun(run_study(study, self.workers) if not dataset or is_present(dataset) else None, dataset)
 
-    def simulate(self, label: str, draw: Draw, cells: Sequence[Any], draws: int, block: int = 1) -> Array:
+    def simulate(self, label: str, draw: Draw[Cell], cells: Sequence[Cell], draws: int, block: int = 1) -> Array:
         """`draw(cell, rng)` as an array (cells, draws, ...). A task is a `block` of draws, each with its own stream."""
         starts = range(0, draws, block)
         tasks = [(index, start, min(draws, start + block)) for start in starts for index in range(len(cells))]
@@ -97,6 +109,6 @@ class Bench:
         return np.array([[value for key in own for value in self.checkpoint[key]] for own in by_cell])
 
 
-def _draw_block(shared: tuple[Draw, Sequence[Any], int, int], task: tuple[int, int, int]) -> list[Any]:
+def _draw_block(shared: tuple[Draw[Cell], Sequence[Cell], int, int], task: tuple[int, int, int]) -> list[object]:
     (draw, cells, seed, experiment), (index, start, stop) = shared, task
     return [np.asarray(draw(cells[index], stream(seed, experiment, index, k))).tolist() for k in range(start, stop)]

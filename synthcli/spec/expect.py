@@ -1,7 +1,6 @@
 """`expect` rules: bounds on values in results.json, for pipelines."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from synthcli.reading.numbers import parse_number
 from synthcli.spec.model import Rule
@@ -10,19 +9,8 @@ from synthcli.support.errors import SpecError
 from synthcli.support.wording import suggest
 
 _ROOTS = (
-    *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse"),
-    *(
-        "intervals",
-        "totals",
-        "calibration",
-        "estimand",
-        "data_steps",
-        "panel",
-        "details",
-        "checks",
-        "warnings",
-        "provenance",
-    ),
+    *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse", "intervals"),
+    *("totals", "calibration", "estimand", "data_steps", "panel", "details", "checks", "warnings", "provenance"),
 )
 
 
@@ -36,7 +24,7 @@ def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
             )
 
 
-def evaluate(rules: Mapping[str, Rule], document: Mapping[str, Any]) -> list[dict[str, Any]]:
+def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[dict[str, object]]:
     """A rule on a value that is absent or null fails."""
     verdicts = []
     for path, rule in rules.items():
@@ -50,7 +38,7 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, Any]) -> list[dic
     return verdicts
 
 
-def lookup(node: Any, path: str) -> Any:
+def lookup(node: object, path: str) -> object:
     """The longest key wins, since a unit's name may hold a dot."""
     items = dict(enumerate(node)) if isinstance(node, list) else node if isinstance(node, Mapping) else {}
     names = {str(key): value for key, value in items.items()}
@@ -60,7 +48,7 @@ def lookup(node: Any, path: str) -> Any:
     return names[key] if key == path else lookup(names[key], path[len(key) + 1 :])
 
 
-def _judge(value: Any, rule: Rule) -> str | None:
+def _judge(value: object, rule: Rule) -> str | None:
     if value is None or isinstance(value, list | dict):
         return "is null." if value is None else "is not a single value."
     numeric = isinstance(value, int | float) and not isinstance(value, bool)
@@ -68,7 +56,9 @@ def _judge(value: Any, rule: Rule) -> str | None:
         same = parse_number(rule.equals, ".") == value if numeric else str(value).casefold() == rule.equals.casefold()
         if not same:
             return f"is {value}, not {rule.equals}."
-    if (rule.min is not None or rule.max is not None) and isinstance(value, str):
+    if rule.min is None and rule.max is None:
+        return None
+    if not isinstance(value, int | float):
         return f"is '{value}', not a number."
     if rule.min is not None and value < rule.min:
         return f"is {value:.6g}, below the minimum of {rule.min:g}."

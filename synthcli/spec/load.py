@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import ENGINES, engine_class
@@ -36,7 +35,9 @@ class Study:
 def load_study(source: SpecSource, overrides: Sequence[str] = (), only: Sequence[str] = ()) -> Study:
     """With `only`, the other top-level keys keep their defaults."""
     if isinstance(source, Mapping):
-        values, origin, folder = _plain(source), Origin("The spec"), Path.cwd()
+        values = {str(key): _plain(value) for key, value in source.items()}
+        origin = Origin("The spec")
+        folder = Path.cwd()
     elif isinstance(source, str | os.PathLike):
         values, origin = _read(Path(source))
         folder = Path(source).absolute().parent
@@ -54,7 +55,7 @@ def load_study(source: SpecSource, overrides: Sequence[str] = (), only: Sequence
     return Study(spec, engine_class(spec.estimator)(options, spec.alpha, spec.seed).resolved(), origin)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """A copy made of dicts and lists, so that the caller's mapping is never changed."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}

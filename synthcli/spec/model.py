@@ -1,6 +1,6 @@
 """The keys of a spec."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -46,7 +46,7 @@ class Spec(Strict):
     treatment: Treatment
     donors: Donors = Donors.model_construct()
     estimator: str = Field("auto", description="See `synthcli estimators`.")
-    options: dict[str, Any] = Field({}, description="The estimator's own options.")
+    options: dict[str, object] = Field({}, description="The estimator's own options.")
     alpha: float = Field(0.05, ge=1e-6, lt=1, description="Intervals have level 1 - alpha.")
     seed: int = Field(0, ge=0, description="Seeds every random draw.")
     calibrate: bool = Field(True, description="Add the calibrated interval.")

@@ -28,11 +28,11 @@ def apply_override(spec: Values, setting: str) -> Key:
 
     section = spec
     for depth, part in enumerate(parts[:-1], 1):
-        if section.get(part) is None:
-            section[part] = {}
-        if not isinstance(section[part], dict):
+        inner = {} if section.get(part) is None else section[part]
+        if not isinstance(inner, dict):
             raise SpecError(f"--set {dotted}: {'.'.join(parts[:depth])} has no keys inside it. Set it as a whole.")
-        section = section[part]
+        section[part] = inner
+        section = inner
     for rivals in [] if is_name else _RIVALS:
         if parts[-1] in rivals and value is not None:
             for rival in rivals:

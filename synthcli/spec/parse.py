@@ -5,7 +5,6 @@ Nothing is ever constructed from a tag.
 """
 
 import re
-from typing import Any
 
 import yaml
 
@@ -13,12 +12,12 @@ from synthcli.support import limits
 from synthcli.support.errors import SpecError
 
 Key = tuple[str | int, ...]
-Values = dict[str, Any]  # a mapping as the user wrote it, before it is validated
+Values = dict[str, object]  # a mapping as the user wrote it, before it is validated
 NULLS = ("", "~", "null", "Null", "NULL")
 _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "seq", "map"))}
 
 
-def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
+def parse_yaml(text: str, name: str) -> tuple[object, dict[Key, int]]:
     text = re.sub(
         r"(?m)(^ *|:)(\xa0[ \xa0]*)", lambda match: match[1] + " " * len(match[2]), text
     )  # pasted from a page
@@ -34,14 +33,13 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[Key, int]]:
 def _scan(text: str, name: str) -> None:
     """Before any tree is built, so that depth cannot exhaust the stack."""
     depth = 0
-    event: Any
     for event in yaml.parse(text, yaml.BaseLoader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        place = f"{name}, line {event.start_mark.line + 1}"
+        place = f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}"
         if depth > limits.SPEC_DEPTH:
             raise SpecError(f"{place}: nested over {limits.SPEC_DEPTH} levels deep. Check the brackets.")
-        if getattr(event, "tag", None) not in _HARMLESS_TAGS:
-            raise SpecError(f"{place}: the YAML tag {event.tag} is not allowed. Remove it, or put the text in quotes.")
+        if (tag := getattr(event, "tag", None)) not in _HARMLESS_TAGS:
+            raise SpecError(f"{place}: the YAML tag {tag} is not allowed. Remove it, or put the text in quotes.")
 
 
 class _Builder:
@@ -49,7 +47,7 @@ class _Builder:
         self.name, self.nodes = name, 0
         self.lines: dict[Key, int] = {}
 
-    def build(self, node: yaml.Node, key: Key) -> Any:
+    def build(self, node: yaml.Node, key: Key) -> object:
         self.nodes += 1
         if self.nodes > limits.SPEC_NODES or len(key) > limits.SPEC_DEPTH:
             raise SpecError(

@@ -2,13 +2,16 @@
 
 import typing
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from synthcli.spec.parse import Key
 from synthcli.support.errors import SpecError
 from synthcli.support.wording import suggest
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 M = TypeVar("M", bound=BaseModel)
 _MOST = 20
@@ -31,7 +34,7 @@ class Origin:
         return f"{self.name}, line {self.lines[known]}" if known else self.name
 
 
-def validated(model: type[M], values: Any, origin: Origin, prefix: Key = (), owner: str = "") -> M:
+def validated(model: type[M], values: object, origin: Origin, prefix: Key = (), owner: str = "") -> M:
     try:
         return model.model_validate(values)
     except ValidationError as error:
@@ -46,13 +49,13 @@ def validated(model: type[M], values: Any, origin: Origin, prefix: Key = (), own
         raise SpecError(*list(problems.values())[:_MOST]) from error
 
 
-def keys_of(model: type[BaseModel]) -> dict[str, Any]:
+def keys_of(model: type[BaseModel]) -> dict[str, object]:
     return {info.alias or name: info.annotation for name, info in model.model_fields.items()}
 
 
 def _locate(model: type[BaseModel], location: Key) -> tuple[Key, type[BaseModel]]:
     """The location without pydantic's labels for the sides of a union, and the section that holds it."""
-    current: Any = model
+    current: object = model
     for depth, part in enumerate(location):
         if isinstance(current, type) and issubclass(current, BaseModel):
             model, current = current, keys_of(current).get(str(part))
@@ -63,7 +66,7 @@ def _locate(model: type[BaseModel], location: Key) -> tuple[Key, type[BaseModel]
     return location, model
 
 
-def _sentence(dotted: str, item: Any, key: Key, section: type[BaseModel], owner: str) -> str:
+def _sentence(dotted: str, item: "ErrorDetails", key: Key, section: type[BaseModel], owner: str) -> str:
     kind, given = item["type"], repr(item["input"])[:60]
     if kind == "extra_forbidden":
         return f"unknown key '{dotted}'{owner}. {suggest(str(key[-1]), keys_of(section))}"

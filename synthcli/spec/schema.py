@@ -1,12 +1,12 @@
 """The JSON Schema of a spec, with each estimator's options."""
 
-from typing import Any
+from pydantic.json_schema import JsonSchemaValue
 
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.spec.model import Spec
 
 
-def spec_schema() -> dict[str, Any]:
+def spec_schema() -> JsonSchemaValue:
     schema = _without_titles(Spec.model_json_schema())
     schema["properties"]["estimator"]["enum"] = list(ENGINES)
     schema["allOf"] = []
@@ -22,8 +22,12 @@ def spec_schema() -> dict[str, Any]:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "synthcli spec", **schema}
 
 
-def _without_titles(node: Any) -> Any:
+def _without_titles(schema: JsonSchemaValue) -> JsonSchemaValue:
     """Pydantic's titles only repeat the key."""
-    if isinstance(node, dict):
-        return {key: _without_titles(value) for key, value in node.items() if key != "title" or isinstance(value, dict)}
-    return [_without_titles(item) for item in node] if isinstance(node, list) else node
+    return {key: _inner(value) for key, value in schema.items() if key != "title" or isinstance(value, dict)}
+
+
+def _inner(node: object) -> object:
+    if isinstance(node, list):
+        return [_inner(item) for item in node]
+    return _without_titles(node) if isinstance(node, dict) else node

@@ -1,16 +1,16 @@
 """The base of every section of a spec: frozen, finite, and with no key that it does not know."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> object:
     """A mapping built in Python may give a unit or a period as a number or a date."""
     return value if isinstance(value, str | list | dict | None) else str(value)
 
 
-def as_list(value: Any) -> Any:
+def as_list(value: object) -> object:
     """One item may stand for a list of one."""
     return [value] if isinstance(value, str | int | float) else value
 

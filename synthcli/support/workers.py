@@ -10,32 +10,39 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import AbstractContextManager, closing
 from functools import cache
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 from synthcli.support import progress
 from synthcli.support.errors import EstimationError, SpecError
 from synthcli.support.version import __version__
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from threadpoolctl import ThreadpoolController
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
 R = TypeVar("R")
-Task = Callable[[Any, Any], R]
+Task = Callable[[Shared, Item], R]
+Finished = Generator[tuple[int, R], None, None]
 
 _COLD_START, _WARM_START = 2.0, 0.2  # seconds of remaining work from which workers pay
 _CONNECT, _FIRST_WORKER = 5, 20  # seconds
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  (SciPy carries a BLAS of its own, which must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+def one_thread() -> AbstractContextManager[object]:
     """Threads only slow down matrices of this size, and they change the rounding."""
     return _blas().limit(limits=1)
 
@@ -47,7 +54,7 @@ class Workers:
         if jobs is not None and (jobs == 0 or jobs < -1):
             raise SpecError(f"--jobs is {jobs}. Give a positive number, or -1 for all cores.")
         self._jobs, self._scheduler = jobs, scheduler
-        self._client: Any = None
+        self._client: Client | None = None
         self._warm = False
 
     def __enter__(self) -> Self:
@@ -59,20 +66,22 @@ class Workers:
         if self._client:
             self._client.close()
 
-    def map(self, function: Task[R], shared: Any, items: Sequence[Any], label: str) -> list[R]:
+    def map(self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item], label: str) -> list[R]:
         """The results, in the order of `items`."""
         results = dict(self.as_finished(function, shared, items, label))
         return [results[index] for index in range(len(items))]
 
-    def as_finished(self, function: Task[R], shared: Any, items: Sequence[Any], label: str) -> Iterator[tuple[int, R]]:
+    def as_finished(
+        self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item], label: str
+    ) -> Iterator[tuple[int, R]]:
         """Each item's position and result, as soon as there is one."""
-        run: Any = self._on_cluster if self._client else self._locally
+        run = self._on_cluster if self._client else self._locally
         with progress.task(label, len(items)) as advance, closing(run(function, shared, items)) as results:
             for result in results:
                 advance(1)
                 yield result
 
-    def _locally(self, function: Task[R], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, R]]:
+    def _locally(self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item]) -> Finished[R]:
         waiting, timings = list(enumerate(items))[::-1], list[float]()
         while waiting and not (len(waiting) > 1 and self._pays(timings, len(waiting))):
             began = time.perf_counter()
@@ -102,14 +111,15 @@ class Workers:
         typical = (timings[-1] + timings[len(timings) // 2]) / 2
         return typical * left > (_WARM_START if self._warm else _COLD_START)
 
-    def _on_cluster(self, function: Task[R], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, R]]:
+    def _on_cluster(self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item]) -> Finished[R]:
         from distributed import KilledWorker, as_completed
 
+        assert self._client
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # As a task, not scattered: it is sent once, and the scheduler can restore it when a worker is lost.
             held = self._client.submit(_Held(shared), pure=False)
-        futures = [self._client.submit(_Held(task, function).run, held, pure=False) for task in enumerate(items)]
+        futures = [self._client.submit(_HeldTask(task, function).run, held, pure=False) for task in enumerate(items)]
         try:
             for future in as_completed(futures, loop=self._client.loop):
                 yield future.result()
@@ -117,20 +127,28 @@ class Workers:
             raise EstimationError(f"The cluster at {self._scheduler} lost the work ({error}). Run it again.") from error
 
 
-class _Held:
+class _Held(Generic[Shared]):
     """Hides a value from Dask, which would otherwise search lists and tuples for tasks of its own."""
 
-    def __init__(self, value: Any, function: Any = None) -> None:
-        self.value, self.function = value, function
+    def __init__(self, value: Shared) -> None:
+        self._value = value
 
-    def __call__(self) -> Any:
-        return self.value
-
-    def run(self, shared: Any) -> tuple[int, Any]:
-        return _call(self.value, self.function, shared)
+    def __call__(self) -> Shared:
+        return self._value
 
 
-def _call(task: tuple[int, Any], function: Task[R], shared: Any) -> tuple[int, R]:
+class _HeldTask(Generic[Shared, Item, R]):
+    """The same for a task's item."""
+
+    def __init__(self, task: tuple[int, Item], function: Task[Shared, Item, R]) -> None:
+        self._task = task
+        self._function = function
+
+    def run(self, shared: Shared) -> tuple[int, R]:
+        return _call(self._task, self._function, shared)
+
+
+def _call(task: tuple[int, Item], function: Task[Shared, Item, R], shared: Shared) -> tuple[int, R]:
     with one_thread():
         return task[0], function(shared, task[1])
 
@@ -149,7 +167,7 @@ def _follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError as error:

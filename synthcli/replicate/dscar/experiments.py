@@ -31,12 +31,13 @@ def beijing(bench: Bench) -> Findings:
             known = (139.1, "The paper's three figures disagree in the last digit: 105.3 + 33.8 is 139.1.")
             path = "details.mean_counterfactual"
             verdicts.append(study.matches("orange alert, mean counterfactual", 139.0, path, rounding(1), known))
-            observed = study.value(path) + study.value("att")
+            observed = study.number(path) + study.number("att")
             verdicts.append(study.judge(matches("orange alert, mean observed", 105.3, observed, rounding(1))))
         figures += study.figures(f"{colour}_alert", "counterfactual", "placebo_test")
         if study.result:
             row = {"alert": colour, "att": study.value("att"), **{k: study.value(path) for k, path in _TESTS.items()}}
-            rows.append(row | {"pre_periods_rejected": len(study.value("details.pre_period_test.rejected"))})
+            rejected = study.result.to_dict()["details"]["pre_period_test"]["rejected"]
+            rows.append(row | {"pre_periods_rejected": len(rejected)})
     shifted = bench.rerun("beijing_red_dscar", "options.lagged_outcome=null", "options.placebo_reps=0")
     verdicts.append(shifted.matches("red alert without the lag column, ATT (mlsynth)", -55.7, "att", rounding(1)))
     tables = [Table.of_rows("tests", rows, "DSCAR: the tests on both alerts")] if rows else []

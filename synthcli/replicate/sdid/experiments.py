@@ -47,7 +47,7 @@ def prop99(bench: Bench) -> Findings:
         sdid.matches("Prop 99, SDID", -15.604, "att", rounding(3), (-15.6054, _EXACT)),
         sdid.matches("Prop 99, SDID's placebo SE", 8.4, "details.standard_error", rounding(1), (9.371, _ALL_PLACEBOS)),
         did.matches("Prop 99, DiD", -27.3, "att", rounding(1)),
-        mc.matches("Prop 99, MC", -20.2, "att", rounding(1)).excused(-20.05 < mc.value("att") < -19.75, _OTHER_FOLDS),
+        mc.matches("Prop 99, MC", -20.2, "att", rounding(1)).excused(-20.05 < mc.number("att") < -19.75, _OTHER_FOLDS),
     ]
     return Findings(verdicts, figures=sdid.figures("prop99", "counterfactual", "time_weights"))
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from synthcli.engines.registry import create
 from synthcli.numerics.arrays import Array
-from synthcli.replicate.frame import Bench, Findings
+from synthcli.replicate.frame import Bench, Findings, figure_at
 from synthcli.replicate.tssc.generators import HullExample, ThreeFactors
 from synthcli.replicate.verdicts import Value, Verdict, exceeds, matches, rounding, standard_error
-from synthcli.spec.expect import lookup
 from synthcli.support.exhibits import Chart, Figure, Layer, Line, Rule, Table
 
 VARIANTS = ("SC", "MSCa", "MSCb", "MSCc")
@@ -63,7 +62,7 @@ def examples(bench: Bench) -> Findings:
     for letter, (table, choice) in EXAMPLES.items():
         block = HullExample.model_validate({"panel": letter}).draw(np.random.default_rng(0))  # the published panels
         estimate = create("tssc", seed=bench.settings.seed).fit(block)
-        verdicts += _table(f"example {letter}", table, choice, partial(lookup, estimate.details))
+        verdicts += _table(f"example {letter}", table, choice, partial(figure_at, estimate.details))
         chart = estimate.figures[0].charts[0]
         lines = [replace(line, label=line.label.split()[0]) for line in chart.layers if isinstance(line, Line)]
         charts.append(replace(chart, title=f"({letter}) {estimate.details['used']} is chosen", layers=lines))
