@@ -125,3 +125,10 @@ def test_a_column_named_like_a_log_is_questioned():
     assert "looks_logged" in codes(synthcli.fit(spec, rows))
     spec["data"]["logged"] = False
     assert "looks_logged" not in codes(synthcli.fit(spec, rows))
+
+
+def test_a_total_is_found_among_many_units():
+    values = np.random.default_rng(0).uniform(20, 90, (40, 600))
+    table = wide(range(1981, 2021), np.column_stack([values, values.sum(1)]), ["Aland", *map(str, range(599)), "X"])
+    loaded = read(table.to_csv(), "2013", layout="wide", time="time")
+    assert len(loaded.panel.units) == 600 and "'X'" in notices(loaded)["total_left_out"]

@@ -45,7 +45,7 @@ def choice_exhibits(candidates: Sequence[Candidate], chosen: int) -> tuple[Table
     errors = [own.held_out for own in candidates]
     columns: dict[str, Column] = {"factors": numbers, "att": atts, "mspe": errors, "chosen": numbers == chosen}
     charts = [
-        Chart(title, "factors", label, [Line(label, y, "estimate", numbers, "both"), Rule("chosen", chosen, "x")])
+        Chart(title, "factors", label, [Line("", y, "estimate", numbers, "both"), Rule("chosen", chosen, "x")])
         for title, label, y in (("Held-out error", "mean squared error", errors), ("Average effect", "ATT", atts))
     ]
     caption = "For each number of factors: the error on the treated units' pre-periods, and the effect."

@@ -14,6 +14,8 @@ _AVERAGE = re.compile(r"average|mean|all (\w+s|countries|cities|counties)")
 _SUM_WITHIN, _MIX_WITHIN = 0.05, 0.005  # of the usual change from period to period; rounding leaves about that much
 _FEWEST_PERIODS = 6
 _SPARE_PERIODS = 8  # beyond the number of units, before an exact relation among them means anything
+_MOST_REGRESSED = 500  # units
+_ENOUGH_PERIODS = 16  # with more units than that, a run of this many periods shows a sum as well as all do
 _MOST_RUNS = 20_000_000  # units x units x periods, up to which subtotals are looked for beside their members
 
 
@@ -21,6 +23,9 @@ def totals_among(
     values: Array, units: Sequence[str], treated: Collection[int], donors: Collection[int], log: Log
 ) -> set[int]:
     """The donors to leave out. `values` (T, N) has every unit of the file, in the file's order."""
+    if len(units) > _MOST_REGRESSED and len(values) > _ENOUGH_PERIODS:
+        fullest = np.convolve(np.isfinite(values).sum(1), np.ones(_ENOUGH_PERIODS), "valid").argmax()
+        values = values[fullest : fullest + _ENOUGH_PERIODS]
     values = np.where(np.isinf(values), np.nan, values)
     found = {}
     if len(values) >= _FEWEST_PERIODS:
@@ -114,7 +119,7 @@ def _if_several(unit: int, members: range, values: Array) -> Iterator[tuple[int,
 def _by_regression(values: Array, change: Array) -> Iterator[tuple[int, list[int]]]:
     """With more periods than units, any sum or weighted average of some of them shows as an exact relation."""
     usable = np.flatnonzero(~np.isnan(values).any(0) & (change > 0))
-    if not 3 <= len(usable) <= min(500, len(values) - _SPARE_PERIODS):
+    if not 3 <= len(usable) <= min(_MOST_REGRESSED, len(values) - _SPARE_PERIODS):
         return
     order = usable[np.argsort(rms(values[:, usable], 0))]
     left = np.abs(np.diagonal(np.linalg.qr(values[:, order], mode="r"))) / np.sqrt(len(values) - np.arange(len(order)))
