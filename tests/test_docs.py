@@ -60,10 +60,10 @@ def test_a_page_runs_from_top_to_bottom(cli, page):
 
 
 def test_a_new_estimator_is_one_module_and_one_registry_line(monkeypatch, tmp_path):
-    Path("did.py").write_text(dict(blocks("docs/architecture.md"))["python"], "utf-8")
+    Path("shift.py").write_text(dict(blocks("docs/architecture.md"))["python"], "utf-8")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setitem(ENGINES, "did", "did:Did")
-    result = synthcli.fit(spec_for("did", checks=["placebo_space"]), long_frame(factor_block(effect=2)), jobs=1)
+    monkeypatch.setitem(ENGINES, "shift", "shift:Shift")
+    result = synthcli.fit(spec_for("shift", checks=["placebo_space"]), long_frame(factor_block(effect=2)), jobs=1)
     assert result.to_dict()["intervals"]["calibrated"]["lower"] < 2 and result.att == pytest.approx(2, abs=0.5)
 
 

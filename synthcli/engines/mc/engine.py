@@ -62,7 +62,7 @@ class Mc(TwoWayEngine[McOptions, McSolution]):
         self.check_linked(block, self.untreated(block), block.units)
 
     def cost(self, block: Block) -> Cost:
-        seconds = 60 * (2e-4 + 6e-8 * block.outcomes.size + 3e-10 * min(block.outcomes.shape) ** 3)
+        seconds = 10 * (2e-4 + 6e-8 * block.outcomes.size + 3e-10 * min(block.outcomes.shape) ** 3)
         return Cost(fit=(20 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
 
     def solve(self, block: Block) -> McSolution:

@@ -68,7 +68,7 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
             )
 
     def cost(self, block: Block) -> Cost:
-        seconds = 4e-4 + 1e-7 * block.outcomes.size + 3e-10 * block.n_pre**3
+        seconds = 4e-4 + 1e-7 * block.outcomes.size + 2e-11 * block.n_pre**3
         return Cost(fit=(3 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
 
     def solve(self, block: Block, penalties: Penalties | None = None) -> SdidSolution:
@@ -133,7 +133,7 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
 
 
 class Did(Sdid):
-    title = "Difference in differences"
+    title = "DiD"
     when = "The plainest comparison: treated units that would have moved in parallel with the donors' mean."
     brief = (
         "Difference in differences compares each cohort's change from before its start to after it with the change "
