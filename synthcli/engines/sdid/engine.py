@@ -64,7 +64,8 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
             names = listing(sorted(block.units[unit] for unit in np.flatnonzero(lacking.any(0))))
             raise DataError(
                 f"{self.title} needs the outcome and every covariate in each untreated cell, and some are missing for "
-                f"{names}. List those in donors.exclude, set data.missing to interpolate, or use gsc or mc."
+                f"{names}. List those in donors.exclude, set data.missing to drop_units or interpolate, or use gsc "
+                "or mc."
             )
 
     def cost(self, block: Block) -> Cost:
