@@ -116,6 +116,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     any_size: ClassVar[bool] = False  # it follows a unit of any level and size, so its misses have no lasting offset
     fits_the_mean: ClassVar[bool] = False  # a block's units share the weights of their mean, so pooling adds nothing
     weights_periods: ClassVar[bool] = False  # so its gap need not average zero over the whole pre-period
+    additive: ClassVar[bool] = False  # it takes a common shock to move units of every size by the same amount
     retunes: ClassVar[bool] = True  # one unit's placebos are tuned afresh; not where the tuning is the whole panel's
     batch: ClassVar[int] = 1  # how many placebo series `predict_groups` should get at once
     placebo_groups: ClassVar[int] = 199  # how many are worth drawing, given what a refit costs

@@ -19,6 +19,7 @@ _FEW_DONORS, _FEW_PERIODS = 5, 10
 _EXACT = 1e-4  # of the outcomes' variation
 _POOR_RANK, _POOR_RATIO = 0.9, 2.0
 _OFFSET_SIZE, _OFFSET_ERRORS = 0.5, 3.0  # in standard deviations of the gap, and in standard errors of its mean
+_OTHER_SIZE = 2.0  # times the median donor, or that share of it; and beyond nine donors in ten
 _ONE_DONOR = 0.75  # of all the weight
 _ONE_SIGN = 0.8  # a sum under this share of the sum of absolute values is no base for a percentage
 
@@ -37,6 +38,7 @@ def doubts(
         placebo_gaps = mean(placebos.cohorts[c].gaps, 2).T if placebos and placebos.names else None
         found = _exact_fit(fit) or _poor_fit(fit, placebo_gaps)
         found += [] if engine.weights_periods else _offset(fit, effects.by_cohort.effect[c])
+        found += _unlike_in_size(fit.block, calibrated=placebos is not None) if engine.additive else []
         prefix = f"Cohort {fit.start}: " if len(cohorts) > 1 else ""
         notices += [Notice(notice.code, prefix + notice.message) for notice in found]
     notices += [] if engine.any_size else _range(blocks)
@@ -55,6 +57,24 @@ def _size(blocks: Sequence[Block]) -> list[Notice]:
         message = f"With {count(n_pre, 'period')} before the treatment, a good fit there may be chance."
         notices.append(Notice("few_pre_periods", message))
     return notices
+
+
+def _unlike_in_size(block: Block, *, calibrated: bool) -> list[Notice]:
+    """Only an outcome in levels that is never negative has a size."""
+    pre = block.outcomes[: block.n_pre]
+    if block.scale != "levels" or (pre < 0).any():
+        return []
+    sizes = mean(pre, 0)
+    own = mean(sizes[: block.n_treated])
+    low, typical, high = np.nanquantile(sizes[block.n_treated :], [0.1, 0.5, 0.9])
+    if not typical or min(low, typical / _OTHER_SIZE) <= own <= max(high, typical * _OTHER_SIZE):
+        return []
+    message = (
+        f"The treated are {number(own / typical, 2)} times the size of the median donor, and this method takes a common "
+        "shock to move all units by the same amount. If it moves them in proportion, the effect is biased and its "
+        "intervals are too narrow. Set data.transform to log, or data.per, or use estimator: auto."
+    )
+    return [Notice("calibration_unreliable" if calibrated else "unlike_in_size", message)]
 
 
 def _exact_fit(fit: CohortFit) -> list[Notice]:

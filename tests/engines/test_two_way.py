@@ -236,3 +236,13 @@ def test_more_factors_than_the_panel_allows_and_an_unfinished_solver_are_reporte
     assert "factors_reduced" in codes(fit(factor_block(), "gsc", calibrate=False, options={"factors": 20}))
     assert not engine("mc", max_iter=2).predict(factor_block()).converged
     assert "not_converged" in codes(fit(factor_block(), "mc", calibrate=False, options={"max_iter": 2}))
+
+
+@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("size", [0.2, 1, 5])
+def test_a_unit_of_another_size_is_warned_of_unless_the_outcome_is_logged(name, size):
+    block = factor_block()
+    block = edited(block, np.s_[:, 0], size * block.outcomes[:, 0])
+    assert ("unlike_in_size" in codes(fit(block, name, calibrate=False))) == (size != 1)
+    assert "unlike_in_size" not in codes(fit(block, name, calibrate=False, data={"transform": "log"}))
+    assert size == 1 or "calibration_unreliable" in codes(fit(block, name))

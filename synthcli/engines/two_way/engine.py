@@ -32,6 +32,7 @@ OptionsT = TypeVar("OptionsT", bound=TwoWayOptions)
 
 class TwoWayEngine(Engine[OptionsT, SolutionT]):
     takes = "block"
+    additive = True
 
     @property
     def covariates(self) -> list[str]:
