@@ -70,8 +70,8 @@ def _unlike_in_size(block: Block, *, calibrated: bool) -> list[Notice]:
     if not typical or min(low, typical / _OTHER_SIZE) <= own <= max(high, typical * _OTHER_SIZE):
         return []
     message = (
-        f"The treated are {number(own / typical, 2)} times the size of the median donor, and this method takes a common "
-        "shock to move all units by the same amount. If it moves them in proportion, the effect is biased and its "
+        f"The treated are {number(own / typical, 2)} times the size of the median donor, and this method takes a "
+        "common shock to move all units equally. If it moves them in proportion, the effect is biased and its "
         "intervals are too narrow. Set data.transform to log, or data.per, or use estimator: auto."
     )
     return [Notice("calibration_unreliable" if calibrated else "unlike_in_size", message)]
