@@ -15,6 +15,7 @@ from synthcli.numerics.arrays import Array, rms
 from synthcli.support.workers import Workers
 
 _TARGETS, _GROUPS = 24, 6
+_SLOW = ("tasc", "cim", "mc")  # too slow to tune for each unit or cohort of every group
 
 
 def single(stage: Stage) -> list[Trial]:
@@ -57,9 +58,13 @@ def _geometric(ratios: Array) -> float:
 
 
 def main(workers: Workers) -> None:
-    errors = {
-        design: {name: _errors(name, design, workers) for name in ENGINES} for design in (single, block, staggered)
-    }
+    quick = [name for name in ENGINES if name not in _SLOW]
+    errors = {design: {name: _errors(name, design, workers) for name in quick} for design in (block, staggered)}
+    errors[single] = {name: _errors(name, single, workers) for name in ENGINES}
+
+    def for_groups(name: str, design: Callable[[Stage], list[Trial]]) -> str:
+        return f"{_geometric(_against(errors[design][name], errors[design]['sc'])):.3f}" if name in quick else ""
+
     names = [stage.name for stage in stages()]
     rows = []
     for name in ENGINES:
@@ -73,8 +78,8 @@ def main(workers: Workers) -> None:
                 "one unit": f"{_geometric(ratios):.3f}",
                 "per unit": f"{_geometric(np.array(per_unit)):.3f}",
                 "worst panel": f"{ratios.max():.2f} ({names[ratios.argmax()]})",
-                "blocks": f"{_geometric(_against(errors[block][name], errors[block]['sc'])):.3f}",
-                "staggered": f"{_geometric(_against(errors[staggered][name], errors[staggered]['sc'])):.3f}",
+                "blocks": for_groups(name, block),
+                "staggered": for_groups(name, staggered),
             }
         )
     publish("accuracy.md", "errors", sorted(rows, key=lambda row: row["one unit"]))
