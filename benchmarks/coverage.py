@@ -27,7 +27,7 @@ from synthcli.reading.datasets import location
 from synthcli.support.workers import Workers
 
 ALPHA = 0.1
-ESTIMATORS = ("auto", "gp", "sc", "tasc", "msqrt", "did", "sdid", "gsc", "mc")
+ESTIMATORS = ("auto", "gp", "sc", "ascm", "tasc", "msqrt", "did", "sdid", "gsc", "mc")
 _THINNED = {"did": 2, "sdid": 2, "gsc": 2, "mc": 4}  # every n-th trial, where each also resamples for its own interval
 _UNITS, _GROUPS, _PAIRS = 10, 2, 100  # trials for each panel; for each panel and start; on GeoLift
 _FEWEST_DONORS = 8

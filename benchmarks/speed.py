@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ import numpy as np
 import synthcli
 from benchmarks import peer
 from benchmarks.common import ROOT, duration, hardware, publish, shipped_block, timed
+from benchmarks.rows import Row, agree
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.placebos import Refitter, run_placebos
@@ -29,34 +29,6 @@ from synthcli.replicate.papers import run_replication
 from synthcli.replicate.simulation import long_frame
 from synthcli.replicate.tasc.generators import StateSpace
 from synthcli.support.workers import Workers
-
-
-@dataclass(frozen=True)
-class Row:
-    work: str
-    ours: float
-    theirs: float
-    target: float  # theirs over ours
-    agreement: str = ""
-
-    def cells(self) -> dict[str, str]:
-        ratio = self.theirs / self.ours
-        times = {"synthcli": duration(self.ours), "against": duration(self.theirs)}
-        verdict = {"ratio": f"{ratio:.3g}x" if ratio < 1000 else f"{ratio:,.0f}x", "target": f"{self.target:.3g}x"}
-        return {
-            "work": self.work,
-            **times,
-            **verdict,
-            "met": "yes" if ratio >= self.target else "**no**",
-            "answers": self.agreement,
-        }
-
-
-def agree(ours: Any, theirs: Any, tolerance: float, what: str = "ATT") -> str:
-    gap = float(np.abs(np.subtract(ours, theirs)).max() / np.abs(theirs).max())
-    if not gap <= tolerance:
-        raise SystemExit(f"The answers differ: {ours} against {theirs}.")
-    return f"{what} within {max(gap, 1e-15):.0e}"
 
 
 def python(*arguments: str) -> Callable[[], str]:

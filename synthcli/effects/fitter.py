@@ -121,6 +121,7 @@ def _as_one_unit(block: Block) -> Block:
         outcomes=pooled(block.outcomes),
         units=(TREATED_MEAN, *block.donor_names),
         covariates={name: pooled(values) for name, values in block.covariates.items()},
+        predictors=[own.with_values(pooled) for own in block.predictors],
         n_treated=1,
     )
 

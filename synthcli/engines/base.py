@@ -13,6 +13,7 @@ import numpy as np
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Holes
+from synthcli.reading.request import PredictorRequest
 from synthcli.support.errors import DataError, EstimationError, SpecError
 from synthcli.support.exhibits import Column, Figure, Notice, Table
 from synthcli.support.strict import Strict
@@ -165,6 +166,16 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     def covariates(self) -> list[str]:
         """The columns to read beside the outcome."""
         return []
+
+    @property
+    def predictors(self) -> Sequence[PredictorRequest]:
+        """The means over windows of periods that it matches on."""
+        return []
+
+    @property
+    def follows_level(self) -> bool:
+        """Whether it can match a treated unit that lies above or below all the donors."""
+        return self.any_size
 
     @property
     def fewest_pre(self) -> int:

@@ -10,6 +10,7 @@ ENGINES = {
     "dscar": "synthcli.engines.dscar:Dscar",
     "msqrt": "synthcli.engines.msqrt:Msqrt",
     "sc": "synthcli.engines.sc:Sc",
+    "ascm": "synthcli.engines.ascm:Ascm",
     "rsc": "synthcli.engines.rsc:Rsc",
     "cim": "synthcli.engines.cim:Cim",
     "did": "synthcli.engines.sdid:Did",

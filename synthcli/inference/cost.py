@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.draws import draw_placebos
+from synthcli.numerics.inversion import TESTS
 from synthcli.panel import Block
 
 _WITH_BACKTESTS = 2.5  # refits at the start, and at two earlier origins with fewer periods
@@ -33,4 +34,6 @@ def expected_seconds(fitter: Fitter, blocks: Sequence[Block], *, calibrated: boo
         seconds += placebos
     if "leave_one_out" in checks:
         seconds += _LEFT_OUT * refits
+    if "conformal" in checks:
+        seconds += TESTS * refits
     return seconds

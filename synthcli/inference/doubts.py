@@ -41,7 +41,7 @@ def doubts(
         found += _unlike_in_size(fit.block, calibrated=placebos is not None) if engine.additive else []
         prefix = f"Cohort {fit.start}: " if len(cohorts) > 1 else ""
         notices += [Notice(notice.code, prefix + notice.message) for notice in found]
-    notices += [] if engine.any_size else _range(blocks)
+    notices += [] if engine.follows_level else _range(blocks)
     notices += _one_donor(blocks[0], influence)
     notices += donor_shocks(blocks[0], influence)
     notices += _missing(cohorts, effects)

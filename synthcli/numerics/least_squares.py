@@ -69,6 +69,13 @@ class Problems:
         return self._y.mean(1) - (self._X.mean(1) * self.weights).sum(1)
 
 
+def simplex_fit(differences: Array) -> Array:
+    """The weights w on the simplex that minimise |differences w|; of least norm, if several do."""
+    problem = Problems(differences[None], np.zeros((1, len(differences))), SIMPLEX)
+    problem.settle_ties()
+    return problem.weights[0]
+
+
 def _centred(values: Array) -> Array:
     """Less the mean over periods. Shifting by the first period makes a constant series exactly zero."""
     shifted = values - values[:, :1]
@@ -91,9 +98,9 @@ def _nonnegative_form(X: Array, y: Array, allowed: Mask, *, sum_to_one: bool) ->
 
 
 def _by_working_set(A: Array, b: Array) -> Array:
-    """`_nnls` on the few columns that matter, adding those that would lower the error until there are none."""
+    """`nonnegative_fit` on the few columns that matter, adding those that would lower the error, until none would."""
     if A.shape[1] < _WIDE:
-        return _nnls(A, b)
+        return nonnegative_fit(A, b)
     lengths = or_one(np.sqrt(np.einsum("tn,tn->n", A, A)))
     u = np.zeros(A.shape[1])
     residual = b
@@ -104,12 +111,12 @@ def _by_working_set(A: Array, b: Array) -> Array:
         best = np.argpartition(-gain, _ADDED)[:_ADDED]
         columns = np.union1d(np.flatnonzero(u), best[gain[best] > 0])
         part = A[:, columns]
-        u[columns] = _nnls(part, b)
+        u[columns] = nonnegative_fit(part, b)
         residual = b - part @ u[columns]
-    return _nnls(A, b)
+    return nonnegative_fit(A, b)
 
 
-def _nnls(A: Array, b: Array) -> Array:
+def nonnegative_fit(A: Array, b: Array) -> Array:
     try:
         return nnls(A, b, maxiter=30 * max(A.shape))[0]
     except RuntimeError as error:

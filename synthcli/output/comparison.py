@@ -37,7 +37,7 @@ def comparison_result(
         "panel": panel_record(entry.analysis.blocks),
     }
     failures = [Notice("estimator_failed", f"{name} gave no result. {error}") for name, error in failed.items()]
-    document = finish_document(body, [*notices, *failures, *_merged_notices(ranking)], given.provenance)
+    document = finish_document(body, [*notices, *failures, *_merged_notices(ranking)], given.spec.seed)
 
     axis = Alignment(entry.analysis.cohorts)
     paths = {name: _on_axis(axis, Alignment(own.analysis.cohorts)) for name, own in ranking.entries.items()}

@@ -100,7 +100,7 @@ def panel_record(blocks: Sequence[Block]) -> dict[str, object]:
     }
 
 
-def finish_document(body: Mapping[str, object], notices: Sequence[Notice], origin: Mapping[str, object]) -> Document:
+def finish_document(body: Mapping[str, object], notices: Sequence[Notice], seed: int) -> Document:
     """Strict JSON, with a warning for each value that had to become null."""
     undefined: list[str] = []
     values = {key: plain(value, undefined, key) for key, value in body.items()}
@@ -114,5 +114,5 @@ def finish_document(body: Mapping[str, object], notices: Sequence[Notice], origi
         "format_version": FORMAT_VERSION,
         **values,
         "warnings": [asdict(notice) for notice in dict.fromkeys(notices)],
-        "provenance": {"version": __version__, **origin},
+        "provenance": {"version": __version__, "seed": seed},
     }

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from synthcli.reading.text import cell_text
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import number, printable
+
+_PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ def excerpt(table: Table, most: int | None) -> Excerpt:
     rows = np.flatnonzero(columns["weight"]) if "weight" in columns else np.arange(table.n_rows)
     if table.n_rows > 1 and len(set(next(iter(columns.values())))) == 1:
         del columns[next(iter(columns))]
+    for name in _PERIOD_COLUMNS & set(columns):
+        columns[name] = np.array([cell_text(cell) for cell in columns[name]], object)
     cells = [[values[row] for values in columns.values()] for row in rows[:most]]
     return Excerpt(
         name=table.name,

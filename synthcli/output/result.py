@@ -5,7 +5,7 @@ import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -15,12 +15,13 @@ import yaml
 from synthcli.output.directory import JOURNAL, MANIFEST, listed_files, write_run
 from synthcli.output.encoding import Document, column_kinds, csv_bytes, json_bytes, read_csv, to_frame
 from synthcli.output.page import Page
+from synthcli.reading.original import FrameData, Original, PipedData
 from synthcli.spec.model import Plots, Spec
 from synthcli.support.errors import OutputError
 from synthcli.support.exhibits import Figure, Table
 from synthcli.support.version import FORMAT_VERSION
 
-INPUT_FILES = ("input.csv", "input.dat")  # a DataFrame, and standard input
+_FRAME_FILE, _PIPED_FILE = INPUT_FILES = ("input.csv", "input.dat")
 
 
 class Result(ABC):
@@ -77,13 +78,10 @@ class Input:
     """What is needed to run it again."""
 
     spec: Spec
-    data_sha256: str
-    unsaved: bytes | None  # data that was in no file
-    from_frame: bool = field(kw_only=True)
+    data: Original
 
-    @property
-    def provenance(self) -> dict[str, object]:
-        return {"data_sha256": self.data_sha256, "seed": self.spec.seed}
+    def with_checksum(self, document: Document) -> Document:
+        return {**document, "provenance": {**document["provenance"], "data_sha256": self.data.sha256}}
 
 
 class FreshResult(Result):
@@ -101,17 +99,22 @@ class FreshResult(Result):
         self.figures = figures
         self._given = given
 
+    def to_dict(self) -> Document:
+        document = super().to_dict()
+        return self._given.with_checksum(document) if self._given else document
+
     def files(self, directory: Path, plots: bool = True) -> dict[str, bytes]:
         from synthcli.output.report import render_report
 
-        files = {"results.json": json_bytes(self._document)}
+        document = self.to_dict()
+        files = {"results.json": json_bytes(document)}
         files |= {f"{name}.csv": csv_bytes(frame) for name, frame in self._frames.items()}
         files |= _input_files(self._given, directory) if self._given else {}
         if plots:
             from synthcli.output.plots import render_figures
 
             files |= render_figures(self.figures, self._given.spec.plots if self._given else Plots())
-        files["report.html"] = render_report(self.page, self._document, self.exhibits, self.figures, files)
+        files["report.html"] = render_report(self.page, document, self.exhibits, self.figures, files)
         columns = {name: column_kinds(frame) for name, frame in self._frames.items()}
         manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted([*files, MANIFEST])}
         return files | {MANIFEST: json_bytes(manifest | {"tables": columns})}
@@ -166,11 +169,19 @@ def load_run(directory: str | os.PathLike[str]) -> Result:
 def _input_files(given: Input, directory: Path) -> dict[str, bytes]:
     spec, files = given.spec.model_dump(mode="json", by_alias=True), {}
     data = spec["data"]
-    if given.unsaved is not None:
-        data |= {"path": INPUT_FILES[not given.from_frame], "dataset": None}
-        if given.from_frame:
-            data |= {"encoding": None, "delimiter": ",", "header_row": 1, "sheet": None}
-        files[data["path"]] = given.unsaved
+    if isinstance(given.data, FrameData):
+        data |= {
+            "path": _FRAME_FILE,
+            "dataset": None,
+            "encoding": None,
+            "delimiter": ",",
+            "header_row": 1,
+            "sheet": None,
+        }
+        files[_FRAME_FILE] = given.data.content
+    elif isinstance(given.data, PipedData):
+        data |= {"path": _PIPED_FILE, "dataset": None}
+        files[_PIPED_FILE] = given.data.content
     elif data["path"]:
         source = Path(data["path"])
         data["path"] = _seen_from(directory, source)

@@ -39,8 +39,8 @@ def study_result(outcome: StudyOutcome) -> FreshResult:
         "checks": {name: check.summary for name, check in outcome.checks.items()},
     }
     notices = [*outcome.notices, *analysis.notices, *(notice for check in checks for notice in check.notices)]
-    document = finish_document(body, notices, outcome.given.provenance)
-    document["expect"] = evaluate(spec.expect, document)
+    document = finish_document(body, notices, spec.seed)
+    document["expect"] = evaluate(spec.expect, outcome.given.with_checksum(document)) if spec.expect else []
 
     notes = [*description.findings, *(check.finding for check in checks if check.finding)]
     notes += [f"Expectation {'met' if rule['passed'] else 'FAILED'}: {rule['message']}" for rule in document["expect"]]

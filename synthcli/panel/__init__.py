@@ -3,5 +3,6 @@
 from synthcli.panel.assignment import Assignment
 from synthcli.panel.block import Block, Window
 from synthcli.panel.panel import Holes, Names, Panel, Scale, data_order
+from synthcli.panel.predictor import Predictor
 
-__all__ = ["Assignment", "Block", "Holes", "Names", "Panel", "Scale", "Window", "data_order"]
+__all__ = ["Assignment", "Block", "Holes", "Names", "Panel", "Predictor", "Scale", "Window", "data_order"]

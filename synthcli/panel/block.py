@@ -141,8 +141,17 @@ class Block(Panel):
         return self.select(range(self.n_treated), self._donors_except(dropped))
 
     def backdated(self, window: Window) -> Self:
-        """As if the treatment had begun at the window's origin, and the data ended with it."""
-        return replace(self.until(window.stop), n_pre=window.origin, washout=0, stop=None)
+        """As if the treatment had begun at the window's origin, and the data ended with it.
+
+        The predictors' windows move back as far as the start does.
+        """
+        moved = replace(self, predictors=[own.earlier(self.n_pre - window.origin) for own in self.predictors])
+        return moved.until(window.stop).refitted_on(window.origin)
+
+    def refitted_on(self, n_pre: int) -> Self:
+        """With the first `n_pre` periods fitted and all others counted. Predictors that a unit then lacks are gone."""
+        known = [own for own in self.predictors if not np.isnan(own.means(self.outcomes, n_pre)).any()]
+        return replace(self, n_pre=n_pre, washout=0, stop=None, predictors=known)
 
     def canonical(self) -> Self:
         """Units ordered by their values, so that neither row order nor names can reach a solver or a random draw."""

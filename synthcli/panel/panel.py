@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Labels, labels
+from synthcli.panel.predictor import Predictor
 
 Holes = Literal["none", "donors", "all"]  # the missing cells that an engine can fit around
 Scale = Literal["levels", "log", "log1p"]  # what has been done to the outcome
@@ -30,6 +31,7 @@ class Panel:
     periods: tuple[str, ...]
     position: tuple[float, ...] | None = None  # the periods as numbers, where they are plain numbers
     covariates: Mapping[str, Array] = field(default_factory=dict)
+    predictors: Sequence[Predictor] = ()
     names: Names = Names()
     scale: Scale = "levels"
 
@@ -51,6 +53,18 @@ class Panel:
             outcomes=self.outcomes[:, chosen],
             units=tuple(self.units[column] for column in chosen.tolist()),
             covariates={name: values[:, chosen] for name, values in self.covariates.items()},
+            predictors=[own.with_values(lambda values: values[:, chosen]) for own in self.predictors],
+        )
+
+    def with_periods(self, rows: Indices) -> Self:
+        """These periods alone, in this order."""
+        return replace(
+            self,
+            outcomes=self.outcomes[rows],
+            periods=tuple(self.periods[row] for row in rows.tolist()),
+            position=self.position and tuple(self.position[row] for row in rows.tolist()),
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            predictors=[own.with_periods(rows) for own in self.predictors],
         )
 
     def until(self, n_periods: int) -> Self:
@@ -61,6 +75,7 @@ class Panel:
             periods=self.periods[:n_periods],
             position=self.position and self.position[:n_periods],
             covariates={name: values[:n_periods] for name, values in self.covariates.items()},
+            predictors=[own.with_periods(slice(n_periods)) for own in self.predictors],
         )
 
 

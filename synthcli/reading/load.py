@@ -10,10 +10,12 @@ from synthcli.reading.cells.long import long_records
 from synthcli.reading.cells.records import Log
 from synthcli.reading.cells.wide import wide_records
 from synthcli.reading.datasets import read_dataset
-from synthcli.reading.formats.detect import Source, digest, open_path, open_sheet
-from synthcli.reading.formats.frames import from_frame, with_index_as_columns
+from synthcli.reading.formats.detect import Source, open_path, open_sheet
+from synthcli.reading.formats.frames import from_frame
 from synthcli.reading.formats.table import How
-from synthcli.reading.request import Data, Donors, Treatment
+from synthcli.reading.original import FrameData, Original, StoredData, digest
+from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
+from synthcli.reading.shaping.predictors import columns_to_read
 from synthcli.reading.shaping.study import shape
 from synthcli.support.errors import SpecError
 from synthcli.support.exhibits import Notice
@@ -25,8 +27,7 @@ class Loaded:
 
     panel: Panel
     assignment: Assignment
-    sha256: str
-    unsaved: bytes | None  # data that is in no file, for the run directory to keep
+    original: Original
     how: How
     steps: list[str]
     notices: list[Notice]
@@ -38,17 +39,17 @@ def load(
     donors: Donors,
     covariates: Sequence[str] = (),
     frame: pd.DataFrame | None = None,
+    predictors: Sequence[PredictorRequest] = (),
 ) -> Loaded:
     source = _open(data, treatment, frame)
     log = Log(dict(source.sheet.how), list(source.sheet.notices))
     read = wide_records if data.layout == "wide" else long_records
-    records = read(source.sheet, data, treatment, covariates, log)
-    panel, assignment = shape(records, data, treatment, donors, log)
+    records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], log)
+    panel, assignment = shape(records, data, treatment, donors, predictors, log)
     return Loaded(
         panel=panel,
         assignment=assignment,
-        sha256=source.sha256,
-        unsaved=source.unsaved,
+        original=source.original,
         how={**log.how, "layout": data.layout},
         steps=log.steps,
         notices=log.notices,
@@ -57,16 +58,14 @@ def load(
 
 def _open(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Source:
     if frame is not None:
-        sheet = from_frame(frame)
-        content = with_index_as_columns(frame).to_csv(index=False, lineterminator="\n").encode()
-        return Source(sheet, digest(content), content)
+        return Source(from_frame(frame), FrameData(frame))
     names = [data.unit, *data.time_columns, *data.where]
     if data.layout == "long":
         names += [data.outcome, data.per, treatment.column, treatment.start_column]
     hints = [name for name in names if name]
     if data.dataset is not None:
         content = read_dataset(data.dataset)
-        return Source(open_sheet(content, data.dataset, data, hints), digest(content))
+        return Source(open_sheet(content, data.dataset, data, hints), StoredData(digest(content)))
     if data.path is None:
         raise SpecError("data needs path or dataset: the file to read.")
     return open_path(data.path, data, hints)

@@ -124,6 +124,37 @@ class Treatment(Strict):
         return self
 
 
+class PredictorRequest(Strict):
+    """A column's mean over a window of periods: by default, over all of them before the treatment."""
+
+    column: Text
+    from_: Text | None = Field(None, alias="from", description="The window's first period.")
+    to: Text | None = Field(None, description="The window's last period.")
+    at: Text | None = Field(None, description="In place of from and to: one period.")
+    transform: Literal["log"] | None = Field(None, description="Applied before the mean is taken.")
+
+    @model_validator(mode="after")
+    def _one_window(self) -> Self:
+        if self.at is not None and (self.from_ is not None or self.to is not None):
+            raise ValueError("has at as well as from or to. Keep one period, or a window.")
+        return self
+
+
+def _predictor(value: object) -> object:
+    """A name alone stands for that column's mean before the treatment."""
+    return {"column": value} if isinstance(value, str | int | float) else value
+
+
+def _predictors(value: object) -> object:
+    return [value] if isinstance(value, dict) else as_list(value)
+
+
+_Predictor = Annotated[PredictorRequest, BeforeValidator(_predictor, json_schema_input_type=PredictorRequest | Text)]
+Predictors = Annotated[
+    list[_Predictor], BeforeValidator(_predictors, json_schema_input_type=list[_Predictor] | _Predictor)
+]
+
+
 class Donors(Strict):
     include: Texts | None = Field(None, description="Use only these untreated units.")
     exclude: Texts = Field([], description="Leave these units out.")

@@ -48,7 +48,7 @@ def run_replication(settings: Settings, workers: Workers, checkpoint: Checkpoint
     skipped = [
         Notice("data_not_downloaded", f"Checks were skipped. {v.note}") for v in verdicts if v.status == "skipped"
     ]
-    document = finish_document(body, skipped, {"seed": settings.seed})
+    document = finish_document(body, skipped, settings.seed)
 
     full, shown, notes = _tables(verdicts)
     counts = [f"{tally[status]} {words}" for status, words in _STATUSES.items() if tally[status] or status == "fail"]

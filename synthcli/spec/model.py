@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.support.strict import Strict, Text, as_list
 
-CheckName = Literal["placebo_space", "placebo_time", "leave_one_out"]
+CheckName = Literal["placebo_space", "placebo_time", "leave_one_out", "conformal", "t_test"]
 
 
 class Rule(Strict):

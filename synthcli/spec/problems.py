@@ -61,15 +61,23 @@ def _locate(model: type[BaseModel], location: Key) -> tuple[Key, type[BaseModel]
             model, current = current, keys_of(current).get(str(part))
         elif typing.get_origin(current) is dict:
             current = typing.get_args(current)[1]
+        elif typing.get_origin(current) is list and isinstance(part, int):
+            current = _bare(typing.get_args(current)[0])
         elif isinstance(part, str):
             return location[:depth], model
     return location, model
+
+
+def _bare(kind: object) -> object:
+    return typing.get_args(kind)[0] if typing.get_origin(kind) is typing.Annotated else kind
 
 
 def _sentence(dotted: str, item: "ErrorDetails", key: Key, section: type[BaseModel], owner: str) -> str:
     kind, given = item["type"], repr(item["input"])[:60]
     if kind == "extra_forbidden":
         return f"unknown key '{dotted}'{owner}. {suggest(str(key[-1]), keys_of(section))}"
+    if kind == "missing" and any(isinstance(part, int) for part in key):
+        return f"an entry lacks '{dotted}'. Add it."
     if kind == "missing":
         return f"'{dotted}' is missing. Add it; `synthcli init DATA` writes a spec to start from."
     if kind == "value_error":

@@ -14,6 +14,7 @@ def spec_schema() -> JsonSchemaValue:
         options = engine_class(name).Options
         described = _without_titles(options.model_json_schema())
         described.pop("description", None)
+        schema["$defs"] |= described.pop("$defs", {})
         for field, info in options.model_fields.items():
             described["properties"][field] = described["properties"][info.alias or field]
         default = name == Spec.model_fields["estimator"].default

@@ -29,10 +29,10 @@ def shown_by(display: Display | None) -> Iterator[None]:
         _display.reset(token)
 
 
-def expect(seconds: float) -> None:
-    """Work of about this length on one core is about to begin. If that is long, the display says so."""
+def expect(reckon: Callable[[], float]) -> None:
+    """Work is about to begin. If `reckon` gives it many seconds on one core, the display says so."""
     display = _display.get()
-    if display and seconds > _LONG:
+    if display and (seconds := reckon()) > _LONG:
         display.announce(seconds)
 
 

@@ -51,7 +51,7 @@ def run_comparison(
         except _REFUSALS as error:
             errors[name] = error
     progress.expect(
-        sum(expected_seconds(own.fitter, own.blocks, calibrated=True, checks=()) for own in prepared.values())
+        lambda: sum(expected_seconds(own.fitter, own.blocks, calibrated=True, checks=()) for own in prepared.values())
     )
 
     entries: dict[str, Entry] = {}
@@ -68,7 +68,7 @@ def run_comparison(
         rank(entries),
         failed={name: str(error) for name, error in errors.items()},
         notices=[*loaded.notices, *(notice for name in entries for notice in prepared[name].notices)],
-        given=Input(spec, loaded.sha256, loaded.unsaved, from_frame=frame is not None),
+        given=Input(spec, loaded.original),
     )
 
 

@@ -38,7 +38,8 @@ def blamed_on(study: Study) -> Iterator[None]:
 
 def read_panel(study: Study, frame: pd.DataFrame | None = None) -> Loaded:
     spec = study.spec
-    loaded = load(spec.data, spec.treatment, spec.donors, study.engine.covariates, frame)
+    engine = study.engine
+    loaded = load(spec.data, spec.treatment, spec.donors, engine.covariates, frame, engine.predictors)
     names = loaded.panel.names
     names = replace(names, time=spec.plots.xlabel or names.time, outcome=spec.plots.ylabel or names.outcome)
     return replace(loaded, panel=replace(loaded.panel, names=names))
@@ -48,7 +49,8 @@ def prepare(loaded: Loaded, spec: Spec, engine: AnyEngine) -> Prepared:
     """The blocks as this engine gets them, or the reason why it cannot have them."""
     fitter = Fitter(engine, spec.treatment.pool)
     tolerance = Tolerance(engine.title, engine.holes, engine.fewest_values)
-    cohorts = cohorts_of(loaded.panel, loaded.assignment, engine, not_yet_treated=spec.donors.not_yet_treated)
+    panel = loaded.panel if engine.predictors else replace(loaded.panel, predictors=())
+    cohorts = cohorts_of(panel, loaded.assignment, engine, not_yet_treated=spec.donors.not_yet_treated)
     blocks = []
     notices = list(cohorts.notices)
     for cohort in cohorts.blocks:

@@ -32,13 +32,15 @@ def run_study(study: Study, workers: Workers, frame: pd.DataFrame | None = None)
     with blamed_on(study):
         loaded = read_panel(study, frame)
         prepared = prepare(loaded, spec, study.engine)
-    progress.expect(expected_seconds(prepared.fitter, prepared.blocks, calibrated=spec.calibrate, checks=spec.checks))
+    progress.expect(
+        lambda: expected_seconds(prepared.fitter, prepared.blocks, calibrated=spec.calibrate, checks=spec.checks)
+    )
     with one_thread():
         analysis = analyse(prepared.fitter, prepared.blocks, workers, calibrated=spec.calibrate)
         checks = {str(name): CHECKS[name](analysis, workers) for name in dict.fromkeys(spec.checks)}
     return study_result(
         StudyOutcome(
-            given=Input(spec, loaded.sha256, loaded.unsaved, from_frame=frame is not None),
+            given=Input(spec, loaded.original),
             analysis=analysis,
             checks=checks,
             notices=[*loaded.notices, *prepared.notices],

@@ -13,7 +13,7 @@ from scipy import stats
 import synthcli
 from synthcli.effects.cohorts import cohorts_of
 from synthcli.effects.fitter import Fitter
-from synthcli.engines.base import Estimate, Prediction
+from synthcli.engines.base import Engine, Estimate, Prediction
 from synthcli.engines.sc import Sc
 from synthcli.inference import draws
 from synthcli.inference.analysis import analyse
@@ -230,8 +230,7 @@ def test_an_own_interval_that_holds_is_seldom_called_too_narrow(draw):
 
 def test_a_failed_refit_is_counted_and_named():
     class Flaky(Sc):
-        def fixed_restrictions(self):
-            return None
+        predict_groups = Engine.predict_groups
 
         def solve(self, block):
             if block.units[0] == "c3":

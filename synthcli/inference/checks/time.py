@@ -38,6 +38,11 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
         if not interval.lower <= 0 <= interval.upper:
             message = f"An effect of {number(att)} appears from {start}, before the treatment. Distrust the estimate."
             notices.append(Notice("placebo_time_effect", message))
+    finding += "."
+    kept = {own.name for own in earlier.blocks[0].predictors}
+    if lost := [own.name for own in analysis.blocks[0].predictors if own.name not in kept]:
+        summary["predictors_left_out"] = lost
+        finding += f" The predictors' windows moved back too, which left no values for: {'; '.join(lost)}."
     axis = Alignment(earlier.cohorts)
     columns: dict[str, Column] = {
         axis.key: axis.times,
@@ -48,7 +53,7 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
     }
     return Check(
         summary=summary,
-        finding=finding + ".",
+        finding=finding,
         tables=[Table("placebo_time", columns)],
         figures=[_figure(earlier, axis, start)],
         notices=notices,

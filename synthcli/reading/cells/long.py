@@ -28,7 +28,7 @@ def long_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Seq
     rows = sheet.read(
         Wanted(
             labels={unit, *time, *marks, *where},
-            numbers=[*outcome, *others.values(), *([] if per is None else [per])],
+            numbers=list(dict.fromkeys([*outcome, *others.values(), *([] if per is None else [per])])),
             days=time[0] if data.frequency and len(time) == 1 and not data.time_format else None,
         )
     )
@@ -79,6 +79,7 @@ def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Se
     at = sheet.find({key: name for key, name in wanted.items() if name is not None})
     first: dict[int, str] = {}
     for key, column in at.items():
-        if first.setdefault(column, key) != key:
+        also_a_covariate = first.get(column) == "data.per" and key.startswith("options")
+        if first.setdefault(column, key) != key and not also_a_covariate:
             raise DataError(f"{first[column]} and {key} both name the column '{sheet.header[column]}'. Change one.")
     return at

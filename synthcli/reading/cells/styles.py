@@ -51,7 +51,8 @@ class Style:
 
 def plain_number(text: str) -> float | None:
     text = text.replace("−", "-")
-    text = text.replace(",", "" if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) else ".")
+    if "," in text:
+        text = text.replace(",", "" if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) else ".")
     return float(text) if PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
 
 

@@ -1,6 +1,5 @@
 """Opens a source as a sheet. A format is told from its first bytes, never from a file's name."""
 
-import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from synthcli.reading.formats.compound import with_parts
 from synthcli.reading.formats.content import read_bytes, unpacked
 from synthcli.reading.formats.delimited import open_delimited
 from synthcli.reading.formats.table import Sheet
+from synthcli.reading.original import Original, PipedData, StoredData, digest
 from synthcli.reading.request import Reading
 from synthcli.support.errors import DataError
 
@@ -18,8 +18,7 @@ _OLD_STATA = {bytes([version, order, 1]) for version in range(102, 116) for orde
 @dataclass(frozen=True)
 class Source:
     sheet: Sheet
-    sha256: str
-    unsaved: bytes | None = None  # data that is in no file, for the run directory to keep
+    original: Original
 
 
 def open_path(path: str, reading: Reading, hints: Collection[str] = ()) -> Source:
@@ -27,15 +26,12 @@ def open_path(path: str, reading: Reading, hints: Collection[str] = ()) -> Sourc
     if path != "-" and Path(path).is_dir():
         from synthcli.reading.formats.parquet import open_folder
 
-        return Source(*open_folder(Path(path)))
+        sheet, sha256 = open_folder(Path(path))
+        return Source(sheet, StoredData(sha256))
     content = read_bytes(path)
     if path == "-":
-        return Source(open_sheet(content, "Standard input", reading, hints), digest(content), content)
-    return Source(open_sheet(content, Path(path).name, reading, hints), digest(content))
-
-
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+        return Source(open_sheet(content, "Standard input", reading, hints), PipedData(content))
+    return Source(open_sheet(content, Path(path).name, reading, hints), StoredData(digest(content)))
 
 
 def open_sheet(content: bytes, name: str, reading: Reading, hints: Collection[str] = ()) -> Sheet:

@@ -65,11 +65,17 @@ class Rows:
     frame: pd.DataFrame
     place: Callable[[int], str]  # where a row stands in the file
     whole: Callable[[Sequence[int]], list[list[str]]]  # all the cells of some rows, given in order
+    _labels: dict[int, Coded] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def labels(self, column: int) -> Coded:
+        if column not in self._labels:
+            self._labels[column] = self._coded(column)
+        return self._labels[column]
+
+    def _coded(self, column: int) -> Coded:
         series = self.frame[column]
         if isinstance(series.dtype, pd.CategoricalDtype):
             codes, values = series.cat.codes.to_numpy(), series.cat.categories

@@ -25,6 +25,8 @@ def settle_holes(block: Block, policy: str, tolerance: Tolerance) -> tuple[Block
     seen = ~np.isnan(block.donors)
     if policy == "drop_units":
         block, notices = _drop_donors(block, _holes(block)[:, block.n_treated :].sum(0) > 0, "holes")
+        block, lacking = _drop_donors(block, _lack_a_predictor(block), "no value in a predictor's window")
+        notices += lacking
     elif tolerance.holes != "none":
         block, notices = _drop_donors(block, seen.sum(0) == 0, "no values")
     if policy == "interpolate":
@@ -44,6 +46,15 @@ def settle_holes(block: Block, policy: str, tolerance: Tolerance) -> tuple[Block
         )
         notices.append(Notice("missing_cells", message))
     return block, notices
+
+
+def _lack_a_predictor(block: Block) -> Mask:
+    """The donors that lack one which some other unit has."""
+    lacking = np.zeros(len(block.units), bool)
+    for predictor in block.predictors:
+        empty = np.isnan(predictor.means(block.outcomes, block.n_pre))
+        lacking |= empty & ~empty.all()
+    return lacking[block.n_treated :]
 
 
 def _refusal(block: Block, holes: Mask, tolerance: Tolerance) -> DataError:

@@ -1,5 +1,6 @@
 """Records to the panel of one study."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -7,17 +8,20 @@ import numpy as np
 from synthcli.numerics.arrays import Array
 from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.records import Log, Records
-from synthcli.reading.request import Data, Donors, Treatment
+from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
 from synthcli.reading.shaping.frequency import coarsened, with_absent_periods
 from synthcli.reading.shaping.grid import Grid, lay_out, warn_of_totals_among_rows
 from synthcli.reading.shaping.outcome import shaped
+from synthcli.reading.shaping.predictors import with_predictors
 from synthcli.reading.shaping.roles import Roles, assign_roles
 from synthcli.reading.shaping.totals import totals_among, warn_of_false_units
 from synthcli.support.errors import DataError, collect
 from synthcli.support.wording import count, listing
 
 
-def shape(records: Records, data: Data, treatment: Treatment, donors: Donors, log: Log) -> tuple[Panel, Assignment]:
+def shape(
+    records: Records, data: Data, treatment: Treatment, donors: Donors, predictors: Sequence[PredictorRequest], log: Log
+) -> tuple[Panel, Assignment]:
     partial_periods: list[str] = []
     if data.aggregate == "sum":
         warn_of_totals_among_rows(records, log)
@@ -38,8 +42,11 @@ def shape(records: Records, data: Data, treatment: Treatment, donors: Donors, lo
     _warn_of_periods(panel, partial_periods, data, log)
     if data.frequency:
         _warn_of_a_split_start(grid, treatment, data.frequency, log)
-    log.notices += grid.periods.take(roles.window).spacing_notices()
-    return shaped(panel, None if grid.per is None else _part(grid.per, roles), data, log), roles.assignment
+    periods = grid.periods.take(roles.window)
+    log.notices += periods.spacing_notices()
+    panel = shaped(panel, None if grid.per is None else _part(grid.per, roles), data, log)
+    n_pre = min(roles.assignment.cohorts) - treatment.washout
+    return with_predictors(panel, predictors, periods, n_pre), roles.assignment
 
 
 def _part(values: Array, roles: Roles) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, mean, or_one, rms
+from synthcli.numerics.arrays import Array, Indices, Mask, mean, or_one, rms
 from synthcli.reading.cells.records import Log
 from synthcli.reading.text import fold, says_total
 from synthcli.support.wording import listing
@@ -99,14 +99,32 @@ def _of_all_others(values: Array, change: Array, subtotals: set[int]) -> Iterato
 
 def _beside_members(values: Array, change: Array) -> Iterator[tuple[int, list[int]]]:
     """A subtotal just before or just after the units that it adds up."""
-    N = values.shape[1]
     running = np.hstack([np.zeros((len(values), 1)), np.nan_to_num(values).cumsum(1)])
-    for unit in range(N):
-        own = values[:, [unit]]
-        for first in _matches(running[:, [unit]] - running[:, : max(0, unit - 1)], own, change[unit]).tolist()[-1:]:
+    before, after = _runs_with_the_same_mean(values, running, change)
+    for unit in np.flatnonzero(before.any(1)).tolist():
+        firsts = np.flatnonzero(before[unit])
+        for first in firsts[_matches(running[:, [unit]] - running[:, firsts], values[:, [unit]], change[unit])][-1:]:
             yield from _if_several(unit, range(first, unit), values)
-        for extra in _matches(running[:, unit + 3 :] - running[:, [unit + 1]], own, change[unit]).tolist()[:1]:
-            yield from _if_several(unit, range(unit + 1, unit + 3 + extra), values)
+    for unit in np.flatnonzero(after.any(1)).tolist():
+        stops = np.flatnonzero(after[unit])
+        for stop in stops[_matches(running[:, stops] - running[:, [unit + 1]], values[:, [unit]], change[unit])][:1]:
+            yield from _if_several(unit, range(unit + 1, stop), values)
+
+
+def _runs_with_the_same_mean(values: Array, running: Array, change: Array) -> tuple[Mask, Mask]:
+    """(N, N + 1) twice: where a run of two or more units that ends at each unit may begin, and one after it may stop.
+
+    A run that equals the unit in every period also does so on average, which one product tells for all runs.
+    """
+    seen = ~np.isnan(values)
+    means = seen.T @ running / or_one(seen.sum(0))[:, None]
+    own = mean(values, 0)[:, None]
+    unit = np.arange(values.shape[1])[:, None]
+    edge = np.arange(running.shape[1])
+    within = _SUM_WITHIN * change[:, None]
+    before = (edge < unit - 1) & (np.abs(means[unit, unit] - means - own) < within)
+    after = (edge > unit + 2) & (np.abs(means - means[unit, unit + 1] - own) < within)
+    return before, after
 
 
 def _if_several(unit: int, members: range, values: Array) -> Iterator[tuple[int, list[int]]]:

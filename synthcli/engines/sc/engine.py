@@ -2,33 +2,45 @@
 
 from dataclasses import replace
 
-from synthcli.engines.base import Cost, Estimate
+from synthcli.engines.base import AnyEngine, Cost, Estimate
 from synthcli.engines.exhibits import donor_figure, weights_table
-from synthcli.engines.linear.engine import LinearEngine, LinearOptions, fit_details, fit_notices
+from synthcli.engines.linear.engine import LinearEngine, fit_details, fit_notices
 from synthcli.engines.linear.fit import LinearFit
-from synthcli.numerics.least_squares import SIMPLEX, Restrictions
+from synthcli.engines.sc.options import ScOptions
+from synthcli.numerics.least_squares import Restrictions
 from synthcli.panel import Block
 
 
-class Sc(LinearEngine[LinearOptions]):
+class Sc(LinearEngine[ScOptions]):
     title = "Classic SC"
-    when = "Treated units that lie among their donors; weights that are easy to explain."
+    when = "Treated units that lie among their donors; weights that are easy to explain; predictors."
     brief = (
         "Classic synthetic control finds the weighted average of untreated units, with weights that are not negative "
         "and sum to one, that best tracks the treated unit before the treatment, and follows that average afterwards."
     )
     citation = "Abadie, Diamond and Hainmueller (2010), Journal of the American Statistical Association 105(490)."
-    Options = LinearOptions
+    Options = ScOptions
 
-    def fixed_restrictions(self) -> Restrictions | None:
-        return SIMPLEX
+    def resolved(self) -> AnyEngine:
+        if not self.options.predictors:
+            return self
+        from synthcli.engines.sc.matching import MatchedSc
+
+        return MatchedSc(self.options, self.alpha, self.seed)
+
+    def fixed_restrictions(self) -> Restrictions:
+        return Restrictions(intercept=self.options.fixed_effects, sum_to_one=True)
+
+    @property
+    def follows_level(self) -> bool:
+        return self.options.fixed_effects
 
     def cost(self, block: Block) -> Cost:
         cells = block.outcomes.size
         return replace(super().cost(block), fit=self.options.draws * (6e-5 + 3e-8 * cells))
 
     def solve(self, block: Block) -> LinearFit:
-        return LinearFit.of(block, SIMPLEX)
+        return LinearFit.of(block, self.fixed_restrictions())
 
     def describe(self, block: Block, solution: LinearFit) -> Estimate:
         prediction, covered = self.banded(solution)

@@ -1,0 +1,12 @@
+# yaml-language-server: $schema=spec.schema.json
+description: The 2012 Kansas tax cuts and output per head, by augmented synthetic control.
+data:
+  dataset: kansas  # get it with: synthcli data fetch kansas
+  unit: state
+  time: year_qtr
+  outcome: lngdpcapita
+  logged: true
+treatment:
+  column: treated
+estimator: ascm
+checks: [conformal]

@@ -1,0 +1,91 @@
+"""The predictors' means as an engine matches on them, and the table of how well it did."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Indices, labels, scale_of
+from synthcli.panel import Block
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Column, Notice, Table
+from synthcli.support.wording import listing
+
+_SAME = 1e-9  # as a share of the values' size
+
+
+@dataclass(frozen=True)
+class Means:
+    """Of K predictors, for the treated units' mean and then each donor."""
+
+    names: list[str]
+    values: Array  # (K, 1 + donors)
+    stands_for: Indices  # (K,) each one's own row; the earlier row that it repeats; or -1 where it is constant
+
+    @classmethod
+    def of(cls, block: Block, outcomes: Array) -> Self:
+        """A predictor that is the outcome is taken from `outcomes`."""
+        by_unit = np.array([own.means(outcomes, block.n_pre) for own in block.predictors])
+        by_unit = by_unit.reshape(-1, len(block.units))
+        values = np.column_stack([by_unit[:, : block.n_treated].mean(1), by_unit[:, block.n_treated :]])
+        sizes = [
+            scale_of(block.outcomes[: block.n_pre] if own.values is None else row)
+            for own, row in zip(block.predictors, values)
+        ]
+        return cls([own.name for own in block.predictors], values, _originals(values, np.array(sizes)))
+
+    @property
+    def used(self) -> Indices:
+        """The rows that tell units apart, and that repeat no other."""
+        return np.flatnonzero(self.stands_for == np.arange(len(self.names)))
+
+    def notices(self) -> list[Notice]:
+        notices = []
+        if constant := [name for name, row in zip(self.names, self.stands_for) if row < 0]:
+            message = f"Left out {listing(constant)}: the same for every unit, so there is nothing to match on."
+            notices.append(Notice("predictor_constant", message))
+        repeats = [
+            f"{self.names[own]} repeats {self.names[row]}" for own, row in enumerate(self.stands_for) if 0 <= row < own
+        ]
+        if repeats:
+            message = f"{'; '.join(repeats)}. It tells the units apart in the same way, and is matched on only once."
+            notices.append(Notice("predictor_repeated", message))
+        return notices
+
+    def balance_table(self, weights: Array, **more: Array) -> Table:
+        columns: dict[str, Column] = {
+            "predictor": labels(self.names),
+            "treated": self.values[:, 0],
+            "synthetic": self.values[:, 1:] @ weights,
+            "donor_mean": self.values[:, 1:].mean(1),
+        }
+        shown = {"predictor": "predictor", "treated": "treated", "synthetic": "synthetic", "donor_mean": "donors' mean"}
+        return Table("balance", {**columns, **more}, "Balance on the predictors", shown)
+
+
+def check_predictors(block: Block) -> None:
+    """Refuse one that has no value in its window, for any unit."""
+    problems = []
+    for predictor in block.predictors:
+        empty = np.isnan(predictor.means(block.outcomes, block.n_pre))
+        if empty.any():
+            who = "every unit" if empty.all() else listing(sorted(labels(block.units)[empty]))
+            remedy = "" if empty[: block.n_treated].any() else ", or set data.missing to drop_units"
+            problems.append(
+                f"options: the predictor {predictor.name} is empty in its window for {who}. Change the window or "
+                f"remove the predictor{remedy}."
+            )
+    if problems:
+        raise DataError(*problems)
+
+
+def _originals(values: Array, sizes: Array) -> Indices:
+    """A row repeats another if it is the same but for its origin and its unit of measure."""
+    centred = values - values.mean(1, keepdims=True)
+    lengths = np.linalg.norm(centred, axis=1)
+    constant = lengths <= _SAME * sizes
+    directions = centred / np.where(constant, np.inf, lengths)[:, None]
+    alike = np.abs(directions @ directions.T) > 1 - 1e-13
+    if values.shape[1] < 3:  # any two rows of two units are alike
+        alike = np.eye(len(values), dtype=bool)
+    return np.array([-1 if flat else row.argmax() for flat, row in zip(constant, alike)], np.intp)

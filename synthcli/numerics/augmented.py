@@ -1,0 +1,93 @@
+"""Ridge augmentation of a simplex fit (Ben-Michael, Feller and Rothstein 2021).
+
+A (R, J) holds the donors' rows and a (R,) the treated's, each less the donors' mean in that row. With the simplex fit
+w, the weights are w + A'G(a - A w), where G = (AA' + lambda I)^-1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Mask, batches
+from synthcli.numerics.least_squares import SIMPLEX, Problems, simplex_fit
+
+_GRID = 1e-8 ** (np.arange(21) / 20)  # times the largest eigenvalue of AA'
+_CLEAR = 1e-9  # the margin by which an updated fit must be optimal, and unique
+
+
+@dataclass(frozen=True)
+class Validation:
+    penalties: Array  # the largest first
+    errors: Array  # the mean squared error of each on held-out rows
+    chosen: float
+
+
+class Augmentation:
+    def __init__(self, A: Array, a: Array) -> None:
+        self._A = A
+        self._a = a
+        self.simplex = simplex_fit(A - a[:, None])
+        self._miss = a - A @ self.simplex
+
+    def weights(self, penalty: float) -> Array:
+        A = self._A
+        if len(A) <= A.shape[1]:
+            return self.simplex + A.T @ np.linalg.solve(A @ A.T + penalty * np.eye(len(A)), self._miss)
+        return self.simplex + np.linalg.solve(A.T @ A + penalty * np.eye(A.shape[1]), A.T @ self._miss)
+
+    def held_out_errors(self, penalty: float) -> Array:
+        """(R,): each row's error when the ridge step, though not the simplex fit, leaves it out."""
+        misses = np.broadcast_to(self._miss, (len(self._A), len(self._A)))
+        return self._fold_errors(misses, np.array([penalty]))[:, 0]
+
+    def validate(self) -> Validation:
+        """As augsynth: hold out each row but the last, and take the largest penalty within one standard error."""
+        penalties = (self._spectrum[0].max() or 1.0) * _GRID
+        fits = simplex_fits_without_each_row(self._A - self._a[:, None], self.simplex)
+        squares = self._fold_errors(self._a - fits @ self._A.T, penalties)[:-1] ** 2
+        errors = squares.mean(0)
+        best = errors.argmin()
+        doubt = squares[:, best].std(ddof=1) / np.sqrt(len(squares))
+        return Validation(penalties, errors, float(penalties[errors <= errors[best] + doubt].max()))
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        values, vectors = np.linalg.eigh(self._A @ self._A.T)
+        return values.clip(0.0), vectors
+
+    def _fold_errors(self, misses: Array, penalties: Array) -> Array:
+        """(R, penalties). Fold i's error is (G r)_i / G_ii, where r is row i of `misses`: a - A w without row i."""
+        values, U = self._spectrum
+        inverses = 1 / np.add.outer(values, penalties)
+        return (U * (misses @ U)) @ inverses / (U**2 @ inverses)
+
+
+def simplex_fits_without_each_row(D: Array, weights: Array) -> Array:
+    """(R, J): `simplex_fit` of D (R, J) with each row left out in turn, given the fit `weights` of them all."""
+    fits, solved = _on_the_same_donors(D, weights > 0)
+    for rows in batches(np.flatnonzero(~solved), D.size):
+        kept = np.arange(len(D)) != rows[:, None]
+        problems = Problems(D * kept[:, :, None], np.zeros(kept.shape), SIMPLEX)
+        problems.settle_ties()
+        fits[rows] = problems.weights
+    return fits
+
+
+def _on_the_same_donors(D: Array, active: Mask) -> tuple[Array, Mask]:
+    """Most folds keep the donors that have weight, and are a rank-one update. Also says which folds those are."""
+    D = D / (np.sqrt((D[:, active] ** 2).sum(0).mean()) or 1.0)
+    rows = D[:, active]
+    H = rows.T @ rows + 1.0  # the fit is u / sum(u), for the u >= 0 that minimises |D u|^2 + (sum(u) - 1)^2
+    if np.linalg.cond(H) > 1 / _CLEAR:
+        return np.zeros(D.shape), np.zeros(len(D), bool)
+    u = np.linalg.solve(H, np.ones(len(H)))
+    directions = np.linalg.solve(H, rows.T).T
+    room = np.maximum(1 - (rows * directions).sum(1), _CLEAR)
+    updated = u + directions * (rows @ u / room)[:, None]
+    own_miss = (rows * updated).sum(1, keepdims=True)
+    gradient = updated @ (rows.T @ D + 1.0) - own_miss * D - 1.0
+    solved = (room > _CLEAR) & (updated > 0).all(1) & (gradient[:, ~active] > _CLEAR).all(1)
+    fits = np.zeros(D.shape)
+    fits[:, active] = updated / np.where(solved, updated.sum(1), 1.0)[:, None]
+    return fits, solved
