@@ -21,12 +21,14 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.two_way
 	$(BIN)/python -m benchmarks.applied
+	$(BIN)/python -m benchmarks.design
 	$(BIN)/python -m benchmarks.scale
 
 accuracy: $(VENV)/.base
 	$(BIN)/python -m benchmarks.errors
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.over_time
+	$(BIN)/python -m benchmarks.promises
 	$(BIN)/python -m benchmarks.simulations
 
 $(VENV)/.base: pyproject.toml constraints.txt

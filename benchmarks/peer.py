@@ -25,3 +25,16 @@ def fit(method: str, frame: Any, **options: Any) -> Any:
 def sqrt_lasso(X: Array, Y: Array, penalty: float) -> Array:
     result = fit_msqrt_admm(Y, X, penalty)
     return result[0] if isinstance(result, tuple) else result
+
+
+def select_markets(frame: Any, size: int, durations: list[int]) -> Any:
+    """As in GeoLift's walkthrough, on one core."""
+    columns = {"unitid": "location", "time": "date", "outcome": "Y"}
+    limits = {"to_be_treated": ["chicago"], "not_to_be_treated": ["honolulu"], "cpic": 7.5, "budget": 100_000}
+    search = {
+        "treatment_size": size,
+        "durations": durations,
+        "effect_sizes": [0, 0.05, 0.1, 0.15, 0.2],
+        "augment": None,
+    }
+    return mlsynth.GEOLIFT({"df": frame, "display_graphs": False, "n_jobs": 1, **columns, **limits, **search}).fit()

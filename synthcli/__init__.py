@@ -7,28 +7,36 @@ from synthcli.support.errors import DataError, EstimationError, OutputError, Spe
 from synthcli.support.version import __version__
 
 if TYPE_CHECKING:
-    from synthcli.output.result import Result, load_run
+    from synthcli.output.result import Interval, Result
+    from synthcli.output.saved import load_run
     from synthcli.workflows.compare import compare
+    from synthcli.workflows.planning import design, power
     from synthcli.workflows.run import fit
 
 __all__ = [
     "DataError",
     "EstimationError",
+    "Interval",
     "OutputError",
     "Result",
     "SpecError",
     "SynthError",
     "__version__",
     "compare",
+    "design",
     "fit",
     "load_run",
+    "power",
 ]
 
 _HOMES = {
     "fit": "workflows.run",
     "compare": "workflows.compare",
+    "power": "workflows.planning",
+    "design": "workflows.planning",
     "Result": "output.result",
-    "load_run": "output.result",
+    "Interval": "output.result",
+    "load_run": "output.saved",
 }
 
 

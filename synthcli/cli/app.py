@@ -14,7 +14,20 @@ from synthcli.cli import console
 from synthcli.support.errors import EstimationError, SynthError
 from synthcli.support.version import __version__
 
-COMMANDS = ("run", "compare", "init", "validate", "example", "estimators", "replicate", "simulate", "data", "schema")
+COMMANDS = (
+    "run",
+    "compare",
+    "power",
+    "design",
+    "init",
+    "validate",
+    "example",
+    "estimators",
+    "replicate",
+    "simulate",
+    "data",
+    "schema",
+)
 INTERRUPTED = 130
 
 

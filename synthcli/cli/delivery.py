@@ -13,7 +13,7 @@ from synthcli.support.errors import OutputError
 from synthcli.support.wording import listing, printable
 
 if TYPE_CHECKING:
-    from synthcli.output.result import FreshResult
+    from synthcli.output.fresh import FreshResult
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class Delivery:
         check_writable(out or default_directory(name), self.force or out is None)
 
     def write(self, result: "FreshResult", out: Path | None, resuming: bool = False) -> Path:
-        from synthcli.output.directory import default_directory, write_run
+        from synthcli.output.directory import default_directory
 
         directory = out or default_directory(result.to_dict()["name"])
-        return write_run(directory, result.files(directory, self.plots), self.force, out is None, resuming)
+        return result.write(directory, force=self.force, plots=self.plots, fresh=out is None, resuming=resuming)
 
     def tell(self, result: "FreshResult", directory: Path, one_of_many: bool = False) -> None:
         document = result.to_dict()
@@ -41,11 +41,20 @@ class Delivery:
         elif not self.quiet:
             from synthcli.output.terminal import show_page
 
-            console.show(lambda screen: show_page(screen, result.page, result.exhibits))
+            shown = result.presentation
+            console.show(lambda screen: show_page(screen, shown.page, shown.tables))
             console.say(printable(f"\nWritten to {directory} (open report.html)") + "\n" * one_of_many)
         console.warn(document["warnings"], f"{document['name']}: " * one_of_many)
         if self.as_json and not self.quiet:
             console.note(f"Written to {directory}")
+
+
+def failed_expectations(result: "FreshResult", spec: str) -> int:
+    """Tells of each, and returns the exit status."""
+    failed = [rule["message"] for rule in result.to_dict()["expect"] if not rule["passed"]]
+    for message in failed:
+        console.note(f"{spec}: {message}", "expect failed", 31)
+    return int(bool(failed))
 
 
 def write_files(files: Mapping[Path, bytes], force: bool) -> None:

@@ -42,4 +42,5 @@ def example(
     console.say(printable(f"Wrote {listing(list(files))}. Next:"))
     if "dataset" in data:
         console.say(f"  {command_line('data', 'fetch', data['dataset'])}")
-    console.say(f"  {command_line('run', spec)}")
+    command = "run" if "treatment" in yaml.safe_load(texts[name]) else "design"
+    console.say(f"  {command_line(command, spec)}")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from synthcli.cli import console, options
-from synthcli.cli.delivery import Delivery
+from synthcli.cli.delivery import Delivery, failed_expectations
 from synthcli.cli.meter import showing_progress
 from synthcli.support.errors import SpecError, SynthError
 
@@ -62,10 +62,7 @@ def _run_one(study: "Study", out: Path | None, workers: "Workers", delivery: Del
     delivery.check(out, study.spec.name)
     result = run_study(study, workers)
     delivery.tell(result, delivery.write(result, out), several)
-    failed = [rule["message"] for rule in result.to_dict()["expect"] if not rule["passed"]]
-    for message in failed:
-        console.note(f"{study.origin.name}: {message}", "expect failed", 31)
-    return int(bool(failed))
+    return failed_expectations(result, study.origin.name)
 
 
 def _subfolders(out: Path, studies: "list[Study]") -> list[Path | None]:

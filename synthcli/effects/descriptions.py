@@ -22,7 +22,7 @@ def describe(fits: Fits) -> Description:
     """`influence` follows the first cohort's donors."""
     pieces = fits.pieces
     if len(pieces) == 1:
-        return pieces[0].estimate
+        return _with_donor_figure(pieces[0])
     cells = np.array([fits.cohorts[piece.cohort].cells[:, piece.columns].sum() for piece in pieces])
     shares = cells / cells.sum()
     names = [_name(fits, piece) for piece in pieces]
@@ -36,6 +36,17 @@ def describe(fits: Fits) -> Description:
         tables=_tables(fits, names, shares),
         figures=[donor_figure(fits.cohorts[0].block, influence, label="share of the weight")],
         by_unit=_by_unit(pieces),
+    )
+
+
+def _with_donor_figure(piece: Piece) -> Description:
+    """A method without weights still leans on some donors more than on others."""
+    estimate = piece.estimate
+    if any(figure.name == "weights" for figure in estimate.figures):
+        return estimate
+    shares = estimate.influence / or_one(estimate.influence.sum())
+    return replace(
+        estimate, figures=[*estimate.figures, donor_figure(piece.block, shares, label="share of the weight")]
     )
 
 

@@ -89,7 +89,8 @@ class Fitter:
         """Each group of donors in the place of the block's treated units."""
         pooled = self.pools(block)
         if pooled and self.engine.takes != "mean":
-            results = [[attempt(self._refit_mean, block, group, band=band)] for group in groups]
+            means = [_as_one_unit(block.placebo(group.targets, group.left_out)) for group in groups]
+            results = [[result] for result in self.engine.predict_blocks(means, band=band)]
         elif pooled or self.engine.takes == "block":
             results = [[result] for result in self.engine.predict_groups(block, groups, band=band)]
         else:
@@ -100,9 +101,6 @@ class Fitter:
         if pooled:
             outcomes = [pooled_series(members, block.n_pre) for members in outcomes]
         return [_gathered(observed, parts) for observed, parts in zip(outcomes, results)]
-
-    def _refit_mean(self, block: Block, group: Group, *, band: bool) -> Prediction:
-        return self.engine.refit(_as_one_unit(block.placebo(group.targets, group.left_out)), band=band)
 
 
 def pooled_series(members: Array, n_pre: int) -> Array:

@@ -58,6 +58,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
     citation = "Ben-Michael, Feller and Rothstein (2021), Journal of the American Statistical Association 116(536)."
     Options = AscmOptions
     takes = "mean"
+    additive = True
     retunes = False
     batch = 20
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Literal, ParamSpec, Self, TypeVar
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.arrays import Array, batches, mean
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Holes
 from synthcli.reading.request import PredictorRequest
@@ -160,7 +160,15 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
 
     def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
         """`refit` with each group as the treated. Groups are of one size. Override it where refits can share work."""
-        return [attempt(self.refit, block.placebo(group.targets, group.left_out), band=band) for group in groups]
+        predictions = []
+        for batch in batches(np.arange(len(groups)), block.outcomes.size):
+            placebos = [block.placebo(groups[i].targets, groups[i].left_out) for i in batch]
+            predictions += self.predict_blocks(placebos, band=band)
+        return predictions
+
+    def predict_blocks(self, blocks: Sequence[Block], *, band: bool = True) -> list[Prediction | Failure]:
+        """`refit` of each. They are of one shape."""
+        return [attempt(self.refit, block, band=band) for block in blocks]
 
     @property
     def covariates(self) -> list[str]:
@@ -188,6 +196,10 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
 
     def resolved(self) -> "AnyEngine":
         """The engine that does the work, where the options hand it to another."""
+        return self
+
+    def for_planning(self) -> Self:
+        """With the least work on its own interval, which planning does not use. Its predictions stay the same."""
         return self
 
     def with_options(self, changes: Mapping[str, object]) -> Self:

@@ -5,8 +5,10 @@ import numpy as np
 from synthcli.numerics.arrays import Array, Indices, Labels, labels, largest_first, mean
 from synthcli.numerics.prediction_intervals import Bounds, Noise
 from synthcli.panel import Block
-from synthcli.support.exhibits import SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table
+from synthcli.support.exhibits import Bars, Chart, Column, Figure, Layer, Line, Rule, Table
 from synthcli.support.wording import percent
+
+_DONORS_SHOWN = 12
 
 
 def weights_table(block: Block, weights: Array, **more: Array) -> Table:
@@ -42,13 +44,13 @@ def weight_matrix(block: Block, weights: Array, **more: Array) -> Table:
 def donor_figure(block: Block, values: Array, *, name: str = "weights", label: str = "weight") -> Figure:
     """A bar for each of the donors with the largest values."""
     active = max(1, int(np.count_nonzero(values)))
-    order = largest_first(values, block.donor_names)[: min(SHOWN, active)]
+    order = largest_first(values, block.donor_names)[: min(_DONORS_SHOWN, active)]
     bars = Bars([block.donor_names[donor] for donor in order], values[order])
-    title = f"Donor {label}"
-    if active > SHOWN:
-        title += f": the largest {SHOWN} of {active:,}"
-    chart = Chart(title, label, block.names.unit, [bars])
-    return Figure(name, [chart], f"Each donor's {label}. Donors at zero are not shown.")
+    title = "The donors that matter"
+    if active > _DONORS_SHOWN:
+        title += f": {_DONORS_SHOWN} of {active:,}"
+    caption = f"The untreated units that the estimate leans on most, by their {label}."
+    return Figure(name, [Chart(title, label, "", [bars])], caption)
 
 
 def tuning_table(option: str, candidates: Array | Indices, errors: Array) -> Table:

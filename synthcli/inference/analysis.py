@@ -87,7 +87,7 @@ def analyse(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibr
         )
     tunings = [fits.tuning(cohort) for cohort in range(len(blocks))]
     description = engine.describe_study(FittedStudy(blocks, tunings, effects.att), describe(fits))
-    refitters = _refitters(fitter, fits)
+    refitters = refitters_of(fitter, fits)
     attempt = calibrate(refitters, fits.cohorts, effects, workers) if calibrated else Attempt(None, None, [_SKIPPED])
     calibration = attempt.calibration
     own = description.interval
@@ -112,7 +112,7 @@ def analyse(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibr
     )
 
 
-def _refitters(fitter: Fitter, fits: Fits) -> list[Refitter]:
+def refitters_of(fitter: Fitter, fits: Fits) -> list[Refitter]:
     """One unit's placebos are tuned afresh. Groups and backtests keep the real tuning, which no effect reached."""
     afresh = fitter.engine.retunes and design_of([fit.block for fit in fits.cohorts]) == "single"
     refitters = []

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synthcli.effects import targets
-from synthcli.effects.averages import Breakdown, Effects
+from synthcli.effects.averages import Breakdown, Effects, att_of
 from synthcli.effects.fits import CohortFit
 from synthcli.engines.base import Failure
 from synthcli.inference.backtests import BacktestNull, run_backtests
@@ -32,13 +32,23 @@ class Leads:
     margin: Margin
 
 
+@dataclass(frozen=True)
+class Backtest:
+    """The last periods before the start as a study of their own, in which the true effect is zero."""
+
+    att: float
+    half: float  # of its calibrated interval
+    n_periods: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Calibration:
     interval: Interval
     margins: Margins
     leads: Leads | None
+    backtest: Backtest | None
     att_sizes: Array  # (draws,) the errors behind `interval`
-    total_half: float  # the half-width for the total: under a log, that weights each cell by its size
+    running_halves: Array  # for the total up to each period, as a mean gap; under a log, cells count by their size
     own_miss: float  # the size of the treated's own mean error in their backtests; NaN without any
     source: str  # what one draw is
     n: int
@@ -63,48 +73,80 @@ class _Basis:
     notices: list[Notice]
 
 
-def calibrate(
-    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], effects: Effects, workers: Workers
-) -> Attempt:
+@dataclass(frozen=True, kw_only=True)
+class _Gathered:
+    basis: _Basis | None  # None where there is too little for a calibration
+    att_sizes: Array
+    backtests: list[list[Array]]
+    earlier: dict[int, CohortFit]  # by cohort: its latest backtest, as a study
+    placebos: Placebos | None
+
+
+def att_errors(
+    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], *, most_groups: int | None = None
+) -> tuple[Array, list[Notice]]:
+    """The sizes of the errors behind the ATT's interval alone, with the doubts about them. Empty if there is none."""
+    gathered = _gather(refitters, cohorts, Workers(), most_groups)
+    return (gathered.att_sizes, gathered.basis.notices) if gathered.basis else (np.empty(0), [])
+
+
+def _gather(
+    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], workers: Workers, most_groups: int | None = None
+) -> _Gathered:
     engine = refitters[0].at_start.engine
-    alpha = engine.alpha
     backtests = _own_backtests(refitters, cohorts, workers)
     earlier = {c: _latest_backtest(fit, own) for c, (fit, own) in enumerate(zip(cohorts, backtests)) if own}
     several = sum(fit.block.n_treated for fit in cohorts) > 1
     enough = min(fit.block.n_donors for fit in cohorts) >= (_FEWEST_FOR_GROUPS if several else _FEWEST_DONORS)
-    placebos = run_placebos(refitters, workers, backtests=True) if enough else None
-    notices = placebos.notices() if placebos else []
+    placebos = run_placebos(refitters, workers, backtests=True, most_groups=most_groups) if enough else None
     basis: _Basis | None
     if placebos and len(placebos.names) >= 2:
         evidence = [
             Evidence(fit, own, theirs, offsets=not engine.any_size)
             for fit, own, theirs in zip(cohorts, backtests, placebos.cohorts)
         ]
-        basis = _from_placebos(evidence, earlier, placebos, alpha)
+        basis = _from_placebos(evidence, earlier, placebos, engine.alpha)
     else:
         basis = _from_backtests(refitters, cohorts, earlier, workers)
-
     sizes = basis.null.sizes(targets.overall(cohorts))[:, 0] if basis else np.empty(0)
     sizes = sizes[~np.isnan(sizes)]
-    if basis is None or len(sizes) < 2:
+    basis = basis if len(sizes) >= 2 else None
+    return _Gathered(basis=basis, att_sizes=sizes, backtests=backtests, earlier=earlier, placebos=placebos)
+
+
+def calibrate(
+    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], effects: Effects, workers: Workers
+) -> Attempt:
+    alpha = refitters[0].at_start.engine.alpha
+    gathered = _gather(refitters, cohorts, workers)
+    basis = gathered.basis
+    sizes = gathered.att_sizes
+    placebos = gathered.placebos
+    notices = placebos.notices() if placebos else []
+    if basis is None:
         message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
         return Attempt(None, placebos, [*notices, Notice("not_calibrated", message)])
-    leads = None
+    leads = latest = None
     if basis.earlier:
-        fits = list(earlier.values())
-        over = targets.by_event_time(fits, [cohorts[c].block.start for c in earlier])
+        fits = list(gathered.earlier.values())
+        over = targets.by_event_time(fits, [cohorts[c].block.start for c in gathered.earlier])
         leads = Leads(Breakdown.of(fits, over), Margin.of(basis.earlier.sizes(over), alpha))
-    total_sizes = sizes
+        half = conformal_bound(basis.earlier.sizes(targets.overall(fits)), alpha)
+        latest = Backtest(att_of(fits), half, max(len(fit.block.counted) for fit in fits))
+    margins = margins_of(basis.null, cohorts, effects, alpha)
+    running_halves = margins.so_far.half
     if effects.scale != "levels":
         by_size = [_weighted_by_size(fit) for fit in cohorts]
-        total_sizes = basis.null_for(by_size).sizes(targets.overall(by_size))[:, 0]
+        so_far = targets.by_period(by_size, running=True)
+        running_halves = Margin.of(basis.null_for(by_size).sizes(so_far), alpha).half
     calibration = Calibration(
         interval=symmetric_interval(effects.att, sizes, alpha, _method(basis)),
-        margins=margins_of(basis.null, cohorts, effects, alpha),
+        margins=margins,
         leads=leads,
+        backtest=latest,
         att_sizes=sizes,
-        total_half=conformal_bound(total_sizes, alpha),
-        own_miss=_own_miss(cohorts, backtests),
+        running_halves=running_halves,
+        own_miss=_own_miss(cohorts, gathered.backtests),
         source=basis.source,
         n=min(basis.n, len(sizes)),
         failed=basis.failed,

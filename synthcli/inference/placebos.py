@@ -68,11 +68,13 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
     return [Notice("failed_refits", f"{message} For {first}: {failed[first]}")]
 
 
-def run_placebos(refitters: Sequence[Refitter], workers: Workers, *, backtests: bool = False) -> Placebos:
+def run_placebos(
+    refitters: Sequence[Refitter], workers: Workers, *, backtests: bool = False, most_groups: int | None = None
+) -> Placebos:
     """The really treated are left out of every refit."""
     engine = refitters[0].at_start.engine
     blocks = [refitter.block for refitter in refitters]
-    draws = draw_placebos(blocks, wanted=engine.placebo_groups, alpha=engine.alpha, seed=engine.seed)
+    draws = draw_placebos(blocks, wanted=most_groups or engine.placebo_groups, alpha=engine.alpha, seed=engine.seed)
     tasks = []
     for cohort, groups in enumerate(draws.groups):
         size = max(1, engine.batch // len(groups[0].targets)) if groups else 1

@@ -1,12 +1,18 @@
 """The figures that follow from the ATT and its interval: the total effect, the percentage and the cumulative effect."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from synthcli.effects.averages import Effects
+from synthcli.effects.fits import CohortFit
 from synthcli.inference.calibration import Calibration
-from synthcli.numerics.ranks import Interval
+from synthcli.numerics.arrays import Array
+from synthcli.numerics.ranks import Interval, standard_error
+
+_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,46 @@ class Totals:
     cumulative: Bounded  # for each treated unit, on the scale of the ATT
 
 
+@dataclass(frozen=True)
+class Money:
+    cost: float
+    cost_per_unit: Bounded  # of the total effect, so negative where that is
+    return_on_cost: Bounded  # the total effect for each unit of money
+
+
+@dataclass(frozen=True)
+class Detectable:
+    """The smallest true effect that this study would find significant with this probability."""
+
+    effect: float
+    percent: float | None  # of an increase
+    power: float = _POWER
+
+
+def money_of(effect: Bounded, cost: float) -> Money:
+    """As the effect nears zero the cost for each unit of it has no limit, so an interval that holds zero is open."""
+    assert effect.estimate is not None
+    per_unit = cost / effect.estimate if effect.estimate else None
+    if effect.lower is None or effect.upper is None:
+        return Money(cost, Bounded(per_unit), Bounded(effect.estimate / cost))
+    lower = cost / effect.upper if effect.upper and effect.upper * effect.estimate > 0 else None
+    upper = cost / effect.lower if effect.lower and effect.lower * effect.estimate > 0 else None
+    return_on_cost = Bounded(effect.estimate / cost, effect.lower / cost, effect.upper / cost, effect.level)
+    return Money(cost, Bounded(per_unit, lower, upper, effect.level), return_on_cost)
+
+
+def detectable(effects: Effects, calibration: Calibration) -> Detectable:
+    """It must clear the interval's half-width even where the error works against it."""
+    half = calibration.interval.upper - effects.att
+    effect = half + NormalDist().inv_cdf(_POWER) * standard_error(calibration.att_sizes)
+    if np.isnan(effects.att_percent):
+        return Detectable(effect, None)
+    level = abs(effects.counterfactual) / effects.n_cells
+    if effects.scale == "levels":
+        return Detectable(effect, 100 * effect / level)
+    return Detectable(effect, 100 * np.expm1(effect) * (1 + 1 / level if effects.scale == "log1p" else 1))
+
+
 def totals_of(effects: Effects, calibration: Calibration | None) -> Totals:
     interval = calibration.interval if calibration else None
     effect = _times(effects.att, interval, effects.n_cells)
@@ -55,6 +101,20 @@ def totals_of(effects: Effects, calibration: Calibration | None) -> Totals:
     )
 
 
+def running_total(
+    cohorts: Sequence[CohortFit], effects: Effects, calibration: Calibration | None
+) -> tuple[Array, Array, Array]:
+    """The total effect up to each period that counts, and its bounds. The last is `Totals.effect`."""
+    so_far = effects.so_far
+    half = calibration.running_halves if calibration else np.nan
+    if effects.scale == "levels":
+        total = so_far.effect * so_far.n_cells
+        return total, total - half * so_far.n_cells, total + half * so_far.n_cells
+    sums = [so_far.targets.collect(c, np.stack(fit.unlogged(), 1).sum(2)) for c, fit in enumerate(cohorts)]
+    observed, expected = np.sum(sums, 0).T
+    return observed - expected, observed - expected * np.exp(half), observed - expected * np.exp(-half)
+
+
 def _times(att: float, interval: Interval | None, factor: float) -> Bounded:
     if interval is None:
         return Bounded(att * factor)
@@ -67,7 +127,8 @@ def _unlogged(effects: Effects, calibration: Calibration | None) -> Bounded:
     if calibration is None:
         return Bounded(estimate)
     base = effects.counterfactual + (effects.n_cells if effects.scale == "log1p" else 0)
-    lower, upper = estimate - base * np.expm1([calibration.total_half, -calibration.total_half])
+    half = calibration.running_halves[-1]
+    lower, upper = estimate - base * np.expm1([half, -half])
     return Bounded(estimate, lower, upper, calibration.interval.level)
 
 

@@ -21,6 +21,9 @@ def mean(values: Array) -> float: ...
 def mean(values: Array, axis: int) -> Array: ...
 def mean(values: Array, axis: int | None = None) -> Array | float:
     """The mean of what is not NaN; NaN where there is nothing."""
+    total = np.add.reduce(values, axis)
+    if values.size and not np.isnan(total).any():
+        return total / (values.size if axis is None else values.shape[axis])
     seen = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         return np.where(seen, values, 0.0).sum(axis) / seen.sum(axis)

@@ -21,6 +21,10 @@ class Interval:
     p_value: float
     method: str
 
+    @property
+    def significant(self) -> bool:
+        return not self.lower <= 0 <= self.upper
+
 
 def tail_count(n: int, alpha: float) -> int:
     """How many of n + 1 exchangeable ranks may lie beyond a bound; 0 if n is too small for `alpha`."""
@@ -43,6 +47,11 @@ def conformal_bounds(scores: Array, alpha: float) -> Array:
     n = (~np.isnan(scores)).sum(0)
     beyond = np.clip(np.floor((n + 1) * alpha + _ROUNDING).astype(int), 1, np.maximum(n, 1))
     return ordered[n - beyond, np.arange(scores.shape[1])]
+
+
+def standard_error(sizes: Array) -> float:
+    """From the sizes of errors: that which as many exceed as exceed the standard deviation of normal ones."""
+    return conformal_bound(sizes, 2 * NormalDist().cdf(-1))
 
 
 def rank_p_value(score: float, scores: Array) -> float:

@@ -1,6 +1,8 @@
 """A ranking of estimators as a result."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,18 +10,20 @@ from synthcli.effects.alignment import Alignment
 from synthcli.inference.comparison import Ranking
 from synthcli.numerics.arrays import Array, labels, mean, median
 from synthcli.numerics.ranks import Interval
+from synthcli.output.answer import Answer, who
 from synthcli.output.document import finish_document, headline, panel_record
-from synthcli.output.page import Method, Page
-from synthcli.output.result import FreshResult, Input
+from synthcli.output.fresh import FreshResult
+from synthcli.output.inputs import Input
+from synthcli.output.page import Method, Page, PaperTable, Presentation, excerpt
+from synthcli.output.rounding import interval_words, p_figure, rounded, to_digits
 from synthcli.output.summary import CALIBRATION, panel_facts
-from synthcli.output.tables import calibrated_label
 from synthcli.spec.model import Spec
 from synthcli.support.exhibits import Bars, Boxes, Chart, Figure, Layer, Line, Notice, Rule, Table, time_chart
-from synthcli.support.wording import count, number, percent
+from synthcli.support.wording import count, percent
 
 _NOTE = (
-    "Placebo rmse is the mean post-period error where there was no treatment. Placebo coverage is the share of those "
-    "outcomes that the method's own band holds."
+    "The placebo error is the root mean square error, after the start, for units that were not treated. The estimator "
+    "with the least is ranked first."
 )
 
 
@@ -31,23 +35,34 @@ def comparison_result(
         "name": given.spec.name,
         "kind": "comparison",
         "best": best if ranking.placebos else None,
-        "estimators": [_record(ranking, rank, name) for rank, name in enumerate(ranking.entries, 1)],
+        "estimators": [_record(ranking, rank, name, given.spec) for rank, name in enumerate(ranking.entries, 1)],
         "failed": failed,
         "n_placebos": len(ranking.placebos),
         "panel": panel_record(entry.analysis.blocks),
     }
     failures = [Notice("estimator_failed", f"{name} gave no result. {error}") for name, error in failed.items()]
     document = finish_document(body, [*notices, *failures, *_merged_notices(ranking)], given.spec.seed)
+    return FreshResult(document, partial(_present, given.spec, ranking), given)
 
-    axis = Alignment(entry.analysis.cohorts)
+
+def _present(spec: Spec, ranking: Ranking) -> Presentation:
+    axis = Alignment(next(iter(ranking.entries.values())).analysis.cohorts)
     paths = {name: _on_axis(axis, Alignment(own.analysis.cohorts)) for name, own in ranking.entries.items()}
-    summary = Table.of_rows("comparison", [_row(ranking, name) for name in ranking.entries], "Estimators, best first")
+    summary = Table.of_rows("comparison", [_row(ranking, name) for name in ranking.entries])
     tables = [
         summary,
         Table("counterfactuals", {axis.key: axis.times, "observed": axis.observed, **paths}),
         Table("placebo_errors", {"unit": labels(ranking.placebos), **ranking.errors}),
     ]
-    return FreshResult(document, _page(given.spec, ranking), tables, _figures(ranking, axis, paths, summary), given)
+    answers = {
+        name: Answer(own.analysis, None, {notice.code for notice in own.notices})
+        for name, own in ranking.entries.items()
+    }
+    tables.append(_for_people(ranking, answers))
+    figures = [_forest(answers, axis.timeline.ylabel), *_figures(ranking, axis, paths)]
+    return Presentation(
+        _page(spec, ranking, answers), tables, [*figures, replace(figures[0], name="effects", caption="")]
+    )
 
 
 def _on_axis(axis: Alignment, own: Alignment) -> Array:
@@ -56,13 +71,13 @@ def _on_axis(axis: Alignment, own: Alignment) -> Array:
     return np.array([by_time.get(time, np.nan) for time in np.asarray(axis.times).tolist()])
 
 
-def _record(ranking: Ranking, rank: int, name: str) -> dict[str, object]:
+def _record(ranking: Ranking, rank: int, name: str, spec: Spec) -> dict[str, object]:
     entry = ranking.entries[name]
     held = entry.analysis.own_coverage
     return {
         "rank": rank,
         "estimator": name,
-        **headline(entry.analysis),
+        **headline(entry.analysis, spec.treatment.cost),
         "placebo_rmse": mean(ranking.errors[name]),
         "placebo_rmse_median": median(ranking.errors[name]),
         "placebo_coverage": held and held.band,
@@ -96,50 +111,95 @@ def _merged_notices(ranking: Ranking) -> list[Notice]:
     for name, entry in ranking.entries.items():
         for notice in entry.notices:
             owners.setdefault(notice, []).append(name)
-    return [Notice(notice.code, f"{', '.join(names)}: {notice.message}") for notice, names in owners.items()]
-
-
-def _figures(ranking: Ranking, axis: Alignment, paths: Mapping[str, Array], summary: Table) -> list[Figure]:
-    lines: list[Layer] = [Line(axis.label, axis.observed, "observed")]
-    lines += [Line(name, path) for name, path in paths.items()]
-    columns = {name: np.asarray(column) for name, column in summary.columns.items()}
-    levels = columns["calibrated_level"]
-    kind = "" if np.isnan(levels).all() else f"{calibrated_label(levels)} interval"
-    bars = Bars(list(paths), columns["att"], columns["calibrated_lower"], columns["calibrated_upper"], label=kind)
-    outcome = axis.timeline.ylabel
-    errors = Chart("Error on placebos", "estimator", f"post-period RMSE of {outcome}", [Boxes(ranking.errors)])
-    effects = Chart("Average effect", f"effect on {outcome}", "", [bars, Rule("", 0.0, "x")])
-    counterfactuals = time_chart(axis.timeline, "Counterfactuals", lines)
     return [
-        Figure("counterfactuals", [counterfactuals], "What happened, and each estimator's counterfactual."),
-        Figure("placebo_errors", [errors], "Each estimator's errors where there was no treatment. Lower is better."),
-        Figure("effects", [effects], "Each estimate, with its calibrated interval."),
+        Notice(notice.code, f"{', '.join(names)}: {notice.message.removesuffix(' Try synthcli compare.')}")
+        for notice, names in owners.items()
     ]
 
 
-def _page(spec: Spec, ranking: Ranking) -> Page:
-    analyses = {name: entry.analysis for name, entry in ranking.entries.items()}
-    name, best = next(iter(analyses.items()))
-    effects = [analysis.effects.att for analysis in analyses.values()]
-    finding = (
-        f"Over {count(len(effects), 'estimator')}, the effect on {best.blocks[0].names.outcome} runs from "
-        f"{number(min(effects), 3)} to {number(max(effects), 3)}."
+def _interval_heading(answers: Mapping[str, Answer]) -> str:
+    """With the lowest of their levels."""
+    intervals = [answer.interval for answer in answers.values() if answer.interval]
+    kind = "calibrated" if all(answer.analysis.calibrated for answer in answers.values()) else "uncalibrated"
+    return f"{kind} {percent(min(own.level for own in intervals))} interval" if intervals else "interval"
+
+
+def _for_people(ranking: Ranking, answers: Mapping[str, Answer]) -> Table:
+    """comparison.csv, rounded."""
+    rows = []
+    for name, answer in answers.items():
+        estimate, bounds = rounded(answer.att)
+        error = mean(ranking.errors[name])
+        rows.append(
+            {
+                "estimator": name,
+                "effect": estimate,
+                "interval": bounds,
+                "p_value": p_figure(answer.interval.p_value) if answer.interval else "",
+                "placebo_error": "" if np.isnan(error) else to_digits(error, 3),
+            }
+        )
+    headings = ("estimator", "average effect", _interval_heading(answers), "p-value", "placebo error")
+    return replace(Table.of_rows("ranking", rows, "Estimators, best first"), shown=dict(zip(rows[0], headings)))
+
+
+def _forest(answers: Mapping[str, Answer], outcome: str) -> Figure:
+    effects = [answer.att for answer in answers.values()]
+    estimates, lower, upper = np.array([(own.estimate, own.lower, own.upper) for own in effects], float).T
+    notes = [rounded(own)[0] for own in effects]
+    bars = Bars(list(answers), estimates, lower, upper, label=_interval_heading(answers), notes=notes)
+    chart = Chart("Average effect, by estimator", f"effect on {outcome}", "", [bars, Rule("", 0.0, "x")])
+    return Figure(
+        "forest", [chart], "Each estimate with its interval. Those that predict untreated units best come first."
     )
-    if ranking.placebos:
-        finding += f" {name} predicts {count(len(ranking.placebos), 'placebo')} best, and gives "
-        finding += number(best.effects.att, 3)
-        if interval := best.calibrated:
-            bounds = f"{number(interval.lower, 3)} to {number(interval.upper, 3)}"
-            finding += f", with a calibrated {percent(interval.level)} interval of {bounds}"
-        finding += "."
-    engines = {name: analysis.fitter.engine for name, analysis in analyses.items()}
+
+
+def _figures(ranking: Ranking, axis: Alignment, paths: Mapping[str, Array]) -> list[Figure]:
+    lines: list[Layer] = [Line(axis.label, axis.observed, "observed")]
+    lines += [Line(name, path) for name, path in paths.items()]
+    outcome = axis.timeline.ylabel
+    errors = Chart("Error on placebos", "estimator", f"post-period RMSE of {outcome}", [Boxes(ranking.errors)])
+    counterfactuals = time_chart(axis.timeline, "Counterfactuals", lines)
+    return [
+        Figure(
+            "counterfactuals", [counterfactuals], "What happened, and what each estimator expected without treatment."
+        ),
+        Figure("placebo_errors", [errors], "Each estimator's errors where there was no treatment. Lower is better."),
+    ]
+
+
+def _finding(ranking: Ranking, answers: Mapping[str, Answer]) -> str:
+    name, best = next(iter(answers.items()))
+    ordered = sorted(answers.values(), key=lambda answer: answer.analysis.effects.att)
+    n_significant = sum(bool(answer.interval and answer.interval.significant) for answer in ordered)
+    finding = (
+        f"Over {count(len(ordered), 'estimator')}, the average effect on {best.analysis.blocks[0].names.outcome} runs "
+        f"from {rounded(ordered[0].att)[0]} to {rounded(ordered[-1].att)[0]}. The interval leaves out zero for "
+        f"{n_significant or 'none'} of them."
+    )
+    if not ranking.placebos:
+        return finding
+    estimate, bounds = rounded(best.att)
+    within = f" ({interval_words(best.att.level, bounds)})" if bounds else ""
+    return f"{finding} The one that predicts untreated units best, {name}, gives {estimate}{within}."
+
+
+def _page(spec: Spec, ranking: Ranking, answers: Mapping[str, Answer]) -> Page:
+    blocks = next(iter(answers.values())).analysis.blocks
+    engines = {name: answer.analysis.fitter.engine for name, answer in answers.items()}
     methods = [Method(f"{engine.title} ({name})", engine.brief, engine.citation) for name, engine in engines.items()]
+    title = f"Effect on {blocks[0].names.outcome} in {who(blocks)}, by estimator"
+    shown = excerpt(_for_people(ranking, answers), None)
+    header = [heading[0].upper() + heading[1:] for heading in shown.header]
+    rows = [[engines[name].title, *cells] for name, *cells in shown.rows]
     return Page(
-        title=f"{spec.name}: comparison",
-        finding=finding,
+        title=title,
+        finding=_finding(ranking, answers),
         description=spec.description or "",
-        facts=panel_facts(best.blocks),
+        facts=[("Study", spec.name), *panel_facts(blocks)],
         notes=[_NOTE],
         methods=[*methods, CALIBRATION],
-        whole=["comparison"],
+        whole=["ranking"],
+        leading=["forest", "counterfactuals"],
+        paper=PaperTable(title, header, rows, _NOTE),
     )

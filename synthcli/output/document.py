@@ -7,8 +7,9 @@ import numpy as np
 
 from synthcli.effects.averages import design_of
 from synthcli.inference.analysis import Analysis
+from synthcli.inference.totals import detectable, money_of
 from synthcli.output.encoding import Document, plain
-from synthcli.panel import Block
+from synthcli.panel import Block, Panel
 from synthcli.support.exhibits import Notice
 from synthcli.support.version import FORMAT_VERSION, __version__
 from synthcli.support.wording import listing
@@ -21,16 +22,18 @@ _WEIGHTS = {
 }
 
 
-def headline(analysis: Analysis) -> dict[str, object]:
+def headline(analysis: Analysis, cost: float | None) -> dict[str, object]:
     effects = analysis.effects
+    totals = analysis.totals
     intervals = {"model": analysis.description.interval, "calibrated": analysis.calibrated}
     return {
         "att": effects.att,
         "att_percent": effects.att_percent,
-        "cumulative_effect": analysis.totals.cumulative.estimate,
+        "cumulative_effect": totals.cumulative.estimate,
         "pre_rmse": effects.pre_rmse,
         "intervals": {kind: interval and asdict(interval) for kind, interval in intervals.items()},
-        "totals": asdict(analysis.totals),
+        "totals": asdict(totals) | (asdict(money_of(totals.effect, cost)) if cost else {}),
+        "detectable": analysis.calibration and asdict(detectable(effects, analysis.calibration)),
         "calibration": _calibration_record(analysis),
     }
 
@@ -100,6 +103,11 @@ def panel_record(blocks: Sequence[Block]) -> dict[str, object]:
     }
 
 
+def history_record(panel: Panel) -> dict[str, object]:
+    periods = panel.periods
+    return {"first": periods[0], "last": periods[-1], "n_periods": len(periods), "n_units": len(panel.units)}
+
+
 def finish_document(body: Mapping[str, object], notices: Sequence[Notice], seed: int) -> Document:
     """Strict JSON, with a warning for each value that had to become null."""
     undefined: list[str] = []
@@ -116,3 +124,7 @@ def finish_document(body: Mapping[str, object], notices: Sequence[Notice], seed:
         "warnings": [asdict(notice) for notice in dict.fromkeys(notices)],
         "provenance": {"version": __version__, "seed": seed},
     }
+
+
+def expectation_notes(document: Document) -> list[str]:
+    return [f"Expectation {'met' if rule['passed'] else 'FAILED'}: {rule['message']}" for rule in document["expect"]]

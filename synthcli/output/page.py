@@ -1,16 +1,18 @@
-"""What people read of a result. The terminal and the report show the same page."""
+"""What people read of a result. The terminal, the report and summary.md show the same page."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from synthcli.reading.text import cell_text
-from synthcli.support.exhibits import Table
+from synthcli.support.exhibits import Figure, Table, Verdict
 from synthcli.support.wording import number, printable
 
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
+_NAME_COLUMNS = {"unit", "units", "donor", "dropped", *_PERIOD_COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,48 @@ class Method:
 
 
 @dataclass(frozen=True)
+class Tile:
+    """One headline figure."""
+
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    """For table.tex. Its first column is text, and the others are figures."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str
+
+
+@dataclass(frozen=True)
 class Page:
     title: str
     finding: str
     description: str = ""
+    tiles: Sequence[Tile] = ()
+    verdicts: Sequence[Verdict] = ()
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
+    technical: Sequence[tuple[str, str]] = ()  # facts for specialists
     methods: Sequence[Method] = ()
     whole: Sequence[str] = ()  # tables to show in full, with the finding
+    leading: Sequence[str] = ()  # figures for every reader, in order; the first comes right after the finding
+    paper: PaperTable | None = None
+
+
+@dataclass(frozen=True)
+class Presentation:
+    page: Page
+    tables: Sequence[Table]
+    figures: Sequence[Figure]
+
+
+STATUS_WORDS = {"good": "Good", "caution": "Caution", "poor": "Poor", "unknown": "Not known"}
 
 
 @dataclass(frozen=True)
@@ -52,15 +88,23 @@ def excerpt(table: Table, most: int | None) -> Excerpt:
         del columns[next(iter(columns))]
     for name in _PERIOD_COLUMNS & set(columns):
         columns[name] = np.array([cell_text(cell) for cell in columns[name]], object)
+    if most is not None and len(rows) == most + 1:  # the line that says so would take as much room
+        most = None
     cells = [[values[row] for values in columns.values()] for row in rows[:most]]
     return Excerpt(
         name=table.name,
         title=table.title,
         header=[headings[name] for name in columns],
-        numeric=[not any(isinstance(row[k], str) for row in cells) for k in range(len(columns))],
+        numeric=[
+            all(_is_figure(row[k]) for row in cells) and name not in _NAME_COLUMNS for k, name in enumerate(columns)
+        ],
         rows=[list(map(_text, row)) for row in cells],
         more=len(rows) - len(cells),
     )
+
+
+def _is_figure(cell: object) -> bool:
+    return not isinstance(cell, str) or bool(re.fullmatch(r"(< )?[-+\d.,%e]*( to [-+\d.,%e]+| of \d+)?", cell))
 
 
 def _text(cell: object) -> str:

@@ -1,6 +1,5 @@
 """Draws one chart on one pair of axes."""
 
-import math
 import textwrap
 from itertools import cycle
 from typing import Any
@@ -11,37 +10,33 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from synthcli.output.fonts import Lettering
-from synthcli.support.exhibits import Band, Bars, Boxes, Chart, Heatmap, Layer, Line, Points, Rule, Timeline
+from synthcli.output.ticks import group_thousands, mark_periods, places
+from synthcli.spec.model import Colors
+from synthcli.support.exhibits import Band, Bars, Boxes, Chart, Heatmap, Layer, Line, Points, Role, Rule, Timeline
 
 Look = dict[str, Any]  # keywords for matplotlib
 
-# Okabe and Ito's colours. Lines also differ in dash, so they survive greyscale.
-BLUE, VERMILION, GREY, INK = "#0072B2", "#D55E00", "#B4B4B4", "#1A1A1A"
-_SERIES = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B6B6B", "#8C6D1F", "#332288")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (7, 3)), (0, (2, 2)))
-_LINES: dict[str, Look] = {
-    "observed": {"color": INK, "linewidth": 1.8, "zorder": 5},
-    "estimate": {"color": BLUE, "linewidth": 1.8, "zorder": 4},
-    "secondary": {"color": VERMILION, "linewidth": 1.0, "linestyle": ":", "zorder": 3},
-    "background": {"color": GREY, "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
-}
+# Okabe and Ito's colours, for many series. Lines also differ in dash, so they survive greyscale.
+_SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B6B6B", "#8C6D1F", "#332288")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (7, 3)))
+_GREY = "#B4B4B4"
 _MARK: Look = {"color": "#555", "linewidth": 0.9, "zorder": 2}
-_MANY_POINTS = 40
+_MANY_POINTS, _MANY_PERIODS = 40, 200
 
 
 class Painter:
     """`inches` is the width that the chart gets."""
 
-    def __init__(self, axes: Axes, chart: Chart, letter: Lettering, inches: float) -> None:
+    def __init__(self, axes: Axes, chart: Chart, letter: Lettering, inches: float, colours: Colors) -> None:
         self.axes = axes
         self.chart = chart
         self.letter = letter
         self.inches = inches
+        self.colours = colours
         self.keys: dict[str, Artist] = {}
-        self.line_styles = cycle(zip(_SERIES, _DASHES, "osD^vP*Xh"))
+        self.line_styles = zip(cycle(_SERIES), cycle(_DASHES), cycle("osD^vP*Xh"))
         self.band_colours = cycle(_SERIES)
-        timeline = chart.timeline
-        self.x = np.array(timeline.position or range(len(timeline.labels)) if timeline else ())
+        self.x = places(chart.timeline) if chart.timeline else np.empty(0)
 
     def paint(self) -> dict[str, Artist]:
         """Returns the entries for the legend."""
@@ -59,8 +54,10 @@ class Painter:
         if chart.log:
             self._log_axis()
         # Matplotlib's own wrapping would read dollar signs as mathematics.
-        axes.set_title(textwrap.fill(self.letter(chart.title, 160), int(10.5 * self.inches) - 7))
-        axes.set(xlabel=self.letter(chart.xlabel), ylabel=self.letter(chart.ylabel, 60))
+        axes.set_title(textwrap.fill(self.letter(chart.title, 160), int(9.5 * self.inches) - 7))
+        axes.set_xlabel(textwrap.fill(self.letter(chart.xlabel), int(9 * self.inches)))
+        axes.set_ylabel(textwrap.fill(self.letter(chart.ylabel, 60), 32))
+        group_thousands(axes.yaxis)
         return self.keys if chart.legend else {}
 
     def _layer(self, layer: Layer) -> Artist | None:
@@ -74,10 +71,23 @@ class Painter:
         low, high = axis.get_view_interval()
         axis.set_minor_formatter(plain if high < 10 * low else NullFormatter())
 
+    def _look(self, role: Role) -> Look:
+        colours = self.colours
+        width = 1.8 if len(self.x) < _MANY_PERIODS else 0.9
+        beside_observed = any(isinstance(layer, Line) and layer.role == "observed" for layer in self.chart.layers)
+        dash = (0, (4, 1.2)) if beside_observed else "-"
+        looks: dict[Role, Look] = {
+            "observed": {"color": colours.observed, "linewidth": width, "zorder": 5},
+            "estimate": {"color": colours.counterfactual, "linewidth": width, "linestyle": dash, "zorder": 4},
+            "secondary": {"color": colours.secondary, "linewidth": 1.0, "linestyle": ":", "zorder": 3},
+            "background": {"color": _GREY, "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
+        }
+        return looks.get(role, {})
+
     def _line(self, line: Line) -> Artist | None:
         y = np.asarray(line.y, float)
         y = np.where(np.isfinite(y), y, np.nan)
-        look: Look = dict(_LINES.get(line.role, {}), marker="o")
+        look: Look = dict(self._look(line.role), marker="o")
         if line.role == "series":
             colour, dash, marker = next(self.line_styles)
             look = {"color": colour, "linestyle": dash, "marker": marker, "linewidth": 1.3}
@@ -97,7 +107,7 @@ class Painter:
         known = ~np.isnan(lower + upper)
         if not known.any():
             return None
-        colour = VERMILION if band.role == "secondary" else BLUE
+        colour = self.colours.secondary if band.role == "secondary" else self.colours.counterfactual
         if band.role == "series":
             colour = next(self.band_colours)
         alpha = 0.08 if band.role == "background" else 0.2
@@ -106,11 +116,13 @@ class Painter:
             look: Look = {"color": colour, "alpha": 2 * alpha, "linewidth": width}
             return self.axes.vlines(x[known], lower[known], upper[known], **look)
         if band.role == "secondary":
-            return self.axes.plot(x, np.column_stack([lower, upper]), **_LINES["secondary"])[0]
+            return self.axes.plot(x, np.column_stack([lower, upper]), **self._look("secondary"))[0]
         return self.axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0)
 
     def _points(self, points: Points) -> Artist:
-        colour, marker = (VERMILION, "s") if points.role == "secondary" else (BLUE, "o")
+        colour, marker = (
+            (self.colours.secondary, "s") if points.role == "secondary" else (self.colours.counterfactual, "o")
+        )
         if np.size(points.x) > _MANY_POINTS:
             self.axes.fill_between(points.x, points.lower, points.upper, color=colour, alpha=0.2, linewidth=0)
             return self.axes.plot(points.x, points.y, color=colour, linewidth=1.3)[0]
@@ -120,7 +132,7 @@ class Painter:
     def _rule(self, rule: Rule) -> Artist:
         draw = self.axes.axhline if rule.axis == "y" else self.axes.axvline
         if rule.label:
-            return draw(rule.value, color=VERMILION, linestyle="--", linewidth=1, zorder=2)
+            return draw(rule.value, color=self.colours.secondary, linestyle="--", linewidth=1, zorder=2)
         return draw(rule.value, color="#555", linewidth=0.7, zorder=2)
 
     def _bars(self, bars: Bars) -> Artist | None:
@@ -128,13 +140,20 @@ class Painter:
         values = np.asarray(bars.values, float)
         handle = None
         if bars.lower is None or bars.upper is None:
-            colours = [BLUE if bars.highlight in (None, name) else GREY for name in bars.names]
+            colours = [self.colours.counterfactual if bars.highlight in (None, name) else _GREY for name in bars.names]
             self.axes.barh(at, values, color=colours, height=0.7)
         else:
-            handle = self.axes.hlines(at, bars.lower, bars.upper, color=BLUE, linewidth=1.2)
-            self.axes.plot(values, at, "o", color=BLUE, markersize=4)
-        self.axes.set_yticks(at, [self.letter(name, 32) for name in bars.names])
+            handle = self.axes.hlines(at, bars.lower, bars.upper, color=self.colours.counterfactual, linewidth=1.2)
+            self.axes.plot(values, at, "o", color=self.colours.counterfactual, markersize=4)
+        self.axes.set_yticks(at, [self.letter(name, min(32, int(4.5 * self.inches))) for name in bars.names])
         self.axes.set_ylim(len(at) - 0.4, -0.6)
+        self.axes.xaxis.set_major_locator(MaxNLocator(int(self.inches) + 1, steps=[1, 2, 5, 10]))
+        group_thousands(self.axes.xaxis)
+        if bars.notes:
+            right = self.axes.secondary_yaxis("right")
+            right.set_yticks(at, bars.notes, size="small")
+            right.tick_params(length=0)
+            right.spines["right"].set_visible(False)
         return handle
 
     def _boxes(self, boxes: Boxes) -> None:
@@ -143,12 +162,12 @@ class Painter:
             [values[np.isfinite(values)] for values in groups],
             tick_labels=[self.letter(name, 20) for name in boxes.groups],
             patch_artist=True,
-            boxprops={"facecolor": "#CCE3F0", "edgecolor": BLUE},
-            medianprops={"color": INK, "linewidth": 1.5},
+            boxprops={"facecolor": "#CCE3F0", "edgecolor": self.colours.counterfactual},
+            medianprops={"color": self.colours.observed, "linewidth": 1.5},
             flierprops={"markersize": 3, "markeredgecolor": "#666"},
         )
-        if sum(map(len, boxes.groups)) > 8 * self.inches:
-            self.axes.tick_params(axis="x", labelrotation=30)
+        if sum(map(len, boxes.groups)) > 6 * self.inches:
+            self.axes.tick_params(axis="x", labelrotation=60)
 
     def _heatmap(self, heatmap: Heatmap) -> None:
         axes = self.axes
@@ -169,14 +188,7 @@ class Painter:
             key = f"counted up to {self.letter(timeline.labels[timeline.end], 30)}"
             self.keys[key] = self.axes.axvline(self.x[timeline.end], linestyle=(0, (1, 2)), **_MARK)
         self.axes.margins(x=0.02)
-        if timeline.position:
-            whole = bool((self.x == np.round(self.x)).all())
-            self.axes.xaxis.set_major_locator(MaxNLocator(int(1.3 * self.inches), integer=whole, steps=[1, 2, 5, 10]))
-            return
-        longest = min(24, max(map(len, timeline.labels)))
-        step = math.ceil(len(self.x) / max(2, int(9 * self.inches / (longest + 3))))
-        ticks = range(timeline.starts[0] % step, len(self.x), step)
-        self.axes.set_xticks(ticks, [self.letter(timeline.labels[tick], 24) for tick in ticks])
+        mark_periods(self.axes.xaxis, timeline, self.inches, self.letter)
 
 
 def _has_whole_x(chart: Chart) -> bool:

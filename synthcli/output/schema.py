@@ -25,6 +25,34 @@ def _or_null(schema: Schema) -> Schema:
     return {"anyOf": [schema, {"type": "null"}]}
 
 
+def _plan_schema(trust: Schema) -> Schema:
+    design = _record(
+        rank=_COUNT,
+        units=_list(_TEXT),
+        duration=_COUNT,
+        mde_percent=_or_null(_NUMBER),
+        false_positive_rate=_SHARE,
+        share=_NUMBER,
+        investment=_or_null(_NUMBER),
+        incremental=_or_null(_NUMBER),
+        resemblance=_NUMBER,
+        windows=_COUNT,
+        independent_windows=_COUNT,
+        measured_from=_TEXT,
+    )
+    return _record(
+        kind={"const": "design"},
+        estimator=_TEXT,
+        alpha=_SHARE,
+        power=_SHARE,
+        direction={"enum": ["increase", "decrease"]},
+        designs=_list(design),
+        history=_record(first=_TEXT, last=_TEXT, n_periods=_COUNT, n_units=_COUNT),
+        search=_or_null(_record(sets_screened=_COUNT, screened_until=_TEXT)),
+        trust=trust,
+    )
+
+
 def results_schema() -> Schema:
     interval = _or_null(_record(lower=_NUMBER, upper=_NUMBER, level=_SHARE, p_value=_SHARE, method=_TEXT))
     headline = {
@@ -45,6 +73,9 @@ def results_schema() -> Schema:
         att_percent=bounded,
         cumulative=bounded,
     )
+    totals = _may_have(totals, cost=_NUMBER, cost_per_unit=bounded, return_on_cost=bounded)
+    trust = _list(_record(topic=_TEXT, status={"enum": ["good", "caution", "poor", "unknown"]}, message=_TEXT))
+    detectable = _or_null(_record(effect=_NUMBER, percent=_or_null(_NUMBER), power=_SHARE))
     sizes = dict.fromkeys(("n_donors", "n_pre", "n_post"), _COUNT)
     panel = _record(treated=_list(_TEXT), **sizes, first=_TEXT, start=_TEXT, last=_TEXT)
     cohort = _record(start=_TEXT, end=_TEXT, units=_list(_TEXT), **sizes)
@@ -59,7 +90,9 @@ def results_schema() -> Schema:
         expect=_list(_record(path=_TEXT, value={}, passed=_FLAG, message=_TEXT)),
     )
     estimand = _record(description=_TEXT, pool={"enum": ["each", "mean"]}, not_yet_treated=_FLAG, weights=_record())
-    study = _may_have(study, totals=totals, estimand=estimand, data_steps=_list(_TEXT))
+    study = _may_have(
+        study, totals=totals, estimand=estimand, data_steps=_list(_TEXT), trust=trust, detectable=detectable
+    )
     ranked = _record(**headline, rank=_COUNT, placebo_rmse=_or_null(_NUMBER), placebo_coverage=_or_null(_SHARE))
     comparison = _record(
         kind={"const": "comparison"},
@@ -70,7 +103,10 @@ def results_schema() -> Schema:
     )
     figure = {"type": ["number", "string", "null"]}
     check = _record(
-        name=_TEXT, published=figure, obtained=figure, status={"enum": ["pass", "fail", "differs", "skipped"]}
+        name=_TEXT,
+        published=figure,
+        obtained=figure,
+        status={"enum": ["pass", "fail", "differs", "inconclusive", "skipped"]},
     )
     replication = _record(
         kind={"const": "replication"}, paper=_TEXT, preset=_TEXT, checks=_list(check), details=_record()
@@ -82,4 +118,4 @@ def results_schema() -> Schema:
         provenance=_record(version=_TEXT, seed=_COUNT),
     )
     heading = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "synthcli results.json"}
-    return heading | common | {"oneOf": [study, comparison, replication]}
+    return heading | common | {"oneOf": [study, comparison, _plan_schema(trust), replication]}

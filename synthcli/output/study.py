@@ -1,17 +1,22 @@
 """One study's outcome as a result: its document, page, tables and figures."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import partial
 
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.checks import Check
-from synthcli.output.document import estimand_record, finish_document, headline, panel_record
-from synthcli.output.figures import study_figures
-from synthcli.output.result import FreshResult, Input
+from synthcli.inference.trust import verdicts
+from synthcli.output.answer import Answer
+from synthcli.output.document import estimand_record, expectation_notes, finish_document, headline, panel_record
+from synthcli.output.encoding import Document
+from synthcli.output.figures import leading_figures, study_figures
+from synthcli.output.fresh import FreshResult
+from synthcli.output.inputs import Input
+from synthcli.output.page import Presentation
 from synthcli.output.summary import study_page
 from synthcli.output.tables import study_tables
-from synthcli.spec.expect import evaluate
-from synthcli.support.exhibits import Notice
+from synthcli.support.exhibits import Notice, Verdict
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,28 +31,34 @@ class StudyOutcome:
 def study_result(outcome: StudyOutcome) -> FreshResult:
     spec = outcome.given.spec
     analysis = outcome.analysis
-    description = analysis.description
-    checks = list(outcome.checks.values())
+    of_checks = [notice for check in outcome.checks.values() for notice in check.notices]
+    notices = [*outcome.notices, *analysis.notices, *of_checks]
+    trust = verdicts(analysis, outcome.checks, notices, outcome.steps)
     body = {
         "name": spec.name,
         "estimator": spec.estimator,
-        **headline(analysis),
+        **headline(analysis, spec.treatment.cost),
         "estimand": estimand_record(analysis, not_yet_treated=spec.donors.not_yet_treated),
         "panel": panel_record(analysis.blocks),
         "data_steps": outcome.steps,
-        "details": description.details,
+        "details": analysis.description.details,
         "checks": {name: check.summary for name, check in outcome.checks.items()},
+        "trust": [asdict(verdict) for verdict in trust],
     }
-    notices = [*outcome.notices, *analysis.notices, *(notice for check in checks for notice in check.notices)]
-    document = finish_document(body, notices, spec.seed)
-    document["expect"] = evaluate(spec.expect, outcome.given.with_checksum(document)) if spec.expect else []
+    document = outcome.given.with_expectations(finish_document(body, notices, spec.seed))
+    return FreshResult(document, partial(_present, outcome, document, trust), outcome.given)
 
-    notes = [*description.findings, *(check.finding for check in checks if check.finding)]
-    notes += [f"Expectation {'met' if rule['passed'] else 'FAILED'}: {rule['message']}" for rule in document["expect"]]
+
+def _present(outcome: StudyOutcome, document: Document, trust: Sequence[Verdict]) -> Presentation:
+    spec = outcome.given.spec
+    analysis = outcome.analysis
+    description = analysis.description
+    checks = outcome.checks.values()
+    notes = [*description.findings, *(check.finding for check in checks if check.finding), *expectation_notes(document)]
     tables = [*study_tables(analysis), *description.tables, *(table for check in checks for table in check.tables)]
-    figures = [
-        *study_figures(analysis, spec.plots),
-        *description.figures,
-        *(figure for check in checks for figure in check.figures),
-    ]
-    return FreshResult(document, study_page(spec, analysis, notes, outcome.steps), tables, figures, outcome.given)
+    figures = study_figures(analysis, spec.plots)
+    leading = [*leading_figures(analysis, figures), "weights"]
+    figures += [*description.figures, *(figure for check in checks for figure in check.figures)]
+    answer = Answer(analysis, spec.treatment.cost, {warning["code"] for warning in document["warnings"]})
+    page = study_page(spec, answer, verdicts=trust, notes=notes, steps=outcome.steps, leading=leading)
+    return Presentation(page, tables, figures)

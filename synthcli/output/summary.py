@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from synthcli.inference.analysis import Analysis
-from synthcli.inference.totals import Bounded
 from synthcli.numerics.ranks import Interval
+from synthcli.output.answer import Answer
 from synthcli.output.document import estimand_text
+from synthcli.output.latex import study_table
 from synthcli.output.page import Method, Page
+from synthcli.output.rounding import p_text
 from synthcli.panel import Block
 from synthcli.spec.model import Spec
+from synthcli.support.exhibits import Verdict
 from synthcli.support.wording import count, listing, number, percent
 
 CALIBRATION = Method(
@@ -22,41 +23,50 @@ CALIBRATION = Method(
 )
 
 
-def study_page(spec: Spec, analysis: Analysis, notes: Sequence[str], steps: Sequence[str]) -> Page:
+def study_page(
+    spec: Spec,
+    answer: Answer,
+    *,
+    verdicts: Sequence[Verdict],
+    notes: Sequence[str],
+    steps: Sequence[str],
+    leading: Sequence[str],
+) -> Page:
+    analysis = answer.analysis
     engine = analysis.fitter.engine
-    effects = analysis.effects
-    totals = analysis.totals
-    share = "" if np.isnan(effects.att_percent) else f"  ({effects.att_percent:+.1f}%)"
-    facts = [("Average effect (ATT)", number(effects.att) + share)]
-    if analysis.calibrated:
-        facts.append(("Calibrated interval", interval_text(analysis.calibrated)))
-    if (bounds := totals.att_percent).lower is not None:
-        facts.append(("The same, in percent", f"{bounds.lower:+.1f}% to {bounds.upper:+.1f}%"))
-    if analysis.description.interval:
-        facts.append((f"{engine.title}'s own interval", interval_text(analysis.description.interval)))
-    if effects.scale != "levels":
-        about = f" over {count(totals.n_cells, 'treated cell')}, with the log undone"
-        facts.append(("Total effect", _bounded_text(totals.effect, about)))
-    elif analysis.design == "single":
-        facts.append(("Cumulative effect", _bounded_text(totals.cumulative)))
-    else:
-        facts.append(("Total effect", _bounded_text(totals.effect, f" over {count(totals.n_cells, 'treated cell')}")))
-        facts.append(("Cumulative effect", _bounded_text(totals.cumulative, " for each treated unit")))
-    facts += [("Pre-period RMSE", number(effects.pre_rmse)), *panel_facts(analysis.blocks)]
+    facts = [("Study", spec.name), *panel_facts(analysis.blocks)]
     if analysis.design == "staggered":
         estimand = estimand_text(until_next=spec.donors.not_yet_treated)
         facts.append(("What is estimated", f"{estimand} Every treated cell has the same weight."))
-    facts += step_facts(steps)
+    if spec.treatment.cost:
+        facts.append(("Cost", f"{spec.treatment.cost:,.12g}"))
     methods = [Method(engine.title, engine.brief, engine.citation), *([CALIBRATION] if analysis.calibrated else [])]
     return Page(
-        title=f"{spec.name}: {engine.title}",
-        finding=_finding(analysis),
+        title=answer.title,
+        finding=answer.finding,
         description=spec.description or "",
-        facts=facts,
+        tiles=answer.tiles,
+        verdicts=verdicts,
+        facts=[*facts, *step_facts(steps)],
         notes=notes,
+        technical=_technical(spec, analysis),
         methods=methods,
-        whole=["cohort_effects"] if 1 < len(analysis.cohorts) <= 12 else [],
+        whole=["cohort_effects"] if 1 < len(analysis.cohorts) <= 12 and analysis.effects.scale == "levels" else [],
+        leading=leading,
+        paper=study_table(answer),
     )
+
+
+def _technical(spec: Spec, analysis: Analysis) -> list[tuple[str, str]]:
+    title = analysis.fitter.engine.title
+    effects = analysis.effects
+    in_logs = "" if effects.scale == "levels" else ", in logs"
+    facts = [("Estimator", f"{title} ({spec.estimator})"), (f"Average effect (ATT){in_logs}", number(effects.att))]
+    if analysis.calibrated:
+        facts.append(("Calibrated interval", interval_text(analysis.calibrated)))
+    if analysis.description.interval:
+        facts.append((f"{title}'s own interval", interval_text(analysis.description.interval)))
+    return [*facts, ("Pre-period RMSE", number(effects.pre_rmse))]
 
 
 def panel_facts(blocks: Sequence[Block]) -> list[tuple[str, str]]:
@@ -85,45 +95,5 @@ def step_facts(steps: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def interval_text(interval: Interval) -> str:
-    p = "p < 0.001" if interval.p_value < 0.001 else f"p = {interval.p_value:.3f}"
-    return f"{number(interval.lower)} to {number(interval.upper)}  ({percent(interval.level)}, {p}; {interval.method})"
-
-
-def _bounded_text(value: Bounded, about: str = "") -> str:
-    text = number(value.estimate) + about
-    if value.level is None:
-        return text
-    return f"{text}  (calibrated {percent(value.level)}: {number(value.lower)} to {number(value.upper)})"
-
-
-def _finding(analysis: Analysis) -> str:
-    effects = analysis.effects
-    first = analysis.blocks[0]
-    n_treated = sum(block.n_treated for block in analysis.blocks)
-    who = first.label if n_treated == 1 else f"the {n_treated:,} treated units"
-    size = number(abs(effects.att), 3)
-    if not np.isnan(effects.att_percent):
-        size += f" ({abs(effects.att_percent):.1f}%)"
-    direction = "lower" if effects.att < 0 else "higher"
-    text = (
-        f"{_when(analysis.blocks)}, {first.names.outcome} for {who} was on average {size} {direction} than is "
-        "estimated without the treatment."
-    )
-    interval = analysis.calibrated or analysis.description.interval
-    if not interval:
-        return f"{text} No interval is available."
-    kind = "calibrated" if analysis.calibrated else "method's own, uncalibrated"
-    holds_zero = interval.lower <= 0 <= interval.upper
-    verdict = "includes zero: the data do not rule out no effect" if holds_zero else "leaves out zero"
-    bounds = f"{number(interval.lower, 3)} to {number(interval.upper, 3)}"
-    return f"{text} The {kind} {percent(interval.level)} interval for the effect, {bounds}, {verdict}."
-
-
-def _when(blocks: Sequence[Block]) -> str:
-    first = blocks[0]
-    start = first.periods[first.start]
-    if first.position and first.position[-1] < 1000:  # a counter, not a year
-        start = f"{first.names.time} {start}"
-    if len(blocks) > 1:
-        return f"After their starts, from {start} to {blocks[-1].periods[blocks[-1].start]}"
-    return f"From {start} to {first.periods[first.counted[-1]]}" if len(first.counted) > 1 else f"In {start}"
+    about = f"{percent(interval.level)}, {p_text(interval.p_value)}; {interval.method}"
+    return f"{number(interval.lower)} to {number(interval.upper)}  ({about})"

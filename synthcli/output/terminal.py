@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table as Grid
 from rich.text import Text
 
-from synthcli.output.page import Excerpt, Page, excerpt
+from synthcli.output.page import STATUS_WORDS, Excerpt, Page, excerpt
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import printable
 
@@ -21,20 +22,33 @@ def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> Non
         console.print(_text(page.description, "dim"))
     console.print()
     console.print(_text(page.finding))
-    if page.facts:
-        facts = Grid.grid(padding=(0, 2))
-        facts.add_column(no_wrap=True)
-        facts.add_column(overflow="fold")
-        for name, value in page.facts:
-            facts.add_row(_text(f"  {name}", "dim"), _text(value))
-        console.print()
-        console.print(facts)
-    for table in (table for table in tables if table.title):
-        show_table(console, excerpt(table, None if table.name in page.whole else _ROWS))
+    _show_pairs(console, [(tile.label, f"{tile.value}  ({tile.detail})".removesuffix("  ()")) for tile in page.tiles])
+    for table in (table for table in tables if table.name in page.whole):
+        show_table(console, excerpt(table, None))
+    verdicts = [(own.topic, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts]
+    _show_pairs(console, verdicts, "Can I trust this?")
+    _show_pairs(console, page.facts, "The study" if page.tiles else "")
+    _show_pairs(console, page.technical, "For specialists")
+    for table in (table for table in tables if table.title and table.name not in page.whole):
+        show_table(console, excerpt(table, _ROWS))
     if page.notes:
         console.print()
     for note in page.notes:
         console.print(_text(note))
+
+
+def _show_pairs(console: Console, pairs: Sequence[tuple[str, str]], heading: str = "") -> None:
+    if not pairs:
+        return
+    console.print()
+    if heading:
+        console.print(_text(heading, "bold"))
+    grid = Grid.grid(padding=(0, 2))
+    grid.add_column(overflow="fold", max_width=max(12, console.width // 3))
+    grid.add_column(overflow="fold")
+    for name, value in pairs:
+        grid.add_row(_text(name, "dim"), _text(value))
+    console.print(Padding.indent(grid, 2))
 
 
 def show_table(console: Console, table: Excerpt) -> None:

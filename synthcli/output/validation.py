@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthcli.output.document import panel_record
+from synthcli.output.document import history_record, panel_record
 from synthcli.output.encoding import Document
 from synthcli.output.page import Page
 from synthcli.output.summary import panel_facts, step_facts
@@ -30,22 +30,18 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
     missing = int(np.isnan(loaded.panel.outcomes).sum())
     low = min(float(np.nanmin(block.outcomes)) for block in blocks)
     high = max(float(np.nanmax(block.outcomes)) for block in blocks)
-    how = [f"{key.replace('_', ' ')} {listing(v) if isinstance(v, list) else v}" for key, v in loaded.how.items()]
     facts = [
-        ("Data", spec.data.dataset or str(spec.data.path)),
-        ("Read as", "; ".join(how)),
-        *step_facts(loaded.steps),
+        *_reading_facts(study, loaded),
         *panel_facts(blocks),
         ("Donors", listing(sorted(first.donor_names))),
         ("Outcome", f"{first.names.outcome}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
     ]
     if first.covariates:
         facts.append(("Covariates", listing(list(first.covariates))))
+    if first.predictors:
+        facts.append(("Predictors", "; ".join(own.name for own in first.predictors)))
     document = {
-        "name": spec.name,
-        "estimator": spec.estimator,
-        "read": loaded.how,
-        "data_steps": loaded.steps,
+        **_reading_record(study, loaded),
         "panel": panel_record(blocks),
         "outcome": {"min": low, "max": high, "missing": missing},
     }
@@ -53,6 +49,24 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
         f"{spec.name}: {study.engine.title}", "The spec and its data are valid.", facts=facts, whole=["cohorts"]
     )
     return Validation(page, [_cohorts_table(blocks)] if len(blocks) > 1 else [], document, notices)
+
+
+def plan_validation(study: Study, loaded: Loaded, notices: list[Notice]) -> Validation:
+    panel = loaded.panel
+    extent = f"{count(len(panel.periods), 'period')}, {panel.periods[0]} to {panel.periods[-1]}"
+    facts = [*_reading_facts(study, loaded), ("Units", listing(sorted(panel.units))), ("History", extent)]
+    page = Page(f"{study.spec.name}: {study.engine.title}", "The plan and its history are valid.", facts=facts)
+    return Validation(page, [], {**_reading_record(study, loaded), "history": history_record(panel)}, notices)
+
+
+def _reading_facts(study: Study, loaded: Loaded) -> list[tuple[str, str]]:
+    data = study.spec.data
+    how = [f"{key.replace('_', ' ')} {listing(v) if isinstance(v, list) else v}" for key, v in loaded.how.items()]
+    return [("Data", data.dataset or str(data.path)), ("Read as", "; ".join(how)), *step_facts(loaded.steps)]
+
+
+def _reading_record(study: Study, loaded: Loaded) -> Document:
+    return {"name": study.spec.name, "estimator": study.spec.estimator, "read": loaded.how, "data_steps": loaded.steps}
 
 
 def _cohorts_table(blocks: Sequence[Block]) -> Table:

@@ -111,6 +111,7 @@ class Block(Panel):
         return Timeline(
             labels=self.periods,
             position=self.position,
+            dates=self.dates,
             starts=(self.start,),
             end=self.counted.stop - 1 if ends_early else None,
             xlabel=self.names.time,

@@ -20,6 +20,12 @@ class Names:
     unit: str = "unit"
     time: str = "time"
     outcome: str = "outcome"
+    unlogged: str | None = None  # where the outcome is a log that the spec asked for: what it is the log of
+
+    @property
+    def measure(self) -> str:
+        """What percentages and totals are of."""
+        return self.unlogged or self.outcome
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +36,7 @@ class Panel:
     units: tuple[str, ...]
     periods: tuple[str, ...]
     position: tuple[float, ...] | None = None  # the periods as numbers, where they are plain numbers
+    dates: tuple[float, ...] | None = None  # where they are dates: the days from 1970 to the beginning of each
     covariates: Mapping[str, Array] = field(default_factory=dict)
     predictors: Sequence[Predictor] = ()
     names: Names = Names()
@@ -51,7 +58,7 @@ class Panel:
         return replace(
             self,
             outcomes=self.outcomes[:, chosen],
-            units=tuple(self.units[column] for column in chosen.tolist()),
+            units=tuple(map(self.units.__getitem__, chosen.tolist())),
             covariates={name: values[:, chosen] for name, values in self.covariates.items()},
             predictors=[own.with_values(lambda values: values[:, chosen]) for own in self.predictors],
         )
@@ -63,6 +70,7 @@ class Panel:
             outcomes=self.outcomes[rows],
             periods=tuple(self.periods[row] for row in rows.tolist()),
             position=self.position and tuple(self.position[row] for row in rows.tolist()),
+            dates=self.dates and tuple(self.dates[row] for row in rows.tolist()),
             covariates={name: values[rows] for name, values in self.covariates.items()},
             predictors=[own.with_periods(rows) for own in self.predictors],
         )
@@ -74,6 +82,7 @@ class Panel:
             outcomes=self.outcomes[:n_periods],
             periods=self.periods[:n_periods],
             position=self.position and self.position[:n_periods],
+            dates=self.dates and self.dates[:n_periods],
             covariates={name: values[:n_periods] for name, values in self.covariates.items()},
             predictors=[own.with_periods(slice(n_periods)) for own in self.predictors],
         )

@@ -107,6 +107,7 @@ class Treatment(Strict):
     )
     end: Text | None = Field(None, description="The last period that counts toward the effect.")
     washout: int = Field(0, ge=0, description="Periods just before each start that neither fit nor count.")
+    cost: float | None = Field(None, gt=0, description="What the treatment cost, in all.")
     pool: Literal["each", "mean"] | None = Field(
         None, description="Fit every treated unit, or their mean. By default, the method's own way."
     )
@@ -119,8 +120,20 @@ class Treatment(Strict):
         own_starts = isinstance(self.units, dict) or self.start_column is not None
         if own_starts and self.start is not None:
             raise ValueError("gives each unit its own start, and also has start. Remove start.")
-        if not ways or (self.column is None and not own_starts and self.start is None):
+        if not ways:
             raise ValueError("needs units and start, units with a start each, column, or start_column.")
+        if self.column is None and not own_starts and self.start is None:
+            raise ValueError("needs units and start, but has no start. Set it to the first treated period.")
+        return self
+
+
+class PlannedTreatment(Treatment):
+    """Of a test that is still to come. If it has a start, the history ends there."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if isinstance(self.units, dict) or self.column is not None or self.start_column is not None:
+            raise ValueError("must give a planned test's units as a list, with no column and no start for each.")
         return self
 
 

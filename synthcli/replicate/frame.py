@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synthcli.numerics.arrays import Array, stream
-from synthcli.output.result import FreshResult
+from synthcli.output.fresh import FreshResult
 from synthcli.reading.datasets import is_present
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.verdicts import Value, Verdict, matches
@@ -71,7 +71,7 @@ class Rerun:
         return self.judge(matches(name, published, self.value(path), tolerance, known))
 
     def figures(self, prefix: str, *names: str) -> list[Figure]:
-        drawn = [figure for figure in self.result.figures if figure.name in names] if self.result else []
+        drawn = [figure for figure in self.result.presentation.figures if figure.name in names] if self.result else []
         about = prefix.replace("_", " ").capitalize()
         return [
             replace(figure, name=f"{prefix}_{figure.name}", caption=f"{about}. {figure.caption}") for figure in drawn

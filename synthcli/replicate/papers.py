@@ -5,8 +5,8 @@ from dataclasses import asdict, replace
 
 from synthcli.engines.registry import engine_class
 from synthcli.output.document import finish_document
-from synthcli.output.page import Method, Page
-from synthcli.output.result import FreshResult
+from synthcli.output.fresh import FreshResult
+from synthcli.output.page import Method, Page, Presentation
 from synthcli.replicate import dscar, msqrt, sdid, tasc, tssc
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.frame import Bench
@@ -58,7 +58,7 @@ def run_replication(settings: Settings, workers: Workers, checkpoint: Checkpoint
     page = Page(
         title, f"Of {count(len(verdicts), 'check')}, {listing(counts)}.", notes=notes, methods=methods, whole=whole
     )
-    return FreshResult(document, page, [full, *tables, shown], figures)
+    return FreshResult(document, lambda: Presentation(page, [full, *tables, shown], figures))
 
 
 def _tables(verdicts: list[Verdict]) -> tuple[Table, Table, list[str]]:

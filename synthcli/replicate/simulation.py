@@ -10,6 +10,7 @@ from synthcli.numerics.arrays import Indices
 from synthcli.panel import Block
 from synthcli.replicate.dscar.generators import SmallAutoregression, Stations
 from synthcli.replicate.generators import Generator, treated_cells, with_effect
+from synthcli.replicate.geo import GeoSales
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.staggered import Staggered
 from synthcli.replicate.tasc.generators import StateSpace
@@ -27,6 +28,7 @@ GENERATORS: dict[str, type[Generator]] = {
     "tssc": ThreeFactors,
     "tssc_example": HullExample,
     "staggered": Staggered,
+    "geo": GeoSales,
 }
 
 

@@ -6,12 +6,13 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.reading.formats.content import as_utf8
 from synthcli.spec.expect import check_paths
-from synthcli.spec.model import Spec
+from synthcli.spec.model import PlanSpec, Spec
 from synthcli.spec.overrides import apply_override
 from synthcli.spec.parse import Values, parse_yaml
 from synthcli.spec.problems import Origin, validated
@@ -21,6 +22,7 @@ from synthcli.support.strict import Strict
 from synthcli.support.wording import suggest
 
 SpecSource = str | os.PathLike[str] | Mapping[str, object]
+Purpose = Literal["run", "plan", "either"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class Study:
     origin: Origin
 
 
-def load_study(source: SpecSource, overrides: Sequence[str] = (), only: Sequence[str] = ()) -> Study:
+def load_study(
+    source: SpecSource, overrides: Sequence[str] = (), only: Sequence[str] = (), *, purpose: Purpose = "run"
+) -> Study:
     """With `only`, the other top-level keys keep their defaults."""
     if isinstance(source, Mapping):
         values = {str(key): _plain(value) for key, value in source.items()}
@@ -48,11 +52,32 @@ def load_study(source: SpecSource, overrides: Sequence[str] = (), only: Sequence
     values = {key: value for key, value in values.items() if value is not None or key not in Spec.model_fields}
     values = {key: value for key, value in values.items() if key in only or not only}
 
-    spec, options = collect(lambda: validated(Spec, values, origin), lambda: _options(values, origin))
+    model = _model(values, purpose, origin)
+    spec, options = collect(lambda: validated(model, values, origin), lambda: _options(values, origin))
     check_paths(spec.expect, origin)
     data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin)})
     spec = spec.model_copy(update={"data": data, "options": options.model_dump(by_alias=True)})
     return Study(spec, engine_class(spec.estimator)(options, spec.alpha, spec.seed).resolved(), origin)
+
+
+def _model(values: Values, purpose: Purpose, origin: Origin) -> type[Spec]:
+    only_plans = "design" in values and not _has_timing(values.get("treatment"))
+    if purpose == "run" and only_plans:
+        raise SpecError(
+            f"{origin.name} plans a test, and has no treatment.start. Give it to `synthcli design` or `synthcli "
+            "power`; after the test, run the readout.yaml that they write."
+        )
+    if purpose == "plan" and "design" not in values:
+        raise SpecError(
+            f"{origin.name}: 'design' is missing. Add, for a test of 14 or 28 periods, design: {{durations: [14, 28]}}"
+        )
+    return PlanSpec if purpose == "plan" or only_plans else Spec
+
+
+def _has_timing(treatment: object) -> bool:
+    if not isinstance(treatment, dict):
+        return False
+    return isinstance(treatment.get("units"), dict) or any(map(treatment.get, ("start", "column", "start_column")))
 
 
 def _plain(value: object) -> object:

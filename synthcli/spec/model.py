@@ -1,13 +1,15 @@
 """The keys of a spec."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from synthcli.reading.request import Data, Donors, Treatment
-from synthcli.support.strict import Strict, Text, as_list
+from synthcli.reading.request import Data, Donors, PlannedTreatment, Treatment
+from synthcli.support.strict import Strict, Text, Texts, as_list
 
 CheckName = Literal["placebo_space", "placebo_time", "leave_one_out", "conformal", "t_test"]
+_COLOUR_NAMES = ("black", "gray", "grey", "red", "orange", "green", "teal", "blue", "navy", "purple", "brown")
 
 
 class Rule(Strict):
@@ -24,6 +26,23 @@ class Rule(Strict):
         return self
 
 
+def _colour(value: object) -> object:
+    if not isinstance(value, str) or not (value in _COLOUR_NAMES or re.fullmatch(r"#[0-9A-Fa-f]{6}", value)):
+        raise ValueError(f'should be like "#0072B2", in quotes, or one of {", ".join(_COLOUR_NAMES)}.')
+    return value
+
+
+Colour = Annotated[str, BeforeValidator(_colour)]
+
+
+class Colors(Strict):
+    """By default Okabe and Ito's, which colour-blind readers can tell apart."""
+
+    observed: Colour = Field("#1A1A1A", description="What happened.")
+    counterfactual: Colour = Field("#0072B2", description="Estimates and their bands.")
+    secondary: Colour = Field("#D55E00", description="Reference lines, and the method's own band.")
+
+
 class Plots(Strict):
     formats: Annotated[list[Literal["png", "svg", "pdf"]], BeforeValidator(as_list)] = Field(
         ["png"], description="PNG is always written; add svg or pdf."
@@ -35,6 +54,33 @@ class Plots(Strict):
     width: float = Field(7.0, ge=3, le=20, description="Inches.")
     height: float = Field(4.2, ge=2, le=20, description="Inches.")
     dpi: int = Field(200, ge=50, le=600, description="Dots per inch of a PNG.")
+    colors: Colors = Colors.model_construct()
+    own_band: bool = Field(False, description="Draw the method's own band too. Without calibration it is always drawn.")
+    path_band: bool = Field(False, description="On the gap plot, add the band that holds in all periods at once.")
+
+
+_Count = Annotated[int, Field(ge=1)]
+Counts = Annotated[list[_Count], BeforeValidator(as_list, json_schema_input_type=list[_Count] | _Count)]
+
+
+class Design(Strict):
+    """The test to plan, for `synthcli power` and `synthcli design`."""
+
+    durations: Counts = Field(min_length=1, description="How many periods the test might run.")
+    sizes: Counts = Field([2, 3, 4, 5], min_length=1, description="How many units the search may treat.")
+    include: Texts = Field([], description="Units that every set must hold.")
+    exclude: Texts = Field([], description="Units that may not be treated. They remain donors.")
+    power: float = Field(0.8, ge=0.5, le=0.99, description="The chance of detecting the lift that is claimed.")
+    direction: Literal["increase", "decrease"] = Field("increase", description="decrease plans a go-dark test.")
+    cost_per_unit: float | None = Field(None, gt=0, description="The cost of each incremental unit of the outcome.")
+    budget: float | None = Field(None, gt=0, description="The most to invest. It needs cost_per_unit.")
+    max_share: float = Field(1.0, gt=0, le=1, description="The most of the total outcome that may be treated.")
+
+    @model_validator(mode="after")
+    def _budget_has_a_price(self) -> Self:
+        if self.budget is not None and self.cost_per_unit is None:
+            raise ValueError("has budget, which needs cost_per_unit to turn a lift into money. Add it.")
+        return self
 
 
 class Spec(Strict):
@@ -53,3 +99,11 @@ class Spec(Strict):
     checks: Annotated[list[CheckName], BeforeValidator(as_list)] = Field([], description="Falsification checks to run.")
     expect: dict[str, Rule] = Field({}, description="A dotted path into results.json, and its bounds.")
     plots: Plots = Plots.model_construct()
+    design: Design | None = None
+
+
+class PlanSpec(Spec):
+    """A test to plan on history alone."""
+
+    treatment: PlannedTreatment = PlannedTreatment.model_construct()
+    design: Design

@@ -2,6 +2,7 @@
 
 import typing
 from dataclasses import dataclass, field
+from types import NoneType, UnionType
 from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -58,7 +59,7 @@ def _locate(model: type[BaseModel], location: Key) -> tuple[Key, type[BaseModel]
     current: object = model
     for depth, part in enumerate(location):
         if isinstance(current, type) and issubclass(current, BaseModel):
-            model, current = current, keys_of(current).get(str(part))
+            model, current = current, _bare(keys_of(current).get(str(part)))
         elif typing.get_origin(current) is dict:
             current = typing.get_args(current)[1]
         elif typing.get_origin(current) is list and isinstance(part, int):
@@ -69,15 +70,18 @@ def _locate(model: type[BaseModel], location: Key) -> tuple[Key, type[BaseModel]
 
 
 def _bare(kind: object) -> object:
-    return typing.get_args(kind)[0] if typing.get_origin(kind) is typing.Annotated else kind
+    """Without its annotations, and a section without its alternative of None."""
+    parts = typing.get_args(kind)
+    is_optional = typing.get_origin(kind) is UnionType and parts[1:] == (NoneType,)
+    return parts[0] if is_optional or typing.get_origin(kind) is typing.Annotated else kind
 
 
 def _sentence(dotted: str, item: "ErrorDetails", key: Key, section: type[BaseModel], owner: str) -> str:
     kind, given = item["type"], repr(item["input"])[:60]
     if kind == "extra_forbidden":
         return f"unknown key '{dotted}'{owner}. {suggest(str(key[-1]), keys_of(section))}"
-    if kind == "missing" and any(isinstance(part, int) for part in key):
-        return f"an entry lacks '{dotted}'. Add it."
+    if kind == "missing" and len(key) > 1:
+        return f"'{dotted}' is missing. Add it."
     if kind == "missing":
         return f"'{dotted}' is missing. Add it; `synthcli init DATA` writes a spec to start from."
     if kind == "value_error":

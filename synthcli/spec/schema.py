@@ -9,6 +9,8 @@ from synthcli.spec.model import Spec
 def spec_schema() -> JsonSchemaValue:
     schema = _without_titles(Spec.model_json_schema())
     schema["properties"]["estimator"]["enum"] = list(ENGINES)
+    schema["required"].remove("treatment")
+    schema["anyOf"] = [{"required": ["treatment"]}, {"required": ["design"]}]
     schema["allOf"] = []
     for name in ENGINES:
         options = engine_class(name).Options

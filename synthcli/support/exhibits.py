@@ -21,6 +21,15 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class Verdict:
+    """On one reason to trust a result, or not to."""
+
+    topic: str
+    status: Literal["good", "caution", "poor", "unknown"]
+    message: str
+
+
+@dataclass(frozen=True)
 class Table:
     """Becomes `<name>.csv`. Column names are ours, never the user's. One with a `title` is also shown to people."""
 
@@ -70,6 +79,7 @@ class Bars:
     upper: ArrayLike | None = None
     highlight: str | None = None
     label: str = ""  # which kind of interval the bounds are
+    notes: Sequence[str] = ()  # one for each name, written down the right side
 
 
 @dataclass(frozen=True)
@@ -120,6 +130,7 @@ class Timeline:
     xlabel: str
     ylabel: str
     named: bool = True  # the legend names the start's period
+    dates: Sequence[float] | None = None  # days from 1970, where the periods are dates
 
 
 @dataclass(frozen=True)
@@ -135,7 +146,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Figure:
-    """Becomes `<name>.png`: one chart, or a grid of them."""
+    """Becomes `<name>.png`: one chart, or a grid of them. One without a caption stays out of the report."""
 
     name: str
     charts: Sequence[Chart]

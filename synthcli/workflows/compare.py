@@ -9,7 +9,9 @@ from synthcli.engines.registry import ENGINES, create
 from synthcli.inference.comparison import Entry, enter, rank
 from synthcli.inference.cost import expected_seconds
 from synthcli.output.comparison import comparison_result
-from synthcli.output.result import FreshResult, Input, Result
+from synthcli.output.fresh import FreshResult
+from synthcli.output.inputs import Input
+from synthcli.output.result import Result
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress
 from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError

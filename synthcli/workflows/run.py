@@ -5,7 +5,9 @@ import pandas as pd
 from synthcli.inference.analysis import analyse
 from synthcli.inference.checks import CHECKS
 from synthcli.inference.cost import expected_seconds
-from synthcli.output.result import FreshResult, Input, Result
+from synthcli.output.fresh import FreshResult
+from synthcli.output.inputs import Input
+from synthcli.output.result import Result
 from synthcli.output.study import StudyOutcome, study_result
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress

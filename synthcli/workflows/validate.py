@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from synthcli.output.validation import Validation, validation_of
-from synthcli.spec.load import SpecSource, load_study
+from synthcli.output.validation import Validation, plan_validation, validation_of
+from synthcli.spec.load import SpecSource, Study, load_study
+from synthcli.spec.model import PlanSpec
 from synthcli.support.errors import DataError, EstimationError, SpecError
+from synthcli.workflows.constraints import space_of
+from synthcli.workflows.planning import read_history
 from synthcli.workflows.preparation import blamed_on, prepare, read_panel
 
 
 def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
     try:
-        study = load_study(source, overrides)
+        study = load_study(source, overrides, purpose="either")
     except SpecError as error:
         raise SpecError(*dict.fromkeys([*error.problems, *_data_problems(source, overrides)])) from error
+    if isinstance(study.spec, PlanSpec):
+        return _validate_plan(study, study.spec)
     with blamed_on(study):
         loaded = read_panel(study)
         try:
@@ -21,6 +26,14 @@ def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
         except EstimationError as error:  # nothing was fitted, so the fault is the data's
             raise DataError(*error.problems) from error
     return validation_of(study, loaded, prepared.blocks, [*loaded.notices, *prepared.notices])
+
+
+def _validate_plan(study: Study, spec: PlanSpec) -> Validation:
+    searching = not spec.treatment.units
+    with blamed_on(study):
+        loaded, history = read_history(study, None, searching=searching)
+        notices = space_of(history.panel, spec.design)[1] if searching else []
+    return plan_validation(study, loaded, [*loaded.notices, *notices])
 
 
 def _data_problems(source: SpecSource, overrides: Sequence[str]) -> Sequence[str]:

@@ -156,9 +156,10 @@ def test_an_example_runs_where_it_is_copied_and_spares_an_edited_file(cli):
 
 @pytest.mark.parametrize("design", GENERATORS)
 def test_a_simulated_panel_goes_through_init_and_gives_back_its_effect(cli, design):
-    assert cli("simulate", design, "--effect", "30").status == cli("init", f"{design}.csv").status == 0
+    effect = 300 if design == "geo" else 30  # its markets sell hundreds a day
+    assert cli("simulate", design, "--effect", effect).status == cli("init", f"{design}.csv").status == 0
     outcome = cli("run", f"{design}.yaml", "--set", "calibrate=false", "--json", "--no-plots")
-    assert outcome.json["att"] == pytest.approx(30, abs=1.5)
+    assert outcome.json["att"] == pytest.approx(effect, rel=0.05)
 
 
 @pytest.mark.parametrize(

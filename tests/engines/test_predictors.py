@@ -174,7 +174,7 @@ def test_an_empty_predictor_is_named_with_its_units_or_they_are_dropped():
         ([{"column": "a", "transform": "log"}], "equal", "0 or less"),
         ([{"column": "a", "at": 3, "to": 4}], "equal", "at as well as"),
         ([{"column": "a", "form": 3}], "equal", "unknown key 'options.predictors.form'.*'from'"),
-        ([{"at": 3}], "equal", "lacks 'options.predictors.column'"),
+        ([{"at": 3}], "equal", "'options.predictors.column' is missing"),
         (["aa"], "equal", "no column 'aa'"),
         (["a", "b"], [1], "1 predictor_weights for 2"),
         (["a"], [-1], "not negative"),

@@ -230,7 +230,7 @@ def test_an_own_interval_that_holds_is_seldom_called_too_narrow(draw):
 
 def test_a_failed_refit_is_counted_and_named():
     class Flaky(Sc):
-        predict_groups = Engine.predict_groups
+        predict_blocks = Engine.predict_blocks
 
         def solve(self, block):
             if block.units[0] == "c3":

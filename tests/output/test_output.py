@@ -17,10 +17,8 @@ import synthcli
 from synthcli.output.directory import safe_name
 from synthcli.output.encoding import column_kinds, csv_bytes, read_csv, to_frame
 from synthcli.output.page import excerpt
-from synthcli.output.plots import draw
 from synthcli.output.terminal import show_table
 from synthcli.replicate.simulation import long_frame
-from synthcli.spec.model import Plots
 from synthcli.support.exhibits import Table
 
 NAMES = ("<script>x</script>", "=1+1", "[red]", "$x^$", "../x", "東京", "\x1b[31m", "NA", "_007")
@@ -81,7 +79,17 @@ def test_the_report_is_self_contained_and_leads_with_the_finding(cli):
     page = Tags(Path("run/report.html").read_text("utf-8"))
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert sum(link.startswith("data:") for link in page.links) == len(list(Path("run").glob("*.png")))
-    order = ["higher than is estimated", "Warnings", "Donor weights", "Leave one donor out", "Abadie", "estimator: sc"]
+    order = [
+        "higher than expected",
+        "Can I trust this?",
+        "Warnings",
+        "For specialists",
+        "own interval",
+        "Donor weights",
+        "Leave one donor out",
+        "Abadie",
+        "estimator: sc",
+    ]
     assert [page.text.index(text) for text in order] == sorted(page.text.index(text) for text in order)
 
 
@@ -97,7 +105,7 @@ def test_plots_take_their_format_size_and_titles_from_the_spec(cli):
 
 def test_the_plot_shows_the_numbers_and_marks_the_treatment():
     result = synthcli.fit(spec_for(), long_frame(factor_block(effect=2)))
-    (axes,) = draw(result.figures[0], Plots()).axes
+    (axes,) = result.plot("counterfactual").axes
     np.testing.assert_array_equal(axes.lines[1].get_ydata(), result.counterfactual.counterfactual)
     assert (axes.get_xlabel(), axes.get_ylabel(), axes.lines[-1].get_xdata()[0]) == ("time", "outcome", 25)
 

@@ -132,4 +132,4 @@ def test_the_shipped_schema_is_current_and_refuses_a_wrong_option():
 def test_a_shipped_spec_follows_the_schema_and_points_editors_at_it(path):
     jsonschema.validate(yaml.safe_load(path.read_bytes()), spec_schema())
     assert path.read_text("utf-8").startswith("# yaml-language-server: $schema=spec.schema.json\n")
-    assert load_study(path).spec.name == path.stem
+    assert load_study(path, purpose="either").spec.name == path.stem

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from pydantic import Field
@@ -81,6 +82,9 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
         complete = ~np.isnan(donors.y) & (known | ~known.any(2, keepdims=True)).all(1)
         if not (complete.any(1) & known.any((1, 2)) & block.measured).any():
             raise EstimationError(_NO_MATCH)
+
+    def for_planning(self) -> Self:
+        return self.with_options({"placebo_reps": 0})
 
     def cost(self, block: Block) -> Cost:
         cells = block.outcomes.size

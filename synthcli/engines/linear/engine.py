@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.bands import BandOptions, band_details, with_band
-from synthcli.engines.base import Engine, Failure, Group, Prediction, attempt
+from synthcli.engines.base import Engine, Failure, Prediction, attempt
 from synthcli.engines.linear.fit import LinearFit
 from synthcli.numerics.arrays import rms
 from synthcli.numerics.least_squares import Restrictions
@@ -51,14 +51,13 @@ class LinearEngine(Engine[OptionsT, LinearFit]):
             return self.banded(solution)[0]
         return Prediction(solution.counterfactual[:, None], converged=solution.converged)
 
-    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
+    def predict_blocks(self, blocks: Sequence[Block], *, band: bool = True) -> list[Prediction | Failure]:
         restrictions = self.fixed_restrictions()
-        refusal = attempt(self.check, block.placebo(groups[0].targets, groups[0].left_out))
-        if restrictions and not refusal:
-            fits = attempt(LinearFit.of_groups, block, groups, restrictions)
+        if restrictions and not attempt(self.check, blocks[0]):
+            fits = attempt(LinearFit.of_each, blocks, restrictions)
             if not isinstance(fits, Failure):
                 return [self.predict_from(fit.block, fit, band=band) for fit in fits]
-        return super().predict_groups(block, groups, band=band)  # one by one, so that a failure is that group's alone
+        return super().predict_blocks(blocks, band=band)  # one by one, so that a failure is that block's alone
 
     def banded(self, fit: LinearFit) -> tuple[Prediction, dict[str, object]]:
         """The prediction, and the errors that its band covers. Two errors share alpha equally."""

@@ -7,8 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.engines.base import Group
-from synthcli.numerics.arrays import Array, batches, rms, stream
+from synthcli.numerics.arrays import Array, rms, stream
 from synthcli.numerics.least_squares import OPTIMAL, Problems, Restrictions
 from synthcli.numerics.prediction_intervals import Bounds, in_sample_bounds
 from synthcli.numerics.ranks import Interval, equal_tailed_interval
@@ -39,19 +38,11 @@ class LinearFit:
 
     @classmethod
     def of(cls, block: Block, restrictions: Restrictions) -> Self:
-        return cls._of_blocks([block], restrictions)[0]
+        return cls.of_each([block], restrictions)[0]
 
     @classmethod
-    def of_groups(cls, block: Block, groups: Sequence[Group], restrictions: Restrictions) -> list[Self]:
-        """`of` each group's one target on the donors that remain, solved in batches."""
-        fits = []
-        for batch in batches(np.arange(len(groups)), block.outcomes.size):
-            placebos = [block.placebo(groups[i].targets, groups[i].left_out) for i in batch]
-            fits += cls._of_blocks(placebos, restrictions)
-        return fits
-
-    @classmethod
-    def _of_blocks(cls, blocks: Sequence[Block], restrictions: Restrictions) -> list[Self]:
+    def of_each(cls, blocks: Sequence[Block], restrictions: Restrictions) -> list[Self]:
+        """`of` each of several blocks of one shape, solved together."""
         pre = np.stack([block.outcomes[: block.n_pre] for block in blocks])
         solved = Problems(pre[:, :, 1:], pre[:, :, 0], restrictions)
         settled = solved.settle_ties()

@@ -1,6 +1,7 @@
 """Classic synthetic control: least squares on the simplex."""
 
 from dataclasses import replace
+from typing import Self
 
 from synthcli.engines.base import AnyEngine, Cost, Estimate
 from synthcli.engines.exhibits import donor_figure, weights_table
@@ -34,6 +35,9 @@ class Sc(LinearEngine[ScOptions]):
     @property
     def follows_level(self) -> bool:
         return self.options.fixed_effects
+
+    def for_planning(self) -> Self:
+        return self.with_options({"draws": 2})
 
     def cost(self, block: Block) -> Cost:
         cells = block.outcomes.size

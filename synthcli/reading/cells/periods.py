@@ -51,6 +51,12 @@ class Periods:
             return tuple(map(float, self.labels)) if years else None
         return tuple(self.begins) if all(map(PLAIN.fullmatch, self.labels)) else None
 
+    @property
+    def dates(self) -> tuple[float, ...] | None:
+        """The days from 1970 to each period's beginning, where the periods are dates of the calendar."""
+        is_calendar = self.style.dated and not self.style.fiscal
+        return tuple(begin / 86_400 for begin in self.begins) if is_calendar else None
+
     def take(self, window: range) -> Self:
         part = slice(window.start, window.stop)
         return replace(

@@ -78,7 +78,12 @@ def _logged(panel: Panel, transform: Literal["log", "log1p"], log: Log) -> Panel
     log.steps.append(f"transform: took the {transform} of {_extent(panel)}.")
     outcomes = np.log(panel.outcomes) if transform == "log" else np.log1p(panel.outcomes)
     name = f"log {panel.names.outcome}" if transform == "log" else f"log(1 + {panel.names.outcome})"
-    return replace(panel, outcomes=outcomes, names=replace(panel.names, outcome=name), scale=transform)
+    return replace(
+        panel,
+        outcomes=outcomes,
+        names=replace(panel.names, outcome=name, unlogged=panel.names.outcome),
+        scale=transform,
+    )
 
 
 def _declared_logged(panel: Panel) -> Panel:

@@ -10,7 +10,7 @@ import numpy as np
 from synthcli.panel import Assignment
 from synthcli.reading.cells.units import find_units
 from synthcli.reading.numbers import is_missing, parse_number
-from synthcli.reading.request import Data, Donors, Treatment
+from synthcli.reading.request import Data, Donors, PlannedTreatment, Treatment
 from synthcli.reading.shaping.grid import Grid
 from synthcli.reading.shaping.indicator import Indicator
 from synthcli.support.errors import DataError, collect
@@ -43,6 +43,8 @@ class _Timing:
 
 def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *, within: range | None = None) -> Roles:
     """`within` takes the place of the spec's own window."""
+    if isinstance(treatment, PlannedTreatment):
+        return _history_roles(grid, data, treatment, donors, within)
     periods = grid.periods
     window, named, start, stop, included, excluded = collect(
         lambda: within or periods.window(data.from_, data.to),
@@ -82,6 +84,30 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     starts = (*(first - window.start for first in studied.values()), *[None] * len(pool))
     assignment = Assignment(starts, stop=timing.stop - window.start, washout=treatment.washout)
     return Roles([*studied, *pool], window, assignment, [*timing.notices, *notices])
+
+
+def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, within: range | None) -> Roles:
+    """The periods before any start. Units that are to be treated start just after them."""
+    periods = grid.periods
+    window, named, start, included, excluded = collect(
+        lambda: within or periods.window(data.from_, data.to),
+        lambda: _find(grid, list(treatment.units or []), "treatment.units"),
+        lambda: len(periods) if treatment.start is None else periods.first_from(treatment.start, "treatment.start"),
+        lambda: range(len(grid.units)) if donors.include is None else _find(grid, donors.include, "donors.include"),
+        lambda: _find(grid, donors.exclude, "donors.exclude"),
+    )
+    window = range(window.start, min(window.stop, start))
+    if not window:
+        raise DataError(
+            "No history is left between data.from and data.to, before treatment.start. The data runs from "
+            f"{_extent(grid, range(len(periods)))}."
+        )
+    not_donors = {*named, *excluded}
+    pool = [unit for unit in included if unit not in not_donors]
+    if not pool:
+        raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
+    starts = (*[len(window)] * len(named), *[None] * len(pool))
+    return Roles([*named, *pool], window, Assignment(starts, stop=len(window), washout=treatment.washout), [])
 
 
 def _find(grid: Grid, names: list[str], key: str) -> list[int]:

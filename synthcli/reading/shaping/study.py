@@ -45,7 +45,7 @@ def shape(
     periods = grid.periods.take(roles.window)
     log.notices += periods.spacing_notices()
     panel = shaped(panel, None if grid.per is None else _part(grid.per, roles), data, log)
-    n_pre = min(roles.assignment.cohorts) - treatment.washout
+    n_pre = min(roles.assignment.cohorts, default=len(periods)) - treatment.washout
     return with_predictors(panel, predictors, periods, n_pre), roles.assignment
 
 
@@ -60,6 +60,7 @@ def _panel(grid: Grid, roles: Roles) -> Panel:
         units=tuple(grid.units[unit] for unit in roles.units),
         periods=tuple(periods.labels),
         position=periods.position,
+        dates=periods.dates,
         covariates={name: _part(values, roles) for name, values in grid.covariates.items()},
         names=grid.records.names,
     )
@@ -88,7 +89,8 @@ def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide:
         warn_of_false_units(values, grid.units, pool, log)
     if donors.include is not None:
         return roles
-    totals = totals_among(values, grid.units, treated, pool, log)
+    may_be_treated = treated or pool  # in a search for the units to treat
+    totals = totals_among(values, grid.units, may_be_treated, pool, log)
     return roles.without(totals) if totals else roles
 
 

@@ -1,0 +1,55 @@
+"""The chance that a test detects a lift, from its rehearsals on past windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, stdtr, stdtrit
+
+from synthcli.inference.planning.rehearsal import Rehearsal
+from synthcli.inference.planning.schedule import n_independent
+from synthcli.numerics.arrays import Array, rms
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerCurve:
+    """A lift is detected where the effect plus the estimate's error exceeds the interval's half-width."""
+
+    half: float
+    spread: float  # of that error, and of the half-width from one window to the next
+    freedom: int  # few windows tell the spread only roughly, so the error follows Student's t
+    logged: bool
+
+    @classmethod
+    def of(cls, rehearsals: Sequence[Rehearsal], *, logged: bool) -> Self:
+        """The error is what the calibration implies, or what the rehearsals showed if that is more.
+
+        The half-width gets one standard error on top, since the design that ranks first has usually been lucky.
+        """
+        halves = np.array([own.half for own in rehearsals])
+        seen = rms(np.array([own.error for own in rehearsals]))
+        implied = rms(np.array([own.spread for own in rehearsals]))
+        variation = halves.std(ddof=1)
+        n = n_independent([own.window for own in rehearsals])
+        return cls(
+            half=rms(halves) + variation / np.sqrt(n),
+            spread=max(float(np.hypot(max(seen, implied), variation)), 1e-15),
+            freedom=n,
+            logged=logged,
+        )
+
+    def power(self, lifts: Array) -> Array:
+        """The chance of an interval that leaves out zero on the lift's own side. Lifts are shares, above -1."""
+        effects = np.abs(np.log1p(lifts) if self.logged else lifts)
+        margins = (effects - self.half) / self.spread
+        return np.minimum(stdtr(self.freedom, margins), ndtr(margins))  # doubt must never count as power
+
+    def as_lifts(self, effects: Array) -> Array:
+        return np.expm1(effects.clip(max=100.0)) if self.logged else effects
+
+    def smallest_lift(self, power: float, sign: int) -> float:
+        """With this power and sign. NaN where even the loss of everything would not be detected so often."""
+        effect = sign * (self.half + stdtrit(self.freedom, power) * self.spread)
+        lift = float(self.as_lifts(np.array(effect)))
+        return lift if lift >= -1 else np.nan

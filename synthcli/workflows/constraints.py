@@ -1,0 +1,128 @@
+"""Whether a planned test can be had at all. Each refusal names what binds, and the nearest thing that would work."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.inference.planning.markets import Markets
+from synthcli.inference.planning.plan import Option, Plan, schedule_for
+from synthcli.inference.planning.rehearsal import History
+from synthcli.inference.planning.search import Space
+from synthcli.panel import Panel
+from synthcli.reading.cells.units import find_units
+from synthcli.spec.model import Design
+from synthcli.support.errors import DataError, collect
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing, number, percent
+
+_FEWEST_DONORS = 2
+
+
+def check_history(history: History, durations: list[int], *, searching: bool) -> None:
+    n_periods = len(history.panel.periods)
+
+    def needed(duration: int) -> int:
+        return schedule_for(history, duration).history_needed(searching=searching)
+
+    longest = max(durations)
+    if needed(longest) <= n_periods:
+        return
+    possible = [duration for duration in range(1, min(longest, n_periods)) if needed(duration) <= n_periods]
+    other = f"plan for at most {count(possible[-1], 'period')}" if possible else "use finer periods"
+    raise DataError(
+        f"design.durations: the history is too short. Rehearsing a test of {count(longest, 'period')} needs "
+        f"{needed(longest):,} of history, and there are {n_periods:,}. Add {needed(longest) - n_periods:,} more, or "
+        f"{other}."
+    )
+
+
+def space_of(panel: Panel, design: Design) -> tuple[Space, list[Notice]]:
+    """With the sizes that some set can have."""
+    included, excluded = collect(
+        lambda: find_units(design.include, panel.units, "design.include"),
+        lambda: find_units(design.exclude, panel.units, "design.exclude"),
+    )
+    if both := [panel.units[unit] for unit in included if unit in excluded]:
+        raise DataError(f"design.exclude has {listing(both)}, which design.include has too. Remove it from one.")
+    shares = Markets.of(panel).share(np.arange(len(panel.units))[:, None])
+    eligible = np.setdiff1d(np.flatnonzero(shares > 0), [*included, *excluded])
+    sizes = sorted(set(design.sizes))
+    space = Space(included=sorted(included), eligible=eligible, sizes=sizes, shares=shares, max_share=design.max_share)
+    obstacles = {size: why for size in sizes if (why := _obstacle(space, size))}
+    if len(obstacles) == len(sizes):
+        nearest = min(sizes, key=lambda size: (size < len(included), abs(size - len(included))))
+        raise DataError(obstacles[nearest])
+    notices = []
+    if obstacles:
+        message = f"No set of size {listing(list(obstacles))} is possible. {next(iter(obstacles.values()))}"
+        notices.append(Notice("sizes_left_out", message))
+    return replace(space, sizes=[size for size in sizes if size not in obstacles]), notices
+
+
+def _obstacle(space: Space, size: int) -> str | None:
+    n_included = len(space.included)
+    n_units = len(space.shares)
+    if size < n_included:
+        return (
+            f"design.include names {n_included} units, more than the size of {size}. Add {n_included} to design.sizes."
+        )
+    if size > n_units - _FEWEST_DONORS:
+        return (
+            f"design.sizes: treating {size} of the {n_units} units leaves too few donors. The most that can be treated "
+            f"is {max(0, n_units - _FEWEST_DONORS)}."
+        )
+    if size > (allowed := n_included + len(space.eligible)):
+        return (
+            f"design.exclude leaves {count(allowed, 'unit')} with a positive outcome to treat, fewer than the size of "
+            f"{size}. Exclude fewer, or lower design.sizes{f' to {allowed}' if allowed else ''}."
+        )
+    if (least := space.least_share(size)) > space.max_share + 1e-12:
+        whose = " with those in design.include" if n_included else ""
+        return (
+            f"design.max_share is {space.max_share:g}, but the smallest set of {count(size, 'unit')}{whose} has "
+            f"{percent(least)} of the outcome. Raise it to {math.ceil(1000 * least) / 1000:g}."
+        )
+    return None
+
+
+def within_budget(plan: Plan, panel: Panel, budget: float | None) -> Plan:
+    """The designs of a search that the budget pays for."""
+    if budget is None:
+        return plan
+    priced = [(own.investment, own) for own in plan.options if own.investment and math.isfinite(own.investment)]
+    if affordable := [own for investment, own in priced if investment <= budget]:
+        return replace(plan, options=affordable)
+    if not priced:
+        return plan
+    investment, cheapest = min(priced, key=lambda pair: pair[0])
+    raise DataError(
+        f"design.budget is {number(budget)}, and no design that was found costs so little. The cheapest is "
+        f"{_in_words(cheapest, panel)}. Raise the budget to {_rounded_up(investment)}, or allow shorter durations or "
+        "smaller sizes."
+    )
+
+
+def limit_notices(plan: Plan, design: Design) -> list[Notice]:
+    """For units that the user chose, a limit that is broken is told and not enforced."""
+    notices = []
+    budget = design.budget
+    dear = [own.duration for own in plan.options if budget and own.investment and own.investment > budget]
+    if dear:
+        message = f"At a duration of {listing(sorted(dear))}, the investment is above design.budget, {number(budget)}."
+        notices.append(Notice("over_budget", message))
+    if (share := plan.options[0].share) > design.max_share:
+        message = f"These units have {percent(share)} of the outcome, and design.max_share is {design.max_share:g}."
+        notices.append(Notice("over_max_share", message))
+    return notices
+
+
+def _in_words(option: Option, panel: Panel) -> str:
+    names = listing(sorted(panel.units[unit] for unit in option.units))
+    return f"{names} for {count(option.duration, 'period')}, which detects a lift of {100 * option.lift:+.1f}%"
+
+
+def _rounded_up(amount: float) -> str:
+    """To two digits."""
+    step = 10.0 ** (math.floor(math.log10(amount)) - 1)
+    return f"{math.ceil(amount / step) * step:,.12g}"

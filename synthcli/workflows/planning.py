@@ -1,0 +1,113 @@
+"""Planning a test: its power for given units, or a search for the units."""
+
+import pandas as pd
+
+from synthcli.effects.fitter import Fitter
+from synthcli.inference.planning.doubts import plan_notices
+from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
+from synthcli.inference.planning.rehearsal import History
+from synthcli.output.fresh import FreshResult
+from synthcli.output.inputs import Input
+from synthcli.output.plan_page import PlanOutcome
+from synthcli.output.planning import plan_result
+from synthcli.output.result import Result
+from synthcli.panel import data_order
+from synthcli.reading.load import Loaded
+from synthcli.spec.load import SpecSource, Study, load_study
+from synthcli.spec.model import Design
+from synthcli.support.errors import DataError, SpecError
+from synthcli.support.exhibits import Notice
+from synthcli.support.workers import Workers, one_thread
+from synthcli.workflows.constraints import check_history, limit_notices, space_of, within_budget
+from synthcli.workflows.preparation import blamed_on, read_panel
+
+
+def power(
+    spec: SpecSource, data: pd.DataFrame | None = None, *, jobs: int | None = None, scheduler: str | None = None
+) -> Result:
+    """The smallest lift that a test in `treatment.units` would detect, for each of `design.durations`. See `fit`."""
+    study = load_study(spec, purpose="plan")
+    with Workers(jobs, scheduler) as workers:
+        return run_power(study, workers, data)
+
+
+def design(
+    spec: SpecSource, data: pd.DataFrame | None = None, *, jobs: int | None = None, scheduler: str | None = None
+) -> Result:
+    """The sets of units that would make the best test, under the limits in `design`. See `fit`."""
+    study = load_study(spec, purpose="plan")
+    with Workers(jobs, scheduler) as workers:
+        return run_design(study, workers, data)
+
+
+def run_power(study: Study, workers: Workers, frame: pd.DataFrame | None = None) -> FreshResult:
+    with blamed_on(study), one_thread():
+        if not study.spec.treatment.units:
+            raise SpecError("treatment.units is missing. List the units to treat, or let `synthcli design` choose.")
+        loaded, history = read_history(study, frame, searching=False)
+        units = sorted(history.panel.units.index(loaded.panel.units[unit]) for unit in loaded.assignment.treated)
+        plan = plan_for_units(history, units, _goal(study), workers)
+        _check_any(plan)
+    return _result(study, loaded, history, plan, limit_notices(plan, _design(study)))
+
+
+def run_design(study: Study, workers: Workers, frame: pd.DataFrame | None = None) -> FreshResult:
+    with blamed_on(study), one_thread():
+        loaded, history = read_history(study, frame, searching=True)
+        space, notices = space_of(history.panel, _design(study))
+        plan = plan_by_search(history, space, _goal(study), workers)
+        _check_any(plan)
+        plan = within_budget(plan, history.panel, _design(study).budget)
+    if study.spec.treatment.units:
+        message = "The search does not use treatment.units. List the units that must be treated in design.include."
+        notices.append(Notice("units_not_used", message))
+    return _result(study, loaded, history, plan, notices)
+
+
+def read_history(study: Study, frame: pd.DataFrame | None, *, searching: bool) -> tuple[Loaded, History]:
+    spec = study.spec
+    if not spec.calibrate:
+        raise SpecError("calibrate is false, but a plan's promise is about the calibrated interval. Remove it.")
+    loaded = read_panel(study, frame)
+    history = History(
+        panel=loaded.panel.with_units(data_order(loaded.panel.outcomes)),
+        fitter=Fitter(study.engine, spec.treatment.pool),
+        washout=spec.treatment.washout,
+        missing=spec.data.missing,
+    )
+    check_history(history, _design(study).durations, searching=searching)
+    return loaded, history
+
+
+def _design(study: Study) -> Design:
+    assert study.spec.design
+    return study.spec.design
+
+
+def _goal(study: Study) -> Goal:
+    wanted = _design(study)
+    return Goal(
+        durations=sorted(set(wanted.durations)),
+        power=wanted.power,
+        sign=1 if wanted.direction == "increase" else -1,
+        cost_per_unit=wanted.cost_per_unit,
+        budget=wanted.budget,
+    )
+
+
+def _check_any(plan: Plan) -> None:
+    if not plan.options:
+        raise DataError(f"The test could not be rehearsed on the history: {list(plan.failures.values())[-1]}")
+
+
+def _result(study: Study, loaded: Loaded, history: History, plan: Plan, notices: list[Notice]) -> FreshResult:
+    return plan_result(
+        PlanOutcome(
+            given=Input(study.spec, loaded.original),
+            design=_design(study),
+            history=history,
+            plan=plan,
+            notices=[*loaded.notices, *notices, *plan_notices(plan, history)],
+            steps=loaded.steps,
+        )
+    )
