@@ -15,7 +15,7 @@ import pandas as pd
 
 from benchmarks.common import duration, publish, timed
 from synthcli.engines.registry import create
-from synthcli.numerics.admm import Admm
+from synthcli.numerics.admm import Admm, Tuning
 from synthcli.numerics.arrays import stream
 from synthcli.reading.load import load
 from synthcli.reading.request import Data, Donors, Treatment
@@ -89,7 +89,7 @@ def iteration() -> None:
     rows = []
     for n, m in ((400, 200), (3000, 500)):
         panel = SparseBlock(n_donors=n, n_treated=m).draw(stream(0))
-        solver = Admm(panel.donors[:100], panel.treated[:100])
+        solver = Admm(panel.donors[:100], panel.treated[:100], Tuning())
         seconds, solution = timed(partial(solver.solve, 0.3, 1e-4, 20_000), 1e-9)
         B, z = (stream(1).standard_normal(shape, np.float32) for shape in ((100, n), (n + 100, m)))
 

@@ -22,7 +22,7 @@ def simulate(
 ) -> None:
     """Write a panel from a generator, with a known effect.
 
-    The designs are msqrt, dscar, dscar_example, tasc, tssc, tssc_example, staggered and geo.
+    The designs are msqrt, dscar, dscar_example, tasc, tasc_authors, tssc, tssc_example, staggered and geo.
 
     \b
     Example:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, Labels, labels, largest_first, mean
+from synthcli.numerics.arrays import Array, Indices, Labels, Mask, labels, largest_first, mean
 from synthcli.numerics.prediction_intervals import Bounds, Noise
 from synthcli.panel import Block
 from synthcli.support.exhibits import Bars, Chart, Column, Figure, Layer, Line, Rule, Table
@@ -76,7 +76,7 @@ def tuning_figure(
     return Figure("validation", [chart], caption)
 
 
-def block_details(block: Block, effects: Array, weights: Array) -> dict[str, object]:
+def block_details(block: Block, effects: Array, weights: Array | Mask) -> dict[str, object]:
     """Of a fit with gaps `effects` (counted periods, treated) and `weights` (donors, treated)."""
     return {
         "att_t": dict(zip(labels(block.periods)[block.counted], mean(effects, 1))),
@@ -85,7 +85,7 @@ def block_details(block: Block, effects: Array, weights: Array) -> dict[str, obj
     }
 
 
-def own_unit_columns(effects: Array, weights: Array, noise: Noise, alpha: float) -> dict[str, Column]:
+def own_unit_columns(effects: Array, weights: Array | Mask, noise: Noise, alpha: float) -> dict[str, Column]:
     """Each unit's own interval, for the table of effects by unit."""
     att = mean(effects, 0)
     low, high = noise.bounds(alpha, over_time=True)

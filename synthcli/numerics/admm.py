@@ -8,6 +8,7 @@ Iterations run in single precision for as long as they make progress. The gap is
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
@@ -16,7 +17,6 @@ from synthcli.numerics.arrays import Array, scale_of
 from synthcli.numerics.sqrt_lasso import Solution, certified, polar, singular_values
 from synthcli.support import progress
 
-RELAXATION = 1.7
 _CHECK = 10  # iterations between looks at the gap
 _MEMORY = 5
 _SMALLEST = 1e-10  # relative size of a step
@@ -25,15 +25,29 @@ _MILD = 1e3  # the largest singular value over the median; beyond it, single pre
 _STALLED = 6  # checks without progress, before double precision takes over
 
 
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """These change the way to the optimum, and not the optimum."""
+
+    rho: float = 1.0  # a multiple of the penalty parameters that the iterates suggest
+    relaxation: float = 1.7
+    adaptive: bool = True  # the steps follow the iterates
+    accelerated: bool = True  # by Anderson's mixing
+
+
 class Admm:
     """One design and its targets. Each `solve` starts from where the last one ended."""
 
-    def __init__(self, X: Array, Y: Array) -> None:
+    def __init__(self, X: Array, Y: Array, tuning: Tuning) -> None:
+        self._tuning = tuning
         self.X, self.Y, self._values = _rotated(X, Y)
-        self.n, self._theta = X.shape[1], np.zeros((X.shape[1], Y.shape[1]))
-        self._E, self._W = self.Y, polar(self.Y)
+        self.n = X.shape[1]
+        self._theta = np.zeros((X.shape[1], Y.shape[1]))
+        self._E = self.Y
+        self._W = polar(self.Y)
         self._S = self.X.T @ self._W  # the dual of Theta
-        self._cold, self._typical = True, np.median(self._values[: self.n])
+        self._cold = True
+        self._typical = np.median(self._values[: self.n])
 
     def solve(self, penalty: float, tolerance: float, most: int) -> Solution:
         limit = penalty * math.sqrt(len(self.X))
@@ -46,28 +60,34 @@ class Admm:
         mild = tolerance >= 1e-5 and self._values[0] < _MILD * self._typical
         self._precision: type = np.float32 if mild else np.float64
         self._start(limit, *steps)
-        idle, mark, wait, due, done = 0, best.gap, 1.0, 0, 0
+        watch = _Watch(best.gap)
+        done = 0
         for check in progress.track(range(math.ceil(most / _CHECK)), "Solving"):
             done += self._iterate(min(_CHECK, most - done))
-            if check % 2 == 0 and best.gap > 3 * tolerance and done < most and check > 2:
+            far_off = best.gap > 3 * tolerance and done < most
+            if far_off and check > 2 and check % 2 == 0:  # a look at the gap costs several iterations
                 continue
             self._read()
-            solution = certified(self.X, self.Y, self._theta, self._W, penalty, done)
-            best = best.with_the_best_of(solution)
-            idle, mark = (0, best.gap) if best.gap < 0.9 * mark else (idle + 1, mark)
+            best = best.with_the_best_of(certified(self.X, self.Y, self._theta, self._W, penalty, done))
             if best.gap <= tolerance:
                 break
-            steps, restart = self._step_sizes, False
-            if check >= due:  # ever more rarely, so that the steps settle
-                wanted = self._steps(limit)
-                if max(abs(math.log(new / old)) for new, old in zip(wanted, steps)) > math.log(_RETUNE):
-                    steps, restart, wait = wanted, True, wait * 1.5
-                due = check + int(wait)
-            if idle >= _STALLED * (1 if best.gap < 0.01 else 4) and self._precision is np.float32:
-                self._precision, restart = np.float64, True
-            if restart:
-                self._start(limit, *steps)
+            self._adapt(limit, check, watch, best.gap)
         return Solution(best.theta, best.objective, best.gap, done)
+
+    def _adapt(self, limit: float, check: int, watch: "_Watch", gap: float) -> None:
+        """Start afresh from here if the steps are off, or if single precision has stalled."""
+        steps = self._step_sizes
+        if self._tuning.adaptive and check >= watch.due:  # ever more rarely, so that the steps settle
+            wanted = self._steps(limit)
+            if max(abs(math.log(new / old)) for new, old in zip(wanted, steps)) > math.log(_RETUNE):
+                steps = wanted
+                watch.wait *= 1.5
+            watch.due = check + int(watch.wait)
+        stalled = watch.has_stalled(gap) and self._precision is np.float32
+        if stalled:
+            self._precision = np.float64
+        if stalled or steps != self._step_sizes:
+            self._start(limit, *steps)
 
     @property
     def interpolates(self) -> bool:
@@ -79,7 +99,9 @@ class Admm:
         ridge = (3 * self._typical) ** 2 + (_SMALLEST * self._values[0]) ** 2
         self._theta = self.X.T @ (self.Y / (self._values**2 + ridge)[:, None])
         self._E = self.Y - self.X @ self._theta
-        self._W, self._S, self._cold = np.zeros_like(self._W), np.zeros_like(self._S), False
+        self._W = np.zeros_like(self._W)
+        self._S = np.zeros_like(self._S)
+        self._cold = False
 
     def _steps(self, limit: float) -> tuple[float, float]:
         """The thresholds for E's singular values and for Theta's entries: about the size of a typical one."""
@@ -88,13 +110,14 @@ class Admm:
         soft = sizes.sum() / nonzero if nonzero else 0.1 * scale_of(self.Y) / scale_of(self.X)
         values = singular_values(self._E)
         spectral = np.median(values) + limit * sizes.sum() / len(values)
-        return max(float(spectral or values.mean()), _SMALLEST * scale_of(self.Y)), max(float(soft), _SMALLEST)
+        spectral = max(float(spectral or values.mean()), _SMALLEST * scale_of(self.Y))
+        return spectral / self._tuning.rho, max(float(soft), _SMALLEST) / self._tuning.rho
 
     def _start(self, limit: float, spectral: float, soft: float) -> None:
         """Set the projection up for these steps, and carry the primal and dual points over."""
         self._step_sizes = spectral, soft
         c = self._c = math.sqrt(soft / (spectral * limit))
-        gain = RELAXATION / (1 + (c * self._values[:, None]) ** 2)  # (I + c^2 XX')^-1 is diagonal
+        gain = self._tuning.relaxation / (1 + (c * self._values[:, None]) ** 2)  # (I + c^2 XX')^-1 is diagonal
         parts: list[Array] = [part.astype(self._precision) for part in (c * self.X, self.Y, gain)]
         self._cX, self._target, self._gain = parts
         dual = np.clip(self._S, -limit, limit) * (spectral * c)
@@ -102,7 +125,9 @@ class Admm:
         self._anderson = _Anderson(self._z)
 
     def _clip(self, z: Array) -> Array:
-        n, (spectral, soft), u = self.n, self._step_sizes, np.empty_like(z)
+        n = self.n
+        spectral, soft = self._step_sizes
+        u = np.empty_like(z)
         z[:n].clip(-soft / self._c, soft / self._c, out=u[:n])
         u[n:] = clip_singular_values(z[n:], spectral)
         return u
@@ -110,17 +135,19 @@ class Admm:
     def _iterate(self, count: int) -> int:
         """Anderson mixing follows every second step, since it costs as much as the products of one."""
         for _ in range(count // 2):
-            self._z = self._anderson.mix(self._z, self._step(self._step(self._z)))
+            image = self._step(self._step(self._z))
+            self._z = self._anderson.mix(self._z, image) if self._tuning.accelerated else image
         if count % 2:
             self._z = self._step(self._z)
         return count
 
     def _step(self, z: Array) -> Array:
-        n, u = self.n, self._clip(z)
+        n = self.n
+        u = self._clip(z)
         reflected = z - u
         reflected -= u
         misfit = (self._cX @ reflected[:n] + reflected[n:] - self._target) * self._gain
-        u *= -RELAXATION
+        u *= -self._tuning.relaxation
         u += z
         u[:n] -= np.matmul(self._cX.T, misfit, out=reflected[:n])
         u[n:] -= misfit
@@ -128,8 +155,29 @@ class Admm:
 
     def _read(self) -> None:
         clipped = self._clip(self._z)
-        n, spectral, x, u = self.n, self._step_sizes[0], (self._z - clipped).astype(float), clipped.astype(float)
-        self._theta, self._E, self._S, self._W = self._c * x[:n], x[n:], u[:n] / (spectral * self._c), u[n:] / spectral
+        primal = (self._z - clipped).astype(float)
+        dual = clipped.astype(float) / self._step_sizes[0]
+        self._theta = self._c * primal[: self.n]
+        self._E = primal[self.n :]
+        self._S = dual[: self.n] / self._c
+        self._W = dual[self.n :]
+
+
+@dataclass
+class _Watch:
+    """What one solve remembers between its looks at the gap."""
+
+    mark: float  # the gap when it last fell clearly
+    idle: int = 0  # looks since then
+    due: int = 0  # the next look at which the steps may change
+    wait: float = 1.0
+
+    def has_stalled(self, gap: float) -> bool:
+        self.idle += 1
+        if gap < 0.9 * self.mark:
+            self.mark = gap
+            self.idle = 0
+        return self.idle >= _STALLED * (1 if gap < 0.01 else 4)
 
 
 def _rotated(X: Array, Y: Array) -> tuple[Array, Array, Array]:
@@ -158,20 +206,24 @@ class _Anderson:
 
     def __init__(self, like: Array) -> None:
         self._moves, self._images = np.empty((2, _MEMORY, like.size), like.dtype)
-        self._gram, self._products = np.zeros((_MEMORY, _MEMORY)), np.zeros(_MEMORY)
+        self._gram = np.zeros((_MEMORY, _MEMORY))
+        self._products = np.zeros(_MEMORY)
         self._count = 0
         self._last: tuple[Array, Array, float] | None = None
 
     def mix(self, point: Array, image: Array) -> Array:
         move = (image - point).ravel()
-        size, last = float(move.dot(move)), self._last
+        size = float(move.dot(move))
+        last = self._last
         if last is not None and self._count and size > 4 * last[2]:
-            self._count, self._last = 0, None
+            self._count = 0
+            self._last = None
             return last[1].reshape(image.shape)
         self._last = move, image.ravel(), size
         if last is None:
             return image
-        slot, self._count = self._count % _MEMORY, self._count + 1
+        slot = self._count % _MEMORY
+        self._count += 1
         k = min(self._count, _MEMORY)
         np.subtract(move, last[0], out=self._moves[slot])
         np.subtract(image.ravel(), last[1], out=self._images[slot])

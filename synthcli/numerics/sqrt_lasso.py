@@ -7,10 +7,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lstsq
 
-from synthcli.numerics.arrays import Array
-from synthcli.numerics.least_norm import RANK_TOLERANCE
+from synthcli.numerics.arrays import Array, Indices
+from synthcli.numerics.least_norm import RANK_TOLERANCE, least_norm
 from synthcli.support.errors import EstimationError
+
+_TIED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,40 @@ def certified(X: Array, Y: Array, theta: Array, W: Array, penalty: float, iterat
     return Solution(theta, value, gap, iterations)
 
 
+def with_least_norm(X: Array, theta: Array) -> Array:
+    """Where other weights give a unit the same fit and the same penalty, those of least Euclidean norm."""
+    settled = theta.copy()
+    for weights in settled.T:
+        active = np.flatnonzero(weights)
+        signs = _tied_signs(X, active, np.sign(weights[active])) if len(active) else None
+        if signs is not None:
+            tied = np.flatnonzero(signs)
+            kept = np.vstack([X[:, tied] * signs[tied], np.ones(len(tied))])
+            sizes, _ = least_norm(kept[None], np.abs(weights[tied])[None], np.ones((1, len(tied)), bool))
+            weights[tied] = signs[tied] * sizes[0]
+    return settled
+
+
+def _tied_signs(X: Array, active: Indices, signs: Array) -> Array | None:
+    """(n,): the sign that each donor may take, or 0. None where only the given weights are optimal.
+
+    Let v have the product `signs` with the active donors. A donor that is a mix of those can stand in for them at the
+    same penalty exactly if its own product with v is 1 or -1.
+    """
+    v, _, rank, _ = lstsq(X[:, active].T, signs, cond=RANK_TOLERANCE, check_finite=False, lapack_driver="gelsy")
+    products = v @ X
+    tied = np.abs(np.abs(products) - 1) < _TIED
+    if not tied[active].all() or tied.sum() == rank:
+        return None
+    return np.sign(products) * tied
+
+
 def solve_with_cvxpy(X: Array, Y: Array, penalty: float) -> Solution:
     """The reference back end. The residual is a variable of its own, so that its multiplier is the dual point."""
     import cvxpy as cp
 
-    theta, residual = cp.Variable((X.shape[1], Y.shape[1])), cp.Variable(Y.shape)
+    theta = cp.Variable((X.shape[1], Y.shape[1]))
+    residual = cp.Variable(Y.shape)
     loss = cp.norm2(residual[:, 0]) if Y.shape[1] == 1 else cp.normNuc(residual)
     coupling = Y - X @ theta - residual == 0
     problem = cp.Problem(cp.Minimize(loss + penalty * math.sqrt(len(X)) * cp.sum(cp.abs(theta))), [coupling])

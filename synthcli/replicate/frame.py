@@ -110,5 +110,6 @@ class Bench:
 
 
 def _draw_block(shared: tuple[Draw[Cell], Sequence[Cell], int, int], task: tuple[int, int, int]) -> list[object]:
-    (draw, cells, seed, experiment), (index, start, stop) = shared, task
+    draw, cells, seed, experiment = shared
+    index, start, stop = task
     return [np.asarray(draw(cells[index], stream(seed, experiment, index, k))).tolist() for k in range(start, stop)]

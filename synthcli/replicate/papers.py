@@ -22,11 +22,18 @@ PAPERS = {
     "msqrt": msqrt.EXPERIMENTS,
     "sdid": sdid.EXPERIMENTS,
 }
-_STATUSES = {"pass": "pass", "differs": "differ for a known reason", "skipped": "were skipped", "fail": "fail"}
+_STATUSES = {
+    "pass": "pass",
+    "differs": "differ for a known reason",
+    "inconclusive": "are inconclusive",
+    "skipped": "were skipped",
+    "fail": "fail",
+}
 
 
 def run_replication(settings: Settings, workers: Workers, checkpoint: Checkpoint) -> FreshResult:
-    papers, bench = list(PAPERS) if settings.paper == "all" else [settings.paper], Bench(settings, workers, checkpoint)
+    papers = list(PAPERS) if settings.paper == "all" else [settings.paper]
+    bench = Bench(settings, workers, checkpoint)
     with one_thread():
         found = [(paper, experiment(bench)) for paper in papers for experiment in PAPERS[paper]]
     verdicts = [replace(v, name=f"{paper}: {v.name}") for paper, part in found for v in part.verdicts]

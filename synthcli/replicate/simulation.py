@@ -13,7 +13,7 @@ from synthcli.replicate.generators import Generator, treated_cells, with_effect
 from synthcli.replicate.geo import GeoSales
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.staggered import Staggered
-from synthcli.replicate.tasc.generators import StateSpace
+from synthcli.replicate.tasc.generators import AuthorsModel, StateSpace
 from synthcli.replicate.tssc.generators import HullExample, ThreeFactors
 from synthcli.spec.overrides import overridden
 from synthcli.spec.problems import Origin, validated
@@ -25,6 +25,7 @@ GENERATORS: dict[str, type[Generator]] = {
     "dscar": Stations,
     "dscar_example": SmallAutoregression,
     "tasc": StateSpace,
+    "tasc_authors": AuthorsModel,
     "tssc": ThreeFactors,
     "tssc_example": HullExample,
     "staggered": Staggered,

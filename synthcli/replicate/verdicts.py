@@ -8,9 +8,13 @@ from scipy.special import stdtrit
 
 from synthcli.numerics.arrays import Array
 
-Status = Literal["pass", "fail", "differs", "skipped"]
+Status = Literal["pass", "fail", "differs", "inconclusive", "skipped"]
 Value = float | str
 _FALSE_ALARM = 0.001  # for one Monte Carlo check
+_WIDEST = 0.2  # of a figure: a wider tolerance would let a wrong estimator pass
+_TIE = 1e-9
+_UNDECIDED = "These draws cannot tell on which side of the bound it lies. Raise --draws."
+_TOO_WIDE = "It lies within the tolerance, but that is too wide to show agreement."
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,12 @@ class Verdict:
     def excused(self, as_documented: bool, reason: str) -> "Verdict":
         """A failure becomes a known difference, but only if the result is the one that the reason explains."""
         return replace(self, status="differs", note=reason) if self.status == "fail" and as_documented else self
+
+    def unless_wider_than(self, widest: float) -> "Verdict":
+        """Agreement within a wide tolerance shows nothing."""
+        if self.status != "pass" or (self.tolerance or 0) <= widest:
+            return self
+        return replace(self, status="inconclusive", note=_TOO_WIDE)
 
 
 def holds(name: str, published: Value, obtained: Value, condition: bool, tolerance: float | None = None) -> Verdict:
@@ -55,14 +65,33 @@ def errors_for(draws: int) -> float:
     return float(-stdtrit(draws - 1, _FALSE_ALARM / 2))
 
 
-def exceeds(
-    name: str, obtained: float, bound: float, error: float = 0.0, draws: int = 2, below: bool = False
-) -> Verdict:
-    """A published ordering. It fails if the draws contradict it by more than their standard `error` explains."""
-    margin, tolerance = (bound - obtained if below else obtained - bound), errors_for(draws) * error
-    verdict = holds(name, f"{'below' if below else 'above'} {bound:g}", obtained, margin > -tolerance, tolerance)
-    undecided = verdict.status == "pass" and margin < 2 * error
-    return replace(verdict, note="Within Monte Carlo error of the bound: these draws cannot tell." * bool(undecided))
+def estimates(name: str, published: float, obtained: float, tolerance: float, scale: float | None = None) -> Verdict:
+    """A figure from random draws. `scale` says what counts as large, by default the published figure itself."""
+    verdict = matches(name, published, obtained, tolerance)
+    return verdict.unless_wider_than(_WIDEST * (scale or abs(published)))
+
+
+def exceeds(name: str, obtained: float, bound: float, tolerance: float = 0.0, *, below: bool = False) -> Verdict:
+    """A published ordering. It passes or fails only by more than the `tolerance` for chance. An exact tie fails."""
+    margin = bound - obtained if below else obtained - bound
+    published = f"{'below' if below else 'above'} {bound:g}"
+    if tolerance > _TIE and abs(margin) <= tolerance:
+        return Verdict(name, published, obtained, "inconclusive", tolerance, _UNDECIDED)
+    return holds(name, published, obtained, margin > _TIE, tolerance)
+
+
+def larger(name: str, errors: Array, than: Array) -> Verdict:
+    """On paired draws, by the geometric mean of their ratios."""
+    logs = np.log(errors / than)
+    ratio = float(np.exp(logs.mean()))
+    # On the side of the bound, so that the verdict is that on the logs.
+    reach = np.exp(tolerance_of(logs) * np.sign(logs.mean()))
+    return exceeds(name, ratio, 1, abs(reach - 1))
+
+
+def tolerance_of(draws: Array) -> float:
+    """For their mean."""
+    return errors_for(len(draws)) * standard_error(draws)
 
 
 def standard_error(draws: Array) -> float:

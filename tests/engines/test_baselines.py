@@ -2,8 +2,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import SPECS, codes, edited, engine, factor_block, needs, shipped_block
+from helpers import SPECS, codes, edited, engine, factor_block, fit, needs, shipped_block
 from scipy import special
+from scipy.linalg import lapack
 
 import synthcli
 from synthcli.engines.cim import sampler
@@ -118,3 +119,9 @@ def test_the_level_is_drawn_from_its_gaussian_posterior():
 def test_chains_that_disagree_give_a_warning():
     assert sampler.split_r_hat(np.random.default_rng(0).standard_normal((200, 4))) < 1.02
     assert "not_converged" in codes(engine("cim", draws=100, warmup=0, chains=16).fit(shipped_block("prop99_tasc")))
+
+
+def test_a_failed_factorisation_stops_causal_impact(monkeypatch):
+    monkeypatch.setattr(lapack, "dptsv", lambda diagonal, link, right: (diagonal, link, right, 1))
+    with pytest.raises(synthcli.EstimationError, match="not positive definite"):
+        fit(factor_block(), "cim")

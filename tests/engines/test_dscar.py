@@ -89,7 +89,7 @@ def test_the_normalisation_follows_its_recursion():
     paths = Paths(engine("dscar", **BOTH)._variables(block), (np.arange(75) < 15)[None], keep_weights=True)
     squares = 1 / 15 + (paths.weights[0] ** 2).sum(1)
     for t in range(11, 14):
-        squares[t] += paths.rho[0, t, 0] ** 2 * squares[t - 1]
+        squares[t] += paths.coefficients[0, t, 0] ** 2 * squares[t - 1]
     np.testing.assert_allclose(paths.noise_scale()[0] ** 2, squares)
 
 
@@ -153,3 +153,24 @@ def test_the_shipped_study_recovers_its_effect_with_weights_by_period():
 def test_too_many_lags_are_refused():
     with pytest.raises(synthcli.SpecError, match="options.lags"):
         engine("dscar", lags=10).check(stations())
+
+
+def test_rho_and_the_importances_are_those_of_each_periods_regression():
+    block = stations()
+    estimate = engine("dscar", placebo_reps=0, **BOTH).fit(block)
+    t = 4
+    Z = np.column_stack([np.ones(75), block.outcomes[t - 1], block.covariates["x1"][t], block.covariates["x2"][t]])
+    coefficients = np.linalg.lstsq(Z, block.outcomes[t])[0][1:]
+    table = next(table for table in estimate.tables if table.name == "importance").columns
+    rows = table["time"] == block.times[t]
+    assert list(table["variable"][rows]) == ["lag 1", "x1", "x2"]
+    assert table["coefficient"][rows] == pytest.approx(coefficients)
+    assert table["importance"][rows] == pytest.approx(np.abs(coefficients))
+    assert estimate.details["rho"][block.periods[t]] == pytest.approx(coefficients[0])
+
+
+@pytest.mark.parametrize(("clustered", "least", "most"), [(True, 0.8, 1), (False, 0, 0.12)])
+def test_treated_neighbours_are_warned_of_and_scattered_units_are_not(clustered, least, most):
+    blocks = [stations(seed, n_pre=24, clustered=clustered) for seed in range(40)]
+    warned = ["correlated_errors" in codes(engine("dscar", placebo_reps=0, **BOTH).fit(block)) for block in blocks]
+    assert least <= np.mean(warned) <= most

@@ -1,13 +1,16 @@
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import oracles
 import pytest
 from helpers import SPECS, codes, engine, shipped_block
+from scipy.linalg import lapack
 
 import synthcli
 from synthcli.engines.msqrt.path import Path, Solver
 from synthcli.engines.msqrt.validation import cross_validate, default_grid, folds
+from synthcli.numerics.homotopy import Homotopy
 from synthcli.numerics.sqrt_lasso import lambda_max
 from synthcli.replicate.generators import with_effect
 from synthcli.replicate.msqrt.generators import SparseBlock
@@ -102,3 +105,55 @@ def test_the_grid_is_extended_when_its_end_is_best():
 )
 def test_a_doubtful_solve_warns(options, code):
     assert code in codes(engine("msqrt", **options).fit(shipped_block("markets_msqrt")))
+
+
+def test_active_donors_are_counted_above_the_threshold():
+    block = shipped_block("markets_msqrt")
+    theta = engine("msqrt", lambda_=0.05).solve(block).optimum.theta
+    details = engine("msqrt", lambda_=0.05).fit(block).details
+    assert sum(details["active_donors"].values()) == (np.abs(theta) > 0.01).sum()
+    assert sum(details["nonzero_donors"].values()) == np.count_nonzero(theta) > (np.abs(theta) > 0.01).sum()
+
+
+def test_without_a_fold_the_smallest_lambda_is_taken_with_a_warning():
+    estimate = engine("msqrt", lambdas=[0.3, 0.2, 0.5], cv_initial_train=999).fit(shipped_block("markets_msqrt"))
+    assert estimate.details["lambda"] == 0.2 and "not_tuned" in codes(estimate)
+
+
+@pytest.mark.parametrize("setting", [{"rho": 5}, {"over_relax": 1}, {"adaptive_rho": False}, {"accelerate": False}])
+def test_the_solvers_settings_change_the_way_and_not_the_optimum(setting):
+    block = shipped_block("markets_msqrt")
+    usual, other = (engine("msqrt", lambda_=0.1, tol=1e-6, **own).fit(block).details for own in ({}, setting))
+    assert other["objective"] == pytest.approx(usual["objective"], rel=2e-6)
+    assert other["duality_gap"] != usual["duality_gap"]
+
+
+def test_the_intercept_is_that_of_cvxpy():
+    X, Y = problem(20, 6, 3)
+    theta, intercepts = cp.Variable((6, 3)), cp.Variable((1, 3))
+    loss = cp.normNuc(Y - 50 - X @ theta - np.ones((20, 1)) @ intercepts) / np.sqrt(20)
+    optimum = cp.Problem(cp.Minimize(loss + 0.3 * cp.sum(cp.abs(theta)))).solve(cp.CLARABEL)
+    path = Path(X, Y - 50, replace(ADMM, tolerance=1e-8, intercept=True))
+    solution = path.solve(0.3)
+    assert solution.objective == pytest.approx(optimum, rel=1e-6)
+    assert path.intercepts(solution.theta) == pytest.approx(intercepts.value[0], abs=0.02)
+
+
+@pytest.mark.parametrize("m", [1, 3])
+def test_a_donor_that_is_a_mix_of_others_gets_its_share_of_least_norm(m):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((40, 3))
+    X = np.column_stack([X, X[:, :2].mean(1)])
+    Y = X[:, :2].sum(1, keepdims=True) + 0.05 * rng.standard_normal((40, m))
+    path = Path(X, Y, replace(ADMM, tolerance=1e-9))
+    theta = path.solve_uniquely(0.2).theta
+    assert oracles.sqrt_lasso_value(X, Y, theta, 0.2) == pytest.approx(oracles.sqrt_lasso_optimum(X, Y, 0.2), rel=1e-5)
+    assert theta[3] == pytest.approx(theta[:2].mean(0)) and theta[3].min() > 0.5
+
+
+def test_a_path_that_breaks_down_is_left_to_the_other_solver(monkeypatch):
+    X, Y = problem(12, 6, 1)
+    monkeypatch.setattr(lapack, "dtrtrs", lambda factor, right, **_: (np.full_like(right, 1e9), 1))
+    with pytest.raises(np.linalg.LinAlgError):
+        Homotopy(X, Y[:, 0])
+    assert Path(X, Y, ADMM).solve(0.3).objective == pytest.approx(oracles.sqrt_lasso_optimum(X, Y, 0.3), rel=2e-4)

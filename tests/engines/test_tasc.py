@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import synthcli
-from synthcli.engines.tasc.diagnostics import ljung_box
+from synthcli.engines.tasc.diagnostics import ljung_box, normality
 from synthcli.engines.tasc.em import Model, learn, m_step
 from synthcli.engines.tasc.forecast import Forecaster
 from synthcli.engines.tasc.smoother import Observations, Parameters, evidence, smooth
+from synthcli.panel import Block
 from synthcli.replicate.tasc.generators import StateSpace
 from synthcli.spec.load import load_study
 from synthcli.support.workers import Workers
@@ -160,3 +161,40 @@ def test_a_fit_that_collapses_onto_a_large_unit_is_flagged():
     block = factor_block(n_donors=20, n_pre=30, noise=0.3)
     large = edited(block, np.s_[:, 0], 30 * block.treated[:, 0])
     assert "collapsed_fit" in codes(engine("tasc", d=3).fit(large)) - codes(engine("tasc", d=2).fit(block))
+
+
+def test_the_change_in_parameters_is_recorded_at_each_iteration():
+    y = StateSpace(n_donors=9, d=2).draw(np.random.default_rng(0)).outcomes[:50]
+    second, third = (learn(y, model(2, iterations)) for iterations in (2, 3))
+    moved = max(np.abs(third.theta.A - second.theta.A).max(), np.abs(third.theta.H - second.theta.H).max())
+    assert third.changes == pytest.approx([*second.changes, moved])
+
+
+def test_the_normality_test_is_jarque_and_beras():
+    residuals = stats.zscore(np.random.default_rng(0).standard_t(5, (80, 2)))
+    assert normality(residuals).p_values == pytest.approx(stats.jarque_bera(residuals, axis=0).pvalue)
+
+
+def one_state(persistence, shocks):
+    """Twenty units that follow one state closely, with ten periods after the treatment."""
+    rng = np.random.default_rng(1)
+    state = np.zeros(len(shocks))
+    for t in range(1, len(state)):
+        state[t] = persistence[t] * state[t - 1] + shocks[t]
+    y = np.outer(state, rng.uniform(1, 2, 20)) + 0.1 * rng.standard_normal((len(state), 20))
+    return Block.from_arrays(y[:, 0], y[:, 1:], len(state) - 10)
+
+
+def test_a_rare_large_shock_shows_in_the_qq_table_and_is_warned_of():
+    shocks = np.random.default_rng(0).standard_normal(110)
+    assert "states_not_normal" not in codes(engine("tasc", d=1).fit(one_state(np.full(110, 0.5), shocks)))
+    shocks[40] = 12
+    estimate = engine("tasc", d=1).fit(one_state(np.full(110, 0.5), shocks))
+    qq = next(table for table in estimate.tables if table.name == "qq").columns
+    assert "states_not_normal" in codes(estimate) and np.abs(qq["residual"]).max() > 2 * qq["normal"].max()
+
+
+def test_each_half_gets_its_own_dynamics():
+    block = one_state(np.where(np.arange(410) < 200, 0.8, -0.5), np.random.default_rng(0).standard_normal(410))
+    halves = engine("tasc", d=1).fit(block).details["A_halves"]
+    assert [halves["first"][0][0], halves["second"][0][0]] == pytest.approx([0.8, -0.5], abs=0.12)

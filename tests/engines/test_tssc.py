@@ -91,3 +91,23 @@ def test_more_donors_than_periods_warns():
 def test_a_subsample_larger_than_the_pre_period_is_refused():
     with pytest.raises(synthcli.SpecError, match="between 12 and 24"):
         engine("tssc", subsample_size=25).check(factor_block())
+
+
+def test_every_variants_weights_are_written():
+    block = example("D")
+    estimate = engine("tssc", draws=20).fit(block)
+    table = next(table for table in estimate.tables if table.name == "variant_weights").columns
+    for name, variant in estimate.details["variants"].items():
+        weights = dict(zip(table["donor"][table["variant"] == name], table["weight"][table["variant"] == name]))
+        counterfactual = block.donors @ [weights[donor] for donor in block.donor_names] + variant["intercept"]
+        assert (block.treated[:, 0] - counterfactual)[block.n_pre :].mean() == pytest.approx(variant["att"])
+
+
+def test_the_small_sample_interval_holds_with_five_gaps_where_the_plain_one_does_not():
+    blocks = [ThreeFactors(n_pre=100, n_post=5).draw(np.random.default_rng(seed)) for seed in range(200)]
+
+    def coverage(**options):
+        intervals = [engine("sc", seed=s, draws=99, **options).fit(block).interval for s, block in enumerate(blocks)]
+        return np.mean([interval.lower < 0 < interval.upper for interval in intervals])
+
+    assert coverage() < 0.91 < coverage(small_sample=True) < 0.99

@@ -13,6 +13,7 @@ from scipy.special import gammaincc, gammainccinv
 
 from synthcli.engines.cim.spike_and_slab import Regression, coefficient_posterior, update_indicators
 from synthcli.numerics.arrays import Array, Indices
+from synthcli.numerics.lapack import check
 from synthcli.support import progress
 
 LEVEL_SHAPE, LEVEL_SD, LEVEL_MOST = 16.0, 0.01, 1.0
@@ -112,7 +113,9 @@ def draw_level(rest: Array, start: Array, noise_sd: Array, level_sd: Array, shoc
     shift[:, 1:] += pull
     shift[:, :-1] -= pull
     shift[:, 0] += start + shocks[1, :, 0]
-    return lapack.dptsv(diagonal.ravel(), -link.ravel()[:-1], shift.ravel())[2].reshape(rest.shape)
+    _, _, level, info = lapack.dptsv(diagonal.ravel(), -link.ravel()[:-1], shift.ravel())
+    check(info, "the level's precision is not positive definite")
+    return level.reshape(rest.shape)
 
 
 def _deviation(shape: float, rate: Array, most: float, uniforms: Array) -> Array:

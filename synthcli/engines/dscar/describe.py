@@ -1,17 +1,18 @@
 """DSCAR's matches and tests in words, tables and figures."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
 from synthcli.engines.dscar.recursion import Paths
-from synthcli.engines.dscar.tests import PlaceboTest, PreTest
+from synthcli.engines.dscar.tests import Dependence, PlaceboTest, PreTest
 from synthcli.numerics.arrays import Array, Mask, labels, mean
 from synthcli.panel import Block
-from synthcli.support.exhibits import Band, Figure, Layer, Line, Notice, Rule, Table, time_chart
+from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
 from synthcli.support.wording import count, listing, number, percent
 
+_DEPENDENT, _MATERIAL = 0.025, 1.3  # a p-value, and the least inflation of the variance that is worth a warning
 _SAME = 1e-6  # relative: a lag column saved in single precision still agrees
 
 
@@ -48,6 +49,32 @@ def describe_matches(block: Block, paths: Paths, tolerance: float) -> Part:
         tables=[_weights_by_period(block, weights), Table("matches", quality)],
         figures=[_match_figure(block, paths, tolerance)],
     )
+
+
+def describe_regressions(block: Block, paths: Paths, names: Sequence[str]) -> Part:
+    """`names` are those of the matching variables, the first lag first."""
+    fitted = np.flatnonzero(~np.isnan(paths.counterfactual[0]))
+    columns: dict[str, Column] = {
+        "time": block.times[fitted].repeat(len(names)),
+        "variable": np.tile(labels(names), len(fitted)),
+        "coefficient": paths.coefficients[0, fitted].ravel(),
+        "importance": paths.importance[0, fitted].ravel(),
+    }
+    with_lag = fitted[fitted > 0]
+    rho = dict(zip(labels(block.periods)[with_lag], paths.coefficients[0, with_lag, 0]))
+    return Part(details={"rho": rho}, tables=[Table("importance", columns)])
+
+
+def describe_dependence(dependence: Dependence | None) -> Part:
+    notices = []
+    if dependence and dependence.p_value < _DEPENDENT and dependence.inflation > _MATERIAL:
+        message = (
+            "The treated units' errors move together, as neighbours' do: the variance of their mean is about "
+            f"{dependence.inflation:.1f} times what DSCAR's two tests assume. Both then reject far too often. Report "
+            "the calibrated interval."
+        )
+        notices.append(Notice("correlated_errors", message))
+    return Part(details={"treated_dependence": dependence and asdict(dependence)}, notices=notices)
 
 
 def describe_pre_test(block: Block, paths: Paths, test: PreTest, fdr_alpha: float) -> Part:

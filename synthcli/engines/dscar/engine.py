@@ -10,13 +10,15 @@ from pydantic import Field
 from synthcli.engines.bands import with_band
 from synthcli.engines.base import Cost, Engine, Estimate, Failure, Group, Prediction, attempt
 from synthcli.engines.dscar.describe import (
+    describe_dependence,
     describe_matches,
     describe_placebo_test,
     describe_pre_test,
+    describe_regressions,
     lag_notices,
 )
 from synthcli.engines.dscar.recursion import Paths, Variables
-from synthcli.engines.dscar.tests import PlaceboTest, normalised_placebos, pre_period_test
+from synthcli.engines.dscar.tests import PlaceboTest, normalised_placebos, pre_period_test, treated_dependence
 from synthcli.numerics.arrays import Array, stream
 from synthcli.numerics.series import filled_from_peers
 from synthcli.panel import Block
@@ -120,8 +122,11 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
         if test:
             half = test.half_widths(self.alpha)[block.n_pre :, None]
             prediction = with_band(prediction, block.n_pre, (-half, half))
+        lags = [f"lag {lag}" for lag in range(1, self.options.lags + 1)]
         parts = [
             describe_matches(block, paths, self.options.el_tolerance),
+            describe_regressions(block, paths, [*lags, *self.options.exog_covariates]),
+            describe_dependence(treated_dependence(block, solution.variables, paths)),
             describe_pre_test(block, paths, pre_period_test(paths, block.n_pre), self.options.fdr_alpha),
             describe_placebo_test(block, paths, test, self.alpha, asked=self.options.placebo_reps > 1),
         ]

@@ -27,6 +27,7 @@ class Match:
     mismatch: Array  # (B,) mean absolute miss over the matching variables
     refined: Mask  # (B,) the weights are those of empirical likelihood
     converged: Mask  # (B,)
+    importance: Array  # (B, k) the diagonal of V
 
 
 def regress(Z: Array, y: Array, used: Mask) -> Importance:
@@ -66,7 +67,8 @@ def match(differences: Array, allowed: Mask, importance: Importance, tolerance: 
         likely[close], refined[close] = empirical_likelihood(differences[close], allowed[close])
     settled = problems.settle_ties(~refined)
     weights = np.where(refined[:, None], likely, problems.weights)
-    return Match(weights, _mismatch(differences, weights), refined, settled & (problems.optimality < OPTIMAL))
+    converged = settled & (problems.optimality < OPTIMAL)
+    return Match(weights, _mismatch(differences, weights), refined, converged, V)
 
 
 def _mismatch(differences: Array, weights: Array) -> Array:

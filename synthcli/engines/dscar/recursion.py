@@ -47,7 +47,7 @@ class Paths:
         self.converged = np.ones((G, T), bool)
         self.dropped = np.zeros((G, T), bool)  # a variable could not be matched on, beyond the first lags
         self.all_matched = np.zeros((G, T), bool)  # on every variable, the lags too
-        self.rho = np.zeros((G, T, variables.lags))
+        self.coefficients, self.importance = np.zeros((2, G, T, k))  # rho and beta; and the diagonal of V
         self.weights = np.zeros((G, T, N if keep_weights else 0))
 
         # Up to the first treated period the lags are observed, so those matches are independent of each other.
@@ -71,7 +71,7 @@ class Paths:
         state = np.zeros((G, lags, lags))
         companion = np.tile(np.eye(lags, k=-1), (G, 1, 1))
         for t in range(self._variables.n_pre, T):
-            companion[:, 0] = self.rho[:, t]
+            companion[:, 0] = self.coefficients[:, t, :lags]
             state = companion @ state @ companion.mT
             state[:, 0, 0] += own[:, t]
             total[:, t] = state[:, 0, 0]
@@ -140,6 +140,7 @@ class Paths:
         self.converged[at] = found.converged
         self.squares[at] = importance.squares
         self.freedom[at] = importance.freedom
-        self.rho[at] = importance.coefficients[:, : variables.lags]
+        self.coefficients[at] = importance.coefficients
+        self.importance[at] = found.importance
         if self.weights.size:
             self.weights[at] = found.weights

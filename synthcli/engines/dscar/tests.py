@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtrc, ndtr
 
 from synthcli.engines.dscar.recursion import Paths, Variables
-from synthcli.numerics.arrays import Array, Mask, mean
+from synthcli.numerics.arrays import Array, Mask, mean, or_one, rms
 from synthcli.numerics.groups import draw_groups
 from synthcli.numerics.ranks import Interval, benjamini_hochberg, conformal_bounds, rank_p_value, symmetric_interval
 from synthcli.panel import Block
@@ -32,6 +32,30 @@ def pre_period_test(real: Paths, n_pre: int) -> PreTest:
     z = gaps / ((sigma or math.nan) * np.sqrt(real.variance[0, :n_pre]))
     p_values = 2 * ndtr(-np.abs(z))
     return PreTest(sigma, z, p_values, benjamini_hochberg(p_values))
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """Between the treated units' errors, which both tests take to be independent."""
+
+    inflation: float  # the variance of their sum, over what independent errors would give
+    p_value: float
+
+
+def treated_dependence(block: Block, variables: Variables, real: Paths) -> Dependence | None:
+    """From the residuals of the pre-period's regressions. None for one treated unit, or too few periods."""
+    periods = np.flatnonzero(real.all_matched[0, : block.n_pre])
+    residuals = variables.y[periods] - np.einsum("tk,tkn->tn", real.coefficients[0, periods], variables.Z[periods])
+    residuals -= mean(residuals, 1)[:, None]
+    treated = (residuals / or_one(rms(residuals, 1))[:, None])[:, : block.n_treated]
+    treated = np.nan_to_num(treated - mean(treated, 0))
+    if block.n_treated < 2 or len(periods) < 3 or not treated.any():
+        return None
+    # The intercept takes up the treated units' share of any error that they have in common.
+    independent = (treated**2).sum() * block.n_donors / (len(block.units) - 1)
+    inflation = float((treated.sum(1) ** 2).sum() / independent)
+    freedom = len(periods) - 1
+    return Dependence(inflation, chdtrc(freedom, freedom * inflation))
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from pydantic import Field
 
 from synthcli.engines.bands import BandOptions, band_details, with_band
 from synthcli.engines.base import Engine, Failure, Prediction, attempt
-from synthcli.engines.linear.fit import LinearFit
+from synthcli.engines.linear.fit import LinearFit, Resamples
 from synthcli.numerics.arrays import rms
 from synthcli.numerics.least_squares import Restrictions
+from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
 from synthcli.support import limits
 from synthcli.support.errors import SpecError
@@ -22,6 +23,7 @@ from synthcli.support.exhibits import Notice
 class LinearOptions(BandOptions):
     draws: int = Field(500, ge=20, le=limits.DRAWS, description="Resamples of the pre-period.")
     subsample_size: int | None = Field(None, ge=2, description="Periods in each resample; by default, as many as T0.")
+    small_sample: bool = Field(False, description="Widen the ATT's own interval for a variance taken from few gaps.")
 
 
 OptionsT = TypeVar("OptionsT", bound=LinearOptions)
@@ -71,6 +73,9 @@ class LinearEngine(Engine[OptionsT, LinearFit]):
             errors = low + weights_error[0][:, None], high + weights_error[1][:, None]
         covered = band_details(in_sample=weights_error is not None)
         return with_band(prediction, fit.block.n_pre, errors), covered
+
+    def own_interval(self, fit: LinearFit, resamples: Resamples) -> Interval:
+        return fit.interval(resamples, self.alpha, self.seed, small_sample=self.options.small_sample)
 
     def subsample_size(self, block: Block) -> int:
         return self.options.subsample_size or block.n_pre

@@ -72,13 +72,16 @@ class LinearFit:
         y = self.block.treated[:n_pre, 0]
         return Resamples(*refit_on_resamples(X, y, self.restrictions, rows), size)
 
-    def interval(self, resamples: Resamples, alpha: float, seed: int) -> Interval:
+    def interval(self, resamples: Resamples, alpha: float, seed: int, *, small_sample: bool = False) -> Interval:
         """Li (2020): the error is -sqrt(m / T1) xbar'(b* - b), plus the mean of T2 fresh noises."""
         effects = self.effects
         donors_mean = self.block.donors[self.block.measured].mean(0)
         moved = (resamples.weights - self.weights) @ donors_mean + resamples.intercepts - self.intercept
-        deviation = effects.std() if len(effects) >= _FEW_POST else rms(self.residuals)
-        noise = stream(seed, _NOISE).standard_normal(len(moved)) * deviation / math.sqrt(len(effects))
+        gaps = effects - effects.mean() if len(effects) >= _FEW_POST else self.residuals
+        rng = stream(seed, _NOISE)
+        noise = rng.standard_normal(len(moved)) * rms(gaps) / math.sqrt(len(effects))
+        if small_sample:  # each draw gets a variance that might have given these gaps, which makes it Student's t
+            noise *= np.sqrt(len(gaps) / rng.chisquare(len(gaps) - 1, len(noise)))
         errors = noise - math.sqrt(resamples.size / self.block.n_pre) * moved
         return equal_tailed_interval(float(effects.mean()), errors, alpha, "subsampling (Li 2020)")
 

@@ -41,7 +41,7 @@ def solver_notices(optimum: Solution, curve: Curve | None, tolerance: float, *, 
         notices.append(Notice("lambda_at_edge", "The best lambda is at an end of options.lambdas. Widen the grid."))
     if empty := int((~optimum.theta.any(0)).sum()):
         message = (
-            f"No donor has any weight for {count(empty, 'treated unit')}, whose counterfactual is thus zero. Lambda "
+            f"No donor has any weight for {count(empty, 'treated unit')}, whose counterfactual is thus flat. Lambda "
             "may be too large for the outcome's unit."
         )
         notices.append(Notice("no_active_donors", message))

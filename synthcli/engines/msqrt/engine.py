@@ -19,10 +19,13 @@ from synthcli.engines.exhibits import (
 from synthcli.engines.msqrt.describe import solver_notices, weights_figure
 from synthcli.engines.msqrt.path import Path, Solver
 from synthcli.engines.msqrt.validation import Curve, Fold, cross_validate, default_grid, folds
+from synthcli.numerics.admm import Tuning
+from synthcli.numerics.arrays import Array
 from synthcli.numerics.sqrt_lasso import Solution
 from synthcli.panel import Block
 from synthcli.support import limits
 from synthcli.support.errors import SpecError
+from synthcli.support.exhibits import Notice
 from synthcli.support.strict import as_list
 from synthcli.support.wording import count, number
 
@@ -43,12 +46,19 @@ class MsqrtOptions(AveragedBandOptions):
     solver: Literal["admm", "cvxpy"] = Field("admm", description="cvxpy is the slow reference.")
     tol: float = Field(1e-4, ge=1e-12, lt=1, description="Relative duality gap at which ADMM stops.")
     max_iter: int = Field(20_000, ge=1, le=limits.ITERATIONS, description="The most ADMM iterations in one solve.")
+    rho: float = Field(1.0, ge=1e-3, le=1e3, description="ADMM's penalty parameter, as a multiple of its own choice.")
+    over_relax: float = Field(1.7, gt=0, lt=2, description="ADMM's over-relaxation; 1 turns it off.")
+    adaptive_rho: bool = Field(True, description="Let rho follow the iterates.")
+    accelerate: bool = Field(True, description="Speed ADMM up with Anderson's mixing.")
+    intercept: bool = Field(False, description="Give each treated unit an intercept, which is not penalised.")
+    active_above: float = Field(0.01, ge=0, description="A donor counts as active if its weight is larger in size.")
 
 
 @dataclass(frozen=True)
 class MsqrtSolution:
     penalty: float
     optimum: Solution
+    intercepts: Array  # zeros without that option
     curve: Curve | None  # where the penalty was searched for
 
 
@@ -65,20 +75,12 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
     placebo_groups = 39
 
     @property
-    def fewest_pre(self) -> int:
-        n_pre = 2
-        while self.options.lambda_ is None and not self._folds(n_pre):
-            n_pre = max(n_pre + 1, self.options.cv_initial_train or 0, self.options.cv_val_window or 0)
-        return n_pre
+    def follows_level(self) -> bool:
+        return self.options.intercept
 
     def check(self, block: Block) -> None:
         if self.options.lambda_ is not None and self.options.lambdas:
             raise SpecError("options.lambda fixes the penalty, and options.lambdas searches for it. Keep one.")
-        if self.options.lambda_ is None and block.n_pre >= 2 and not self._folds(block.n_pre):
-            raise SpecError(
-                f"No validation fold fits in {count(block.n_pre, 'pre-period')}. Lower options.cv_initial_train or "
-                "options.cv_val_window, or fix options.lambda."
-            )
         super().check(block)
 
     def cost(self, block: Block) -> Cost:
@@ -93,17 +95,21 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
         options = self.options
         X = block.donors[: block.n_pre]
         Y = block.treated[: block.n_pre]
-        solver = Solver(options.solver, options.tol, options.max_iter)
+        solver = self._solver()
         penalty = options.lambda_
         curve = None
         if penalty is None:
-            grid = np.unique(options.lambdas)[::-1] if options.lambdas else default_grid(X, Y, options.n_lambda)
-            curve = cross_validate(X, Y, grid, self._folds(block.n_pre), solver, extend=not options.lambdas)
-            penalty = curve.best
-        return MsqrtSolution(penalty, Path(X, Y, solver).solve(penalty), curve)
+            grid = self._grid(X, Y)
+            penalty = float(grid[-1])
+            if schedule := self._folds(block.n_pre):
+                curve = cross_validate(X, Y, grid, schedule, solver, extend=not options.lambdas)
+                penalty = curve.best
+        path = Path(X, Y, solver)
+        optimum = path.solve_uniquely(penalty)
+        return MsqrtSolution(penalty, optimum, path.intercepts(optimum.theta), curve)
 
     def predict_from(self, block: Block, solution: MsqrtSolution, *, band: bool = True) -> Prediction:
-        counterfactual = block.donors @ solution.optimum.theta
+        counterfactual = block.donors @ solution.optimum.theta + solution.intercepts
         prediction = Prediction(counterfactual, converged=solution.optimum.gap <= self.options.tol)
         return with_band(prediction, block.n_pre, self.options.noise(block, counterfactual).bounds(self.alpha))
 
@@ -112,13 +118,16 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
         theta = solution.optimum.theta
         effects = prediction.gaps(block)[block.counted]
         noise = self.options.noise(block, prediction.counterfactual)
+        active = np.abs(theta) > self.options.active_above
         details = {
             "lambda": solution.penalty,
             "objective": solution.optimum.objective,
             "duality_gap": solution.optimum.gap,
             "iterations": solution.optimum.iterations,
             "converged": prediction.converged,
-            **block_details(block, effects, theta),
+            **block_details(block, effects, active),
+            "nonzero_donors": dict(sorted(zip(block.treated_names, np.count_nonzero(theta, 0)))),
+            "intercepts": dict(sorted(zip(block.treated_names, solution.intercepts))),
             "time_dependence": self.options.time_dependence,
             **band_details(in_sample=False),
         }
@@ -128,20 +137,44 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
             tables.append(tuning_table("lambda", curve.penalties, curve.errors))
             figures.append(tuning_figure("lambda", curve.penalties, curve.errors, solution.penalty, log=True))
         how = "chosen on held-out pre-periods" if curve else "fixed"
-        active = np.count_nonzero(theta, 0).mean()
-        finding = f"Lambda is {number(solution.penalty, 3)}, {how}. A treated unit uses {active:.1f} donors on average."
+        notices = solver_notices(solution.optimum, curve, self.options.tol, own_grid=bool(self.options.lambdas))
+        if not curve and self.options.lambda_ is None:
+            how = "the smallest on the grid"
+            notices.append(_untuned(block))
+        finding = (
+            f"Lambda is {number(solution.penalty, 3)}, {how}. On average a treated unit has "
+            f"{active.sum(0).mean():.1f} donors with a weight above {self.options.active_above:g}."
+        )
         return Estimate(
             prediction=prediction,
             interval=noise.interval(prediction.att(block), self.alpha),
             influence=np.abs(theta).sum(1),
             details=details,
             findings=[finding],
-            notices=solver_notices(solution.optimum, curve, self.options.tol, own_grid=bool(self.options.lambdas)),
+            notices=notices,
             tables=tables,
             figures=figures,
-            by_unit=own_unit_columns(effects, theta, noise, self.alpha),
+            by_unit=own_unit_columns(effects, active, noise, self.alpha),
             tuning={"lambda_": solution.penalty, "lambdas": None, "tol": max(self.options.tol, _REFIT_TOLERANCE)},
         )
+
+    def _solver(self) -> Solver:
+        options = self.options
+        tuning = Tuning(
+            rho=options.rho,
+            relaxation=options.over_relax,
+            adaptive=options.adaptive_rho,
+            accelerated=options.accelerate,
+        )
+        return Solver(options.solver, options.tol, options.max_iter, tuning, options.intercept)
+
+    def _grid(self, X: Array, Y: Array) -> Array:
+        """The largest first."""
+        if self.options.lambdas:
+            return np.unique(self.options.lambdas)[::-1]
+        if self.options.intercept:
+            return default_grid(X - X.mean(0), Y - Y.mean(0), self.options.n_lambda)
+        return default_grid(X, Y, self.options.n_lambda)
 
     def _folds(self, n_pre: int) -> list[Fold]:
         options = self.options
@@ -152,3 +185,11 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
             step=options.cv_step,
             most=options.cv_folds,
         )
+
+
+def _untuned(block: Block) -> Notice:
+    message = (
+        f"No validation fold fits in {count(block.n_pre, 'pre-period')}, so lambda is the smallest on the grid, which "
+        "may overfit. Lower options.cv_initial_train or options.cv_val_window, or fix options.lambda."
+    )
+    return Notice("not_tuned", message)

@@ -54,13 +54,16 @@ def default_grid(X: Array, Y: Array, size: int) -> Array:
 def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], solver: Solver, *, extend: bool) -> Curve:
     """With `extend`, the grid goes on downward for as long as its last value is the best."""
     paths = [Path(X[:train], Y[:train], solver) for train, _ in schedule]
-    penalties, errors, unconverged = list(grid), list[float](), 0
+    penalties = list(grid)
+    errors: list[float] = []
+    unconverged = 0
     with progress.task("Choosing lambda", len(grid) * len(paths)) as advance:
         while len(errors) < len(penalties):
             squares = []
             for path, (train, end) in zip(paths, schedule):
                 solution = path.solve(penalties[len(errors)])
-                squares.append(np.mean((Y[train:end] - X[train:end] @ solution.theta) ** 2))
+                forecasts = X[train:end] @ solution.theta + path.intercepts(solution.theta)
+                squares.append(np.mean((Y[train:end] - forecasts) ** 2))
                 unconverged += solution.gap > solver.tolerance
                 advance(1)
             errors.append(np.sqrt(np.mean(squares)))

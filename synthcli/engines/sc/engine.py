@@ -51,7 +51,7 @@ class Sc(LinearEngine[ScOptions]):
         resamples = solution.resampled(self.subsample_size(block), self.options.draws, self.seed)
         return Estimate(
             prediction=prediction,
-            interval=solution.interval(resamples, self.alpha, self.seed),
+            interval=self.own_interval(solution, resamples),
             influence=solution.weights,
             details={**fit_details(solution), **covered},
             notices=fit_notices(solution),

@@ -1,6 +1,7 @@
 """A fitted TASC model as tables and a figure."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from synthcli.engines.tasc.forecast import Forecaster
 from synthcli.engines.tasc.smoother import Posterior
@@ -59,6 +60,19 @@ def model_figure(block: Block, posterior: Posterior, trace: Array) -> Figure:
     ]
     caption = "The hidden states that all units share, within two standard deviations, and the fit as EM ran."
     return Figure("states", charts, caption, columns=2)
+
+
+def qq_exhibits(residuals: Array) -> tuple[Table, Figure]:
+    """Standardised state residuals (n, d) against the quantiles that normal ones would have."""
+    n, d = residuals.shape
+    expected = ndtri((np.arange(n) + 0.5) / n)
+    ordered = np.sort(residuals, 0).T
+    states = labels([f"x{k + 1}" for k in range(d)])
+    table = Table("qq", {"state": states.repeat(n), "normal": np.tile(expected, d), "residual": ordered.ravel()})
+    layers = [Line("", expected, "background", expected)]
+    layers += [Line(name, own, x=expected, marks="points") for name, own in zip(states[:_STATES_SHOWN], ordered)]
+    chart = Chart("Are the states' shocks normal?", "normal quantile", "standardised residual", layers)
+    return table, Figure("qq", [chart], "Points that leave the line at its ends are shocks too large for the model.")
 
 
 def _state_deviations(posterior: Posterior) -> Array:

@@ -1,14 +1,15 @@
 """What a fitted TASC model says about its own assumptions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from synthcli.engines.base import Prediction
+from synthcli.engines.tasc.em import refit_transition
 from synthcli.engines.tasc.forecast import Forecaster
 from synthcli.engines.tasc.smoother import Posterior
-from synthcli.numerics.arrays import Array, Indices, labels, or_one, rms
+from synthcli.numerics.arrays import Array, labels, or_one, rms
 from synthcli.numerics.series import own_steps
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
@@ -16,6 +17,7 @@ from synthcli.support.wording import listing, number
 
 _STILL_CLIMBING = 1e-3  # gain in log-likelihood for each observed cell, in the last iteration
 _AUTOCORRELATED = 0.01
+_NOT_NORMAL = 1e-4  # strict, since the test rejects too often in short series
 _EXPLOSIVE = 2.0  # growth of the leading mode over the post-period
 _COLLAPSED = 0.15  # of the unit's own noise
 
@@ -34,6 +36,15 @@ class Halves:
     max_difference: float
 
 
+@dataclass(frozen=True)
+class Normality:
+    """Of each state's residuals: what the QQ plot shows, with Jarque and Bera's test."""
+
+    skewness: Array
+    excess_kurtosis: Array
+    p_values: Array
+
+
 @dataclass(frozen=True, kw_only=True)
 class Diagnostics:
     """The fields are those of `details` in results.json."""
@@ -42,13 +53,18 @@ class Diagnostics:
     iterations: int
     converged: bool
     last_change: float
+    parameter_changes: list[float]
     log_likelihood: Array
     spectral_radius: float
     ljung_box: LjungBox
-    A_halves: Halves
+    normality: Normality
+    A_halves: Halves | None
     R_shrinkage: float
     R_treated: float
     R_median: float
+    R_sd: float
+    R_max: float
+    R_min: float
 
 
 def diagnose(block: Block, forecaster: Forecaster, posterior: Posterior) -> Diagnostics:
@@ -59,22 +75,40 @@ def diagnose(block: Block, forecaster: Forecaster, posterior: Posterior) -> Diag
     if forecaster.model.tolerance is None:
         converged = len(trace) > 1 and abs(trace[-1] - trace[-2]) / cells < _STILL_CLIMBING
     else:
-        converged = learned.last_change < forecaster.model.tolerance
-    states = posterior.means[1 : block.n_pre + 1]
-    first, second = (_transition(posterior, half) for half in np.array_split(np.arange(1, block.n_pre + 1), 2))
+        converged = learned.changes[-1] < forecaster.model.tolerance
+    residuals = state_residuals(block, forecaster, posterior)
+    R = theta.noise_variances * forecaster.scale**2
     return Diagnostics(
         d=forecaster.model.d,
         iterations=len(trace),
         converged=bool(converged),
-        last_change=learned.last_change,
+        last_change=learned.changes[-1],
+        parameter_changes=learned.changes,
         log_likelihood=trace,
         spectral_radius=float(np.abs(np.linalg.eigvals(theta.A)).max()),
-        ljung_box=ljung_box(states[1:] - states[:-1] @ theta.A.T),
-        A_halves=Halves(first, second, np.abs(first - second).max()),
+        ljung_box=ljung_box(residuals),
+        normality=normality(residuals),
+        A_halves=_halves(block, forecaster, posterior),
         R_shrinkage=learned.shrinkage,
-        R_treated=theta.noise_variances[0] * forecaster.scale**2,
-        R_median=float(np.median(theta.noise_variances)) * forecaster.scale**2,
+        R_treated=R[0],
+        R_median=float(np.median(R)),
+        R_sd=R.std(),
+        R_max=R.max(),
+        R_min=R.min(),
     )
+
+
+def state_residuals(block: Block, forecaster: Forecaster, posterior: Posterior) -> Array:
+    """(T0 - 1, d): each smoothed state before the treatment less its forecast, in standard deviations."""
+    states = posterior.means[1 : block.n_pre + 1]
+    residuals = states[1:] - states[:-1] @ forecaster.theta.A.T
+    return (residuals - residuals.mean(0)) / or_one(residuals.std(0))
+
+
+def normality(standardised: Array) -> Normality:
+    skewness = (standardised**3).mean(0)
+    kurtosis = np.where(standardised.any(0), (standardised**4).mean(0) - 3, 0.0)
+    return Normality(skewness, kurtosis, chdtrc(2, len(standardised) / 6 * (skewness**2 + kurtosis**2 / 4)))
 
 
 def ljung_box(residuals: Array) -> LjungBox:
@@ -87,13 +121,17 @@ def ljung_box(residuals: Array) -> LjungBox:
     return LjungBox(len(lags), statistics, chdtrc(len(lags), statistics))
 
 
-def _transition(posterior: Posterior, periods: Indices) -> Array:
-    """The M-step's A on these periods alone. The states are the whole fit's, so both halves share one basis."""
-    now = posterior.means[periods]
-    before = posterior.means[periods - 1]
-    C = posterior.lagged[periods - 1].sum(0) + now.T @ before
-    Phi = posterior.covariances[periods - 1].sum(0) + before.T @ before
-    return np.linalg.lstsq(Phi, C.T)[0].T
+def _halves(block: Block, forecaster: Forecaster, posterior: Posterior) -> Halves | None:
+    """None where a half cannot carry the model."""
+    y = block.outcomes[: block.n_pre] / forecaster.scale
+    middle = (block.n_pre + 1) // 2
+    from_middle = replace(forecaster.theta, m0=posterior.means[middle], P0=posterior.covariances[middle])
+    try:
+        first = refit_transition(y[:middle], forecaster.theta, forecaster.model)
+        second = refit_transition(y[middle:], from_middle, forecaster.model)
+    except np.linalg.LinAlgError:
+        return None
+    return Halves(first, second, np.abs(first - second).max())
 
 
 def warn_of(found: Diagnostics, block: Block, forecaster: Forecaster, prediction: Prediction) -> list[Notice]:
@@ -106,6 +144,9 @@ def warn_of(found: Diagnostics, block: Block, forecaster: Forecaster, prediction
             f"{found.last_change:.2g}). Raise options.n_em_iter to see whether the estimate holds."
         )
         notices.append(Notice("not_converged", message))
+    if found.A_halves is None:
+        message = f"Half of the pre-period is too short to refit {found.d} states on, so A_halves is null."
+        notices.append(Notice("halves_not_refitted", message))
     if found.R_shrinkage:
         message = (
             f"A full R is singular with {len(block.units)} units and {block.n_pre} pre-periods, so its off-diagonal "
@@ -124,6 +165,12 @@ def warn_of(found: Diagnostics, block: Block, forecaster: Forecaster, prediction
             "structure and the model's own band is too narrow. A larger options.d may help."
         )
         notices.append(Notice("state_autocorrelation", message))
+    if found.normality.p_values.min() < _NOT_NORMAL / found.d:
+        message = (
+            "The state residuals are far from normal, as after a break or a rare large shock: see qq.png. The "
+            "model's own band does not allow for that. Start after a break with data.from."
+        )
+        notices.append(Notice("states_not_normal", message))
     if found.spectral_radius > max(1.05, _EXPLOSIVE ** (1 / block.n_post)):
         message = (
             f"The learned dynamics are explosive (spectral radius {found.spectral_radius:.3f}); distrust the late "

@@ -1,6 +1,6 @@
 """Expectation-maximisation on the pre-period (Rho et al. 2026, Algorithms 4 and 5), from a spectral start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -11,6 +11,7 @@ from synthcli.support import progress
 
 FLOOR = 1e-12  # of a series' own mean square; it keeps the precision matrix within what Cholesky can factor
 _AR_RIDGE = 1e-8
+_REFIT_ITERATIONS, _SETTLED = 8, 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +27,7 @@ class Model:
 class Learned:
     theta: Parameters
     log_likelihoods: list[float]  # under the parameters that entered each iteration
-    last_change: float  # the largest change in A or H
+    changes: list[float]  # in each iteration, the largest in A or H
     shrinkage: float  # of a full R toward its diagonal
     at_floor: Mask  # (N,) units whose noise variance fell to the floor
 
@@ -38,21 +39,37 @@ def learn(y: Array, model: Model) -> Learned:
     floor = FLOOR * np.maximum(data.squares / data.counts, FLOOR)
     # The residuals of a full R span only T0 - d directions.
     shrinkage = N / (N + T) if not model.diagonal_R and N + model.d >= data.counts.min() else 0.0
-    theta = previous = spectral_start(y, model.d, floor)
+    theta = spectral_start(y, model.d, floor)
     trace = []
+    changes = []
     for _ in progress.track(range(model.iterations), "EM iterations"):
         posterior = smooth(theta, evidence(data, theta))
         trace.append(posterior.log_likelihood)
         previous, theta = theta, m_step(data, posterior, theta.m0, model, floor, shrinkage)
-        if model.tolerance is not None and _change(previous, theta) < model.tolerance:
+        changes.append(_change(previous, theta))
+        if model.tolerance is not None and changes[-1] < model.tolerance:
             break
-    return Learned(theta, trace, _change(previous, theta), shrinkage, theta.noise_variances <= 10 * floor)
+    return Learned(theta, trace, changes, shrinkage, theta.noise_variances <= 10 * floor)
+
+
+def refit_transition(y: Array, theta: Parameters, model: Model) -> Array:
+    """A, learned anew on y (T, N) alone. H and R stay as they are, which keeps the states in one basis."""
+    seen = evidence(Observations(y), theta)
+    for _ in range(_REFIT_ITERATIONS):
+        posterior = smooth(theta, seen)
+        A, Q, _ = _dynamics(posterior, diagonal_Q=model.diagonal_Q)
+        moved = np.abs(A - theta.A).max()
+        theta = replace(theta, A=A, Q=Q, m0=posterior.means[0])
+        if moved < _SETTLED:
+            break
+    return theta.A
 
 
 def spectral_start(y: Array, d: int, floor: Array) -> Parameters:
     filled = np.apply_along_axis(interpolated, 0, y) if np.isnan(y).any() else y
     V, values, Ut = np.linalg.svd(filled, full_matrices=False)
-    X, H = V[:, :d], Ut[:d].T * values[:d]
+    X = V[:, :d]
+    H = Ut[:d].T * values[:d]
     A = np.linalg.solve(X[:-1].T @ X[:-1] + _AR_RIDGE * np.eye(d), X[:-1].T @ X[1:]).T
     Q = np.diag(np.maximum((X[1:] - X[:-1] @ A.T).var(0, ddof=1), FLOOR / len(y)))
     return Parameters(A, H, Q, np.maximum((filled - X @ H.T).var(0, ddof=1), floor), X[0], Q)
@@ -62,21 +79,14 @@ def m_step(
     data: Observations, posterior: Posterior, m0: Array, model: Model, floor: Array, shrinkage: float
 ) -> Parameters:
     """The closed-form update. Q and R use the new A and H; sums stand in for the paper's means."""
-    means, P = posterior.means, posterior.covariances
-    now, before, T = means[1:], means[:-1], len(means) - 1
-    spread = P[1:].sum(0)
-    Sigma = spread + now.T.dot(now)
-    Phi = spread + P[0] - P[T] + before.T.dot(before)
-    C = posterior.lagged.sum(0) + now.T.dot(before)
-    A = _solve(Phi, C.T).T
-    Q = (Sigma - C.dot(A.T)) / T
-    least = FLOOR / T * Sigma.diagonal()
-    Q = np.diag(np.maximum(Q.diagonal(), least)) if model.diagonal_Q else (Q + Q.T) / 2 + np.diag(least)
-
+    means = posterior.means
+    P = posterior.covariances
+    now = means[1:]
+    A, Q, Sigma = _dynamics(posterior, diagonal_Q=model.diagonal_Q)
     if data.seen is None:
         H = _solve(Sigma, now.T.dot(data.y)).T
         residuals = data.y - now.dot(H.T)
-        uncertainty = np.einsum("nd,nd->n", H.dot(spread), H)
+        uncertainty = np.einsum("nd,nd->n", H.dot(P[1:].sum(0)), H)
     else:  # row by row, over what was observed
         spreads = np.tensordot(data.seen.T, P[1:], 1)
         Sigmas = spreads + np.tensordot(data.seen.T, now[:, :, None] * now[:, None], 1)
@@ -85,10 +95,29 @@ def m_step(
         uncertainty = np.einsum("nd,nde,ne->n", H, spreads, H)
     R = np.maximum((np.einsum("tn,tn->n", residuals, residuals) + uncertainty) / data.counts, floor)
     if not model.diagonal_R:
-        variances, R = R, (1 - shrinkage) * _noise_covariance(data, residuals, H, P[1:])
+        variances = R
+        R = (1 - shrinkage) * _noise_covariance(data, residuals, H, P[1:])
         np.fill_diagonal(R, variances + floor)
     moved = means[0] - m0
     return Parameters(A, H, Q, R, means[0], P[0] + moved[:, None] * moved)
+
+
+def _dynamics(posterior: Posterior, *, diagonal_Q: bool) -> tuple[Array, Array, Array]:
+    """The M-step's A and Q, and Sigma, the states' summed second moments."""
+    P = posterior.covariances
+    now = posterior.means[1:]
+    before = posterior.means[:-1]
+    T = len(now)
+    spread = P[1:].sum(0)
+    Sigma = spread + now.T.dot(now)
+    Phi = spread + P[0] - P[T] + before.T.dot(before)
+    C = posterior.lagged.sum(0) + now.T.dot(before)
+    A = _solve(Phi, C.T).T
+    Q = (Sigma - C.dot(A.T)) / T
+    least = FLOOR / T * Sigma.diagonal()
+    if diagonal_Q:
+        return A, np.diag(np.maximum(Q.diagonal(), least)), Sigma
+    return A, (Q + Q.T) / 2 + np.diag(least), Sigma
 
 
 def _noise_covariance(data: Observations, residuals: Array, H: Array, P: Array) -> Array:

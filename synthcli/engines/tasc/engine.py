@@ -12,8 +12,8 @@ from pydantic import Field
 
 from synthcli.engines.base import Cost, Engine, Estimate, Failure, Group, Prediction, attempt
 from synthcli.engines.exhibits import tuning_figure, tuning_table
-from synthcli.engines.tasc.describe import influence, model_figure, model_tables
-from synthcli.engines.tasc.diagnostics import diagnose, warn_of
+from synthcli.engines.tasc.describe import influence, model_figure, model_tables, qq_exhibits
+from synthcli.engines.tasc.diagnostics import diagnose, state_residuals, warn_of
 from synthcli.engines.tasc.em import Model
 from synthcli.engines.tasc.forecast import Forecaster, Search, choose_dimension
 from synthcli.engines.tasc.smoother import Posterior
@@ -111,8 +111,9 @@ class Tasc(Engine[TascOptions, TascSolution]):
         prediction = self.predict_from(block, solution)
         found = diagnose(block, forecaster, solution.posterior)
         notices = warn_of(found, block, forecaster, prediction)
-        tables = model_tables(block, forecaster, solution.posterior)
-        figures = [model_figure(block, solution.posterior, found.log_likelihood)]
+        qq_table, qq_figure = qq_exhibits(state_residuals(block, forecaster, solution.posterior))
+        tables = [*model_tables(block, forecaster, solution.posterior), qq_table]
+        figures = [model_figure(block, solution.posterior, found.log_likelihood), qq_figure]
         finding = f"{count(found.d, 'hidden state')}, learned in {count(found.iterations, 'EM iteration')}."
         if search := solution.search:
             tables.append(tuning_table("d", search.dimensions, search.errors))

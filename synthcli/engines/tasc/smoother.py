@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from synthcli.numerics.arrays import Array, Indices
+from synthcli.numerics.lapack import check, solve_triangular
 
 _SOLVE_WHOLE = 110  # up to this many unknowns, the whole inverse costs less than the recursion's overhead
 
@@ -69,14 +70,15 @@ class Posterior:
 
     def variance_of(self, coefficients: Array) -> float:
         """Var(sum_t c_t'x_t) for c (T + 1, d), with every covariance between periods."""
-        return float(coefficients.ravel() @ lapack.dpbtrs(self.factor, coefficients.ravel(), lower=1)[0])
+        return float(coefficients.ravel() @ _solve_banded(self.factor, coefficients.ravel()))
 
 
 def evidence(data: Observations, theta: Parameters, without: Sequence[int] = ()) -> Evidence:
     """A missing cell, and all of the units `without`, is a zero in R^-1."""
     if theta.R.ndim == 2:
         return _evidence_by_pattern(data, theta, without)
-    inverse, log_terms = 1 / theta.R, np.log(2 * math.pi * theta.R)
+    inverse = 1 / theta.R
+    log_terms = np.log(2 * math.pi * theta.R)
     if len(without):
         inverse[list(without)] = 0.0
         log_terms[list(without)] = 0.0
@@ -102,7 +104,7 @@ def _evidence_by_pattern(data: Observations, theta: Parameters, without: Sequenc
     for rows in periods.values():
         units = np.flatnonzero(seen[rows[0]])
         root = np.linalg.cholesky(theta.R[np.ix_(units, units)])
-        white = lapack.dtrtrs(root, np.hstack([theta.H[units], data.y[np.ix_(np.array(rows), units)].T]), lower=1)[0]
+        white = solve_triangular(root, np.hstack([theta.H[units], data.y[np.ix_(np.array(rows), units)].T]), lower=True)
         H, y = white[:, :d], white[:, d:]
         total.precision[rows], total.shift[rows] = H.T @ H, y.T @ H
         total.constant += (y**2).sum() + len(rows) * np.log(2 * math.pi * root.diagonal() ** 2).sum()
@@ -129,7 +131,7 @@ def smooth(theta: Parameters, seen: Evidence) -> Posterior:
 
     prior = P0_inverse.dot(theta.m0)
     shift = np.concatenate([prior, seen.shift.ravel()])
-    means = lapack.dpbtrs(factor, shift, lower=1)[0]
+    means = _solve_banded(factor, shift)
     log_dets = T * log_det_Q + log_det_P0 + 2 * np.log(factor[0]).sum()
     log_likelihood = -0.5 * float(seen.constant + prior.dot(theta.m0) - shift.dot(means) + log_dets)
     if len(shift) <= _SOLVE_WHOLE:
@@ -146,7 +148,9 @@ def _whole_inverse(factor: Array) -> Array:
     width, n = factor.shape
     dense = np.zeros((n, n + 1))
     dense[:, :width] = factor.T
-    return lapack.dpotri(dense.ravel()[: n * n].reshape(n, n).T, lower=1, overwrite_c=1)[0].T
+    inverse, info = lapack.dpotri(dense.ravel()[: n * n].reshape(n, n).T, lower=1, overwrite_c=1)
+    check(info, "the states' precision is singular")
+    return inverse.T
 
 
 def _covariances(diagonal: Array, below: Array) -> tuple[Array, Array]:
@@ -202,3 +206,9 @@ def _block_positions(T: int, d: int) -> Indices:
     t, row, column = np.indices((T + 1, d, d))
     i, j = (np.concatenate([t * d + index, (t[1:] - back) * d + index[1:]]) for index, back in ((row, 0), (column, 1)))
     return np.minimum(i, j) * (T + 1) * d + np.maximum(i, j)
+
+
+def _solve_banded(factor: Array, right: Array) -> Array:
+    solution, info = lapack.dpbtrs(factor, right, lower=1)
+    check(info, "the states' precision could not be solved for")
+    return solution

@@ -2,13 +2,15 @@
 
 from dataclasses import asdict, dataclass
 
+import numpy as np
+
 from synthcli.engines.linear.engine import fit_details
 from synthcli.engines.linear.fit import LinearFit
 from synthcli.engines.tssc.selection import Selection
-from synthcli.numerics.arrays import rms
+from synthcli.numerics.arrays import labels, rms
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
-from synthcli.support.exhibits import Figure, Line, Notice, Table, time_chart
+from synthcli.support.exhibits import Column, Figure, Line, Notice, Table, time_chart
 from synthcli.support.wording import listing, percent
 
 
@@ -88,6 +90,15 @@ class Comparison:
         ]
         level = percent(self.intervals[self.used].level)
         return Table.of_rows("variants", rows, f"The four variants, with TSSC's own {level} intervals")
+
+    def weights_table(self) -> Table:
+        order = np.argsort(self._block.donor_names)
+        columns: dict[str, Column] = {
+            "variant": labels(list(self.fits)).repeat(len(order)),
+            "donor": np.tile(labels(self._block.donor_names)[order], len(self.fits)),
+            "weight": np.concatenate([fit.weights[order] for fit in self.fits.values()]),
+        }
+        return Table("variant_weights", columns)
 
     def tests_table(self) -> Table:
         rows = [

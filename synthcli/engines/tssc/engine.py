@@ -69,7 +69,7 @@ class Tssc(LinearEngine[TsscOptions]):
             by_size[other] = self._select(free, self._resampled(free, other)).variant
         return Comparison(
             fits=fits,
-            intervals={name: fit.interval(resamples[name], self.alpha, self.seed) for name, fit in fits.items()},
+            intervals={name: self.own_interval(fit, resamples[name]) for name, fit in fits.items()},
             selection=selection,
             size=size,
             by_size=dict(sorted(by_size.items())),
@@ -86,7 +86,12 @@ class Tssc(LinearEngine[TsscOptions]):
             details={**comparison.details(), **covered},
             findings=comparison.findings(),
             notices=[*comparison.notices(), *fit_notices(fit)],
-            tables=[weights_table(fit.block, fit.weights), comparison.variants_table(), comparison.tests_table()],
+            tables=[
+                weights_table(fit.block, fit.weights),
+                comparison.variants_table(),
+                comparison.tests_table(),
+                comparison.weights_table(),
+            ],
             figures=[comparison.figure(), donor_figure(fit.block, fit.weights)],
             tuning={"method": comparison.used, "subsample_size": None},
         )

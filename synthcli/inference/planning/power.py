@@ -11,6 +11,9 @@ from synthcli.inference.planning.rehearsal import Rehearsal
 from synthcli.inference.planning.schedule import n_independent
 from synthcli.numerics.arrays import Array, rms
 
+_LUCK = 1.5  # standard errors: the best of ten equal designs looks about this much better than it is
+_LEAST_VARIATION = 0.25  # of the half-width, from window to window: a few windows can agree by chance
+
 
 @dataclass(frozen=True, kw_only=True)
 class PowerCurve:
@@ -25,15 +28,15 @@ class PowerCurve:
     def of(cls, rehearsals: Sequence[Rehearsal], *, logged: bool) -> Self:
         """The error is what the calibration implies, or what the rehearsals showed if that is more.
 
-        The half-width gets one standard error on top, since the design that ranks first has usually been lucky.
+        The half-width gets a margin, since the design that ranks first has usually been lucky.
         """
         halves = np.array([own.half for own in rehearsals])
         seen = rms(np.array([own.error for own in rehearsals]))
         implied = rms(np.array([own.spread for own in rehearsals]))
-        variation = halves.std(ddof=1)
+        variation = max(halves.std(ddof=1), _LEAST_VARIATION * halves.mean())
         n = n_independent([own.window for own in rehearsals])
         return cls(
-            half=rms(halves) + variation / np.sqrt(n),
+            half=rms(halves) + _LUCK * variation / np.sqrt(n),
             spread=max(float(np.hypot(max(seen, implied), variation)), 1e-15),
             freedom=n,
             logged=logged,

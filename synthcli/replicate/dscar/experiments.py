@@ -6,7 +6,7 @@ from synthcli.engines.registry import create
 from synthcli.replicate.dscar.generators import SmallAutoregression
 from synthcli.replicate.frame import Bench, Findings
 from synthcli.replicate.generators import with_effect
-from synthcli.replicate.verdicts import errors_for, matches, rounding, standard_error
+from synthcli.replicate.verdicts import estimates, matches, rounding, tolerance_of
 from synthcli.support.exhibits import Boxes, Chart, Figure, Rule, Table
 
 ALERTS = {"orange": (-33.8, -24.3), "red": (-70.4, -26.2)}  # the ATT, and as a percentage
@@ -22,7 +22,9 @@ _TESTS = {
 
 
 def beijing(bench: Bench) -> Findings:
-    verdicts, figures, rows = [], [], []
+    verdicts = []
+    figures = []
+    rows = []
     for colour, (att, share) in ALERTS.items():
         study = bench.rerun(f"beijing_{colour}_dscar", f"options.placebo_reps={_PLACEBOS[bench.settings.preset]}")
         verdicts.append(study.matches(f"{colour} alert, ATT", att, "att", rounding(1)))
@@ -50,14 +52,10 @@ def _estimate(design: SmallAutoregression, rng: np.random.Generator) -> float:
 
 
 def planted_effect(bench: Bench) -> Findings:
-    """The published example is one draw. Its error over many draws says how near 2 that one should be."""
-    design, draws = SmallAutoregression(), bench.draws(100, 2000)
-    effects = bench.simulate("DSCAR planted effect", _estimate, [design], draws, block=20)[0]
-    single, errors = _estimate(design, np.random.default_rng(0)), errors_for(draws)
-    verdicts = [
-        matches("planted effect, the published panel", _EFFECT, single, errors * effects.std(ddof=1)),
-        matches("planted effect, mean over draws", _EFFECT, effects.mean(), errors * standard_error(effects)),
-    ]
+    """The manual's example prints no estimate, only the true effect. It should be found on average."""
+    draws = bench.draws(100, 2000)
+    effects = bench.simulate("DSCAR planted effect", _estimate, [SmallAutoregression()], draws, block=20)[0]
+    verdicts = [estimates("planted effect, mean over draws", _EFFECT, effects.mean(), tolerance_of(effects))]
     chart = Chart("A planted effect", "", "estimated ATT", [Boxes({"DSCAR": effects}), Rule("true effect", _EFFECT)])
     figure = Figure("planted_effect", [chart], "DSCAR's estimates over draws of the eight-unit example.")
     return Findings(verdicts, [Table("planted_effect", {"att": effects})], [figure], {"planted_effect_draws": draws})

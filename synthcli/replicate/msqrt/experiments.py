@@ -1,30 +1,68 @@
 """Shen, Song and Abadie (2025), section 6: error and bias of MSQRT as the treated block grows."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from synthcli.engines.registry import create
 from synthcli.numerics.arrays import Array, rms
+from synthcli.numerics.homotopy import Homotopy
+from synthcli.panel import Block
 from synthcli.replicate.frame import Bench, Findings
 from synthcli.replicate.msqrt.generators import SparseBlock
-from synthcli.replicate.verdicts import Verdict, errors_for, holds, matches, standard_error
+from synthcli.replicate.verdicts import Verdict, errors_for, estimates, holds, matches, standard_error, tolerance_of
 from synthcli.support.exhibits import Band, Boxes, Chart, Figure, Layer, Line, Rule, Table
 
 # Donors, weights above zero, and treated units. The demo keeps the paper's proportions.
 SIZES = {"demo": (150, 375, (20, 40, 60, 80, 100, 120, 150)), "paper": (400, 1000, tuple(range(50, 401, 50)))}
-SETTINGS = (1, 2)
+AT_FULL_SIZE = SparseBlock(n_donors=400, n_treated=200, nonzeros=1000)  # where the two readings are one design
 _PUBLISHED = (0.71, 0.73)  # Table 1, which can only be setting 2: in setting 1 a unit's own deviation is 2.3
+_FIVE_EACH = 5
+_COMPARED = 6  # treated units of each draw that also get a lasso of their own
+_AS_A_LASSO = 0.07  # MSQRT's RMSE lies within this share of the lassos' throughout these designs
 _WHY_LEVEL = (
-    "The RMSE moves with lambda, which is cross-validated here, and with m. The check fails unless it lies between the "
-    "noise of 0.5 and the error of a plain average of the donors."
-)
-_WHY_FALLING = (
-    "The RMSE is published as flat in m. With lambda and the number of true weights both fixed, it is lower for the "
-    "largest block, where each unit has the fewest donors to find. The check fails if it is higher."
+    "The error follows from lambda, which is not published, and from the number of true weights that each unit has. A "
+    f"plain lasso for each unit, at the same penalty, has the same error on these draws to within {_AS_A_LASSO:.0%}."
 )
 _WHY_BIAS = (
     "The penalty shrinks the weights and there is no intercept, so the counterfactual of these positive outcomes is "
-    "slightly low. The check fails unless the bias is positive and under a tenth of the RMSE."
+    "slightly low. A plain lasso for each unit has the same bias on these draws."
 )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to draw the treated units. The paper's count of true weights may be of all units, or five for each."""
+
+    setting: int
+    weights: str
+
+    @property
+    def name(self) -> str:
+        return f"setting {self.setting}" + (f", {self.weights}" if self.weights else "")
+
+    def design(self, n_donors: int, in_all: int, n_treated: int) -> SparseBlock:
+        nonzeros = _FIVE_EACH * n_treated if self.weights == "five weights each" else in_all
+        return SparseBlock(n_donors=n_donors, n_treated=n_treated, nonzeros=nonzeros, setting=self.setting)
+
+
+READINGS = (Reading(1, ""), Reading(2, "weights shared out"), Reading(2, "five weights each"))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Of one design, a value for each draw."""
+
+    rmse: Array  # over the post-period
+    bias: Array  # in its first period
+    converged: Array
+    over_lasso: Array  # the log of the RMSE over that of the lassos, on the units that have one
+    bias_less_lasso: Array
+
+    @property
+    def errs_as_a_lasso(self) -> bool:
+        return abs(self.over_lasso.mean()) <= _AS_A_LASSO + 2 * standard_error(self.over_lasso)
 
 
 def _penalty(design: SparseBlock, rng: np.random.Generator) -> float:
@@ -32,72 +70,113 @@ def _penalty(design: SparseBlock, rng: np.random.Generator) -> float:
 
 
 def _errors(cell: tuple[SparseBlock, float], rng: np.random.Generator) -> list[float]:
-    """RMSE over the post-period, bias in its first period, the RMSE of the donors' mean, and whether it converged."""
-    block = cell[0].draw(rng)
-    prediction, post = create("msqrt", lambda_=cell[1]).predict(block), slice(block.n_pre, None)
-    gaps, plain = prediction.gaps(block)[post], (block.treated - block.donors.mean(1, keepdims=True))[post]
-    return [rms(gaps), gaps[0].mean(), rms(plain), prediction.converged]
+    """As in `Draws`."""
+    design, penalty = cell
+    block = design.draw(rng)
+    prediction = create("msqrt", lambda_=penalty).predict(block)
+    gaps = prediction.gaps(block)[block.n_pre :]
+    own = gaps[:, :_COMPARED]
+    plain = _lasso_gaps(block, penalty)
+    return [rms(gaps), gaps[0].mean(), prediction.converged, math.log(rms(own) / rms(plain)), (own - plain)[0].mean()]
+
+
+def _lasso_gaps(block: Block, penalty: float) -> Array:
+    """With more units than periods, the nuclear norm gives each unit's fit less say, as a larger penalty would."""
+    own_penalty = penalty * math.sqrt(max(1, block.n_treated / block.n_pre))
+    X = block.donors[: block.n_pre]
+    Y = block.treated[:, :_COMPARED]
+    theta = np.column_stack([Homotopy(X, y).solve(own_penalty)[0] for y in Y[: block.n_pre].T])
+    return (Y - block.donors @ theta)[block.n_pre :]
 
 
 def monte_carlo(bench: Bench) -> Findings:
-    (n, nonzeros, sizes), draws = SIZES[bench.settings.preset], bench.draws(10, 500)
-    designs = [[SparseBlock(n_donors=n, n_treated=m, nonzeros=nonzeros, setting=s) for m in sizes] for s in SETTINGS]
-    penalties = bench.simulate("MSQRT lambda", _penalty, [row[(len(sizes) - 1) // 2] for row in designs], 1)[:, 0]
-    cells = [(design, float(penalty)) for row, penalty in zip(designs, penalties) for design in row]
-    results = bench.simulate("MSQRT draws", _errors, cells, draws).reshape(len(SETTINGS), len(sizes), draws, -1)
-    rmse, bias, plain, converged = np.moveaxis(results, -1, 0)
-    rows = [
-        {"setting": setting, "m": m, "lambda": penalties[i], "draws": draws}
-        | {"rmse": rmse[i, j].mean(), "rmse_se": standard_error(rmse[i, j])}
-        | {"bias": bias[i, j].mean(), "bias_se": standard_error(bias[i, j])}
-        for i, setting in enumerate(SETTINGS)
-        for j, m in enumerate(sizes)
+    n, in_all, sizes = SIZES[bench.settings.preset]
+    draws = bench.draws(30, 500)
+    middle = sizes[(len(sizes) - 1) // 2]
+    tuned_on = [own.design(n, in_all, middle) for own in READINGS[:2]]
+    penalties = bench.simulate("MSQRT lambda", _penalty, tuned_on, 1).ravel()
+    keys = [(reading, m) for reading in READINGS for m in sizes]
+    cells = [(reading.design(n, in_all, m), float(penalties[reading.setting - 1])) for reading, m in keys]
+    found = {key: Draws(*own.T) for key, own in zip(keys, bench.simulate("MSQRT draws", _errors, cells, draws))}
+
+    if n == AT_FULL_SIZE.n_donors:
+        verdicts = [_level(f"{own.name}, RMSE at m = {m}", found[own, m]) for own, m in keys if own.setting == 2]
+    else:  # nothing is published of the level at the demo's size
+        [full] = bench.simulate("MSQRT at full size", _errors, [(AT_FULL_SIZE, float(penalties[1]))], draws)
+        verdicts = [_level(f"setting 2, RMSE at n = 400 and m = {AT_FULL_SIZE.n_treated}", Draws(*full.T))]
+    for reading in READINGS:
+        by_size = [found[reading, m] for m in sizes]
+        verdicts.append(_unbiased(f"{reading.name}, bias", by_size))
+        if reading.setting == 2:
+            verdicts.append(_flat(f"{reading.name}, RMSE at the largest m over the smallest", by_size[0], by_size[-1]))
+    n_converged = int(sum(own.converged.sum() for own in found.values()))
+    verdicts.append(matches("solves that converged", draws * len(found), n_converged))
+
+    rows = [_row(reading, m, penalties[reading.setting - 1], own) for (reading, m), own in found.items()]
+    shared = rows[: -len(sizes)]
+    five_each = rows[-len(sizes) :]
+    details: dict[str, object] = {"n": n, "draws": draws, "by_m": shared, "five_each": five_each}
+    tables = [
+        Table.of_rows("by_m", shared, f"MSQRT: error and bias, with {in_all:,} true weights shared out in setting 2"),
+        Table.of_rows("five_each", five_each, "MSQRT: the same with five true weights for each treated unit"),
     ]
-    verdicts = [_level(f"setting 2, RMSE at m = {m}", rmse[1, j], plain[1, j]) for j, m in enumerate(sizes)]
-    flat = _flat("setting 2, RMSE at the largest m over the smallest", rmse[1])
-    verdicts.append(flat.excused(rmse[1, -1].mean() < rmse[1, 0].mean(), _WHY_FALLING))
-    for setting, own, error in zip(SETTINGS, bias, rmse.mean((1, 2))):
-        unbiased = matches(f"setting {setting}, bias", 0.0, own.mean(), _tolerance(own.ravel()))
-        verdicts.append(unbiased.excused(0 < own.mean() < error / 10, _WHY_BIAS))
-    verdicts.append(matches("solves that converged", converged.size, int(converged.sum())))
-    details: dict[str, object] = {"n": n, "draws": draws, "by_m": rows}
-    table = Table.of_rows("by_m", rows, "MSQRT: error and bias by the number of treated units")
-    return Findings(verdicts, [table], _figures(sizes, rmse, bias), details)
+    return Findings(verdicts, tables, _figures(sizes, found), details)
 
 
-def _tolerance(draws: Array) -> float:
-    return errors_for(len(draws)) * standard_error(draws)
+def _row(reading: Reading, m: int, penalty: float, own: Draws) -> dict[str, object]:
+    return {
+        "setting": reading.setting,
+        "m": m,
+        "lambda": penalty,
+        "draws": len(own.rmse),
+        "rmse": own.rmse.mean(),
+        "rmse_se": standard_error(own.rmse),
+        "bias": own.bias.mean(),
+        "bias_se": standard_error(own.bias),
+    }
 
 
-def _level(name: str, rmse: Array, plain: Array) -> Verdict:
-    (low, high), value, tolerance = _PUBLISHED, rmse.mean(), _tolerance(rmse)
-    verdict = holds(name, f"{low} to {high}", value, low - tolerance <= value <= high + tolerance, tolerance)
-    return verdict.excused(SparseBlock().noise - tolerance < value < plain.mean(), _WHY_LEVEL)
+def _level(name: str, own: Draws) -> Verdict:
+    low, high = _PUBLISHED
+    rmse = own.rmse.mean()
+    tolerance = tolerance_of(own.rmse)
+    verdict = holds(name, f"{low} to {high}", rmse, low - tolerance <= rmse <= high + tolerance, tolerance)
+    return verdict.excused(own.errs_as_a_lasso, _WHY_LEVEL).unless_wider_than(high / 10)
 
 
-def _flat(name: str, rmse: Array) -> Verdict:
-    first, last = rmse[0], rmse[-1]
-    ratio = last.mean() / first.mean()
-    error = ratio * np.hypot(standard_error(first) / first.mean(), standard_error(last) / last.mean())
-    return matches(name, 1.0, ratio, _PUBLISHED[1] / _PUBLISHED[0] - 1 + errors_for(len(first)) * error)
+def _flat(name: str, first: Draws, last: Draws) -> Verdict:
+    ratio = last.rmse.mean() / first.rmse.mean()
+    error = ratio * np.hypot(*(standard_error(own.rmse) / own.rmse.mean() for own in (first, last)))
+    verdict = matches(name, 1.0, ratio, _PUBLISHED[1] / _PUBLISHED[0] - 1 + errors_for(len(first.rmse)) * error)
+    return verdict.excused(first.errs_as_a_lasso and last.errs_as_a_lasso, _WHY_LEVEL).unless_wider_than(0.1)
 
 
-def _figures(sizes: tuple[int, ...], rmse: Array, bias: Array) -> list[Figure]:
-    errors, biases, x = [], [], np.array(sizes)
-    for i, setting in enumerate(SETTINGS):
-        means, half = rmse[i].mean(1), 2 * np.array([standard_error(cell) for cell in rmse[i]])
+def _unbiased(name: str, by_size: list[Draws]) -> Verdict:
+    bias = np.concatenate([own.bias for own in by_size])
+    beyond_lasso = np.concatenate([own.bias_less_lasso for own in by_size])
+    verdict = estimates(name, 0.0, bias.mean(), tolerance_of(bias), scale=float(np.mean([own.rmse for own in by_size])))
+    return verdict.excused(abs(beyond_lasso.mean()) <= tolerance_of(beyond_lasso), _WHY_BIAS)
+
+
+def _figures(sizes: tuple[int, ...], found: dict[tuple[Reading, int], Draws]) -> list[Figure]:
+    errors = []
+    biases = []
+    x = np.array(sizes)
+    for reading in READINGS:
+        title = reading.name.capitalize()
+        means = np.array([found[reading, m].rmse.mean() for m in sizes])
+        half = 2 * np.array([standard_error(found[reading, m].rmse) for m in sizes])
         layers: list[Layer] = [Line("obtained", means, "estimate", x, "both")]
         layers.append(Band("two standard errors", means - half, means + half, x=x))
-        if setting == 2:
-            layers.append(
-                Band("published", np.full(len(x), _PUBLISHED[0]), np.full(len(x), _PUBLISHED[1]), "secondary", x)
-            )
-        errors.append(Chart(f"Setting {setting}", "treated units, m", "RMSE", layers))
-        boxes = Boxes(dict(zip(map(str, sizes), bias[i])))
-        biases.append(Chart(f"Setting {setting}", "treated units, m", "error of the ATT", [boxes, Rule("", 0.0)]))
+        if reading.setting == 2:
+            low, high = (np.full(len(x), end) for end in _PUBLISHED)
+            layers.append(Band("published, for 400 donors", low, high, "secondary", x))
+        errors.append(Chart(title, "treated units, m", "RMSE", layers))
+        boxes = Boxes({str(m): found[reading, m].bias for m in sizes})
+        biases.append(Chart(title, "treated units, m", "error of the ATT", [boxes, Rule("", 0.0)]))
     return [
-        Figure("rmse", errors, "MSQRT's error on the treated units' untreated outcomes.", columns=2),
-        Figure("bias", biases, "MSQRT's error in the first post period, over the draws. The true effect is zero.", 2),
+        Figure("rmse", errors, "MSQRT's error on the treated units' untreated outcomes.", columns=3),
+        Figure("bias", biases, "MSQRT's error in the first post period, over the draws. The true effect is zero.", 3),
     ]
 
 

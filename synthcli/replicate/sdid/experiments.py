@@ -12,7 +12,16 @@ from synthcli.numerics.arrays import Array
 from synthcli.reading.datasets import cache_folder
 from synthcli.replicate.frame import Bench, Findings
 from synthcli.replicate.sdid.placebo_model import PlaceboModel
-from synthcli.replicate.verdicts import Verdict, errors_for, matches, rounding, standard_error
+from synthcli.replicate.verdicts import (
+    Verdict,
+    errors_for,
+    estimates,
+    exceeds,
+    matches,
+    rounding,
+    standard_error,
+    tolerance_of,
+)
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Bars, Chart, Figure, Table
 from synthcli.support.shipped import shipped
@@ -47,7 +56,9 @@ def prop99(bench: Bench) -> Findings:
         sdid.matches("Prop 99, SDID", -15.604, "att", rounding(3), (-15.6054, _EXACT)),
         sdid.matches("Prop 99, SDID's placebo SE", 8.4, "details.standard_error", rounding(1), (9.371, _ALL_PLACEBOS)),
         did.matches("Prop 99, DiD", -27.3, "att", rounding(1)),
-        mc.matches("Prop 99, MC", -20.2, "att", rounding(1)).excused(-20.05 < mc.number("att") < -19.75, _OTHER_FOLDS),
+        mc.matches("Prop 99, MC", -20.2, "att", rounding(1)).excused(
+            -20.0 <= round(mc.number("att"), 1) <= -19.8, _OTHER_FOLDS
+        ),
     ]
     return Findings(verdicts, figures=sdid.figures("prop99", "counterfactual", "time_weights"))
 
@@ -78,7 +89,7 @@ def _rmse_verdict(name: str, published: float, squares: Array) -> Verdict:
     """The published figure has Monte Carlo error too."""
     rmse = math.sqrt(squares.mean())
     error = standard_error(squares) / (2 * rmse) * math.sqrt(1 + len(squares) / _PUBLISHED_DRAWS)
-    return matches(name, published, rmse, errors_for(len(squares)) * error + rounding(3))
+    return estimates(name, published, rmse, errors_for(len(squares)) * error + rounding(3))
 
 
 def _placebo_study(bench: Bench, study: Study) -> Findings:
@@ -91,13 +102,15 @@ def _placebo_study(bench: Bench, study: Study) -> Findings:
             "the authors' R package synthdid. That file is not ours to ship."
         )
         return Findings([Verdict(name, rmse, None, "skipped", note=note) for name, rmse in zip(names, study.rmse)])
-    draws = bench.draws(50, _PUBLISHED_DRAWS)
+    draws = bench.draws(100, _PUBLISHED_DRAWS)
     [squares] = bench.simulate(f"SDID, {label}", _squared_errors, [model], draws, block=10)
     verdicts = [
         matches(f"{label}, the noise's lag {lag}", published, obtained, rounding(2))
         for lag, (published, obtained) in enumerate(zip(study.autoregression, model.autoregression), 1)
     ]
     verdicts += [_rmse_verdict(name, rmse, own) for name, rmse, own in zip(names, study.rmse, squares.T)]
+    gain = squares[:, ESTIMATORS.index("did")] - squares[:, ESTIMATORS.index("sdid")]
+    verdicts.append(exceeds(f"{label}, squared error of did less sdid's", gain.mean(), 0, tolerance_of(gain)))
     rmse = np.sqrt(squares.mean(0))
     table = Table(study.panel, {"estimator": ESTIMATORS, "published": study.rmse, "rmse": rmse, "draws": [draws] * 4})
     chart = Chart(label, "RMSE of the ATT, in deviations of the outcome", "estimator", [Bars(ESTIMATORS, rmse)])

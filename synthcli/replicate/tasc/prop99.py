@@ -30,11 +30,22 @@ METHODS: dict[str, tuple[str, dict[str, object]]] = {
     "RSC": ("rsc", {"d": 2, "ridge": 0.1}),
     "CIM": ("cim", {}),
 }
-_WHY_R = "The authors' code floors every variance at 0.48. Exact EM gives 1.78 and 13.75, in the same order."
+# The units' noise variances: as published, and as mlsynth 1.0.0 gives them.
+_VARIANCES = {
+    "R of California": ("R_treated", 2.58, 1.78),
+    "median R": ("R_median", 12.95, 13.75),
+    "standard deviation of R": ("R_sd", 36.17, 38.40),
+    "largest R": ("R_max", 170.79, 183.21),
+}
+_WHY_R = (
+    "The authors' code floors every variance at 0.48. Without a floor, an independent implementation gives 1.78 for "
+    "California, and a median, standard deviation and maximum of 13.75, 38.40 and 183.21."
+)
 
 
 def prop99(bench: Bench) -> Findings:
-    verdicts, figures = [], []
+    verdicts = []
+    figures = []
     for panel, (overrides, att, pre_rmse, path) in PANELS.items():
         study = bench.rerun("prop99_tasc", *overrides)
         verdicts.append(study.matches(f"{panel}, ATT", att, "att", rounding(3)))
@@ -45,8 +56,12 @@ def prop99(bench: Bench) -> Findings:
         ]
         figures += study.figures(panel.replace(" ", "_"), "counterfactual")
         if not overrides:
-            verdicts.append(study.matches("R of California", 2.58, "details.R_treated", rounding(2), (1.78, _WHY_R)))
-            verdicts.append(study.matches("median R", 12.95, "details.R_median", rounding(2), (13.75, _WHY_R)))
+            for name, (key, published, exact) in _VARIANCES.items():
+                verdicts.append(study.matches(name, published, f"details.{key}", rounding(2), (exact, _WHY_R)))
+            is_least = study.value("details.R_treated") == study.value("details.R_min")
+            verdicts.append(
+                matches("the state with the least R", "California", "California" if is_least else "another")
+            )
     return Findings(verdicts, figures=figures)
 
 
@@ -78,8 +93,10 @@ def placebo_study(bench: Bench) -> Findings:
         for label, own in errors.items()
         if label != "TASC"
     ]
-    kept = max(lineups, key=lambda label: lineups[label].within(2).sum())
-    verdicts.append(matches("most placebos within 2x of California's fit", "CIM", kept))
+    kept = {label: int(own.within(2).sum()) for label, own in lineups.items()}
+    for name, published, pick in (("most", "CIM", max), ("fewest", "TASC", min)):
+        found = " and ".join(label for label, n in kept.items() if n == pick(kept.values()))
+        verdicts.append(matches(f"{name} placebos within 2x of California's fit", published, found))
 
     lines = [Line(block.label, block.treated[:, 0], "observed")]
     lines += [Line(label, own.axis.counterfactual) for label, own in lineups.items()]

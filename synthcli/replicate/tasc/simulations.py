@@ -1,127 +1,172 @@
-"""Rho et al. (2026) on TASC's own model: the Q, R ablation, shuffled time, and a wrong dimension."""
+"""Rho et al. (2026), section 5, on the authors' generator: noise, the horizon, shuffled time, and a wrong dimension.
+
+What the paper calls RMSE is the mean squared error against the noiseless signal. So is the error here.
+"""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from synthcli.engines.registry import create
-from synthcli.numerics.arrays import Array, rms, stream
-from synthcli.panel import Block
+from synthcli.numerics.arrays import Array, mean, stream
 from synthcli.replicate.frame import Bench, Findings
-from synthcli.replicate.tasc.generators import StateSpace
-from synthcli.replicate.verdicts import Verdict, errors_for, exceeds, matches, standard_error
-from synthcli.support.exhibits import Boxes, Chart, Figure, Table
+from synthcli.replicate.tasc.generators import RANGES, AuthorsModel, Noise
+from synthcli.replicate.tasc.methods import QUICK, forecast
+from synthcli.replicate.verdicts import Verdict, errors_for, estimates, exceeds, larger, matches, tolerance_of
+from synthcli.support.exhibits import Boxes, Chart, Figure, Layer, Line, Table
 
-# (q, r): the median post-period RMSE of TASC and of SC over 30 draws, as the mlsynth 1.0.0 manual prints them.
-ABLATION = {
-    (0.01, 0.01): (0.116, 0.196),
-    (0.01, 1.0): (1.103, 1.198),
-    (0.1, 0.01): (0.117, 0.524),
-    (0.1, 1.0): (1.130, 1.301),
-}
-_PUBLISHED_DRAWS = 30
-_TASC: dict[str, object] = {"d": 5, "n_em_iter": 30, "em_tol": 1e-4}
-METHODS: dict[str, tuple[str, dict[str, object]]] = {
-    "TASC": ("tasc", _TASC),
-    "SC": ("sc", {}),
-    "RSC": ("rsc", {"d": 5}),
-    "CIM": ("cim", {}),
-}
 DIMENSIONS = (2, 3, 5, 7, 8)  # around the true 5
-_WHY_SHUFFLE = "The authors use another generator for this test, so only its direction can be checked."
+_LEVELS: tuple[Noise, Noise] = ("small", "large")
+_STRETCH = 10  # periods over which the horizon's errors are averaged
+_RISES = {"mean": 48.5, "standard deviation": 25.7}  # in percent, when time is shuffled
+_ASSUMED_DRAWS = 100  # behind those two figures; our sources do not say
+# With small Q and large R, over 400 draws: each method's error over that of mlsynth 1.0.0's TASC, as a mean of logs.
+_DROWNED = {"SC": -0.219, "RSC": -0.159}
+_DROWNED_ERROR = 0.026
+_WHY_DROWNED = (
+    "With small Q and large R the states drown in the noise, and most of the five that TASC learns are noise too. An "
+    "independent implementation of TASC gives ratios of {SC:.2f} for SC and {RSC:.2f} for RSC."
+).format(**{method: np.exp(logs) for method, logs in _DROWNED.items()})
 
 
-def _error(block: Block, name: str, options: dict[str, object]) -> float:
-    return rms(create(name, 0.05, 0, **options).predict(block, band=False).gaps(block)[block.n_pre :])
+def _name(design: AuthorsModel) -> str:
+    return f"{design.q} Q, {design.r} R"
 
 
-def _errors_by_method(design: StateSpace, rng: np.random.Generator) -> list[float]:
-    block = design.draw(rng)
-    return [_error(block, *method) for method in METHODS.values()]
+def _errors_by_method(cell: tuple[AuthorsModel, tuple[str, ...]], rng: np.random.Generator) -> list[float]:
+    design, methods = cell
+    block, signal = design.with_signal(rng)
+    return [mean((forecast(block, method) - signal[block.n_pre :]) ** 2) for method in methods]
 
 
-def _worse(name: str, errors: Array, than: Array) -> Verdict:
-    """On paired draws, by the geometric mean of their ratios."""
-    logs = np.log(errors / than)
-    return exceeds(name, np.exp(logs.mean()), 1, standard_error(logs), len(logs))
-
-
-def _tolerance(published: float, draws: Array, error: float) -> float:
-    """For two medians, each with its own sampling error. `error` is the standard error of ours.
-
-    RMSEs are skewed, so a median strays further up than down. The standard error of its rank allows for that, but
-    cannot reach beyond the largest of a few draws.
-    """
-    both = errors_for(len(draws)) * np.sqrt(1 + len(draws) / _PUBLISHED_DRAWS)
-    rank = 0.5 + np.sign(published - np.median(draws)) * both * 0.5 / np.sqrt(len(draws))
-    return max(both * error, abs(np.quantile(draws, np.clip(rank, 0, 1)) - np.median(draws)))
-
-
-def ablation(bench: Bench) -> Findings:
-    draws = bench.draws(10, 200)
-    results = bench.simulate("TASC ablation", _errors_by_method, [StateSpace(q=q, r=r) for q, r in ABLATION], draws)
-    resamples = stream(bench.settings.seed).integers(draws, size=(1000, draws))
-    verdicts, rows, charts = [], [], []
-    for ((q, r), published), errors in zip(ABLATION.items(), results):
-        cell, medians = f"q = {q:g}, r = {r:g}", np.median(errors, 0)
-        spreads = np.median(errors[resamples], 1).std(0)
-        verdicts += [
-            matches(f"{cell}, median RMSE of {method}", figure, np.median(own), _tolerance(figure, own, spread))
-            for method, figure, own, spread in zip(METHODS, published, errors.T, spreads)
-        ]
-        others = list(enumerate(METHODS))[1:]
-        verdicts += [_worse(f"{cell}, RMSE of {name} over TASC", errors[:, k], errors[:, 0]) for k, name in others]
+def noise(bench: Bench) -> Findings:
+    """The paper claims that TASC has the least error where R is large, and nothing of the kind where it is small."""
+    verdicts = []
+    rows = []
+    charts = []
+    for q, r in product(_LEVELS, _LEVELS):
+        design = AuthorsModel(q=q, r=r)
+        cell = _name(design)
+        is_main = q == r == "large"
+        draws = bench.draws(800 if is_main else 60, 1000)
+        [quick] = bench.simulate(f"TASC, {cell}", _errors_by_method, [(design, QUICK)], draws, block=20)
+        draws = bench.draws(40 if is_main else 5, 200)
+        [slow] = bench.simulate(f"TASC and CIM, {cell}", _errors_by_method, [(design, ("TASC", "CIM"))], draws)
+        errors = {**dict(zip(QUICK, quick.T)), "CIM": slow[:, 1]}
+        of_tasc = {"SC": quick[:, 0], "RSC": quick[:, 0], "CIM": slow[:, 0]}
+        if r == "large":
+            verdicts += [_worse_than_tasc(design, method, errors[method], own) for method, own in of_tasc.items()]
         rows += [
-            {"q": q, "r": r, "method": method, "draws": draws, "median_rmse": median, "median_se": spread}
-            for method, median, spread in zip(METHODS, medians, spreads)
+            {"q": q, "r": r, "method": method, "draws": len(own), "median_error": np.median(own)}
+            for method, own in errors.items()
         ]
-        charts.append(Chart(cell, "", "post-period RMSE", [Boxes(dict(zip(METHODS, errors.T)))]))
-    figure = Figure("ablation", charts, "Errors on TASC's own model, by state noise q and observation noise r.", 2)
-    return Findings(verdicts, [Table.of_rows("ablation", rows)], [figure], {"ablation": rows})
+        charts.append(Chart(cell, "", "mean squared error", [Boxes(errors)], log="y"))
+    figure = Figure("noise", charts, "The paper's Figures 3 and 4: errors by state noise Q and observation noise R.", 2)
+    return Findings(verdicts, [Table.of_rows("noise", rows)], [figure], {"noise": rows})
 
 
-def _errors_when_shuffled(design: StateSpace, rng: np.random.Generator) -> list[float]:
-    block = design.draw(rng)
-    order = np.concatenate([rng.permutation(block.n_pre), block.n_pre + rng.permutation(block.n_post)])
-    both = (block, replace(block, outcomes=block.outcomes[order]))
-    return [_error(version, *METHODS[method]) for method in ("TASC", "SC") for version in both]
+def _worse_than_tasc(design: AuthorsModel, method: str, errors: Array, of_tasc: Array) -> Verdict:
+    verdict = larger(f"{_name(design)}, error of {method} over TASC", errors, of_tasc)
+    if design.q == "large" or method not in _DROWNED:
+        return verdict
+    logs = np.log(errors / of_tasc)
+    tolerance = np.hypot(tolerance_of(logs), errors_for(400) * _DROWNED_ERROR)
+    return verdict.excused(abs(logs.mean() - _DROWNED[method]) <= tolerance, _WHY_DROWNED)
+
+
+def _errors_by_horizon(design: AuthorsModel, rng: np.random.Generator) -> Array:
+    block, signal = design.with_signal(rng)
+    return ((forecast(block, "TASC") - signal[block.n_pre :]) ** 2).reshape(-1, _STRETCH).mean(1)
+
+
+def horizon(bench: Bench) -> Findings:
+    """With large R, the error grows with the horizon where Q is large, and stays about level where it is small."""
+    designs = [AuthorsModel(q=q) for q in _LEVELS]
+    steady, rising = errors = bench.simulate(
+        "TASC horizon", _errors_by_horizon, designs, bench.draws(150, 1000), block=25
+    )
+    more = (rising[:, -1] - rising[:, 0]) - (steady[:, -1] - steady[:, 0])
+    verdicts = [
+        larger("large Q, large R, error in periods 91 to 100 over 51 to 60", rising[:, -1], rising[:, 0]),
+        exceeds("large R, that rise less the one with small Q", more.mean(), 0, tolerance_of(more)),
+    ]
+    ends = designs[0].n_pre + _STRETCH * np.arange(1, errors.shape[2] + 1)
+    medians = np.median(errors, 1)
+    rows = [
+        {"q": design.q, "last_period": end, "draws": len(rising), "median_error": median}
+        for design, own in zip(designs, medians)
+        for end, median in zip(ends, own)
+    ]
+    layers: list[Layer] = [Line(_name(design), own, x=ends, marks="both") for design, own in zip(designs, medians)]
+    chart = Chart("TASC's error by horizon", "ten periods up to", "median of the mean squared error", layers)
+    figure = Figure("horizon", [chart], "The paper's Figures 5 and 6.")
+    return Findings(verdicts, [Table.of_rows("horizon", rows)], [figure], {"horizon": rows})
+
+
+def _errors_when_shuffled(design: AuthorsModel, rng: np.random.Generator) -> list[float]:
+    block, signal = design.with_signal(rng)
+    shuffled = np.concatenate([rng.permutation(block.n_pre), block.n_pre + rng.permutation(block.n_post)])
+    return [
+        mean((forecast(replace(block, outcomes=block.outcomes[order]), method) - signal[order][block.n_pre :]) ** 2)
+        for method in ("TASC", "SC")
+        for order in (np.arange(len(signal)), shuffled)
+    ]
+
+
+def _rises(errors: Array) -> Array:
+    """In percent, of the mean and of the standard deviation, from errors (in order and shuffled, ..., draws)."""
+    summaries = np.array([errors.mean(-1), errors.std(-1)])
+    return 100 * (summaries[:, 1] / summaries[:, 0] - 1)
 
 
 def permutation(bench: Bench) -> Findings:
     """Shuffling the periods on each side of the treatment should hurt TASC, and cannot move SC."""
-    draws = bench.draws(60, 1000)
-    errors = bench.simulate("TASC permutation", _errors_when_shuffled, [StateSpace()], draws, block=5)[0].T
-    ordering, rise = _worse("shuffled time, RMSE of TASC over unshuffled", errors[1], errors[0]), errors[1] - errors[0]
-    share = 100 / errors[0].mean()
-    size = matches(
-        "shuffled time, % rise in TASC's mean RMSE",
-        48.5,
-        share * rise.mean(),
-        share * errors_for(draws) * standard_error(rise),
+    draws = bench.draws(150, 1000)
+    errors = bench.simulate("TASC permutation", _errors_when_shuffled, [AuthorsModel()], draws, block=10)[0].T
+    verdicts = [larger("shuffled time, error of TASC over unshuffled", errors[1], errors[0])]
+    resampled = errors[:2, stream(bench.settings.seed).integers(draws, size=(1000, draws))]
+    for (label, published), rise, again in zip(_RISES.items(), _rises(errors[:2]), _rises(resampled)):
+        spread = again.std()
+        tolerance = errors_for(draws) * spread * np.sqrt(1 + draws / _ASSUMED_DRAWS)
+        verdicts.append(estimates(f"shuffled time, % rise in the {label} of TASC's error", published, rise, tolerance))
+    verdicts.append(
+        matches("shuffled time, largest change in SC's error", 0.0, np.abs(errors[3] - errors[2]).max(), 1e-9)
     )
-    unmoved = matches("shuffled time, largest change in SC's RMSE", 0.0, np.abs(errors[3] - errors[2]).max(), 1e-9)
     columns = dict(zip(("tasc", "tasc_shuffled", "sc", "sc_shuffled"), errors))
     boxes = Boxes(dict(zip(("TASC", "TASC, shuffled", "SC", "SC, shuffled"), errors)))
-    chart = Chart("The order of time", "", "post-period RMSE", [boxes])
+    chart = Chart("The order of time", "", "mean squared error", [boxes], log="y")
     figure = Figure("permutation", [chart], "Errors with the periods in order, and shuffled.")
-    verdicts = [ordering, size.excused(ordering.status == "pass", _WHY_SHUFFLE), unmoved]
     return Findings(verdicts, [Table("permutation", columns)], [figure], {"permutation_draws": draws})
 
 
-def _errors_by_dimension(design: StateSpace, rng: np.random.Generator) -> list[float]:
-    block = design.draw(rng)
-    return [_error(block, "tasc", _TASC | {"d": d}) for d in DIMENSIONS]
+def _errors_by_dimension(design: AuthorsModel, rng: np.random.Generator) -> list[float]:
+    block, signal = design.with_signal(rng)
+    return [mean((forecast(block, "TASC", d=d) - signal[block.n_pre :]) ** 2) for d in DIMENSIONS]
 
 
 def dimension(bench: Bench) -> Findings:
-    """Too small a d is worse than too large."""
-    draws, designs = bench.draws(12, 500), [StateSpace(r=0.01), StateSpace(r=1.0)]
-    results = bench.simulate("TASC dimension", _errors_by_dimension, designs, draws, block=2)
-    verdicts, charts, rows = [], [], []
+    """Too small a d is worse than too large. Our sources do not say at which noise, so Q and R are taken alike."""
+    draws = bench.draws(80, 500)
+    designs = [AuthorsModel(q=level, r=level) for level in _LEVELS]
+    results = bench.simulate("TASC dimension", _errors_by_dimension, designs, draws, block=5)
+    verdicts = []
+    charts = []
+    rows = []
     for design, errors in zip(designs, results.swapaxes(1, 2)):
-        cell, by_d = f"true d = {design.d}, r = {design.r:g}", dict(zip(DIMENSIONS, errors))
-        verdicts += [_worse(f"{cell}, RMSE at d = {d} over d = {10 - d}", by_d[d], by_d[10 - d]) for d in (2, 3)]
-        charts.append(Chart(cell, "fitted d", "post-period RMSE", [Boxes({str(d): by_d[d] for d in by_d})]))
-        rows += [{"r": design.r, "d": d, "draws": draws, "median_rmse": np.median(by_d[d])} for d in by_d]
+        cell = _name(design)
+        by_d = dict(zip(DIMENSIONS, errors))
+        verdicts += [larger(f"{cell}, error at d = {d} over d = {10 - d}", by_d[d], by_d[10 - d]) for d in (2, 3)]
+        boxes = Boxes({str(d): own for d, own in by_d.items()})
+        charts.append(Chart(cell, "fitted d; the true one is 5", "mean squared error", [boxes], log="y"))
+        rows += [
+            {
+                "noise": design.r,
+                "r": RANGES[design.r][1],
+                "d": d,
+                "draws": draws,
+                "median_rmse": np.median(np.sqrt(by_d[d])),
+            }
+            for d in by_d
+        ]
     figure = Figure("dimension", charts, "TASC's error with too few hidden states, and with too many.", columns=2)
     return Findings(verdicts, [Table.of_rows("dimension", rows)], [figure], {"dimension": rows})

@@ -11,7 +11,7 @@ from synthcli.engines.registry import create
 from synthcli.numerics.arrays import Array
 from synthcli.replicate.frame import Bench, Findings, figure_at
 from synthcli.replicate.tssc.generators import HullExample, ThreeFactors
-from synthcli.replicate.verdicts import Value, Verdict, exceeds, matches, rounding, standard_error
+from synthcli.replicate.verdicts import Value, Verdict, errors_for, exceeds, matches, rounding, standard_error
 from synthcli.support.exhibits import Chart, Figure, Layer, Line, Rule, Table
 
 VARIANTS = ("SC", "MSCa", "MSCb", "MSCc")
@@ -58,7 +58,8 @@ def showroom(bench: Bench) -> Findings:
 
 
 def examples(bench: Bench) -> Findings:
-    verdicts, charts = [], []
+    verdicts = []
+    charts = []
     for letter, (table, choice) in EXAMPLES.items():
         block = HullExample.model_validate({"panel": letter}).draw(np.random.default_rng(0))  # the published panels
         estimate = create("tssc", seed=bench.settings.seed).fit(block)
@@ -77,19 +78,23 @@ def _squared_errors(design: ThreeFactors, rng: np.random.Generator) -> list[floa
 
 def figure_2(bench: Bench) -> Findings:
     """Where SC's restrictions hold, keeping them pays: MSE(SC) / MSE(MSCc) is under 1."""
-    draws, cells = bench.draws(300, 10_000), list(product(PRE, POST))
+    draws = bench.draws(1000, 10_000)
+    cells = list(product(PRE, POST))
     designs = [ThreeFactors(n_pre=pre, n_post=post) for pre, post in cells]
     squares = bench.simulate("TSSC Figure 2", _squared_errors, designs, draws, block=100)
     means = squares.mean(1)
-    ratios, shares = means[:, 0] / means[:, 1], squares / means[:, None]
+    ratios = means[:, 0] / means[:, 1]
+    shares = squares / means[:, None]
     errors = ratios * [standard_error(cell[:, 0] - cell[:, 1]) for cell in shares]  # by the delta method
+    tolerances = errors_for(draws) * errors
     verdicts = [
-        exceeds(f"Figure 2, MSE ratio at T1 = {pre}, T2 = {post}", ratio, 1, error, draws, below=True)
-        for (pre, post), ratio, error in zip(cells, ratios, errors)
+        exceeds(f"Figure 2, MSE ratio at T1 = {pre}, T2 = {post}", ratio, 1, tolerance, below=True)
+        for (pre, post), ratio, tolerance in zip(cells, ratios, tolerances)
     ]
-    grid, spread = ratios.reshape(len(PRE), -1), errors.reshape(len(PRE), -1)
-    verdicts.append(exceeds("Figure 2, change from the least T1 to the most", *_change(grid, spread), draws))
-    verdicts.append(exceeds("Figure 2, change from the least T2 to the most", *_change(grid.T, spread.T), draws, True))
+    grid = ratios.reshape(len(PRE), -1)
+    spread = tolerances.reshape(len(PRE), -1)
+    verdicts.append(exceeds("Figure 2, change from the least T1 to the most", *_change(grid, spread)))
+    verdicts.append(exceeds("Figure 2, change from the least T2 to the most", *_change(grid.T, spread.T), below=True))
 
     columns = {"T1": np.repeat(PRE, len(POST)), "T2": np.tile(POST, len(PRE)), "draws": np.full(len(cells), draws)}
     columns |= {"mse_sc": means[:, 0], "mse_mscc": means[:, 1], "ratio": ratios, "ratio_se": errors}
@@ -103,9 +108,9 @@ def figure_2(bench: Bench) -> Findings:
     return Findings(verdicts, [Table("figure_2", columns)], [figure], {"figure_2_draws": draws})
 
 
-def _change(grid: Array, errors: Array) -> tuple[float, float, float]:
-    """The last row's mean less the first's, the bound of zero, and the standard error."""
-    return (grid[-1] - grid[0]).mean(), 0.0, np.linalg.norm(errors[[0, -1]]).item() / grid.shape[1]
+def _change(grid: Array, tolerances: Array) -> tuple[float, float, float]:
+    """The last row's mean less the first's, the bound of zero, and the tolerance."""
+    return (grid[-1] - grid[0]).mean(), 0.0, np.linalg.norm(tolerances[[0, -1]]).item() / grid.shape[1]
 
 
 EXPERIMENTS = (showroom, examples, figure_2)

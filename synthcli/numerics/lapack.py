@@ -1,0 +1,20 @@
+"""LAPACK's routines report a failure in a number, `info`, and return nonsense beside it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from synthcli.numerics.arrays import Array
+
+
+def check(info: int, what: str) -> None:
+    """`what` says what went wrong, if anything did."""
+    if info:
+        raise np.linalg.LinAlgError(what)
+
+
+def solve_triangular(factor: ArrayLike, right: ArrayLike, *, lower: bool = False, transposed: bool = False) -> Array:
+    """Without the checks of SciPy's, which take longer than a small solve."""
+    solution, info = lapack.dtrtrs(factor, right, lower=lower, trans=transposed)
+    check(info, "a triangular factor is singular")
+    return solution
