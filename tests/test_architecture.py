@@ -55,7 +55,7 @@ def test_imports_point_only_down():
     [
         ({"joblib", "distributed", "multiprocessing"}, "support"),
         ({"matplotlib", "jinja2"}, "output"),
-        ({"pooch"}, "reading"),
+        ({"requests"}, "reading"),
     ],
 )
 def test_a_library_with_side_effects_has_one_home(libraries, home):

@@ -1,7 +1,6 @@
 """The command line as a whole. A command imports the numerical layers only when it runs, so help is quick."""
 
 import gc
-import io
 import os
 import sys
 from importlib import import_module
@@ -10,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from synthcli.cli import console
-from synthcli.support.errors import EstimationError, SynthError
+from synthcli.cli import console, surroundings
+from synthcli.support.errors import EstimationError, SynthError, out_of_memory
 from synthcli.support.version import __version__
 
 COMMANDS = (
@@ -73,9 +72,8 @@ def main() -> None:
     # Work is spread over processes. Starting BLAS threads as well would only cost time.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    surroundings.use_utf8_for_paths()
+    surroundings.guard_streams()
     sys.excepthook = _report_unforeseen
     # Imports make many objects that live to the end. Searching them for cycles would take a fifth of a short run.
     gc.set_threshold(200_000)
@@ -104,9 +102,8 @@ def invoke(arguments: list[str]) -> int:
 def _report_unforeseen(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     """Python's own status for a crash is 1, which a pipeline would take for a failed expectation."""
     if isinstance(error, MemoryError):
-        message = "Out of memory. Use fewer donors, periods or draws, or lower --jobs."
-    else:
-        message = f"A fault in synthcli ({kind.__name__}: {error}). Run it again with --debug, and report the output."
+        sys.exit(console.report(out_of_memory(error)))
+    message = f"A fault in synthcli ({kind.__name__}: {error}). Run it again with --debug, and report the output."
     failure = EstimationError(message)
     failure.__cause__ = error
     sys.exit(console.report(failure))

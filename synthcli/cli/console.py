@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, TextIO
 
-from synthcli.support.errors import OutputError, SynthError
+from synthcli.support.errors import SynthError
 from synthcli.support.wording import printable
 
 if TYPE_CHECKING:
@@ -68,13 +68,6 @@ def report(error: SynthError) -> int:
 
 
 def _write(stream: TextIO | None, text: str) -> None:
-    """A reader that has gone away is no reason to stop work whose product is files."""
-    if stream is None:
-        return
-    try:
+    if stream is not None:
         stream.write(text)
         stream.flush()
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
-            raise OutputError(f"Cannot write to standard output: {error.strerror}. Free some space.") from error

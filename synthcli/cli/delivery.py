@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from synthcli.cli import console
 from synthcli.support.errors import OutputError
+from synthcli.support.files import write_whole
 from synthcli.support.wording import listing, printable
 
 if TYPE_CHECKING:
@@ -64,13 +65,7 @@ def write_files(files: Mapping[Path, bytes], force: bool) -> None:
         if taken and not force:
             raise OutputError(f"Already there, with other content: {listing(taken)}. Use --force to replace, or --out.")
         for path, content in files.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_name(f".synthcli-{os.getpid()}.part")
-            try:
-                partial.write_bytes(content)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+            write_whole(path, content)
     except OSError as error:
         raise OutputError(f"Cannot write {listing(list(files))}: {error.strerror}. Choose another --out.") from error
 

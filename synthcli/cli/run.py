@@ -6,7 +6,7 @@ import typer
 from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery, failed_expectations
 from synthcli.cli.meter import showing_progress
-from synthcli.support.errors import SpecError, SynthError
+from synthcli.support.errors import SpecError, SynthError, out_of_memory
 
 if TYPE_CHECKING:
     from synthcli.spec.load import Study
@@ -35,8 +35,10 @@ def run(
     from synthcli.spec.load import load_study
     from synthcli.support.workers import Workers
 
-    delivery, several = Delivery(force, as_json, not no_plots, quiet), len(specs) > 1
-    statuses, studies = [0], []
+    delivery = Delivery(force, as_json, not no_plots, quiet)
+    several = len(specs) > 1
+    statuses = [0]
+    studies = []
     for path in specs:
         try:
             studies.append(load_study(path, settings or []))
@@ -51,6 +53,8 @@ def run(
                 statuses.append(_run_one(study, place, workers, delivery, several))
             except SynthError as error:
                 statuses.append(console.report(error))
+            except MemoryError as error:
+                statuses.append(console.report(out_of_memory(error)))
     if several and any(statuses):
         console.note(f"{sum(map(bool, statuses))} of {len(specs)} studies failed.")
     raise typer.Exit(max(statuses))

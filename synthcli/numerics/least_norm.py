@@ -1,12 +1,14 @@
 """The tie-break: of all non-negative weights with the same fit, those of least Euclidean norm."""
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from synthcli.numerics.arrays import Array, Mask
 
 RANK_TOLERANCE = 1e-10
 _FEASIBLE = 1e-12
 _STEPS = 200
+_EXACT, _DIRECT_STEPS = 1e-11, 40
 
 
 def least_norm(constraints: Array, weights: Array, free: Mask) -> tuple[Array, Mask]:
@@ -33,6 +35,46 @@ def least_norm(constraints: Array, weights: Array, free: Mask) -> tuple[Array, M
     result = np.zeros_like(weights)
     np.put_along_axis(result, columns, start, 1)
     return result, solved
+
+
+def shortest_exact_fit(A: Array, b: Array) -> tuple[Array, bool]:
+    """min |w| subject to A w = b and w >= 0, and whether there is such a w and it was found.
+
+    This is `_dual_newton` for one large problem, with no first fit to start from and no orthonormal basis.
+    """
+    columns = np.ascontiguousarray(A.T)
+    size = np.abs(b).max()
+    typical = np.einsum("tn,tn->", A, A) / len(A)
+    level = np.zeros(len(columns))
+    on = np.ones(len(columns), bool)
+    shortfall = b
+    for _ in range(_DIRECT_STEPS):
+        hessian = blas.dsyrk(1.0, columns[on].T)
+        hessian.flat[:: len(b) + 1] += typical * 1e-12
+        _, step, info = lapack.dposv(hessian, shortfall, overwrite_a=True)
+        if info:
+            break
+        change = columns @ step
+        level += _newton_length(level, change, step @ b) * change
+        on = level > 0
+        shortfall = b - A @ (level * on)
+        if np.abs(shortfall).max() <= _EXACT * size:
+            return level * on, True
+    return level * on, False
+
+
+def _newton_length(level: Array, change: Array, pull: float) -> float:
+    """Near the minimiser of |(level + t change)+|^2 / 2 - t pull, and at most 1."""
+    descent = pull - np.maximum(level, 0.0) @ change
+    length = 1.0
+    for _ in range(_DIRECT_STEPS):
+        reached = level + length * change
+        moving = change * (reached > 0)
+        slope = reached @ moving - pull
+        if slope <= 0.1 * abs(descent):
+            break
+        length -= float(slope / (moving @ moving or np.inf))
+    return length
 
 
 def _dual_newton(basis: Array, start: Array) -> tuple[Array, Mask]:

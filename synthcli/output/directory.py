@@ -1,8 +1,9 @@
 """Puts a run's files in a directory, whole or not at all.
 
 A run is built beside its directory and takes its place in one rename. Where the directory itself must stay (it is
-the current one, a mount point, or has folders of the user's in it), files are replaced one by one under a journal:
-a complete copy of the earlier run, which readers prefer and the next writer restores.
+the current one or a mount point, has folders of the user's in it, or has an owner or attributes that a new one would
+lack), files are replaced one by one under a journal: a complete copy of the earlier run, which readers prefer and the
+next writer restores.
 """
 
 import ctypes
@@ -24,15 +25,21 @@ from synthcli.support.wording import listing
 
 MANIFEST, CHECKPOINT, JOURNAL = "manifest.json", "checkpoint.jsonl", ".synthcli-earlier"
 _STAGING, _INCOMING = ".synthcli-staging-", "incoming.json"
-_RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # on Windows
+_RESERVED = re.compile(r"(?i)^(con|prn|aux|nul|(com|lpt)[\d¹²³])(?=\.|$)")  # on Windows, whatever follows a dot
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # as Linux defines them
+_NAME_BYTES = 100
+_MOST_LINKED = 100  # files of the user's that move along with a run
+_STALE = 3600  # seconds
 Files = Mapping[str, bytes]
 
 
 def safe_name(name: str) -> str:
     """One harmless path component."""
-    safe = re.sub(r"[^\w.-]+", "_", name).encode()[:100].decode(errors="ignore").strip("._-") or "study"
-    safe = safe.encode(sys.getfilesystemencoding(), "replace").decode(sys.getfilesystemencoding()).replace("?", "_")
-    return f"{safe}_" if _RESERVED.fullmatch(safe.split(".")[0]) else safe
+    plain = re.sub(r"[^\w.-]+", "_", name)
+    short = plain.encode()[:_NAME_BYTES].decode(errors="ignore").strip("._-") or "study"
+    encoding = sys.getfilesystemencoding()
+    storable = short.encode(encoding, "replace").decode(encoding).replace("?", "_")
+    return _RESERVED.sub(r"\1_", storable)
 
 
 def default_directory(name: str) -> Path:
@@ -135,13 +142,15 @@ def _staged(parent: Path, files: Files) -> Iterator[Path]:
 def _can_move(target: Path, others: set[str]) -> bool:
     if not target.exists():
         return True
+    if sys.platform != "linux":  # no other system lets us both read all attributes and exchange directories
+        return False
     in_use = Path.cwd().resolve().is_relative_to(target) or os.path.ismount(target)
     only_files = all((target / name).is_file() and not (target / name).is_symlink() for name in others)
-    return not in_use and only_files and len(others) <= 100 and os.access(target.parent, os.W_OK)
+    return not in_use and only_files and len(others) <= _MOST_LINKED and os.access(target.parent, os.W_OK)
 
 
 def _swap_in(target: Path, files: Files, others: set[str]) -> bool:
-    """False where the file system cannot link files or exchange directories."""
+    """False where that would lose something of the directory's, or the file system cannot do it."""
     with _staged(target.parent, files) as staging:
         if not target.exists():
             staging.rename(target)
@@ -151,23 +160,27 @@ def _swap_in(target: Path, files: Files, others: set[str]) -> bool:
             for name in others:
                 os.link(target / name, staging / name)
             shutil.copymode(target, staging)
+            is_alike = _attributes(staging) == _attributes(target)
         except OSError:
             return False
-        if not _exchange(staging, target):
+        if not (is_alike and _exchange(staging, target)):
             return False
         for name in _entries(staging) - before:  # made by someone else in the meantime
             (staging / name).rename(target / name)
         return True
 
 
+def _attributes(directory: Path) -> tuple[int, int, int, dict[str, bytes]]:
+    """Its owner, group and mode, and its extended attributes, among which are its access lists."""
+    status = directory.stat()
+    extended = {name: os.getxattr(directory, name) for name in os.listxattr(directory)}
+    return status.st_uid, status.st_gid, status.st_mode, extended
+
+
 def _exchange(a: Path, b: Path) -> bool:
     """Swap two directories in one step, where the system has a call for it."""
-    library, here, swap = ctypes.CDLL(None) if os.name == "posix" else None, -100, 2
-    if hasattr(library, "renameat2") and library:
-        return library.renameat2(here, os.fsencode(a), here, os.fsencode(b), swap) == 0
-    if hasattr(library, "renamex_np") and library:
-        return library.renamex_np(os.fsencode(a), os.fsencode(b), swap) == 0
-    return False
+    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    return rename is not None and rename(_AT_FDCWD, os.fsencode(a), _AT_FDCWD, os.fsencode(b), _RENAME_EXCHANGE) == 0
 
 
 def _replace_in_place(target: Path, files: Files, earlier: set[str]) -> None:
@@ -206,5 +219,5 @@ def _recover(target: Path) -> None:
     _restore(target)
     for leftover in [*target.glob(f"{_STAGING}*"), *target.parent.glob(f"{_STAGING}*")]:
         with suppress(OSError):
-            if leftover.parent == target or datetime.now(UTC).timestamp() - leftover.stat().st_mtime > 3600:
+            if leftover.parent == target or datetime.now(UTC).timestamp() - leftover.stat().st_mtime > _STALE:
                 shutil.rmtree(leftover)

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from synthcli.support import progress
 from synthcli.support.errors import DataError
+from synthcli.support.files import write_whole
 from synthcli.support.wording import suggest
 
 ADDRESS = "https://raw.githubusercontent.com/jgreathouse9/mlsynth/62afd572182a6c6a28f083845f2c98722acfabe6/basedata/"
+_CHUNK = 1 << 14
 _TIMEOUT = 30  # seconds without a byte
 
 
@@ -99,6 +101,8 @@ def read_dataset(name: str) -> bytes:
     path = location(name)
     try:
         content = path.read_bytes()
+    except PermissionError as error:
+        raise DataError(f"{path} may not be read. Change its permissions, or SYNTHCLI_DATA_DIR.") from error
     except OSError as error:
         raise DataError(
             f"The data set '{name}' is not in {path.parent}. Get it with: synthcli data fetch {name}"
@@ -117,39 +121,43 @@ def is_present(name: str) -> bool:
     return True
 
 
-@dataclass
-class _Bar:
-    """The progress bar that pooch expects. It fills the bar a second time, after `reset`."""
-
-    advance: progress.Advance
-    total: int = 0
-
-    def update(self, size: int) -> None:
-        self.advance(size)
-
-    def reset(self) -> None:
-        self.advance = lambda size: None
-
-    def close(self) -> None:
-        """`progress.task` closes the bar."""
-
-
 def fetch(name: str) -> Path:
-    """Download to a temporary name, and keep it only if the checksum holds."""
-    import pooch
-
-    path, dataset = location(name), DATASETS[name]
+    """Nothing is kept unless its checksum holds. The file gets the usual permissions, so a cache can be shared."""
+    path = location(name)
+    if is_present(name):
+        return path
+    dataset = DATASETS[name]
     address = os.environ.get("SYNTHCLI_DATA_URL", ADDRESS).rstrip("/") + "/" + dataset.file
-    pooch.get_logger().setLevel("ERROR")
     try:
         with progress.task(f"Fetching {name}", dataset.size) as advance:
-            downloader = pooch.HTTPDownloader(progressbar=_Bar(advance), timeout=_TIMEOUT)
-            pooch.retrieve(address, f"sha256:{dataset.sha256}", dataset.file, path.parent, downloader=downloader)
+            content = _download(address, dataset.size, advance)
+        if hashlib.sha256(content).hexdigest() != dataset.sha256:
+            raise DataError(f"The download from {address} failed its checksum and was discarded. Try again.")
+        write_whole(path, content)
     except OSError as error:
         raise DataError(
             f"Could not fetch {address} into {path.parent} ({error}). Check the network and SYNTHCLI_DATA_DIR, or "
             "put the file there yourself."
         ) from error
-    except ValueError as error:
-        raise DataError(f"The download from {address} failed its checksum and was discarded. Try again.") from error
     return path
+
+
+def _download(address: str, size: int, advance: progress.Advance) -> bytes:
+    import requests
+
+    def skip_a_redirects_body(response: requests.Response, **_: object) -> None:
+        if response.is_redirect:
+            response.raw.close()
+
+    content = bytearray()
+    with requests.get(address, stream=True, timeout=_TIMEOUT, hooks={"response": skip_a_redirects_body}) as response:
+        response.raise_for_status()
+        for chunk in response.iter_content(_CHUNK):
+            content += chunk
+            if len(content) > size:
+                raise DataError(
+                    f"{address} sent more than the {size:,} bytes of the published file, so the download was stopped. "
+                    "Check SYNTHCLI_DATA_URL and any proxy."
+                )
+            advance(len(chunk))
+    return bytes(content)

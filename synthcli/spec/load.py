@@ -17,7 +17,7 @@ from synthcli.spec.overrides import apply_override
 from synthcli.spec.parse import Values, parse_yaml
 from synthcli.spec.problems import Origin, validated
 from synthcli.support import limits
-from synthcli.support.errors import DataError, SpecError, collect
+from synthcli.support.errors import DataError, Gathering, SpecError
 from synthcli.support.strict import Strict
 from synthcli.support.wording import suggest
 
@@ -45,7 +45,8 @@ def load_study(
     elif isinstance(source, str | os.PathLike):
         values, origin = _read(Path(source))
         folder = Path(source).absolute().parent
-        values["name"] = Path(source).stem if values.get("name") is None else values["name"]
+        if values.get("name") is None:
+            values["name"] = Path(source).stem.encode(errors="replace").decode()  # a file's name may be in any bytes
     else:
         raise SpecError(f"The spec is a {type(source).__name__}. Pass the path of a YAML file, or a mapping.")
     origin.overridden.extend(apply_override(values, setting) for setting in overrides)
@@ -53,7 +54,13 @@ def load_study(
     values = {key: value for key, value in values.items() if key in only or not only}
 
     model = _model(values, purpose, origin)
-    spec, options = collect(lambda: validated(model, values, origin), lambda: _options(values, origin))
+    problems = Gathering()
+    with problems.step():
+        spec = validated(model, values, origin)
+    with problems.step():
+        options = _options(values, origin)
+    problems.raise_any()
+    assert options is not None
     check_paths(spec.expect, origin)
     data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin)})
     spec = spec.model_copy(update={"data": data, "options": options.model_dump(by_alias=True)})
@@ -116,14 +123,15 @@ def _read(path: Path) -> tuple[Values, Origin]:
 
 def _options(values: Values, origin: Origin) -> Strict | None:
     """None where the spec's own validation will report the problem."""
-    name, options = values.get("estimator", Spec.model_fields["estimator"].default), values.get("options", {})
+    name = values.get("estimator", Spec.model_fields["estimator"].default)
+    options = values.get("options", {})
     if not isinstance(name, str) or not isinstance(options, dict):
         return None
     if name not in ENGINES:
         raise SpecError(f"{origin.place(('estimator',))}: there is no estimator '{name}'. {suggest(name, ENGINES)}")
-    owner = f" for {name}" + " (clear the spec's options with --set options=null)" * (
-        ("estimator",) in origin.overridden
-    )
+    owner = f" for {name}"
+    if ("estimator",) in origin.overridden:
+        owner += " (clear the spec's options with --set options=null)"
     return validated(engine_class(name).Options, options, origin, ("options",), owner)
 
 
@@ -139,6 +147,13 @@ def _resolve(path: str | None, folder: Path, origin: Origin) -> str | None:
         raise SpecError(f"{place}: data.path is a Windows path, {path}. Give one that is relative to the spec.")
     # A path typed on the command line may also be relative to where the command runs.
     folders = [folder, Path.cwd()] if ("data", "path") in origin.overridden else [folder]
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError as error:
+        raise SpecError(
+            f"{place}: this system's locale cannot spell data.path. Set the environment variable PYTHONUTF8 to 1, or "
+            "rename the file."
+        ) from error
     spellings = dict.fromkeys([path, path.replace("\\", "/")])
     candidates = [os.path.realpath(base / os.path.expanduser(text)) for base in folders for text in spellings]  # noqa: PTH111
     found = list(dict.fromkeys(filter(os.path.exists, candidates)))

@@ -5,6 +5,7 @@ Nothing is ever constructed from a tag.
 """
 
 import re
+from collections.abc import Iterable
 
 import yaml
 
@@ -14,37 +15,48 @@ from synthcli.support.errors import SpecError
 Key = tuple[str | int, ...]
 Values = dict[str, object]  # a mapping as the user wrote it, before it is validated
 NULLS = ("", "~", "null", "Null", "NULL")
+_PASTED_SPACES = re.compile(r"(?m)(^ *|:)(\xa0[ \xa0]*)")  # no-break spaces, from a web page
+_LONG = 50_000  # characters from which the faster parser in C is worth its vaguer messages
 _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "seq", "map"))}
 
 
 def parse_yaml(text: str, name: str) -> tuple[object, dict[Key, int]]:
-    text = re.sub(
-        r"(?m)(^ *|:)(\xa0[ \xa0]*)", lambda match: match[1] + " " * len(match[2]), text
-    )  # pasted from a page
+    text = _PASTED_SPACES.sub(lambda match: match[1] + " " * len(match[2]), text)
+    loader = yaml.CBaseLoader if len(text) > _LONG and yaml.__with_libyaml__ else yaml.BaseLoader
     try:
-        _scan(text, name)
-        root = yaml.compose(text, yaml.BaseLoader)
+        _scan(yaml.parse(text, loader), name)
+        root = yaml.compose(text, loader)
     except yaml.YAMLError as error:
         raise _syntax_error(error, text, name) from error
     builder = _Builder(name)
     return None if root is None else builder.build(root, ()), builder.lines
 
 
-def _scan(text: str, name: str) -> None:
-    """Before any tree is built, so that depth cannot exhaust the stack."""
+def _scan(events: Iterable[yaml.Event], name: str) -> None:
+    """Before any tree is built, so that depth cannot exhaust the stack, nor length the user's patience."""
     depth = 0
-    for event in yaml.parse(text, yaml.BaseLoader):
+    n_nodes = 0
+    for event in events:
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        place = f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}"
+        n_nodes += isinstance(event, yaml.NodeEvent)
+        tag = getattr(event, "tag", None)
         if depth > limits.SPEC_DEPTH:
-            raise SpecError(f"{place}: nested over {limits.SPEC_DEPTH} levels deep. Check the brackets.")
-        if (tag := getattr(event, "tag", None)) not in _HARMLESS_TAGS:
-            raise SpecError(f"{place}: the YAML tag {tag} is not allowed. Remove it, or put the text in quotes.")
+            problem = f"nested over {limits.SPEC_DEPTH} levels deep. Check the brackets."
+        elif n_nodes > 2 * limits.SPEC_NODES:  # a value may have a key
+            problem = (
+                f"the spec has over {limits.SPEC_NODES:,} values. Put long lists of units in a column of the data."
+            )
+        elif tag not in _HARMLESS_TAGS:
+            problem = f"the YAML tag {tag} is not allowed. Remove it, or put the text in quotes."
+        else:
+            continue
+        raise SpecError(f"{name}, line {event.start_mark.line + 1 if event.start_mark else 1}: {problem}")
 
 
 class _Builder:
     def __init__(self, name: str) -> None:
-        self.name, self.nodes = name, 0
+        self.name = name
+        self.nodes = 0
         self.lines: dict[Key, int] = {}
 
     def build(self, node: yaml.Node, key: Key) -> object:
@@ -60,7 +72,8 @@ class _Builder:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key)
         in_list = bool(key) and isinstance(key[-1], int)  # where a unit may be called Null
-        return None if getattr(node, "style", None) is None and node.value in NULLS and not in_list else node.value
+        is_quoted = bool(getattr(node, "style", None))
+        return None if node.value in NULLS and not is_quoted and not in_list else node.value
 
     def _mapping(self, node: yaml.MappingNode, key: Key) -> Values:
         mapping: Values = {}
@@ -84,7 +97,8 @@ class _Builder:
 
 
 def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> SpecError:
-    mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or str(error).splitlines()[0]
+    mark = getattr(error, "problem_mark", None)
+    problem = getattr(error, "problem", None) or str(error).splitlines()[0]
     line = (text.splitlines()[mark.line :] or [""])[0] if mark else ""
     if "\t" in line:
         remedy = "YAML does not allow tabs here; use spaces."

@@ -40,7 +40,7 @@ def validated(model: type[M], values: object, origin: Origin, prefix: Key = (), 
         return model.model_validate(values)
     except ValidationError as error:
         problems: dict[Key, str] = {}
-        for item in error.errors():
+        for item in error.errors()[: 3 * _MOST]:  # a key may have an error for each side of a union
             key, section = _locate(model, item["loc"])
             dotted = ".".join(part for part in (*prefix, *key) if isinstance(part, str)) or "The spec"
             if key in problems:  # the other side of a union, which is the word auto
@@ -59,7 +59,8 @@ def _locate(model: type[BaseModel], location: Key) -> tuple[Key, type[BaseModel]
     current: object = model
     for depth, part in enumerate(location):
         if isinstance(current, type) and issubclass(current, BaseModel):
-            model, current = current, _bare(keys_of(current).get(str(part)))
+            model = current
+            current = _bare(keys_of(model).get(str(part)))
         elif typing.get_origin(current) is dict:
             current = typing.get_args(current)[1]
         elif typing.get_origin(current) is list and isinstance(part, int):
@@ -77,7 +78,8 @@ def _bare(kind: object) -> object:
 
 
 def _sentence(dotted: str, item: "ErrorDetails", key: Key, section: type[BaseModel], owner: str) -> str:
-    kind, given = item["type"], repr(item["input"])[:60]
+    kind = item["type"]
+    given = repr(item["input"])[:60]
     if kind == "extra_forbidden":
         return f"unknown key '{dotted}'{owner}. {suggest(str(key[-1]), keys_of(section))}"
     if kind == "missing" and len(key) > 1:

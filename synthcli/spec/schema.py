@@ -1,5 +1,6 @@
 """The JSON Schema of a spec, with each estimator's options."""
 
+from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaValue
 
 from synthcli.engines.registry import ENGINES, engine_class
@@ -7,14 +8,14 @@ from synthcli.spec.model import Spec
 
 
 def spec_schema() -> JsonSchemaValue:
-    schema = _without_titles(Spec.model_json_schema())
+    schema = _described(Spec)
     schema["properties"]["estimator"]["enum"] = list(ENGINES)
     schema["required"].remove("treatment")
     schema["anyOf"] = [{"required": ["treatment"]}, {"required": ["design"]}]
     schema["allOf"] = []
     for name in ENGINES:
         options = engine_class(name).Options
-        described = _without_titles(options.model_json_schema())
+        described = _described(options)
         described.pop("description", None)
         schema["$defs"] |= described.pop("$defs", {})
         for field, info in options.model_fields.items():
@@ -23,6 +24,11 @@ def spec_schema() -> JsonSchemaValue:
         chosen = {"properties": {"estimator": {"const": name}}, "required": [] if default else ["estimator"]}
         schema["allOf"].append({"if": chosen, "then": {"properties": {"options": described}}})
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "synthcli spec", **schema}
+
+
+def _described(model: type[BaseModel]) -> JsonSchemaValue:
+    model.model_rebuild()  # its build is deferred, which older versions of pydantic do not make up for here
+    return _without_titles(model.model_json_schema())
 
 
 def _without_titles(schema: JsonSchemaValue) -> JsonSchemaValue:

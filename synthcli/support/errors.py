@@ -1,7 +1,10 @@
 """The errors that a user can meet. Each message names the place, the cause and the remedy."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class SynthError(Exception):
@@ -35,14 +38,37 @@ class EstimationError(SynthError):
     exit_status = 3
 
 
-def collect(*steps: Callable[[], Any]) -> list[Any]:
-    """Run independent steps, so that the user hears of all their problems at once."""
-    results, errors = [], []
-    for step in steps:
+def out_of_memory(cause: MemoryError) -> EstimationError:
+    error = EstimationError("Out of memory. Use fewer donors, periods or draws, or lower --jobs.")
+    error.__cause__ = cause
+    return error
+
+
+class Gathering:
+    """Runs independent steps, each in a `with`, so that the user hears of all their problems at once."""
+
+    def __init__(self) -> None:
+        self._errors: list[SpecError | DataError] = []
+
+    @contextmanager
+    def step(self) -> Iterator[None]:
         try:
-            results.append(step())
+            yield
         except (SpecError, DataError) as error:
-            errors.append(error)
-    if errors:
-        raise type(errors[0])(*dict.fromkeys(problem for error in errors for problem in error.problems))
+            self._errors.append(error)
+
+    def raise_any(self) -> None:
+        if self._errors:
+            problems = dict.fromkeys(problem for error in self._errors for problem in error.problems)
+            raise type(self._errors[0])(*problems)
+
+
+def collect(*steps: Callable[[], T]) -> list[T]:
+    """A `Gathering` of steps that are alike."""
+    gathering = Gathering()
+    results = []
+    for step in steps:
+        with gathering.step():
+            results.append(step())
+    gathering.raise_any()
     return results

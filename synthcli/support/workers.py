@@ -11,17 +11,16 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, closing
-from functools import cache
-from typing import TYPE_CHECKING, Generic, Self, TypeVar
+from functools import cache, partial
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from synthcli.support import progress
+from synthcli.support.cluster import Cluster
 from synthcli.support.errors import EstimationError, SpecError
-from synthcli.support.version import __version__
 
 if TYPE_CHECKING:
-    from distributed import Client
     from threadpoolctl import ThreadpoolController
 
 Shared = TypeVar("Shared")
@@ -31,7 +30,6 @@ Task = Callable[[Shared, Item], R]
 Finished = Generator[tuple[int, R], None, None]
 
 _COLD_START, _WARM_START = 2.0, 0.2  # seconds of remaining work from which workers pay
-_CONNECT, _FIRST_WORKER = 5, 20  # seconds
 
 
 @cache
@@ -53,18 +51,19 @@ class Workers:
     def __init__(self, jobs: int | None = 1, scheduler: str | None = None) -> None:
         if jobs is not None and (jobs == 0 or jobs < -1):
             raise SpecError(f"--jobs is {jobs}. Give a positive number, or -1 for all cores.")
-        self._jobs, self._scheduler = jobs, scheduler
-        self._client: Client | None = None
+        self._jobs = jobs
+        self._scheduler = scheduler
+        self._cluster: Cluster | None = None
         self._warm = False
 
     def __enter__(self) -> Self:
         if self._scheduler:
-            self._client = _connect(self._scheduler)
+            self._cluster = Cluster(self._scheduler)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._client:
-            self._client.close()
+        if self._cluster:
+            self._cluster.close()
 
     def map(self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item], label: str) -> list[R]:
         """The results, in the order of `items`."""
@@ -75,14 +74,15 @@ class Workers:
         self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item], label: str
     ) -> Iterator[tuple[int, R]]:
         """Each item's position and result, as soon as there is one."""
-        run = self._on_cluster if self._client else self._locally
+        run = self._on_cluster if self._cluster else self._locally
         with progress.task(label, len(items)) as advance, closing(run(function, shared, items)) as results:
             for result in results:
                 advance(1)
                 yield result
 
     def _locally(self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item]) -> Finished[R]:
-        waiting, timings = list(enumerate(items))[::-1], list[float]()
+        waiting = list(enumerate(items))[::-1]
+        timings: list[float] = []
         while waiting and not (len(waiting) > 1 and self._pays(timings, len(waiting))):
             began = time.perf_counter()
             result = _call(waiting.pop(), function, shared)
@@ -112,40 +112,8 @@ class Workers:
         return typical * left > (_WARM_START if self._warm else _COLD_START)
 
     def _on_cluster(self, function: Task[Shared, Item, R], shared: Shared, items: Sequence[Item]) -> Finished[R]:
-        from distributed import KilledWorker, as_completed
-
-        assert self._client
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            # As a task, not scattered: it is sent once, and the scheduler can restore it when a worker is lost.
-            held = self._client.submit(_Held(shared), pure=False)
-        futures = [self._client.submit(_HeldTask(task, function).run, held, pure=False) for task in enumerate(items)]
-        try:
-            for future in as_completed(futures, loop=self._client.loop):
-                yield future.result()
-        except (KilledWorker, CancelledError, OSError) as error:
-            raise EstimationError(f"The cluster at {self._scheduler} lost the work ({error}). Run it again.") from error
-
-
-class _Held(Generic[Shared]):
-    """Hides a value from Dask, which would otherwise search lists and tuples for tasks of its own."""
-
-    def __init__(self, value: Shared) -> None:
-        self._value = value
-
-    def __call__(self) -> Shared:
-        return self._value
-
-
-class _HeldTask(Generic[Shared, Item, R]):
-    """The same for a task's item."""
-
-    def __init__(self, task: tuple[int, Item], function: Task[Shared, Item, R]) -> None:
-        self._task = task
-        self._function = function
-
-    def run(self, shared: Shared) -> tuple[int, R]:
-        return _call(self._task, self._function, shared)
+        assert self._cluster
+        return self._cluster.as_finished([partial(_call, task, function) for task in enumerate(items)], shared)
 
 
 def _call(task: tuple[int, Item], function: Task[Shared, Item, R], shared: Shared) -> tuple[int, R]:
@@ -165,33 +133,3 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-def _connect(address: str) -> "Client":
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise SpecError('--scheduler needs Dask. In the synthcli folder, run: pip install ".[dask]"') from error
-
-    def installed() -> str | None:  # local, so that it travels by value to a worker that lacks the package
-        from importlib import import_module, util
-
-        return import_module("synthcli").__version__ if util.find_spec("synthcli") else None
-
-    try:
-        client = Client(address, timeout=_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SpecError(
-            f"No Dask scheduler answers at {address}. Check --scheduler (it looks like tcp://host:8786), or leave it "
-            "out to run on this machine."
-        ) from error
-    try:
-        client.wait_for_workers(1, timeout=_FIRST_WORKER)
-        others = sorted(worker for worker, version in client.run(installed).items() if version != __version__)
-        problem = f"lacks synthcli {__version__} on {', '.join(others)}. Install it there." if others else None
-    except TimeoutError:
-        problem = f"has no worker. Start one with: dask worker {address}"
-    if problem:
-        client.close()
-        raise SpecError(f"The cluster at {address} {problem}")
-    return client

@@ -14,7 +14,7 @@ from synthcli.output.inputs import Input
 from synthcli.output.result import Result
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress
-from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError
+from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError, out_of_memory
 from synthcli.support.wording import suggest
 from synthcli.support.workers import Workers, one_thread
 from synthcli.workflows.preparation import Prepared, blamed_on, prepare, read_panel
@@ -63,6 +63,8 @@ def run_comparison(
                 entries[name] = enter(own.fitter, own.blocks, workers, calibrated=spec.calibrate)
         except _REFUSALS as error:
             errors[name] = error
+        except MemoryError as error:
+            errors[name] = out_of_memory(error)
     if not entries:
         kind = type(next(iter(errors.values())))
         raise kind(*(f"{name}: {error}" for name, error in errors.items()))

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synthcli.engines.tssc.selection import VARIANTS
-from synthcli.numerics import least_squares
+from synthcli.numerics import least_squares, resampling
 from synthcli.numerics.least_squares import SIMPLEX, Problems
 from synthcli.numerics.resampling import refit_on_resamples
 
@@ -78,3 +78,34 @@ def test_a_wide_pool_gives_the_weights_of_the_plain_solver(variant, T, monkeypat
     quick = solved(X, y, VARIANTS[variant])[0]
     monkeypatch.setattr(least_squares, "_WIDE", 10**9)
     np.testing.assert_allclose(quick, solved(X, y, VARIANTS[variant])[0], atol=1e-8)
+
+
+def wide_panel(T, n, trouble):
+    rng = np.random.default_rng(2)
+    Y = 3 * rng.standard_normal((T, 3)) @ rng.standard_normal((3, n + 1)) + rng.standard_normal((T, n + 1))
+    X, y = Y[:, 1:], Y[:, 0]
+    if trouble == "copies":
+        X[:, n // 2 :] = X[:, : n // 2]
+    if trouble == "giant":
+        X[:, 0] *= 1e4
+    return (X + 1e4, y + 1e4) if trouble == "level" else (X, y)
+
+
+@pytest.mark.parametrize("trouble", [None, "copies", "giant", "level"])
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(("T", "n"), [(150, 70), (20, 200), (90, 120)])
+def test_the_shortcuts_for_many_donors_equal_single_fits(variant, T, n, trouble):
+    X, y = wide_panel(T, n, trouble)
+    rows = np.random.default_rng(1).integers(T, size=(8, T))
+    for picked, weights, intercept in zip(rows, *refit_on_resamples(X, y, VARIANTS[variant], rows)):
+        expected = solved(X[picked], y[picked], VARIANTS[variant])
+        np.testing.assert_allclose(weights, expected[0], atol=1e-6)
+        np.testing.assert_allclose(X @ weights + intercept, X @ expected[0] + expected[1], atol=1e-4)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(("T", "n"), [(150, 70), (12, 400)])
+def test_the_shortcuts_leave_nothing_to_the_slow_solver_on_a_plain_panel(variant, T, n, monkeypatch):
+    X, y = wide_panel(T, n, None)
+    monkeypatch.setattr(resampling, "_in_full", lambda *_: pytest.fail("a resample was handed back"))
+    refit_on_resamples(X, y / 4, VARIANTS[variant], np.random.default_rng(1).integers(T, size=(8, T)))

@@ -13,6 +13,7 @@ import pytest
 from helpers import COMMAND, contents, factor_block, spec_for, write_study
 
 import synthcli
+from synthcli.output.directory import safe_name
 from synthcli.replicate.simulation import long_frame
 from synthcli.support.errors import OutputError
 
@@ -129,3 +130,39 @@ def test_a_project_can_move_with_its_runs(cli):
     cli("run", write_study(name="a/study", data={"path": "study.csv"}), "--out", "a/run", "--no-plots")
     shutil.move("a", "b")
     assert synthcli.fit("b/run/spec.yaml").to_dict() == synthcli.load_run("b/run").to_dict()
+
+
+def give_group(path):
+    if os.geteuid():
+        pytest.skip("needs the right to change a folder's owner")
+    os.chown(path, 1234, 4321)
+    path.chmod(0o2775)
+
+
+def give_attribute(path):
+    try:
+        os.setxattr(path, "user.project", b"tobacco")
+    except OSError:
+        pytest.skip("needs a file system with extended attributes")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+@pytest.mark.parametrize("prepare", [give_group, give_attribute, lambda path: path.chmod(0o710)])
+def test_an_existing_folder_keeps_its_owner_mode_and_attributes(results, prepare):
+    def marks():
+        status = folder.stat()
+        return status.st_uid, status.st_gid, status.st_mode, os.listxattr(folder)
+
+    folder = Path("run")
+    folder.mkdir()
+    prepare(folder)
+    before = marks()
+    for result, force in zip(results, (False, True)):
+        result.save(folder, force=force, plots=False)
+        assert marks() == before and (folder / "results.json").stat().st_gid == before[1]
+
+
+@pytest.mark.parametrize("name", ["con", "con.v2", "NUL.a.b", "com1.x", "LPT²", "aux.", " prn"])
+def test_no_name_is_one_that_windows_reserves(name):
+    stem = safe_name(name).split(".")[0]
+    assert stem.casefold() == name.strip().split(".")[0].casefold() + "_" and safe_name("control.v2") == "control.v2"

@@ -1,5 +1,6 @@
 import hashlib
 import threading
+from contextlib import suppress
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -17,18 +18,32 @@ def server(monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             host.requests += 1
+            if host.endless:
+                return self.without_end()
             self.send_response(host.status)
             self.send_header("Content-Length", str(len(CONTENT)))
             self.end_headers()
             self.wfile.write(host.content)
 
+        def without_end(self):
+            """As a redirect to the real file, or as the file itself."""
+            self.send_response(host.endless)
+            self.send_header("Location", "/moved")
+            self.end_headers()
+            host.endless = None
+            with suppress(OSError):
+                for host.sent in range(2_000):
+                    self.wfile.write(bytes(100_000))
+
     host = HTTPServer(("127.0.0.1", 0), Handler)
     host.status, host.content, host.requests = 200, CONTENT, 0
+    host.endless, host.sent = None, 0
     threading.Thread(target=host.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("SYNTHCLI_DATA_URL", f"http://127.0.0.1:{host.server_port}")
     monkeypatch.setenv("SYNTHCLI_DATA_DIR", "cache")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setitem(DATASETS, "showroom", replace(DATASETS["showroom"], sha256=hashlib.sha256(CONTENT).hexdigest()))
+    served = replace(DATASETS["showroom"], size=len(CONTENT), sha256=hashlib.sha256(CONTENT).hexdigest())
+    monkeypatch.setitem(DATASETS, "showroom", served)
     yield host
     host.shutdown()
     host.server_close()
@@ -59,3 +74,17 @@ def test_a_damaged_copy_is_noticed_and_replaced(cli, server):
 
 def test_an_unknown_set_suggests_the_nearest(cli, server):
     assert "Did you mean 'showroom'" in cli("data", "fetch", "showrom").err
+
+
+@pytest.mark.parametrize(("status", "exit_status"), [(200, 2), (302, 0)])
+def test_no_more_is_downloaded_than_the_file_can_hold(cli, server, status, exit_status):
+    server.endless = status
+    outcome = cli("data", "fetch", "showroom")
+    assert outcome.status == exit_status and server.sent < 500
+    assert Path("cache/Data.csv").exists() if exit_status == 0 else "sent more than" in outcome.err
+
+
+def test_a_download_has_the_permissions_of_any_new_file(cli, server):
+    Path("usual").touch()
+    cli("data", "fetch", "showroom")
+    assert Path("cache/Data.csv").stat().st_mode == Path("usual").stat().st_mode

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -126,3 +127,13 @@ def test_an_unreachable_scheduler_gives_a_clear_error(cli):
         closed.bind(("127.0.0.1", 0))
         outcome = cli(*REPLICATE, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert outcome.status == 2 and "No Dask scheduler answers" in outcome.err and not list(Path().iterdir())
+
+
+@posix
+def test_a_run_gives_up_when_the_clusters_last_worker_is_gone(cluster, monkeypatch):
+    address, workers = cluster
+    with Workers(scheduler=address) as pool, pytest.raises(synthcli.EstimationError, match="lost its last worker"):
+        monkeypatch.setattr("synthcli.support.cluster._WITHOUT_WORKER", 1)
+        for _ in pool.as_finished(lambda _, seconds: time.sleep(seconds), None, [0.2] * 50, ""):
+            for worker in workers:
+                worker.kill()

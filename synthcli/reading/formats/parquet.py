@@ -9,29 +9,35 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from synthcli.reading.formats.frames import as_texts, check_unpacked_size, damaged, from_frame, require, typed_rows
+from synthcli.reading.formats.frames import as_texts, damaged, require, typed_rows
+from synthcli.reading.formats.parquet_size import check_size, texts_to_share
 from synthcli.reading.formats.table import HEAD_ROWS, Rows, Sheet, Wanted
 from synthcli.reading.text import tidy
 from synthcli.support.errors import DataError
 
 if TYPE_CHECKING:
+    from pyarrow import Schema
     from pyarrow.dataset import Dataset
 
 
 def open_parquet(content: bytes, name: str) -> Sheet:
-    require("pyarrow", "parquet", name)
-    import pyarrow
-    from pyarrow import dataset
-
     with _reported(name):
-        kind = dataset.ParquetFileFormat()
+        import pyarrow
+        from pyarrow import dataset, parquet
+
+        stored = parquet.ParquetFile(pyarrow.BufferReader(content))
+        kind = dataset.ParquetFileFormat(dictionary_columns=texts_to_share(stored.schema_arrow, [stored.metadata]))
         fragment = kind.make_fragment(pyarrow.BufferReader(content))
         source = dataset.FileSystemDataset([fragment], fragment.physical_schema, kind)
-        indexes = (source.schema.pandas_metadata or {}).get("index_columns", [])
-        if any(isinstance(index, dict) and index["name"] for index in indexes):  # a range, which no column holds
-            _check_size(source, source.schema.names, name)
-            return from_frame(source.to_table().to_pandas(), name, "Parquet")
-        return _sheet(source, name)
+        return _sheet(source, name, _named_range(stored.schema_arrow))
+
+
+def _named_range(schema: "Schema") -> pd.RangeIndex | None:
+    """pandas saves an evenly spaced index, such as the years, in no column."""
+    for index in (schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(index, dict) and index["name"] and index["name"] not in schema.names:
+            return pd.RangeIndex(index["start"], index["stop"], index["step"], name=index["name"])
+    return None
 
 
 def open_folder(folder: Path) -> tuple[Sheet, str]:
@@ -65,42 +71,51 @@ def _partitioned(folder: Path, files: list[Path]) -> "Dataset":
     parts = [part for file in files for part in file.relative_to(folder).parts[:-1]]
     keys = pyarrow.schema(dict.fromkeys((part.split("=")[0] for part in parts if "=" in part), pyarrow.string()))
     stored = pyarrow.unify_schemas([parquet.read_schema(file) for file in files], promote_options="permissive")
-    schema = pyarrow.schema([*(field for field in stored if field.name not in keys.names), *keys])
-    partitioning = dataset.partitioning(keys, flavor="hive")
-    paths = list(map(str, files))
-    return dataset.dataset(paths, schema, "parquet", partitioning=partitioning, partition_base_dir=str(folder))
+    shared = texts_to_share(stored, [parquet.read_metadata(file) for file in files])
+    fields = [
+        field.with_type(pyarrow.dictionary(pyarrow.int32(), field.type)) if field.name in shared else field
+        for field in stored
+        if field.name not in keys.names
+    ]
+    return dataset.dataset(
+        list(map(str, files)),
+        pyarrow.schema([*fields, *keys]),
+        dataset.ParquetFileFormat(dictionary_columns=shared),
+        partitioning=dataset.partitioning(keys, flavor="hive"),
+        partition_base_dir=str(folder),
+    )
 
 
-def _sheet(source: "Dataset", name: str) -> Sheet:
+def _sheet(source: "Dataset", name: str, index: pd.RangeIndex | None = None) -> Sheet:
     titles = [title for title in source.schema.names if not re.fullmatch(r"__index_level_\d+__", title)]
+    nested = {field.name for field in source.schema if field.type.num_fields}
+    if index is not None:
+        titles.insert(0, index.name)
 
-    def first_rows() -> list[list[str]]:
+    def columns_of(chosen: list[str], n_rows: int | None = None) -> pd.DataFrame:
+        stored = [title for title in chosen if title in source.schema.names and title not in nested]
         with _reported(name):
-            _check_size(source, titles, name)
-            return as_texts(source.head(HEAD_ROWS, columns=titles).to_pandas(ignore_metadata=True))
+            check_size(source, stored, name)
+            table = source.to_table(columns=stored) if n_rows is None else source.head(n_rows, columns=stored)
+            frame = table.to_pandas(ignore_metadata=True)
+        if index is not None:
+            frame = frame.reindex(range(table.num_rows))
+            frame[index.name] = index.start + index.step * frame.index
+        return frame.reindex(columns=chosen)  # lists and records are read as empty
 
     def read(wanted: Wanted) -> Rows:
         columns = sorted({*wanted.labels, *wanted.numbers})
-        chosen = [titles[column] for column in columns]
-        with _reported(name):
-            _check_size(source, chosen, name)
-            frame = source.to_table(columns=chosen).to_pandas(ignore_metadata=True)
+        frame = columns_of([titles[column] for column in columns])
         return typed_rows(frame.set_axis(columns, axis=1), wanted)
 
-    header = [tidy(title) for title in titles]
-    return Sheet(name=name, header=header, first_rows=first_rows, read=read, how={"format": "Parquet"})
-
-
-def _check_size(source: "Dataset", titles: list[str], name: str) -> None:
-    chosen = set(titles)
-    stored = n_rows = 0
-    for fragment in source.get_fragments():
-        metadata = fragment.metadata
-        n_rows += metadata.num_rows
-        groups = (metadata.row_group(group) for group in range(metadata.num_row_groups))
-        chunks = (group.column(column) for group in groups for column in range(metadata.num_columns))
-        stored += sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in chosen)
-    check_unpacked_size(max(stored, 4 * n_rows * len(titles)), name)
+    return Sheet(
+        name=name,
+        header=[tidy(title) for title in titles],
+        first_rows=lambda: as_texts(columns_of(titles, HEAD_ROWS)),
+        read=read,
+        how={"format": "Parquet"},
+        unusable={titles.index(title): "holds lists or records" for title in nested},
+    )
 
 
 @contextmanager

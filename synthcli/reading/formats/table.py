@@ -96,6 +96,7 @@ class Sheet:
     value_labels: Mapping[int, Mapping[str, str]] = field(default_factory=dict)  # by column, what its codes stand for
     percent_columns: Collection[int] = ()  # whose numbers are shown as percentages, and stored as fractions
     parts_of: Mapping[int, int] = field(default_factory=dict)  # columns that were split out of another
+    unusable: Mapping[int, str] = field(default_factory=dict)  # columns that cannot be read, with the reason
     notices: Sequence[Notice] = ()
 
     @cached_property
@@ -122,6 +123,8 @@ class Sheet:
             elif len(columns) > 1:
                 places = listing([column + 1 for column in columns])
                 problems.append(f"{self.name}: columns {places} are all called '{wanted[key]}' ({key}). Rename them.")
+            elif reason := self.unusable.get(columns[0]):
+                problems.append(f"{self.name}: column '{wanted[key]}' ({key}) {reason}. Give it one value in each row.")
         if problems:
             raise DataError(*problems)
         return {key: columns[0] for key, columns in found.items()}

@@ -13,7 +13,7 @@ from synthcli.reading.numbers import is_missing, parse_number
 from synthcli.reading.request import Data, Donors, PlannedTreatment, Treatment
 from synthcli.reading.shaping.grid import Grid
 from synthcli.reading.shaping.indicator import Indicator
-from synthcli.support.errors import DataError, collect
+from synthcli.support.errors import DataError, Gathering, collect
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing
 
@@ -46,14 +46,20 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     if isinstance(treatment, PlannedTreatment):
         return _history_roles(grid, data, treatment, donors, within)
     periods = grid.periods
-    window, named, start, stop, included, excluded = collect(
-        lambda: within or periods.window(data.from_, data.to),
-        lambda: _find(grid, list(treatment.units or []), "treatment.units"),
-        lambda: None if treatment.start is None else periods.index(treatment.start, "treatment.start"),
-        lambda: periods.stop_after(treatment.end, "treatment.end"),
-        lambda: None if donors.include is None else _find(grid, donors.include, "donors.include"),
-        lambda: set(_find(grid, donors.exclude, "donors.exclude")),
-    )
+    problems = Gathering()
+    with problems.step():
+        window = within or periods.window(data.from_, data.to)
+    with problems.step():
+        named = _find(grid, list(treatment.units or []), "treatment.units")
+    with problems.step():
+        start = None if treatment.start is None else periods.index(treatment.start, "treatment.start")
+    with problems.step():
+        stop = periods.stop_after(treatment.end, "treatment.end")
+    with problems.step():
+        included = None if donors.include is None else _find(grid, donors.include, "donors.include")
+    with problems.step():
+        excluded = set(_find(grid, donors.exclude, "donors.exclude"))
+    problems.raise_any()
     if not window:
         everything = range(len(periods.labels))
         raise DataError(
@@ -69,6 +75,7 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     elif isinstance(treatment.units, dict):
         timing = _Timing(_from_mapping(grid, treatment.units), stop, [])
     else:
+        assert start is not None
         timing = _Timing(dict.fromkeys(named, start), stop, [])
 
     studied, not_donors, notices = _within(grid, timing.starts, window, treatment.washout)
@@ -89,13 +96,18 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
 def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, within: range | None) -> Roles:
     """The periods before any start. Units that are to be treated start just after them."""
     periods = grid.periods
-    window, named, start, included, excluded = collect(
-        lambda: within or periods.window(data.from_, data.to),
-        lambda: _find(grid, list(treatment.units or []), "treatment.units"),
-        lambda: len(periods) if treatment.start is None else periods.first_from(treatment.start, "treatment.start"),
-        lambda: range(len(grid.units)) if donors.include is None else _find(grid, donors.include, "donors.include"),
-        lambda: _find(grid, donors.exclude, "donors.exclude"),
-    )
+    problems = Gathering()
+    with problems.step():
+        window = within or periods.window(data.from_, data.to)
+    with problems.step():
+        named = _find(grid, list(treatment.units or []), "treatment.units")
+    with problems.step():
+        start = len(periods) if treatment.start is None else periods.first_from(treatment.start, "treatment.start")
+    with problems.step():
+        included = range(len(grid.units)) if donors.include is None else _find(grid, donors.include, "donors.include")
+    with problems.step():
+        excluded = _find(grid, donors.exclude, "donors.exclude")
+    problems.raise_any()
     window = range(window.start, min(window.stop, start))
     if not window:
         raise DataError(
