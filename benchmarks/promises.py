@@ -94,7 +94,7 @@ def _row(readout: str, panel: str, verdicts: list[Verdict]) -> dict[str, object]
         "readout": readout,
         "panel": panel,
         "trials": len(verdicts),
-        "median lift claimed": f"{np.median([own.claimed for own in verdicts]):.2g}%",
+        "median lift claimed": f"{np.median([own.claimed for own in verdicts]):.3g}%",
         "detected": f"{np.mean([own.detected for own in verdicts]):.0%}",
         "false positives": f"{np.mean([own.false_positive for own in verdicts]):.0%}",
         "against random sets": f"{np.exp(np.mean(np.log([own.against_random for own in verdicts]))):.2f}",

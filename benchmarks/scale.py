@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import synthcli
 from benchmarks.common import duration, publish, timed
-from synthcli.engines.registry import create
+from synthcli.engines.registry import engine_class
 from synthcli.numerics.admm import Admm, Tuning
 from synthcli.numerics.arrays import stream
 from synthcli.reading.load import load
@@ -22,12 +23,16 @@ from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.replicate.dscar.generators import Stations
 from synthcli.replicate.generators import Generator
 from synthcli.replicate.msqrt.generators import SparseBlock
+from synthcli.replicate.simulation import long_frame
 from synthcli.replicate.tasc.generators import StateSpace
 
+PATIENCE = 150  # seconds
 # The usual large size, in units and periods, and the options that are not defaults.
 ENGINES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "tasc": (1000, 200, {"d": 5}),
     "sc": (1000, 200, {}),
+    "ascm": (1000, 200, {}),
+    "did": (1000, 200, {}),
     "rsc": (1000, 200, {}),
     "dscar": (1000, 200, {"exog_covariates": ["x1", "x2"], "placebo_reps": 0}),
     "msqrt": (350, 110, {"lambda": 0.3}),
@@ -54,7 +59,8 @@ def _measure(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, float]:
     work = prepare()
     began = time.perf_counter()
     work()
-    seconds, status = time.perf_counter() - began, Path("/proc/self/status")
+    seconds = time.perf_counter() - began
+    status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage also counts the parent's peak
         return seconds, int(status.read_text("utf-8").split("VmHWM:")[1].split()[0]) / 2**10
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
@@ -63,15 +69,24 @@ def _measure(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, float]:
 def alone(prepare: Callable[[], Callable[[], Any]]) -> tuple[float, str]:
     """Seconds; and those with the whole process's peak memory, as text."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        seconds, megabytes = pool.apply(_measure, (prepare,))
+        try:
+            seconds, megabytes = pool.apply_async(_measure, (prepare,)).get(PATIENCE)
+        except multiprocessing.TimeoutError:
+            print(prepare, "too slow", flush=True)
+            return PATIENCE, f"over {duration(PATIENCE)}"
     print(prepare, seconds, megabytes, flush=True)
     return seconds, f"{duration(seconds)}, {megabytes:,.0f} MB"
 
 
-def _fit(name: str, units: int, periods: int) -> Callable[[], Any]:
+def _study(name: str, units: int, periods: int) -> Callable[[], Any]:
+    """From a DataFrame to a result, with calibration."""
     import scipy.optimize  # noqa: F401  (so that no import is timed)
 
-    return partial(create(name, **ENGINES[name][2]).fit, design(name, units, periods).draw(stream(0)))
+    data = {"unit": "unit", "time": "time", "outcome": "outcome"}
+    spec = {"data": data, "treatment": {"column": "treated"}, "estimator": name, "options": ENGINES[name][2]}
+    frame = long_frame(design(name, units, periods).draw(stream(0)))
+    engine_class(name)
+    return partial(synthcli.fit, spec, frame, jobs=1)
 
 
 def engines() -> None:
@@ -80,7 +95,7 @@ def engines() -> None:
         sizes = {"usual": (units, periods), "10x units": (10 * units, periods), "10x periods": (units, 10 * periods)}
         settings = ", ".join(f"`{key}: {value}`" for key, value in options.items() if key != "exog_covariates")
         row = {"estimator": f"`{name}`", "options": settings, "units x periods": f"{units:,} x {periods}"}
-        rows.append(row | {label: alone(partial(_fit, name, *size))[1] for label, size in sizes.items()})
+        rows.append(row | {label: alone(partial(_study, name, *size))[1] for label, size in sizes.items()})
     publish("performance.md", "scale", rows)
 
 

@@ -10,19 +10,17 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 
 import synthcli
 from benchmarks import peer
-from benchmarks.common import ROOT, duration, hardware, publish, shipped_block, timed
+from benchmarks.common import ROOT, hardware, publish, shipped_block, timed
 from benchmarks.rows import Row, agree
-from synthcli.effects.fitter import Fitter
-from synthcli.engines.registry import create
-from synthcli.inference.placebos import Refitter, run_placebos
 from synthcli.numerics.arrays import stream
 from synthcli.numerics.sqrt_lasso import objective
-from synthcli.panel import Block
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.papers import run_replication
@@ -59,81 +57,91 @@ def processes(scratch: str) -> Iterator[Row]:
         yield Row(work, ours, theirs, target, agree(written(scratch)["att"], float(att), 1e-4))
 
 
-def whole_call(name: str, panel: Block, **options: Any) -> str:
-    """The time from a DataFrame to a `Result`, which adds validation and tables to the fit."""
-    data, frame = {"unit": "unit", "time": "time", "outcome": "outcome"}, long_frame(panel)
-    spec = {"data": data, "treatment": {"column": "treated"}, "estimator": name, "options": options, "calibrate": False}
-    return f" ({duration(timed(lambda: synthcli.fit(spec, frame))[0])} from a DataFrame)"
+def fitting(
+    name: str, frame: pd.DataFrame, *, calibrate: bool = False, **options: object
+) -> Callable[[], synthcli.Result]:
+    """From a DataFrame to a result on one core, as the peer is timed."""
+    data = {"unit": "unit", "time": "time", "outcome": "outcome"}
+    spec = {"data": data, "treatment": {"column": "treated"}, "estimator": name, "options": options}
+    return partial(synthcli.fit, spec | {"calibrate": calibrate}, frame, jobs=1)
 
 
 def tasc() -> Iterator[Row]:
     fifty = shipped_block("prop99_tasc", "data.dataset=prop99_50_states", "data.to=2000")
     large = StateSpace(n_donors=499, n_pre=100, n_post=20).draw(stream(0))
-    for panel, d, target in ((fifty, 2, 15), (large, 5, 500)):
-        ours, estimate = timed(partial(create("tasc", d=d).fit, panel))
-        theirs, result = timed(partial(peer.fit, "TASC", long_frame(panel), d=d, n_em_iter=50))
-        same = agree(
-            estimate.prediction.counterfactual[:, 0], np.ravel(result.inference_detail.counterfactual), 1e-3, "path"
-        )
-        work = f"TASC fit, N = {len(panel.units)}, T0 = {panel.n_pre}, d = {d}"
-        yield Row(work + whole_call("tasc", panel, d=d), ours, theirs, target, same)
+    for panel, d, target in ((fifty, 2, 10), (large, 5, 300)):
+        frame = long_frame(panel)
+        ours, own = timed(fitting("tasc", frame, d=d))
+        theirs, result = timed(partial(peer.fit, "TASC", frame, d=d, n_em_iter=50))
+        paths = own.counterfactual.counterfactual, np.ravel(result.inference_detail.counterfactual)
+        work = f"TASC, N = {len(panel.units)}, T0 = {panel.n_pre}, d = {d}"
+        yield Row(work, ours, theirs, target, agree(*paths, 1e-3, "path"))
 
     panel = shipped_block("prop99_tasc")
+    frame = long_frame(panel)
     frames = [long_frame(panel.placebo([i])) for i in range(panel.n_donors)]
-    fitter = Fitter(create("tasc", d=2))
-    ours, placebos = timed(lambda: run_placebos([Refitter(panel, fitter, fitter)], Workers()))
-    theirs, effects = timed(lambda: [peer.fit("TASC", frame, d=2, n_em_iter=50).att for frame in frames])
-    same = agree(placebos.cohorts[0].gaps[:, panel.n_pre :, 0].mean(1), effects, 1e-3)
-    yield Row("TASC placebo sweep, Prop 99", ours, theirs, 50, same)
-    theirs = timed(partial(peer.fit, "TASC", long_frame(panel), d=2, n_em_iter=200))[0]
-    yield Row("`cim` fit, Prop 99, against 200 TASC iterations", timed(partial(create("cim").fit, panel))[0], theirs, 1)
+    ours, own = timed(fitting("tasc", frame, calibrate=True, d=2))
+    theirs, effects = timed(lambda: [peer.fit("TASC", one, d=2, n_em_iter=50).att for one in (frame, *frames)])
+    work = "TASC, Prop 99, with 38 placebos and their backtests, against its 39 fits"
+    yield Row(work, ours, theirs, 50, agree(own.att, effects[0], 1e-3))
+    theirs = timed(partial(peer.fit, "TASC", frame, d=2, n_em_iter=200))[0]
+    yield Row("`cim`, Prop 99, against 200 TASC iterations", timed(fitting("cim", frame))[0], theirs, 1)
 
 
 def tssc(scratch: str) -> Iterator[Row]:
-    panel = shipped_block("showroom_tssc")
-    ours, estimate = timed(partial(create("tssc").fit, panel))
-    theirs, result = timed(partial(peer.fit, "TSSC", long_frame(panel), draws=500, seed=0))
-    variants = estimate.details["variants"]
+    frame = long_frame(shipped_block("showroom_tssc"))
+    ours, own = timed(fitting("tssc", frame))
+    theirs, result = timed(partial(peer.fit, "TSSC", frame, draws=500, seed=0))
+    variants = own.to_dict()["details"]["variants"]
     same = agree([v["att"] for v in variants.values()], [result.variants[name].att for name in variants], 1e-3)
-    yield Row("TSSC, showroom, 500 draws" + whole_call("tssc", panel), ours, theirs, 150, same)
+    yield Row("TSSC, showroom, 500 draws", ours, theirs, 150, same)
     ours = timed(command(scratch, "compare", "specs/prop99_tasc.yaml"))[0]
     yield Row("whole process: `compare` on Prop 99, against that one TSSC run", ours, theirs, 1)
 
 
+def resampling() -> Iterator[Row]:
+    for name, units in (("sc", 1000), ("tssc", 300)):
+        work = fitting(name, long_frame(StateSpace(n_donors=units - 1, n_pre=182, n_post=18).draw(stream(0))))
+        ours, own = timed(work)
+        with patch("synthcli.numerics.resampling._shortcut", return_value=None):
+            plain, result = timed(work)
+        same = agree(own.interval, result.interval, 1e-6, "interval")
+        yield Row(f"`{name}`, {units:,} x 200, against solving each resample in full", ours, plain, 10, same)
+
+
 def dscar() -> Iterator[Row]:
-    panel = shipped_block("beijing_orange_dscar")
+    frame = long_frame(shipped_block("beijing_orange_dscar"))
     options: dict[str, Any] = {"exog_covariates": ["WSPM", "humi", "dewp", "pres"], "lagged_outcome": "pm25_lag1"}
-    theirs, result = timed(partial(peer.fit, "DSCAR", long_frame(panel), **options))
-    for draws, target in ((0, 400), (500, 1)):
-        ours, estimate = timed(partial(create("dscar", placebo_reps=draws, **options).fit, panel))
+    theirs, result = timed(partial(peer.fit, "DSCAR", frame, **options))
+    for draws, target in ((0, 250), (500, 1)):
+        ours, own = timed(fitting("dscar", frame, placebo_reps=draws, **options))
         work = f"the same with {draws} placebo draws, against none" if draws else "DSCAR, orange alert"
-        work += "" if draws else whole_call("dscar", panel, placebo_reps=0, **options)
-        yield Row(work, ours, theirs, target, agree(estimate.prediction.att(panel), result.att, 1e-3))
+        yield Row(work, ours, theirs, target, agree(own.att, result.att, 1e-3))
 
 
 def msqrt() -> Iterator[Row]:
     panel = SparseBlock(n_donors=400, n_treated=200, nonzeros=1000).draw(stream(0))
-    X, Y = panel.donors[: panel.n_pre], panel.treated[: panel.n_pre]
+    frame = long_frame(panel)
+    X = panel.donors[: panel.n_pre]
+    Y = panel.treated[: panel.n_pre]
     for penalty, target in ((0.04, 10), (0.16, 40), (0.63, 80)):
         theirs, theta = timed(partial(peer.sqrt_lasso, X, Y, penalty))
         reached = objective(X, Y, theta, penalty)
         for tol in (1e-4, 5e-5, 2e-5, 1e-5, 1e-6):  # the default, or as much tighter as it takes
-            ours, estimate = timed(partial(create("msqrt", lambda_=penalty, tol=tol).fit, panel))
-            if (gain := 1 - estimate.details["objective"] / reached) >= 0:
+            ours, own = timed(fitting("msqrt", frame, lambda_=penalty, tol=tol))
+            if (gain := 1 - own.to_dict()["details"]["objective"] / reached) >= 0:
                 break
         else:
             raise SystemExit(f"The objective is worse than the peer's at lambda {penalty}.")
-        yield Row(
-            f"MSQRT, n = 400, m = 200, lambda {penalty}",
-            ours,
-            theirs,
-            target,
-            f"objective {gain:.0e} lower, at `tol` {tol:.0e}",
-        )
-    panel = shipped_block("markets_msqrt")
-    ours, estimate = timed(partial(create("msqrt").fit, panel))
-    theirs, result = timed(partial(peer.fit, "MSQRT", long_frame(panel)))
-    same = agree(estimate.prediction.att(panel), result.att, 0.05) + ", on other grids"
+        work = f"MSQRT, n = 400, m = 200, lambda {penalty}, against its bare solver"
+        yield Row(work, ours, theirs, target, f"objective {gain:.0e} lower, at `tol` {tol:.0e}")
+    whole, own = timed(fitting("msqrt", frame, calibrate=True))
+    one = timed(fitting("msqrt", frame, lambda_=own.to_dict()["details"]["lambda"]))[0]
+    yield Row("the same, cross-validated and calibrated, against 100 of our fits at its lambda", whole, 100 * one, 1)
+    frame = long_frame(shipped_block("markets_msqrt"))
+    ours, own = timed(fitting("msqrt", frame))
+    theirs, result = timed(partial(peer.fit, "MSQRT", frame))
+    same = agree(own.att, result.att, 0.05) + ", on other grids"
     yield Row("MSQRT, the shipped study, cross-validated", ours, theirs, 30, same)
 
 
@@ -147,11 +155,11 @@ def two_against_one(work: str, run: Callable[[int], Any]) -> Row:
 
 def workers(scratch: str) -> Iterator[Row]:
     def whole(jobs: int) -> Any:
-        command(scratch, "replicate", "msqrt", "--jobs", str(jobs))()
+        command(scratch, "replicate", "msqrt", "--draws", "10", "--jobs", str(jobs))()
         return written(scratch)
 
     def fits(jobs: int) -> Any:
-        settings = Settings("msqrt", "demo")
+        settings = Settings("msqrt", "demo", draws=10)
         return run_replication(settings, Workers(jobs), Checkpoint(Path(scratch), settings, resume=False)).to_dict()
 
     yield two_against_one("whole process: MSQRT demo on two workers, against one", whole)
@@ -163,7 +171,7 @@ def main() -> None:
     compileall.compile_dir(ROOT / "synthcli", quiet=1)  # as pip does for an installed package, and did for the peer
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (processes(scratch), tasc(), tssc(scratch), dscar(), msqrt(), workers(scratch)):
+        for part in (processes(scratch), tasc(), tssc(scratch), resampling(), dscar(), msqrt(), workers(scratch)):
             for row in part:
                 rows.append(row.cells())
                 print(*rows[-1].values(), sep=" | ", flush=True)

@@ -76,13 +76,17 @@ def in_sample_bounds(
     pre, post = (part[:, lengths > 0] / lengths[lengths > 0] for part in (pre, post))
     if not pre.shape[1]:
         return np.zeros(len(post)), np.zeros(len(post))
+    most = len(pre) // 2
+    if pre.shape[1] > len(pre) and np.linalg.cond(pre[:, : most + 1]) < 1e6:  # too many, as a smaller SVD shows
+        return None
     U, values, Vt = np.linalg.svd(pre, full_matrices=False)
     rank = int((values > RANK_TOLERANCE * values[0]).sum())
     coordinates = post @ Vt[:rank].T
-    if 2 * rank > len(pre) or np.abs(post - coordinates @ Vt[:rank]).max() > 1e-8:
+    if rank > most or np.abs(post - coordinates @ Vt[:rank]).max() > 1e-8:
         return None
     a = coordinates / values[:rank]
     errors = (residuals - residuals.mean()) * math.sqrt(len(pre) / (len(pre) - rank))
     G = rng.standard_normal((_SIMULATIONS, rank)) @ np.linalg.qr(U[:, :rank] * errors[:, None], mode="r")
-    centre, radius = G @ a.T, np.outer(np.linalg.norm(G, axis=1), np.linalg.norm(a, axis=1))
+    centre = G @ a.T
+    radius = np.outer(np.linalg.norm(G, axis=1), np.linalg.norm(a, axis=1))
     return -np.quantile(centre + radius, 1 - alpha / 2, axis=0), -np.quantile(centre - radius, alpha / 2, axis=0)

@@ -122,13 +122,14 @@ class _WorkingSets:
     def __init__(self, form: _Form, whole_fit: Array) -> None:
         self._form = form
         self._start = whole_fit / (1 + form.s * np.mean((form.A @ whole_fit) ** 2))
-        self._lengths = or_one(np.sqrt((form.A**2).mean(0) + form.s))
+        lengths = or_one(np.sqrt((form.A**2).mean(0) + form.s))
+        self._directions = np.vstack([form.A, np.ones(len(lengths))]) / lengths
 
     def solve(self, shares: Array) -> tuple[Array, Mask]:
         u = np.tile(self._start, (len(shares), 1))
         solved = np.zeros(len(shares), bool)
         left = np.arange(len(shares))
-        gains = self._gains(u, shares)
+        gains = self._gains(self._start[None], shares)
         for _ in range(_ROUNDS):
             u[left], fitted = self._refit(u[left], gains, shares[left])
             gains = self._gains(u[left], shares[left])
@@ -144,13 +145,14 @@ class _WorkingSets:
     def _gains(self, u: Array, shares: Array) -> Array:
         """How fast the error would fall with each donor's weight; -inf for those that have some."""
         form = self._form
-        residuals = form.b - u @ form.columns
+        has_weight = u > 0
+        used = np.flatnonzero(has_weight.any(0))
+        residuals = form.b - u[:, used] @ form.columns[used]
         if form.centred:
-            residuals -= (residuals * shares).sum(1, keepdims=True)
-        gains = (residuals * shares) @ form.A
-        gains += form.s * (1 - u.sum(1, keepdims=True))
-        gains /= self._lengths
-        gains[u > 0] = -np.inf
+            residuals = residuals - (residuals * shares).sum(1, keepdims=True)
+        shortfall = np.broadcast_to(form.s * (1 - u.sum(1)), len(shares))
+        gains = np.column_stack([residuals * shares, shortfall]) @ self._directions
+        np.copyto(gains, -np.inf, where=has_weight)
         return gains
 
     def _refit(self, u: Array, gains: Array, shares: Array) -> tuple[Array, Mask]:

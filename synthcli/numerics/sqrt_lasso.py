@@ -7,13 +7,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lstsq
+from scipy.linalg import lapack, lstsq
 
 from synthcli.numerics.arrays import Array, Indices
 from synthcli.numerics.least_norm import RANK_TOLERANCE, least_norm
 from synthcli.support.errors import EstimationError
 
-_TIED = 1e-9
+_TIED, _CLOSE = 1e-9, 1e-6
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,28 @@ def with_least_norm(X: Array, theta: Array) -> Array:
     settled = theta.copy()
     for weights in settled.T:
         active = np.flatnonzero(weights)
-        signs = _tied_signs(X, active, np.sign(weights[active])) if len(active) else None
+        if not len(active) or _is_clearly_unique(X, active, np.sign(weights[active])):
+            continue
+        signs = _tied_signs(X, active, np.sign(weights[active]))
         if signs is not None:
             tied = np.flatnonzero(signs)
             kept = np.vstack([X[:, tied] * signs[tied], np.ones(len(tied))])
             sizes, _ = least_norm(kept[None], np.abs(weights[tied])[None], np.ones((1, len(tied)), bool))
             weights[tied] = signs[tied] * sizes[0]
     return settled
+
+
+def _is_clearly_unique(X: Array, active: Indices, signs: Array) -> bool:
+    """The test of `_tied_signs` by the normal equations, which is quicker and decides all but the close cases."""
+    used = X[:, active]
+    is_tall = len(active) <= len(X)
+    gram = used.T @ used if is_tall else used @ used.T
+    factor, solution, info = lapack.dposv(gram, signs if is_tall else used @ signs)
+    if info or (factor.diagonal() ** 2 < _CLOSE * gram.diagonal()).any():
+        return False
+    v = used @ solution if is_tall else solution
+    near = np.abs(np.abs(v @ X) - 1) < _CLOSE
+    return bool(near[active].all() and near.sum() == len(active)) if is_tall else not near[active].all()
 
 
 def _tied_signs(X: Array, active: Indices, signs: Array) -> Array | None:

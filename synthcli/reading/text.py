@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_TOTAL = re.compile(r"(grand |sub-?)?totals?( ?[:(-].*| for .*| all.*)?|sum|summe|(ins)?gesamt|totale|overall")
+TOTAL = re.compile(r"(grand |sub-?)?totals?( ?[:(-].*| for .*| all.*)?|sum|summe|(ins)?gesamt|totale|overall")
 
 
 def tidy(text: str) -> str:
@@ -22,7 +22,7 @@ def fold(text: str) -> str:
 
 
 def says_total(text: str) -> bool:
-    return bool(_TOTAL.fullmatch(fold(text)))
+    return bool(TOTAL.fullmatch(fold(text)))
 
 
 def cell_text(value: object) -> str:

@@ -5,6 +5,7 @@ import io
 import sys
 from pathlib import Path
 
+import made_up
 import numpy as np
 import pandas as pd
 import pytest
@@ -204,3 +205,16 @@ def test_unpacked_size_is_limited(monkeypatch):
 def test_a_wrong_time_column_is_refused_before_the_grid_is_made():
     with pytest.raises(DataError, match="10,000 units and 10,000 periods"):
         read("year,region,sales\n" + "".join(f"{k},u{k},1\n" for k in range(10_000)))
+
+
+@pytest.mark.parametrize("length", [7, 8, 9, 16, 30, 31, 32, 33, 200])
+@pytest.mark.parametrize(("letter", "sampled"), [("a", 100), ("é", 100), ("a", 1)])
+def test_names_that_differ_only_at_their_end_stay_apart_in_a_large_file(length, letter, sampled, monkeypatch):
+    monkeypatch.setattr(delimited, "_LARGE", 0)
+    monkeypatch.setattr(body, "_SAMPLED", sampled)
+    monkeypatch.setattr(body, "_CHUNK_CELLS", 1)
+    monkeypatch.setattr(body, "_FEWEST_ROWS", 7)
+    stem = letter * ((length - 1) // len(letter.encode()))
+    units = ["x", *(f"{stem}{end}" for end in "123"), f"1{stem}"]
+    text = made_up.long(units=units).sort_values("unit", ascending=False).to_csv(index=False)
+    made_up.assert_read(made_up.read(text, "2013", "x"), units=units)

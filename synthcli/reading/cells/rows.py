@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -28,6 +28,7 @@ class Selection:
     sheet: Sheet
     rows: Rows
     kept: Indices | slice
+    _labels: dict[int, Coded] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.rows) if isinstance(self.kept, slice) else len(self.kept)
@@ -36,7 +37,9 @@ class Selection:
         return positions if isinstance(self.kept, slice) else self.kept[positions]
 
     def labels(self, column: int) -> Coded:
-        return self.rows.labels(column).take(self.kept)
+        if column not in self._labels:
+            self._labels[column] = self.rows.labels(column).take(self.kept)
+        return self._labels[column]
 
     def place(self, position: int) -> str:
         return self.rows.place(int(self.in_file(np.array(position))))

@@ -57,11 +57,12 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: S
 
 def merge_spellings(units: Coded, period: Codes) -> tuple[Coded, list[Notice]]:
     """`Utah` and `UTAH` are one unit if they never share a period, and two if they do."""
-    groups = defaultdict(list)
-    for unit, name in enumerate(units.texts):
-        groups[spelling(name)].append(unit)
-    if len(groups) == len(units.texts):
+    spellings = list(map(spelling, units.texts))
+    if len(set(spellings)) == len(spellings):
         return units, []
+    groups = defaultdict(list)
+    for unit, spelled in enumerate(spellings):
+        groups[spelled].append(unit)
     names = list(units.texts)
     merged = []
     for group in (group for group in groups.values() if len(group) > 1):

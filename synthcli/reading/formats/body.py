@@ -3,21 +3,23 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from synthcli.reading.formats.table import Codes, Wanted
+from synthcli.reading.formats.labels import Labels, Texts, bytes_for, without_clocks
+from synthcli.reading.formats.table import Wanted
 from synthcli.reading.numbers import MISSING
 from synthcli.reading.text import says_total, tidy
 from synthcli.support.errors import DataError
 
-_CHUNK_CELLS = 1 << 20
-_CLOCK = r"(?i)(?:T|,? )\d{1,2}:\d\d.*"
-_ISO_DAY = len("2020-01-31")
+_CHUNK_CELLS = 1 << 18
+_SAMPLED = 100  # lines
+_FEWEST_ROWS = 500  # in a chunk, since each of its columns costs as much as that many cells
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +34,23 @@ class Body:
 
     def as_text(self, wanted: Wanted) -> pd.DataFrame:
         """Every wanted cell exactly as it was typed."""
-        return self._parse(wanted, object, na_filter=False)
+        return self._parse(
+            wanted, dict.fromkeys([*wanted.numbers, *wanted.labels, *self._spare], object), na_filter=False
+        )
 
     def with_plain_numbers(self, wanted: Wanted, mark: str) -> pd.DataFrame | None:
         """None where a number is not plain or not finite; the cell-by-cell reader then reads or names it."""
         marks = [form for text in MISSING for form in (text, text.upper())] + ["NaN"]
+        parse = partial(self._parse, wanted, decimal=mark, na_values=dict.fromkeys(wanted.numbers, marks))
+        types: dict[int, type | str] = dict.fromkeys(wanted.numbers, float)
+        types |= dict.fromkeys([*wanted.labels, *self._spare], object)
+        # Labels that are read as bytes need no Python object each, which halves the time.
+        short = {column: bytes_for(self._sample(column)) for column in wanted.labels if column != wanted.days}
         try:
-            frame = self._parse(wanted, float, decimal=mark, na_values=dict.fromkeys(wanted.numbers, marks))
+            try:
+                frame = parse(types | short | dict.fromkeys(self._spare, "S1"))
+            except _CutShort:
+                frame = parse(types)
         except ValueError:
             return None
         return None if any(np.isinf(frame[column].to_numpy()).any() for column in wanted.numbers) else frame
@@ -52,21 +64,35 @@ class Body:
         numbered = enumerate(islice(self._records(), max(rows, default=-1) + 1))
         return [[tidy(cell) for cell in cells] for row, (_, cells) in numbered if row in chosen]
 
-    def _parse(self, wanted: Wanted, number_type: type, **options: object) -> pd.DataFrame:
-        spare = range(self.width, max(self.width, self.widest) + 1)  # anything here means that cells have shifted
-        types = dict.fromkeys(wanted.numbers, number_type) | dict.fromkeys([*wanted.labels, *spare], object)
-        labels = {column: _Labels() for column in wanted.labels}
+    def _sample(self, column: int) -> list[bytes]:
+        """Some of its cells from all over the file, split without regard to quotation marks."""
+        cells = []
+        for place in np.linspace(self.offset, len(self.content), _SAMPLED, endpoint=False, dtype=int).tolist():
+            start = self.content.rfind(b"\n", 0, place) + 1
+            line = self.content[start : self.content.find(b"\n", place)]
+            cells += line.split(self.delimiter.encode(), column + 1)[column : column + 1]
+        return cells
+
+    @property
+    def _spare(self) -> range:
+        """Columns after the last. Anything in them means that cells have shifted."""
+        return range(self.width, max(self.width, self.widest) + 1)
+
+    def _parse(self, wanted: Wanted, types: Mapping[int, type | str], **options: object) -> pd.DataFrame:
+        labels = {column: Labels() for column in wanted.labels}
         numbers = []
         n_rows = 0
-        for chunk in self._chunks(spare.stop, dtype=types, **options):
-            self._check_spare(chunk, spare, n_rows)
+        for chunk in self._chunks(self._spare.stop, dtype=types, **options):
+            for column in self._spare:
+                self._check_spare(_cells(chunk[column], types[column]), n_rows)
             n_rows += len(chunk)
             for column, gathered in labels.items():
-                gathered.add(_days(chunk[column]) if column == wanted.days else chunk[column])
+                texts = without_clocks(chunk[column]) if column == wanted.days else chunk[column]
+                gathered.add(_cells(texts, types[column]))
             numbers.append(chunk[[column for column in wanted.numbers if column not in labels]])
         frame = pd.concat(numbers, ignore_index=True)
-        texts = pd.DataFrame({column: gathered.column() for column, gathered in labels.items()}, frame.index)
-        return pd.concat([texts, frame], axis=1)
+        coded = pd.DataFrame({column: gathered.column() for column, gathered in labels.items()}, frame.index)
+        return pd.concat([coded, frame], axis=1)
 
     def _chunks(self, width: int, **options: object) -> Iterator[pd.DataFrame]:
         try:
@@ -78,9 +104,9 @@ class Body:
                 index_col=False,
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=self._has_leading_spaces(),  # which slows the parser by a third
                 low_memory=False,
-                chunksize=max(1, _CHUNK_CELLS // width),
+                chunksize=max(_FEWEST_ROWS, _CHUNK_CELLS // width),
                 **options,
             ) as reader:
                 yield from reader
@@ -91,13 +117,18 @@ class Body:
             where = f" near line {self.skipped + int(found[1]) + 1}" if found else ""
             raise DataError(f"{self.name} cannot be split into cells{where}. Close any open quotation mark.") from error
 
-    def _check_spare(self, chunk: pd.DataFrame, spare: Collection[int], first_row: int) -> None:
+    def _has_leading_spaces(self) -> bool:
+        if b" " not in self.content:
+            return False
+        return f"{self.delimiter} ".encode() in self.content or b"\n " in self.content
+
+    def _check_spare(self, cells: Texts, first_row: int) -> None:
         """Some exports write the word Total after the last column of their total row."""
-        for column in spare:
-            cells = chunk[column].to_numpy()
-            for row in np.flatnonzero(cells != "").tolist():
-                if isinstance(cells[row], str) and cells[row].strip() and not says_total(cells[row]):
-                    raise self._overlong(first_row + row)
+        if cells.dtype.kind == "S":  # of one byte, and not cut short, so all empty
+            return
+        for row in np.flatnonzero(cells != "").tolist():
+            if isinstance(cells[row], str) and cells[row].strip() and not says_total(cells[row]):
+                raise self._overlong(first_row + row)
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         return records(io.TextIOWrapper(self._stream(), "utf-8", newline=""), self.delimiter, self.name)
@@ -115,29 +146,15 @@ class Body:
         )
 
 
-class _Labels:
-    """A column of text, gathered as codes. pandas' own categories would turn 06270 and 2020.10 into numbers."""
-
-    def __init__(self) -> None:
-        self._index: dict[str, int] = {}
-        self._codes: list[Codes] = []
-
-    def add(self, cells: pd.Series) -> None:
-        codes, texts = pd.factorize(cells)
-        known = [self._index.setdefault(text, len(self._index)) for text in texts.tolist()]
-        self._codes.append(np.array([*known, -1], np.int32)[codes])
-
-    def column(self) -> pd.Categorical:
-        texts = pd.Index(list(self._index), object)
-        return pd.Categorical.from_codes(np.concatenate(self._codes), texts, validate=False)
+def _cells(column: pd.Series, kind: type | str) -> Texts:
+    cells = np.ascontiguousarray(column.to_numpy(), kind)
+    if cells.dtype.kind == "S" and cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any():
+        raise _CutShort
+    return cells
 
 
-def _days(cells: pd.Series) -> pd.Series:
-    """Without their times of day, so that millions of distinct stamps become a few hundred texts."""
-    starts = cells.str.slice(0, _ISO_DAY + 1)
-    if all(re.fullmatch(r"\d{4}-\d\d-\d\d[T ]?|", text) for text in starts.dropna().unique()):
-        return starts.str.slice(0, _ISO_DAY)
-    return cells.str.replace(_CLOCK, "", regex=True)
+class _CutShort(Exception):
+    """A cell filled its bytes to the last, so it may have had more."""
 
 
 def records(lines: Iterable[str], delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Mask, mean, or_one, rms
 from synthcli.reading.cells.records import Log
-from synthcli.reading.text import fold, says_total
+from synthcli.reading.text import TOTAL, fold
 from synthcli.support.wording import listing
 
-_AVERAGE = re.compile(r"average|mean|all (\w+s|countries|cities|counties)")
+_AGGREGATE = re.compile(rf"{TOTAL.pattern}|average|mean|all (\w+s|countries|cities|counties)")
 _SUM_WITHIN, _MIX_WITHIN = 0.05, 0.005  # of the usual change from period to period; rounding leaves about that much
 _FEWEST_PERIODS = 6
 _SPARE_PERIODS = 8  # beyond the number of units, before an exact relation among them means anything
@@ -35,7 +35,7 @@ def totals_among(
                     f"its values are a total or an average of other units, with {listing(inside, 3)} among them"
                 )
     for unit in donors:
-        if says_total(units[unit]) or _AVERAGE.fullmatch(fold(units[unit])):
+        if _AGGREGATE.fullmatch(fold(units[unit])):
             found.setdefault(unit, "it is named like a total")
     for unit, why in sorted(found.items(), key=lambda entry: units[entry[0]]):
         log.changed(
