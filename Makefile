@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: run test lint bench accuracy
+.PHONY: run test lint floors bench accuracy
 
 run: $(VENV)/.base
 	$(BIN)/synthcli run specs/prop99_tasc.yaml
@@ -15,6 +15,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Every direct dependency at its lower bound, in an environment of its own.
+floors:
+	$(PYTHON) -m venv --clear .venv-floors
+	sed -n '/^dependencies/,/^dev/s/.*"\([a-z0-9-]*\)[^"]*>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml > .venv-floors/floors.txt
+	.venv-floors/bin/python -m pip install --quiet -c .venv-floors/floors.txt -e ".[dev]"
+	.venv-floors/bin/pytest -q -n auto
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.studies

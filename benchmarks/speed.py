@@ -105,7 +105,7 @@ def resampling() -> Iterator[Row]:
         ours, own = timed(work)
         with patch("synthcli.numerics.resampling._shortcut", return_value=None):
             plain, result = timed(work)
-        same = agree(own.interval, result.interval, 1e-6, "interval")
+        same = agree(*((one.interval.lower, one.interval.upper) for one in (own, result)), 1e-6, "interval")
         yield Row(f"`{name}`, {units:,} x 200, against solving each resample in full", ours, plain, 10, same)
 
 

@@ -1,5 +1,6 @@
 """The manual's commands, specs and code run, and what it says of options and links is true."""
 
+import ast
 import os
 import re
 import shlex
@@ -16,7 +17,7 @@ from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.reading.datasets import is_present
 from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.replicate.simulation import long_frame
-from synthcli.spec.model import Plots, Spec
+from synthcli.spec.model import Design, Plots, Spec
 from synthcli.spec.problems import keys_of
 
 PAGES = {
@@ -37,15 +38,17 @@ def run_line(cli, line):
         if not shutil.which("jq"):
             pytest.skip("needs jq")
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        subprocess.run(["bash", "-o", "pipefail", "-c", line], env=os.environ | {"PATH": path}, check=True)
-    else:
-        outcome = cli(*words[1:])
-        assert words[0] == "synthcli" and outcome.status == 0, outcome.err
+        return subprocess.check_output(
+            ["bash", "-o", "pipefail", "-c", line], env=os.environ | {"PATH": path}, text=True
+        )
+    outcome = cli(*words[1:])
+    assert words[0] == "synthcli" and outcome.status == 0, outcome.err
+    return outcome.out
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
 def test_a_page_runs_from_top_to_bottom(cli, page):
-    """`sh` blocks run. `bash` blocks install or take long, so only their flags are checked."""
+    """`sh` blocks run, and `text` blocks are their output. `bash` blocks take long, so only their flags are checked."""
     for kind, text in blocks(page):
         if kind == "yaml" and (named := re.match(r"# (\S+\.yaml)\n", text)):
             Path(named[1]).write_text(text, "utf-8")
@@ -53,7 +56,10 @@ def test_a_page_runs_from_top_to_bottom(cli, page):
             exec(text, {"__name__": "page"})
         elif kind == "sh":
             for line in text.splitlines():
-                run_line(cli, line)
+                printed = " ".join(run_line(cli, line).split())
+        elif kind == "text":
+            for passage in text.split("\n\n"):
+                assert " ".join(passage.split()) in printed
         else:
             for command, rest in re.findall(r"synthcli (\w+)(.*)", text):
                 assert set(re.findall(r"--[\w-]+", rest)) <= set(re.findall(r"--[\w-]+", cli(command, "--help").out))
@@ -84,3 +90,19 @@ def test_links_lead_somewhere():
         (ROOT / page).parent / target for page in PAGES for target in re.findall(r"\]\(([^)#:]+)[)#]", PAGES[page])
     ]
     assert links and [link for link in links if not link.exists()] == []
+
+
+def test_the_planning_page_has_every_key():
+    assert [key for key in keys_of(Design) if f"`{key}`" not in PAGES["docs/planning.md"]] == []
+
+
+def test_every_warning_has_a_line_on_what_to_do_and_no_other_has():
+    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob("synthcli/**/*.py")]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    makers = ("Notice", "log.warn", "log.changed", "_left_out")
+    codes = [node.args[0] for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func) in makers]
+    raised = {part.value for code in codes for part in ast.walk(code) if isinstance(part, ast.Constant)}
+    rows = re.findall(r"(?m)^\| (`.*?`) \| .+ \| .+ \|$", PAGES["docs/warnings.md"])
+    listed = set(re.findall(r"\w+", " ".join(rows)))
+    assert len(raised) > 80 and raised <= listed
+    assert listed <= {node.value for node in nodes if isinstance(node, ast.Constant)}

@@ -11,6 +11,7 @@ from synthcli.engines.base import Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
 from synthcli.numerics.arrays import Array, Indices, rms
 from synthcli.numerics.least_norm import RANK_TOLERANCE
+from synthcli.numerics.svd import leading_svd
 from synthcli.panel import Block
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
@@ -62,12 +63,13 @@ class Rsc(Engine[RscOptions, RscSolution]):
 
     def cost(self, block: Block) -> Cost:
         cells = block.outcomes.size
-        seconds = 2e-3 + 8e-7 * cells
+        seconds = 2e-3 + 2e-7 * cells
         return Cost(fit=seconds, refit=seconds, placebo=seconds)
 
     def solve(self, block: Block) -> RscSolution:
         seen = ~np.isnan(block.donors)
-        U, values, Vt = np.linalg.svd(np.where(seen, block.donors, 0.0) / seen.mean(), full_matrices=False)
+        wanted = _LARGEST_RANK if self.options.d == "auto" else self.options.d
+        U, values, Vt = leading_svd(np.where(seen, block.donors, 0.0) / seen.mean(), wanted)
         patterns = U * values
         y = block.treated[: block.n_pre, 0]
         first_origin = (block.n_pre + 1) // 2

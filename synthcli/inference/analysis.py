@@ -15,7 +15,7 @@ from synthcli.inference.calibration import Attempt, Calibration, calibrate
 from synthcli.inference.doubts import doubts
 from synthcli.inference.margins import Margin, Margins, no_margins
 from synthcli.inference.own_interval import OwnCoverage, off_centre, own_coverage, too_narrow
-from synthcli.inference.placebos import Placebos, Refitter, run_placebos
+from synthcli.inference.placebos import Placebos, Refitter, run_placebos, tunes_placebos_afresh
 from synthcli.inference.totals import Totals, totals_of
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
@@ -113,8 +113,8 @@ def analyse(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibr
 
 
 def refitters_of(fitter: Fitter, fits: Fits) -> list[Refitter]:
-    """One unit's placebos are tuned afresh. Groups and backtests keep the real tuning, which no effect reached."""
-    afresh = fitter.engine.retunes and design_of([fit.block for fit in fits.cohorts]) == "single"
+    """Backtests, and most placebos, keep the real tuning, which no effect reached."""
+    afresh = tunes_placebos_afresh(fitter.engine, [fit.block for fit in fits.cohorts])
     refitters = []
     for cohort, fit in enumerate(fits.cohorts):
         tuned = fitter.tuned(fits.tuning(cohort))

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.draws import draw_placebos
+from synthcli.inference.placebos import tunes_placebos_afresh
 from synthcli.numerics.inversion import TESTS
 from synthcli.panel import Block
 
@@ -14,7 +15,7 @@ _LEFT_OUT = 10
 def expected_seconds(fitter: Fitter, blocks: Sequence[Block], *, calibrated: bool, checks: Collection[str]) -> float:
     engine = fitter.engine
     draws = draw_placebos(blocks, wanted=engine.placebo_groups, alpha=engine.alpha, seed=engine.seed)
-    single = len(blocks) == 1 and blocks[0].n_treated == 1
+    afresh = tunes_placebos_afresh(engine, blocks)
     fits = refits = placebos = 0.0
     for block, groups in zip(blocks, draws.groups):
         pieces = fitter.pieces(block)
@@ -26,7 +27,7 @@ def expected_seconds(fitter: Fitter, blocks: Sequence[Block], *, calibrated: boo
             if engine.takes == "block":
                 n_series = len(groups[0].left_out)
             placebos += cost.refit + len(groups) * n_series * cost.placebo
-            placebos += len(groups) * cost.tuning / _WITH_BACKTESTS if single else 0.0
+            placebos += len(groups) * cost.tuning / _WITH_BACKTESTS if afresh else 0.0
     seconds = fits + (_WITH_BACKTESTS * (refits + placebos) if calibrated else 0.0)
     if "placebo_time" in checks:
         seconds *= 1.7

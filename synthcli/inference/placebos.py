@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from synthcli.effects.fitter import Fitter, Series
-from synthcli.engines.base import Failure, Group
-from synthcli.inference.draws import Draws, draw_placebos
+from synthcli.engines.base import AnyEngine, Failure, Group
+from synthcli.inference.draws import MOST_TARGETS, Draws, draw_placebos
 from synthcli.numerics.arrays import Array, Indices, mean
 from synthcli.panel import Block, Window
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
 from synthcli.support.workers import Workers
+
+_MOST_TUNING = 60  # seconds, by the engine's own rough figure
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,14 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
     first = min(failed)
     message = f"{len(failed)} of {total} {kind} refits failed and were left out: {listing(sorted(failed))}."
     return [Notice("failed_refits", f"{message} For {first}: {failed[first]}")]
+
+
+def tunes_placebos_afresh(engine: AnyEngine, blocks: Sequence[Block]) -> bool:
+    """Those of one treated unit do, unless that would take minutes. The cost depends on the panel's size alone."""
+    block = blocks[0]
+    if not engine.retunes or len(blocks) > 1 or block.n_treated > 1:
+        return False
+    return engine.cost(block).tuning * min(block.n_donors, MOST_TARGETS) <= _MOST_TUNING
 
 
 def run_placebos(

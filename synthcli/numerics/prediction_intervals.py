@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import lapack
 
 from synthcli.numerics.arrays import Array, mean, rms
 from synthcli.numerics.least_norm import RANK_TOLERANCE
@@ -77,7 +78,7 @@ def in_sample_bounds(
     if not pre.shape[1]:
         return np.zeros(len(post)), np.zeros(len(post))
     most = len(pre) // 2
-    if pre.shape[1] > len(pre) and np.linalg.cond(pre[:, : most + 1]) < 1e6:  # too many, as a smaller SVD shows
+    if pre.shape[1] > most and _are_independent(pre[:, : most + 1]):  # too many, as is seen without the SVD
         return None
     U, values, Vt = np.linalg.svd(pre, full_matrices=False)
     rank = int((values > RANK_TOLERANCE * values[0]).sum())
@@ -90,3 +91,10 @@ def in_sample_bounds(
     centre = G @ a.T
     radius = np.outer(np.linalg.norm(G, axis=1), np.linalg.norm(a, axis=1))
     return -np.quantile(centre + radius, 1 - alpha / 2, axis=0), -np.quantile(centre - radius, alpha / 2, axis=0)
+
+
+def _are_independent(columns: Array) -> bool:
+    """Beyond doubt. False may also mean that they are only nearly dependent."""
+    gram = columns.T @ columns
+    factor, failed = lapack.dpotrf(gram)
+    return not failed and lapack.dpocon(factor, np.abs(gram).sum(0).max())[0] > 1e-12

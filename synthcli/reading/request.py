@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from synthcli.support.strict import Strict, Text, Texts, as_list
+from synthcli.support.strict import OrOne, OrText, Strict, Text, Texts, as_list
 
 
 def _units(value: object) -> object:
@@ -162,10 +162,8 @@ def _predictors(value: object) -> object:
     return [value] if isinstance(value, dict) else as_list(value)
 
 
-_Predictor = Annotated[PredictorRequest, BeforeValidator(_predictor, json_schema_input_type=PredictorRequest | Text)]
-Predictors = Annotated[
-    list[_Predictor], BeforeValidator(_predictors, json_schema_input_type=list[_Predictor] | _Predictor)
-]
+_Predictor = Annotated[PredictorRequest, BeforeValidator(_predictor), OrText()]
+Predictors = Annotated[list[_Predictor], BeforeValidator(_predictors), OrOne()]
 
 
 class Donors(Strict):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from synthcli.reading.request import Data, Donors, PlannedTreatment, Treatment
-from synthcli.support.strict import Strict, Text, Texts, as_list
+from synthcli.support.strict import OrOne, Strict, Text, Texts, as_list
 
 CheckName = Literal["placebo_space", "placebo_time", "leave_one_out", "conformal", "t_test"]
 _COLOUR_NAMES = ("black", "gray", "grey", "red", "orange", "green", "teal", "blue", "navy", "purple", "brown")
@@ -60,7 +60,7 @@ class Plots(Strict):
 
 
 _Count = Annotated[int, Field(ge=1)]
-Counts = Annotated[list[_Count], BeforeValidator(as_list, json_schema_input_type=list[_Count] | _Count)]
+Counts = Annotated[list[_Count], BeforeValidator(as_list), OrOne()]
 
 
 class Design(Strict):

@@ -5,17 +5,19 @@ from pydantic.json_schema import JsonSchemaValue
 
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.spec.model import Spec
+from synthcli.support.strict import Strict
 
 
 def spec_schema() -> JsonSchemaValue:
-    schema = _described(Spec)
+    options_of = {name: engine_class(name).Options for name in ENGINES}
+    _build(Strict)
+    schema = _trimmed(Spec.model_json_schema())
     schema["properties"]["estimator"]["enum"] = list(ENGINES)
     schema["required"].remove("treatment")
     schema["anyOf"] = [{"required": ["treatment"]}, {"required": ["design"]}]
     schema["allOf"] = []
-    for name in ENGINES:
-        options = engine_class(name).Options
-        described = _described(options)
+    for name, options in options_of.items():
+        described = _trimmed(options.model_json_schema())
         described.pop("description", None)
         schema["$defs"] |= described.pop("$defs", {})
         for field, info in options.model_fields.items():
@@ -26,17 +28,25 @@ def spec_schema() -> JsonSchemaValue:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "synthcli spec", **schema}
 
 
-def _described(model: type[BaseModel]) -> JsonSchemaValue:
-    model.model_rebuild()  # its build is deferred, which older versions of pydantic do not make up for here
-    return _without_titles(model.model_json_schema())
+def _build(model: type[BaseModel]) -> None:
+    """And all that derive from it. Their builds are deferred, which older versions of pydantic forget here."""
+    model.model_rebuild()
+    for derived in model.__subclasses__():
+        _build(derived)
 
 
-def _without_titles(schema: JsonSchemaValue) -> JsonSchemaValue:
-    """Pydantic's titles only repeat the key."""
-    return {key: _inner(value) for key, value in schema.items() if key != "title" or isinstance(value, dict)}
+def _trimmed(schema: JsonSchemaValue) -> JsonSchemaValue:
+    """Without what says nothing, which differs between versions of pydantic."""
+    return {key: _inner(value) for key, value in schema.items() if not _says_nothing(key, schema)}
+
+
+def _says_nothing(key: str, schema: JsonSchemaValue) -> bool:
+    if key == "title":  # it repeats the key, unless it is a key itself
+        return not isinstance(schema[key], dict)
+    return (key == "enum" and "const" in schema) or (key == "additionalProperties" and schema[key] is True)
 
 
 def _inner(node: object) -> object:
     if isinstance(node, list):
         return [_inner(item) for item in node]
-    return _without_titles(node) if isinstance(node, dict) else node
+    return _trimmed(node) if isinstance(node, dict) else node

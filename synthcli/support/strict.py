@@ -1,8 +1,11 @@
 """The base of every section of a spec: frozen, finite, and with no key that it does not know."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, GetJsonSchemaHandler
+
+if TYPE_CHECKING:
+    from pydantic_core import CoreSchema
 
 
 def _as_text(value: object) -> object:
@@ -15,11 +18,35 @@ def as_list(value: object) -> object:
     return [value] if isinstance(value, str | int | float) else value
 
 
-_SCALAR = {"type": ["string", "number", "boolean"]}
-Text = Annotated[str, BeforeValidator(_as_text), WithJsonSchema(_SCALAR)]
-Texts = Annotated[
-    list[Text], BeforeValidator(as_list), WithJsonSchema({"anyOf": [{"type": "array", "items": _SCALAR}, _SCALAR]})
-]
+def _scalar() -> dict[str, object]:
+    """A new one each time, since older versions of pydantic write each key's default into it."""
+    return {"type": ["string", "number", "boolean"]}
+
+
+class _AnyScalar:
+    """In the JSON Schema of a text: YAML may take it for a number or a flag."""
+
+    def __get_pydantic_json_schema__(self, schema: "CoreSchema", handler: GetJsonSchemaHandler) -> dict[str, object]:
+        return _scalar()
+
+
+class OrOne:
+    """In the JSON Schema of a list: one item will also do."""
+
+    def __get_pydantic_json_schema__(self, schema: "CoreSchema", handler: GetJsonSchemaHandler) -> dict[str, object]:
+        listed = handler(schema)
+        return {"anyOf": [listed, dict(listed["items"])]}
+
+
+class OrText:
+    """In the JSON Schema of a section: a name will also do."""
+
+    def __get_pydantic_json_schema__(self, schema: "CoreSchema", handler: GetJsonSchemaHandler) -> dict[str, object]:
+        return {"anyOf": [handler(schema), _scalar()]}
+
+
+Text = Annotated[str, BeforeValidator(_as_text), _AnyScalar()]
+Texts = Annotated[list[Text], BeforeValidator(as_list), OrOne()]
 
 
 class Strict(BaseModel):

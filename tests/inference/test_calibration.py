@@ -17,6 +17,7 @@ from synthcli.engines.base import Engine, Estimate, Prediction
 from synthcli.engines.sc import Sc
 from synthcli.inference import draws
 from synthcli.inference.analysis import analyse
+from synthcli.inference.placebos import tunes_placebos_afresh
 from synthcli.panel import Assignment, Block, Panel
 from synthcli.replicate.dscar.generators import Stations
 from synthcli.replicate.generators import with_effect
@@ -255,3 +256,8 @@ def test_a_placebo_takes_at_most_a_third_of_the_donors_and_gives_every_cohort_so
         assert len(left_out) <= n_donors // 3
         assert all(0 < len(set(group.targets)) == len(group.targets) <= size for group, size in zip(placebo, sizes))
         assert {donor for group in placebo for donor in group.targets} == set(left_out)
+
+
+def test_placebos_choose_their_own_variant_unless_the_panel_is_huge():
+    usual, huge = factor_block(n_donors=50, n_pre=100), factor_block(n_donors=300, n_pre=200)
+    assert [tunes_placebos_afresh(engine("tssc"), [block]) for block in (usual, huge)] == [True, False]

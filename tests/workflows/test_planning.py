@@ -152,7 +152,7 @@ def test_designs_meet_the_limits_and_their_figures_follow_from_the_data():
     for own in designs(result):
         units = SALES[own["units"]].sum(axis=1)
         assert "market 03" in own["units"] and "market 04" not in own["units"] and len(own["units"]) in (2, 3)
-        assert own["share"] == pytest.approx(units.sum() / SALES.sum(axis=None)) and own["share"] <= 0.2
+        assert own["share"] == pytest.approx(units.sum() / SALES.to_numpy().sum()) and own["share"] <= 0.2
         assert own["resemblance"] == pytest.approx(units.corr(SALES.sum(axis=1)))
         assert own["investment"] == pytest.approx(2 * own["mde_percent"] / 100 * units[-own["duration"] :].sum())
         assert own["investment"] <= 3000

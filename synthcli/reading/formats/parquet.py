@@ -27,7 +27,7 @@ def open_parquet(content: bytes, name: str) -> Sheet:
 
         stored = parquet.ParquetFile(pyarrow.BufferReader(content))
         kind = dataset.ParquetFileFormat(dictionary_columns=texts_to_share(stored.schema_arrow, [stored.metadata]))
-        fragment = kind.make_fragment(pyarrow.BufferReader(content))
+        fragment = kind.make_fragment(pyarrow.py_buffer(content))
         source = dataset.FileSystemDataset([fragment], fragment.physical_schema, kind)
         return _sheet(source, name, _named_range(stored.schema_arrow))
 
