@@ -33,7 +33,8 @@ def compare(
     from synthcli.support.workers import Workers
     from synthcli.workflows.compare import run_comparison
 
-    delivery, study = Delivery(force, as_json, not no_plots, quiet), load_study(spec, settings or [])
+    delivery = Delivery(force, as_json, not no_plots, quiet)
+    study = load_study(spec, settings or [])
     delivery.check(out, study.spec.name)
     with Workers(jobs, scheduler) as workers, showing_progress(quiet):
         result = run_comparison(study, (estimators or "").replace(",", " ").split(), workers)

@@ -44,7 +44,7 @@ def show(draw: Callable[["Console"], None]) -> None:
 
 
 def note(text: str, label: str = "", colour: int = 0) -> None:
-    line = f"{label}: " * bool(label) + printable(text)
+    line = f"{label}: {printable(text)}" if label else printable(text)
     if sys.stderr and sys.stderr.isatty():  # between words, and never inside a path
         width = shutil.get_terminal_size().columns
         line = textwrap.fill(line, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)

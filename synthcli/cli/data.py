@@ -42,12 +42,15 @@ def fetch(
     """
     from synthcli.reading import datasets
 
-    wanted = list(datasets.DATASETS) if names in (None, [], ["all"]) else names or []
-    present, status = {name: datasets.is_present(name) for name in wanted}, 0
-    for name in present:
+    if not names or names == ["all"]:
+        names = list(datasets.DATASETS)
+    for name in names:
+        datasets.location(name)  # so that a wrong name is refused before any download
+    status = 0
+    for name in dict.fromkeys(names):
         try:
             with showing_progress():
-                path = datasets.location(name) if present[name] else datasets.fetch(name)
+                path = datasets.fetch(name)
             console.say(printable(f"{name}: {path}"))
         except (DataError, SpecError) as error:
             status = console.report(error)

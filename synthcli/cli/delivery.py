@@ -44,8 +44,10 @@ class Delivery:
 
             shown = result.presentation
             console.show(lambda screen: show_page(screen, shown.page, shown.tables))
-            console.say(printable(f"\nWritten to {directory} (open report.html)") + "\n" * one_of_many)
-        console.warn(document["warnings"], f"{document['name']}: " * one_of_many)
+            console.say(printable(f"\nWritten to {directory} (open report.html)"))
+            if one_of_many:
+                console.say("")
+        console.warn(document["warnings"], f"{document['name']}: " if one_of_many else "")
         if self.as_json and not self.quiet:
             console.note(f"Written to {directory}")
 

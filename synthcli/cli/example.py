@@ -34,7 +34,8 @@ def example(
     name = name.removesuffix(".yaml")
     if name not in texts:
         raise SpecError(f"There is no example '{name}'. {suggest(name, texts)}")
-    data, spec = yaml.safe_load(texts[name])["data"], out / f"{name}.yaml"
+    data = yaml.safe_load(texts[name])["data"]
+    spec = out / f"{name}.yaml"
     files = {spec: re.sub(r"path: \.\./data/", "path: ", texts[name]).encode()}
     copied = [shipped("specs") / SCHEMA_FILE, *([shipped("specs") / data["path"]] if "path" in data else [])]
     files |= {out / path.name: path.read_bytes() for path in copied}

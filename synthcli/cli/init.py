@@ -51,15 +51,13 @@ def init(
     from synthcli.reading.survey.guess import Guess
     from synthcli.reading.survey.survey import Survey
     from synthcli.spec.template import reading_options, spec_text
-    from synthcli.workflows.validate import validate_study
 
     if estimator not in ENGINES:
         raise SpecError(f"--estimator: there is no estimator '{estimator}'. {suggest(estimator, ENGINES)}")
     if treated and treatment_column:
         raise SpecError("--treated and --treatment-column both name the treatment. Keep one.")
     out = out or Path(data.name.removesuffix(".gz")).with_suffix(".yaml")
-    if out.exists() and (not force or out.samefile(data) if data.exists() else not force):
-        raise SpecError(f"{out} exists. Use --force to replace an earlier spec, or choose another --out.")
+    _check_free(out, data, force=force)
     reading = reading_options(settings or [])
     given = Guess(
         layout=layout and layout.value,
@@ -82,7 +80,23 @@ def init(
     console.say(printable(f"Wrote {out}: {guess.describe()}."))
     if guess.lacking():
         console.say(f"Fill in {listing(guess.lacking())}, then: {command_line('validate', out)}")
+    else:
+        _try_out(out)
+
+
+def _check_free(out: Path, data: Path, *, force: bool) -> None:
+    if not out.exists():
         return
+    if data.exists() and out.samefile(data):
+        raise SpecError(f"{out} exists, and is the data itself. Choose another --out.")
+    if not force:
+        raise SpecError(f"{out} exists. Use --force to replace an earlier spec, or choose another --out.")
+
+
+def _try_out(out: Path) -> None:
+    """Tell of what the new spec still lacks, and of the next step."""
+    from synthcli.workflows.validate import validate_study
+
     try:
         console.warn(map(asdict, validate_study(out, []).notices))
     except (SpecError, DataError) as error:

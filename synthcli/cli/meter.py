@@ -53,7 +53,8 @@ def _duration(seconds: float) -> str:
 
 
 def _log(label: str, total: int) -> progress.Advance:
-    done, due = 0, time.monotonic() + _LOG_EVERY
+    done = 0
+    due = time.monotonic() + _LOG_EVERY
 
     def advance(steps: int) -> None:
         nonlocal done, due
@@ -74,7 +75,8 @@ def _bar(label: str, total: int) -> Iterator[progress.Advance]:
     name = TextColumn("{task.description}", markup=False)
     columns = SpinnerColumn("line"), name, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
-    task, timer = bar.add_task(printable(label), total=total), threading.Timer(_PATIENCE, bar.start)
+    task = bar.add_task(printable(label), total=total)
+    timer = threading.Timer(_PATIENCE, bar.start)
     timer.start()
     try:
         yield partial(bar.advance, task)

@@ -12,7 +12,7 @@ from synthcli.effects.targets import Targets
 from synthcli.numerics.arrays import Array, ratio, rms
 from synthcli.panel import Block, Scale
 
-Design = Literal["single", "block", "staggered"]
+DesignKind = Literal["single", "block", "staggered"]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Effects:
         return self.so_far.effect * self.exposure
 
 
-def design_of(blocks: Sequence[Block]) -> Design:
+def design_of(blocks: Sequence[Block]) -> DesignKind:
     if len(blocks) > 1:
         return "staggered"
     return "single" if blocks[0].n_treated == 1 else "block"

@@ -12,7 +12,7 @@ from synthcli.engines.base import Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
 from synthcli.engines.predictors import Means, check_predictors
 from synthcli.numerics.arrays import Array, mean, or_one, rms
-from synthcli.numerics.augmented import Augmentation, Validation
+from synthcli.numerics.augmented import Augmentation, PenaltySearch
 from synthcli.numerics.prediction_intervals import Noise
 from synthcli.panel import Block
 from synthcli.reading.request import PredictorRequest, Predictors
@@ -43,7 +43,7 @@ class Augmented:
     weights: Array
     penalty: float
     problem: Augmentation
-    validation: Validation | None
+    validation: PenaltySearch | None
     means: Means
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from synthcli.effects.averages import Breakdown, Design, Effects, design_of, effects_of, fitted_gaps
+from synthcli.effects.averages import Breakdown, DesignKind, Effects, design_of, effects_of, fitted_gaps
 from synthcli.effects.descriptions import describe
 from synthcli.effects.fits import CohortFit, Fits, fit_cohorts
 from synthcli.effects.fitter import Fitter
@@ -45,7 +45,7 @@ class Analysis:
         return [fit.block for fit in self.cohorts]
 
     @property
-    def design(self) -> Design:
+    def design(self) -> DesignKind:
         return design_of(self.blocks)
 
     @property

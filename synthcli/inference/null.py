@@ -36,7 +36,7 @@ class Null(Protocol):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CohortEvidence:
     """One cohort's fit and its placebos, each with its backtests."""
 
     fit: CohortFit
@@ -60,7 +60,7 @@ class _Scaled:
 
 
 class _Cohort:
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: CohortEvidence) -> None:
         self.fit = evidence.fit
         self._offsets = evidence.offsets
         block = self.fit.block
@@ -99,7 +99,7 @@ class _Cohort:
 
 
 class PlaceboNull:
-    def __init__(self, evidence: Sequence[Evidence], alpha: float, *, overlap: bool) -> None:
+    def __init__(self, evidence: Sequence[CohortEvidence], alpha: float, *, overlap: bool) -> None:
         self._cohorts = [_Cohort(own) for own in evidence]
         self._alpha = alpha
         self._freedom = min(own.fit.block.n_donors for own in evidence) - 1 if overlap else None
@@ -187,14 +187,14 @@ class PlaceboNull:
         return offset + self._allowance(self._alpha) * spread * scores
 
 
-def held_out(evidence: Evidence, fit: CohortFit) -> Evidence:
+def held_out(evidence: CohortEvidence, fit: CohortFit) -> CohortEvidence:
     """The evidence for `fit`, the latest backtest taken as a study: only what came before its window may scale it."""
     origin = fit.block.n_pre
     block = evidence.fit.block
     n_earlier = [origin - window.origin for window in block.windows[1:]]
     latest, *earlier = evidence.placebos.backtests
     gaps = np.concatenate([np.zeros((len(latest), origin, latest.shape[2])), latest], 1)
-    return Evidence(
+    return CohortEvidence(
         fit,
         [errors[:n] for errors, n in zip(evidence.backtests[1:], n_earlier)],
         replace(evidence.placebos, gaps=gaps, backtests=[errors[:, :n] for errors, n in zip(earlier, n_earlier)]),

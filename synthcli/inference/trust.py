@@ -9,7 +9,7 @@ from synthcli.effects.alignment import Alignment
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.checks import Check
 from synthcli.numerics.arrays import mean, rms
-from synthcli.support.exhibits import Notice, Verdict
+from synthcli.support.exhibits import Assessment, Notice
 from synthcli.support.wording import count, number
 
 _HEAVY = 0.5  # of all the weight
@@ -35,7 +35,7 @@ _UNASKED = {  # warnings that the data is not quite as it was given
 
 def verdicts(
     analysis: Analysis, checks: Mapping[str, Check], notices: Sequence[Notice], steps: Sequence[str]
-) -> list[Verdict]:
+) -> list[Assessment]:
     codes = {notice.code for notice in notices}
     return [
         _fit(analysis, codes),
@@ -46,12 +46,12 @@ def verdicts(
     ]
 
 
-def data_verdict(steps: Sequence[str], codes: Collection[str]) -> Verdict:
+def data_verdict(steps: Sequence[str], codes: Collection[str]) -> Assessment:
     if unasked := list(dict.fromkeys(words for code, words in _UNASKED.items() if code in codes)):
-        return Verdict(_DATA, "caution", f"{'; '.join(unasked).capitalize()}. The warnings say where.")
+        return Assessment(_DATA, "caution", f"{'; '.join(unasked).capitalize()}. The warnings say where.")
     if steps:
-        return Verdict(_DATA, "good", f"Only {count(len(steps), 'step')} that the spec asked for, listed below.")
-    return Verdict(_DATA, "good", "None: the data was used as it was given.")
+        return Assessment(_DATA, "good", f"Only {count(len(steps), 'step')} that the spec asked for, listed below.")
+    return Assessment(_DATA, "good", "None: the data was used as it was given.")
 
 
 def _size(analysis: Analysis, value: float) -> str:
@@ -61,75 +61,77 @@ def _size(analysis: Analysis, value: float) -> str:
     return number(float(f"{size:.2g}"), 2) + ("%" if is_logged else "")
 
 
-def _fit(analysis: Analysis, codes: Collection[str]) -> Verdict:
+def _fit(analysis: Analysis, codes: Collection[str]) -> Assessment:
     axis = Alignment(analysis.cohorts)
     miss = _size(analysis, rms(axis.gap[axis.fitted]))
     told = f"In a typical period the estimate was off by {miss}; the effect is {_size(analysis, analysis.effects.att)}."
     if "poor_pre_fit" in codes and analysis.design == "staggered":
-        return Verdict(_FIT, "caution", f"For some cohort it is much worse than for untreated units. {told}")
+        return Assessment(_FIT, "caution", f"For some cohort it is much worse than for untreated units. {told}")
     if "poor_pre_fit" in codes:
-        return Verdict(_FIT, "poor", f"It is much worse than for untreated units. {told}")
+        return Assessment(_FIT, "poor", f"It is much worse than for untreated units. {told}")
     if "exact_fit" in codes:
-        return Verdict(_FIT, "caution", "It is exact, which shows nothing about later periods.")
+        return Assessment(_FIT, "caution", "It is exact, which shows nothing about later periods.")
     if "pre_period_offset" in codes:
         offset = _size(analysis, mean(axis.gap[axis.fitted]))
-        return Verdict(_FIT, "caution", f"It leans to one side, by {offset}, and so may the effect. {told}")
+        return Assessment(_FIT, "caution", f"It leans to one side, by {offset}, and so may the effect. {told}")
     if "few_pre_periods" in codes:
-        return Verdict(_FIT, "caution", f"There are few periods, so a good fit may be chance. {told}")
-    return Verdict(_FIT, "good" if analysis.placebos else "unknown", told)
+        return Assessment(_FIT, "caution", f"There are few periods, so a good fit may be chance. {told}")
+    return Assessment(_FIT, "good" if analysis.placebos else "unknown", told)
 
 
-def _backtest(analysis: Analysis, codes: Collection[str]) -> Verdict:
+def _backtest(analysis: Analysis, codes: Collection[str]) -> Assessment:
     if "placebo_time_effect" in codes:
-        return Verdict(_BACKTEST, "poor", "With the start moved back, an effect appears where there was no treatment.")
+        return Assessment(
+            _BACKTEST, "poor", "With the start moved back, an effect appears where there was no treatment."
+        )
     backtest = analysis.calibration.backtest if analysis.calibration else None
     if backtest is None or np.isnan(backtest.att + backtest.half):
         why = "the history is too short" if analysis.calibration else "there is no calibration"
-        return Verdict(_BACKTEST, "unknown", f"None was made, since {why}.")
+        return Assessment(_BACKTEST, "unknown", f"None was made, since {why}.")
     told = (
         f"Forecasting the last {count(backtest.n_periods, 'period')} before the start, the method was off by "
         f"{_size(analysis, backtest.att)} on average"
     )
     if abs(backtest.att) > backtest.half:
-        return Verdict(_BACKTEST, "poor", f"{told}. That would have passed for an effect.")
+        return Assessment(_BACKTEST, "poor", f"{told}. That would have passed for an effect.")
     interval = analysis.calibrated
     if interval and interval.significant and abs(backtest.att) > abs(analysis.effects.att) / 2:
-        return Verdict(_BACKTEST, "caution", f"{told}. That is within chance, but over half the size of the effect.")
-    return Verdict(_BACKTEST, "good", f"{told}, and rightly found no effect there.")
+        return Assessment(_BACKTEST, "caution", f"{told}. That is within chance, but over half the size of the effect.")
+    return Assessment(_BACKTEST, "good", f"{told}, and rightly found no effect there.")
 
 
-def _placebo_rank(analysis: Analysis, codes: Collection[str]) -> Verdict:
+def _placebo_rank(analysis: Analysis, codes: Collection[str]) -> Assessment:
     """From the errors behind the interval, so that it cannot contradict the headline."""
     calibration = analysis.calibration
     if calibration is None or calibration.source == "backtest":
         why = "there are too few donors" if calibration else "there is no calibration"
-        return Verdict(_PLACEBOS, "unknown", f"No untreated units were tested, since {why}.")
+        return Assessment(_PLACEBOS, "unknown", f"No untreated units were tested, since {why}.")
     sizes = calibration.att_sizes
     n_as_large = int((sizes >= abs(analysis.effects.att)).sum())
     kind = "untreated units" if calibration.source == "donor" else "groups of untreated units"
     told = f"Of {len(sizes):,} {kind}, {n_as_large or 'none'} showed as large an effect, allowing for their noise"
     if "calibration_unreliable" in codes:
-        return Verdict(_PLACEBOS, "poor", f"{told}. But they are a poor guide to the treated: see the warnings.")
+        return Assessment(_PLACEBOS, "poor", f"{told}. But they are a poor guide to the treated: see the warnings.")
     if calibration.interval.significant:
-        return Verdict(_PLACEBOS, "good", f"{told}. The effect stands out.")
-    return Verdict(_PLACEBOS, "caution", f"{told}. The effect does not stand out.")
+        return Assessment(_PLACEBOS, "good", f"{told}. The effect stands out.")
+    return Assessment(_PLACEBOS, "caution", f"{told}. The effect does not stand out.")
 
 
-def _one_donor(analysis: Analysis, left_out: Check | None, codes: Collection[str]) -> Verdict:
+def _one_donor(analysis: Analysis, left_out: Check | None, codes: Collection[str]) -> Assessment:
     influence = analysis.description.influence
     if not influence.sum() > 0:
-        return Verdict(_ONE_DONOR, "unknown", "No donor has any weight.")
+        return Assessment(_ONE_DONOR, "unknown", "No donor has any weight.")
     top = int(influence.argmax())
     share = influence[top] / influence.sum()
     told = f"The most influential, {analysis.blocks[0].donor_names[top]}, has {share:.0%} of the weight."
     if "fragile_to_one_donor" in codes:
-        return Verdict(_ONE_DONOR, "poor", f"{told} Leaving one donor out changes the effect by over half.")
+        return Assessment(_ONE_DONOR, "poor", f"{told} Leaving one donor out changes the effect by over half.")
     if "donor_shock" in codes:
-        return Verdict(_ONE_DONOR, "poor", f"{told} A donor had a shock of its own, which passes into the effect.")
+        return Assessment(_ONE_DONOR, "poor", f"{told} A donor had a shock of its own, which passes into the effect.")
     if left_out and left_out.summary:
         ends = [cast(float, left_out.summary[key]) for key in ("att_min", "att_max")]
         moved = _size(analysis, max(abs(end - analysis.effects.att) for end in ends))
-        return Verdict(_ONE_DONOR, "good", f"{told} Leaving any one out moves the effect by at most {moved}.")
+        return Assessment(_ONE_DONOR, "good", f"{told} Leaving any one out moves the effect by at most {moved}.")
     if share > _HEAVY:
-        return Verdict(_ONE_DONOR, "caution", f"{told} The check leave_one_out shows the effect without it.")
-    return Verdict(_ONE_DONOR, "good", told)
+        return Assessment(_ONE_DONOR, "caution", f"{told} The check leave_one_out shows the effect without it.")
+    return Assessment(_ONE_DONOR, "good", told)

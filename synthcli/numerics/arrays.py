@@ -82,9 +82,13 @@ def largest_first(sizes: Array, names: Sequence[str]) -> Indices:
     return np.lexsort((np.array(names), -np.abs(sizes)))
 
 
+def batch_size(cells_each: int) -> int:
+    """How many items are few enough to work on at once."""
+    return max(1, _BATCH_CELLS // cells_each)
+
+
 def batches(items: NDArray[_Scalar], cells_each: int) -> list[NDArray[_Scalar]]:
-    """`items` in parts small enough to work on at once."""
-    size = max(1, _BATCH_CELLS // cells_each)
+    size = batch_size(cells_each)
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 

@@ -17,7 +17,7 @@ _CLEAR = 1e-9  # the margin by which an updated fit must be optimal, and unique
 
 
 @dataclass(frozen=True)
-class Validation:
+class PenaltySearch:
     penalties: Array  # the largest first
     errors: Array  # the mean squared error of each on held-out rows
     chosen: float
@@ -41,7 +41,7 @@ class Augmentation:
         misses = np.broadcast_to(self._miss, (len(self._A), len(self._A)))
         return self._fold_errors(misses, np.array([penalty]))[:, 0]
 
-    def validate(self) -> Validation:
+    def validate(self) -> PenaltySearch:
         """As augsynth: hold out each row but the last, and take the largest penalty within one standard error."""
         penalties = (self._spectrum[0].max() or 1.0) * _GRID
         fits = simplex_fits_without_each_row(self._A - self._a[:, None], self.simplex)
@@ -49,7 +49,7 @@ class Augmentation:
         errors = squares.mean(0)
         best = errors.argmin()
         doubt = squares[:, best].std(ddof=1) / np.sqrt(len(squares))
-        return Validation(penalties, errors, float(penalties[errors <= errors[best] + doubt].max()))
+        return PenaltySearch(penalties, errors, float(penalties[errors <= errors[best] + doubt].max()))
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:

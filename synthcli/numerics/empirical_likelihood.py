@@ -35,10 +35,14 @@ def empirical_likelihood(z: Array, allowed: Mask) -> tuple[Array, Mask]:
         converged = decrement < _CONVERGED
         stop = converged | (ratio.max(1) > _BOUNDARY)
         if stop.any():
-            weights[rows[converged]], found[rows[converged]] = 1 / ratio[converged], True
+            weights[rows[converged]] = 1 / ratio[converged]
+            found[rows[converged]] = True
             if stop.all():
                 break
-            rows, z, ratio, padding = rows[~stop], z[~stop], ratio[~stop], padding[~stop]
+            rows = rows[~stop]
+            z = z[~stop]
+            ratio = ratio[~stop]
+            padding = padding[~stop]
     weights *= allowed
     return weights / or_one(weights.sum(1, keepdims=True)), found
 

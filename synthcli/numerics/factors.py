@@ -61,7 +61,8 @@ def fit_factors(values: Array, covariates: Array, n_factors: int) -> FactorModel
         E = _centred(adjusted)
         factors = _leading(E, n_factors, floor=_ROUNDING * np.linalg.norm(filled))
         loadings = factors.T @ E / len(E)
-        previous, fitted = fitted, filled - E + factors @ loadings
+        previous = fitted
+        fitted = filled - E + factors @ loadings
         converged = (seen.all() and not len(X)) or np.abs(fitted - previous).max() <= enough
         if converged:
             break

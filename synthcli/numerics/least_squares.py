@@ -38,7 +38,8 @@ class Problems:
         self._y = y
         self._restrictions = restrictions
         if restrictions.intercept:
-            X, y = _centred(X), _centred(y)
+            X = _centred(X)
+            y = _centred(y)
         allowed = np.ones((len(X), X.shape[2]), bool) if allowed is None else allowed
         A, b = _nonnegative_form(X, y, allowed, sum_to_one=restrictions.sum_to_one)
         u = np.array([_by_working_set(matrix, vector) for matrix, vector in zip(A, b)])

@@ -26,18 +26,18 @@ _REACHED = 1e-4  # the refit from v' may be this much worse than its region prom
 
 
 @dataclass(frozen=True)
-class Match:
+class PredictorMatch:
     predictor_weights: Array  # (K,), summing to one
     weights: Array  # (J,)
     loss: float  # the mean of (E w) squared
 
 
-def match(D: Array, E: Array, predictor_weights: Array) -> Match:
+def match(D: Array, E: Array, predictor_weights: Array) -> PredictorMatch:
     """The inner fit for given predictor weights."""
     weights = simplex_fit(np.sqrt(predictor_weights)[:, None] * D)
     weights = np.where(weights > _DUST, weights, 0.0)
     weights /= weights.sum()
-    return Match(predictor_weights / predictor_weights.sum(), weights, float(np.mean((E @ weights) ** 2)))
+    return PredictorMatch(predictor_weights / predictor_weights.sum(), weights, float(np.mean((E @ weights) ** 2)))
 
 
 def exact_match(D: Array, E: Array) -> Array | None:
@@ -64,7 +64,7 @@ class Search:
         self._scaled = _normalised(E)
         self._regions: dict[bytes, tuple[float, Array]] = {}
 
-    def run(self, starts: Array, rng: np.random.Generator) -> Match:
+    def run(self, starts: Array, rng: np.random.Generator) -> PredictorMatch:
         """From random draws and the predictor weights `starts` (n, K), which it never does worse than."""
         known = np.log(np.maximum(starts / starts.max(1, keepdims=True), np.exp(_LOWEST)))
         trials = np.vstack([known, rng.uniform(_LOWEST, 0, (_FIRST_DRAWS, len(self._D)))])
@@ -77,7 +77,7 @@ class Search:
         found = [match(self._D, self._E, start) for start in starts]
         return min([*found, self._best_reached(trials, losses)], key=lambda own: own.loss)
 
-    def _best_reached(self, trials: Array, losses: Array) -> Match:
+    def _best_reached(self, trials: Array, losses: Array) -> PredictorMatch:
         """Rounding can misplace a trial, so a region counts only once a refit from v' has reached its best point."""
         refits = []
         for place in np.unique(losses, return_index=True)[1]:
@@ -117,7 +117,8 @@ class Search:
 
 def _best_within(E: Array, signed: Array) -> Array:
     """Minimise |E w| on the simplex with signed w >= 0, through a slack for each of its rows."""
-    (T, n), K = E.shape, len(signed)
+    T, n = E.shape
+    K = len(signed)
     A = np.zeros((T + K + 1, n + K))
     A[:T, :n] = E
     A[T:-1, :n] = _BINDING * signed

@@ -58,9 +58,11 @@ class Noise:
         return Interval(att - high, att - low, 1 - alpha, p_value, method)
 
     def _moments(self, *, over_units: bool, over_time: bool) -> tuple[Array, Array]:
-        mu, sigma = self.mu, self.sigma
+        mu = self.mu
+        sigma = self.sigma
         if over_units:
-            mu, sigma = mu.mean(keepdims=True), sigma.mean(keepdims=True)
+            mu = mu.mean(keepdims=True)
+            sigma = sigma.mean(keepdims=True)
         return mu, sigma / math.sqrt(self.n_post if over_time and self.time_dependence == "iid" else 1)
 
 

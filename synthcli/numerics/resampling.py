@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, Mask, batches, or_one, rms, scale_of
+from synthcli.numerics.arrays import Array, Indices, Mask, batch_size, batches, or_one, rms, scale_of
 from synthcli.numerics.least_norm import shortest_exact_fit
 from synthcli.numerics.least_squares import Problems, Restrictions
 from synthcli.numerics.pivoting import block_pivoting
@@ -60,7 +60,7 @@ def _shortcut(X: Array, y: Array, restrictions: Restrictions, rows: Indices) -> 
     if n <= _FEW_DONORS:
         if n + 1 >= T or np.linalg.cond(form.A / or_one(rms(form.A, 0))) > _CONDITION:
             return None
-        return form.with_all_donors, len(next(iter(batches(np.arange(len(rows)), max(T, n * n)))))
+        return form.with_all_donors, batch_size(max(T, n * n))
     pilots = rows[:_PILOTS]
     used = np.count_nonzero(Problems(X[pilots], y[pilots], restrictions).weights, 1).mean()
     distinct = np.mean([len(np.unique(own)) for own in pilots])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from synthcli.reading.text import cell_text
-from synthcli.support.exhibits import Figure, Table, Verdict
+from synthcli.support.exhibits import Assessment, Figure, Table
 from synthcli.support.wording import number, printable
 
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
@@ -47,7 +47,7 @@ class Page:
     finding: str
     description: str = ""
     tiles: Sequence[Tile] = ()
-    verdicts: Sequence[Verdict] = ()
+    verdicts: Sequence[Assessment] = ()
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
     technical: Sequence[tuple[str, str]] = ()  # facts for specialists

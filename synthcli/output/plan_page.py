@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synthcli.inference.planning.plan import Option, Plan
-from synthcli.inference.planning.rehearsal import History
+from synthcli.inference.planning.rehearsal import Past
 from synthcli.inference.trust import data_verdict
 from synthcli.output.answer import in_words
 from synthcli.output.document import expectation_notes
@@ -17,7 +17,7 @@ from synthcli.output.page import Method, Page, Tile
 from synthcli.output.rounding import to_digits
 from synthcli.output.summary import CALIBRATION, step_facts
 from synthcli.spec.model import Design
-from synthcli.support.exhibits import Notice, Table, Verdict
+from synthcli.support.exhibits import Assessment, Notice, Table
 from synthcli.support.wording import count, percent
 
 _NAMED = 6
@@ -36,7 +36,7 @@ _REHEARSAL = Method(
 class PlanOutcome:
     given: Input
     design: Design
-    history: History
+    history: Past
     plan: Plan
     notices: Sequence[Notice]
     steps: Sequence[str]
@@ -103,7 +103,7 @@ def for_people(outcome: PlanOutcome) -> Table:
     return replace(Table.of_rows("ranking", rows, "Designs, best first"), shown=headings)
 
 
-def plan_verdicts(outcome: PlanOutcome) -> list[Verdict]:
+def plan_verdicts(outcome: PlanOutcome) -> list[Assessment]:
     best = outcome.plan.options[0]
     codes = {notice.code for notice in outcome.notices}
     n_windows = len(best.rehearsals)
@@ -115,11 +115,13 @@ def plan_verdicts(outcome: PlanOutcome) -> list[Verdict]:
     if "calibration_unreliable" in codes:
         alarms += " But the estimator predicts these units badly: see the warnings."
     alike = f"The treated units' total has a correlation of {best.resemblance:.2f} with that of all units."
-    is_poor = bool(codes & {"false_positives", "calibration_unreliable"})
+    false_positives = Assessment("False positives", "caution" if best.n_false_positives else "good", alarms)
+    if codes & {"false_positives", "calibration_unreliable"}:
+        false_positives = Assessment("False positives", "poor", alarms)
     return [
-        Verdict("Evidence", "caution" if "few_windows" in codes else "good", evidence),
-        Verdict("False positives", "poor" if is_poor else "caution" if best.n_false_positives else "good", alarms),
-        Verdict("Resemblance to the whole", "good" if best.resemblance >= _ALIKE else "caution", alike),
+        Assessment("Evidence", "caution" if "few_windows" in codes else "good", evidence),
+        false_positives,
+        Assessment("Resemblance to the whole", "good" if best.resemblance >= _ALIKE else "caution", alike),
         data_verdict(outcome.steps, codes),
     ]
 

@@ -16,7 +16,7 @@ from synthcli.output.inputs import Input
 from synthcli.output.page import Presentation
 from synthcli.output.summary import study_page
 from synthcli.output.tables import study_tables
-from synthcli.support.exhibits import Notice, Verdict
+from synthcli.support.exhibits import Assessment, Notice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ def study_result(outcome: StudyOutcome) -> FreshResult:
     return FreshResult(document, partial(_present, outcome, document, trust), outcome.given)
 
 
-def _present(outcome: StudyOutcome, document: Document, trust: Sequence[Verdict]) -> Presentation:
+def _present(outcome: StudyOutcome, document: Document, trust: Sequence[Assessment]) -> Presentation:
     spec = outcome.given.spec
     analysis = outcome.analysis
     description = analysis.description

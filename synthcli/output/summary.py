@@ -11,7 +11,7 @@ from synthcli.output.page import Method, Page
 from synthcli.output.rounding import p_text
 from synthcli.panel import Block
 from synthcli.spec.model import Spec
-from synthcli.support.exhibits import Verdict
+from synthcli.support.exhibits import Assessment
 from synthcli.support.wording import count, listing, number, percent
 
 CALIBRATION = Method(
@@ -27,7 +27,7 @@ def study_page(
     spec: Spec,
     answer: Answer,
     *,
-    verdicts: Sequence[Verdict],
+    verdicts: Sequence[Assessment],
     notes: Sequence[str],
     steps: Sequence[str],
     leading: Sequence[str],

@@ -80,7 +80,7 @@ def sign_of(text: str) -> str:
     return parts[3] if parts else ""
 
 
-class Evidence:
+class DecimalEvidence:
     """What some cells say about the decimal mark, each with an example."""
 
     def __init__(self, cells: Iterable[str]) -> None:

@@ -34,7 +34,9 @@ class Settings:
 
 class Checkpoint:
     def __init__(self, directory: Path, settings: Settings, resume: bool) -> None:
-        self.directory, self._file, self._done = directory, directory / CHECKPOINT, dict[str, list[object]]()
+        self.directory = directory
+        self._file = directory / CHECKPOINT
+        self._done = dict[str, list[object]]()
         self._header = _line({"settings": asdict(settings)})
         if resume and self._file.exists():
             self._read(asdict(settings))
@@ -70,7 +72,8 @@ class Checkpoint:
         whole = content[: content.rfind(b"\n") + 1]
         try:
             header, *tasks = [json.loads(line) for line in whole.splitlines()] or [{"settings": wanted}]
-            earlier, self._done = dict(header["settings"]), dict(tasks)
+            earlier = dict(header["settings"])
+            self._done = dict(tasks)
         except (ValueError, KeyError, TypeError) as error:
             raise OutputError(f"{self._file} is damaged. Start again with --force and without --resume.") from error
         changed = [

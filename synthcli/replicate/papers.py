@@ -76,7 +76,7 @@ def _tables(verdicts: list[Verdict]) -> tuple[Table, Table, list[str]]:
         {"check": v.name, "published": _text(v.published, ".7g"), "obtained": _text(v.obtained, ".3f")}
         | {
             "tolerance": _text(v.tolerance or None, ".2g"),
-            "status": v.status + f" [{numbers.get(v.note)}]" * bool(v.note),
+            "status": f"{v.status} [{numbers[v.note]}]" if v.note else v.status,
         }
         for v in verdicts
     ]

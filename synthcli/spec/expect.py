@@ -33,7 +33,8 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[
             value = lookup(document, path)
             problem = _judge(value, rule)
         except LookupError as error:
-            value, problem = None, f"does not exist. {error.args[0]}"
+            value = None
+            problem = f"does not exist. {error.args[0]}"
         message = f"{path} {problem or 'holds.'}"
         verdicts.append({"path": path, **rule.model_dump(), "value": value, "passed": not problem, "message": message})
     return verdicts
@@ -41,8 +42,9 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[
 
 def lookup(node: object, path: str) -> object:
     """The longest key wins, since a unit's name may hold a dot."""
-    items = dict(enumerate(node)) if isinstance(node, list) else node if isinstance(node, Mapping) else {}
-    names = {str(key): value for key, value in items.items()}
+    if isinstance(node, list):
+        node = dict(enumerate(node))
+    names = {str(key): value for key, value in node.items()} if isinstance(node, Mapping) else {}
     key = max((key for key in names if path == key or path.startswith(f"{key}.")), key=len, default=None)
     if key is None:
         raise LookupError(suggest(path.split(".")[0], names) if names else "What should hold it is empty or null.")

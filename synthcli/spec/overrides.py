@@ -6,26 +6,17 @@ from synthcli.spec.model import Rule
 from synthcli.spec.parse import NULLS, Key, Values, parse_yaml
 from synthcli.support.errors import SpecError
 
-# Setting one of these replaces the other way of saying the same thing.
+_BY_NAME = (["data", "where"], ["treatment", "units"])  # sections whose keys are the user's own names
 _RIVALS = [("path", "dataset"), ("units", "column", "start_column"), ("lambda", "lambda_")]
 
 
 def apply_override(spec: Values, setting: str) -> Key:
     """Changes `spec` in place, and returns the key that it set."""
     dotted, equals, text = (part.strip() for part in setting.partition("="))
-    parts = dotted.split(".")
-    if not equals or not all(parts):
+    if not equals or not all(dotted.split(".")):
         raise SpecError(f"--set {setting}: write KEY=VALUE, such as --set options.d=3.")
-    if parts[0] == "expect" and len(parts) > 2:  # a rule's own name has dots in it
-        bound = parts[-1:] if parts[-1] in Rule.model_fields else []
-        parts = ["expect", ".".join(parts[1 : len(parts) - len(bound)]), *bound]
-    is_name = parts[:2] in (["data", "where"], ["treatment", "units"]) and len(parts) > 2
-    if is_name:  # of a column or a unit, which may have dots in it too
-        parts = [*parts[:2], ".".join(parts[2:])]
-    value = (
-        parse_yaml(text, f"--set {dotted}")[0] if text[:1] in ("[", "{", '"', "'") else None if text in NULLS else text
-    )
-
+    parts = _key_parts(dotted)
+    value = _value(text, dotted)
     section = spec
     for depth, part in enumerate(parts[:-1], 1):
         inner = {} if section.get(part) is None else section[part]
@@ -33,15 +24,37 @@ def apply_override(spec: Values, setting: str) -> Key:
             raise SpecError(f"--set {dotted}: {'.'.join(parts[:depth])} has no keys inside it. Set it as a whole.")
         section[part] = inner
         section = inner
-    for rivals in [] if is_name else _RIVALS:
-        if parts[-1] in rivals and value is not None:
-            for rival in rivals:
-                section.pop(rival, None)
-    gives_own_starts = parts[-1] == "start_column" or (parts[-1] == "units" and isinstance(value, dict))
-    if gives_own_starts and not is_name and value is not None:
-        section.pop("start", None)
+    if value is not None and parts[:-1] not in _BY_NAME:
+        for replaced in _replaced_by(parts[-1], value):
+            section.pop(replaced, None)
     section[parts[-1]] = value
     return tuple(parts)
+
+
+def _key_parts(dotted: str) -> list[str]:
+    """The name of a rule, a column or a unit may have dots of its own."""
+    parts = dotted.split(".")
+    if len(parts) <= 2:
+        return parts
+    if parts[0] == "expect":
+        bound = parts[-1:] if parts[-1] in Rule.model_fields else []
+        return ["expect", ".".join(parts[1 : len(parts) - len(bound)]), *bound]
+    if parts[:2] in _BY_NAME:
+        return [*parts[:2], ".".join(parts[2:])]
+    return parts
+
+
+def _value(text: str, dotted: str) -> object:
+    if text.startswith(("[", "{", '"', "'")):
+        return parse_yaml(text, f"--set {dotted}")[0]
+    return None if text in NULLS else text
+
+
+def _replaced_by(key: str, value: object) -> list[str]:
+    """The keys beside it that say the same thing in another way."""
+    replaced = [rival for rivals in _RIVALS if key in rivals for rival in rivals]
+    gives_own_starts = key == "start_column" or (key == "units" and isinstance(value, dict))
+    return [*replaced, "start"] if gives_own_starts else replaced
 
 
 def overridden(settings: Sequence[str]) -> Values:

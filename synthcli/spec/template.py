@@ -42,7 +42,8 @@ def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimat
     ]
     if guess.needs_start or guess.start:
         meaning = "the first treated period"
-        lines.append(_line("start", guess.start, meaning, meaning + f", between {first} and {last}" * bool(periods)))
+        advice = f"{meaning}, between {first} and {last}" if periods else meaning
+        lines.append(_line("start", guess.start, meaning, advice))
     lines += [
         "# donors: {exclude: [...]}  # units that the treatment may also have touched",
         f"estimator: {estimator}  # {' | '.join(ENGINES)}",
@@ -106,10 +107,13 @@ def _treated_line(guess: Guess, survey: Survey) -> str:
 
 def _line(key: str, value: str | tuple[str, ...] | None, comment: str = "", to_fill: str = "") -> str:
     if value is None:
-        text, comment = "", f"FILL IN: {to_fill}"
+        text = ""
+        comment = f"FILL IN: {to_fill}"
     else:
         text = f" [{', '.join(map(_scalar, value))}]" if isinstance(value, tuple) else f" {_scalar(value)}"
-    return f"  {key}:{text}" + f"  # {' '.join(printable(comment).split())}" * bool(comment)
+    if comment:
+        text += f"  # {' '.join(printable(comment).split())}"
+    return f"  {key}:{text}"
 
 
 def _scalar(text: str) -> str:

@@ -21,7 +21,7 @@ class Notice:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Assessment:
     """On one reason to trust a result, or not to."""
 
     topic: str

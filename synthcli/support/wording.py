@@ -36,7 +36,9 @@ def number(value: float | None, digits: int = 5) -> str:
     magnitude = math.floor(math.log10(abs(value)))
     if not -5 < magnitude < 15:
         return f"{value:.{digits - 1}e}"
-    return f"{value:,.{max(0, min(digits - 1 - magnitude, max(3, 2 - magnitude)))}f}"
+    most_decimals = max(3, 2 - magnitude)  # three, or as many as three digits need
+    decimals = max(0, min(digits - 1 - magnitude, most_decimals))
+    return f"{value:,.{decimals}f}"
 
 
 def percent(share: float) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from synthcli.inference.planning.markets import Markets
 from synthcli.inference.planning.plan import Option, Plan, schedule_for
-from synthcli.inference.planning.rehearsal import History
+from synthcli.inference.planning.rehearsal import Past
 from synthcli.inference.planning.search import Space
 from synthcli.panel import Panel
 from synthcli.reading.cells.units import find_units
@@ -19,7 +19,7 @@ from synthcli.support.wording import count, listing, number, percent
 _FEWEST_DONORS = 2
 
 
-def check_history(history: History, durations: list[int], *, searching: bool) -> None:
+def check_history(history: Past, durations: list[int], *, searching: bool) -> None:
     n_periods = len(history.panel.periods)
 
     def needed(duration: int) -> int:

@@ -5,7 +5,7 @@ import pandas as pd
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.planning.doubts import plan_notices
 from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
-from synthcli.inference.planning.rehearsal import History
+from synthcli.inference.planning.rehearsal import Past
 from synthcli.output.fresh import FreshResult
 from synthcli.output.inputs import Input
 from synthcli.output.plan_page import PlanOutcome
@@ -64,12 +64,12 @@ def run_design(study: Study, workers: Workers, frame: pd.DataFrame | None = None
     return _result(study, loaded, history, plan, notices)
 
 
-def read_history(study: Study, frame: pd.DataFrame | None, *, searching: bool) -> tuple[Loaded, History]:
+def read_history(study: Study, frame: pd.DataFrame | None, *, searching: bool) -> tuple[Loaded, Past]:
     spec = study.spec
     if not spec.calibrate:
         raise SpecError("calibrate is false, but a plan's promise is about the calibrated interval. Remove it.")
     loaded = read_panel(study, frame)
-    history = History(
+    history = Past(
         panel=loaded.panel.with_units(data_order(loaded.panel.outcomes)),
         fitter=Fitter(study.engine, spec.treatment.pool),
         washout=spec.treatment.washout,
@@ -100,7 +100,7 @@ def _check_any(plan: Plan) -> None:
         raise DataError(f"The test could not be rehearsed on the history: {list(plan.failures.values())[-1]}")
 
 
-def _result(study: Study, loaded: Loaded, history: History, plan: Plan, notices: list[Notice]) -> FreshResult:
+def _result(study: Study, loaded: Loaded, history: Past, plan: Plan, notices: list[Notice]) -> FreshResult:
     return plan_result(
         PlanOutcome(
             given=Input(study.spec, loaded.original),

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synthcli.reading.numbers import Evidence, parse_number
+from synthcli.reading.numbers import DecimalEvidence, parse_number
 
 AMOUNTS = st.decimals(-(10**12), 10**12, places=2)
 STYLES = [(".", ","), (".", ""), (".", "'"), (".", "\u202f"), (",", "."), (",", ""), (",", " "), (",", "\xa0")]
@@ -33,7 +33,7 @@ def test_a_plain_float_reads_back_exactly(value):
 
 @given(st.lists(AMOUNTS, min_size=1, max_size=8), st.sampled_from(STYLES))
 def test_a_column_with_cents_shows_its_decimal_mark(amounts, style):
-    assert Evidence(written(amount, *style) for amount in amounts).mark == style[0]
+    assert DecimalEvidence(written(amount, *style) for amount in amounts).mark == style[0]
 
 
 @given(st.text(max_size=12) | st.text("0123456789.,-+eE()%$ '", max_size=12), st.sampled_from(".,"))

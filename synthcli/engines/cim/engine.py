@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.base import Cost, Engine, Estimate, Failure, Group, Prediction, attempt
-from synthcli.engines.cim.sampler import Draws, Schedule, sample, split_r_hat
+from synthcli.engines.cim.sampler import Chains, Samples, sample, split_r_hat
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.numerics.arrays import Array, or_one, stream
 from synthcli.numerics.ranks import equal_tailed_interval
@@ -51,7 +51,7 @@ class Standardised:
 @dataclass(frozen=True)
 class CimSolution:
     data: Standardised
-    draws: Draws
+    draws: Samples
 
 
 class Cim(Engine[CimOptions, CimSolution]):
@@ -139,13 +139,13 @@ class Cim(Engine[CimOptions, CimSolution]):
             figures=[donor_figure(block, inclusion, name="inclusion", label="inclusion probability")],
         )
 
-    def _sample(self, series: Array, groups: Sequence[Group], n_pre: int) -> Draws:
+    def _sample(self, series: Array, groups: Sequence[Group], n_pre: int) -> Samples:
         """Each group's target on the columns that it leaves, and an intercept."""
         X = np.column_stack([series, np.ones(len(series))])
         targets = [group.targets[0] for group in groups]
         open_columns = np.array([np.delete(np.arange(X.shape[1]), group.left_out) for group in groups])
         kept = math.ceil(self.options.draws / self.options.chains)
-        schedule = Schedule(self.options.chains, self.options.warmup, kept)
+        schedule = Chains(self.options.chains, self.options.warmup, kept)
         return sample(X, series[:n_pre, targets].T, open_columns, schedule, stream(self.seed))
 
     def _prediction(self, solution: CimSolution, *, row: int, column: int, band: bool) -> Prediction:

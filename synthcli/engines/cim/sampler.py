@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from scipy.special import gammaincc, gammainccinv
 
 from synthcli.engines.cim.spike_and_slab import Regression, coefficient_posterior, update_indicators
-from synthcli.numerics.arrays import Array, Indices
+from synthcli.numerics.arrays import Array, Indices, Mask
 from synthcli.numerics.lapack import check
 from synthcli.support import progress
 
@@ -22,14 +22,14 @@ EXPECTED_SIZE, SLAB_WEIGHT = 3.0, 0.01
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Chains:
     chains: int
     warmup: int
     kept: int  # in each chain
 
 
 @dataclass(frozen=True)
-class Draws:
+class Samples:
     """On the standardised scale. Axes: target, draw, chain, period."""
 
     expected: Array  # level + regression, the level held flat after the pre-period
@@ -47,7 +47,7 @@ def regression(X: Array, n_pre: int, p: int) -> Regression:
     return Regression(np.stack([X[:n_pre].T @ X[:n_pre] + slab, slab]), NOISE_SHAPE + n_pre / 2, NOISE_RATE, odds)
 
 
-def sample(X: Array, targets: Array, open_columns: Indices, schedule: Schedule, rng: np.random.Generator) -> Draws:
+def sample(X: Array, targets: Array, open_columns: Indices, schedule: Chains, rng: np.random.Generator) -> Samples:
     """X (T, columns) with the intercept; targets (K, T0); open_columns (K, p) are those that each target may use."""
     K, n_pre = targets.shape
     T, width = X.shape
@@ -57,12 +57,9 @@ def sample(X: Array, targets: Array, open_columns: Indices, schedule: Schedule, 
     pre = X[:n_pre]
     y = targets.repeat(C, 0)
     chain = np.tile(np.arange(C), K)
-    source = np.zeros((K, width), int)  # which of a chain's p random numbers each column takes
-    np.put_along_axis(source, open_columns, np.arange(p), 1)
-    closed = np.ones((K, width), bool)
-    np.put_along_axis(closed, open_columns, ~X.astype(bool).any(0).take(open_columns), 1)
-    spread_out = (chain[:, None], source.repeat(C, 0))
+    closed, source = _columns_of(X, open_columns)
     closed = closed.repeat(C, 0)
+    spread_out = (chain[:, None], source.repeat(C, 0))
 
     included = np.zeros((K * C, width), bool)
     level = np.zeros_like(y)
@@ -73,7 +70,8 @@ def sample(X: Array, targets: Array, open_columns: Indices, schedule: Schedule, 
         rest = y - level
         c = rest @ pre
         squares = np.einsum("bt,bt->b", rest, rest)
-        update_indicators(model, included, c, squares, np.where(closed, np.inf, rng.logistic(size=(C, p))[spread_out]))
+        thresholds = np.where(closed, np.inf, rng.logistic(size=(C, p))[spread_out])
+        update_indicators(model, included, c, squares, thresholds)
         normals = rng.standard_normal((C, p))[spread_out]
         uniforms = 1 - rng.random((2, C))[:, chain]
         centre, spread, rate = coefficient_posterior(model, included, c, squares, normals)
@@ -95,7 +93,18 @@ def sample(X: Array, targets: Array, open_columns: Indices, schedule: Schedule, 
             inclusion += included
 
     paths = (draws.reshape(-1, K, C, T).swapaxes(0, 1) for draws in (expected, outcomes))
-    return Draws(*paths, *(total.reshape(K, C, -1).mean(1) / schedule.kept for total in (coefficients, inclusion)))
+    return Samples(*paths, *(total.reshape(K, C, -1).mean(1) / schedule.kept for total in (coefficients, inclusion)))
+
+
+def _columns_of(X: Array, open_columns: Indices) -> tuple[Mask, Indices]:
+    """(K, columns) twice: those that a target may not use, and which of a chain's p random numbers each takes."""
+    shape = (len(open_columns), X.shape[1])
+    is_constant = np.logical_not(X.any(0))
+    closed = np.ones(shape, bool)
+    np.put_along_axis(closed, open_columns, is_constant[open_columns], 1)
+    source = np.zeros(shape, np.intp)
+    np.put_along_axis(source, open_columns, np.arange(open_columns.shape[1]), 1)
+    return closed, source
 
 
 def draw_level(rest: Array, start: Array, noise_sd: Array, level_sd: Array, shocks: Array) -> Array:

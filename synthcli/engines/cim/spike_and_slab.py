@@ -25,13 +25,17 @@ def update_indicators(model: Regression, included: Mask, c: Array, squares: Arra
 
     Nothing changes until an indicator flips, so each chain jumps straight to its next flip.
     """
-    rows, passed = np.arange(len(included)), np.full((len(included), 1), -1)
+    rows = np.arange(len(included))
+    passed = np.full((len(included), 1), -1)
     columns = np.arange(included.shape[1])
     while len(rows):
         state = included[rows]
         flips = ((log_odds(model, state, c, squares) > thresholds) != state) & (columns > passed)
         going = flips.any(1)
-        rows, c, squares, thresholds = rows[going], c[going], squares[going], thresholds[going]
+        rows = rows[going]
+        c = c[going]
+        squares = squares[going]
+        thresholds = thresholds[going]
         first = flips[going].argmax(1)
         included[rows, first] ^= True
         passed = first[:, None]
@@ -50,7 +54,8 @@ def log_odds(model: Regression, included: Mask, c: Array, squares: Array) -> Arr
 
     # For an active column, the same quantities as if it were taken out. Active slots come in column order.
     own = 1 / inverse.diagonal(0, 2, 3)[:, held]
-    schur[:, included], score[included] = own, beta[:, 0][held] * own[0]
+    schur[:, included] = own
+    score[included] = beta[:, 0][held] * own[0]
     explained = score**2 / (2 * schur[0])
     without = rate + explained * included
     return model.prior_log_odds + 0.5 * np.log(schur[1] / schur[0]) - model.shape * np.log1p(-explained / without)
@@ -72,7 +77,8 @@ def coefficient_posterior(
 def _active(model: Regression, included: Mask) -> tuple[Indices, Indices, Mask, Array]:
     """Each chain's active columns, padded to one length, and their blocks (2, B, k, k), padded with the identity."""
     k = max(1, included.sum(1).max())
-    chain, slots = np.arange(len(included))[:, None], (~included).argsort(1, kind="stable")[:, :k]
+    chain = np.arange(len(included))[:, None]
+    slots = (~included).argsort(1, kind="stable")[:, :k]
     held = included[chain, slots]
     blocks = model.matrices[:, slots[:, :, None], slots[:, None]]
     return chain, slots, held, np.where(held[:, :, None] & held[:, None], blocks, np.eye(k))

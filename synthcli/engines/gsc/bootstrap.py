@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synthcli.engines.gsc.pools import Pool
+from synthcli.engines.gsc.pools import DonorPool
 from synthcli.engines.two_way.resampling import NO_DRAWS, Spread, spread_of
 from synthcli.numerics.arrays import Array, ratio, stream
 from synthcli.numerics.factors import fit_factors
@@ -13,7 +13,7 @@ from synthcli.support import progress
 _STREAM = 111
 
 
-def parametric_spread(pools: Sequence[Pool], n_factors: int, n_draws: int, seed: int) -> Spread | str:
+def parametric_spread(pools: Sequence[DonorPool], n_factors: int, n_draws: int, seed: int) -> Spread | str:
     if n_draws < 2:
         return NO_DRAWS
     if min(pool.donors.shape[1] for pool in pools) < n_factors + 2:
@@ -23,7 +23,7 @@ def parametric_spread(pools: Sequence[Pool], n_factors: int, n_draws: int, seed:
     return spread_of(ratio(totals, n_cells), "parametric bootstrap")
 
 
-def _error_paths(pool: Pool, n_factors: int, n_draws: int, rng: np.random.Generator) -> Array:
+def _error_paths(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generator) -> Array:
     """(cohorts, T, draws): a donor's errors under each start, when it is predicted from a resample of the others."""
     T, N = pool.donors.shape
     paths = np.empty((len(pool.cohorts), T, n_draws))
@@ -38,7 +38,7 @@ def _error_paths(pool: Pool, n_factors: int, n_draws: int, rng: np.random.Genera
     return paths
 
 
-def _draws(pool: Pool, n_factors: int, n_draws: int, rng: np.random.Generator) -> Array:
+def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generator) -> Array:
     """(2, draws): the sum of the gaps where there is no effect, and the number of cells in it."""
     paths = _error_paths(pool, n_factors, n_draws, rng)
     model = pool.model(n_factors)

@@ -10,7 +10,7 @@ from pydantic import Field
 from synthcli.engines.base import Cost, Description, Estimate, FittedStudy, Prediction
 from synthcli.engines.gsc.bootstrap import parametric_spread
 from synthcli.engines.gsc.describe import choice_exhibits, factor_figures, factor_tables, fragility
-from synthcli.engines.gsc.pools import Candidate, Pool, best, candidate, most_factors, pools_of
+from synthcli.engines.gsc.pools import Candidate, DonorPool, best, candidate, most_factors, pools_of
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions, implied_weights
 from synthcli.numerics.factors import Extension, FactorModel
 from synthcli.panel import Block
@@ -60,7 +60,9 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
             )
 
     def cost(self, block: Block) -> Cost:
-        rounds = 50 if np.isnan(block.donors).any() else 8 if self.covariates else 1
+        rounds = 8 if self.covariates else 1
+        if np.isnan(block.donors).any():
+            rounds = 50
         seconds = 5e-4 + rounds * (2e-4 + 6e-8 * block.outcomes.size)
         choosing = self.options.max_factors * seconds
         return Cost(fit=2 * (choosing + self.options.draws * seconds), refit=seconds, placebo=seconds, tuning=choosing)
@@ -118,10 +120,10 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
         )
         return self.with_spread(described, study.att, spread)
 
-    def _candidates(self, pools: Sequence[Pool]) -> list[Candidate]:
+    def _candidates(self, pools: Sequence[DonorPool]) -> list[Candidate]:
         wanted = max(self.options.max_factors, 0 if self.options.factors == "auto" else self.options.factors)
         return [candidate(pools, n_factors) for n_factors in range(min(wanted, most_factors(pools)) + 1)]
 
-    def _n_factors(self, pools: Sequence[Pool]) -> int:
+    def _n_factors(self, pools: Sequence[DonorPool]) -> int:
         asked = self.options.factors
         return best(self._candidates(pools)) if asked == "auto" else min(asked, most_factors(pools))

@@ -22,7 +22,7 @@ class Cohort:
 
 
 @dataclass(frozen=True)
-class Pool:
+class DonorPool:
     donors: Array  # (T, N0)
     covariates: Array  # (p, T, N0)
     cohorts: list[Cohort]
@@ -39,16 +39,16 @@ class Candidate:
     held_out: float  # the mean squared error over the treated units' pre-periods, each left out in turn
 
 
-def pools_of(blocks: Sequence[Block], regressors: Callable[[Block], Array]) -> list[Pool]:
-    pools: dict[tuple[tuple[str, ...], int], Pool] = {}
+def pools_of(blocks: Sequence[Block], regressors: Callable[[Block], Array]) -> list[DonorPool]:
+    pools: dict[tuple[tuple[str, ...], int], DonorPool] = {}
     for block in blocks:
         own, of_donors = np.split(regressors(block), [block.n_treated], axis=2)
-        pool = pools.setdefault((block.donor_names, len(block.periods)), Pool(block.donors, of_donors, []))
+        pool = pools.setdefault((block.donor_names, len(block.periods)), DonorPool(block.donors, of_donors, []))
         pool.cohorts.append(Cohort(block, own))
     return list(pools.values())
 
 
-def most_factors(pools: Sequence[Pool]) -> int:
+def most_factors(pools: Sequence[DonorPool]) -> int:
     """Each treated unit needs two more values than factors, so that one can be held out."""
     cohorts = [cohort for pool in pools for cohort in pool.cohorts]
     seen = [~np.isnan(own.block.treated + own.covariates.sum(0))[: own.block.n_pre] for own in cohorts]
@@ -56,8 +56,9 @@ def most_factors(pools: Sequence[Pool]) -> int:
     return max(0, min(fewest_values - 2, *(pool.donors.shape[1] - 1 for pool in pools)))
 
 
-def candidate(pools: Sequence[Pool], n_factors: int) -> Candidate:
-    gaps, errors = [], []
+def candidate(pools: Sequence[DonorPool], n_factors: int) -> Candidate:
+    gaps = []
+    errors = []
     for pool in pools:
         model = pool.model(n_factors)
         for cohort in pool.cohorts:

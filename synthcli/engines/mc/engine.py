@@ -7,7 +7,7 @@ from pydantic import Field
 
 from synthcli.engines.base import Cost, Description, Estimate, FittedStudy, Prediction
 from synthcli.engines.exhibits import tuning_figure, tuning_table
-from synthcli.engines.mc.validation import Search, search
+from synthcli.engines.mc.validation import PenaltyCurve, search
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions, implied_weights
 from synthcli.engines.two_way.resampling import placebo_spread
 from synthcli.numerics.arrays import Array
@@ -36,7 +36,7 @@ class McSolution:
     coefficients: Array
     completion: Completion
     penalty: float  # 0 where the levels and covariates leave nothing to complete
-    search: Search | None
+    search: PenaltyCurve | None
 
 
 class Mc(TwoWayEngine[McOptions, McSolution]):

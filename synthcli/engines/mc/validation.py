@@ -16,7 +16,7 @@ _STREAM = 112
 
 
 @dataclass(frozen=True)
-class Search:
+class PenaltyCurve:
     penalties: Array  # those that were tried, falling
     errors: Array  # root mean squared
 
@@ -47,7 +47,7 @@ class _Split:
         return (rest - self._two_way.fitted(rest))[self._held]
 
 
-def search(values: Array, covariates: Array, seen: Mask, largest: float, seed: int) -> Search:
+def search(values: Array, covariates: Array, seen: Mask, largest: float, seed: int) -> PenaltyCurve:
     rng = stream(seed, _STREAM)
     splits = [_Split(values, covariates, seen, rng) for _ in range(_SPLITS)]
     penalties = largest * np.logspace(0, -_DECADES, _POINTS)
@@ -57,4 +57,4 @@ def search(values: Array, covariates: Array, seen: Mask, largest: float, seed: i
         errors.append(float(np.sqrt(mean(squares))) if len(squares) else 0.0)
         if len(errors) - 1 - np.argmin(errors) >= _PATIENCE:
             break
-    return Search(penalties[: len(errors)], np.array(errors))
+    return PenaltyCurve(penalties[: len(errors)], np.array(errors))

@@ -13,7 +13,7 @@ from synthcli.engines.sc.engine import Sc
 from synthcli.engines.sc.options import ScOptions
 from synthcli.numerics.arrays import Array, mean, stream
 from synthcli.numerics.least_squares import simplex_fit
-from synthcli.numerics.nested import Match, Search, exact_match, match, regression_weights
+from synthcli.numerics.nested import PredictorMatch, Search, exact_match, match, regression_weights
 from synthcli.panel import Block
 from synthcli.reading.request import PredictorRequest
 from synthcli.support.errors import DataError
@@ -27,11 +27,11 @@ _AGREEMENT = 1e-3  # restarts agree if their errors lie within this share of the
 @dataclass(frozen=True)
 class Matched:
     means: Means
-    matches: list[Match]  # one for each restart, the best first
+    matches: list[PredictorMatch]  # one for each restart, the best first
     exact: bool  # every predictor is matched, so their weights have no say
 
     @property
-    def best(self) -> Match:
+    def best(self) -> PredictorMatch:
         return self.matches[0]
 
 
@@ -86,7 +86,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
         E = pre[:, 1:] - pre[:, :1]
         equal = np.ones(len(D))
         if (weights := exact_match(D, E)) is not None:
-            return Matched(means, [Match(equal / len(D), weights, mean((E @ weights) ** 2))], exact=True)
+            return Matched(means, [PredictorMatch(equal / len(D), weights, mean((E @ weights) ** 2))], exact=True)
         if self._rule == "nested":
             search = Search(D, E)
             starts = np.array([equal, regression_weights(scaled, pre)])

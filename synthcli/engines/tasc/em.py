@@ -45,7 +45,8 @@ def learn(y: Array, model: Model) -> Learned:
     for _ in progress.track(range(model.iterations), "EM iterations"):
         posterior = smooth(theta, evidence(data, theta))
         trace.append(posterior.log_likelihood)
-        previous, theta = theta, m_step(data, posterior, theta.m0, model, floor, shrinkage)
+        previous = theta
+        theta = m_step(data, posterior, theta.m0, model, floor, shrinkage)
         changes.append(_change(previous, theta))
         if model.tolerance is not None and changes[-1] < model.tolerance:
             break

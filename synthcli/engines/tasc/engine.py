@@ -15,7 +15,7 @@ from synthcli.engines.exhibits import tuning_figure, tuning_table
 from synthcli.engines.tasc.describe import influence, model_figure, model_tables, qq_exhibits
 from synthcli.engines.tasc.diagnostics import diagnose, state_residuals, warn_of
 from synthcli.engines.tasc.em import Model
-from synthcli.engines.tasc.forecast import Forecaster, Search, choose_dimension
+from synthcli.engines.tasc.forecast import DimensionSearch, Forecaster, choose_dimension
 from synthcli.engines.tasc.smoother import Posterior
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.ranks import Interval, normal_interval
@@ -41,7 +41,7 @@ class TascOptions(Strict):
 class TascSolution:
     forecaster: Forecaster
     posterior: Posterior
-    search: Search | None
+    search: DimensionSearch | None
 
 
 class Tasc(Engine[TascOptions, TascSolution]):
@@ -133,7 +133,7 @@ class Tasc(Engine[TascOptions, TascSolution]):
             tuning={"d": max(1, min(found.d, block.n_donors - 1))},  # a placebo has one donor fewer
         )
 
-    def _learn(self, y: Array, n_pre: int) -> tuple[Forecaster, Search | None]:
+    def _learn(self, y: Array, n_pre: int) -> tuple[Forecaster, DimensionSearch | None]:
         options = self.options
         model = Model(
             d=1 if options.d == "auto" else options.d,

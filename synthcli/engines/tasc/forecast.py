@@ -21,7 +21,8 @@ class Forecaster:
     """A model learned on the pre-period of y (T, N). EM treats all units alike, so one serves every target."""
 
     def __init__(self, y: Array, n_pre: int, model: Model) -> None:
-        self.model, self.scale = model, scale_of(y[:n_pre])
+        self.model = model
+        self.scale = scale_of(y[:n_pre])
         try:
             self.learned = learn(y[:n_pre] / self.scale, model)
         except np.linalg.LinAlgError as error:
@@ -45,13 +46,13 @@ class Forecaster:
 
 
 @dataclass(frozen=True)
-class Search:
+class DimensionSearch:
     dimensions: Indices
     errors: Array
     best: int
 
 
-def choose_dimension(pre: Array, model: Model) -> Search | None:
+def choose_dimension(pre: Array, model: Model) -> DimensionSearch | None:
     """The d with the least error on the last quarter of the pre-period (T0, N); None if none can be held out.
 
     One unit's few held-out periods are too noisy to choose by, so the error is a geometric mean over units spread
@@ -73,7 +74,7 @@ def choose_dimension(pre: Array, model: Model) -> Search | None:
             advance(1)
             if len(tried) - 1 - np.argmin(list(tried.values())) >= _PATIENCE:
                 break
-    return Search(np.array(list(tried)), np.array(list(tried.values())), min(tried, key=tried.__getitem__))
+    return DimensionSearch(np.array(list(tried)), np.array(list(tried.values())), min(tried, key=tried.__getitem__))
 
 
 def _held_out_error(pre: Array, n_train: int, model: Model, probes: Indices) -> float:

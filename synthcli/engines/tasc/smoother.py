@@ -99,14 +99,17 @@ def _evidence_by_pattern(data: Observations, theta: Parameters, without: Sequenc
     for t, pattern in enumerate(seen):
         if pattern.any():
             periods.setdefault(pattern.tobytes(), []).append(t)
-    T, d = len(seen), theta.H.shape[1]
+    T = len(seen)
+    d = theta.H.shape[1]
     total = Evidence(np.zeros((T, d, d)), np.zeros((T, d)), 0.0)
     for rows in periods.values():
         units = np.flatnonzero(seen[rows[0]])
         root = np.linalg.cholesky(theta.R[np.ix_(units, units)])
         white = solve_triangular(root, np.hstack([theta.H[units], data.y[np.ix_(np.array(rows), units)].T]), lower=True)
-        H, y = white[:, :d], white[:, d:]
-        total.precision[rows], total.shift[rows] = H.T @ H, y.T @ H
+        H = white[:, :d]
+        y = white[:, d:]
+        total.precision[rows] = H.T @ H
+        total.shift[rows] = y.T @ H
         total.constant += (y**2).sum() + len(rows) * np.log(2 * math.pi * root.diagonal() ** 2).sum()
     return total
 
@@ -136,7 +139,8 @@ def smooth(theta: Parameters, seen: Evidence) -> Posterior:
     log_likelihood = -0.5 * float(seen.constant + prior.dot(theta.m0) - shift.dot(means) + log_dets)
     if len(shift) <= _SOLVE_WHOLE:
         blocks = _whole_inverse(factor).take(_block_positions(T, d))
-        covariances, lagged = blocks[: T + 1], blocks[T + 1 :]
+        covariances = blocks[: T + 1]
+        lagged = blocks[T + 1 :]
     else:
         columns.put(skew, factor.T)
         covariances, lagged = _covariances(np.tril(columns[:, :d]), columns[:, d : 2 * d])
@@ -166,8 +170,10 @@ def _backward(C: Array, G: Array, Gt: Array) -> Array:
     pairs = len(C) // 2
     if not pairs:
         return C
-    even, odd = slice(0, 2 * pairs, 2), slice(1, None, 2)
-    folded_C, folded_G = C[::2].copy(), G[::2].copy()
+    even = slice(0, 2 * pairs, 2)
+    odd = slice(1, None, 2)
+    folded_C = C[::2].copy()
+    folded_G = G[::2].copy()
     folded_C[:pairs] += G[even] @ C[odd] @ Gt[even]
     folded_G[:pairs] = G[even] @ G[odd]
     P = C.copy()

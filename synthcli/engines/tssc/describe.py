@@ -6,7 +6,7 @@ import numpy as np
 
 from synthcli.engines.linear.engine import fit_details
 from synthcli.engines.linear.fit import LinearFit
-from synthcli.engines.tssc.selection import Selection
+from synthcli.engines.tssc.selection import Choice
 from synthcli.numerics.arrays import labels, rms
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
@@ -18,7 +18,7 @@ from synthcli.support.wording import listing, percent
 class Comparison:
     fits: dict[str, LinearFit]
     intervals: dict[str, Interval]
-    selection: Selection
+    selection: Choice
     size: int  # of a resample
     by_size: dict[int, str]  # the variant that Step 1 picks at each size
     forced: str | None

@@ -11,7 +11,7 @@ from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.linear.engine import LinearEngine, LinearOptions, fit_notices
 from synthcli.engines.linear.fit import LinearFit, Resamples
 from synthcli.engines.tssc.describe import Comparison
-from synthcli.engines.tssc.selection import VARIANTS, Region, Selection, select
+from synthcli.engines.tssc.selection import VARIANTS, Choice, Region, select
 from synthcli.numerics.least_squares import Restrictions
 from synthcli.panel import Block
 
@@ -99,5 +99,5 @@ class Tssc(LinearEngine[TsscOptions]):
     def _resampled(self, fit: LinearFit, size: int) -> Resamples:
         return fit.resampled(size, self.options.draws, self.seed)
 
-    def _select(self, free: LinearFit, resamples: Resamples) -> Selection:
+    def _select(self, free: LinearFit, resamples: Resamples) -> Choice:
         return select(free, resamples, self.alpha, self.options.test_region)

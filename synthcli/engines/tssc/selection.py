@@ -32,7 +32,7 @@ class Test:
 
 
 @dataclass(frozen=True)
-class Selection:
+class Choice:
     joint: Test
     sum_to_one: Test
     zero_intercept: Test
@@ -59,7 +59,7 @@ class Selection:
         return f"{text} too ({_p(self.zero_intercept)}), so MSCc, which frees both, is chosen."
 
 
-def select(free: LinearFit, resamples: Resamples, alpha: float, region: Region) -> Selection:
+def select(free: LinearFit, resamples: Resamples, alpha: float, region: Region) -> Choice:
     """`free` is the MSCc fit, and `resamples` are its refits."""
     block = free.block
     unit = np.array([1.0, scale_of(block.treated[: block.n_pre])])
@@ -72,7 +72,7 @@ def select(free: LinearFit, resamples: Resamples, alpha: float, region: Region) 
     whiten = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]) + (_ROUNDING / 100) ** 2)
     joint = _test(((deviation @ whiten) ** 2).sum(), ((draws @ whiten) ** 2).sum(1), alpha, region)
     singles = (_test((deviation[k] * unit[k]) ** 2, (draws[:, k] * unit[k]) ** 2, alpha, region) for k in range(2))
-    return Selection(joint, *singles)
+    return Choice(joint, *singles)
 
 
 def _test(statistic: float, draws: Array, alpha: float, region: Region) -> Test:

@@ -7,7 +7,7 @@ from scipy.special import bdtrc
 
 from synthcli.inference.placebos import failure_notices
 from synthcli.inference.planning.plan import Option, Plan
-from synthcli.inference.planning.rehearsal import History, Trial
+from synthcli.inference.planning.rehearsal import Past, Trial
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, percent
 
@@ -19,7 +19,7 @@ _FROM_CALIBRATION = {
 }
 
 
-def plan_notices(plan: Plan, history: History) -> list[Notice]:
+def plan_notices(plan: Plan, history: Past) -> list[Notice]:
     """About the plan as a whole, and about its best design."""
     panel = history.panel
 

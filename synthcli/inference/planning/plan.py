@@ -9,7 +9,7 @@ import numpy as np
 from synthcli.engines.base import Failure
 from synthcli.inference.planning.markets import Markets, unlikeness_penalty
 from synthcli.inference.planning.power import PowerCurve
-from synthcli.inference.planning.rehearsal import History, Rehearsal, Trial, rehearse
+from synthcli.inference.planning.rehearsal import Past, Rehearsal, Trial, rehearse
 from synthcli.inference.planning.schedule import Schedule, n_independent
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Space, search, varied
@@ -69,11 +69,11 @@ class Plan:
     screened_until: int = 0  # the screen saw only this many periods
 
 
-def schedule_for(history: History, duration: int) -> Schedule:
+def schedule_for(history: Past, duration: int) -> Schedule:
     return Schedule(duration + history.washout, history.fitter.engine.fewest_pre)
 
 
-def plan_for_units(history: History, units: Sequence[int], goal: Goal, workers: Workers) -> Plan:
+def plan_for_units(history: Past, units: Sequence[int], goal: Goal, workers: Workers) -> Plan:
     n_periods = len(history.panel.periods)
     trials = [
         Trial(tuple(units), window)
@@ -83,7 +83,7 @@ def plan_for_units(history: History, units: Sequence[int], goal: Goal, workers: 
     return _measured(history, Markets.of(history.panel), trials, goal, workers)
 
 
-def plan_by_search(history: History, space: Space, goal: Goal, workers: Workers) -> Plan:
+def plan_by_search(history: Past, space: Space, goal: Goal, workers: Workers) -> Plan:
     markets = Markets.of(history.panel)
     trials = []
     n_screened = screened_until = 0
@@ -98,7 +98,7 @@ def plan_by_search(history: History, space: Space, goal: Goal, workers: Workers)
 
 
 def _finalists(
-    history: History, markets: Markets, space: Space, goal: Goal, windows: Sequence[Window]
+    history: Past, markets: Markets, space: Space, goal: Goal, windows: Sequence[Window]
 ) -> tuple[list[tuple[int, ...]], int]:
     """From these windows and the periods before them alone; and how many sets were screened."""
     duration = windows[0].stop - windows[0].origin - history.washout
@@ -128,7 +128,7 @@ def _screened(screen: Screen, markets: Markets, duration: int, sets: Indices) ->
     return noise, noise * markets.volume(sets, duration), penalty
 
 
-def _measured(history: History, markets: Markets, trials: Sequence[Trial], goal: Goal, workers: Workers) -> Plan:
+def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Goal, workers: Workers) -> Plan:
     results = workers.map(rehearse, history, trials, "Rehearsing the test on past windows")
     by_design: dict[tuple[tuple[int, ...], int], list[Rehearsal]] = {}
     failures = {}
@@ -148,7 +148,7 @@ def _measured(history: History, markets: Markets, trials: Sequence[Trial], goal:
 
 
 def _option(
-    history: History, markets: Markets, goal: Goal, units: tuple[int, ...], duration: int, rehearsals: list[Rehearsal]
+    history: Past, markets: Markets, goal: Goal, units: tuple[int, ...], duration: int, rehearsals: list[Rehearsal]
 ) -> Option:
     sets = np.array([units])
     curve = PowerCurve.of(rehearsals, logged=history.panel.scale != "levels")

@@ -10,7 +10,7 @@ from synthcli.effects.fits import fit_cohorts
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import refitters_of
-from synthcli.inference.calibration import att_errors
+from synthcli.inference.basis import att_errors
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.ranks import attainable_level, conformal_bound, standard_error
 from synthcli.panel import Block, Panel, Scale, Window
@@ -21,7 +21,7 @@ from synthcli.support.workers import Workers
 
 
 @dataclass(frozen=True, kw_only=True)
-class History:
+class Past:
     """The periods so far, and how the test will be read out."""
 
     panel: Panel
@@ -69,11 +69,11 @@ class Trial:
     most_groups: int | None = None  # placebo groups; by default, as many as the readout will have
 
 
-def rehearse(history: History, trial: Trial) -> Rehearsal | Failure:
+def rehearse(history: Past, trial: Trial) -> Rehearsal | Failure:
     return attempt(_rehearse, history, trial)
 
 
-def _rehearse(history: History, trial: Trial) -> Rehearsal:
+def _rehearse(history: Past, trial: Trial) -> Rehearsal:
     block = history.block(trial.units, trial.window)
     base = _response(block.treated[block.counted], block.scale)
     if not base > 0:

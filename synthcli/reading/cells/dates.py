@@ -109,7 +109,8 @@ def parse_date(text: str, order: Order | None = None, pivot: int = 69) -> Span |
 
 def _calendar(text: str, order: Order | None, pivot: int) -> Span | None:
     def year(digits: str) -> int:
-        return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) >= pivot else 2000)
+        century = 1900 if int(digits) >= pivot else 2000
+        return int(digits) if len(digits) == 4 else century + int(digits)
 
     if numeric := NUMERIC_DATE.fullmatch(text):
         parts = dict(zip(order or "", numeric.group(1, 3, 4)))

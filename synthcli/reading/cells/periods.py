@@ -27,7 +27,7 @@ from synthcli.support.wording import count
 
 _EVEN = 1.11  # the longest step over the shortest: 31 days against 28 is still even
 _EPOCHS = (datetime(1899, 12, 30), datetime(1960, 1, 1))  # of the day numbers of Excel, and of Stata and SAS
-Bounds = tuple[float, float]
+Extent = tuple[float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +108,7 @@ class Periods:
         )
         return [Notice("uneven_periods", message)]
 
-    def bounds(self, text: str, key: str) -> Bounds:
+    def bounds(self, text: str, key: str) -> Extent:
         """What `text` covers, on the periods' own line."""
         text = tidy(text)
         if text in self.labels:
@@ -131,7 +131,7 @@ class Periods:
             f"are{other}."
         )
 
-    def _as_fiscal_label(self, text: str) -> Bounds | None:
+    def _as_fiscal_label(self, text: str) -> Extent | None:
         """Only a text in the labels' own numbering."""
         if self.style.dated:
             numbered = is_fiscal(text) or re.search(r"(?i)(?<![a-z])q", text)
@@ -140,7 +140,7 @@ class Periods:
         number = self.style.number(text)
         return None if number is None else _point(number)
 
-    def _as_dates(self, text: str) -> Bounds | None:
+    def _as_dates(self, text: str) -> Extent | None:
         span = self.style.span(text) or self._any_date(text)
         number = plain_number(text)
         if not span and number is not None and 1000 <= number < 3000:  # 1990.25
@@ -168,7 +168,7 @@ class Periods:
         at = min(bisect_left(self.instants, begin - zone), len(self) - 1)
         return self.begins[at] - self.instants[at] - zone
 
-    def _as_number(self, text: str) -> Bounds | None:
+    def _as_number(self, text: str) -> Extent | None:
         span = self._any_date(text)
         number = plain_number(text)
         are_years = self.begins[0] >= 1000 and self.begins[-1] < 3000
@@ -189,11 +189,11 @@ class Periods:
         return max(steps) < 1.5 * min(steps)
 
 
-def _point(number: float) -> Bounds:
+def _point(number: float) -> Extent:
     return math.nextafter(number, -math.inf), math.nextafter(number, math.inf)
 
 
-def _as_decimal_years(span: Span) -> Bounds:
+def _as_decimal_years(span: Span) -> Extent:
     begin, end = (moment.year + (moment.month - 1) / 12 + (moment.day - 1) / 372 for moment in span)
     return begin - 0.01, max(begin + 0.002, end - 0.01)  # 1990.08 stands for February
 

@@ -13,7 +13,15 @@ from synthcli.numerics.arrays import Array, Indices
 from synthcli.reading.cells.records import Log, Quantity
 from synthcli.reading.cells.rows import Selection
 from synthcli.reading.formats.table import Sheet
-from synthcli.reading.numbers import PLAIN, Evidence, is_missing, looks_numeric, parse_number, sign_of, without_flag
+from synthcli.reading.numbers import (
+    PLAIN,
+    DecimalEvidence,
+    is_missing,
+    looks_numeric,
+    parse_number,
+    sign_of,
+    without_flag,
+)
 from synthcli.reading.request import Data
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
@@ -131,15 +139,17 @@ def _remedy(cells: Sequence[str], mark: str) -> str:
 
 
 def _decimal_mark(sheet: Sheet, texts: list[str], columns: Sequence[int], log: Log) -> str:
-    evidence = Evidence(texts[:_SAMPLE])
+    evidence = DecimalEvidence(texts[:_SAMPLE])
     if not evidence.mark:
-        evidence = Evidence(text for text in texts if not text.isdigit() or len(text) == 3)
+        evidence = DecimalEvidence(text for text in texts if not text.isdigit() or len(text) == 3)
     if evidence.mark or not evidence.unclear:
         return evidence.mark or "."
 
     # Every separator is followed by exactly three digits, so only the rest of the file can tell.
     separator, example = next(iter(evidence.unclear.items()))
-    others = Evidence(cell for row in sheet.head for i, cell in enumerate(row) if i not in columns and _priced(cell))
+    others = DecimalEvidence(
+        cell for row in sheet.head for i, cell in enumerate(row) if i not in columns and _priced(cell)
+    )
     whole = evidence.hundreds > 0  # with three decimals throughout, 987 would have been written 987.000
     trimmed = whole and evidence.hundreds * 50 < len(texts)
     if len(evidence.unclear) == 1:

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from synthcli.reading.formats.labels import Labels, Texts, bytes_for, without_clocks
+from synthcli.reading.formats.labels import LabelCodes, TextCells, bytes_for, without_clocks
 from synthcli.reading.formats.table import Wanted
 from synthcli.reading.numbers import MISSING
 from synthcli.reading.text import says_total, tidy
@@ -79,7 +79,7 @@ class Body:
         return range(self.width, max(self.width, self.widest) + 1)
 
     def _parse(self, wanted: Wanted, types: Mapping[int, type | str], **options: object) -> pd.DataFrame:
-        labels = {column: Labels() for column in wanted.labels}
+        labels = {column: LabelCodes() for column in wanted.labels}
         numbers = []
         n_rows = 0
         for chunk in self._chunks(self._spare.stop, dtype=types, **options):
@@ -122,7 +122,7 @@ class Body:
             return False
         return f"{self.delimiter} ".encode() in self.content or b"\n " in self.content
 
-    def _check_spare(self, cells: Texts, first_row: int) -> None:
+    def _check_spare(self, cells: TextCells, first_row: int) -> None:
         """Some exports write the word Total after the last column of their total row."""
         if cells.dtype.kind == "S":  # of one byte, and not cut short, so all empty
             return
@@ -146,7 +146,7 @@ class Body:
         )
 
 
-def _cells(column: pd.Series, kind: type | str) -> Texts:
+def _cells(column: pd.Series, kind: type | str) -> TextCells:
     cells = np.ascontiguousarray(column.to_numpy(), kind)
     if cells.dtype.kind == "S" and cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any():
         raise _CutShort

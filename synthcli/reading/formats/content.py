@@ -84,7 +84,8 @@ def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    even = content[:2000:2].count(0)
+    odd = content[1:2000:2].count(0)
     if max(even, odd) > len(content[:2000]) / 5 + 4 * min(even, odd):  # UTF-16 with no mark
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
@@ -100,10 +101,12 @@ def _as_windows_text(content: bytes, name: str) -> tuple[str, str, list[Notice]]
     if not mixed:
         text = content.removeprefix(codecs.BOM_UTF8).decode("ascii", "surrogateescape")
     at = next(re.finditer(r"[\udc80-\udcff]", text)).start()
-    text, line = text.translate(_WINDOWS), text.count("\n", 0, at) + 1
+    line = text.count("\n", 0, at) + 1
+    text = text.translate(_WINDOWS)
     word = re.split(r"[,;\t|\r\n]", text[max(0, at - 20) : at])[-1] + re.split(r"[,;\t|\r\n]", text[at : at + 20])[0]
+    verdict = "not all UTF-8" if mixed else "not UTF-8"
     message = (
-        f"{name} is not{' all' * mixed} UTF-8, and Windows-1252 was assumed, which gives '{word}' on line {line}. If "
+        f"{name} is {verdict}, and Windows-1252 was assumed, which gives '{word}' on line {line}. If "
         "that is wrong, set data.encoding (such as cp1250, cp1251 or mac_roman)."
     )
     return text, "utf-8 and cp1252" if mixed else "cp1252", [Notice("encoding_assumed", message)]
@@ -114,7 +117,8 @@ _WINDOWS = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code)
 
 
 def _bounded(stream: IO[bytes] | gzip.GzipFile, name: str) -> bytes:
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     while chunk := stream.read(_CHUNK):
         chunks.append(chunk)
         size += len(chunk)

@@ -10,7 +10,7 @@ from itertools import islice
 from synthcli.reading.formats.body import Body, records
 from synthcli.reading.formats.content import as_utf8
 from synthcli.reading.formats.table import HEAD_ROWS, Rows, Sheet, Wanted, find_header
-from synthcli.reading.numbers import Evidence
+from synthcli.reading.numbers import DecimalEvidence
 from synthcli.reading.request import Reading
 from synthcli.reading.text import fold, tidy
 from synthcli.support.errors import SpecError
@@ -120,7 +120,7 @@ def _are_row_names(head: list[list[str]]) -> bool:
 
 def _plain_mark(head: list[list[str]], numbers: Collection[int], delimiter: str, given: str | None) -> str | None:
     """The decimal mark of a large file, where its first rows leave no doubt."""
-    evidence = Evidence(row[i] for row in head for i in islice(numbers, 200) if i < len(row))
+    evidence = DecimalEvidence(row[i] for row in head for i in islice(numbers, 200) if i < len(row))
     mark = given or evidence.mark
     if not mark and delimiter == "," and not (evidence.hundreds and evidence.unclear):
         mark = "."

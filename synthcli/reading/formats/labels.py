@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from synthcli.numerics.arrays import Indices
 from synthcli.reading.formats.table import Codes
 
-Texts = NDArray[np.object_] | NDArray[np.bytes_]
+TextCells = NDArray[np.object_] | NDArray[np.bytes_]
 _WORD, _MOST_WORDS = 8, 8  # bytes in a whole number; beyond so many of those, Python's own texts are quicker
 _CLOCK = r"(?i)(?:T|,? )\d{1,2}:\d\d.*"
 _ISO_DAY = len("2020-01-31")
@@ -22,12 +22,12 @@ def bytes_for(sample: Sequence[bytes]) -> type | str:
     return f"S{n_words * _WORD}" if n_words <= _MOST_WORDS else object
 
 
-class Labels:
+class LabelCodes:
     def __init__(self) -> None:
         self._index: dict[str, int] = {}
         self._codes: list[Codes] = []
 
-    def add(self, cells: Texts) -> None:
+    def add(self, cells: TextCells) -> None:
         codes, texts = _factorized_bytes(cells) if cells.dtype.kind == "S" else pd.factorize(cells)
         known = [self._index.setdefault(text, len(self._index)) for text in texts]
         self._codes.append(np.array([*known, -1], np.int32)[codes])
@@ -37,7 +37,7 @@ class Labels:
         return pd.Categorical.from_codes(np.concatenate(self._codes), texts, validate=False)
 
 
-def _factorized_bytes(cells: Texts) -> tuple[Indices, list[str]]:
+def _factorized_bytes(cells: TextCells) -> tuple[Indices, list[str]]:
     """Word by word, as whole numbers, for as long as any text goes on."""
     first, *others = cells.view(np.uint64).reshape(len(cells), cells.itemsize // _WORD).T
     codes, distinct = pd.factorize(first)

@@ -78,7 +78,8 @@ class Rows:
     def _coded(self, column: int) -> Coded:
         series = self.frame[column]
         if isinstance(series.dtype, pd.CategoricalDtype):
-            codes, values = series.cat.codes.to_numpy(), series.cat.categories
+            codes = series.cat.codes.to_numpy()
+            values = series.cat.categories
         else:
             codes, values = pd.factorize(series)
         cells = values.to_numpy() if values.dtype.kind == "f" else values.tolist()

@@ -154,7 +154,8 @@ def _by_regression(values: Array, change: Array) -> Iterator[tuple[int, list[int
 def _as_aggregate(units: Indices, relation: Array, change: Array, *, exact: bool) -> Iterator[tuple[int, list[int]]]:
     """In a relation that sums to zero, the aggregate is the one unit with its sign."""
     say = np.abs(relation) * change[units]
-    units, relation = units[say > 0.01 * say.max()], relation[say > 0.01 * say.max()]
+    units = units[say > 0.01 * say.max()]
+    relation = relation[say > 0.01 * say.max()]
     for side in (relation < 0, relation > 0):
         if side.sum() == 1 and len(side) > 2:
             weights = -relation[~side] / relation[side]

@@ -22,7 +22,7 @@ _DATED = re.compile(r"(?<![\d.,])(1[89]|20)\d\d(\d\d){0,2}(?![\d,]|\.\d{3})|\d[-
 
 
 @dataclass(eq=False)
-class Column:
+class ColumnProfile:
     titles: tuple[str, ...]  # several, for a period in parts
     cells: Coded
 
@@ -62,7 +62,7 @@ class Column:
     def holds(self, names: Sequence[str]) -> bool:
         return bool(names) and any(map(is_one_of(names), self.cells.texts))
 
-    def follows(self, other: "Column") -> bool:
+    def follows(self, other: "ColumnProfile") -> bool:
         """Whether it has one value for each value of the other, as a code has for a name."""
         return self.size <= other.size and n_distinct([self, other]) == other.size
 
@@ -71,7 +71,7 @@ def looks_dated(text: str) -> bool:
     return bool(_DATED.search(text))
 
 
-def n_distinct(columns: Sequence[Column]) -> int:
+def n_distinct(columns: Sequence[ColumnProfile]) -> int:
     """How many combinations of their values occur."""
     combined: Indices = np.zeros(len(columns[0].cells.codes), np.intp)
     for column in columns:
@@ -79,7 +79,7 @@ def n_distinct(columns: Sequence[Column]) -> int:
     return int(combined.max()) + 1
 
 
-def read_columns(sheet: Sheet) -> dict[str, Column]:
+def read_columns(sheet: Sheet) -> dict[str, ColumnProfile]:
     """The named columns that hold something, without blank rows, notes and totals."""
     places = [place for place in range(len(sheet.header)) if place not in sheet.parts_of.values()]
     rows = sheet.read(Wanted(places))
@@ -92,5 +92,5 @@ def read_columns(sheet: Sheet) -> dict[str, Column]:
         if totals.mean() < 0.1:  # more often, it is one value of a dimension
             is_data &= ~totals
     kept = np.flatnonzero(is_data)
-    columns = [Column((sheet.header[place],), cells.take(kept)) for place, cells in coded.items()]
+    columns = [ColumnProfile((sheet.header[place],), cells.take(kept)) for place, cells in coded.items()]
     return {column.title: column for column in columns if column.sample and not is_unnamed(column.title)}

@@ -9,7 +9,7 @@ import numpy as np
 
 from synthcli.reading.cells.parts import form_of, joined, part_named
 from synthcli.reading.cells.wide import TIME_NAMES
-from synthcli.reading.survey.columns import Column, looks_dated, n_distinct
+from synthcli.reading.survey.columns import ColumnProfile, looks_dated, n_distinct
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.text import fold
 
@@ -18,7 +18,7 @@ _MOST_KEYS = 12  # columns tried as the unit, and as the period
 _MOST_LEVELS = 100  # of a dimension to choose from
 
 
-def with_layout(columns: Sequence[Column], guess: Guess) -> Guess:
+def with_layout(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
     if guess.layout == "long" or (guess.layout is None and not _is_wide(columns, guess)):
         units = _unit_candidates(columns, guess)
         times = _time_candidates(columns, guess)
@@ -28,12 +28,12 @@ def with_layout(columns: Sequence[Column], guess: Guess) -> Guess:
     return _wide(columns, replace(guess, layout="wide"))
 
 
-def period_column(parts: Sequence[Column]) -> Column:
+def period_column(parts: Sequence[ColumnProfile]) -> ColumnProfile:
     titles = tuple(part.title for part in parts)
-    return Column(titles, joined([part.cells for part in parts], titles))
+    return ColumnProfile(titles, joined([part.cells for part in parts], titles))
 
 
-def _is_wide(columns: Sequence[Column], guess: Guess) -> bool:
+def _is_wide(columns: Sequence[ColumnProfile], guess: Guess) -> bool:
     """By the names of its columns: periods, or the treated unit."""
     if guess.unit and guess.time:
         return False
@@ -41,13 +41,13 @@ def _is_wide(columns: Sequence[Column], guess: Guess) -> bool:
     return _has_periods_across(columns) or any(fold(unit) in titles for unit in guess.units)
 
 
-def _has_periods_across(columns: Sequence[Column]) -> bool:
+def _has_periods_across(columns: Sequence[ColumnProfile]) -> bool:
     values = [column for column in columns if column.numeric]
     dated = sum(looks_dated(column.title) for column in values)
     return dated >= max(4, 0.6 * len(values)) and not any(column.timelike > 3 for column in columns)
 
 
-def _unit_candidates(columns: Sequence[Column], guess: Guess) -> list[Column]:
+def _unit_candidates(columns: Sequence[ColumnProfile], guess: Guess) -> list[ColumnProfile]:
     if guess.unit:
         return [column for column in columns if column.title == guess.unit]
     repeating = [column for column in columns if 1 < column.size <= 0.6 * len(column.cells.codes)]
@@ -56,11 +56,11 @@ def _unit_candidates(columns: Sequence[Column], guess: Guess) -> list[Column]:
     return found[:_MOST_KEYS]
 
 
-def _is_period_part(column: Column) -> bool:
+def _is_period_part(column: ColumnProfile) -> bool:
     return column.timelike > 2 and part_named(column.title) is not None
 
 
-def _time_candidates(columns: Sequence[Column], guess: Guess) -> list[Column]:
+def _time_candidates(columns: Sequence[ColumnProfile], guess: Guess) -> list[ColumnProfile]:
     if guess.time:
         return [column for column in columns if column.titles == guess.time]
     single = [column for column in columns if column.timelike and column.size > 1 and not column.is_flag]
@@ -70,13 +70,13 @@ def _time_candidates(columns: Sequence[Column], guess: Guess) -> list[Column]:
     return single[:_MOST_KEYS] + [period_column(group) for group in groups]
 
 
-def _make_a_period(parts: Sequence[Column]) -> bool:
+def _make_a_period(parts: Sequence[ColumnProfile]) -> bool:
     """Not where one of them says it all, as the month 2020-03 does."""
     whole = any(column.follows(other) for column, other in product(parts, parts) if column is not other)
     return bool(form_of([part_named(part.title) for part in parts])) and not whole
 
 
-def _one_row_each(units: Sequence[Column], times: Sequence[Column], guess: Guess) -> Guess | None:
+def _one_row_each(units: Sequence[ColumnProfile], times: Sequence[ColumnProfile], guess: Guess) -> Guess | None:
     """A unit and a period whose pairs fill a grid once."""
     merits = []
     for unit, time in product(units, times):
@@ -91,14 +91,14 @@ def _one_row_each(units: Sequence[Column], times: Sequence[Column], guess: Guess
     return replace(guess, unit=unit.title, time=time.titles)
 
 
-def _merit(unit: Column, time: Column) -> tuple[int, ...]:
+def _merit(unit: ColumnProfile, time: ColumnProfile) -> tuple[int, ...]:
     """Then one column before several, and names before their codes."""
     looks = time.timelike - unit.timelike + unit.named(_UNIT_NAMES)
     return looks, -len(time.titles), not unit.numeric, len(unit.sample[0])
 
 
 def _several_rows_each(
-    units: Sequence[Column], times: Sequence[Column], columns: Sequence[Column], guess: Guess
+    units: Sequence[ColumnProfile], times: Sequence[ColumnProfile], columns: Sequence[ColumnProfile], guess: Guess
 ) -> Guess | None:
     """A file with further dimensions, or one of single events."""
     times = [time for time in times if guess.time or time.timelike > (2 if time.numeric else 1)]
@@ -118,24 +118,24 @@ def _several_rows_each(
     return replace(guess, where=dict.fromkeys(dimensions))
 
 
-def _names_things(column: Column) -> bool:
+def _names_things(column: ColumnProfile) -> bool:
     return not column.numeric or column.named(_UNIT_NAMES)
 
 
-def _likeliest_unit(columns: Sequence[Column], guess: Guess) -> Column:
-    def merit(column: Column) -> tuple[int, ...]:
+def _likeliest_unit(columns: Sequence[ColumnProfile], guess: Guess) -> ColumnProfile:
+    def merit(column: ColumnProfile) -> tuple[int, ...]:
         named = column.named(_UNIT_NAMES)
         return column.holds(guess.units), named, named and not column.numeric, column.size, not column.numeric
 
     return max(columns, key=merit)
 
 
-def _dimensions(keys: Sequence[Column], columns: Sequence[Column]) -> list[str] | None:
+def _dimensions(keys: Sequence[ColumnProfile], columns: Sequence[ColumnProfile]) -> list[str] | None:
     """The fewest columns that tell apart the rows with the same keys. None if there are no such."""
     n_rows = len(keys[0].cells.codes)
     most = min(_MOST_LEVELS, n_rows / 2)
     options = [column for column in columns if 1 < column.size <= most and (not column.numeric or column.size < 10)]
-    chosen: list[Column] = []
+    chosen: list[ColumnProfile] = []
     while (told := n_distinct([*keys, *chosen])) < n_rows:
         gains = [(n_distinct([*keys, *chosen, column]), not column.numeric) for column in options]
         if not gains or max(gains)[0] == told:
@@ -144,7 +144,7 @@ def _dimensions(keys: Sequence[Column], columns: Sequence[Column]) -> list[str] 
     return [column.title for column in chosen]
 
 
-def _wide(columns: Sequence[Column], guess: Guess) -> Guess:
+def _wide(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
     if not columns:
         return guess
     if not guess.unit and not guess.time:
@@ -154,7 +154,7 @@ def _wide(columns: Sequence[Column], guess: Guess) -> Guess:
     return replace(guess, where=dict.fromkeys(_dimensions(keys, others) or [])) if keys else guess
 
 
-def _wide_key(columns: Sequence[Column], guess: Guess) -> Guess:
+def _wide_key(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
     """The column of units or the column of periods, whichever the file has."""
     first = columns[0]
     if _has_periods_across(columns) and not first.named(TIME_NAMES):

@@ -11,7 +11,7 @@ from synthcli.reading.cells.periods import Periods
 from synthcli.reading.cells.units import find_units
 from synthcli.reading.formats.detect import open_path
 from synthcli.reading.request import Reading
-from synthcli.reading.survey.columns import Column, read_columns
+from synthcli.reading.survey.columns import ColumnProfile, read_columns
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.survey.layout import period_column, with_layout
 from synthcli.reading.survey.treatment import indicators, with_treatment
@@ -114,7 +114,7 @@ class Survey:
         order = parsed[1] if parsed else np.arange(time.size)
         return with_treatment(list(self._columns.values()), unit, time, order[time.cells.codes], guess)
 
-    def _time(self, guess: Guess) -> Column | None:
+    def _time(self, guess: Guess) -> ColumnProfile | None:
         parts = [self._columns[title] for title in guess.time if title in self._columns]
         return period_column(parts) if parts else None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from synthcli.numerics.arrays import Indices
 from synthcli.reading.cells.values import flag_value
-from synthcli.reading.survey.columns import Column
+from synthcli.reading.survey.columns import ColumnProfile
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.text import fold
 
@@ -17,7 +17,9 @@ _START = re.compile(r"(treat|adopt|launch|rollout|start|eff|policy|law)\w*[ ._]?
 _COHORT = re.compile(r"first[ ._]?treat|(treat\w*|policy)[ ._]start|^(gvar|cohort|start|adoption)$")
 
 
-def with_treatment(columns: Sequence[Column], unit: Column, time: Column, when: Indices, guess: Guess) -> Guess:
+def with_treatment(
+    columns: Sequence[ColumnProfile], unit: ColumnProfile, time: ColumnProfile, when: Indices, guess: Guess
+) -> Guess:
     """`when` gives each row's place in time."""
     if guess.column:
         given = [column for column in columns if column.title == guess.column]
@@ -38,19 +40,19 @@ def with_treatment(columns: Sequence[Column], unit: Column, time: Column, when: 
     return guess
 
 
-def indicators(columns: Sequence[Column], time: Column) -> list[Column]:
+def indicators(columns: Sequence[ColumnProfile], time: ColumnProfile) -> list[ColumnProfile]:
     """The 0/1 columns that differ between units."""
     return [column for column in columns if column.is_flag and not column.follows(time)]
 
 
-def _stays_on(flag: Column, unit: Column, when: Indices) -> bool:
+def _stays_on(flag: ColumnProfile, unit: ColumnProfile, when: Indices) -> bool:
     order = np.lexsort((when, unit.cells.codes))
     on = flag.cells.where(lambda text: flag_value(text) == 1)[order].astype(int)
     same_unit = np.diff(unit.cells.codes[order]) == 0
     return bool((np.diff(on)[same_unit] >= 0).all())
 
 
-def _gives_starts(column: Column, unit: Column, time: Column) -> bool:
+def _gives_starts(column: ColumnProfile, unit: ColumnProfile, time: ColumnProfile) -> bool:
     title = fold(column.title)
     if column.is_flag or not (_START.search(title) or _COHORT.search(title)):
         return False

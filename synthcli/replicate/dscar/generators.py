@@ -20,7 +20,9 @@ class Stations(Sized):
     clustered: bool = Field(False, description="The treated stand side by side, and not scattered among the donors.")
 
     def draw(self, rng: np.random.Generator) -> Block:
-        T, N, m = BURN_IN + self.n_periods, self.n_treated + self.n_donors, self.n_treated
+        T = BURN_IN + self.n_periods
+        N = self.n_treated + self.n_donors
+        m = self.n_treated
         x1, x2 = (
             autoregression(rng.standard_normal((T, N)), 0.5) * np.sqrt(0.75) + self.confounding * (np.arange(N) < m)
             for _ in range(2)

@@ -32,7 +32,7 @@ _WHY_BIAS = (
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """One way to draw the treated units. The paper's count of true weights may be of all units, or five for each."""
 
     setting: int
@@ -47,11 +47,11 @@ class Reading:
         return SparseBlock(n_donors=n_donors, n_treated=n_treated, nonzeros=nonzeros, setting=self.setting)
 
 
-READINGS = (Reading(1, ""), Reading(2, "weights shared out"), Reading(2, "five weights each"))
+READINGS = (Interpretation(1, ""), Interpretation(2, "weights shared out"), Interpretation(2, "five weights each"))
 
 
 @dataclass(frozen=True)
-class Draws:
+class Errors:
     """Of one design, a value for each draw."""
 
     rmse: Array  # over the post-period
@@ -70,7 +70,7 @@ def _penalty(design: SparseBlock, rng: np.random.Generator) -> float:
 
 
 def _errors(cell: tuple[SparseBlock, float], rng: np.random.Generator) -> list[float]:
-    """As in `Draws`."""
+    """As in `Errors`."""
     design, penalty = cell
     block = design.draw(rng)
     prediction = create("msqrt", lambda_=penalty).predict(block)
@@ -97,13 +97,13 @@ def monte_carlo(bench: Bench) -> Findings:
     penalties = bench.simulate("MSQRT lambda", _penalty, tuned_on, 1).ravel()
     keys = [(reading, m) for reading in READINGS for m in sizes]
     cells = [(reading.design(n, in_all, m), float(penalties[reading.setting - 1])) for reading, m in keys]
-    found = {key: Draws(*own.T) for key, own in zip(keys, bench.simulate("MSQRT draws", _errors, cells, draws))}
+    found = {key: Errors(*own.T) for key, own in zip(keys, bench.simulate("MSQRT draws", _errors, cells, draws))}
 
     if n == AT_FULL_SIZE.n_donors:
         verdicts = [_level(f"{own.name}, RMSE at m = {m}", found[own, m]) for own, m in keys if own.setting == 2]
     else:  # nothing is published of the level at the demo's size
         [full] = bench.simulate("MSQRT at full size", _errors, [(AT_FULL_SIZE, float(penalties[1]))], draws)
-        verdicts = [_level(f"setting 2, RMSE at n = 400 and m = {AT_FULL_SIZE.n_treated}", Draws(*full.T))]
+        verdicts = [_level(f"setting 2, RMSE at n = 400 and m = {AT_FULL_SIZE.n_treated}", Errors(*full.T))]
     for reading in READINGS:
         by_size = [found[reading, m] for m in sizes]
         verdicts.append(_unbiased(f"{reading.name}, bias", by_size))
@@ -123,7 +123,7 @@ def monte_carlo(bench: Bench) -> Findings:
     return Findings(verdicts, tables, _figures(sizes, found), details)
 
 
-def _row(reading: Reading, m: int, penalty: float, own: Draws) -> dict[str, object]:
+def _row(reading: Interpretation, m: int, penalty: float, own: Errors) -> dict[str, object]:
     return {
         "setting": reading.setting,
         "m": m,
@@ -136,7 +136,7 @@ def _row(reading: Reading, m: int, penalty: float, own: Draws) -> dict[str, obje
     }
 
 
-def _level(name: str, own: Draws) -> Verdict:
+def _level(name: str, own: Errors) -> Verdict:
     low, high = _PUBLISHED
     rmse = own.rmse.mean()
     tolerance = tolerance_of(own.rmse)
@@ -144,21 +144,21 @@ def _level(name: str, own: Draws) -> Verdict:
     return verdict.excused(own.errs_as_a_lasso, _WHY_LEVEL).unless_wider_than(high / 10)
 
 
-def _flat(name: str, first: Draws, last: Draws) -> Verdict:
+def _flat(name: str, first: Errors, last: Errors) -> Verdict:
     ratio = last.rmse.mean() / first.rmse.mean()
     error = ratio * np.hypot(*(standard_error(own.rmse) / own.rmse.mean() for own in (first, last)))
     verdict = matches(name, 1.0, ratio, _PUBLISHED[1] / _PUBLISHED[0] - 1 + errors_for(len(first.rmse)) * error)
     return verdict.excused(first.errs_as_a_lasso and last.errs_as_a_lasso, _WHY_LEVEL).unless_wider_than(0.1)
 
 
-def _unbiased(name: str, by_size: list[Draws]) -> Verdict:
+def _unbiased(name: str, by_size: list[Errors]) -> Verdict:
     bias = np.concatenate([own.bias for own in by_size])
     beyond_lasso = np.concatenate([own.bias_less_lasso for own in by_size])
     verdict = estimates(name, 0.0, bias.mean(), tolerance_of(bias), scale=float(np.mean([own.rmse for own in by_size])))
     return verdict.excused(abs(beyond_lasso.mean()) <= tolerance_of(beyond_lasso), _WHY_BIAS)
 
 
-def _figures(sizes: tuple[int, ...], found: dict[tuple[Reading, int], Draws]) -> list[Figure]:
+def _figures(sizes: tuple[int, ...], found: dict[tuple[Interpretation, int], Errors]) -> list[Figure]:
     errors = []
     biases = []
     x = np.array(sizes)

@@ -20,7 +20,8 @@ class SparseBlock(Sized):
     noise: float = Field(0.5, ge=0, description="Standard deviation of a treated unit's own noise, in setting 2.")
 
     def draw(self, rng: np.random.Generator) -> Block:
-        X, m = self._units(self.n_donors, rng), self.n_treated
+        X = self._units(self.n_donors, rng)
+        m = self.n_treated
         if self.setting == 1:
             return Block.from_arrays(self._units(m, rng), X, self.n_pre)
         each, extra = divmod(self.nonzeros or 5 * m, m)

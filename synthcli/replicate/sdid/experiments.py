@@ -34,7 +34,7 @@ _OTHER_FOLDS = "Cross-validation draws its folds at random. Other implementation
 
 
 @dataclass(frozen=True)
-class Study:
+class PlaceboStudy:
     title: str
     panel: str
     policy: str
@@ -43,8 +43,8 @@ class Study:
 
 
 STUDIES = (
-    Study("CPS", "cps", "min_wage", (0.01, -0.06), (0.028, 0.037, 0.049, 0.035)),
-    Study("Penn", "penn", "dem", (0.91, -0.22), (0.031, 0.038, 0.197, 0.058)),
+    PlaceboStudy("CPS", "cps", "min_wage", (0.01, -0.06), (0.028, 0.037, 0.049, 0.035)),
+    PlaceboStudy("Penn", "penn", "dem", (0.91, -0.22), (0.031, 0.038, 0.197, 0.058)),
 )
 
 
@@ -63,7 +63,7 @@ def prop99(bench: Bench) -> Findings:
     return Findings(verdicts, figures=sdid.figures("prop99", "counterfactual", "time_weights"))
 
 
-def _model(study: Study) -> PlaceboModel | None:
+def _model(study: PlaceboStudy) -> PlaceboModel | None:
     """None without the file that says which units have the policy."""
     path = cache_folder() / "reference" / f"{study.panel}_assignment.csv"
     if not path.exists():
@@ -92,7 +92,7 @@ def _rmse_verdict(name: str, published: float, squares: Array) -> Verdict:
     return estimates(name, published, rmse, errors_for(len(squares)) * error + rounding(3))
 
 
-def _placebo_study(bench: Bench, study: Study) -> Findings:
+def _placebo_study(bench: Bench, study: PlaceboStudy) -> Findings:
     label = f"{study.title} placebos"
     names = [f"{label}, RMSE of {name}" for name in ESTIMATORS]
     model = _model(study)

@@ -9,7 +9,7 @@ from synthcli.numerics.arrays import Array
 from synthcli.panel import Block
 from synthcli.replicate.generators import Donors, Post, Pre, Sized
 
-Noise = Literal["small", "large"]
+NoiseLevel = Literal["small", "large"]
 RANGES = {"small": (0.01, 0.1), "large": (0.1, 1.0)}  # of the entries of a covariance's root
 _BURN_IN = 3
 
@@ -25,7 +25,8 @@ class StateSpace(Sized):
     r: float = Field(1.0, gt=0, description="Variance of the observation noise.")
 
     def draw(self, rng: np.random.Generator) -> Block:
-        A, H = rng.standard_normal((self.d, self.d)), rng.standard_normal((1 + self.n_donors, self.d))
+        A = rng.standard_normal((self.d, self.d))
+        H = rng.standard_normal((1 + self.n_donors, self.d))
         A *= 0.95 / np.abs(np.linalg.eigvals(A)).max()
         states = np.sqrt(self.q) * rng.standard_normal((1 + self.n_periods, self.d))
         for t in range(self.n_periods):
@@ -41,8 +42,8 @@ class AuthorsModel(Sized):
     n_pre: Pre = 50
     n_post: Post = 50
     d: int = Field(5, ge=1, le=100, description="Hidden states.")
-    q: Noise = Field("large", description="The states' shocks: small or large.")
-    r: Noise = Field("large", description="The observation noise: small or large.")
+    q: NoiseLevel = Field("large", description="The states' shocks: small or large.")
+    r: NoiseLevel = Field("large", description="The observation noise: small or large.")
 
     def draw(self, rng: np.random.Generator) -> Block:
         return self.with_signal(rng)[0]
@@ -62,7 +63,7 @@ class AuthorsModel(Sized):
         return Block.from_arrays(y[:, 0], y[:, 1:], self.n_pre), signal[:, 0]
 
 
-def _noise(size: int, level: Noise, n_draws: int, rng: np.random.Generator) -> Array:
+def _noise(size: int, level: NoiseLevel, n_draws: int, rng: np.random.Generator) -> Array:
     """(n_draws, size), from a random covariance whose entries off the diagonal have random signs."""
     M = rng.uniform(*RANGES[level], (size, size)) / np.sqrt(size)
     signs = np.triu(rng.choice([-1.0, 1.0], (size, size)), 1)

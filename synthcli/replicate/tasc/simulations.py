@@ -10,13 +10,13 @@ import numpy as np
 
 from synthcli.numerics.arrays import Array, mean, stream
 from synthcli.replicate.frame import Bench, Findings
-from synthcli.replicate.tasc.generators import RANGES, AuthorsModel, Noise
+from synthcli.replicate.tasc.generators import RANGES, AuthorsModel, NoiseLevel
 from synthcli.replicate.tasc.methods import QUICK, forecast
 from synthcli.replicate.verdicts import Verdict, errors_for, estimates, exceeds, larger, matches, tolerance_of
 from synthcli.support.exhibits import Boxes, Chart, Figure, Layer, Line, Table
 
 DIMENSIONS = (2, 3, 5, 7, 8)  # around the true 5
-_LEVELS: tuple[Noise, Noise] = ("small", "large")
+_LEVELS: tuple[NoiseLevel, NoiseLevel] = ("small", "large")
 _STRETCH = 10  # periods over which the horizon's errors are averaged
 _RISES = {"mean": 48.5, "standard deviation": 25.7}  # in percent, when time is shuffled
 _ASSUMED_DRAWS = 100  # behind those two figures; our sources do not say

@@ -18,7 +18,9 @@ class ThreeFactors(Sized):
 
     def draw(self, rng: np.random.Generator) -> Block:
         T = self.n_periods
-        u, t, drive = rng.standard_normal((3, T)), np.arange(1, T), np.zeros((2, T))
+        u = rng.standard_normal((3, T))
+        t = np.arange(1, T)
+        drive = np.zeros((2, T))
         drive[0, 1:] = 0.2 * t - 0.8 * np.sqrt(t) + u[0, :-1]
         drive[1, 1:] = u[1, 1:] + 0.8 * u[1, :-1]
         third = np.convolve(u[2], [1, 0.9, 0.4])[:T] * (np.arange(T) > 0)
