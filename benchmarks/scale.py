@@ -26,7 +26,7 @@ from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.simulation import long_frame
 from synthcli.replicate.tasc.generators import StateSpace
 
-PATIENCE = 150  # seconds
+PATIENCE = 120  # seconds
 # The usual large size, in units and periods, and the options that are not defaults.
 ENGINES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "tasc": (1000, 200, {"d": 5}),

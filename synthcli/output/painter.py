@@ -50,7 +50,7 @@ class Painter:
         if chart.timeline:
             self._timeline(chart.timeline)
         elif _has_whole_x(chart):
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         if chart.log:
             self._log_axis()
         # Matplotlib's own wrapping would read dollar signs as mathematics.
