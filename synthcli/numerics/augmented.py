@@ -10,8 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Mask, batches
+from synthcli.numerics.lapack import solve_triangular
 from synthcli.numerics.least_squares import SIMPLEX, Problems, simplex_fit
 
+_ROUNDING = 1e-14
 _GRID = 1e-8 ** (np.arange(21) / 20)  # times the largest eigenvalue of AA'
 _CLEAR = 1e-9  # the margin by which an updated fit must be optimal, and unique
 
@@ -38,8 +40,15 @@ class Augmentation:
 
     def held_out_errors(self, penalty: float) -> Array:
         """(R,): each row's error when the ridge step, though not the simplex fit, leaves it out."""
-        misses = np.broadcast_to(self._miss, (len(self._A), len(self._A)))
-        return self._fold_errors(misses, np.array([penalty]))[:, 0]
+        A = self._A
+        if len(A) <= A.shape[1]:
+            G = np.linalg.inv(A @ A.T + penalty * np.eye(len(A)))
+            return G @ self._miss / G.diagonal()
+        # With more rows than donors, through the smaller system: the residual over one less the row's leverage.
+        gram = A.T @ A
+        root = np.linalg.cholesky(gram + max(penalty, _ROUNDING * gram.trace()) * np.eye(len(gram)))
+        white = solve_triangular(root, A.T, lower=True)
+        return (self._miss - white.T @ (white @ self._miss)) / (1 - (white**2).sum(0))
 
     def validate(self) -> PenaltySearch:
         """As augsynth: hold out each row but the last, and take the largest penalty within one standard error."""

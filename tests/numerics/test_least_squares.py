@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from synthcli.engines.tssc.selection import VARIANTS
 from synthcli.numerics import least_squares, resampling
+from synthcli.numerics.augmented import Augmentation
 from synthcli.numerics.least_squares import SIMPLEX, Problems
 from synthcli.numerics.resampling import refit_on_resamples
 
@@ -109,3 +110,15 @@ def test_the_shortcuts_leave_nothing_to_the_slow_solver_on_a_plain_panel(variant
     X, y = wide_panel(T, n, None)
     monkeypatch.setattr(resampling, "_in_full", lambda *_: pytest.fail("a resample was handed back"))
     refit_on_resamples(X, y / 4, VARIANTS[variant], np.random.default_rng(1).integers(T, size=(8, T)))
+
+
+@pytest.mark.parametrize("shape", [(12, 30), (30, 12)])
+def test_the_ridge_steps_held_out_errors_are_those_of_refits(shape):
+    rng = np.random.default_rng(0)
+    A, a = rng.standard_normal(shape), rng.standard_normal(shape[0])
+    problem = Augmentation(A, a)
+    miss = a - A @ problem.simplex
+    for row, error in enumerate(problem.held_out_errors(0.7)):
+        rest = np.delete(A, row, 0)
+        step = np.linalg.solve(rest.T @ rest + 0.7 * np.eye(shape[1]), rest.T @ np.delete(miss, row))
+        assert error == pytest.approx(miss[row] - A[row] @ step)
