@@ -44,22 +44,24 @@ def shortest_exact_fit(A: Array, b: Array) -> tuple[Array, bool]:
     """
     columns = np.ascontiguousarray(A.T)
     size = np.abs(b).max()
-    typical = np.einsum("tn,tn->", A, A) / len(A)
     level = np.zeros(len(columns))
     on = np.ones(len(columns), bool)
     shortfall = b
+    hessian = blas.dsyrk(1.0, columns.T, lower=True)
+    hessian.flat[:: len(b) + 1] += 1e-12 * hessian.trace() / len(b)
     for _ in range(_DIRECT_STEPS):
-        hessian = blas.dsyrk(1.0, columns[on].T)
-        hessian.flat[:: len(b) + 1] += typical * 1e-12
-        _, step, info = lapack.dposv(hessian, shortfall, overwrite_a=True)
+        _, step, info = lapack.dposv(hessian, shortfall, lower=True)
         if info:
             break
         change = columns @ step
         level += _newton_length(level, change, step @ b) * change
-        on = level > 0
+        switched = on != (level > 0)
+        on ^= switched
         shortfall = b - A @ (level * on)
         if np.abs(shortfall).max() <= _EXACT * size:
             return level * on, True
+        moved = columns[switched]  # few, after the first steps
+        hessian += (moved.T @ (moved * np.where(on[switched], 1.0, -1.0)[:, None])).T
     return level * on, False
 
 

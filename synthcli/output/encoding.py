@@ -23,6 +23,8 @@ _KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 
 def plain(value: object, undefined: list[str], path: str) -> Json:
     """Built-in types only. NaN and infinity become None, and their paths are added to `undefined`."""
+    if type(value) is float and math.isfinite(value):  # most are
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -116,6 +116,8 @@ def test_an_interrupted_run_leaves_no_worker_and_resumes_to_the_same_numbers(ser
 def test_a_dask_cluster_gives_the_same_numbers_even_when_it_loses_a_worker(serial, cluster):
     address, workers = cluster
     assert synthcli.fit(*STUDY, scheduler=address).to_dict() == synthcli.fit(*STUDY, jobs=1).to_dict()
+    plan = {"data": STUDY[0]["data"], "estimator": "sc", "design": {"durations": [3], "sizes": [2]}}, STUDY[1]
+    assert synthcli.design(*plan, scheduler=address).to_dict() == synthcli.design(*plan, jobs=1).to_dict()
     running = midway("--scheduler", address)
     workers[0].kill()
     assert running.poll() is None

@@ -151,9 +151,11 @@ def without_notes(table: Selection, numbers: Sequence[int], log: Log) -> Selecti
     frame = table.rows.frame
     places = []
     for position in reversed(range(max(0, len(table) - _MOST_NOTES), len(table))):
-        cells = frame.iloc[int(table.in_file(np.array(position)))].sort_index().map(cell_text)
-        first = next(filter(None, cells), "")
-        if not numbers or any(cells[column] for column in numbers) or not _NOTE.search(first):
+        row = int(table.in_file(np.array(position)))
+        if not numbers or any(cell_text(frame[column].iat[row]) for column in numbers):
+            break
+        cells = frame.iloc[row].sort_index().map(cell_text)
+        if not _NOTE.search(next(filter(None, cells), "")):
             break
         keep[position] = False
         places.append(table.place(position))
