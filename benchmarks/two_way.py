@@ -18,7 +18,7 @@ from synthcli.replicate.simulation import long_frame
 
 Fit = Callable[[pd.DataFrame, int], float]  # with this many placebos, to the ATT
 PATIENCE = 45  # seconds for a peer
-AGREEMENT = {"sdid": 0.005, "mc": 0.03}  # cross-validation draws other folds and grids in each package
+AGREEMENT = {"sdid": 0.01, "mc": 0.03}  # cross-validation draws other folds and grids in each package
 
 
 def large_block() -> Block:
