@@ -4,7 +4,6 @@ import typer
 
 from synthcli.cli import options
 from synthcli.cli.delivery import Delivery
-from synthcli.cli.meter import showing_progress
 
 
 def compare(
@@ -30,12 +29,11 @@ def compare(
       synthcli compare prop99_tasc.yaml --estimators tasc,sc,rsc
     """
     from synthcli.spec.load import load_study
-    from synthcli.support.workers import Workers
     from synthcli.workflows.compare import run_comparison
 
     delivery = Delivery(force, as_json, not no_plots, quiet)
     study = load_study(spec, settings or [])
-    delivery.check(out, study.spec.name)
-    with Workers(jobs, scheduler) as workers, showing_progress(quiet):
-        result = run_comparison(study, (estimators or "").replace(",", " ").split(), workers)
-    delivery.tell(result, delivery.write(result, out))
+    names = (estimators or "").replace(",", " ").split()
+    delivery.carry_out(
+        lambda study, workers: run_comparison(study, names, workers), study, out, jobs=jobs, scheduler=scheduler
+    )

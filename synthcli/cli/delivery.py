@@ -3,18 +3,23 @@
 import os
 import shlex
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from synthcli.cli import console
+from synthcli.cli.meter import showing_progress
 from synthcli.support.errors import OutputError
 from synthcli.support.files import write_whole
 from synthcli.support.wording import listing, printable
 
 if TYPE_CHECKING:
     from synthcli.output.fresh import FreshResult
+    from synthcli.spec.load import Study
+    from synthcli.support.workers import Workers
+
+    Work = Callable[[Study, Workers], FreshResult]
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,18 @@ class Delivery:
 
         directory = out or default_directory(result.to_dict()["name"])
         return result.write(directory, force=self.force, plots=self.plots, fresh=out is None, resuming=resuming)
+
+    def carry_out(
+        self, work: "Work", study: "Study", out: Path | None, *, jobs: int | None, scheduler: str | None
+    ) -> "FreshResult":
+        """A command's one piece of work: refuse a bad `out` first, then do it, write it and tell of it."""
+        from synthcli.support.workers import Workers
+
+        self.check(out, study.spec.name)
+        with Workers(jobs, scheduler) as workers, showing_progress(self.quiet):
+            result = work(study, workers)
+        self.tell(result, self.write(result, out))
+        return result
 
     def tell(self, result: "FreshResult", directory: Path, one_of_many: bool = False) -> None:
         document = result.to_dict()

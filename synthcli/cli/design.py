@@ -2,7 +2,6 @@ import typer
 
 from synthcli.cli import options
 from synthcli.cli.delivery import Delivery, failed_expectations
-from synthcli.cli.meter import showing_progress
 
 
 def design(
@@ -25,13 +24,9 @@ def design(
       synthcli design geo_plan.yaml --set design.budget=50000
     """
     from synthcli.spec.load import load_study
-    from synthcli.support.workers import Workers
     from synthcli.workflows.planning import run_design
 
     study = load_study(spec, settings or [], purpose="plan")
     delivery = Delivery(force, as_json, not no_plots, quiet)
-    delivery.check(out, study.spec.name)
-    with Workers(jobs, scheduler) as workers, showing_progress(quiet):
-        result = run_design(study, workers)
-    delivery.tell(result, delivery.write(result, out))
+    result = delivery.carry_out(run_design, study, out, jobs=jobs, scheduler=scheduler)
     raise typer.Exit(failed_expectations(result, study.origin.name))

@@ -2,7 +2,6 @@ import typer
 
 from synthcli.cli import options
 from synthcli.cli.delivery import Delivery, failed_expectations
-from synthcli.cli.meter import showing_progress
 
 
 def power(
@@ -25,13 +24,9 @@ def power(
       synthcli power geo_plan.yaml --set "treatment.units=[market 03, market 11]"
     """
     from synthcli.spec.load import load_study
-    from synthcli.support.workers import Workers
     from synthcli.workflows.planning import run_power
 
     study = load_study(spec, settings or [], purpose="plan")
     delivery = Delivery(force, as_json, not no_plots, quiet)
-    delivery.check(out, study.spec.name)
-    with Workers(jobs, scheduler) as workers, showing_progress(quiet):
-        result = run_power(study, workers)
-    delivery.tell(result, delivery.write(result, out))
+    result = delivery.carry_out(run_power, study, out, jobs=jobs, scheduler=scheduler)
     raise typer.Exit(failed_expectations(result, study.origin.name))

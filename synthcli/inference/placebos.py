@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from synthcli.effects.averages import design_of
 from synthcli.effects.fitter import Fitter, Series
 from synthcli.engines.base import AnyEngine, Failure, Group
 from synthcli.inference.draws import MOST_TARGETS, Draws, draw_placebos
@@ -72,9 +73,9 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
 
 def tunes_placebos_afresh(engine: AnyEngine, blocks: Sequence[Block]) -> bool:
     """Those of one treated unit do, unless that would take minutes. The cost depends on the panel's size alone."""
-    block = blocks[0]
-    if not engine.retunes or len(blocks) > 1 or block.n_treated > 1:
+    if not engine.retunes or design_of(blocks) != "single":
         return False
+    [block] = blocks
     return engine.cost(block).tuning * min(block.n_donors, MOST_TARGETS) <= _MOST_TUNING
 
 

@@ -58,10 +58,13 @@ def _present(spec: Spec, ranking: Ranking) -> Presentation:
         name: Answer(own.analysis, None, {notice.code for notice in own.notices})
         for name, own in ranking.entries.items()
     }
-    tables.append(_for_people(ranking, answers))
+    rounded_ranking = _for_people(ranking, answers)
+    tables.append(rounded_ranking)
     figures = [_forest(answers, axis.timeline.ylabel), *_figures(ranking, axis, paths)]
     return Presentation(
-        _page(spec, ranking, answers), tables, [*figures, replace(figures[0], name="effects", caption="")]
+        _page(spec, ranking, answers, rounded_ranking),
+        tables,
+        [*figures, replace(figures[0], name="effects", caption="")],
     )
 
 
@@ -184,12 +187,12 @@ def _finding(ranking: Ranking, answers: Mapping[str, Answer]) -> str:
     return f"{finding} The one that predicts untreated units best, {name}, gives {estimate}{within}."
 
 
-def _page(spec: Spec, ranking: Ranking, answers: Mapping[str, Answer]) -> Page:
+def _page(spec: Spec, ranking: Ranking, answers: Mapping[str, Answer], rounded_ranking: Table) -> Page:
     blocks = next(iter(answers.values())).analysis.blocks
     engines = {name: answer.analysis.fitter.engine for name, answer in answers.items()}
     methods = [Method(f"{engine.title} ({name})", engine.brief, engine.citation) for name, engine in engines.items()]
     title = f"Effect on {blocks[0].names.outcome} in {who(blocks)}, by estimator"
-    shown = excerpt(_for_people(ranking, answers), None)
+    shown = excerpt(rounded_ranking, None)
     header = [heading[0].upper() + heading[1:] for heading in shown.header]
     rows = [[engines[name].title, *cells] for name, *cells in shown.rows]
     return Page(

@@ -1,8 +1,8 @@
 """The JSON Schema of results.json, format 1. Later releases may add keys, and keep all of these."""
 
-from typing import Any
+from collections.abc import Mapping
 
-Schema = dict[str, Any]  # JSON Schema nests freely
+Schema = Mapping[str, object]
 
 _NUMBER, _TEXT, _FLAG = {"type": "number"}, {"type": "string"}, {"type": "boolean"}
 _COUNT, _SHARE = {"type": "integer", "minimum": 0}, {"type": "number", "minimum": 0, "maximum": 1}
@@ -14,7 +14,9 @@ def _record(**properties: Schema) -> Schema:
 
 def _may_have(record: Schema, **properties: Schema) -> Schema:
     """Keys that the first runs of this format lack."""
-    return {**record, "properties": {**record["properties"], **properties}}
+    required = record["properties"]
+    assert isinstance(required, Mapping)
+    return {**record, "properties": {**required, **properties}}
 
 
 def _list(items: Schema) -> Schema:
@@ -118,4 +120,4 @@ def results_schema() -> Schema:
         provenance=_record(version=_TEXT, seed=_COUNT),
     )
     heading = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "synthcli results.json"}
-    return heading | common | {"oneOf": [study, comparison, _plan_schema(trust), replication]}
+    return {**heading, **common, "oneOf": [study, comparison, _plan_schema(trust), replication]}
