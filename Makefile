@@ -8,8 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 run: $(VENV)/.base
 	$(BIN)/synthcli run specs/prop99_tasc.yaml
 
+# There is one test worker to a core, so threads within a worker would only compete with the others.
 test: lint
-	$(BIN)/pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
