@@ -1,6 +1,7 @@
-"""Runs that format 1 wrote. They are never regenerated, and every later release must open them."""
+"""Runs that earlier releases wrote, in format 1. They are never regenerated, and every later release must open them."""
 
 import json
+from functools import partial
 
 import jsonschema
 import pytest
@@ -10,6 +11,7 @@ import synthcli
 from synthcli.output.schema import results_schema
 
 STORED = ROOT / "tests" / "format1"
+RELEASE_0_2 = ROOT / "tests" / "release_0_2"
 ESTIMATORS = ["tasc", "tssc", "dscar", "msqrt", "sc", "rsc", "cim", "auto"]
 
 
@@ -18,15 +20,35 @@ def paths(node, prefix=""):
     return {prefix} | {path for key, value in items for path in paths(value, f"{prefix}.{key}")}
 
 
-@pytest.mark.parametrize("name", [*ESTIMATORS, "comparison"])
-def test_a_stored_run_opens_whole(name):
-    run = synthcli.load_run(STORED / name)
+def numbers(node, prefix=""):
+    """The paths that hold one. Lists of records count by position."""
+    if isinstance(node, dict | list):
+        items = node.items() if isinstance(node, dict) else enumerate(node)
+        return {path for key, value in items for path in numbers(value, f"{prefix}.{key}")}
+    return {prefix} if type(node) in (int, float) else set()
+
+
+@pytest.mark.parametrize("folder", sorted([*STORED.iterdir(), *RELEASE_0_2.iterdir()]), ids=lambda path: path.name)
+def test_a_stored_run_opens_whole(folder):
+    run = synthcli.load_run(folder)
     jsonschema.validate(run.to_dict(), results_schema())
-    assert run.to_dict() == json.loads((STORED / name / "results.json").read_bytes())
-    lengths = {
-        path.stem: path.read_bytes().count(b"\n") - 1 for path in (STORED / name).glob("*.csv") if path.stem != "input"
-    }
+    assert run.to_dict() == json.loads((folder / "results.json").read_bytes())
+    lengths = {path.stem: path.read_bytes().count(b"\n") - 1 for path in folder.glob("*.csv") if path.stem != "input"}
     assert {table: len(frame) for table, frame in run.tables.items()} == lengths
+    assert run.plots == sorted(path.stem for path in folder.glob("*.png"))
+
+
+@pytest.mark.parametrize("name", ["one_unit", "staggered", "logged", "per_head", "comparison", "design"])
+def test_a_spec_of_release_0_2_still_gives_every_number_column_and_file(name):
+    old = synthcli.load_run(RELEASE_0_2 / name)
+    compare = partial(synthcli.compare, estimators=["auto", "did", "rsc"])
+    run = {"comparison": compare, "design": synthcli.design}.get(name, synthcli.fit)
+    new = run(RELEASE_0_2 / name / "spec.yaml", jobs=1)
+    before, after = old.to_dict(), new.to_dict()
+    assert paths(before) <= paths(after) and numbers(before) <= numbers(after)
+    assert after.get("att") == pytest.approx(before.get("att"), rel=1e-6)
+    assert all(list(frame) == list(new.tables[table])[: frame.shape[1]] for table, frame in old.tables.items())
+    assert set(old.plots) <= set(new.plots)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
