@@ -19,7 +19,7 @@ from synthcli.cli.meter import showing_progress
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import Analysis, analyse
-from synthcli.inference.checks.space import Lineup
+from synthcli.inference.diagnostics.checks.space import Lineup
 from synthcli.numerics.arrays import mean, rms
 from synthcli.numerics.ranks import conformal_bound
 from synthcli.numerics.series import own_steps

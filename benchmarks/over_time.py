@@ -8,8 +8,8 @@ from synthcli.cli.meter import showing_progress
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import analyse
-from synthcli.inference.checks.conformal import no_effect_p_values
-from synthcli.inference.checks.t_test import t_test
+from synthcli.inference.diagnostics.checks.conformal import no_effect_p_values
+from synthcli.inference.diagnostics.checks.t_test import t_test
 from synthcli.support.workers import Workers
 
 ALPHA = 0.1

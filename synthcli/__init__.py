@@ -7,8 +7,8 @@ from synthcli.support.errors import DataError, EstimationError, OutputError, Spe
 from synthcli.support.version import __version__
 
 if TYPE_CHECKING:
-    from synthcli.output.result import Interval, Result
-    from synthcli.output.saved import load_run
+    from synthcli.output.results.result import Interval, Result
+    from synthcli.output.results.saved import load_run
     from synthcli.workflows.compare import compare
     from synthcli.workflows.planning import design, power
     from synthcli.workflows.run import fit
@@ -34,9 +34,9 @@ _HOMES = {
     "compare": "workflows.compare",
     "power": "workflows.planning",
     "design": "workflows.planning",
-    "Result": "output.result",
-    "Interval": "output.result",
-    "load_run": "output.saved",
+    "Result": "output.results.result",
+    "Interval": "output.results.result",
+    "load_run": "output.results.saved",
 }
 
 

@@ -15,7 +15,7 @@ from synthcli.support.files import write_whole
 from synthcli.support.wording import listing, printable
 
 if TYPE_CHECKING:
-    from synthcli.output.fresh import FreshResult
+    from synthcli.output.results.fresh import FreshResult
     from synthcli.spec.load import Study
     from synthcli.support.workers import Workers
 
@@ -30,12 +30,12 @@ class Delivery:
     quiet: bool
 
     def check(self, out: Path | None, name: str) -> None:
-        from synthcli.output.directory import check_writable, default_directory
+        from synthcli.output.results.directory import check_writable, default_directory
 
         check_writable(out or default_directory(name), self.force or out is None)
 
     def write(self, result: "FreshResult", out: Path | None, resuming: bool = False) -> Path:
-        from synthcli.output.directory import default_directory
+        from synthcli.output.results.directory import default_directory
 
         directory = out or default_directory(result.to_dict()["name"])
         return result.write(directory, force=self.force, plots=self.plots, fresh=out is None, resuming=resuming)
@@ -57,7 +57,7 @@ class Delivery:
         if self.as_json:
             console.say_json(document)
         elif not self.quiet:
-            from synthcli.output.terminal import show_page
+            from synthcli.output.render.terminal import show_page
 
             shown = result.presentation
             console.show(lambda screen: show_page(screen, shown.page, shown.tables))

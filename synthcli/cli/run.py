@@ -71,7 +71,7 @@ def _run_one(study: "Study", out: Path | None, workers: "Workers", delivery: Del
 
 def _subfolders(out: Path, studies: "list[Study]") -> list[Path | None]:
     """Names that repeat, even in another case, get a number."""
-    from synthcli.output.directory import safe_name
+    from synthcli.output.results.directory import safe_name
 
     taken: dict[str, Path | None] = {}
     for study in studies:

@@ -13,7 +13,7 @@ def validate(spec: options.SpecFile, settings: options.Settings = None, as_json:
     Example:
       synthcli validate prop99_tasc.yaml
     """
-    from synthcli.output.terminal import show_page
+    from synthcli.output.render.terminal import show_page
     from synthcli.workflows.validate import validate_study
 
     try:

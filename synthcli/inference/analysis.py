@@ -11,11 +11,11 @@ from synthcli.effects.descriptions import describe
 from synthcli.effects.fits import CohortFit, Fits, fit_cohorts
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Description, FittedStudy
-from synthcli.inference.calibration import Attempt, Calibration, calibrate
-from synthcli.inference.doubts import doubts
-from synthcli.inference.margins import Margin, Margins, no_margins
-from synthcli.inference.own_interval import OwnCoverage, off_centre, own_coverage, too_narrow
-from synthcli.inference.placebos import Placebos, Refitter, run_placebos, tunes_placebos_afresh
+from synthcli.inference.calibration.calibration import Attempt, Calibration, calibrate
+from synthcli.inference.calibration.margins import Margin, Margins, no_margins
+from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos, tunes_placebos_afresh
+from synthcli.inference.diagnostics.own_interval import OwnCoverage, off_centre, own_coverage, too_narrow
+from synthcli.inference.diagnostics.warnings import doubts
 from synthcli.inference.totals import Totals, totals_of
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block

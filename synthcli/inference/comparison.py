@@ -7,7 +7,7 @@ import numpy as np
 
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.analysis import Analysis, analyse
-from synthcli.inference.checks.space import Lineup
+from synthcli.inference.diagnostics.checks.space import Lineup
 from synthcli.numerics.arrays import Array, mean
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice

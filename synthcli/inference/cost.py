@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 
 from synthcli.effects.fitter import Fitter
+from synthcli.inference.calibration.placebos import tunes_placebos_afresh
 from synthcli.inference.draws import draw_placebos
-from synthcli.inference.placebos import tunes_placebos_afresh
 from synthcli.numerics.inversion import TESTS
 from synthcli.panel import Block
 

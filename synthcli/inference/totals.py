@@ -8,7 +8,7 @@ import numpy as np
 
 from synthcli.effects.averages import Effects
 from synthcli.effects.fits import CohortFit
-from synthcli.inference.calibration import Calibration
+from synthcli.inference.calibration.calibration import Calibration
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.ranks import Interval, standard_error
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from synthcli.output.directory import CHECKPOINT, check_writable, default_directory, exclusive, unused
+from synthcli.output.results.directory import CHECKPOINT, check_writable, default_directory, exclusive, unused
 from synthcli.support.errors import OutputError
 from synthcli.support.version import __version__
 from synthcli.support.wording import listing

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synthcli.numerics.arrays import Array, stream
-from synthcli.output.fresh import FreshResult
+from synthcli.output.results.fresh import FreshResult
 from synthcli.reading.datasets import is_present
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.verdicts import Value, Verdict, matches

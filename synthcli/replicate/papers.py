@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import asdict, replace
 
 from synthcli.engines.registry import engine_class
-from synthcli.output.document import finish_document
-from synthcli.output.fresh import FreshResult
-from synthcli.output.page import Method, Page, Presentation
+from synthcli.output.content.page import Method, Page, Presentation
+from synthcli.output.results.document import finish_document
+from synthcli.output.results.fresh import FreshResult
 from synthcli.replicate import dscar, msqrt, sdid, tasc, tssc
 from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.frame import Bench

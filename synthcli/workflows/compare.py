@@ -8,10 +8,10 @@ from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import ENGINES, create
 from synthcli.inference.comparison import Entry, enter, rank
 from synthcli.inference.cost import expected_seconds
-from synthcli.output.comparison import comparison_result
-from synthcli.output.fresh import FreshResult
-from synthcli.output.inputs import Input
-from synthcli.output.result import Result
+from synthcli.output.results.comparison import comparison_result
+from synthcli.output.results.fresh import FreshResult
+from synthcli.output.results.inputs import Input
+from synthcli.output.results.result import Result
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress
 from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError, out_of_memory

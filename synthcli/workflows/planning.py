@@ -3,14 +3,14 @@
 import pandas as pd
 
 from synthcli.effects.fitter import Fitter
-from synthcli.inference.planning.doubts import plan_notices
 from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
 from synthcli.inference.planning.rehearsal import Past
-from synthcli.output.fresh import FreshResult
-from synthcli.output.inputs import Input
-from synthcli.output.plan_page import PlanOutcome
-from synthcli.output.planning import plan_result
-from synthcli.output.result import Result
+from synthcli.inference.planning.warnings import plan_notices
+from synthcli.output.content.plan_page import PlanOutcome
+from synthcli.output.results.fresh import FreshResult
+from synthcli.output.results.inputs import Input
+from synthcli.output.results.planning import plan_result
+from synthcli.output.results.result import Result
 from synthcli.panel import data_order
 from synthcli.reading.load import Loaded
 from synthcli.spec.load import SpecSource, Study, load_study

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from synthcli.inference.analysis import analyse
-from synthcli.inference.checks import CHECKS
 from synthcli.inference.cost import expected_seconds
-from synthcli.output.fresh import FreshResult
-from synthcli.output.inputs import Input
-from synthcli.output.result import Result
-from synthcli.output.study import StudyOutcome, study_result
+from synthcli.inference.diagnostics.checks import CHECKS
+from synthcli.output.results.fresh import FreshResult
+from synthcli.output.results.inputs import Input
+from synthcli.output.results.result import Result
+from synthcli.output.results.study import StudyOutcome, study_result
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress
 from synthcli.support.workers import Workers, one_thread

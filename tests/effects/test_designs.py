@@ -10,7 +10,7 @@ from helpers import SPECS, codes, contents, edited, factor_block, fit, needs, ne
 
 import synthcli
 from synthcli.engines.registry import ENGINES
-from synthcli.output.schema import results_schema
+from synthcli.output.results.schema import results_schema
 from synthcli.reading.datasets import cache_folder
 from synthcli.replicate.generators import treated_cells, with_effect
 from synthcli.replicate.simulation import long_frame

@@ -12,7 +12,7 @@ import synthcli
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, Group
 from synthcli.engines.registry import ENGINES, engine_class
-from synthcli.output.schema import results_schema
+from synthcli.output.results.schema import results_schema
 from synthcli.replicate.simulation import long_frame
 
 pytestmark = pytest.mark.parametrize("name", ENGINES)

@@ -17,7 +17,7 @@ from synthcli.engines.base import Engine, Estimate, Prediction
 from synthcli.engines.sc import Sc
 from synthcli.inference import draws
 from synthcli.inference.analysis import analyse
-from synthcli.inference.placebos import tunes_placebos_afresh
+from synthcli.inference.calibration.placebos import tunes_placebos_afresh
 from synthcli.panel import Assignment, Block, Panel
 from synthcli.replicate.dscar.generators import Stations
 from synthcli.replicate.generators import with_effect

@@ -9,8 +9,8 @@ import synthcli
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import ENGINES
 from synthcli.inference.analysis import analyse
-from synthcli.inference.checks.conformal import no_effect_p_values
-from synthcli.inference.checks.t_test import t_test
+from synthcli.inference.diagnostics.checks.conformal import no_effect_p_values
+from synthcli.inference.diagnostics.checks.t_test import t_test
 from synthcli.numerics.inversion import invert
 from synthcli.reading.datasets import cache_folder
 from synthcli.support.workers import Workers

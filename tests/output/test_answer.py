@@ -19,8 +19,8 @@ from matplotlib.dates import num2date
 
 import synthcli
 from synthcli.inference.totals import Bounded, money_of
-from synthcli.output import markdown, plots
-from synthcli.output.rounding import rounded
+from synthcli.output.content.rounding import rounded
+from synthcli.output.render import markdown, plots
 from synthcli.replicate.generators import with_effect
 from synthcli.replicate.simulation import long_frame
 

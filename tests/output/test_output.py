@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 import synthcli
-from synthcli.output.directory import safe_name
-from synthcli.output.encoding import column_kinds, csv_bytes, read_csv, to_frame
-from synthcli.output.page import excerpt
-from synthcli.output.terminal import show_table
+from synthcli.output.content.page import excerpt
+from synthcli.output.render.terminal import show_table
+from synthcli.output.results.directory import safe_name
+from synthcli.output.results.encoding import column_kinds, csv_bytes, read_csv, to_frame
 from synthcli.replicate.simulation import long_frame
 from synthcli.support.exhibits import Table
 

@@ -9,7 +9,7 @@ from helpers import needs
 
 import synthcli
 from synthcli.engines.linear import fit as linear
-from synthcli.output.schema import results_schema
+from synthcli.output.results.schema import results_schema
 from synthcli.replicate.dscar.generators import Stations
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.tasc.generators import AuthorsModel, StateSpace

@@ -7,7 +7,7 @@ from helpers import PROP99, codes, edited, factor_block, spec_for, write_study
 
 import synthcli
 from synthcli.engines.registry import ENGINES
-from synthcli.output.schema import results_schema
+from synthcli.output.results.schema import results_schema
 from synthcli.replicate.simulation import long_frame
 
 

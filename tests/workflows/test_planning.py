@@ -19,7 +19,7 @@ from synthcli.inference.planning import plan
 from synthcli.inference.planning.schedule import Schedule
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Space, search
-from synthcli.output.schema import results_schema
+from synthcli.output.results.schema import results_schema
 from synthcli.panel import Window
 from synthcli.replicate.geo import GeoSales
 

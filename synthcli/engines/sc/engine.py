@@ -7,19 +7,19 @@ from synthcli.engines.base import AnyEngine, Cost, Estimate
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.linear.engine import LinearEngine, fit_details, fit_notices
 from synthcli.engines.linear.fit import LinearFit
-from synthcli.engines.sc.options import ScOptions
+from synthcli.engines.sc.options import CITATION, WHEN, ScOptions
 from synthcli.numerics.least_squares import Restrictions
 from synthcli.panel import Block
 
 
 class Sc(LinearEngine[ScOptions]):
     title = "Classic SC"
-    when = "Treated units that lie among their donors; weights that are easy to explain; predictors."
+    when = WHEN
     brief = (
         "Classic synthetic control finds the weighted average of untreated units, with weights that are not negative "
         "and sum to one, that best tracks the treated unit before the treatment, and follows that average afterwards."
     )
-    citation = "Abadie, Diamond and Hainmueller (2010), Journal of the American Statistical Association 105(490)."
+    citation = CITATION
     Options = ScOptions
 
     def resolved(self) -> AnyEngine:

@@ -9,8 +9,7 @@ from synthcli.engines.bands import band_details, with_band
 from synthcli.engines.base import Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.predictors import Means, check_predictors
-from synthcli.engines.sc.engine import Sc
-from synthcli.engines.sc.options import ScOptions
+from synthcli.engines.sc.options import CITATION, WHEN, ScOptions
 from synthcli.numerics.arrays import Array, mean, stream
 from synthcli.numerics.least_squares import simplex_fit
 from synthcli.numerics.nested import PredictorMatch, Search, exact_match, match, regression_weights
@@ -37,13 +36,13 @@ class Matched:
 
 class MatchedSc(Engine[ScOptions, Matched]):
     title = "Predictor SC"
-    when = Sc.when
+    when = WHEN
     brief = (
         "Synthetic control finds the weighted average of untreated units, with weights that are not negative and sum "
         "to one, that is most like the treated unit in some predictors of the outcome, and follows that average after "
         "the treatment begins."
     )
-    citation = Sc.citation
+    citation = CITATION
     Options = ScOptions
     batch = 2
     placebo_groups = 39

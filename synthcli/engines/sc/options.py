@@ -1,4 +1,4 @@
-"""The options of `sc`."""
+"""What both forms of `sc` share: the options, the advice and the citation."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from synthcli.engines.linear.engine import LinearOptions
 from synthcli.reading.request import Predictors
 
+WHEN = "Treated units that lie among their donors; weights that are easy to explain; predictors."
+CITATION = "Abadie, Diamond and Hainmueller (2010), Journal of the American Statistical Association 105(490)."
 _RULES = ("nested", "regression", "equal")
 
 

@@ -10,7 +10,7 @@ from synthcli.effects.fits import fit_cohorts
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import refitters_of
-from synthcli.inference.basis import att_errors
+from synthcli.inference.calibration.basis import att_errors
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.ranks import attainable_level, conformal_bound, standard_error
 from synthcli.panel import Block, Panel, Scale, Window

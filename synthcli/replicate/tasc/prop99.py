@@ -5,7 +5,7 @@ import numpy as np
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import analyse
-from synthcli.inference.checks.space import FILTERS, Lineup
+from synthcli.inference.diagnostics.checks.space import FILTERS, Lineup
 from synthcli.replicate.frame import Bench, Findings
 from synthcli.replicate.verdicts import exceeds, matches, rounding
 from synthcli.spec.load import load_study

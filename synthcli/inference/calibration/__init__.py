@@ -1,0 +1,1 @@
+"""Errors made where there was no treatment, and the intervals that they give."""

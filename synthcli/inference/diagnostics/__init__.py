@@ -1,0 +1,1 @@
+"""Reasons to trust a result or not: warnings, verdicts and falsification checks."""

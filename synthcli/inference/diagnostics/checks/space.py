@@ -1,0 +1,120 @@
+"""Is the treated units' gap unusual among the gaps of units that were not treated?"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from synthcli.effects.alignment import Alignment
+from synthcli.inference.analysis import Analysis
+from synthcli.inference.calibration.placebos import Placebos
+from synthcli.inference.diagnostics.checks.check import Check, not_run
+from synthcli.numerics.arrays import Array, Mask, labels, largest_first, mean, rms
+from synthcli.numerics.ranks import rank_p_value
+from synthcli.support.exhibits import SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table, time_chart
+from synthcli.support.workers import Workers
+
+FILTERS = (10, 5, 2)  # keep placebos whose pre-period mean squared error is within this multiple of the treated's
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """The real mean gap, and then each placebo's."""
+
+    axis: Alignment
+    names: list[str]
+    gaps: Array  # (1 + placebos, places)
+
+    @classmethod
+    def of(cls, analysis: Analysis, placebos: Placebos) -> Self:
+        axis = Alignment(analysis.cohorts)
+        gaps = [axis.gap]
+        if placebos.names:
+            gaps += list(axis.combined([mean(own.gaps, 2).T for own in placebos.cohorts]).T)
+        return cls(axis, [axis.label, *placebos.names], np.array(gaps))
+
+    @property
+    def pre_rmse(self) -> Array:
+        return rms(self.gaps[:, self.axis.fitted], 1)
+
+    @property
+    def post_rmse(self) -> Array:
+        return rms(self.gaps[:, self.axis.counted], 1)
+
+    def within(self, multiple: float) -> Mask:
+        """The placebos whose pre-period mean squared error is within this multiple of the real one's."""
+        squares = self.pre_rmse**2
+        return squares[1:] <= multiple * squares[0]
+
+    def charts(self, prefix: str = "") -> list[Chart]:
+        """All placebo gaps, and then those that pass each filter."""
+        shown = {"All placebos": self.gaps[1:]}
+        shown |= {f"Pre-fit within {multiple}x": self.gaps[1:][self.within(multiple)] for multiple in FILTERS}
+        timeline = self.axis.timeline
+        charts = []
+        for title, gaps in shown.items():
+            real = Line(self.names[0], self.gaps[0], "estimate")
+            layers: list[Layer] = [Line("placebos", gaps, "background"), Rule("", 0.0), real]
+            charts.append(time_chart(timeline, f"{prefix}{title} ({len(gaps)})", layers, f"gap in {timeline.ylabel}"))
+        return charts
+
+
+def placebo_space(analysis: Analysis, workers: Workers) -> Check:
+    placebos, notices = analysis.some_placebos(workers)
+    if not placebos.names:
+        return not_run("placebo_space", "no placebo could be fitted.", notices)
+    lineup = Lineup.of(analysis, placebos)
+    # Exact fits share one floor, so that rounding does not rank them.
+    ratios = lineup.post_rmse / np.maximum(lineup.pre_rmse, 1e-8 * np.median(lineup.post_rmse) + 1e-300)
+    p_value = rank_p_value(ratios[0], ratios[1:])
+    rank = int((ratios >= ratios[0]).sum())
+    kept = {f"{multiple}x": ratios[1:][lineup.within(multiple)] for multiple in FILTERS}
+    summary = {
+        "p_value": p_value,
+        "rank": rank,
+        "ratio": ratios[0],
+        "n_placebos": len(placebos.names),
+        "failed": len(placebos.failed),
+        "filters": {
+            name: {"n_placebos": len(others), "p_value": rank_p_value(ratios[0], others)}
+            for name, others in kept.items()
+        },
+    }
+    return Check(
+        summary=summary,
+        finding=f"Placebos in space: the post/pre error ratio ranks {rank} of {len(ratios)} (p = {p_value:.3f}).",
+        tables=_tables(lineup, ratios),
+        figures=_figures(lineup, ratios, analysis.blocks[0].names.unit),
+        notices=notices,
+    )
+
+
+def _tables(lineup: Lineup, ratios: Array) -> list[Table]:
+    order = largest_first(ratios, lineup.names)
+    names = labels(lineup.names)[order]
+    ranking: dict[str, Column] = {
+        "unit": names,
+        "treated": order == 0,
+        "att": mean(lineup.gaps[:, lineup.axis.counted], 1)[order],
+        "pre_rmse": lineup.pre_rmse[order],
+        "post_rmse": lineup.post_rmse[order],
+        "ratio": ratios[order],
+    }
+    paths: dict[str, Column] = {
+        "unit": names.repeat(lineup.gaps.shape[1]),
+        lineup.axis.key: np.tile(np.asarray(lineup.axis.times), len(names)),
+        "gap": lineup.gaps[order].ravel(),
+    }
+    return [Table("placebo_space", ranking, "Placebos in space"), Table("placebo_gaps", paths)]
+
+
+def _figures(lineup: Lineup, ratios: Array, unit: str) -> list[Figure]:
+    order = largest_first(ratios, lineup.names)
+    shown = [row for place, row in enumerate(order) if place < 2 * SHOWN or row == 0]
+    bars = Bars([lineup.names[row] for row in shown], ratios[shown], highlight=lineup.names[0])
+    chart = Chart("Error after against error before", "post / pre RMSPE", unit, [bars])
+    caption = "The real gap among placebo gaps. Later panels keep only placebos that fit about as well beforehand."
+    return [
+        Figure("placebo_space", lineup.charts(), caption, columns=2, share_y=True),
+        Figure("placebo_ratios", [chart], "A real effect should put the treated unit near the top."),
+    ]

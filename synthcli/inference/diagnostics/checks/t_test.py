@@ -1,0 +1,112 @@
+"""The t-test of Chernozhukov, Wuthrich and Zhu (2018): the effect, less the bias that held-out periods show."""
+
+import math
+from dataclasses import asdict, replace
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from synthcli.effects.averages import att_of
+from synthcli.effects.fits import refit_cohort
+from synthcli.effects.fitter import Fitter
+from synthcli.engines.base import Failure, attempt
+from synthcli.inference.analysis import Analysis
+from synthcli.inference.diagnostics.checks.check import OVER_REJECTS, Check, not_run, why_not_over_time
+from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.ranks import Interval
+from synthcli.panel import Block
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Bars, Chart, Column, Figure, Layer, Rule, Table
+from synthcli.support.wording import number, percent
+from synthcli.support.workers import Workers
+
+FOLDS = 3
+
+
+def t_test(analysis: Analysis, workers: Workers) -> Check:
+    if why := why_not_over_time(analysis):
+        return not_run("t_test", why)
+    block = analysis.blocks[0]
+    n_post = int(block.measured.sum())
+    length = min(block.n_pre // FOLDS, n_post)
+    if not length:
+        return not_run("t_test", f"it needs {FOLDS} periods before the treatment.")
+    folds = [range(block.n_pre - back * length, block.n_pre - (back - 1) * length) for back in range(FOLDS, 0, -1)]
+    results = workers.map(_try_fold, (analysis.refitters[0].at_start, block), folds, "Folds of the t-test")
+    if failures := [result for result in results if isinstance(result, Failure)]:
+        return not_run("t_test", failures[0].reason)
+
+    effects = np.array(results, float)
+    att = float(effects.mean())
+    error = math.sqrt(1 + FOLDS * length / n_post) * effects.std(ddof=1) / math.sqrt(FOLDS)
+    interval = _student_interval(att, error, analysis.fitter.engine.alpha)
+    summary = {
+        "att": att,
+        "standard_error": error,
+        "interval": asdict(interval),
+        "p_value": interval.p_value,
+        "folds": effects,
+    }
+    finding = (
+        f"T-test over {FOLDS} folds: with the bias taken out, the effect is {number(att)}, with a "
+        f"{percent(interval.level)} interval of {number(interval.lower, 3)} to {number(interval.upper, 3)} "
+        f"(p = {interval.p_value:.3f}). {OVER_REJECTS}"
+    )
+    columns: dict[str, Column] = {
+        "first": block.times[[fold[0] for fold in folds]],
+        "last": block.times[[fold[-1] for fold in folds]],
+        "att": effects,
+    }
+    table = Table("t_test", columns)
+    return Check(summary=summary, finding=finding, tables=[table], figures=[_figure(block, folds, effects, interval)])
+
+
+def _try_fold(shared: tuple[Fitter, Block], fold: range) -> float | Failure:
+    return attempt(_fold_effect, *shared, fold)
+
+
+def _fold_effect(fitter: Fitter, block: Block, fold: range) -> float:
+    """The mean gap after the start less that in the fold, from a fit that saw neither."""
+    effect = attempt(_with_fold_missing, fitter, block, fold) if fitter.engine.holes == "all" else np.nan
+    if isinstance(effect, Failure) or np.isnan(effect):  # the estimator takes no holes, or cannot predict across them
+        effect = _with_fold_last(fitter, block, fold)
+    if np.isnan(effect):
+        raise DataError(f"there is no gap from {block.periods[fold[0]]} to {block.periods[fold[-1]]}.")
+    return effect
+
+
+def _with_fold_missing(fitter: Fitter, block: Block, fold: range) -> float:
+    """This keeps the periods in their order, for an estimator that models time."""
+    outcomes = block.outcomes.copy()
+    outcomes[fold, : block.n_treated] = np.nan
+    fit = refit_cohort(fitter, replace(block, outcomes=outcomes))
+    return att_of([fit]) - mean(fitter.observed(block)[fold] - fit.series.counterfactual[fold])
+
+
+def _with_fold_last(fitter: Fitter, block: Block, fold: range) -> float:
+    """The fold becomes a washout, which is predicted but neither fitted nor counted."""
+    rows = np.concatenate([np.delete(np.arange(block.n_pre), fold), fold, block.counted])
+    rearranged = block.with_periods(rows).refitted_on(block.n_pre - len(fold))
+    fit = refit_cohort(fitter, replace(rearranged, washout=len(fold)))
+    return att_of([fit]) - mean(fit.series.gaps[rearranged.n_pre : block.n_pre])
+
+
+def _student_interval(att: float, error: float, alpha: float) -> Interval:
+    half = -stdtrit(FOLDS - 1, alpha / 2) * error
+    p_value = 2 * stdtr(FOLDS - 1, -abs(att) / error) if error else float(att == 0)
+    return Interval(att - half, att + half, 1 - alpha, p_value, f"t-test over {FOLDS} folds")
+
+
+def _figure(block: Block, folds: list[range], effects: Array, interval: Interval) -> Figure:
+    names = [f"without {block.periods[fold[0]]} to {block.periods[fold[-1]]}" for fold in folds]
+    blank = [np.nan] * len(folds)
+    bars = Bars(
+        [*names, "their mean"],
+        [*effects, effects.mean()],
+        [*blank, interval.lower],
+        [*blank, interval.upper],
+        label=f"{percent(interval.level)} interval, not calibrated",
+    )
+    layers: list[Layer] = [bars, Rule("", 0.0, "x")]
+    chart = Chart("T-test over folds of the pre-period", f"effect on {block.names.outcome}", "", layers)
+    return Figure("t_test", [chart], "Each fit leaves out some earlier periods, and its miss there is taken off.")

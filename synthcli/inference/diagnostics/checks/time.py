@@ -1,0 +1,84 @@
+"""Does the method find an effect at a date when nothing happened? Only the pre-period is used."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from synthcli.effects.alignment import Alignment
+from synthcli.engines.base import Failure, attempt
+from synthcli.inference.analysis import Analysis, analyse
+from synthcli.inference.diagnostics.checks.check import Check, not_run
+from synthcli.panel import Block, Window
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Table, time_chart
+from synthcli.support.wording import number, percent
+from synthcli.support.workers import Workers
+
+
+def placebo_time(analysis: Analysis, workers: Workers) -> Check:
+    candidates = [attempt(_backdated, analysis, block) for block in analysis.blocks]
+    blocks = [block for block in candidates if isinstance(block, Block)]
+    failures = [failure for failure in candidates if isinstance(failure, Failure)]
+    calibrated = analysis.calibration is not None
+    earlier = attempt(analyse, analysis.fitter, blocks, workers, calibrated=calibrated) if blocks else failures[0]
+    if isinstance(earlier, Failure):
+        return not_run("placebo_time", earlier.reason)
+
+    start = earlier.cohorts[0].start
+    att = earlier.effects.att
+    summary: dict[str, object] = {"start": start, "att": att, "pre_rmse": earlier.effects.pre_rmse}
+    when = (
+        f"backdated to {start}" if len(blocks) == 1 else f"with {len(blocks)} cohorts backdated, the first to {start}"
+    )
+    finding = f"Placebo in time: {when}, the effect is {number(att)}"
+    notices = [notice for notice in earlier.notices if notice.code == "failed_refits"]
+    if interval := earlier.calibrated or earlier.description.interval:
+        summary |= {"interval": asdict(interval), "p_value": interval.p_value}
+        finding += f" ({'calibrated' if earlier.calibrated else 'uncalibrated'} p = {interval.p_value:.3f})"
+        if not interval.lower <= 0 <= interval.upper:
+            message = f"An effect of {number(att)} appears from {start}, before the treatment. Distrust the estimate."
+            notices.append(Notice("placebo_time_effect", message))
+    finding += "."
+    kept = {own.name for own in earlier.blocks[0].predictors}
+    if lost := [own.name for own in analysis.blocks[0].predictors if own.name not in kept]:
+        summary["predictors_left_out"] = lost
+        finding += f" The predictors' windows moved back too, which left no values for: {'; '.join(lost)}."
+    axis = Alignment(earlier.cohorts)
+    columns: dict[str, Column] = {
+        axis.key: axis.times,
+        "post": axis.counted,
+        "observed": axis.observed,
+        "counterfactual": axis.counterfactual,
+        "gap": axis.gap,
+    }
+    return Check(
+        summary=summary,
+        finding=finding,
+        tables=[Table("placebo_time", columns)],
+        figures=[_figure(earlier, axis, start)],
+        notices=notices,
+    )
+
+
+def _backdated(analysis: Analysis, block: Block) -> Block:
+    """By the length of the study, or by a third of the pre-period if that is less."""
+    shift = max(1, min(len(block.counted), block.n_pre // 3))
+    earlier = block.backdated(Window(block.n_pre - shift, block.n_pre))
+    n_values = (~np.isnan(earlier.donors[: earlier.n_pre])).sum(0)
+    earlier = earlier.without_donors(np.flatnonzero(n_values < analysis.fitter.engine.fewest_values)).canonical()
+    if np.isnan(earlier.treated[earlier.counted]).all(0).any():
+        raise DataError("a treated unit has no outcome in the last periods before its start.")
+    analysis.fitter.check(earlier)
+    return earlier
+
+
+def _figure(earlier: Analysis, axis: Alignment, start: str) -> Figure:
+    path = axis.counterfactual
+    layers: list[Layer] = [Line(axis.label, axis.observed, "observed"), Line("counterfactual", path, "estimate")]
+    if earlier.calibrated:
+        half = np.full(len(path), np.nan)
+        half[axis.counted] = earlier.margins.by_event_time.half
+        layers.append(Band(f"calibrated {percent(earlier.calibrated.level)} band", path - half, path + half))
+    title = f"Treatment backdated to {start}" if len(earlier.cohorts) == 1 else "Each start backdated"
+    caption = "The study repeated on the periods before the real treatment. The two lines should stay together."
+    return Figure("placebo_time", [time_chart(axis.timeline, title, layers)], caption)

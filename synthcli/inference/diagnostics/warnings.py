@@ -1,0 +1,188 @@
+"""The doubts that a careful referee would raise about any estimate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthcli.effects.averages import Effects
+from synthcli.effects.fits import CohortFit
+from synthcli.engines.base import AnyEngine
+from synthcli.inference.calibration.placebos import Placebos
+from synthcli.inference.diagnostics.shocks import donor_shocks
+from synthcli.numerics.arrays import Array, mean, median, ratio, rms, scale_of
+from synthcli.numerics.ranks import Interval
+from synthcli.panel import Block
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing, number
+
+_FEW_DONORS, _FEW_PERIODS = 5, 10
+_EXACT = 1e-4  # of the outcomes' variation
+_POOR_RANK, _POOR_RATIO = 0.9, 2.0
+_OFFSET_SIZE, _OFFSET_ERRORS = 0.5, 3.0  # in standard deviations of the gap, and in standard errors of its mean
+_OTHER_SIZE = 2.0  # times the median donor, or that share of it; and beyond nine donors in ten
+_ONE_DONOR = 0.75  # of all the weight
+_ONE_SIGN = 0.8  # a sum under this share of the sum of absolute values is no base for a percentage
+
+
+def doubts(
+    cohorts: Sequence[CohortFit],
+    effects: Effects,
+    influence: Array,
+    placebos: Placebos | None,
+    interval: Interval | None,
+    engine: AnyEngine,
+) -> list[Notice]:
+    blocks = [fit.block for fit in cohorts]
+    notices = _size(blocks)
+    for c, fit in enumerate(cohorts):
+        placebo_gaps = mean(placebos.cohorts[c].gaps, 2).T if placebos and placebos.names else None
+        found = _exact_fit(fit) or _poor_fit(fit, placebo_gaps)
+        found += [] if engine.weights_periods else _offset(fit, effects.by_cohort.effect[c])
+        found += _unlike_in_size(fit.block, calibrated=placebos is not None) if engine.additive else []
+        prefix = f"Cohort {fit.start}: " if len(cohorts) > 1 else ""
+        notices += [Notice(notice.code, prefix + notice.message) for notice in found]
+    notices += [] if engine.follows_level else _range(blocks)
+    notices += _one_donor(blocks[0], influence)
+    notices += donor_shocks(blocks[0], influence)
+    notices += _missing(cohorts, effects)
+    return notices + _percent_base(cohorts, effects, interval)
+
+
+def _size(blocks: Sequence[Block]) -> list[Notice]:
+    notices = []
+    if (n_donors := min(block.n_donors for block in blocks)) < _FEW_DONORS:
+        message = f"With {count(n_donors, 'donor')}, a shock to any of them passes straight into the estimate."
+        notices.append(Notice("few_donors", message))
+    if (n_pre := blocks[0].n_pre) < _FEW_PERIODS:
+        message = f"With {count(n_pre, 'period')} before the treatment, a good fit there may be chance."
+        notices.append(Notice("few_pre_periods", message))
+    return notices
+
+
+def _unlike_in_size(block: Block, *, calibrated: bool) -> list[Notice]:
+    """Only an outcome in levels that is never negative has a size."""
+    pre = block.outcomes[: block.n_pre]
+    if block.scale != "levels" or (pre < 0).any():
+        return []
+    sizes = mean(pre, 0)
+    own = mean(sizes[: block.n_treated])
+    low, typical, high = np.nanquantile(sizes[block.n_treated :], [0.1, 0.5, 0.9])
+    if not typical or min(low, typical / _OTHER_SIZE) <= own <= max(high, typical * _OTHER_SIZE):
+        return []
+    message = (
+        f"The treated are {number(own / typical, 2)} times the size of the median donor, and this method takes a "
+        "common shock to move all units equally. If it moves them in proportion, the effect is biased and its "
+        "intervals are too narrow. Set data.transform to log, or data.per, or use estimator: auto."
+    )
+    return [Notice("calibration_unreliable" if calibrated else "unlike_in_size", message)]
+
+
+def _exact_fit(fit: CohortFit) -> list[Notice]:
+    block = fit.block
+    pre = block.outcomes[: block.n_pre]
+    variation = np.median(np.nan_to_num(rms(pre - mean(pre, 0), 0)))
+    own_variation = rms(pre[:, : block.n_treated] - mean(pre[:, : block.n_treated], 0))
+    rounding = 1e-9 * scale_of(pre[:, : block.n_treated])
+    if rms(fit.series.gaps[: block.n_pre]) > _EXACT * min(variation, own_variation) + rounding:
+        return []
+    message = (
+        "The fit before the treatment is exact, so it says nothing about accuracy afterwards, and the method's own "
+        "interval is too narrow. Other weights may fit as well. Look for a donor that copies the treated unit, or "
+        "narrow the pool with donors.include."
+    )
+    return [Notice("exact_fit", message)]
+
+
+def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
+    """Against the placebos, both as measured and for its size: a large unit's error is large in any case."""
+    if placebo_gaps is None or placebo_gaps.shape[1] < 2:
+        return []
+    block = fit.block
+    own = rms(mean(fit.series.gaps[: block.n_pre], 1))
+    others = rms(placebo_gaps[: block.n_pre], 0)
+    relative_size = rms(block.treated[: block.n_pre]) / scale_of(median(rms(block.donors[: block.n_pre], 0)))
+    if (others < own).mean() < _POOR_RANK or own <= _POOR_RATIO * np.median(others) * max(1.0, relative_size):
+        return []
+    message = (
+        f"The fit before the treatment is worse than in {(others < own).sum()} of {len(others)} placebos (RMSE "
+        f"{number(own, 3)} against a median of {number(np.median(others), 3)}). Try synthcli compare."
+    )
+    return [Notice("poor_pre_fit", message)]
+
+
+def _offset(fit: CohortFit, att: float) -> list[Notice]:
+    """A method with no intercept can miss the level, by shrinking its weights or by staying inside the hull."""
+    n_pre = fit.block.n_pre
+    gaps = mean(fit.series.gaps[:n_pre], 1)
+    offset = float(mean(gaps))
+    noise = rms(gaps - offset) * max(_OFFSET_SIZE, _OFFSET_ERRORS / np.sqrt(n_pre))
+    if not abs(offset) > max(noise, _EXACT * abs(att), 1e-9 * scale_of(fit.block.treated)):
+        return []
+    message = (
+        f"The gap averages {number(offset, 3)} even before the treatment, and that much of the effect may be this "
+        "offset. Try synthcli compare."
+    )
+    return [Notice("pre_period_offset", message)]
+
+
+def _range(blocks: Sequence[Block]) -> list[Notice]:
+    units = []
+    for block in blocks:
+        treated = block.treated[: block.n_pre]
+        low = np.fmin.reduce(block.donors[: block.n_pre], 1, keepdims=True)
+        high = np.fmax.reduce(block.donors[: block.n_pre], 1, keepdims=True)
+        outside = ((treated < low) | (treated > high)).sum(0)
+        units += [name for name, periods in zip(block.treated_names, outside) if periods > block.n_pre / 2]
+    message = (
+        f"Outside the donors' range in most periods before the treatment: {listing(sorted(units))}. No average of the "
+        "donors can match that, so the counterfactual either extrapolates or misses."
+    )
+    return [Notice("outside_donor_range", message)] if units else []
+
+
+def _one_donor(block: Block, influence: Array) -> list[Notice]:
+    top = int(influence.argmax())
+    if block.n_donors < 2 or not influence[top] > _ONE_DONOR * influence.sum():
+        return []
+    message = (
+        f"The result hangs on one donor: {block.donor_names[top]} carries {influence[top] / influence.sum():.0%} of "
+        "the weight. The check leave_one_out shows the estimate without it."
+    )
+    return [Notice("one_donor", message)]
+
+
+def _missing(cohorts: Sequence[CohortFit], effects: Effects) -> list[Notice]:
+    n_cells = sum(fit.block.n_treated * len(fit.block.counted) for fit in cohorts)
+    if effects.n_cells == n_cells:
+        return []
+    units = [
+        name
+        for fit in cohorts
+        for name, values in zip(fit.block.treated_names, fit.block.treated[fit.block.counted].T)
+        if np.isnan(values).any()
+    ]
+    whose = f" ({listing(sorted(units))})" if units else ""
+    message = (
+        f"{n_cells - effects.n_cells:,} of the {n_cells:,} treated cells have no gap{whose}. The ATT and the totals "
+        "leave them out of both observed and counterfactual. cumulative_effect counts them at the mean effect."
+    )
+    return [Notice("treated_cells_missing", message)]
+
+
+def _percent_base(cohorts: Sequence[CohortFit], effects: Effects, interval: Interval | None) -> list[Notice]:
+    if np.isnan(effects.att_percent) or effects.scale != "levels":
+        return []
+    before = np.concatenate([fit.series.observed[: fit.block.n_pre].ravel() for fit in cohorts])
+    after = np.concatenate([fit.series.counterfactual[fit.cells > 0] for fit in cohorts])
+    base = effects.counterfactual / effects.n_cells
+    if any(ratio(abs(mean(values)), mean(np.abs(values))) < _ONE_SIGN for values in (before, after)):
+        why = "changes sign"
+    elif interval and abs(base) <= max(interval.upper - effects.att, effects.att - interval.lower):
+        why = "is so near zero that its interval holds zero"
+    else:
+        return []
+    message = (
+        f"The percentage means little, because its base, the counterfactual ({number(base, 3)} on average), {why}. "
+        "Quote the effect in the outcome's own unit."
+    )
+    return [Notice("percent_unreliable", message)]

@@ -1,0 +1,68 @@
+"""Reasons to trust a plan less."""
+
+import math
+
+import numpy as np
+from scipy.special import bdtrc
+
+from synthcli.inference.calibration.placebos import failure_notices
+from synthcli.inference.planning.plan import Option, Plan
+from synthcli.inference.planning.rehearsal import Past, Trial
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing, percent
+
+_FEW_WINDOWS = 3
+_BY_CHANCE = 0.05
+_FROM_CALIBRATION = {
+    "calibration_unreliable": "the placebos said little about these units. Try estimator: auto, or other units",
+    "backtests_only": "there were too few donors for placebos, so the interval rested on backtests alone",
+}
+
+
+def plan_notices(plan: Plan, history: Past) -> list[Notice]:
+    """About the plan as a whole, and about its best design."""
+    panel = history.panel
+
+    def name(trial: Trial) -> str:
+        units = " + ".join(sorted(panel.units[unit] for unit in trial.units))
+        return f"{units} from {panel.periods[trial.window.origin]}"
+
+    failed = {name(trial): why for trial, why in plan.failures.items()}
+    notices = failure_notices("rehearsal", failed, plan.n_trials)
+    if n_holes := int(np.isnan(panel.outcomes).sum()):
+        message = (
+            f"The history has {count(n_holes, 'missing cell')}. Rehearsals treat them as data.missing says; shares "
+            "and the screen fill them along the common trend. If they mean 0, set data.missing to zero."
+        )
+        notices.append(Notice("missing_cells", message))
+    if hopeless := sorted({own.duration for own in plan.options if math.isnan(own.lift)}):
+        message = (
+            f"For some designs of duration {listing(hopeless)}, even the loss of the whole outcome would not be "
+            "detected often enough. They have no smallest lift. Treat more or larger units."
+        )
+        notices.append(Notice("nothing_detectable", message))
+    return notices + _about(plan.options[0], history.fitter.engine.alpha)
+
+
+def _about(best: Option, alpha: float) -> list[Notice]:
+    notices = []
+    n_windows = len(best.rehearsals)
+    if best.n_independent < _FEW_WINDOWS:
+        message = (
+            f"The best design's figures rest on {count(best.n_independent, 'independent window')}. They allow for "
+            "that, but are rough, and cannot show a season that the history lacks. More history would firm them up."
+        )
+        notices.append(Notice("few_windows", message))
+    if best.n_false_positives and bdtrc(best.n_false_positives - 1, n_windows, alpha) < _BY_CHANCE:
+        message = (
+            f"The best design found an effect in {best.n_false_positives} of {n_windows} past windows that had none. "
+            "Its real test may well do so too. Prefer a design with fewer false positives."
+        )
+        notices.append(Notice("false_positives", message))
+    if (level := min(own.level for own in best.rehearsals)) < 1 - alpha:
+        message = f"There are so few donors that the test's level will be {percent(level)}, not {percent(1 - alpha)}."
+        notices.append(Notice("level_not_attainable", message))
+    for code, why in _FROM_CALIBRATION.items():
+        if n := sum(any(notice.code == code for notice in own.notices) for own in best.rehearsals):
+            notices.append(Notice(code, f"In {n} of the best design's {n_windows} rehearsals, {why}."))
+    return notices

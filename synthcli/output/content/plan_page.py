@@ -1,0 +1,181 @@
+"""A planned test in plain words, for whoever holds the budget."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synthcli.inference.diagnostics.verdicts import data_verdict
+from synthcli.inference.planning.plan import Option, Plan
+from synthcli.inference.planning.rehearsal import Past
+from synthcli.output.content.answer import in_words
+from synthcli.output.content.page import Method, Page, Tile
+from synthcli.output.content.rounding import to_digits
+from synthcli.output.content.study_page import CALIBRATION, step_facts
+from synthcli.output.results.document import expectation_notes
+from synthcli.output.results.encoding import Document
+from synthcli.output.results.inputs import Input
+from synthcli.spec.model import Design
+from synthcli.support.exhibits import Assessment, Notice, Table
+from synthcli.support.wording import count, percent
+
+_NAMED = 6
+_ALIKE = 0.8  # a correlation with the whole
+_DAYS = {"hour": (1 / 24, 1 / 24), "day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (90, 92)}
+_REHEARSAL = Method(
+    "The smallest detectable lift",
+    "The test was rehearsed on past windows in which nothing happened, with the estimator and the interval that the "
+    "readout will use. The widths of those intervals and the errors of those estimates give the lift that would stand "
+    "out as often as is wanted, with a margin for the few windows. This assumes that the test's periods are about as "
+    "rough as those were, and that the treatment does not spill over into other units.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOutcome:
+    given: Input
+    design: Design
+    history: Past
+    plan: Plan
+    notices: Sequence[Notice]
+    steps: Sequence[str]
+
+    def names(self, option: Option) -> list[str]:
+        return sorted(self.history.panel.units[unit] for unit in option.units)
+
+    @property
+    def period_word(self) -> str:
+        """What one period is called. Where some are absent, as weekends may be, they are just periods."""
+        steps = np.diff(self.history.panel.dates or [0, 0])
+        words = [word for word, (low, high) in _DAYS.items() if low - 1e-6 < steps.min() and steps.max() < high + 1e-6]
+        return words[0] if words else "period"
+
+
+def plan_page(outcome: PlanOutcome, document: Document) -> Page:
+    spec = outcome.given.spec
+    panel = outcome.history.panel
+    engine = outcome.history.fitter.engine
+    length = count(len(panel.periods), outcome.period_word)
+    facts = [
+        ("Plan", spec.name),
+        ("History", f"{count(len(panel.units), 'unit')} over {length}, {panel.periods[0]} to {panel.periods[-1]}"),
+        ("The test", f"{engine.title}, with a calibrated {percent(1 - spec.alpha)} interval"),
+        *_limit_facts(outcome),
+        *step_facts(outcome.steps),
+        ("Afterwards", "Add the test's dates and data to readout.yaml, and run it."),
+    ]
+    return Page(
+        title=f"Plan for a test on {panel.names.measure}",
+        finding=_finding(outcome),
+        description=spec.description or "",
+        tiles=_tiles(outcome),
+        verdicts=plan_verdicts(outcome),
+        facts=facts,
+        notes=expectation_notes(document),
+        methods=[_REHEARSAL, Method(engine.title, engine.brief, engine.citation), CALIBRATION],
+        whole=["ranking"],
+        leading=["power", "rehearsals", "resemblance"],
+    )
+
+
+def for_people(outcome: PlanOutcome) -> Table:
+    """designs.csv, rounded."""
+    rows = [
+        {
+            "rank": rank,
+            "units": ", ".join(outcome.names(option)),
+            "duration": option.duration,
+            "lift": _lift(option),
+            "investment": _investment(option),
+            "share": f"{100 * option.share:.1f}%",
+            "resemblance": f"{option.resemblance:.2f}",
+            "false_positives": f"{option.n_false_positives} of {len(option.rehearsals)}",
+        }
+        for rank, option in enumerate(outcome.plan.options, 1)
+    ]
+    headings = {name: name.replace("_", " ") for name in rows[0]}
+    headings |= {"duration": f"{outcome.period_word}s", "lift": "smallest lift"}
+    if outcome.design.cost_per_unit is None:
+        del headings["investment"]
+    if not outcome.plan.n_screened:
+        del headings["units"]
+    return replace(Table.of_rows("ranking", rows, "Designs, best first"), shown=headings)
+
+
+def plan_verdicts(outcome: PlanOutcome) -> list[Assessment]:
+    best = outcome.plan.options[0]
+    codes = {notice.code for notice in outcome.notices}
+    n_windows = len(best.rehearsals)
+    evidence = f"The figures come from {n_windows} past windows, which amount to {best.n_independent} independent"
+    evidence += " one." if best.n_independent == 1 else " ones."
+    if outcome.plan.n_screened:
+        evidence += " The finalists were picked on earlier periods."
+    alarms = f"With no treatment, the test found an effect in {best.n_false_positives or 'none'} of those windows."
+    if "calibration_unreliable" in codes:
+        alarms += " But the estimator predicts these units badly: see the warnings."
+    alike = f"The treated units' total has a correlation of {best.resemblance:.2f} with that of all units."
+    false_positives = Assessment("False positives", "caution" if best.n_false_positives else "good", alarms)
+    if codes & {"false_positives", "calibration_unreliable"}:
+        false_positives = Assessment("False positives", "poor", alarms)
+    return [
+        Assessment("Evidence", "caution" if "few_windows" in codes else "good", evidence),
+        false_positives,
+        Assessment("Resemblance to the whole", "good" if best.resemblance >= _ALIKE else "caution", alike),
+        data_verdict(outcome.steps, codes),
+    ]
+
+
+def _finding(outcome: PlanOutcome) -> str:
+    best = outcome.plan.options[0]
+    names = outcome.names(best)
+    where = in_words(names) if len(names) <= _NAMED else count(len(names), "unit")
+    test = f"A test in {where} for {count(best.duration, outcome.period_word)}"
+    if outcome.plan.n_screened:
+        test = f"The best design is a{test[1:]}. It"
+    power = percent(outcome.design.power)
+    chance = f"{'an' if power.startswith('8') else 'a'} {power} chance"
+    if math.isnan(best.lift):
+        return f"{test} does not have {chance} of detecting even the loss of the whole outcome."
+    change = "lift" if best.lift > 0 else "drop"
+    finding = f"{test} has {chance} of detecting a {change} of {to_digits(100 * abs(best.lift), unit='%')}."
+    if best.investment is not None:
+        verb = "would take an investment of" if best.lift > 0 else "corresponds to withholding"
+        finding += f" A {change} of that size {verb} about {_investment(best)}."
+    return f"{finding} A smaller one may well go unseen."
+
+
+def _tiles(outcome: PlanOutcome) -> list[Tile]:
+    best = outcome.plan.options[0]
+    design = outcome.design
+    measure = outcome.history.panel.names.measure
+    incremental = "" if math.isnan(best.lift) else f"{to_digits(best.lift * best.volume, signed=True)} {measure} in all"
+    tiles = [
+        Tile("Smallest detectable lift", _lift(best), incremental),
+        Tile("Duration", count(best.duration, outcome.period_word), f"in {count(len(best.units), 'unit')}"),
+        Tile("Share treated", f"{100 * best.share:.1f}%", f"of all {measure}"),
+    ]
+    if design.cost_per_unit is not None:
+        tiles.append(Tile("Investment", _investment(best), f"at {design.cost_per_unit:,.12g} per incremental unit"))
+    return tiles
+
+
+def _limit_facts(outcome: PlanOutcome) -> list[tuple[str, str]]:
+    design = outcome.design
+    if not outcome.plan.n_screened:
+        return [("Units", ", ".join(outcome.names(outcome.plan.options[0])))]
+    limits = [f"sets of {in_words([str(size) for size in sorted(set(design.sizes))])} units"]
+    limits += [f"with {in_words(design.include)}"] if design.include else []
+    limits += [f"without {in_words(design.exclude)}"] if design.exclude else []
+    limits += [f"at most {percent(design.max_share)} of the outcome"] if design.max_share < 1 else []
+    limits += [f"a budget of {design.budget:,.12g}"] if design.budget else []
+    ranking = "By the smallest lift, counted up to twice for a set that does not move with the whole."
+    return [("Searched", f"{outcome.plan.n_screened:,} candidates: {'; '.join(limits)}"), ("Ranking", ranking)]
+
+
+def _lift(option: Option) -> str:
+    return "none" if math.isnan(option.lift) else to_digits(100 * option.lift, unit="%", signed=True)
+
+
+def _investment(option: Option) -> str:
+    return "" if option.investment is None or math.isnan(option.investment) else to_digits(option.investment)

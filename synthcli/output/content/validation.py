@@ -1,0 +1,84 @@
+"""What `validate` tells of a study that is ready to run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from synthcli.output.content.page import Page
+from synthcli.output.content.study_page import panel_facts, step_facts
+from synthcli.output.results.document import history_record, panel_record
+from synthcli.output.results.encoding import Document
+from synthcli.panel import Block
+from synthcli.reading.load import Loaded
+from synthcli.spec.load import Study
+from synthcli.support.exhibits import Notice, Table
+from synthcli.support.wording import count, listing, number
+
+
+@dataclass(frozen=True)
+class Validation:
+    page: Page
+    tables: list[Table]
+    document: Document
+    notices: list[Notice]
+
+
+def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices: list[Notice]) -> Validation:
+    spec = study.spec
+    first = blocks[0]
+    missing = int(np.isnan(loaded.panel.outcomes).sum())
+    low = min(float(np.nanmin(block.outcomes)) for block in blocks)
+    high = max(float(np.nanmax(block.outcomes)) for block in blocks)
+    facts = [
+        *_reading_facts(study, loaded),
+        *panel_facts(blocks),
+        ("Donors", listing(sorted(first.donor_names))),
+        ("Outcome", f"{first.names.outcome}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
+    ]
+    if first.covariates:
+        facts.append(("Covariates", listing(list(first.covariates))))
+    if first.predictors:
+        facts.append(("Predictors", "; ".join(own.name for own in first.predictors)))
+    document = {
+        **_reading_record(study, loaded),
+        "panel": panel_record(blocks),
+        "outcome": {"min": low, "max": high, "missing": missing},
+    }
+    page = Page(
+        f"{spec.name}: {study.engine.title}", "The spec and its data are valid.", facts=facts, whole=["cohorts"]
+    )
+    return Validation(page, [_cohorts_table(blocks)] if len(blocks) > 1 else [], document, notices)
+
+
+def plan_validation(study: Study, loaded: Loaded, notices: list[Notice]) -> Validation:
+    panel = loaded.panel
+    extent = f"{count(len(panel.periods), 'period')}, {panel.periods[0]} to {panel.periods[-1]}"
+    facts = [*_reading_facts(study, loaded), ("Units", listing(sorted(panel.units))), ("History", extent)]
+    page = Page(f"{study.spec.name}: {study.engine.title}", "The plan and its history are valid.", facts=facts)
+    return Validation(page, [], {**_reading_record(study, loaded), "history": history_record(panel)}, notices)
+
+
+def _reading_facts(study: Study, loaded: Loaded) -> list[tuple[str, str]]:
+    data = study.spec.data
+    how = [f"{key.replace('_', ' ')} {listing(v) if isinstance(v, list) else v}" for key, v in loaded.how.items()]
+    return [("Data", data.dataset or str(data.path)), ("Read as", "; ".join(how)), *step_facts(loaded.steps)]
+
+
+def _reading_record(study: Study, loaded: Loaded) -> Document:
+    return {"name": study.spec.name, "estimator": study.spec.estimator, "read": loaded.how, "data_steps": loaded.steps}
+
+
+def _cohorts_table(blocks: Sequence[Block]) -> Table:
+    rows = [
+        {
+            "cohort": block.periods[block.start],
+            "units": block.n_treated,
+            "periods before": block.n_pre,
+            "periods that count": len(block.counted),
+            "donors": block.n_donors,
+            "treated": listing(sorted(block.treated_names), 4),
+        }
+        for block in blocks
+    ]
+    return Table.of_rows("cohorts", rows, "Cohorts")

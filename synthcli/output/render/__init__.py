@@ -1,0 +1,1 @@
+"""Content as HTML, Markdown, LaTeX, terminal text and pictures."""

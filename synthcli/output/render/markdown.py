@@ -1,0 +1,47 @@
+"""summary.md: the top of the report, for a pull request or a CI job's summary."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from synthcli.output.content.page import STATUS_WORDS, Page, excerpt
+from synthcli.support.exhibits import Table
+from synthcli.support.wording import printable
+
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+_MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
+_LIST_MARK = re.compile(r"^(\d*)([-+.)])(?=\s|-|$)")
+# What GitHub turns into a link, a mention or an emoji even after escaping. An invisible joiner breaks it up.
+_LINKED = re.compile(r"(@|#(?=\d)|:(?=//|[a-z_+-][\w+-]*:)|(?i:\bwww)(?=\.))")
+
+
+def markdown_text(page: Page, tables: Sequence[Table], warnings: Sequence[Mapping[str, str]]) -> str:
+    parts = [f"## {escaped(page.title)}", escaped(page.description), escaped(page.finding)]
+    if page.tiles:
+        rows = [[escaped(tile.label), f"**{escaped(tile.value)}**", escaped(tile.detail)] for tile in page.tiles]
+        parts.append(_table(["", "estimate", ""], [False, True, False], rows))
+    for shown in (excerpt(table, None) for table in tables if table.name in page.whole):
+        rows = [list(map(escaped, row)) for row in shown.rows]
+        parts += [f"### {escaped(shown.title)}", _table(list(map(escaped, shown.header)), shown.numeric, rows)]
+    if page.verdicts:
+        lines = [
+            f"- **{own.topic}: {STATUS_WORDS[own.status].lower()}.** {escaped(own.message)}" for own in page.verdicts
+        ]
+        parts += ["### Can I trust this?", "\n".join(lines)]
+    if warnings:
+        parts += ["### Warnings", "\n".join(f"- `{own['code']}`: {escaped(own['message'])}" for own in warnings)]
+    details = [f"{name}: {value}" if name else value for name, value in page.facts] + list(page.notes)
+    if details:
+        parts += ["### Details", "\n".join(f"- {escaped(line)}" for line in details)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def escaped(text: str) -> str:
+    text = _LINKED.sub("\\1\u2060", printable(text).replace("\n", " ").strip())
+    text = _MARKUP.sub(lambda match: "\\" + match.group(), text)
+    text = _LIST_MARK.sub(r"\1\\\2", text)
+    return "".join(_ENTITIES.get(character, character) for character in text)
+
+
+def _table(header: Sequence[str], numeric: Sequence[bool], rows: Sequence[Sequence[str]]) -> str:
+    rule = ["---:" if right else "---" for right in numeric]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))

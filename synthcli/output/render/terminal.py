@@ -1,0 +1,88 @@
+"""A page as terminal text. Everything goes through `Text`, so no name of a user's is ever read as markup."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table as Grid
+from rich.text import Text
+
+from synthcli.output.content.page import STATUS_WORDS, Excerpt, Page, excerpt
+from synthcli.support.exhibits import Table
+from synthcli.support.wording import printable
+
+_ROWS, _LONGEST_WORD = 6, 24
+
+
+def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> None:
+    console.print(_text(page.title, "bold"))
+    if page.description:
+        console.print(_text(page.description, "dim"))
+    console.print()
+    console.print(_text(page.finding))
+    _show_pairs(console, [(tile.label, f"{tile.value}  ({tile.detail})".removesuffix("  ()")) for tile in page.tiles])
+    for table in (table for table in tables if table.name in page.whole):
+        show_table(console, excerpt(table, None))
+    verdicts = [(own.topic, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts]
+    _show_pairs(console, verdicts, "Can I trust this?")
+    _show_pairs(console, page.facts, "The study" if page.tiles else "")
+    _show_pairs(console, page.technical, "For specialists")
+    for table in (table for table in tables if table.title and table.name not in page.whole):
+        show_table(console, excerpt(table, _ROWS))
+    if page.notes:
+        console.print()
+    for note in page.notes:
+        console.print(_text(note))
+
+
+def _show_pairs(console: Console, pairs: Sequence[tuple[str, str]], heading: str = "") -> None:
+    if not pairs:
+        return
+    console.print()
+    if heading:
+        console.print(_text(heading, "bold"))
+    grid = Grid.grid(padding=(0, 2))
+    grid.add_column(overflow="fold", max_width=max(12, console.width // 3))
+    grid.add_column(overflow="fold")
+    for name, value in pairs:
+        grid.add_row(_text(name, "dim"), _text(value))
+    console.print(Padding.indent(grid, 2))
+
+
+def show_table(console: Console, table: Excerpt) -> None:
+    if not table.rows:
+        return
+    console.print()
+    console.print(_text(table.title + (f" ({table.more:,} more in {table.name}.csv)" if table.more else ""), "bold"))
+    least = [_least_width(name, cells) for name, *cells in zip(table.header, *table.rows)]
+    for columns in _fitting(least, console.width):
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+        for k in columns:
+            if table.numeric[k]:
+                grid.add_column(_text(table.header[k]), overflow="fold", justify="right", width=least[k])
+            else:
+                grid.add_column(_text(table.header[k]), overflow="fold", min_width=least[k])
+        for row in table.rows:
+            grid.add_row(*(_text(row[k]) for k in columns))
+        console.print(grid)
+
+
+def _least_width(name: str, cells: list[str]) -> int:
+    """That of its longest word, so that no number is ever broken over two lines."""
+    return min(_LONGEST_WORD, max(cell_len(word) for text in (name, *cells) for word in text.split() or [""]))
+
+
+def _fitting(widths: list[int], room: int) -> list[list[int]]:
+    """The columns, in as many tables as it takes. Each repeats the first."""
+    tables = [[0]]
+    for k in range(1, len(widths)):
+        if len(tables[-1]) > 1 and sum(widths[j] + 2 for j in (*tables[-1], k)) > room:
+            tables.append([0])
+        tables[-1].append(k)
+    return tables
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
