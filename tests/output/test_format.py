@@ -46,7 +46,7 @@ def test_a_spec_of_release_0_2_still_gives_every_number_column_and_file(name):
     new = run(RELEASE_0_2 / name / "spec.yaml", jobs=1)
     before, after = old.to_dict(), new.to_dict()
     assert paths(before) <= paths(after) and numbers(before) <= numbers(after)
-    assert after.get("att") == pytest.approx(before.get("att"), rel=1e-6)
+    assert after.get("att", 0) == pytest.approx(before.get("att", 0), rel=1e-6)
     assert all(list(frame) == list(new.tables[table])[: frame.shape[1]] for table, frame in old.tables.items())
     assert set(old.plots) <= set(new.plots)
 
