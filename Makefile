@@ -32,12 +32,9 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.design
 	$(BIN)/python -m benchmarks.scale
 
+# For a part of it: make accuracy ONLY="coverage --estimators auto sc"
 accuracy: $(VENV)/.base
-	$(BIN)/python -m benchmarks.errors
-	$(BIN)/python -m benchmarks.coverage
-	$(BIN)/python -m benchmarks.over_time
-	$(BIN)/python -m benchmarks.promises
-	$(BIN)/python -m benchmarks.simulations
+	$(BIN)/python -m benchmarks.accuracy $(ONLY)
 
 $(VENV)/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -10,7 +10,7 @@ import pandas as pd
 from synthcli.effects.cohorts import cohorts_of
 from synthcli.engines.base import AnyEngine
 from synthcli.numerics.arrays import Array, stream
-from synthcli.panel import Assignment, Block, Panel
+from synthcli.panel import Assignment, Block, Measure, Panel
 from synthcli.reading.datasets import cache_folder
 
 
@@ -43,11 +43,14 @@ class Stage:
 
 @dataclass(frozen=True)
 class Trial:
-    """A study in which the true effect is zero."""
+    """A study in which the true effect is zero, unless a lift is planted."""
 
     stage: Stage
     starts: Mapping[int, int]
     factor: float = 1.0  # that multiplies the treated units
+    lift: float = 0.0
+    measure: Measure = Measure()
+    denominator: Array | None = None
 
     @classmethod
     def together(cls, stage: Stage, units: list[int], factor: float = 1.0) -> "Trial":
@@ -56,8 +59,16 @@ class Trial:
     def blocks(self, engine: AnyEngine) -> list[Block]:
         outcomes = self.stage.outcomes.copy()
         outcomes[:, list(self.starts)] *= self.factor
+        for unit, start in self.starts.items():
+            outcomes[start:, unit] *= 1 + self.lift
         T, N = outcomes.shape
-        panel = Panel(outcomes=outcomes, units=tuple(map(str, range(N))), periods=tuple(map(str, range(T))))
+        panel = Panel(
+            outcomes={"levels": np.asarray, "log": np.log, "log1p": np.log1p}[self.measure.transform](outcomes),
+            units=tuple(map(str, range(N))),
+            periods=tuple(map(str, range(T))),
+            measure=self.measure,
+            denominator=self.denominator,
+        )
         assignment = Assignment(tuple(self.starts.get(unit) for unit in range(N)), stop=T)
         return [block.canonical() for block in cohorts_of(panel, assignment, engine).blocks]
 

@@ -1,6 +1,7 @@
 """Panels, timing, and tables in the docs."""
 
 import os
+import pickle
 import platform
 import re
 import statistics
@@ -9,14 +10,32 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+import joblib
 import numpy as np
 
 from synthcli.panel import Block
 from synthcli.spec.load import load_study
+from synthcli.support.files import write_whole
+from synthcli.support.workers import Workers
 from synthcli.workflows.preparation import prepare, read_panel
 
 ROOT = Path(__file__).parent.parent
 T = TypeVar("T")
+
+
+class Runner:
+    """`Workers.map`, with each finished batch kept in outputs/accuracy. It is used again until any code changes."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        sources = sorted([*ROOT.glob("synthcli/**/*.py"), *ROOT.glob("benchmarks/*.py")])
+        self._folder = ROOT / "outputs" / "accuracy" / joblib.hash([path.read_bytes() for path in sources])
+
+    def map(self, function: Callable[..., T], shared: object, items: Sequence[object], label: str) -> list[T]:
+        path = self._folder / f"{joblib.hash((function, shared, items))}.pickle"
+        if not path.exists():
+            write_whole(path, pickle.dumps(self._workers.map(function, shared, items, label)))
+        return pickle.loads(path.read_bytes())
 
 
 def shipped_block(name: str, *overrides: str) -> Block:

@@ -1,9 +1,5 @@
-"""How often 90% intervals miss where there is no effect, for each kind of treated unit. Every trial is a whole study.
+"""How often 90% intervals miss where there is no effect, for each kind of treated unit. A trial is a whole study."""
 
-Give estimators as arguments to redo only their tables.
-"""
-
-import sys
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.arena import Stage, Trial, stages
-from benchmarks.common import publish
-from synthcli.cli.meter import showing_progress
+from benchmarks.common import Runner, publish
+from synthcli.effects.effect import Effect
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import Analysis, analyse
 from synthcli.inference.diagnostics.checks.space import Lineup
-from synthcli.numerics.arrays import mean, rms
+from synthcli.numerics.arrays import rms
 from synthcli.numerics.ranks import conformal_bound
 from synthcli.numerics.series import own_steps
 from synthcli.reading.datasets import location
@@ -50,7 +46,7 @@ def fifth(stage: Stage, *, volatile: bool) -> list[Trial]:
     return _some(stage, ranked[-size:] if volatile else ranked[:size], "fifth")
 
 
-def _random(stage: Stage, size: int) -> list[list[int]]:
+def random_groups(stage: Stage, size: int) -> list[list[int]]:
     rng = stage.rng(f"random {size}")
     return [rng.choice(stage.n_units, size, replace=False).tolist() for _ in range(_GROUPS)]
 
@@ -88,7 +84,7 @@ def cohorts(stage: Stage) -> list[Trial]:
     size = 6 if stage.n_units >= 24 else 3
     if stage.n_units - size < _FEWEST_DONORS:
         return []
-    return [Trial(own, own.staggered(units)) for own in (stage, *stage.earlier()) for units in _random(own, size)]
+    return [Trial(own, own.staggered(units)) for own in (stage, *stage.earlier()) for units in random_groups(own, size)]
 
 
 CLASSES: dict[str, Callable[[Stage], list[Trial]]] = {
@@ -100,7 +96,7 @@ CLASSES: dict[str, Callable[[Stage], list[Trial]]] = {
     **{
         f"{size} units, {kind}": partial(groups, pick=pick, size=size)
         for size in (2, 6)
-        for kind, pick in (("random", _random), ("the most alike", _alike), ("the largest", _largest))
+        for kind, pick in (("random", random_groups), ("the most alike", _alike), ("the largest", _largest))
     },
     "three staggered cohorts": cohorts,
 }
@@ -132,30 +128,31 @@ def _judge(name: str, trial: Trial) -> Verdict:
     engine = create(name, ALPHA)
     analysis = analyse(Fitter(engine), trial.blocks(engine), Workers())
     assert analysis.calibration and analysis.description.interval
-    effects = analysis.effects
-    margins = analysis.margins
+    figures = analysis.figures
     own = analysis.description.interval
-    leads, lead_margin, _ = analysis.before_start()
-    by_unit = zip(effects.by_series, margins.by_series)
     return Verdict(
         panel=trial.stage.name,
-        error=abs(effects.att),
-        half=analysis.calibration.interval.upper - effects.att,
+        error=abs(analysis.att),
+        half=figures.att.half_width[0],
         simple_half=_simple_half(analysis),
         warned=any(notice.code == "calibration_unreliable" for notice in analysis.notices),
         own_missed=not own.lower <= 0 <= own.upper,
-        periods_missed=np.mean(np.abs(effects.by_period.effect) > margins.by_period.half),
-        path_missed=np.any(np.abs(effects.by_period.effect) > margins.path),
-        units_missed=np.mean(np.concatenate([np.abs(att) > margin.half for att, margin in by_unit])),
-        leads_missed=np.mean(np.abs(leads.effect) > lead_margin.half),
+        periods_missed=np.mean(_missed(figures.by_period)),
+        path_missed=np.any(np.abs(figures.by_period.gap) > figures.by_period.path_half_width()),
+        units_missed=np.mean(np.concatenate(list(map(_missed, figures.by_series)))),
+        leads_missed=np.mean(_missed(figures.leads)),
     )
+
+
+def _missed(effect: Effect) -> np.ndarray:
+    return np.abs(effect.gap) > effect.half_width
 
 
 def _simple_half(analysis: Analysis) -> float:
     assert analysis.placebos
     lineup = Lineup.of(analysis, analysis.placebos)
     scales = lineup.pre_rmse + np.median(lineup.pre_rmse) + 1e-300
-    scores = np.abs(mean(lineup.gaps[:, lineup.axis.counted], 1)) / scales
+    scores = np.abs(lineup.att) / scales
     return scales[0] * conformal_bound(scores[1:], ALPHA)
 
 
@@ -188,11 +185,11 @@ def _row(label: str, verdicts: list[Verdict]) -> dict[str, object]:
     }
 
 
-def measure(name: str, workers: Workers) -> None:
+def measure(name: str, runner: Runner) -> None:
     trials = {label: [trial for stage in stages() for trial in make(stage)] for label, make in CLASSES.items()}
     trials["pairs of GeoLift markets, April"] = geolift_pairs()
     trials = {label: own[:: _THINNED.get(name, 1)] for label, own in trials.items()}
-    verdicts = {label: workers.map(_judge, name, own, f"{name}, {label}") for label, own in trials.items()}
+    verdicts = {label: runner.map(_judge, name, own, f"{name}, {label}") for label, own in trials.items()}
     every = [verdict for own in verdicts.values() for verdict in own]
     score = np.exp(np.mean([ratio for own in verdicts.values() for ratio in _log_score_ratios(own)]))
     shares = {
@@ -204,9 +201,3 @@ def measure(name: str, workers: Workers) -> None:
     others = ", ".join(f"{label} {np.mean([getattr(v, key) for v in every]):.1%}" for label, key in shares.items())
     footer = f"Over all {len(every):,} trials the score is {score:.2f}, and these miss: {others}."
     publish("accuracy.md", f"coverage {name}", [_row(label, own) for label, own in verdicts.items()], footer)
-
-
-if __name__ == "__main__":
-    with Workers(-1) as pool, showing_progress():
-        for estimator in sys.argv[1:] or ESTIMATORS:
-            measure(estimator, pool)

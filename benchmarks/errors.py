@@ -5,14 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.arena import Stage, Trial, stages
-from benchmarks.common import publish
-from synthcli.cli.meter import showing_progress
-from synthcli.effects.averages import effects_of
+from benchmarks.common import Runner, publish
+from synthcli.effects.estimand import Estimand
 from synthcli.effects.fits import refit_cohort
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import ENGINES, create
 from synthcli.numerics.arrays import Array, rms
-from synthcli.support.workers import Workers
 
 _TARGETS, _GROUPS = 24, 6
 _SLOW = ("tasc", "cim", "mc")  # too slow to tune for each unit or cohort of every group
@@ -42,11 +40,12 @@ def _error(name: str, trial: Trial) -> float:
     engine = create(name)
     blocks = trial.blocks(engine)
     cohorts = [refit_cohort(Fitter(engine.for_study(blocks)), own) for own in blocks]
-    return rms(effects_of(cohorts).by_event_time.effect)
+    gaps = [fit.gaps for fit in cohorts]
+    return rms(Estimand.att(blocks, gaps).grouped("event time").value(gaps))
 
 
-def _errors(name: str, design: Callable[[Stage], list[Trial]], workers: Workers) -> list[Array]:
-    return [np.array(workers.map(_error, name, design(stage), f"{name} on {stage.name}")) for stage in stages()]
+def _errors(name: str, design: Callable[[Stage], list[Trial]], runner: Runner) -> list[Array]:
+    return [np.array(runner.map(_error, name, design(stage), f"{name} on {stage.name}")) for stage in stages()]
 
 
 def _against(errors: list[Array], reference: list[Array]) -> Array:
@@ -57,10 +56,10 @@ def _geometric(ratios: Array) -> float:
     return float(np.exp(np.log(ratios).mean()))
 
 
-def main(workers: Workers) -> None:
+def main(runner: Runner) -> None:
     quick = [name for name in ENGINES if name not in _SLOW]
-    errors = {design: {name: _errors(name, design, workers) for name in quick} for design in (block, staggered)}
-    errors[single] = {name: _errors(name, single, workers) for name in ENGINES}
+    errors = {design: {name: _errors(name, design, runner) for name in quick} for design in (block, staggered)}
+    errors[single] = {name: _errors(name, single, runner) for name in ENGINES}
 
     def for_groups(name: str, design: Callable[[Stage], list[Trial]]) -> str:
         return f"{_geometric(_against(errors[design][name], errors[design]['sc'])):.3f}" if name in quick else ""
@@ -83,8 +82,3 @@ def main(workers: Workers) -> None:
             }
         )
     publish("accuracy.md", "errors", sorted(rows, key=lambda row: row["one unit"]))
-
-
-if __name__ == "__main__":
-    with Workers(-1) as pool, showing_progress():
-        main(pool)

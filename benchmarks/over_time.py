@@ -3,8 +3,7 @@
 import numpy as np
 
 from benchmarks.arena import Trial, stages
-from benchmarks.common import publish
-from synthcli.cli.meter import showing_progress
+from benchmarks.common import Runner, publish
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import analyse
@@ -34,7 +33,7 @@ def _p_values(label: str, trial: Trial) -> list[float]:
     return [conformal.block, conformal.iid, conformal.mean, folds["p_value"]]
 
 
-def main(workers: Workers) -> None:
+def main(runner: Runner) -> None:
     trials = [
         Trial.together(stage, [unit])
         for stage in stages()
@@ -42,11 +41,6 @@ def main(workers: Workers) -> None:
     ]
     rows = []
     for label in _ESTIMATORS:
-        shares = np.mean(np.array(workers.map(_p_values, label, trials, label)) <= ALPHA + 1e-12, 0)
+        shares = np.mean(np.array(runner.map(_p_values, label, trials, label)) <= ALPHA + 1e-12, 0)
         rows.append({"estimator": label, **{name: f"{share:.0%}" for name, share in zip(_COLUMNS, shares)}})
     publish("accuracy.md", "over time", rows, f"Each row has {len(trials)} trials.")
-
-
-if __name__ == "__main__":
-    with Workers(-1) as pool, showing_progress():
-        main(pool)

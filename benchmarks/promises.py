@@ -8,11 +8,9 @@ import pandas as pd
 
 import synthcli
 from benchmarks.arena import Stage, stages
-from benchmarks.common import publish
-from synthcli.cli.meter import showing_progress
+from benchmarks.common import Runner, publish
 from synthcli.inference.planning.schedule import Schedule
 from synthcli.numerics.arrays import stream
-from synthcli.support.workers import Workers
 
 _PANELS = ("geo", "unemp", "kansas", "ibex")
 _OTHER_PANELS = ("crime", "power", "cps")  # which had no part in shaping the rule
@@ -101,20 +99,15 @@ def _row(readout: str, panel: str, verdicts: list[Verdict]) -> dict[str, object]
     }
 
 
-def main(workers: Workers) -> None:
+def main(runner: Runner) -> None:
     panels = {stage.name: stage for stage in stages()}
     rows = []
     for label, readout in _READOUTS.items():
         found = {
-            name: list(filter(None, workers.map(_judge, readout, _trials(panels[name]), f"{label} on {name}")))
+            name: list(filter(None, runner.map(_judge, readout, _trials(panels[name]), f"{label} on {name}")))
             for name in (*_PANELS, *_OTHER_PANELS)
         }
         rows += [_row(label, name, found[name]) for name in _PANELS]
         rows.append(_row(label, "**those four**", [own for name in _PANELS for own in found[name]]))
         rows.append(_row(label, ", ".join(_OTHER_PANELS), [own for name in _OTHER_PANELS for own in found[name]]))
     publish("accuracy.md", "promises", rows)
-
-
-if __name__ == "__main__":
-    with Workers(-1) as pool, showing_progress():
-        main(pool)

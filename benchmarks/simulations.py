@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import publish
-from synthcli.cli.meter import showing_progress
+from benchmarks.common import Runner, publish
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import create
@@ -28,8 +27,8 @@ def _draw(shared: tuple[Measure, AnyEngine, Generator], seed: int) -> dict[str, 
     return measure(type(engine)(engine.options, engine.alpha, seed), design.draw(stream(seed, 1)))
 
 
-def draws(workers: Workers, measure: Measure, engine: AnyEngine, design: Generator, n: int) -> dict[str, Array]:
-    results = workers.map(_draw, (measure, engine, design), range(n), engine.title)
+def draws(runner: Runner, measure: Measure, engine: AnyEngine, design: Generator, n: int) -> dict[str, Array]:
+    results = runner.map(_draw, (measure, engine, design), range(n), engine.title)
     return {key: np.array([result[key] for result in results], float) for key in results[0]}
 
 
@@ -51,12 +50,12 @@ def _tssc(engine: AnyEngine, panel: Block) -> dict[str, float]:
     } | variants
 
 
-def tssc(workers: Workers) -> None:
+def tssc(runner: Runner) -> None:
     rows = [
         {
             "T1": pre,
             "T2": post,
-            **shares(draws(workers, _tssc, create("tssc"), ThreeFactors(n_pre=pre, n_post=post), 500)),
+            **shares(draws(runner, _tssc, create("tssc"), ThreeFactors(n_pre=pre, n_post=post), 500)),
         }
         for pre, post in ((30, 5), (30, 20), (100, 5), (100, 20), (200, 30))
     ]
@@ -69,14 +68,14 @@ def _msqrt(engine: AnyEngine, panel: Block) -> dict[str, float]:
     post = slice(panel.n_pre, None)
     within_own = (series.lower <= panel.treated) & (panel.treated <= series.upper)
     return {
-        "cells": np.mean((np.abs(series.gaps) <= analysis.margins.cells[0])[post]),
+        "cells": np.mean((np.abs(series.gaps) <= analysis.figures.series_bands[0])[post]),
         "ATT": _holds(analysis.calibrated),
         "own cells": np.mean(within_own[post]),
         "own ATT": _holds(analysis.description.interval),
     }
 
 
-def msqrt(workers: Workers) -> None:
+def msqrt(runner: Runner) -> None:
     rows = []
     for setting in (1, 2):
         for n, m, nonzeros, count in ((40, 5, 25, 200), (400, 50, 1000, 100), (400, 200, 1000, 40)):
@@ -88,7 +87,7 @@ def msqrt(workers: Workers) -> None:
                 engine = Fitter(engine).tuned(engine.fit(design.draw(stream(0, 2))).tuning).engine
             penalty = f"{engine.options.lambda_:.2f}" if engine.options.lambda_ else "each draw's"
             cell = {"setting": setting, "n": n, "m": m, "lambda": penalty}
-            rows.append(cell | shares(draws(workers, _msqrt, engine, design, count)))
+            rows.append(cell | shares(draws(runner, _msqrt, engine, design, count)))
     publish("accuracy.md", "msqrt", rows)
 
 
@@ -108,21 +107,15 @@ def _att(engine: AnyEngine, panel: Block) -> dict[str, float]:
     return {"att": engine.predict(panel).att(panel)}
 
 
-def dscar(workers: Workers) -> None:
+def dscar(runner: Runner) -> None:
     engine = create("dscar", 0.1, exog_covariates=["x1", "x2"], placebo_reps=99)
     rows = [
-        {"treated units": label, **shares(draws(workers, _dscar, engine, Stations(clustered=clustered), count))}
+        {"treated units": label, **shares(draws(runner, _dscar, engine, Stations(clustered=clustered), count))}
         for label, clustered, count in (("scattered", False, 400), ("side by side", True, 200))
     ]
     publish("accuracy.md", "dscar", rows)
-    errors = {m: draws(workers, _att, engine, Stations(n_treated=m, n_donors=4 * m), 200)["att"] for m in (5, 20, 80)}
+    errors = {m: draws(runner, _att, engine, Stations(n_treated=m, n_donors=4 * m), 200)["att"] for m in (5, 20, 80)}
     rows = [
         {"treated": m, "donors": 4 * m, "bias": f"{e.mean():.3f}", "RMSE": f"{rms(e):.3f}"} for m, e in errors.items()
     ]
     publish("accuracy.md", "dscar error", rows)
-
-
-if __name__ == "__main__":
-    with Workers(-1) as pool, showing_progress():
-        for study in (tssc, msqrt, dscar):
-            study(pool)

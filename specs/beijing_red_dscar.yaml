@@ -5,6 +5,8 @@ data:
   unit: id_eps
   time: hour_eps
   outcome: pm25
+  label: PM2.5
+  measured_in: micrograms per cubic metre
 treatment:
   column: alert_if  # marks the stations under the alert
   start: 49

@@ -5,6 +5,7 @@ data:
   unit: state
   time: year
   outcome: l_homicide
+  label: homicide rate
   logged: true  # so that the effect is also given in percent
 treatment:
   column: post  # on from the year after the law; start_column: effyear would count the law's own year too

@@ -5,6 +5,7 @@ data:
   unit: location
   time: date
   outcome: Y
+  label: conversions
 treatment:
   units: [chicago, portland]
   start: "2021-04-01"

@@ -5,6 +5,7 @@ data:
   unit: state
   time: year_qtr
   outcome: lngdpcapita
+  label: output per head
   logged: true
 treatment:
   column: treated

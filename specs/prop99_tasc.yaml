@@ -5,6 +5,8 @@ data:
   unit: state
   time: year
   outcome: cigsale
+  label: cigarette sales
+  measured_in: packs per head
 treatment:
   units: [California]
   start: 1989  # the first treated period

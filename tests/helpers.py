@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -71,6 +72,33 @@ def factor_block(seed=0, n_donors=8, n_pre=24, n_post=6, n_treated=1, effect=0.0
         (len(factors), n_treated + n_donors)
     )
     return with_effect(Block.from_arrays(y[:, :n_treated], y[:, n_treated:], n_pre), effect)
+
+
+def planted(starts, lifts, seed=0, noise=0.02, trend=0.02, n_units=24, n_periods=38, largest=10):
+    """Sales in proportion to `people`, with a lift for some units. `untreated` is what they would have been."""
+    rng = np.random.default_rng(seed)
+    people = rng.uniform(500, 1500, n_units)
+    people[0] = 1000 * largest
+    common = trend * rng.standard_normal(n_periods).cumsum()[:, None]
+    untreated = 0.1 * people * np.exp(common + noise * rng.standard_normal((n_periods, n_units)))
+    treated = np.arange(n_periods)[:, None] >= [starts.get(unit, n_periods) for unit in range(n_units)]
+    columns = {
+        "unit": [f"u{unit:02}" for unit in range(n_units)],
+        "time": np.arange(n_periods)[:, None],
+        "sales": untreated * (1 + treated * np.array([lifts.get(unit, 0) for unit in range(n_units)])),
+        "untreated": untreated,
+        "people": people,
+        "treated": treated.astype(int),
+    }
+    return pd.DataFrame({name: np.broadcast_to(values, treated.shape).ravel() for name, values in columns.items()})
+
+
+def run_planted(frame, estimator="gp", **more):
+    data = {"outcome": "sales"} | more.pop("data", {})
+    treatment = {"column": "treated"} | more.pop("treatment", {})
+    options = ({"draws": 0} if estimator in ("did", "sdid") else {}) | more.pop("options", {})
+    spec = spec_for(estimator, data=data, treatment=treatment, options=options, **{"alpha": 0.1} | more)
+    return synthcli.fit(spec, frame, jobs=1)
 
 
 def edited(block, index, value):

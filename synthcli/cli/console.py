@@ -69,5 +69,6 @@ def report(error: SynthError) -> int:
 
 def _write(stream: TextIO | None, text: str) -> None:
     if stream is not None:
-        stream.write(text)
+        can_show = "≤".encode(stream.encoding or "utf-8", "ignore")
+        stream.write(text if can_show else text.replace("≤", "<="))
         stream.flush()

@@ -22,7 +22,9 @@ def estimators(name: Annotated[str | None, typer.Argument(help="Show this one's 
 
     if name is None:
         kinds = {name: engine_class(name) for name in ENGINES}
-        rows = [[name, _FITS[kind.takes], _HOLES[kind.holes], kind.when] for name, kind in kinds.items()]
+        rows = [
+            [name, _FITS[kind.accepts.takes], _HOLES[kind.accepts.holes], kind.when] for name, kind in kinds.items()
+        ]
         show_rows("Estimators", ["name", "fits the treated", "holes", "use it for"], rows)
         console.say("\nFor the method and its options: synthcli estimators NAME")
         return

@@ -16,11 +16,11 @@ class Alignment:
         first = blocks[0]
         latest = max(block.start for block in blocks)
         self._shifts = [latest - block.start for block in blocks]
-        self._lengths = [len(block.periods) if len(blocks) == 1 else block.counted.stop for block in blocks]
+        self._lengths = [len(block.periods) if len(blocks) == 1 else block.horizon.stop for block in blocks]
         places = np.arange(max(shift + length for shift, length in zip(self._shifts, self._lengths)))
         self.fitted = places < latest - first.washout
         self.counted = (places >= latest) & (
-            places < max(self._shifts[c] + b.counted.stop for c, b in enumerate(blocks))
+            places < max(self._shifts[c] + b.horizon.stop for c, b in enumerate(blocks))
         )
         self.key = "time"
         self.times: Column = first.times
@@ -29,7 +29,7 @@ class Alignment:
         if len(blocks) > 1:
             self.key = "event_time"
             self.times = places - latest
-            self.timeline = event_timeline((places - latest).tolist(), first.names.outcome)
+            self.timeline = event_timeline((places - latest).tolist(), first.measure.axis)
             self.label = f"mean of {sum(block.n_treated for block in blocks):,} treated units"
 
     def combined(self, paths: Sequence[Array]) -> Array:

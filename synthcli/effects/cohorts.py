@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
 
+DesignKind = Literal["single", "block", "staggered"]
 _NAMED = 50  # units that are left out are named up to this many
 
 
@@ -19,6 +20,12 @@ _NAMED = 50  # units that are left out are named up to this many
 class Cohorts:
     blocks: list[Block]  # the earliest first
     notices: list[Notice]
+
+
+def design_of(blocks: Sequence[Block]) -> DesignKind:
+    if len({block.start for block in blocks}) > 1:
+        return "staggered"
+    return "single" if sum(block.n_treated for block in blocks) == 1 else "block"
 
 
 def cohorts_of(panel: Panel, assignment: Assignment, engine: AnyEngine, *, not_yet_treated: bool = False) -> Cohorts:
@@ -63,6 +70,7 @@ def _block(panel: Panel, assignment: Assignment, start: int, *, not_yet_treated:
         n_pre=max(0, start - assignment.washout),
         washout=min(start, assignment.washout),
         stop=assignment.stop,
+        off=None if assignment.off is None else assignment.off[: len(panel.periods), treated + donors],
     )
 
 
@@ -70,8 +78,8 @@ def _usable_part(block: Block, engine: AnyEngine) -> tuple[Block | None, list[No
     if why := _why_unusable(block, engine):
         return None, [_left_out("cohort_left_out", block.treated_names, why)]
     seen = ~np.isnan(block.treated)
-    no_past = seen[: block.n_pre].sum(0) < max(1, engine.fewest_values)
-    no_future = ~seen[block.counted].any(0) & ~no_past
+    no_past = seen[: block.n_pre].sum(0) < max(1, engine.accepts.fewest_values)
+    no_future = ~(seen & block.counted).any(0) & ~no_past
     outcome = block.names.outcome
     reasons = {
         f"there is too little {outcome} before the treatment": no_past,
@@ -91,7 +99,7 @@ def _usable_part(block: Block, engine: AnyEngine) -> tuple[Block | None, list[No
 def _why_unusable(block: Block, engine: AnyEngine) -> str | None:
     if block.stop is not None and block.start >= block.stop:
         return "the start comes after treatment.end"
-    if not block.counted:
+    if not block.horizon:
         return "the next cohort's washout begins before any treated period"
     if not block.n_donors:
         return f"no unit is still untreated in {block.periods[block.start]}"

@@ -4,12 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from synthcli.effects.estimand import Estimand
 from synthcli.effects.fitter import TREATED_MEAN, Fitter, Series
+from synthcli.effects.gaps import Gaps
 from synthcli.engines.base import AnyEngine, Estimate, Failure, Prediction
-from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.arrays import Array, mean, rms
 from synthcli.panel import Block
 from synthcli.support.errors import EstimationError
 from synthcli.support.workers import Workers
@@ -20,7 +23,6 @@ class CohortFit:
     block: Block
     series: Series
     pooled: bool
-    emphasis: Array | None = None  # (T, k) weights for the cells, where they are not to count equally
 
     @property
     def start(self) -> str:
@@ -39,18 +41,19 @@ class CohortFit:
         return n_units * ~np.isnan(self.series.gaps) * 1.0
 
     @cached_property
-    def cells(self) -> Array:
-        """(T, k): the same, in the periods that count alone."""
-        cells = np.zeros_like(self.units)
-        cells[self.block.counted] = self.units[self.block.counted]
-        return cells if self.emphasis is None else cells * self.emphasis
+    def gaps(self) -> Gaps:
+        units = np.arange(self.block.n_treated)[None]
+        backtests = [errors[:, None] for errors in self.series.backtests or ()]
+        return Gaps.of(self.block, units, self.series.gaps[:, None], backtests)
 
-    def unlogged(self) -> tuple[Array, Array]:
-        """exp of the observed and of the counterfactual (T, treated units), in the cells that count; 0 elsewhere."""
-        observed = self.block.treated
-        measured = (self.cells > 0) & ~np.isnan(observed)
-        counterfactual = observed - self.series.gaps
-        return np.exp(np.where(measured, observed, -np.inf)), np.exp(np.where(measured, counterfactual, -np.inf))
+    @property
+    def cells(self) -> Array:
+        """(T, k): how many of those units' cells count."""
+        counted = np.where(np.isnan(self.gaps.values[:, 0]), 0.0, self.block.counted)
+        return counted.sum(1, keepdims=True) if self.pooled else counted
+
+    def without_donors(self) -> Self:
+        return replace(self, block=self.block.select(range(self.block.n_treated), []))
 
     def mean_of(self, values: Array) -> Array:
         """(T,): the mean over the series that have a gap; over all of them in a period where none has."""
@@ -77,6 +80,15 @@ class Fits:
         """What the engine chose most often for this cohort."""
         chosen = Counter(tuple(piece.estimate.tuning.items()) for piece in self.pieces if piece.cohort == cohort)
         return dict(chosen.most_common(1)[0][0])
+
+
+def att_of(cohorts: Sequence[CohortFit]) -> float:
+    gaps = [fit.gaps for fit in cohorts]
+    return Estimand.att([fit.block for fit in cohorts], gaps).value(gaps).item()
+
+
+def pre_rmse_of(cohorts: Sequence[CohortFit]) -> float:
+    return rms(np.concatenate([fit.series.gaps[: fit.block.n_pre].ravel() for fit in cohorts]))
 
 
 def fit_cohorts(fitter: Fitter, blocks: Sequence[Block], workers: Workers) -> Fits:
@@ -141,7 +153,7 @@ def _reporting_units_only(fitter: Fitter, block: Block) -> Series:
     counterfactual = whole.counterfactual.copy()
     for units, rows in periods.items():
         if 0 < len(units) < block.n_treated:
-            part = replace(block.with_treated(units), washout=0, stop=max(block.counted.stop, rows[-1] + 1))
+            part = replace(block.with_treated(units), washout=0, stop=max(block.horizon.stop, rows[-1] + 1))
             observed[rows, 0] = part.treated[rows].mean(1)
             counterfactual[rows] = _refit(fitter, part).counterfactual[rows]
     return replace(whole, observed=observed, counterfactual=counterfactual)

@@ -6,10 +6,11 @@ from typing import Literal, Self
 
 import numpy as np
 
-from synthcli.engines.base import AnyEngine, Failure, Group, Prediction, attempt
+from synthcli.engines.base import AnyEngine, Failure, Prediction, attempt
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.series import filled_from_peers
 from synthcli.panel import Block
+from synthcli.panel.draws import Group
 
 Pool = Literal["each", "mean"]
 TREATED_MEAN = "treated mean"
@@ -58,8 +59,8 @@ class Fitter:
 
     def pools(self, block: Block) -> bool:
         """Whether this block's treated units are fitted as their mean."""
-        wanted = self.pool or ("mean" if self.engine.takes == "mean" else "each")
-        return wanted == "mean" and block.n_treated > 1 and not self.engine.fits_the_mean
+        wanted = self.pool or ("mean" if self.engine.accepts.takes == "mean" else "each")
+        return wanted == "mean" and block.n_treated > 1 and not self.engine.accepts.fits_the_mean
 
     def tuned(self, tuning: Mapping[str, object]) -> Self:
         return replace(self, engine=self.engine.with_options(tuning))
@@ -67,8 +68,8 @@ class Fitter:
     def pieces(self, block: Block) -> list[Block]:
         """What the engine is given, in the order of the series."""
         if self.pools(block):
-            return [block if self.engine.takes == "mean" else _as_one_unit(block)]
-        if self.engine.takes == "block" or block.n_treated == 1:
+            return [block if self.engine.accepts.takes == "mean" else _as_one_unit(block)]
+        if self.engine.accepts.takes == "block" or block.n_treated == 1:
             return [block]
         return [block.with_treated([unit]) for unit in range(block.n_treated)]
 
@@ -88,10 +89,10 @@ class Fitter:
     def refit_groups(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Series | Failure]:
         """Each group of donors in the place of the block's treated units."""
         pooled = self.pools(block)
-        if pooled and self.engine.takes != "mean":
+        if pooled and self.engine.accepts.takes != "mean":
             means = [_as_one_unit(block.placebo(group.targets, group.left_out)) for group in groups]
             results = [[result] for result in self.engine.predict_blocks(means, band=band)]
-        elif pooled or self.engine.takes == "block":
+        elif pooled or self.engine.accepts.takes == "block":
             results = [[result] for result in self.engine.predict_groups(block, groups, band=band)]
         else:
             singles = [Group((target,), group.left_out) for group in groups for target in group.targets]
@@ -120,6 +121,9 @@ def _as_one_unit(block: Block) -> Block:
         units=(TREATED_MEAN, *block.donor_names),
         covariates={name: pooled(values) for name, values in block.covariates.items()},
         predictors=[own.with_values(pooled) for own in block.predictors],
+        denominator=None,
+        attributes={},
+        off=None,
         n_treated=1,
     )
 

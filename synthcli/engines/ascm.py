@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from synthcli.engines.bands import band_details, with_band
-from synthcli.engines.base import Cost, Engine, Estimate, Prediction
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
 from synthcli.engines.predictors import Means, check_predictors
 from synthcli.numerics.arrays import Array, mean, or_one, rms
 from synthcli.numerics.augmented import Augmentation, PenaltySearch
 from synthcli.numerics.prediction_intervals import Noise
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
 from synthcli.reading.request import PredictorRequest, Predictors
 from synthcli.support.exhibits import Notice
 from synthcli.support.strict import Strict
@@ -57,10 +57,8 @@ class Ascm(Engine[AscmOptions, Augmented]):
     )
     citation = "Ben-Michael, Feller and Rothstein (2021), Journal of the American Statistical Association 116(536)."
     Options = AscmOptions
-    takes = "mean"
-    additive = True
-    retunes = False
-    batch = 20
+    accepts = Accepts(takes="mean")
+    calibration = Calibrating(additive=True, retunes=False, batch=20)
 
     @property
     def predictors(self) -> Sequence[PredictorRequest]:
@@ -110,7 +108,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
         att = prediction.att(block)
         negative = -float(weights[weights < 0].sum()) + 0.0
         distance = float(np.linalg.norm(weights - simplex))
-        simplex_att = mean(simplex_gaps[block.counted])
+        simplex_att = mean(simplex_gaps[block.horizon])
         details = {
             "lambda": solution.penalty,
             "negative_weight": negative,

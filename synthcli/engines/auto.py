@@ -63,7 +63,7 @@ class Auto(EnsembleEngine[AutoOptions]):
 
 
 def _with_block_fields(estimate: Estimate, block: Block) -> Estimate:
-    table, figure = validation_exhibits(estimate.tables[0], block.names.outcome)
+    table, figure = validation_exhibits(estimate.tables[0], block.measure.axis)
     return replace(
         estimate,
         details={**estimate.details, **dict.fromkeys(_SOLVER_FIELDS), "time_dependence": "general"},

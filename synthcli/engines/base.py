@@ -6,13 +6,14 @@ An engine solves for its parameters, predicts from them (all that a refit needs)
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Literal, ParamSpec, Self, TypeVar
+from typing import Any, ClassVar, Generic, ParamSpec, Self, TypeVar
 
 import numpy as np
 
 from synthcli.numerics.arrays import Array, batches, mean
 from synthcli.numerics.ranks import Interval
-from synthcli.panel import Block, Holes
+from synthcli.panel import Accepts, Block
+from synthcli.panel.draws import Group
 from synthcli.reading.request import PredictorRequest
 from synthcli.support.errors import DataError, EstimationError, SpecError
 from synthcli.support.exhibits import Column, Figure, Notice, Table
@@ -23,9 +24,6 @@ OptionsT = TypeVar("OptionsT", bound=Strict)
 SolutionT = TypeVar("SolutionT")
 _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")
-
-# One treated series; a block, predicting each of its units; or a block, predicting their mean.
-Takes = Literal["series", "block", "mean"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Prediction:
         return self.observed(block) - self.counterfactual
 
     def att(self, block: Block) -> float:
-        return float(mean(self.gaps(block)[block.counted]))
+        return float(mean(self.gaps(block)[block.horizon]))
 
 
 @dataclass(frozen=True)
@@ -55,14 +53,6 @@ class Failure:
     """A refit that gave no result."""
 
     reason: str
-
-
-@dataclass(frozen=True)
-class Group:
-    """Donors that stand in for the treated units, by their positions among the donors."""
-
-    targets: tuple[int, ...]
-    left_out: tuple[int, ...]  # the targets, and any others that cannot serve as their donors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +86,18 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class Calibrating:
+    """What the calibration needs to know of a method's errors, and of the cost of its refits."""
+
+    any_size: bool = False  # it follows a unit of any level and size, so its misses have no lasting offset
+    additive: bool = False  # it takes a common shock to move units of every size by the same amount
+    weights_periods: bool = False  # so its gap need not average zero over the whole pre-period
+    retunes: bool = True  # one unit's placebos are tuned afresh; not where the tuning is the whole panel's
+    batch: int = 1  # how many placebo series `predict_groups` should get at once
+    placebo_groups: int = 199  # how many are worth drawing, given what a refit costs
+
+
+@dataclass(frozen=True)
 class FittedStudy:
     blocks: Sequence[Block]  # one for each cohort
     tunings: Sequence[Mapping[str, object]]  # as in `Estimate`, for each
@@ -111,16 +113,8 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     citation: ClassVar[str]
     Options: ClassVar[type[Strict]]
 
-    takes: ClassVar[Takes] = "series"
-    holes: ClassVar[Holes] = "none"
-    fewest_values: ClassVar[int] = 0  # that every unit needs before the start, where holes are taken
-    any_size: ClassVar[bool] = False  # it follows a unit of any level and size, so its misses have no lasting offset
-    fits_the_mean: ClassVar[bool] = False  # a block's units share the weights of their mean, so pooling adds nothing
-    weights_periods: ClassVar[bool] = False  # so its gap need not average zero over the whole pre-period
-    additive: ClassVar[bool] = False  # it takes a common shock to move units of every size by the same amount
-    retunes: ClassVar[bool] = True  # one unit's placebos are tuned afresh; not where the tuning is the whole panel's
-    batch: ClassVar[int] = 1  # how many placebo series `predict_groups` should get at once
-    placebo_groups: ClassVar[int] = 199  # how many are worth drawing, given what a refit costs
+    accepts: ClassVar[Accepts] = Accepts()
+    calibration: ClassVar[Calibrating] = Calibrating()
 
     def __init__(self, options: OptionsT, alpha: float = 0.05, seed: int = 0) -> None:
         self.options = options
@@ -183,7 +177,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     @property
     def follows_level(self) -> bool:
         """Whether it can match a treated unit that lies above or below all the donors."""
-        return self.any_size
+        return self.calibration.any_size
 
     @property
     def fewest_pre(self) -> int:

@@ -79,7 +79,7 @@ def tuning_figure(
 def block_details(block: Block, effects: Array, weights: Array | Mask) -> dict[str, object]:
     """Of a fit with gaps `effects` (counted periods, treated) and `weights` (donors, treated)."""
     return {
-        "att_t": dict(zip(labels(block.periods)[block.counted], mean(effects, 1))),
+        "att_t": dict(zip(labels(block.periods)[block.horizon], mean(effects, 1))),
         "unit_att": dict(sorted(zip(block.treated_names, mean(effects, 0)))),
         "active_donors": dict(sorted(zip(block.treated_names, np.count_nonzero(weights, 0)))),
     }
@@ -100,7 +100,7 @@ def own_unit_columns(effects: Array, weights: Array | Mask, noise: Noise, alpha:
 def predictands(block: Block, effects: Array, noise: Noise, alpha: float) -> Table:
     """Every predictand of Cattaneo et al. (2025) with its interval, for gaps `effects` (counted periods, treated)."""
     units = labels(block.treated_names)
-    times = labels(block.periods)[block.counted]
+    times = labels(block.periods)[block.horizon]
     blank = labels([""])
 
     def rows(name: str, units: Labels, times: Labels, values: Array, errors: Bounds) -> list[Array | Labels]:

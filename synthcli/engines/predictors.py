@@ -76,7 +76,7 @@ def check_predictors(block: Block) -> None:
                 f"remove the predictor{remedy}."
             )
     if problems:
-        raise DataError(*problems)
+        raise DataError(*problems, key="options")
 
 
 def _originals(values: Array, sizes: Array) -> Indices:

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.bands import AveragedBandOptions, band_details, with_band
-from synthcli.engines.base import Cost, Engine, Estimate, Prediction
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
 from synthcli.numerics.arrays import Array, Indices, rms
 from synthcli.numerics.least_norm import RANK_TOLERANCE
 from synthcli.numerics.svd import leading_svd
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, number, percent
@@ -49,15 +49,17 @@ class Rsc(Engine[RscOptions, RscSolution]):
     )
     citation = "Amjad, Shah and Shen (2018), Robust Synthetic Control, Journal of Machine Learning Research 19(22)."
     Options = RscOptions
-    holes = "donors"
-    batch = 5
-    placebo_groups = 59
+    accepts = Accepts(holes="donors")
+    calibration = Calibrating(batch=5, placebo_groups=59)
 
     def check(self, block: Block) -> None:
         super().check(block)
         largest = min(block.donors.shape)
         if self.options.d != "auto" and self.options.d > largest:
-            raise SpecError(f"options.d is {self.options.d}, but this panel allows {largest}. Lower it, or set auto.")
+            raise SpecError(
+                f"options.d is {self.options.d}, but this panel allows {largest}. Lower it, or set auto.",
+                key="options.d",
+            )
         if np.isnan(block.treated[: block.n_pre]).any():
             raise DataError("Robust SC needs every value of the treated unit before the treatment.")
 

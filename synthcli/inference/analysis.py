@@ -1,26 +1,31 @@
 """Blocks in; effects, their calibration and every warning about them out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from synthcli.effects.averages import Breakdown, DesignKind, Effects, design_of, effects_of, fitted_gaps
 from synthcli.effects.descriptions import describe
-from synthcli.effects.fits import CohortFit, Fits, fit_cohorts
+from synthcli.effects.fits import Fits, att_of, fit_cohorts, pre_rmse_of
 from synthcli.effects.fitter import Fitter
-from synthcli.engines.base import Description, FittedStudy
-from synthcli.inference.calibration.calibration import Attempt, Calibration, calibrate
-from synthcli.inference.calibration.margins import Margin, Margins, no_margins
-from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos, tunes_placebos_afresh
-from synthcli.inference.diagnostics.own_interval import OwnCoverage, off_centre, own_coverage, too_narrow
-from synthcli.inference.diagnostics.warnings import doubts
-from synthcli.inference.totals import Totals, totals_of
-from synthcli.numerics.ranks import Interval
+from synthcli.engines.base import AnyEngine, FittedStudy
+from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.calibration.calibration import calibrate, calibrate_leads, has_donors_for_placebos
+from synthcli.inference.calibration.placebos import (
+    Placebos,
+    Refitter,
+    run_placebos,
+    tunes_placebos_afresh,
+    with_backtests,
+)
+from synthcli.inference.diagnostics.own_interval import calibration_report, off_centre, too_narrow
+from synthcli.inference.diagnostics.warnings import study_warnings
+from synthcli.inference.figures import Figures
+from synthcli.inference.summary import Summary
 from synthcli.panel import Block
+from synthcli.panel.draws import Draws, draw_placebos
 from synthcli.support.errors import EstimationError
-from synthcli.support.exhibits import Notice
+from synthcli.support.exhibits import Method, Notice
 from synthcli.support.workers import Workers
 
 _SKIPPED = Notice(
@@ -29,87 +34,70 @@ _SKIPPED = Notice(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
+class Analysis(Summary):
+    """With what the checks need to refit it."""
+
     fitter: Fitter
     refitters: list[Refitter]
-    cohorts: list[CohortFit]
-    effects: Effects
-    description: Description
-    calibration: Calibration | None
-    own_coverage: OwnCoverage | None
+    draws: Draws
     placebos: Placebos | None
-    notices: list[Notice]
 
-    @property
-    def blocks(self) -> list[Block]:
-        return [fit.block for fit in self.cohorts]
-
-    @property
-    def design(self) -> DesignKind:
-        return design_of(self.blocks)
-
-    @property
-    def calibrated(self) -> Interval | None:
-        return self.calibration.interval if self.calibration else None
-
-    @property
-    def margins(self) -> Margins:
-        """NaN throughout without a calibration."""
-        return self.calibration.margins if self.calibration else no_margins(self.cohorts, self.effects)
-
-    @property
-    def totals(self) -> Totals:
-        return totals_of(self.effects, self.calibration)
-
-    def before_start(self) -> tuple[Breakdown, Margin, Literal["held out", "in sample"]]:
-        """The event times before the start. Only held-out forecasts say anything about the method, and have margins."""
-        if self.calibration and (leads := self.calibration.leads):
-            return leads.effects, leads.margin, "held out"
-        gaps = fitted_gaps(self.cohorts)
-        return gaps, Margin.unknown(len(gaps.effect)), "in sample"
+    def summary(self) -> Summary:
+        kept = {field.name: getattr(self, field.name) for field in fields(Summary)}
+        return replace(Summary(**kept), cohorts=[fit.without_donors() for fit in self.cohorts])
 
     def some_placebos(self, workers: Workers) -> tuple[Placebos, list[Notice]]:
         """The calibration's; or new ones, with what has not yet been said about them."""
         if self.placebos:
             return self.placebos, []
-        placebos = run_placebos(self.refitters, workers)
+        placebos = run_placebos(self.refitters, self.draws, workers)
         return placebos, placebos.notices()
 
 
-def analyse(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibrated: bool = True) -> Analysis:
+def draws_for(engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
+    return draw_placebos(blocks, wanted=engine.calibration.placebo_groups, alpha=engine.alpha, seed=engine.seed)
+
+
+def analyse(
+    fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibrated: bool = True, draws: Draws | None = None
+) -> Analysis:
+    """Studies that are given the same `draws` share their placebos."""
     engine = fitter.engine.for_study(blocks)
     fitter = replace(fitter, engine=engine)
+    draws = draws_for(engine, blocks) if draws is None else draws
     fits = fit_cohorts(fitter, blocks, workers)
-    effects = effects_of(fits.cohorts)
-    if not np.isfinite(effects.att):
+    att = att_of(fits.cohorts)
+    if not np.isfinite(att):
         raise EstimationError(
             f"{engine.title} gave no finite effect. Check the data for extreme values, or try another estimator."
         )
     tunings = [fits.tuning(cohort) for cohort in range(len(blocks))]
-    description = engine.describe_study(FittedStudy(blocks, tunings, effects.att), describe(fits))
+    description = engine.describe_study(FittedStudy(blocks, tunings, att), describe(fits))
     refitters = refitters_of(fitter, fits)
-    attempt = calibrate(refitters, fits.cohorts, effects, workers) if calibrated else Attempt(None, None, [_SKIPPED])
-    calibration = attempt.calibration
+    needs_backtests = calibrated or blocks[0].measure.is_relative  # for the smearing of its totals
+    cohorts = with_backtests(refitters, fits.cohorts, workers) if needs_backtests else fits.cohorts
+
+    placebos = None
+    calibration, notices = Calibration(blocks, [fit.gaps for fit in cohorts], engine.alpha), [_SKIPPED]
+    if calibrated:
+        placebos = run_placebos(refitters, draws, workers, backtests=True) if has_donors_for_placebos(blocks) else None
+        calibration, notices = calibrate(refitters, cohorts, placebos, workers)
+        notices = [*(placebos.notices() if placebos else []), *notices]
+    figures = Figures.of(cohorts, calibration, calibrate_leads(calibration, refitters, placebos, workers))
     own = description.interval
-    notices = list(attempt.notices)
-    held = None
-    if calibration:
-        held = own_coverage(own, calibration, attempt.placebos, fits.cohorts)
-        notices += too_narrow(engine.title, own, held, calibration)
-    notices += [*description.notices, *off_centre(engine.title, own, effects.att)]
-    interval = calibration.interval if calibration else own
-    notices += doubts(fits.cohorts, effects, description.influence, attempt.placebos, interval, engine)
-    return Analysis(
-        fitter=fitter,
-        refitters=refitters,
-        cohorts=fits.cohorts,
-        effects=effects,
+    summary = Summary(
+        method=Method(engine.title, engine.brief, engine.citation),
+        cohorts=cohorts,
+        n_donors=[block.n_donors for block in blocks],
+        figures=figures,
+        pre_rmse=pre_rmse_of(cohorts),
         description=description,
-        calibration=calibration,
-        own_coverage=held,
-        placebos=attempt.placebos,
+        calibration=calibration_report(calibration, figures, own, placebos, cohorts),
         notices=notices,
     )
+    notices += [*too_narrow(summary), *description.notices, *off_centre(engine.title, own, att)]
+    notices += study_warnings(summary, placebos, engine)
+    return Analysis(**vars(summary), fitter=fitter, refitters=refitters, draws=draws, placebos=placebos)
 
 
 def refitters_of(fitter: Fitter, fits: Fits) -> list[Refitter]:

@@ -1,43 +1,77 @@
-"""Several estimators on one study, ranked by how well they predict where there was no treatment."""
+"""Several estimators on one study, ranked by how well they predict the same placebos."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from synthcli.effects.fitter import Fitter
-from synthcli.inference.analysis import Analysis, analyse
+from synthcli.engines.base import AnyEngine
+from synthcli.inference.analysis import analyse
 from synthcli.inference.diagnostics.checks.space import Lineup
+from synthcli.inference.summary import Summary
 from synthcli.numerics.arrays import Array, mean
 from synthcli.panel import Block
+from synthcli.panel.draws import Draws, draw_placebos
 from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing
 from synthcli.support.workers import Workers
 
 
 @dataclass(frozen=True)
 class Entry:
-    analysis: Analysis
-    errors: dict[str, float]  # the post-period RMSE of each placebo
-    notices: list[Notice]
+    summary: Summary
+    errors: dict[str, float]  # the post-period RMSE of each placebo that it could fit
+    n_tried: int
 
 
 @dataclass(frozen=True)
 class Ranking:
-    entries: dict[str, Entry]  # the best first
-    placebos: list[str]  # those that all could fit
+    summaries: dict[str, Summary]  # the best first
+    placebos: list[str]  # those that all ranked estimators could fit
     errors: dict[str, Array]  # each estimator's on them
+    notices: list[Notice]
 
 
-def enter(fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibrated: bool) -> Entry:
-    analysis = analyse(fitter, blocks, workers, calibrated=calibrated)
+def shared_draws(studies: Sequence[tuple[AnyEngine, Sequence[Block]]]) -> Draws:
+    """Among the donors that every estimator keeps, and for every cohort that some estimator keeps."""
+    cohorts: dict[int, list[Block]] = {}
+    for _, blocks in studies:
+        for block in blocks:
+            cohorts.setdefault(block.start, []).append(block)
+    shared = []
+    for _, (first, *others) in sorted(cohorts.items()):
+        kept = set(first.donor_names).intersection(*(block.donor_names for block in others))
+        shared.append(first.without_donors([place for place, name in enumerate(first.donor_names) if name not in kept]))
+    wanted = max(engine.calibration.placebo_groups for engine, _ in studies)
+    engine = studies[0][0]
+    return draw_placebos(shared, wanted=wanted, alpha=engine.alpha, seed=engine.seed)
+
+
+def enter(fitter: Fitter, blocks: Sequence[Block], draws: Draws, workers: Workers, *, calibrated: bool) -> Entry:
+    draws = draws.affordable(fitter.engine.calibration.placebo_groups, fitter.engine.alpha)
+    analysis = analyse(fitter, blocks, workers, calibrated=calibrated, draws=draws)
     placebos, notices = analysis.some_placebos(workers)
-    errors = Lineup.of(analysis, placebos).post_rmse[1:]
-    return Entry(analysis, dict(zip(placebos.names, errors)), [*analysis.notices, *notices])
+    lineup = Lineup.of(analysis, placebos)
+    summary = replace(analysis.summary(), notices=[*analysis.notices, *notices])
+    return Entry(summary, dict(zip(lineup.names[1:], lineup.post_rmse[1:])), len(draws))
 
 
 def rank(entries: Mapping[str, Entry]) -> Ranking:
-    fitted = [set(entry.errors) for entry in entries.values() if entry.errors]
-    common = sorted(set.intersection(*fitted)) if fitted else []
-    errors = {name: np.array([entry.errors.get(unit, np.nan) for unit in common]) for name, entry in entries.items()}
+    """An estimator that fitted under half of its placebos is not ranked, and none is if so few are common to all."""
+    ranked = [name for name, entry in entries.items() if 0 < entry.n_tried <= 2 * len(entry.errors)]
+    common = sorted(set.intersection(*(set(entries[name].errors) for name in ranked))) if ranked else []
+    if ranked and 2 * len(common) < min(entries[name].n_tried for name in ranked):
+        ranked, common = [], []
+    errors = {name: np.full(len(common), np.nan) for name in entries}
+    errors |= {name: np.array([entries[name].errors[placebo] for placebo in common]) for name in ranked}
     order = sorted(entries, key=lambda name: np.nan_to_num(mean(errors[name]), nan=np.inf))
-    return Ranking({name: entries[name] for name in order}, common, {name: errors[name] for name in order})
+    notices = []
+    if unranked := [name for name, entry in entries.items() if name not in ranked and entry.n_tried]:
+        message = (
+            f"Not ranked: {listing(unranked)}. Of {count(max(entries[name].n_tried for name in unranked), 'placebo')}, "
+            "too few could be fitted, or too few by all estimators alike. Leave out those whose refits failed."
+        )
+        notices.append(Notice("not_ranked", message))
+    summaries = {name: entries[name].summary for name in order}
+    return Ranking(summaries, common, {name: errors[name] for name in order}, notices)

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 
 from synthcli.effects.fitter import Fitter
+from synthcli.inference.analysis import draws_for
 from synthcli.inference.calibration.placebos import tunes_placebos_afresh
-from synthcli.inference.draws import draw_placebos
 from synthcli.numerics.inversion import TESTS
 from synthcli.panel import Block
 
@@ -14,17 +14,17 @@ _LEFT_OUT = 10
 
 def expected_seconds(fitter: Fitter, blocks: Sequence[Block], *, calibrated: bool, checks: Collection[str]) -> float:
     engine = fitter.engine
-    draws = draw_placebos(blocks, wanted=engine.placebo_groups, alpha=engine.alpha, seed=engine.seed)
+    draws = draws_for(engine, blocks)
     afresh = tunes_placebos_afresh(engine, blocks)
     fits = refits = placebos = 0.0
-    for block, groups in zip(blocks, draws.groups):
+    for block, groups in zip(blocks, map(draws.groups, blocks)):
         pieces = fitter.pieces(block)
         cost = engine.cost(pieces[0])
         fits += len(pieces) * cost.fit
         refits += len(pieces) * cost.refit
         if groups:
             n_series = 1 if fitter.pools(block) else len(groups[0].targets)
-            if engine.takes == "block":
+            if engine.accepts.takes == "block":
                 n_series = len(groups[0].left_out)
             placebos += cost.refit + len(groups) * n_series * cost.placebo
             placebos += len(groups) * cost.tuning / _WITH_BACKTESTS if afresh else 0.0

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Indices
 
 _ROUNDING = 1e-9  # (n + 1) * alpha is often a whole number that floating point just misses
 
@@ -31,6 +31,10 @@ def tail_count(n: int, alpha: float) -> int:
     return min(n, math.floor((n + 1) * alpha + _ROUNDING))
 
 
+def tail_counts(n: Indices, alpha: float) -> Indices:
+    return np.minimum(n, np.floor((n + 1) * alpha + _ROUNDING).astype(np.intp))
+
+
 def attainable_level(n: int, alpha: float) -> float:
     return 1 - alpha if tail_count(n, alpha) else n / (n + 1)
 
@@ -45,13 +49,7 @@ def conformal_bounds(scores: Array, alpha: float) -> Array:
     """`conformal_bound` of each column of scores (n, k)."""
     ordered = np.sort(np.vstack([scores, np.full(scores.shape[1], np.nan)]), 0)  # NaN goes last
     n = (~np.isnan(scores)).sum(0)
-    beyond = np.clip(np.floor((n + 1) * alpha + _ROUNDING).astype(int), 1, np.maximum(n, 1))
-    return ordered[n - beyond, np.arange(scores.shape[1])]
-
-
-def standard_error(sizes: Array) -> float:
-    """From the sizes of errors: that which as many exceed as exceed the standard deviation of normal ones."""
-    return conformal_bound(sizes, 2 * NormalDist().cdf(-1))
+    return ordered[n - np.maximum(tail_counts(n, alpha), 1), np.arange(scores.shape[1])]
 
 
 def rank_p_value(score: float, scores: Array) -> float:

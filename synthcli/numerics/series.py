@@ -56,11 +56,17 @@ def filled_along(path: Array, series: Array, n_fitted: int) -> Array:
     return np.where(np.isnan(series), filled, series)
 
 
+def unit_levels(series: Array) -> Array:
+    """(..., N): each series' level against the others', from series (T, ..., N) that may have holes."""
+    levels = np.zeros(series.shape[1:])
+    for _ in range(_ROUNDS if np.isnan(series).any() else 1):  # unit and period effects, in turn
+        common = mean(series - levels, series.ndim - 1)
+        levels = np.nan_to_num(mean(series - common[..., None], 0))
+    return levels
+
+
 def filled_from_peers(series: Array, n_pre: int) -> Array:
     """`series` with each hole filled from the others in that period, allowing for each one's level before `n_pre`."""
-    levels = np.zeros(series.shape[1])
-    for _ in range(_ROUNDS):  # unit and period effects, in turn
-        common = mean(series[:n_pre] - levels, 1)
-        levels = np.nan_to_num(mean(series[:n_pre] - common[:, None], 0))
+    levels = unit_levels(series[:n_pre])
     expected = mean(series - levels, 1)[:, None] + levels
     return np.where(np.isnan(series), expected, series)

@@ -1,8 +1,9 @@
-"""The core types: a `Panel` of outcomes, an `Assignment` of treatment to it, and the `Block` that an engine fits."""
+"""The core types: a `Panel` of outcomes with its `Measure`, an `Assignment` of treatment, and the `Block` to fit."""
 
 from synthcli.panel.assignment import Assignment
-from synthcli.panel.block import Block, Window
-from synthcli.panel.panel import Holes, Names, Panel, Scale, data_order
+from synthcli.panel.block import Accepts, Block, Window
+from synthcli.panel.measure import Measure
+from synthcli.panel.panel import Names, Panel, data_order
 from synthcli.panel.predictor import Predictor
 
-__all__ = ["Assignment", "Block", "Holes", "Names", "Panel", "Predictor", "Scale", "Window", "data_order"]
+__all__ = ["Accepts", "Assignment", "Block", "Measure", "Names", "Panel", "Predictor", "Window", "data_order"]

@@ -1,8 +1,10 @@
-"""Which units of a panel are treated, from when, and which periods count toward the effect."""
+"""Which units of a panel are treated, from when, and which cells count toward the effect."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
+
+from synthcli.numerics.arrays import Mask
 
 
 @dataclass(frozen=True)
@@ -12,6 +14,8 @@ class Assignment:
     starts: tuple[int | None, ...]  # each unit's first treated period; None for one that is never treated
     stop: int  # periods from this one on do not count
     washout: int = 0  # periods just before each start that neither fit nor count
+    off: Mask | None = None  # (T, N): more cells that do not count
+    unfinished: str | None = None  # the treatment's last period, where that lies beyond the panel
 
     @property
     def treated(self) -> list[int]:
@@ -31,4 +35,5 @@ class Assignment:
         return dict(sorted(members.items()))
 
     def with_units(self, units: Sequence[int]) -> Self:
-        return replace(self, starts=tuple(self.starts[unit] for unit in units))
+        off = None if self.off is None else self.off[:, list(units)]
+        return replace(self, starts=tuple(self.starts[unit] for unit in units), off=off)

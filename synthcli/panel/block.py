@@ -2,15 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Mask
-from synthcli.panel.panel import Holes, Panel, data_order
+from synthcli.panel.panel import Panel, data_order
 from synthcli.support.exhibits import Timeline
 
 _SHORTEST_WINDOW = 4  # where there is room: fewer errors say too little about a series, even for one post period
+
+
+@dataclass(frozen=True)
+class Accepts:
+    """The blocks that an engine can be given."""
+
+    # One treated series; a block, predicting each of its units; or a block, predicting their mean.
+    takes: Literal["series", "block", "mean"] = "series"
+    holes: Literal["none", "donors", "all"] = "none"  # the missing cells that it can fit around
+    fewest_values: int = 0  # that every unit needs before the start, where holes are taken
+    fits_the_mean: bool = False  # a block's units share the weights of their mean, so pooling adds nothing
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Block(Panel):
     n_pre: int
     washout: int = 0  # predicted periods that come before the start
     stop: int | None = None  # periods from this one on do not count toward the effect
+    off: Mask | None = None  # (T, N): cells that do not count, though they lie within the horizon
 
     @classmethod
     def from_arrays(
@@ -85,21 +97,26 @@ class Block(Panel):
         return self.n_pre + self.washout
 
     @property
-    def counted(self) -> range:
-        """The periods that count toward the effect."""
+    def horizon(self) -> range:
+        """The periods that the effect is fitted for."""
         return range(len(self.periods))[self.start : self.stop]
 
     @property
+    def counted(self) -> Mask:
+        """(T, treated): the cells that count toward the effect, whether or not they are observed."""
+        counted = np.zeros(self.treated.shape, bool)
+        counted[self.start : self.stop] = True
+        return counted if self.off is None else counted & ~self.off[:, : self.n_treated]
+
+    @property
     def measured(self) -> Mask:
-        """(T,): the periods that count, and in which a treated unit has an outcome."""
-        measured = np.zeros(len(self.periods), bool)
-        measured[self.counted] = ~np.isnan(self.treated[self.counted]).all(1)
-        return measured
+        """(T,): the periods in which some cell counts and is observed."""
+        return (self.counted & ~np.isnan(self.treated)).sum(1) > 0
 
     @property
     def windows(self) -> list[Window]:
         """Two backtests, the later first. Each reaches as far ahead as the study does, or a third of the pre-period."""
-        horizon = max(self.counted.stop - self.n_pre, _SHORTEST_WINDOW)
+        horizon = max(self.horizon.stop - self.n_pre, _SHORTEST_WINDOW)
         length = max(1, min(horizon, self.n_pre // 3))
         latest = self.n_pre - length
         origins = (latest, latest - max(1, length // 2))
@@ -107,24 +124,24 @@ class Block(Panel):
 
     @property
     def timeline(self) -> Timeline:
-        ends_early = self.counted.stop < len(self.periods)
+        ends_early = self.horizon.stop < len(self.periods)
         return Timeline(
             labels=self.periods,
             position=self.position,
             dates=self.dates,
             starts=(self.start,),
-            end=self.counted.stop - 1 if ends_early else None,
+            end=self.horizon.stop - 1 if ends_early else None,
             xlabel=self.names.time,
-            ylabel=self.names.outcome,
+            ylabel=self.measure.axis,
         )
 
-    def suits(self, holes: Holes) -> bool:
-        """Whether an engine that takes these holes takes this block's. None sees the treated after the start."""
-        if holes == "all":
+    def suits(self, accepts: Accepts) -> bool:
+        """Whether the engine takes this block's holes. None sees the treated after the start."""
+        if accepts.holes == "all":
             return True
         if np.isnan(self.treated[: self.n_pre]).any():
             return False
-        return holes == "donors" or not np.isnan(self.donors).any()
+        return accepts.holes == "donors" or not np.isnan(self.donors).any()
 
     def select(self, treated: Sequence[int] | Indices, donors: Sequence[int] | Indices) -> Self:
         """The block with these columns in these roles."""
@@ -152,13 +169,17 @@ class Block(Panel):
     def refitted_on(self, n_pre: int) -> Self:
         """With the first `n_pre` periods fitted and all others counted. Predictors that a unit then lacks are gone."""
         known = [own for own in self.predictors if not np.isnan(own.means(self.outcomes, n_pre)).any()]
-        return replace(self, n_pre=n_pre, washout=0, stop=None, predictors=known)
+        return replace(self, n_pre=n_pre, washout=0, stop=None, off=None, predictors=known)
 
     def canonical(self) -> Self:
         """Units ordered by their values, so that neither row order nor names can reach a solver or a random draw."""
         treated = data_order(self.treated[: self.n_pre])
         donors = self.n_treated + data_order(self.donors)
         return self.select(treated, donors)
+
+    def _with_cells(self, rows: Indices | slice, columns: Indices | slice) -> Self:
+        block = super()._with_cells(rows, columns)
+        return block if self.off is None else replace(block, off=self.off[rows, columns])
 
     def _donors_except(self, left_out: Sequence[int] | Indices) -> Indices:
         return self.n_treated + np.delete(np.arange(self.n_donors), np.asarray(left_out, np.intp))

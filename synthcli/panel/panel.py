@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Labels, labels
+from synthcli.panel.measure import Measure
 from synthcli.panel.predictor import Predictor
-
-Holes = Literal["none", "donors", "all"]  # the missing cells that an engine can fit around
-Scale = Literal["levels", "log", "log1p"]  # what has been done to the outcome
 
 
 @dataclass(frozen=True)
@@ -20,12 +18,6 @@ class Names:
     unit: str = "unit"
     time: str = "time"
     outcome: str = "outcome"
-    unlogged: str | None = None  # where the outcome is a log that the spec asked for: what it is the log of
-
-    @property
-    def measure(self) -> str:
-        """What percentages and totals are of."""
-        return self.unlogged or self.outcome
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +32,9 @@ class Panel:
     covariates: Mapping[str, Array] = field(default_factory=dict)
     predictors: Sequence[Predictor] = ()
     names: Names = Names()
-    scale: Scale = "levels"
+    measure: Measure = Measure()
+    denominator: Array | None = None  # (T, N), without holes: what the natural outcome was divided by
+    attributes: Mapping[str, Labels] = field(default_factory=dict)  # (N,) each: what is known of every unit
 
     @property
     def times(self) -> Array | Indices | Labels:
@@ -52,39 +46,46 @@ class Panel:
             return numbers.astype(np.intp)
         return numbers
 
+    def natural(self) -> Array:
+        """The outcomes in their own units."""
+        return self.measure.natural(self.outcomes, self.denominator)
+
     def with_units(self, columns: Sequence[int] | Indices) -> Self:
         """These columns alone, in this order."""
         chosen = np.asarray(columns, np.intp)
         return replace(
-            self,
-            outcomes=self.outcomes[:, chosen],
+            self._with_cells(slice(None), chosen),
             units=tuple(map(self.units.__getitem__, chosen.tolist())),
-            covariates={name: values[:, chosen] for name, values in self.covariates.items()},
+            attributes={name: values[chosen] for name, values in self.attributes.items()},
             predictors=[own.with_values(lambda values: values[:, chosen]) for own in self.predictors],
         )
 
     def with_periods(self, rows: Indices) -> Self:
         """These periods alone, in this order."""
         return replace(
-            self,
-            outcomes=self.outcomes[rows],
+            self._with_cells(rows, slice(None)),
             periods=tuple(self.periods[row] for row in rows.tolist()),
             position=self.position and tuple(self.position[row] for row in rows.tolist()),
             dates=self.dates and tuple(self.dates[row] for row in rows.tolist()),
-            covariates={name: values[rows] for name, values in self.covariates.items()},
             predictors=[own.with_periods(rows) for own in self.predictors],
         )
 
     def until(self, n_periods: int) -> Self:
         """The first `n_periods` periods alone."""
         return replace(
-            self,
-            outcomes=self.outcomes[:n_periods],
+            self._with_cells(slice(n_periods), slice(None)),
             periods=self.periods[:n_periods],
             position=self.position and self.position[:n_periods],
             dates=self.dates and self.dates[:n_periods],
-            covariates={name: values[:n_periods] for name, values in self.covariates.items()},
             predictors=[own.with_periods(slice(n_periods)) for own in self.predictors],
+        )
+
+    def _with_cells(self, rows: Indices | slice, columns: Indices | slice) -> Self:
+        return replace(
+            self,
+            outcomes=self.outcomes[rows, columns],
+            covariates={name: values[rows, columns] for name, values in self.covariates.items()},
+            denominator=None if self.denominator is None else self.denominator[rows, columns],
         )
 
 

@@ -67,5 +67,5 @@ def _open(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Sourc
         content = read_dataset(data.dataset)
         return Source(open_sheet(content, data.dataset, data, hints), StoredData(digest(content)))
     if data.path is None:
-        raise SpecError("data needs path or dataset: the file to read.")
+        raise SpecError("data needs path or dataset: the file to read.", key="data")
     return open_path(data.path, data, hints)

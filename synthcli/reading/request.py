@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from synthcli.support.strict import OrOne, OrText, Strict, Text, Texts, as_list
 
@@ -33,6 +33,13 @@ def _choices(value: object) -> object:
     return value if isinstance(value, list | dict) else [value]
 
 
+def _cost(value: float) -> float:
+    if not value:
+        raise ValueError("is 0, which gives no return. Remove it, or give the amount: negative if it was saved.")
+    return value
+
+
+Cost = Annotated[float, AfterValidator(_cost)]
 Time = Annotated[Text | list[Text], BeforeValidator(_time)]
 Choices = Annotated[Texts, BeforeValidator(_choices)]
 Frequency = Literal["day", "week", "month", "quarter", "year"]
@@ -61,6 +68,11 @@ class Data(Reading):
         None, description="The column of periods, or several such as [year, month]. In a wide file, optional."
     )
     outcome: Text | None = Field(None, description="The outcome column. In a wide file, only a label.")
+    label: Text | None = Field(None, description="The outcome's name in text, tables and axes: cigarette sales.")
+    measured_in: Text | None = Field(None, description="Its unit: packs per head.")
+    adds_up: bool | None = Field(
+        None, description="Whether its sum over units and periods means something; by default, judged from its name."
+    )
     from_: Text | None = Field(None, alias="from", description="The first period to use.")
     to: Text | None = Field(None, description="The last period to use.")
     columns: Text | None = Field(None, description="In a wide file, the form of the columns' names: Sales.{time}.")
@@ -107,7 +119,9 @@ class Treatment(Strict):
     )
     end: Text | None = Field(None, description="The last period that counts toward the effect.")
     washout: int = Field(0, ge=0, description="Periods just before each start that neither fit nor count.")
-    cost: float | None = Field(None, gt=0, description="What the treatment cost, in all.")
+    cost: Cost | None = Field(
+        None, description="What the treatment cost, in all; negative for spending that was saved."
+    )
     pool: Literal["each", "mean"] | None = Field(
         None, description="Fit every treated unit, or their mean. By default, the method's own way."
     )

@@ -2,9 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Self, TypeVar
 
 T = TypeVar("T")
+
+
+class Problem(str):
+    """A message about one key of the spec, so that the key's line can be put before it."""
+
+    key: tuple[str, ...] = ()
+
+    @classmethod
+    def about(cls, key: str, message: str) -> Self:
+        """`key` is dotted. After a colon it may say which of the key's entries is meant."""
+        problem = cls(message)
+        problem.key = tuple(key.partition(":")[0].split("."))
+        return problem
 
 
 class SynthError(Exception):
@@ -12,9 +25,9 @@ class SynthError(Exception):
 
     exit_status = 2
 
-    def __init__(self, *problems: str) -> None:
+    def __init__(self, *problems: str, key: str | None = None) -> None:
         super().__init__(*problems)
-        self.problems = problems
+        self.problems = tuple(Problem.about(key, problem) for problem in problems) if key else problems
 
     def __str__(self) -> str:
         return "\n".join(self.problems)

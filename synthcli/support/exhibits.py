@@ -30,6 +30,13 @@ class Assessment:
 
 
 @dataclass(frozen=True)
+class Method:
+    title: str
+    brief: str
+    citation: str = ""
+
+
+@dataclass(frozen=True)
 class Table:
     """Becomes `<name>.csv`. Column names are ours, never the user's. One with a `title` is also shown to people."""
 

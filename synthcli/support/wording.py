@@ -45,6 +45,21 @@ def percent(share: float) -> str:
     return f"{100 * share:.4g}%" if share > 0.995 else f"{100 * share:.3g}%"
 
 
+def p_figure(p_value: float, n_draws: int | None = None) -> str:
+    """The smallest that a rank among `n_draws` allows is a bound, and is shown as one."""
+    if p_value < 0.001:
+        return "< 0.001"
+    is_floor = n_draws is not None and p_value * (n_draws + 1) < 1.5
+    return f"≤ {math.ceil(1000 * p_value - 1e-9) / 1000:.3f}" if is_floor else f"{p_value:.3f}"
+
+
+def p_text(p_value: float, n_draws: int | None = None, noun: str = "placebo") -> str:
+    figure = p_figure(p_value, n_draws)
+    if figure.startswith("≤") and n_draws:
+        return f"p {figure}, the smallest possible with {count(n_draws, noun)}"
+    return f"p {figure}" if figure.startswith("<") else f"p = {figure}"
+
+
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that it cannot steer a terminal or break a plot."""
     return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), text)

@@ -1,12 +1,12 @@
 """Several estimators on one study."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import ENGINES, create
-from synthcli.inference.comparison import Entry, enter, rank
+from synthcli.inference.comparison import Entry, enter, rank, shared_draws
 from synthcli.inference.cost import expected_seconds
 from synthcli.output.results.comparison import comparison_result
 from synthcli.output.results.fresh import FreshResult
@@ -52,28 +52,35 @@ def run_comparison(
             prepared[name] = prepare(loaded, spec, _engine(study, name))
         except _REFUSALS as error:
             errors[name] = error
+    if not prepared:
+        raise _all_failed(errors)
     progress.expect(
         lambda: sum(expected_seconds(own.fitter, own.blocks, calibrated=True, checks=()) for own in prepared.values())
     )
 
     entries: dict[str, Entry] = {}
+    draws = shared_draws([(own.fitter.engine, own.blocks) for own in prepared.values()])
     for name, own in prepared.items():
         try:
             with one_thread():
-                entries[name] = enter(own.fitter, own.blocks, workers, calibrated=spec.calibrate)
+                entries[name] = enter(own.fitter, own.blocks, draws, workers, calibrated=spec.calibrate)
         except _REFUSALS as error:
             errors[name] = error
         except MemoryError as error:
             errors[name] = out_of_memory(error)
     if not entries:
-        kind = type(next(iter(errors.values())))
-        raise kind(*(f"{name}: {error}" for name, error in errors.items()))
+        raise _all_failed(errors)
     return comparison_result(
         rank(entries),
         failed={name: str(error) for name, error in errors.items()},
         notices=[*loaded.notices, *(notice for name in entries for notice in prepared[name].notices)],
         given=Input(spec, loaded.original),
     )
+
+
+def _all_failed(errors: Mapping[str, SynthError]) -> SynthError:
+    kind = type(next(iter(errors.values())))
+    return kind(*(f"{name}: {error}" for name, error in errors.items()))
 
 
 def _engine(study: Study, name: str) -> AnyEngine:

@@ -12,7 +12,7 @@ from synthcli.inference.planning.search import Space
 from synthcli.panel import Panel
 from synthcli.reading.cells.units import find_units
 from synthcli.spec.model import Design
-from synthcli.support.errors import DataError, collect
+from synthcli.support.errors import DataError, Problem, collect
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, number, percent
 
@@ -33,7 +33,8 @@ def check_history(history: Past, durations: list[int], *, searching: bool) -> No
     raise DataError(
         f"design.durations: the history is too short. Rehearsing a test of {count(longest, 'period')} needs "
         f"{needed(longest):,} of history, and there are {n_periods:,}. Add {needed(longest) - n_periods:,} more, or "
-        f"{other}."
+        f"{other}.",
+        key="design.durations",
     )
 
 
@@ -44,7 +45,10 @@ def space_of(panel: Panel, design: Design) -> tuple[Space, list[Notice]]:
         lambda: find_units(design.exclude, panel.units, "design.exclude"),
     )
     if both := [panel.units[unit] for unit in included if unit in excluded]:
-        raise DataError(f"design.exclude has {listing(both)}, which design.include has too. Remove it from one.")
+        raise DataError(
+            f"design.exclude has {listing(both)}, which design.include has too. Remove it from one.",
+            key="design.exclude",
+        )
     shares = Markets.of(panel).share(np.arange(len(panel.units))[:, None])
     eligible = np.setdiff1d(np.flatnonzero(shares > 0), [*included, *excluded])
     sizes = sorted(set(design.sizes))
@@ -60,28 +64,32 @@ def space_of(panel: Panel, design: Design) -> tuple[Space, list[Notice]]:
     return replace(space, sizes=[size for size in sizes if size not in obstacles]), notices
 
 
-def _obstacle(space: Space, size: int) -> str | None:
+def _obstacle(space: Space, size: int) -> Problem | None:
     n_included = len(space.included)
     n_units = len(space.shares)
     if size < n_included:
-        return (
-            f"design.include names {n_included} units, more than the size of {size}. Add {n_included} to design.sizes."
+        return Problem.about(
+            "design.include",
+            f"design.include names {n_included} units, more than the size of {size}. Add {n_included} to design.sizes.",
         )
     if size > n_units - _FEWEST_DONORS:
-        return (
+        return Problem.about(
+            "design.sizes",
             f"design.sizes: treating {size} of the {n_units} units leaves too few donors. The most that can be treated "
-            f"is {max(0, n_units - _FEWEST_DONORS)}."
+            f"is {max(0, n_units - _FEWEST_DONORS)}.",
         )
     if size > (allowed := n_included + len(space.eligible)):
-        return (
+        return Problem.about(
+            "design.exclude",
             f"design.exclude leaves {count(allowed, 'unit')} with a positive outcome to treat, fewer than the size of "
-            f"{size}. Exclude fewer, or lower design.sizes{f' to {allowed}' if allowed else ''}."
+            f"{size}. Exclude fewer, or lower design.sizes{f' to {allowed}' if allowed else ''}.",
         )
     if (least := space.least_share(size)) > space.max_share + 1e-12:
         whose = " with those in design.include" if n_included else ""
-        return (
+        return Problem.about(
+            "design.max_share",
             f"design.max_share is {space.max_share:g}, but the smallest set of {count(size, 'unit')}{whose} has "
-            f"{percent(least)} of the outcome. Raise it to {math.ceil(1000 * least) / 1000:g}."
+            f"{percent(least)} of the outcome. Raise it to {math.ceil(1000 * least) / 1000:g}.",
         )
     return None
 
@@ -99,7 +107,8 @@ def within_budget(plan: Plan, panel: Panel, budget: float | None) -> Plan:
     raise DataError(
         f"design.budget is {number(budget)}, and no design that was found costs so little. The cheapest is "
         f"{_in_words(cheapest, panel)}. Raise the budget to {_rounded_up(investment)}, or allow shorter durations or "
-        "smaller sizes."
+        "smaller sizes.",
+        key="design.budget",
     )
 
 

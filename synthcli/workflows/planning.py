@@ -43,10 +43,13 @@ def design(
 def run_power(study: Study, workers: Workers, frame: pd.DataFrame | None = None) -> FreshResult:
     with blamed_on(study), one_thread():
         if not study.spec.treatment.units:
-            raise SpecError("treatment.units is missing. List the units to treat, or let `synthcli design` choose.")
+            raise SpecError(
+                "treatment.units is missing. List the units to treat, or let `synthcli design` choose.",
+                key="treatment.units",
+            )
         loaded, history = read_history(study, frame, searching=False)
         units = sorted(history.panel.units.index(loaded.panel.units[unit]) for unit in loaded.assignment.treated)
-        plan = plan_for_units(history, units, _goal(study), workers)
+        plan = plan_for_units(history, units, _goal(study, history), workers)
         _check_any(plan)
     return _result(study, loaded, history, plan, limit_notices(plan, _design(study)))
 
@@ -55,7 +58,7 @@ def run_design(study: Study, workers: Workers, frame: pd.DataFrame | None = None
     with blamed_on(study), one_thread():
         loaded, history = read_history(study, frame, searching=True)
         space, notices = space_of(history.panel, _design(study))
-        plan = plan_by_search(history, space, _goal(study), workers)
+        plan = plan_by_search(history, space, _goal(study, history), workers)
         _check_any(plan)
         plan = within_budget(plan, history.panel, _design(study).budget)
     if study.spec.treatment.units:
@@ -67,7 +70,9 @@ def run_design(study: Study, workers: Workers, frame: pd.DataFrame | None = None
 def read_history(study: Study, frame: pd.DataFrame | None, *, searching: bool) -> tuple[Loaded, Past]:
     spec = study.spec
     if not spec.calibrate:
-        raise SpecError("calibrate is false, but a plan's promise is about the calibrated interval. Remove it.")
+        raise SpecError(
+            "calibrate is false, but a plan's promise is about the calibrated interval. Remove it.", key="calibrate"
+        )
     loaded = read_panel(study, frame)
     history = Past(
         panel=loaded.panel.with_units(data_order(loaded.panel.outcomes)),
@@ -84,13 +89,13 @@ def _design(study: Study) -> Design:
     return study.spec.design
 
 
-def _goal(study: Study) -> Goal:
+def _goal(study: Study, history: Past) -> Goal:
     wanted = _design(study)
     return Goal(
         durations=sorted(set(wanted.durations)),
         power=wanted.power,
         sign=1 if wanted.direction == "increase" else -1,
-        cost_per_unit=wanted.cost_per_unit,
+        cost_per_unit=None if history.panel.measure.adds_up is False else wanted.cost_per_unit,
         budget=wanted.budget,
     )
 
@@ -103,11 +108,12 @@ def _check_any(plan: Plan) -> None:
 def _result(study: Study, loaded: Loaded, history: Past, plan: Plan, notices: list[Notice]) -> FreshResult:
     return plan_result(
         PlanOutcome(
-            given=Input(study.spec, loaded.original),
+            spec=study.spec,
             design=_design(study),
             history=history,
             plan=plan,
             notices=[*loaded.notices, *notices, *plan_notices(plan, history)],
             steps=loaded.steps,
-        )
+        ),
+        Input(study.spec, loaded.original),
     )

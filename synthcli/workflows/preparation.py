@@ -9,12 +9,12 @@ import pandas as pd
 from synthcli.effects.cohorts import cohorts_of
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
-from synthcli.panel import Block
+from synthcli.panel import Block, Measure
 from synthcli.reading.load import Loaded, load
-from synthcli.reading.shaping.holes import Tolerance, settle_holes
+from synthcli.reading.shaping.holes import settle_holes
 from synthcli.spec.load import Study
 from synthcli.spec.model import Spec
-from synthcli.support.errors import DataError, SpecError
+from synthcli.support.errors import DataError, Problem, SpecError
 from synthcli.support.exhibits import Notice
 
 
@@ -27,11 +27,11 @@ class Prepared:
 
 @contextmanager
 def blamed_on(study: Study) -> Iterator[None]:
-    """Puts the spec's file, and the line of the key that a problem opens with, before each problem."""
+    """Puts the spec's file, and the line of the key that a problem is about, before each problem."""
     try:
         yield
     except (DataError, SpecError) as error:
-        keys = [tuple(problem.split()[0].rstrip(":").split(".")) for problem in error.problems]
+        keys = [problem.key if isinstance(problem, Problem) else () for problem in error.problems]
         placed = [f"{study.origin.place(key)}: {problem}" for key, problem in zip(keys, error.problems)]
         raise type(error)(*placed) from error
 
@@ -40,21 +40,36 @@ def read_panel(study: Study, frame: pd.DataFrame | None = None) -> Loaded:
     spec = study.spec
     engine = study.engine
     loaded = load(spec.data, spec.treatment, spec.donors, engine.covariates, frame, engine.predictors)
-    names = loaded.panel.names
-    names = replace(names, time=spec.plots.xlabel or names.time, outcome=spec.plots.ylabel or names.outcome)
-    return replace(loaded, panel=replace(loaded.panel, names=names))
+    panel = loaded.panel
+    if spec.plots.xlabel:
+        panel = replace(panel, names=replace(panel.names, time=spec.plots.xlabel))
+    if spec.plots.ylabel:
+        panel = replace(panel, measure=panel.measure.named(spec.plots.ylabel, everywhere=not spec.data.label))
+    return replace(loaded, panel=panel, notices=[*loaded.notices, *_money_notices(spec, panel.measure)])
+
+
+def _money_notices(spec: Spec, measure: Measure) -> list[Notice]:
+    has_money = spec.treatment.cost or (spec.design and spec.design.cost_per_unit)
+    if not has_money or measure.adds_up:
+        return []
+    message = (
+        f"The report sets no money against {measure.name}, because its total means nothing: "
+        f"{measure.why_no_total}. If it does add up over units and periods, set data.adds_up to true."
+    )
+    if spec.design and spec.design.budget and measure.adds_up is False:
+        message += " Until then, design.budget limits nothing."
+    return [Notice("no_return", message)]
 
 
 def prepare(loaded: Loaded, spec: Spec, engine: AnyEngine) -> Prepared:
     """The blocks as this engine gets them, or the reason why it cannot have them."""
     fitter = Fitter(engine, spec.treatment.pool)
-    tolerance = Tolerance(engine.title, engine.holes, engine.fewest_values)
     panel = loaded.panel if engine.predictors else replace(loaded.panel, predictors=())
     cohorts = cohorts_of(panel, loaded.assignment, engine, not_yet_treated=spec.donors.not_yet_treated)
     blocks = []
     notices = list(cohorts.notices)
     for cohort in cohorts.blocks:
-        block, about_holes = settle_holes(cohort, spec.data.missing, tolerance)
+        block, about_holes = settle_holes(cohort, spec.data.missing, engine.accepts, engine.title)
         block = block.canonical()
         fitter.check(block)
         blocks.append(block)

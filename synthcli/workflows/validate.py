@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from synthcli.output.content.validation import Validation, plan_validation, validation_of
+from synthcli.output.results.validation import Validation, plan_validation, validation_of
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.spec.model import PlanSpec
 from synthcli.support.errors import DataError, EstimationError, SpecError

@@ -10,9 +10,10 @@ from helpers import codes, edited, factor_block, light, spec_for
 
 import synthcli
 from synthcli.effects.fitter import Fitter
-from synthcli.engines.base import Failure, Group
+from synthcli.engines.base import Failure
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.output.results.schema import results_schema
+from synthcli.panel.draws import Group
 from synthcli.replicate.simulation import long_frame
 
 pytestmark = pytest.mark.parametrize("name", ENGINES)
@@ -142,7 +143,7 @@ def test_a_flat_panel_gives_its_effect_or_a_clear_message(name, value):
 
 def test_holes_are_taken_or_listed(name):
     holed = edited(BLOCK, np.s_[3, 2], np.nan)
-    if engine_class(name).holes == "none":
+    if engine_class(name).accepts.holes == "none":
         with pytest.raises(synthcli.DataError, match=r"c2 \(4\).*data\.missing"):
             fit(name, holed)
     else:

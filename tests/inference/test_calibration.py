@@ -15,10 +15,9 @@ from synthcli.effects.cohorts import cohorts_of
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Engine, Estimate, Prediction
 from synthcli.engines.sc import Sc
-from synthcli.inference import draws
 from synthcli.inference.analysis import analyse
 from synthcli.inference.calibration.placebos import tunes_placebos_afresh
-from synthcli.panel import Assignment, Block, Panel
+from synthcli.panel import Assignment, Block, Panel, draws
 from synthcli.replicate.dscar.generators import Stations
 from synthcli.replicate.generators import with_effect
 from synthcli.replicate.tssc.generators import ThreeFactors
@@ -40,7 +39,7 @@ def markets(seed, n_treated=1, n_donors=19, n_pre=30, n_post=8, size=1.0, noise=
 
 
 def half_width(analysis):
-    return analysis.calibrated.upper - analysis.effects.att
+    return analysis.calibrated.upper - analysis.att
 
 
 def missed(analyses):
@@ -50,7 +49,7 @@ def missed(analyses):
 @pytest.mark.parametrize("unit", [{"size": 5}, {"size": 0.2}, {"noise": 5}], ids=["large", "small", "volatile"])
 def test_the_interval_holds_for_an_unusual_unit_and_is_no_wider_than_it_needs(unit):
     analyses = [analysed(engine("gp", 0.1), markets(seed, **unit)) for seed in range(60)]
-    errors = np.abs([analysis.effects.att for analysis in analyses])
+    errors = np.abs([analysis.att for analysis in analyses])
     assert missed(analyses) <= 0.2
     assert np.median(list(map(half_width, analyses))) < 1.7 * np.quantile(errors, 0.9)
 
@@ -72,24 +71,23 @@ def shares_held(analyses):
     """Of every kind of interval and band, where the truth is zero."""
     held = {}
     for analysis in analyses:
-        effects, margins = analysis.effects, analysis.margins
-        leads, lead_margin, _ = analysis.before_start()
-        pairs = {
-            "att": [(effects.att, half_width(analysis))],
-            "period": [(effects.by_period.effect, margins.by_period.half)],
-            "event time": [(effects.by_event_time.effect, margins.by_event_time.half)],
-            "cohort": [(effects.by_cohort.effect, margins.by_cohort.half)],
-            "cumulative": [(effects.so_far.effect, margins.so_far.half)],
-            "lead": [(leads.effect, lead_margin.half)],
-            "unit": [(att, margin.half) for att, margin in zip(effects.by_series, margins.by_series)],
-            "cell": [
-                (own.series.gaps[own.cells > 0], half[own.cells > 0])
-                for own, half in zip(analysis.cohorts, margins.cells)
-            ],
+        figures = analysis.figures
+        effects = {
+            "att": [figures.att],
+            "total": [figures.total],
+            "period": [figures.by_period],
+            "event time": [figures.by_event_time],
+            "cohort": [figures.by_cohort],
+            "cumulative": [figures.cumulative],
+            "lead": [figures.leads],
+            "unit": figures.by_series,
         }
-        for name, parts in pairs.items():
-            held.setdefault(name, []).extend(np.mean(np.abs(error) <= half) for error, half in parts)
-        held.setdefault("path", []).append(np.all(np.abs(effects.by_period.effect) <= margins.path))
+        for name, parts in effects.items():
+            held.setdefault(name, []).extend(np.mean((own.lower <= 0) & (own.upper >= 0)) for own in parts)
+        for own, half in zip(analysis.cohorts, figures.series_bands):
+            held.setdefault("cell", []).append(np.mean((np.abs(own.series.gaps) <= half)[own.cells > 0]))
+        by_period = figures.by_period
+        held.setdefault("path", []).append(np.all(np.abs(by_period.gap) <= by_period.path_half_width()))
     return {name: np.mean(values) for name, values in held.items()}
 
 
@@ -107,7 +105,7 @@ def test_every_interval_of_a_staggered_study_holds_at_its_level():
         return analyse(Fitter(tasc), cohorts_of(panel, assignment, tasc).blocks, Workers())
 
     tasc = engine("tasc", 0.1, d=1, n_em_iter=3)
-    tasc.placebo_groups = 39
+    tasc.calibration = replace(tasc.calibration, placebo_groups=39)
     held = shares_held(map(study, range(50)))
     assert {name: share for name, share in held.items() if not 0.8 <= share <= 0.99} == {}
 
@@ -120,7 +118,7 @@ def test_treated_neighbours_that_share_their_shocks_get_a_wider_interval_than_sc
         return [analysed(dscar, design.draw(np.random.default_rng(seed))) for seed in range(30)]
 
     dscar = engine("dscar", 0.1, exog_covariates=["x1", "x2"], placebo_reps=0)
-    dscar.placebo_groups = 19
+    dscar.calibration = replace(dscar.calibration, placebo_groups=19)
     together, apart = studies(True), studies(False)
     assert np.median(list(map(half_width, together))) > 1.5 * np.median(list(map(half_width, apart)))
     assert missed(together) <= 0.24
@@ -250,8 +248,10 @@ def test_a_large_pool_is_sampled_by_the_seed():
 
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=8), st.integers(3, 40))
 def test_a_placebo_takes_at_most_a_third_of_the_donors_and_gives_every_cohort_some(sizes, n_donors):
-    blocks = [Block.from_arrays(np.zeros((4, size)), np.zeros((4, n_donors)), 2) for size in sizes]
-    for placebo in zip(*draws.draw_placebos(blocks, wanted=5, alpha=0.2, seed=0).groups):
+    blocks = [
+        Block.from_arrays(np.zeros((12, size)), np.zeros((12, n_donors)), 2 + delay) for delay, size in enumerate(sizes)
+    ]
+    for placebo in zip(*map(draws.draw_placebos(blocks, wanted=5, alpha=0.2, seed=0).groups, blocks)):
         (left_out,) = {group.left_out for group in placebo}
         assert len(left_out) <= n_donors // 3
         assert all(0 < len(set(group.targets)) == len(group.targets) <= size for group, size in zip(placebo, sizes))

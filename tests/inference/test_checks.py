@@ -10,7 +10,8 @@ from synthcli.replicate.generators import with_effect
 
 
 def test_the_checks_on_prop99(monkeypatch):
-    monkeypatch.setattr(analysis, "run_placebos", None)  # they must come from the calibration
+    calls = iter([analysis.run_placebos] * 2)  # for the calibration and placebo_time; placebo_space needs none
+    monkeypatch.setattr(analysis, "run_placebos", lambda *args, **keywords: next(calls)(*args, **keywords))
     result = synthcli.fit(SPECS / "prop99_sc.yaml")
     found, table = result.to_dict()["checks"], result.tables["placebo_space"].set_index("unit")
     assert found["placebo_space"]["p_value"] == np.mean(table.ratio >= table.ratio["California"]) == 3 / 39

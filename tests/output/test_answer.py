@@ -18,7 +18,6 @@ from markdown_it import MarkdownIt
 from matplotlib.dates import num2date
 
 import synthcli
-from synthcli.inference.totals import Bounded, money_of
 from synthcli.output.content.rounding import rounded
 from synthcli.output.render import markdown, plots
 from synthcli.replicate.generators import with_effect
@@ -39,11 +38,11 @@ def verdicts(result):
 @pytest.mark.parametrize(
     ("figure", "text"),
     [
-        (Bounded(6662.1, -1400.6, 14724.7), ("+6,700", "-1,400 to +14,700")),
-        (Bounded(-18.982, -37.375, -0.388), ("-19", "-37 to -0.4")),
-        (Bounded(0.040063, 0.0391, 0.041), ("+0.04006", "+0.03910 to +0.04100")),
-        (Bounded(2.5e-12, 1e-12, 4e-12), ("+2.5e-12", "+1.0e-12 to +4.0e-12")),
-        (Bounded(1234.56), ("+1,230", "")),
+        ((6662.1, -1400.6, 14724.7), ("+6,700", "-1,400 to +14,700")),
+        ((-18.982, -37.375, -0.388), ("-19", "-37 to -0.4")),
+        ((0.040063, 0.0391, 0.041), ("+0.04006", "+0.03910 to +0.04100")),
+        ((2.5e-12, 1e-12, 4e-12), ("+2.5e-12", "+1.0e-12 to +4.0e-12")),
+        ((1234.56, np.nan, np.nan), ("+1,230", "")),
     ],
 )
 def test_figures_are_rounded_to_what_the_interval_supports(figure, text):
@@ -54,7 +53,7 @@ def test_figures_are_rounded_to_what_the_interval_supports(figure, text):
 def test_rounding_keeps_every_sign_and_stays_near(estimate, relative):
     half = abs(estimate) * relative
     exact = np.array([estimate, estimate - half, estimate + half])
-    shown, bounds = rounded(Bounded(*exact))
+    shown, bounds = rounded(tuple(exact))
     read = np.array([float(text.replace(",", "")) for text in (shown, *bounds.split(" to "))])
     assert (np.sign(read) == np.sign(exact)).all() and np.abs(read - exact).max() <= 0.051 * half
 
@@ -62,7 +61,10 @@ def test_rounding_keeps_every_sign_and_stays_near(estimate, relative):
 def test_the_headline_has_one_p_value_and_it_is_the_calibrated():
     result = fit(STRONG)
     calibrated = result.to_dict()["intervals"]["calibrated"]
-    assert re.findall(r"p [=<&][^)]*", headline(result)) == [f"p = {calibrated['p_value']:.3f}"]
+    assert calibrated["p_value"] == 1 / 21
+    assert re.findall(r"p [=<≤&][^)]*", headline(result)) == ["p ≤ 0.048, the smallest possible with 20 placebos"]
+    weak = fit(BLOCK)
+    assert re.findall(r"p [=<≤&][^)]*", headline(weak)) == [f"p = {weak.p_value:.3f}"]
     assert "own" not in headline(result) and "could reliably" not in headline(result)
     assert "not calibrated" in headline(fit(STRONG, calibrate=False))
 
@@ -83,21 +85,6 @@ def test_the_effect_said_to_be_detectable_is_detected_that_often():
         assert ("could reliably" in headline(result)) == (result.p_value > 0.1)
         found.append(result.interval.lower + result.to_dict()["detectable"]["effect"] > 0)
     assert 0.68 <= np.mean(found) <= 0.95
-
-
-@pytest.mark.parametrize(
-    ("effect", "per_unit"),
-    [
-        ((50, 25, 100), (2, 1, 4)),
-        ((50, -25, 100), (2, 1, None)),
-        ((-50, -100, 25), (-2, None, -1)),
-        ((0, -1, 1), (None,) * 3),
-    ],
-)
-def test_the_cost_per_unit_is_unbounded_where_the_interval_holds_zero(effect, per_unit):
-    money = money_of(Bounded(*effect, 0.9), cost=100)
-    assert money.cost_per_unit == Bounded(*per_unit, 0.9)
-    assert money.return_on_cost == Bounded(*(value / 100 for value in effect), 0.9)
 
 
 def test_a_cost_reaches_the_results_and_the_headline():

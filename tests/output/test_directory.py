@@ -13,7 +13,7 @@ import pytest
 from helpers import COMMAND, contents, factor_block, spec_for, write_study
 
 import synthcli
-from synthcli.output.results.directory import safe_name
+from synthcli.output.results.directory import safe_name, write_run
 from synthcli.replicate.simulation import long_frame
 from synthcli.support.errors import OutputError
 
@@ -166,3 +166,57 @@ def test_an_existing_folder_keeps_its_owner_mode_and_attributes(results, prepare
 def test_no_name_is_one_that_windows_reserves(name):
     stem = safe_name(name).split(".")[0]
     assert stem.casefold() == name.strip().split(".")[0].casefold() + "_" and safe_name("control.v2") == "control.v2"
+
+
+def run_of(*names):
+    manifest = json.dumps({"tool": "synthcli", "files": [*names, "manifest.json"]}).encode()
+    return {name: name.encode() for name in names} | {"manifest.json": manifest}
+
+
+def tree(directory):
+    return {path.relative_to(directory).as_posix() for path in Path(directory).rglob("*")}
+
+
+def test_a_run_may_hold_folders_and_a_users_file_in_one_stays(earlier):
+    write_run(Path("run"), run_of("a/b/x.csv", "c/y.csv"), force=True)
+    Path("run/c/mine.txt").write_bytes(b"mine")
+    write_run(Path("run"), run_of("d/z.csv"), force=True)
+    assert tree("run") - {"drafts"} == {"c", "c/mine.txt", "d", "d/z.csv", "manifest.json", "notes.txt"}
+    for taken in ("c/mine.txt", "notes.txt/inside.csv"):
+        with pytest.raises(OutputError, match="no earlier run wrote"):
+            write_run(Path("run"), run_of(taken), force=True)
+
+
+def test_a_failed_write_restores_the_folders(monkeypatch):
+    write_run(Path("run"), run_of("a/x.csv"))
+    Path("run/drafts").mkdir()
+    before, replace = tree("run"), Path.replace
+
+    def fails_last(path, target):
+        if path.name == "manifest.json":
+            raise OSError(errno.EIO, "broken")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", fails_last)
+    with pytest.raises(OutputError):
+        write_run(Path("run"), run_of("b/y.csv"), force=True)
+    assert tree("run") == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs symbolic links")
+def test_a_linked_folder_is_neither_written_nor_emptied():
+    write_run(Path("run"), run_of("a/x.csv"))
+    Path("run/a").rename("elsewhere")
+    Path("run/a").symlink_to("../elsewhere")
+    with pytest.raises(OutputError, match="no earlier run wrote"):
+        write_run(Path("run"), run_of("a/y.csv"), force=True)
+    write_run(Path("run"), run_of("z.csv"), force=True)
+    assert tree("elsewhere") == {"x.csv"}
+
+
+def test_a_reader_ignores_fields_that_it_does_not_know(results):
+    results[0].save("run", plots=False)
+    document = json.loads(Path("run/results.json").read_bytes())
+    document["intervals"]["calibrated"]["later"] = 1
+    Path("run/results.json").write_text(json.dumps(document), "utf-8")
+    assert synthcli.load_run("run").interval == results[0].interval

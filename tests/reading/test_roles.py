@@ -6,9 +6,10 @@ import pytest
 from helpers import edited, engine, factor_block
 
 from synthcli.effects.cohorts import cohorts_of
+from synthcli.panel import Accepts
 from synthcli.reading.load import load
 from synthcli.reading.request import Data, Donors, Treatment
-from synthcli.reading.shaping.holes import Tolerance, settle_holes
+from synthcli.reading.shaping.holes import settle_holes
 from synthcli.support.errors import DataError
 
 
@@ -91,27 +92,27 @@ def test_a_window_must_hold_both_sides(data, message):
 
 def test_interpolation_never_carries_the_effect_back():
     holed = edited(factor_block(effect=1000), ([22, 23, 24, 5], [0, 0, 0, 3]), np.nan)
-    filled, notices = settle_holes(holed, "interpolate", Tolerance("SC", "none"))
+    filled, notices = settle_holes(holed, "interpolate", Accepts(holes="none"), "SC")
     assert filled.treated[23, 0] == holed.treated[21, 0] and filled.treated[24, 0] == holed.treated[25, 0]
     assert filled.outcomes[5, 3] == pytest.approx(holed.outcomes[[4, 6], 3].mean())
     assert "4 missing cells: c3 (6), t1 (23, 24, 25)" in notices[0].message
 
 
 def test_drop_units_drops_donors_and_never_the_treated():
-    kept, notices = settle_holes(edited(factor_block(), np.s_[5, 3], np.nan), "drop_units", Tolerance("SC", "none"))
+    kept, notices = settle_holes(edited(factor_block(), np.s_[5, 3], np.nan), "drop_units", Accepts(holes="none"), "SC")
     assert kept.n_donors == 7 and "c3" in notices[0].message
     with pytest.raises(DataError, match=r"t1 \(6\)"):
-        settle_holes(edited(factor_block(), np.s_[5, 0], np.nan), "drop_units", Tolerance("SC", "none"))
+        settle_holes(edited(factor_block(), np.s_[5, 0], np.nan), "drop_units", Accepts(holes="none"), "SC")
 
 
 def test_a_donor_with_no_values_is_dropped_aloud_where_holes_are_taken():
-    kept, notices = settle_holes(edited(factor_block(), np.s_[:, 3], np.nan), "error", Tolerance("RSC", "donors"))
+    kept, notices = settle_holes(edited(factor_block(), np.s_[:, 3], np.nan), "error", Accepts(holes="donors"), "RSC")
     assert kept.n_donors == 7 and [notice.code for notice in notices] == ["units_dropped"]
 
 
 def test_a_column_that_switches_off_for_all_at_once_is_an_end():
     block = panel_of({"column": "d"}, flags=[0, 0, 1, 1, 0, 0] * 2)
-    assert (block.counted, len(block.periods)) == (range(2, 4), 6)
+    assert (block.horizon, len(block.periods)) == (range(2, 4), 6)
 
 
 def test_a_start_after_the_data_leaves_the_unit_a_donor():

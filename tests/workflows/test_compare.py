@@ -3,10 +3,11 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import pytest
-from helpers import PROP99, codes, edited, factor_block, spec_for, write_study
+from helpers import PROP99, analysed, codes, edited, engine, factor_block, spec_for, write_study
 
 import synthcli
 from synthcli.engines.registry import ENGINES
+from synthcli.inference.comparison import Entry, rank
 from synthcli.output.results.schema import results_schema
 from synthcli.replicate.simulation import long_frame
 
@@ -39,3 +40,23 @@ def test_a_block_gets_every_estimator():
 def test_an_unknown_estimator_suggests_the_nearest():
     with pytest.raises(synthcli.SpecError, match="Did you mean 'tasc'"):
         synthcli.compare(PROP99, estimators=["tasx"])
+
+
+@pytest.mark.parametrize("delays", [[0, 0, 0], [0, 0, 2]])
+def test_estimators_share_their_placebos_though_one_drops_a_donor(delays):
+    block = factor_block(n_treated=3, n_donors=15)
+    frame = long_frame(edited(block, np.s_[:23, 7], np.nan), np.array(delays))
+    result = synthcli.compare(spec_for("gp"), frame, estimators=["gp", "mc"], jobs=1)
+    assert "gp" not in result.to_dict()["failed"] and "units_dropped" in codes(result)
+    assert result.to_dict()["n_placebos"] == 39 and result.tables["placebo_errors"].notna().all(axis=None)
+
+
+def test_no_best_is_named_on_a_few_shared_placebos():
+    summary = analysed(engine("gp"), factor_block()).summary()
+
+    def ranked(**fitted):
+        return rank({name: Entry(summary, dict.fromkeys(own, len(own)), 4) for name, own in fitted.items()})
+
+    assert ranked(a="wx", b="xy").placebos == [] and codes(ranked(a="wx", b="xy")) == {"not_ranked"}
+    lucky = ranked(a="w", b="wxyz")
+    assert list(lucky.summaries) == ["b", "a"] and len(lucky.placebos) == 4 and codes(lucky) == {"not_ranked"}

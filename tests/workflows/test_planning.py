@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import codes
+from helpers import codes, planted
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -20,7 +20,7 @@ from synthcli.inference.planning.schedule import Schedule
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Space, search
 from synthcli.output.results.schema import results_schema
-from synthcli.panel import Window
+from synthcli.panel import Measure, Window
 from synthcli.replicate.geo import GeoSales
 
 TREATED = ["market 01", "market 02"]
@@ -117,7 +117,7 @@ def test_windows_lie_in_the_history_and_the_two_runs_never_meet(length, fewest_p
 
 def test_the_screen_is_each_sets_regression_on_the_other_units():
     outcomes = np.log(SALES.to_numpy())
-    screen = Screen(outcomes, [Window(60, 70)], logged=True)
+    screen = Screen(outcomes, [Window(60, 70)], Measure(transform="log"))
     covariance = np.linalg.inv(screen._forecasts[0].precision)
     own, others = [3, 5], np.delete(np.arange(16), [3, 5])
     held_out = outcomes[60:] - outcomes[:60].mean(0)
@@ -278,3 +278,22 @@ def test_from_history_to_design_to_readout(cli):
         readout.json["intervals"]
         == read_out(everything, limits["include"], everything.index[70]).to_dict()["intervals"]
     )
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_an_investment_is_in_natural_units_under_per(transform):
+    frame = planted({}, {}, n_periods=50)
+    data = {"unit": "unit", "time": "time", "outcome": "sales", "per": "people", "transform": transform}
+    wanted = {"data": data, "treatment": {"units": ["u01", "u02"]}, "design": {"durations": 5, "cost_per_unit": 3}}
+    [best] = synthcli.power(wanted | {"estimator": "did"}, frame, jobs=1).to_dict()["designs"]
+    sales = frame.query("time >= 45 and unit in ['u01', 'u02']").sales.sum()
+    assert best["incremental"] == pytest.approx(best["mde_percent"] / 100 * sales)
+    assert best["investment"] == pytest.approx(3 * best["incremental"])
+    assert best["share"] == pytest.approx(frame.query("unit in ['u01', 'u02']").sales.sum() / frame.sales.sum())
+
+
+def test_no_investment_is_set_against_an_outcome_that_does_not_add_up():
+    wanted = spec({"cost_per_unit": 3}, data={"label": "price index"}, treatment={"units": TREATED})
+    result = synthcli.power(wanted, SALES, jobs=1)
+    assert result.to_dict()["designs"][0]["investment"] is None and "no_return" in codes(result)
+    assert "nvestment" not in result.summary()

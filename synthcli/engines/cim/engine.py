@@ -8,12 +8,13 @@ from typing import Self
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Cost, Engine, Estimate, Failure, Group, Prediction, attempt
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, Prediction, attempt
 from synthcli.engines.cim.sampler import Chains, Samples, sample, split_r_hat
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.numerics.arrays import Array, or_one, stream
 from synthcli.numerics.ranks import equal_tailed_interval
 from synthcli.panel import Block
+from synthcli.panel.draws import Group
 from synthcli.support import limits
 from synthcli.support.errors import DataError, EstimationError
 from synthcli.support.exhibits import Notice
@@ -63,8 +64,7 @@ class Cim(Engine[CimOptions, CimSolution]):
     )
     citation = "Brodersen, Gallusser, Koehler, Remy and Scott (2015), The Annals of Applied Statistics 9(1)."
     Options = CimOptions
-    batch = 40
-    placebo_groups = 39
+    calibration = Calibrating(batch=40, placebo_groups=39)
 
     @property
     def fewest_pre(self) -> int:

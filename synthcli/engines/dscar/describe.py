@@ -30,7 +30,7 @@ class Part:
 def describe_matches(block: Block, paths: Paths, tolerance: float) -> Part:
     weights = paths.weights[0, :, block.n_treated :]
     exact = paths.mismatch[0] <= tolerance
-    n_exact = exact[block.counted].sum()
+    n_exact = exact[block.horizon].sum()
     quality = {
         "time": block.times,
         "exact": exact,
@@ -44,7 +44,7 @@ def describe_matches(block: Block, paths: Paths, tolerance: float) -> Part:
             "exact_matches": {"pre": exact[: block.n_pre].sum(), "post": n_exact},
             "mean_counterfactual": mean(paths.counterfactual[0, block.measured]),
         },
-        findings=[f"The match is exact in {n_exact} of {count(len(block.counted), 'post period')}."],
+        findings=[f"The match is exact in {n_exact} of {count(len(block.horizon), 'post period')}."],
         notices=_match_notices(block, paths, exact),
         tables=[_weights_by_period(block, weights), Table("matches", quality)],
         figures=[_match_figure(block, paths, tolerance)],
@@ -127,7 +127,7 @@ def describe_placebo_test(block: Block, paths: Paths, test: PlaceboTest | None, 
             "placebo_test": {"draws": len(test.gaps), "group_size": test.group_size, "failed": test.failed},
         },
         notices=notices,
-        tables=[Table("placebo_test", {name: column[block.counted] for name, column in by_period.items()})],
+        tables=[Table("placebo_test", {name: column[block.horizon] for name, column in by_period.items()})],
         figures=[_placebo_figure(block, gap, half, alpha)],
     )
 
@@ -180,7 +180,7 @@ def _placebo_figure(block: Block, gap: Array, half: Array, alpha: float) -> Figu
         Rule("", 0.0),
         Line("gap", gap, "observed"),
     ]
-    chart = time_chart(block.timeline, "Normalised placebo test", layers, f"gap in {block.names.outcome}")
+    chart = time_chart(block.timeline, "Normalised placebo test", layers, f"gap in {block.measure.axis}")
     caption = "A gap outside the band is larger than untreated groups show in that period."
     return Figure("placebo_test", [chart], caption)
 
@@ -190,7 +190,7 @@ def _match_notices(block: Block, paths: Paths, exact: Mask) -> list[Notice]:
     matched = ~np.isnan(paths.counterfactual[0])
     inexact = block.measured & matched & ~exact
     worst = number(paths.mismatch[0, inexact].max(initial=0.0), 3)
-    share = f"{inexact.sum()} of {count(len(block.counted), 'post period')}"
+    share = f"{inexact.sum()} of {count(len(block.horizon), 'post period')}"
     cases = [
         (
             "inexact_match",

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.bands import with_band
-from synthcli.engines.base import Cost, Engine, Estimate, Failure, Group, Prediction, attempt
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, Prediction, attempt
 from synthcli.engines.dscar.describe import (
     describe_dependence,
     describe_matches,
@@ -21,7 +21,8 @@ from synthcli.engines.dscar.recursion import Paths, Variables
 from synthcli.engines.dscar.tests import PlaceboTest, normalised_placebos, pre_period_test, treated_dependence
 from synthcli.numerics.arrays import Array, stream
 from synthcli.numerics.series import filled_from_peers
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
+from synthcli.panel.draws import Group
 from synthcli.support import limits
 from synthcli.support.errors import EstimationError, SpecError
 from synthcli.support.strict import Strict, Texts
@@ -62,10 +63,8 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
     )
     citation = "Zheng and Chen (2024), Journal of the Royal Statistical Society B 86(1), doi:10.1093/jrsssb/qkad103."
     Options = DscarOptions
-    takes = "mean"
-    holes = "all"
-    batch = 1_000
-    placebo_groups = 99
+    accepts = Accepts(takes="mean", holes="all")
+    calibration = Calibrating(batch=1_000, placebo_groups=99)
 
     @property
     def covariates(self) -> list[str]:
@@ -77,7 +76,10 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
 
     def check(self, block: Block) -> None:
         if self.options.lags >= block.n_pre >= 2:
-            raise SpecError(f"options.lags is {self.options.lags}, but there are {block.n_pre} pre-periods. Lower it.")
+            raise SpecError(
+                f"options.lags is {self.options.lags}, but there are {block.n_pre} pre-periods. Lower it.",
+                key="options.lags",
+            )
         super().check(block)
         donors = self._variables(block).of_units(slice(block.n_treated, None))
         known = ~np.isnan(donors.Z)
@@ -97,7 +99,7 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
         variables = self._variables(block)
         treated = np.arange(len(block.units)) < block.n_treated
         paths = Paths(variables, treated[None], keep_weights=True)
-        if np.isnan(paths.gaps[0, block.counted]).all():
+        if np.isnan(paths.gaps[0, block.horizon]).all():
             raise EstimationError(_NO_MATCH)
         return DscarSolution(variables, paths)
 
@@ -134,7 +136,7 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
         return Estimate(
             prediction=prediction,
             interval=test.interval(prediction.att(block), block.measured, self.alpha) if test else None,
-            influence=paths.weights[0, block.counted, block.n_treated :].mean(0),
+            influence=paths.weights[0, block.horizon, block.n_treated :].mean(0),
             details={key: value for part in parts for key, value in part.details.items()},
             findings=[finding for part in parts for finding in part.findings],
             notices=[

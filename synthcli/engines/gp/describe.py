@@ -12,8 +12,8 @@ from synthcli.support.exhibits import Bars, Chart, Column, Figure, Line, Table, 
 
 def members_table(block: Block, blend: Blend, names: Sequence[str]) -> Table:
     """`contribution` is `weight` x `att`, and adds up to the ATT. A member's `att` weights units by its say in each."""
-    gaps = (block.treated - blend.paths)[:, block.counted].reshape(len(names), -1)
-    say = np.where(np.isnan(gaps), np.nan, np.tile(blend.shares, len(block.counted)))
+    gaps = (block.treated - blend.paths)[:, block.horizon].reshape(len(names), -1)
+    say = np.where(np.isnan(gaps), np.nan, np.tile(blend.shares, len(block.horizon)))
     weight = mean(say, 1)
     contribution = mean(say * gaps, 1)
     columns: dict[str, Column] = {

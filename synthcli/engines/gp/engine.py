@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from synthcli.engines.bands import band_details, with_band
-from synthcli.engines.base import Cost, Engine, Estimate, Failure, Group, OptionsT, Prediction, attempt
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, OptionsT, Prediction, attempt
 from synthcli.engines.exhibits import block_details, donor_figure, own_unit_columns, predictands, weight_matrix
 from synthcli.engines.gp.describe import members_figure, members_table
 from synthcli.engines.gp.ensemble import Ensemble, fit_left_out, fit_treated
@@ -14,7 +14,8 @@ from synthcli.engines.gp.member import Recipe
 from synthcli.engines.gp.ridge import AllDonors
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.prediction_intervals import Noise
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
+from synthcli.panel.draws import Group
 from synthcli.support.errors import DataError
 from synthcli.support.strict import Strict
 from synthcli.support.wording import listing
@@ -29,11 +30,8 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
     """Predicts each treated unit with a blend of `recipes`."""
 
     recipes: ClassVar[Sequence[Recipe]]
-    takes = "block"
-    holes = "all"
-    fewest_values = 2
-    any_size = True
-    batch = 10_000
+    accepts = Accepts(takes="block", holes="all", fewest_values=2)
+    calibration = Calibrating(any_size=True, batch=10_000)
 
     def check(self, block: Block) -> None:
         super().check(block)
@@ -74,7 +72,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
 
     def describe(self, block: Block, solution: Ensemble) -> Estimate:
         prediction = self.predict_from(block, solution)
-        effects = prediction.gaps(block)[block.counted]
+        effects = prediction.gaps(block)[block.horizon]
         noise = _noise(prediction, block.treated, block.n_pre)
         names = [recipe.name for recipe in self.recipes]
         members = members_table(block, solution.blend, names)

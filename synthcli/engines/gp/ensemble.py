@@ -53,7 +53,7 @@ def fit_treated(recipes: Sequence[Recipe], block: Block) -> Ensemble:
     forecasts = []
     carries = []
     for recipe in recipes:
-        member = Member(recipe, donors, block.n_pre, block.counted.stop - block.n_pre)
+        member = Member(recipe, donors, block.n_pre, block.horizon.stop - block.n_pre)
         forecasts.append(member.predict(treated))
         carries.append(member.carry())
     errors = []
@@ -76,7 +76,7 @@ def fit_treated(recipes: Sequence[Recipe], block: Block) -> Ensemble:
 def fit_left_out(recipes: Sequence[Recipe], block: Block, sets: Indices) -> Blend:
     """Each member of the sets of donors (P, m), set after set, from the donors outside its set."""
     donors, _ = _completed(block)
-    n_judged = block.counted.stop - block.n_pre
+    n_judged = block.horizon.stop - block.n_pre
     results = [Member(recipe, donors, block.n_pre, n_judged).predict_left_out(sets) for recipe in recipes]
     paths = np.array([path.reshape(len(path), -1) for path, _ in results])
     judged = np.array([squares for _, squares in results]).repeat(sets.shape[1], 1)

@@ -52,6 +52,6 @@ def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generat
         refitted = fit_factors(donors, pool.covariates, n_factors)
         for cohort, own, path in zip(pool.cohorts, untreated, paths):
             values = own + path[:, rng.integers(n_draws, size=own.shape[1])]
-            gaps = (values - cohort.placed(refitted, values).fitted)[cohort.block.counted]
+            gaps = (values - cohort.placed(refitted, values).fitted)[cohort.block.horizon]
             sums[:, draw] += np.nansum(gaps), (~np.isnan(gaps)).sum()
     return sums

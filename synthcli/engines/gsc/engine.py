@@ -7,13 +7,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Cost, Description, Estimate, FittedStudy, Prediction
+from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction
 from synthcli.engines.gsc.bootstrap import parametric_spread
 from synthcli.engines.gsc.describe import choice_exhibits, factor_figures, factor_tables, fragility
 from synthcli.engines.gsc.pools import Candidate, DonorPool, best, candidate, most_factors, pools_of
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions, implied_weights
 from synthcli.numerics.factors import Extension, FactorModel
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
@@ -44,16 +44,14 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
     )
     citation = "Xu (2017), Generalized Synthetic Control Method, Political Analysis 25(1)."
     Options = GscOptions
-    holes = "all"
-    fewest_values = 2
-    batch = 50
-    placebo_groups = 99
+    accepts = Accepts(takes="block", holes="all", fewest_values=2)
+    calibration = Calibrating(additive=True, batch=50, placebo_groups=99)
 
     def check(self, block: Block) -> None:
         super().check(block)
         seen = self.untreated(block)
         self.check_linked(block, seen[:, block.n_treated :], block.donor_names)
-        if thin := [name for name, n in zip(block.treated_names, seen.sum(0)) if n < self.fewest_values]:
+        if thin := [name for name, n in zip(block.treated_names, seen.sum(0)) if n < self.accepts.fewest_values]:
             raise DataError(
                 f"{self.title} needs two periods before the treatment, with outcome and covariates, for "
                 f"{listing(sorted(thin))}. Add their data."

@@ -63,7 +63,7 @@ def candidate(pools: Sequence[DonorPool], n_factors: int) -> Candidate:
         model = pool.model(n_factors)
         for cohort in pool.cohorts:
             placed = cohort.placed(model)
-            gaps.append((cohort.block.treated - placed.fitted)[cohort.block.counted].ravel())
+            gaps.append((cohort.block.treated - placed.fitted)[cohort.block.horizon].ravel())
             errors.append(placed.held_out.ravel())
     return Candidate(mean(np.concatenate(gaps)), mean(np.concatenate(errors) ** 2))
 

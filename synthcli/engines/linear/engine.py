@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.bands import BandOptions, band_details, with_band
-from synthcli.engines.base import Engine, Failure, Prediction, attempt
+from synthcli.engines.base import Calibrating, Engine, Failure, Prediction, attempt
 from synthcli.engines.linear.fit import LinearFit, Resamples
 from synthcli.numerics.arrays import rms
 from synthcli.numerics.least_squares import Restrictions
@@ -30,7 +30,7 @@ OptionsT = TypeVar("OptionsT", bound=LinearOptions)
 
 
 class LinearEngine(Engine[OptionsT, LinearFit]):
-    batch = 50
+    calibration = Calibrating(batch=50)
 
     @abstractmethod
     def fixed_restrictions(self) -> Restrictions | None:
@@ -44,7 +44,8 @@ class LinearEngine(Engine[OptionsT, LinearFit]):
         if (self.options.subsample_size or 0) > block.n_pre:
             raise SpecError(
                 f"options.subsample_size is {self.options.subsample_size}, but there are {block.n_pre} pre-periods. "
-                f"Choose between {math.ceil(block.n_pre / 2)} and {block.n_pre}."
+                f"Choose between {math.ceil(block.n_pre / 2)} and {block.n_pre}.",
+                key="options.subsample_size",
             )
         super().check(block)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Cost, Description, Estimate, FittedStudy, Prediction
+from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction
 from synthcli.engines.exhibits import tuning_figure, tuning_table
 from synthcli.engines.mc.validation import PenaltyCurve, search
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions, implied_weights
@@ -13,7 +13,7 @@ from synthcli.engines.two_way.resampling import placebo_spread
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.completion import Completer, Completion
 from synthcli.numerics.two_way import TwoWay
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
 from synthcli.support import limits
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import number
@@ -51,11 +51,8 @@ class Mc(TwoWayEngine[McOptions, McSolution]):
         "116(536)."
     )
     Options = McOptions
-    holes = "all"
-    fewest_values = 1
-    retunes = False
-    batch = 10
-    placebo_groups = 39
+    accepts = Accepts(takes="block", holes="all", fewest_values=1)
+    calibration = Calibrating(additive=True, retunes=False, batch=10, placebo_groups=39)
 
     def check(self, block: Block) -> None:
         super().check(block)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from synthcli.engines.bands import AveragedBandOptions, band_details, with_band
-from synthcli.engines.base import Cost, Engine, Estimate, Prediction
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import (
     block_details,
     own_unit_columns,
@@ -22,7 +22,7 @@ from synthcli.engines.msqrt.validation import Curve, Fold, cross_validate, defau
 from synthcli.numerics.admm import Tuning
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.sqrt_lasso import Solution
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
 from synthcli.support import limits
 from synthcli.support.errors import SpecError
 from synthcli.support.exhibits import Notice
@@ -71,8 +71,8 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
     )
     citation = "Shen, Song and Abadie (2025), arXiv:2510.22828. Intervals: Cattaneo et al. (2025), arXiv:2210.05026."
     Options = MsqrtOptions
-    takes = "block"
-    placebo_groups = 39
+    accepts = Accepts(takes="block")
+    calibration = Calibrating(placebo_groups=39)
 
     @property
     def follows_level(self) -> bool:
@@ -80,7 +80,9 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
 
     def check(self, block: Block) -> None:
         if self.options.lambda_ is not None and self.options.lambdas:
-            raise SpecError("options.lambda fixes the penalty, and options.lambdas searches for it. Keep one.")
+            raise SpecError(
+                "options.lambda fixes the penalty, and options.lambdas searches for it. Keep one.", key="options.lambda"
+            )
         super().check(block)
 
     def cost(self, block: Block) -> Cost:
@@ -116,7 +118,7 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
     def describe(self, block: Block, solution: MsqrtSolution) -> Estimate:
         prediction = self.predict_from(block, solution)
         theta = solution.optimum.theta
-        effects = prediction.gaps(block)[block.counted]
+        effects = prediction.gaps(block)[block.horizon]
         noise = self.options.noise(block, prediction.counterfactual)
         active = np.abs(theta) > self.options.active_above
         details = {

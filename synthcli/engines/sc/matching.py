@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from synthcli.engines.bands import band_details, with_band
-from synthcli.engines.base import Cost, Engine, Estimate, Prediction
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.predictors import Means, check_predictors
 from synthcli.engines.sc.options import CITATION, WHEN, ScOptions
@@ -44,8 +44,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
     )
     citation = CITATION
     Options = ScOptions
-    batch = 2
-    placebo_groups = 39
+    calibration = Calibrating(batch=2, placebo_groups=39)
 
     @property
     def predictors(self) -> Sequence[PredictorRequest]:
@@ -77,7 +76,10 @@ class MatchedSc(Engine[ScOptions, Matched]):
         outcomes = self._outcomes(block)
         means = Means.of(block, outcomes)
         if not len(means.used):
-            raise DataError("options.predictors: each is the same for every unit. Choose one that tells them apart.")
+            raise DataError(
+                "options.predictors: each is the same for every unit. Choose one that tells them apart.",
+                key="options.predictors",
+            )
         values = means.values[means.used]
         scaled = values / values.std(1, ddof=1, keepdims=True)
         pre = outcomes[: block.n_pre]
@@ -161,7 +163,10 @@ class MatchedSc(Engine[ScOptions, Matched]):
         listed = np.array(self.options.predictor_weights)[[own.number for own in block.predictors]]
         weights = np.array([listed[means.stands_for == row].sum() for row in means.used])
         if not weights.any():
-            raise DataError("options.predictor_weights gives no weight to any predictor that tells the units apart.")
+            raise DataError(
+                "options.predictor_weights gives no weight to any predictor that tells the units apart.",
+                key="options.predictor_weights",
+            )
         return weights
 
     def _outcome_only_error(self, block: Block) -> float:
@@ -181,7 +186,7 @@ def _search_notices(block: Block, solution: Matched) -> list[Notice]:
     worst = solution.matches[-1]
     if worst.loss <= best.loss * (1 + _AGREEMENT):
         return []
-    moved = abs(mean(block.donors[block.counted] @ (worst.weights - best.weights)))
+    moved = abs(mean(block.donors[block.horizon] @ (worst.weights - best.weights)))
     message = (
         f"The {len(solution.matches)} searches for the predictors' weights ended at mean squared errors from "
         f"{number(best.loss, 4)} to {number(worst.loss, 4)}, with effects about {number(moved, 2)} apart. The best "

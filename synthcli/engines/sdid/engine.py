@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Cost, Description, Estimate, FittedStudy, Prediction
+from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.sdid.describe import period_figure, period_table
 from synthcli.engines.sdid.jackknife import jackknife_spread
@@ -16,7 +16,7 @@ from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions
 from synthcli.engines.two_way.resampling import Spread, bootstrap_spread, common_donors, placebo_spread
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.two_way import TwoWay
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError
 from synthcli.support.wording import listing
 
@@ -52,9 +52,8 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
         "starts, Clarke, Pailañir, Athey and Imbens (2023)."
     )
     Options = SdidOptions
-    fits_the_mean = True
-    weights_periods = True
-    batch = 100
+    accepts = Accepts(takes="block", fits_the_mean=True)
+    calibration = Calibrating(additive=True, weights_periods=True, batch=100)
 
     def check(self, block: Block) -> None:
         super().check(block)

@@ -18,7 +18,7 @@ def jackknife_spread(cohorts: Sequence[tuple[Block, Array, Weights]]) -> Spread 
     place = {name: position for position, name in enumerate(names)}
     totals, n_cells = np.zeros((2, len(place)))
     for block, values, weights in cohorts:
-        gaps = (values[:, : block.n_treated] - weights.counterfactual(block, values))[block.counted]
+        gaps = (values[:, : block.n_treated] - weights.counterfactual(block, values))[block.horizon]
         seen = ~np.isnan(gaps)
         totals += np.nansum(gaps)
         n_cells += seen.sum()
@@ -27,7 +27,7 @@ def jackknife_spread(cohorts: Sequence[tuple[Block, Array, Weights]]) -> Spread 
         n_cells[columns[: block.n_treated]] -= seen.sum(0)
 
         donors = values[:, block.n_treated :]
-        changes = seen.sum(1) @ (donors[block.counted] - weights.periods @ donors[: block.n_pre])
+        changes = seen.sum(1) @ (donors[block.horizon] - weights.periods @ donors[: block.n_pre])
         with_all = weights.units @ changes
         without = (with_all - weights.units * changes) / or_one(1 - weights.units)
         totals[columns[block.n_treated :]] += with_all - without

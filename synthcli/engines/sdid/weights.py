@@ -21,7 +21,7 @@ class Penalties:
     def of(cls, block: Block, values: Array) -> Self:
         steps = np.diff(values[: block.n_pre, block.n_treated :], axis=0)
         noise = float(steps.std(ddof=1)) if steps.size > 1 else 0.0
-        return cls(noise, (block.n_treated * len(block.counted)) ** 0.25 * noise)
+        return cls(noise, (block.n_treated * len(block.horizon)) ** 0.25 * noise)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Weights:
         donors = values[:, block.n_treated :]
         over_units = donors - donors.mean(1, keepdims=True)
         penalty = block.n_donors * (_PERIOD_PENALTY * penalties.noise) ** 2
-        periods = ridge_simplex(over_units[: block.n_pre].T, over_units[block.counted].mean(0), penalty)
+        periods = ridge_simplex(over_units[: block.n_pre].T, over_units[block.horizon].mean(0), penalty)
         return cls(units, periods)
 
     def counterfactual(self, block: Block, values: Array) -> Array:

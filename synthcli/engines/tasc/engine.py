@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Cost, Engine, Estimate, Failure, Group, Prediction, attempt
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, Prediction, attempt
 from synthcli.engines.exhibits import tuning_figure, tuning_table
 from synthcli.engines.tasc.describe import influence, model_figure, model_tables, qq_exhibits
 from synthcli.engines.tasc.diagnostics import diagnose, state_residuals, warn_of
@@ -19,7 +19,8 @@ from synthcli.engines.tasc.forecast import DimensionSearch, Forecaster, choose_d
 from synthcli.engines.tasc.smoother import Posterior
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.ranks import Interval, normal_interval
-from synthcli.panel import Block
+from synthcli.panel import Accepts, Block
+from synthcli.panel.draws import Group
 from synthcli.support import limits
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
@@ -54,9 +55,8 @@ class Tasc(Engine[TascOptions, TascSolution]):
     )
     citation = "Rho, Illick, Narasipura, Abadie, Hsu and Misra (2026), Time-Aware Synthetic Control, arXiv:2601.03099."
     Options = TascOptions
-    holes = "all"
-    fewest_values = 2
-    batch = 10_000
+    accepts = Accepts(holes="all", fewest_values=2)
+    calibration = Calibrating(batch=10_000)
 
     @property
     def fewest_pre(self) -> int:
@@ -67,12 +67,13 @@ class Tasc(Engine[TascOptions, TascSolution]):
         if self.options.d != "auto" and self.options.d > largest > 0 and block.n_pre >= 3:
             raise SpecError(
                 f"options.d is {self.options.d}, but {count(block.n_donors, 'donor')} and "
-                f"{count(block.n_pre, 'pre-period')} allow at most {largest}. Lower it, or set it to auto."
+                f"{count(block.n_pre, 'pre-period')} allow at most {largest}. Lower it, or set it to auto.",
+                key="options.d",
             )
         super().check(block)
         if not self.options.diagonal_R and len(block.units) > limits.FULL_R_UNITS:
             raise SpecError(f"A full R takes at most {limits.FULL_R_UNITS:,} units. Set options.diagonal_R to true.")
-        thin = np.flatnonzero((~np.isnan(block.outcomes[: block.n_pre])).sum(0) < self.fewest_values)
+        thin = np.flatnonzero((~np.isnan(block.outcomes[: block.n_pre])).sum(0) < self.accepts.fewest_values)
         if len(thin):
             raise DataError(
                 f"TASC needs two values before the treatment for every unit, and these have fewer: "

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from synthcli.engines.base import Cost, Estimate
+from synthcli.engines.base import Calibrating, Cost, Estimate
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.linear.engine import LinearEngine, LinearOptions, fit_notices
 from synthcli.engines.linear.fit import LinearFit, Resamples
@@ -32,7 +32,7 @@ class Tssc(LinearEngine[TsscOptions]):
     )
     citation = "Li and Shankar (2024), Management Science, doi:10.1287/mnsc.2023.4878."
     Options = TsscOptions
-    batch = 5
+    calibration = Calibrating(batch=5)
 
     def fixed_restrictions(self) -> Restrictions | None:
         return VARIANTS.get(self.options.method)

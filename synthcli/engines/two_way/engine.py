@@ -31,9 +31,6 @@ OptionsT = TypeVar("OptionsT", bound=TwoWayOptions)
 
 
 class TwoWayEngine(Engine[OptionsT, SolutionT]):
-    takes = "block"
-    additive = True
-
     @property
     def covariates(self) -> list[str]:
         return self.options.covariates

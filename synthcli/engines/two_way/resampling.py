@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synthcli.engines.base import Failure, attempt
-from synthcli.numerics.arrays import Array, Indices, mean, stream
-from synthcli.numerics.groups import draw_groups
+from synthcli.numerics.arrays import Array, mean, stream
 from synthcli.panel import Block
+from synthcli.panel.draws import Group, deal
 from synthcli.support import progress
 from synthcli.support.exhibits import Notice
 
@@ -49,21 +49,17 @@ def placebo_spread(blocks: Sequence[Block], refit: Refit, n_draws: int, seed: in
         return NO_DRAWS
     if len(pool) <= sum(sizes):
         return "placebos need more never-treated units than treated ones"
-    rng = stream(seed, _STREAM)
-    if len(blocks) == 1:
-        chosen = [np.flatnonzero(group) for group in draw_groups(len(pool), sizes[0], n_draws, rng)]
-    else:
-        chosen = [rng.choice(len(pool), sum(sizes), replace=False) for _ in range(n_draws)]
-    places = [_places(block.donor_names, pool) for block in blocks]
+    pools = {block.start: pool for block in blocks}
+    draws = deal(pools, dict(zip(pools, sizes)), sum(sizes), n_draws, stream(seed, _STREAM))
 
-    def redrawn(units: Sequence[int]) -> Redrawn:
-        parts = np.split(np.array(units), np.cumsum(sizes))
+    def redrawn(groups: Sequence[Group]) -> Redrawn:
         return {
-            cohort: _with_same_cells(block.placebo(place[part], place[units]), block)
-            for cohort, (block, place, part) in enumerate(zip(blocks, places, parts))
+            cohort: _with_same_cells(block.placebo(group.targets, group.left_out), block)
+            for cohort, (block, group) in enumerate(zip(blocks, groups))
         }
 
-    atts = [_att(redrawn(units.tolist()), refit) for units in progress.track(chosen, "Placebo standard error")]
+    placebos = list(zip(*map(draws.groups, blocks)))
+    atts = [_att(redrawn(groups), refit) for groups in progress.track(placebos, "Placebo standard error")]
     return spread_of(np.array(atts), "placebo")
 
 
@@ -75,11 +71,6 @@ def bootstrap_spread(blocks: Sequence[Block], refit: Refit, n_draws: int, seed: 
     studies = _resampled(blocks, stream(seed, _STREAM))
     atts = [_att(next(studies), refit) for _ in progress.track(range(n_draws), "Bootstrap standard error")]
     return spread_of(np.array(atts), "bootstrap")
-
-
-def _places(names: Sequence[str], wanted: Sequence[str]) -> Indices:
-    place = {name: position for position, name in enumerate(names)}
-    return np.array([place[name] for name in wanted], np.intp)
 
 
 def _with_same_cells(placebo: Block, real: Block) -> Block:
@@ -113,5 +104,5 @@ def _att(study: Redrawn, refit: Refit) -> float:
         counterfactual = attempt(refit, cohort, block)
         if isinstance(counterfactual, Failure):
             return np.nan
-        gaps.append((block.treated - counterfactual)[block.counted].ravel())
+        gaps.append((block.treated - counterfactual)[block.horizon].ravel())
     return mean(np.concatenate(gaps))

@@ -5,18 +5,21 @@ Whole cross-sections are held out together, so the errors keep their dependence 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
-from synthcli.effects.fits import CohortFit
+from synthcli.effects.effect import Effect
 from synthcli.effects.fitter import Fitter
-from synthcli.effects.targets import Targets
+from synthcli.effects.gaps import Gaps, by_unit
 from synthcli.engines.base import Failure
-from synthcli.inference.calibration.placebos import backtest
-from synthcli.numerics.arrays import Array, Indices, ratio, rms
+from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.calibration.placebos import backtest, failure_notices
+from synthcli.numerics.arrays import Array, Indices, rms
 from synthcli.panel import Block, Window
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count
 from synthcli.support.workers import Workers
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 4, 20
@@ -33,7 +36,7 @@ class Backtests:
 def run_backtests(fitter: Fitter, block: Block, workers: Workers) -> Backtests:
     """Forecasts of windows that tile the later half of the pre-period, each from the periods before it."""
     span = block.n_pre - max(2, block.n_pre // 2)
-    length = max(1, min(block.counted.stop - block.n_pre, span // _FEWEST_WINDOWS))
+    length = max(1, min(block.horizon.stop - block.n_pre, span // _FEWEST_WINDOWS))
     origins = [block.n_pre - length * back for back in range(min(_MOST_WINDOWS, span // length), 0, -1)]
     windows = [Window(origin, origin + length) for origin in origins]
     results = dict(zip(origins, workers.map(_forecast, (fitter, block), windows, "Backtests")))
@@ -48,49 +51,60 @@ def _forecast(shared: tuple[Fitter, Block], window: Window) -> Array | Failure:
     return backtest(*shared, window)
 
 
-class BacktestNull:
-    """Each target's error is Student's t, with the deviation that the windows show. Each cohort needs two of them."""
+class BacktestCalibration(Calibration):
+    """Each figure's error is Student's t, with the deviation that the windows show. Each cohort needs two of them."""
 
-    def __init__(self, cohorts: Sequence[CohortFit], tests: Sequence[Backtests], alpha: float) -> None:
-        self._cohorts = cohorts
-        self._errors = [_as_post_period(own, fit.block) for own, fit in zip(tests, cohorts)]
-        freedom = min(len(own.origins) for own in tests)
-        self._draws = -stdtrit(freedom, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1) / 2)[:, None]
-        self._freedom = freedom
-        self._alpha = alpha
+    source = "backtest"
 
-    def sizes(self, targets: Targets) -> Array:
+    def __init__(self, blocks: Sequence[Block], gaps: Sequence[Gaps], alpha: float, tests: Sequence[Backtests]) -> None:
+        super().__init__(blocks, gaps, alpha)
+        self.n = min(len(own.origins) for own in tests)
+        self.failed = len({origin for own in tests for origin in own.failed})
+        self._tests = tests
+        self._errors = [_as_post_period(own, block) for own, block in zip(tests, blocks)]
+        self._quantiles = -stdtrit(self.n, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1) / 2)
+
+    def notices(self) -> list[Notice]:
+        message = (
+            "There are too few donors for placebos, so the calibrated interval rests on backtests alone. It cannot "
+            "show whether the periods after the start were rougher than those before."
+        )
+        notices = [Notice("backtests_only", message)]
+        failed = {origin: reason for own in self._tests for origin, reason in own.failed.items()}
+        notices += failure_notices("backtest", failed, sum(len(own.origins) + len(own.failed) for own in self._tests))
+        reach = [
+            (own.errors.shape[1], block.horizon.stop - block.n_pre) for own, block in zip(self._tests, self.blocks)
+        ]
+        length, horizon = min(reach, key=lambda pair: pair[0] / pair[1])
+        if length < horizon:
+            message = (
+                f"The pre-period allows backtests {count(length, 'period')} ahead, and the post-period has {horizon}. "
+                "The calibrated interval extrapolates their errors; treatment.end can shorten the study."
+            )
+            notices.append(Notice("short_backtests", message))
+        return notices
+
+    def _with_errors(self, effect: Effect) -> Effect:
         """Cohorts share their few donors, so their errors are not assumed to cancel."""
-        total = np.zeros(len(targets.keys))
-        for c, (fit, errors) in enumerate(zip(self._cohorts, self._errors)):
-            cells = fit.cells[:, :, None]
-            sums = targets.collect(c, (cells * np.nan_to_num(errors)).sum(1))
-            counts = targets.collect(c, (cells * ~np.isnan(errors)).sum(1))
-            n_cells = targets.collect(c, fit.cells.sum(1))
-            total += np.where(n_cells > 0, n_cells * rms(ratio(sums, counts), 1), 0.0)
-        return self._draws * ratio(total, targets.n_cells(self._cohorts))
-
-    def series_sizes(self, cohort: int) -> Array:
-        cells = self._cohorts[cohort].cells[:, :, None]
-        errors = self._errors[cohort]
-        means = ratio((cells * np.nan_to_num(errors)).sum(0), (cells * ~np.isnan(errors)).sum(0))
-        return self._draws * rms(means, 1)
-
-    def cell_bounds(self, cohort: int) -> Array:
-        return -stdtrit(self._freedom, self._alpha / 2) * rms(self._errors[cohort], 2)
-
-    def whole_path(self, sizes: Array) -> Array:
-        """By Bonferroni."""
-        return -stdtrit(self._freedom, self._alpha / 2 / sizes.shape[1]) * sizes[0] / self._draws[0]
+        estimand = effect.estimand
+        scale = np.zeros(effect.gap.shape)
+        for block in estimand.weights:
+            part = estimand.part(block)[:, None]
+            scale += np.where(part > 0, part * rms(estimand.block_mean(block, self._errors[block]), 1), 0.0)
+        scores = self._quantiles[:, None, None]
+        return replace(effect, scores=scores, scale=scale, bias=np.zeros_like(scale), joint=False)
 
 
 def _as_post_period(tests: Backtests, block: Block) -> Array:
-    """(T, k, K): each window's errors as they would be after the real start; NaN before it."""
-    errors = tests.errors * _learning(tests, block.n_pre)[:, None, None]
-    length = errors.shape[1]
-    growth = _growth(errors, block.n_post)
-    repeated = (errors / growth[:length, None])[:, np.arange(block.n_post) % length]
-    post = (repeated * growth[:, None]).transpose(1, 2, 0)
+    """(T, K, m): each window's errors as they would be after the real start; NaN before it."""
+    learning = _learning(tests, block.n_pre)[:, None, None]
+    length = tests.errors.shape[1]
+    growth = _growth(tests.errors * learning, block.n_post)
+    units = np.arange(block.n_treated)[None]
+    windows = [Window(origin, origin + length) for origin in tests.origins.tolist()]
+    errors = np.array([by_unit(block, units, own[:, None], window)[:, 0] for own, window in zip(tests.errors, windows)])
+    repeated = (errors * learning / growth[:length, None])[:, np.arange(block.n_post) % length]
+    post = (repeated * growth[:, None]).swapaxes(0, 1)
     return np.concatenate([np.full((block.n_pre, *post.shape[1:]), np.nan), post])
 
 

@@ -1,121 +1,77 @@
-"""Calibrated intervals for everything that a study reports, from placebos in space scaled by backtests in time."""
+"""Where a study's errors come from: placebos if there are donors enough, and else backtests alone."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
-from synthcli.effects import targets
-from synthcli.effects.averages import Breakdown, Effects, att_of
 from synthcli.effects.fits import CohortFit
-from synthcli.inference.calibration.basis import Basis, gather
-from synthcli.inference.calibration.margins import Margin, Margins, margins_of
+from synthcli.inference.calibration.backtests import BacktestCalibration, run_backtests
+from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos, Refitter
-from synthcli.numerics.arrays import Array, mean, or_one, rms
-from synthcli.numerics.ranks import Interval, conformal_bound, symmetric_interval
+from synthcli.inference.calibration.scores import PlaceboCalibration
+from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, percent
 from synthcli.support.workers import Workers
 
-
-@dataclass(frozen=True)
-class Leads:
-    """The event times before the start, forecast from still earlier periods."""
-
-    effects: Breakdown
-    margin: Margin
+_FEWEST_DONORS, _FEWEST_FOR_GROUPS = 3, 6  # a placebo takes at most a third of the donors
 
 
-@dataclass(frozen=True)
-class Backtest:
-    """The last periods before the start as a study of their own, in which the true effect is zero."""
-
-    att: float
-    half: float  # of its calibrated interval
-    n_periods: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class Calibration:
-    interval: Interval
-    margins: Margins
-    leads: Leads | None
-    backtest: Backtest | None
-    att_sizes: Array  # (draws,) the errors behind `interval`
-    running_halves: Array  # for the total up to each period, as a mean gap; under a log, cells count by their size
-    own_miss: float  # the size of the treated's own mean error in their backtests; NaN without any
-    source: str  # what one draw is
-    n: int
-    failed: int
-
-
-@dataclass(frozen=True)
-class Attempt:
-    calibration: Calibration | None  # with None, a notice says why
-    placebos: Placebos | None  # where donors were refitted, for the checks to reuse
-    notices: list[Notice]
+def has_donors_for_placebos(blocks: Sequence[Block]) -> bool:
+    several = sum(block.n_treated for block in blocks) > 1
+    return min(block.n_donors for block in blocks) >= (_FEWEST_FOR_GROUPS if several else _FEWEST_DONORS)
 
 
 def calibrate(
-    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], effects: Effects, workers: Workers
-) -> Attempt:
-    alpha = refitters[0].at_start.engine.alpha
-    gathered = gather(refitters, cohorts, workers)
-    basis = gathered.basis
-    sizes = gathered.att_sizes
-    placebos = gathered.placebos
-    notices = placebos.notices() if placebos else []
-    if basis is None:
+    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], placebos: Placebos | None, workers: Workers
+) -> tuple[Calibration, list[Notice]]:
+    """Where there is too little for one, a notice says so, and the calibration has no `source`."""
+    engine = refitters[0].at_start.engine
+    blocks = [fit.block for fit in cohorts]
+    gaps = [fit.gaps for fit in cohorts]
+    calibration = Calibration(blocks, gaps, engine.alpha)
+    notices = []
+    if placebos and placebos.fitted.sum() >= 2:
+        calibration = PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=not engine.calibration.any_size)
+        notices = calibration.notices([fit.pooled for fit in cohorts])
+    else:
+        tests = [run_backtests(refitter.in_windows, refitter.block, workers) for refitter in refitters]
+        if all(len(own.origins) >= 2 for own in tests):
+            calibration = BacktestCalibration(blocks, gaps, engine.alpha, tests)
+            notices = calibration.notices()
+    att = calibration.effect(calibration.att)
+    if att.n_draws[0] < 2:
         message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
-        return Attempt(None, placebos, [*notices, Notice("not_calibrated", message)])
-    leads = latest = None
-    if basis.earlier:
-        fits = list(gathered.earlier.values())
-        over = targets.by_event_time(fits, [cohorts[c].block.start for c in gathered.earlier])
-        leads = Leads(Breakdown.of(fits, over), Margin.of(basis.earlier.sizes(over), alpha))
-        half = conformal_bound(basis.earlier.sizes(targets.overall(fits)), alpha)
-        latest = Backtest(att_of(fits), half, max(len(fit.block.counted) for fit in fits))
-    margins = margins_of(basis.null, cohorts, effects, alpha)
-    running_halves = margins.so_far.half
-    if effects.scale != "levels":
-        by_size = [_weighted_by_size(fit) for fit in cohorts]
-        so_far = targets.by_period(by_size, running=True)
-        running_halves = Margin.of(basis.null_for(by_size).sizes(so_far), alpha).half
-    calibration = Calibration(
-        interval=symmetric_interval(effects.att, sizes, alpha, _method(basis)),
-        margins=margins,
-        leads=leads,
-        backtest=latest,
-        att_sizes=sizes,
-        running_halves=running_halves,
-        own_miss=_own_miss(cohorts, gathered.backtests),
-        source=basis.source,
-        n=min(basis.n, len(sizes)),
-        failed=basis.failed,
-    )
-    return Attempt(calibration, placebos, [*notices, *basis.notices, *_level_notices(calibration, alpha)])
+        return Calibration(blocks, gaps, engine.alpha), [Notice("not_calibrated", message)]
+    calibration.n = min(calibration.n, int(att.n_draws[0]))
+    return calibration, [*notices, *_level_notices(calibration, float(att.level[0]))]
 
 
-def _weighted_by_size(fit: CohortFit) -> CohortFit:
-    sizes = fit.unlogged()[1]
-    return replace(fit, emphasis=sizes.sum(1, keepdims=True) / or_one(fit.units) if fit.pooled else sizes)
+def calibrate_leads(
+    study: Calibration, refitters: Sequence[Refitter], placebos: Placebos | None, workers: Workers
+) -> Calibration | None:
+    """Each cohort's latest backtest as a study of its own, in which the true effect is zero."""
+    tested = [c for c, gaps in enumerate(study.gaps) if gaps.backtests]
+    if not tested or not study.source:
+        return None
+    windows = {c: study.blocks[c].windows for c in tested}
+    blocks = [study.blocks[c].backdated(windows[c][0]) for c in tested]
+    gaps = [study.gaps[c].in_latest_backtest(windows[c]) for c in tested]
+    leads: Calibration
+    if placebos and isinstance(study, PlaceboCalibration):
+        earlier = replace(placebos, gaps=[placebos.gaps[c].in_latest_backtest(windows[c]) for c in tested])
+        leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False)
+    else:
+        tests = [run_backtests(refitters[c].in_windows, block, workers) for c, block in zip(tested, blocks)]
+        if any(len(own.origins) < 2 for own in tests):
+            return None
+        leads = BacktestCalibration(blocks, gaps, study.alpha, tests)
+    leads.att = replace(leads.att, starts=dict(enumerate(study.blocks[c].start for c in tested)))
+    return leads
 
 
-def _own_miss(cohorts: Sequence[CohortFit], backtests: Sequence[Sequence[Array]]) -> float:
-    cells = np.array([fit.cells.sum() for fit in cohorts])
-    misses = [rms(np.array([mean(errors) for errors in own])) for own in backtests]
-    return float(np.linalg.norm(cells / cells.sum() * misses))
-
-
-def _method(basis: Basis) -> str:
-    if basis.source == "backtest":
-        return f"{basis.n} backtests on held-out pre-periods"
-    return f"conformal, {basis.n} {'donor placebos' if basis.source == 'donor' else 'placebo groups'}"
-
-
-def _level_notices(calibration: Calibration, alpha: float) -> list[Notice]:
-    level = calibration.interval.level
+def _level_notices(calibration: Calibration, level: float) -> list[Notice]:
+    alpha = calibration.alpha
     if level >= 1 - alpha:
         return []
     message = (

@@ -1,16 +1,18 @@
 """Refits with untreated units in the treated units' place, at the real start and in the backtest windows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthcli.effects.averages import design_of
+from synthcli.effects.cohorts import design_of
+from synthcli.effects.fits import CohortFit
 from synthcli.effects.fitter import Fitter, Series
-from synthcli.engines.base import AnyEngine, Failure, Group
-from synthcli.inference.draws import MOST_TARGETS, Draws, draw_placebos
-from synthcli.numerics.arrays import Array, Indices, mean
+from synthcli.effects.gaps import Gaps
+from synthcli.engines.base import AnyEngine, Failure
+from synthcli.numerics.arrays import Array, Indices, Mask, mean
 from synthcli.panel import Block, Window
+from synthcli.panel.draws import MOST_TARGETS, Draws, Group
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
 from synthcli.support.workers import Workers
@@ -27,28 +29,23 @@ class Refitter:
     in_windows: Fitter  # with its tuning fixed
 
 
-@dataclass(frozen=True)
-class CohortPlacebos:
-    """One cohort's part of D placebos, of k series each."""
-
-    members: Indices  # (D, m) positions among the donors
-    gaps: Array  # (D, T, k)
-    backtests: list[Array]  # (D, periods, k) in each window; NaN where a refit failed
-
-
 @dataclass(frozen=True, kw_only=True)
 class Placebos:
-    """Those that gave a result for every cohort."""
+    """Every draw keeps its place. One that failed in any cohort is NaN in all of them."""
 
     names: list[str]
-    cohorts: list[CohortPlacebos]
+    gaps: list[Gaps]  # for each cohort
     overlap: bool
     band_coverage: float  # the share of their outcomes inside the method's own band; NaN without one
     failed: dict[str, str]
     unconverged: int
 
+    @property
+    def fitted(self) -> Mask:
+        return np.array([name not in self.failed for name in self.names], bool)
+
     def notices(self) -> list[Notice]:
-        notices = failure_notices("placebo", self.failed, len(self.names) + len(self.failed))
+        notices = failure_notices("placebo", self.failed, len(self.names))
         if self.unconverged:
             message = f"{count(self.unconverged, 'placebo refit')} stopped before converging, and were kept."
             notices.append(Notice("placebos_not_converged", message))
@@ -73,28 +70,42 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
 
 def tunes_placebos_afresh(engine: AnyEngine, blocks: Sequence[Block]) -> bool:
     """Those of one treated unit do, unless that would take minutes. The cost depends on the panel's size alone."""
-    if not engine.retunes or design_of(blocks) != "single":
+    if not engine.calibration.retunes or design_of(blocks) != "single":
         return False
     [block] = blocks
     return engine.cost(block).tuning * min(block.n_donors, MOST_TARGETS) <= _MOST_TUNING
 
 
-def run_placebos(
-    refitters: Sequence[Refitter], workers: Workers, *, backtests: bool = False, most_groups: int | None = None
-) -> Placebos:
+def run_placebos(refitters: Sequence[Refitter], draws: Draws, workers: Workers, *, backtests: bool = False) -> Placebos:
     """The really treated are left out of every refit."""
     engine = refitters[0].at_start.engine
     blocks = [refitter.block for refitter in refitters]
-    draws = draw_placebos(blocks, wanted=most_groups or engine.placebo_groups, alpha=engine.alpha, seed=engine.seed)
     tasks = []
-    for cohort, groups in enumerate(draws.groups):
-        size = max(1, engine.batch // len(groups[0].targets)) if groups else 1
+    for cohort, groups in enumerate(map(draws.groups, blocks)):
+        size = max(1, engine.calibration.batch // len(groups[0].targets)) if groups else 1
         tasks += [(cohort, groups[first : first + size]) for first in range(0, len(groups), size)]
     results = workers.map(_try_groups, (refitters, backtests), tasks, f"{engine.title} placebos")
     trials: list[list[_Trial | Failure]] = [[] for _ in blocks]
     for (cohort, _), batch in zip(tasks, results):
         trials[cohort] += batch
-    return _collect(blocks, draws, trials)
+    return _collect(refitters, draws, trials)
+
+
+def with_backtests(refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], workers: Workers) -> list[CohortFit]:
+    """The real fits with their errors in each window; NaN where a refit failed."""
+    tasks = [
+        (c, window) for c, fit in enumerate(cohorts) if fit.series.backtests is None for window in fit.block.windows
+    ]
+    backtests = [list(fit.series.backtests or ()) for fit in cohorts]
+    for (c, window), errors in zip(tasks, workers.map(_backtest, refitters, tasks, "Backtests")):
+        nothing = np.full((window.stop - window.origin, len(cohorts[c].names)), np.nan)
+        backtests[c].append(nothing if isinstance(errors, Failure) else errors)
+    return [replace(fit, series=replace(fit.series, backtests=own)) for fit, own in zip(cohorts, backtests)]
+
+
+def _backtest(refitters: Sequence[Refitter], task: tuple[int, Window]) -> Array | Failure:
+    cohort, window = task
+    return backtest(refitters[cohort].in_windows, refitters[cohort].block, window)
 
 
 def backtest(fitter: Fitter, block: Block, window: Window) -> Array | Failure:
@@ -105,13 +116,13 @@ def backtest(fitter: Fitter, block: Block, window: Window) -> Array | Failure:
 
 
 def _try_groups(shared: tuple[Sequence[Refitter], bool], task: tuple[int, list[Group]]) -> list[_Trial | Failure]:
-    refitters, with_backtests = shared
+    refitters, backtests = shared
     cohort, groups = task
     refitter = refitters[cohort]
     block = refitter.block
     results = refitter.at_start.refit_groups(block, groups, band=len(groups[0].left_out) == 1)
     lacking = any(isinstance(result, Series) and result.backtests is None for result in results)
-    windows = block.windows if with_backtests and lacking else []
+    windows = block.windows if backtests and lacking else []
     errors = [_backtest_groups(refitter.in_windows, block, groups, window) for window in windows]
     return [
         result if isinstance(result, Failure) else _trial(block, result, [window[row] for window in errors])
@@ -142,49 +153,48 @@ def _backtest_groups(fitter: Fitter, block: Block, groups: Sequence[Group], wind
 
 
 def _thin_donors(fitter: Fitter, block: Block) -> Indices:
-    return np.flatnonzero((~np.isnan(block.donors[: block.n_pre])).sum(0) < fitter.engine.fewest_values)
+    return np.flatnonzero((~np.isnan(block.donors[: block.n_pre])).sum(0) < fitter.engine.accepts.fewest_values)
 
 
 def _trial(block: Block, series: Series, backtests: Sequence[Array]) -> _Trial | Failure:
     gaps = series.gaps
-    if np.isnan(gaps[block.counted]).all() or np.isnan(gaps[: block.n_pre]).all():
+    if np.isnan(gaps[block.horizon]).all() or np.isnan(gaps[: block.n_pre]).all():
         return Failure("it has no outcome before, or none after, the treatment.")
-    observed, lower, upper = (values[block.counted] for values in (series.observed, series.lower, series.upper))
+    observed, lower, upper = (values[block.horizon] for values in (series.observed, series.lower, series.upper))
     inside = ((lower <= observed) & (observed <= upper))[~np.isnan(observed + lower)]
     return _Trial(gaps, series.backtests or backtests, inside.astype(float), series.converged)
 
 
-def _collect(blocks: Sequence[Block], draws: Draws, trials: Sequence[Sequence[_Trial | Failure]]) -> Placebos:
-    kept: dict[int, list[_Trial]] = {}
-    failed = {}
-    for draw, parts in enumerate(zip(*trials)):
-        failures = [part for part in parts if isinstance(part, Failure)]
-        if failures:
-            failed[_name(blocks, draws, draw)] = failures[0].reason
-        else:
-            kept[draw] = [part for part in parts if isinstance(part, _Trial)]
-    cohorts = [
-        CohortPlacebos(
-            members=np.array([draws.groups[cohort][draw].targets for draw in kept]),
-            gaps=np.array([part.gaps for part in parts]),
-            backtests=[np.array(window) for window in zip(*(part.backtests for part in parts))],
-        )
-        for cohort, parts in enumerate(zip(*kept.values()))
+def _collect(refitters: Sequence[Refitter], draws: Draws, trials: Sequence[Sequence[_Trial | Failure]]) -> Placebos:
+    names = draws.names
+    failed: dict[str, str] = {}
+    for own in trials:
+        failed = {name: trial.reason for name, trial in zip(names, own) if isinstance(trial, Failure)} | failed
+    kept = [
+        {draw: trial for draw, trial in enumerate(own) if isinstance(trial, _Trial) and names[draw] not in failed}
+        for own in trials
     ]
-    every = [part for parts in kept.values() for part in parts]
+    every = [trial for own in kept for trial in own.values()]
     return Placebos(
-        names=[_name(blocks, draws, draw) for draw in kept],
-        cohorts=cohorts,
+        names=names,
+        gaps=[_gaps(refitter, draws, own) for refitter, own in zip(refitters, kept)],
         overlap=draws.overlap,
-        band_coverage=float(mean(np.concatenate([np.empty(0), *(part.inside for part in every)]))),
+        band_coverage=float(mean(np.concatenate([np.empty(0), *(trial.inside for trial in every)]))),
         failed=failed,
-        unconverged=sum(not part.converged for part in every),
+        unconverged=sum(not trial.converged for trial in every),
     )
 
 
-def _name(blocks: Sequence[Block], draws: Draws, draw: int) -> str:
-    """Its units, cohort by cohort."""
-    return "; ".join(
-        " + ".join(sorted(block.units[block.n_treated + donor] for donor in groups[draw].targets))
-        for block, groups in zip(blocks, draws.groups)
-    )
+def _gaps(refitter: Refitter, draws: Draws, trials: Mapping[int, _Trial]) -> Gaps:
+    block = refitter.block
+    shape = draws.stand_ins[block.start].shape
+    units = block.n_treated + np.array([group.targets for group in draws.groups(block)], np.intp).reshape(shape)
+
+    def stacked(parts: Sequence[Array], n_periods: int) -> Array:
+        values = np.full((n_periods, len(draws), 1 if refitter.at_start.pools(block) else shape[1]), np.nan)
+        for draw, part in zip(trials, parts):
+            values[:, draw] = part
+        return values
+
+    backtests = [stacked(parts, len(parts[0])) for parts in zip(*(trial.backtests for trial in trials.values()))]
+    return Gaps.of(block, units, stacked([trial.gaps for trial in trials.values()], len(block.periods)), backtests)

@@ -2,65 +2,86 @@
 
 Three signs are averaged, because each alone is noisy: its backtest errors, its volatility, and its size. The placebos
 give the rates at which the last two convert into the first. All three grow with the series, so its scale does too.
+The constants were chosen on the panels of `make accuracy`.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from synthcli.effects.gaps import Gaps
 from synthcli.numerics.arrays import Array, Mask, mean, median, ratio, rms
+from synthcli.numerics.series import own_steps
+from synthcli.panel import Block
 
 _LEAST_OF_BACKTESTS = 0.6  # a scale is never under this share of the backtest error
 _MOST_FOR_SIZE = 3.0  # size speaks for at most this multiple of the other two signs
-_OFFSET_GROWTH = 0.5  # a miss that is all offset is expected to grow by this share
-_OFFSET_TRUST = 0.9  # the rest of a squared offset stays in the scatter
+_OFFSET_GROWTH = 0.5  # bias = offset x (1 + this x the offset's share of the squared backtest error)
+_OFFSET_TRUST = 0.9  # scatter^2 = backtest error^2 - this x offset^2
 _NEGLIGIBLE = 1e-6  # of the placebos' typical scale
 _UNLIKE = 4.0  # backtest errors this many times what the volatility suggests, and beyond nine placebos in ten
 
 
 @dataclass(frozen=True, kw_only=True)
 class History:
-    """What the pre-period shows of n series. NaN for what is not known."""
+    """What the pre-period shows of k series in each of D draws. NaN for what is not known."""
 
-    backtests: Array  # (periods, n) held-out errors
-    steps: Array  # (periods, n) changes that the donors do not share
-    late_gap: Array  # (1, n) the mean in-sample gap at the end of the pre-period
-    size: Array  # (n,) the recent level
+    backtests: Array  # (periods, D, k) held-out errors
+    steps: Array  # (periods, D, k) changes that the donors do not share
+    late_gap: Array  # (D, k) the mean in-sample gap at the end of the pre-period
+    size: Array  # (D, k) the recent level
+
+    @classmethod
+    def of(cls, block: Block, gaps: Gaps, *, offsets: bool) -> Self:
+        """Without `offsets`, a gap at the end of the pre-period cannot last, because the estimator carries it."""
+        pre = block.outcomes[: block.n_pre]
+        recent = block.measure.sizes(pre[-max(1, block.n_pre // 4) :])
+        n_late = len(gaps.backtests[0]) if gaps.backtests else 1
+        late_gap = mean(gaps.values[: block.n_pre][-n_late:], 0)
+        return cls(
+            backtests=gaps.held_out,
+            steps=own_steps(pre, pre[:, block.n_treated :])[:, gaps.units],
+            late_gap=late_gap if offsets else np.zeros_like(late_gap),
+            size=np.where(np.isnan(recent), block.measure.sizes(pre), recent)[gaps.units],
+        )
+
+    def one_by_one(self, most: int) -> Self:
+        """With each series of each draw as a draw of its own."""
+        flat = {name: values.reshape(*values.shape[:-2], self.size.size, 1) for name, values in vars(self).items()}
+        return type(self)(**{name: values[..., :most, :] for name, values in flat.items()})
 
     def mixed(self, weights: Array) -> Self:
-        """Of the weighted means (targets, n) of the series. Sizes add as independent errors do."""
-        shares = ratio(weights, weights.sum(1, keepdims=True))
+        """Of the weighted means (means, k) of the series. Sizes add as independent errors do."""
+        shares = ratio(weights, np.abs(weights).sum(1, keepdims=True)).T
 
         def mix(values: Array) -> Array:
-            return ratio(np.nan_to_num(values) @ shares.T, ~np.isnan(values) @ shares.T)
+            return ratio(np.nan_to_num(values) @ shares, ~np.isnan(values) @ np.abs(shares))
 
         return type(self)(
             backtests=mix(self.backtests),
             steps=mix(self.steps),
             late_gap=mix(self.late_gap),
-            size=np.sqrt(shares**2 @ np.nan_to_num(self.size) ** 2),
+            size=np.sqrt(np.nan_to_num(self.size) ** 2 @ shares**2),
         )
 
 
 @dataclass(frozen=True)
 class Scales:
-    """For n series. An error is measured as (its size - `offset`) / `spread`."""
+    """(D, k) each. An error's score is (its size - the size of `bias`) / `spread`."""
 
     spread: Array
-    offset: Array  # signed: a miss that showed in the backtests and in the fit alike, and that no averaging removes
+    bias: Array  # signed: a miss that showed in the backtests and in the fit alike, and that no averaging removes
     unlike: Mask  # the estimator does so much worse here than on the placebos that they say little
 
 
-class Yardstick:
-    """The rates that the placebos' histories set."""
+class ScaleModel:
+    """Gives any history its scale, at the rates that the placebos' histories set."""
 
     def __init__(self, placebos: History) -> None:
         scatter = _scatter(placebos)
         volatility = rms(placebos.steps, 0)
-        self.has_backtests = not np.isnan(scatter).all()
-        reference = scatter if self.has_backtests else volatility
+        reference = volatility if np.isnan(scatter).all() else scatter
         self._per_volatility = _typical(ratio(reference, volatility))
         self._per_size = _typical(ratio(reference, placebos.size))
         excess = self._excess(placebos)
@@ -68,6 +89,7 @@ class Yardstick:
         self._unlike_from = max(_UNLIKE, float(np.quantile(known, 0.9))) if len(known) else np.inf
         spreads = self._spread(placebos)
         self._usual = _typical(spreads[spreads > 1e-12 * np.nan_to_num(placebos.size)])
+        self.placebos = self.scales(placebos)
 
     def scales(self, history: History, *, cautious: bool = False) -> Scales:
         """With `cautious`, a series that is unlike the placebos gets the scatter of its backtests in full."""
@@ -95,24 +117,13 @@ class Yardstick:
         return np.fmax(mean(np.array([scatter, from_volatility, from_size]), 0), _LEAST_OF_BACKTESTS * scatter)
 
 
-def history_of(gaps: Array, backtests: Sequence[Array], steps: Array, size: Array) -> History:
-    """From in-sample gaps (T0, n), and each backtest's errors (periods, n)."""
-    n_late = len(backtests[0]) if backtests else 1
-    return History(
-        backtests=np.vstack([np.empty((0, len(size))), *backtests]),
-        steps=steps,
-        late_gap=mean(gaps[-n_late:], 0)[None],
-        size=size,
-    )
-
-
 def _offset(history: History) -> tuple[Array, Array]:
     """The miss on which the backtests and the fit agree, and its share of the squared backtest error.
 
     A miss that is a small share may be chance, and is discounted by that share.
     """
     held_out = mean(history.backtests, 0)
-    fitted = history.late_gap[0]
+    fitted = history.late_gap
     agreed = np.where(held_out * fitted > 0, np.sign(fitted) * np.minimum(np.abs(held_out), np.abs(fitted)), 0.0)
     share = np.nan_to_num(ratio(agreed, rms(history.backtests, 0))) ** 2
     return agreed * share, share
@@ -125,4 +136,4 @@ def _scatter(history: History) -> Array:
 
 
 def _typical(values: Array) -> float:
-    return float(median(values))
+    return float(median(values.ravel()))

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 from scipy.special import erf
 
 from synthcli.effects.fits import CohortFit
-from synthcli.inference.calibration.calibration import Calibration
+from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos
-from synthcli.numerics.arrays import mean, ratio
+from synthcli.inference.figures import Figures
+from synthcli.inference.summary import CalibrationReport, Summary
+from synthcli.numerics.arrays import mean, ratio, rms
 from synthcli.numerics.ranks import Interval
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, number, percent
@@ -24,48 +25,63 @@ _SHORTFALL = 0.3
 _OWN_MISS, _FAR_NARROWER = 1.5, 6.0
 
 
-@dataclass(frozen=True)
-class OwnCoverage:
-    interval: float | None  # the share of the calibration's errors, on the treated's scale, that it holds
-    band: float | None  # the share of the placebos' outcomes that their own bands hold
+def calibration_report(
+    calibration: Calibration,
+    figures: Figures,
+    own: Interval | None,
+    placebos: Placebos | None,
+    cohorts: Sequence[CohortFit],
+) -> CalibrationReport | None:
+    if not calibration.source:
+        return None
+    sizes = figures.att.sizes[: figures.att.n_draws[0]]
+    has_bands = placebos is not None and not math.isnan(placebos.band_coverage)
+    return CalibrationReport(
+        source=calibration.source,
+        n=calibration.n,
+        failed=calibration.failed,
+        interval_coverage=float(np.mean(sizes <= (own.upper - own.lower) / 2)) if own else None,
+        band_coverage=placebos.band_coverage if placebos and has_bands else _band_coverage(figures, cohorts),
+    )
 
 
-def own_coverage(
-    own: Interval | None, calibration: Calibration, placebos: Placebos | None, cohorts: Sequence[CohortFit]
-) -> OwnCoverage:
-    interval = float(np.mean(calibration.att_sizes <= (own.upper - own.lower) / 2)) if own else None
-    if placebos and not math.isnan(placebos.band_coverage):
-        return OwnCoverage(interval, placebos.band_coverage)
-    return OwnCoverage(interval, _band_coverage(calibration, cohorts))
-
-
-def _band_coverage(calibration: Calibration, cohorts: Sequence[CohortFit]) -> float | None:
+def _band_coverage(figures: Figures, cohorts: Sequence[CohortFit]) -> float | None:
     """Where placebos have no band: what the real one would hold of normal errors as large as the calibrated."""
-    z = NormalDist().inv_cdf((1 + calibration.interval.level) / 2)
+    z = NormalDist().inv_cdf((1 + figures.att.level[0]) / 2)
     shares = [
         erf(z * ratio((fit.series.upper - fit.series.lower) / 2, half) / math.sqrt(2))[fit.cells > 0]
-        for fit, half in zip(cohorts, calibration.margins.cells)
+        for fit, half in zip(cohorts, figures.series_bands)
     ]
     share = float(mean(np.concatenate(shares)))
     return None if math.isnan(share) else share
 
 
-def too_narrow(title: str, own: Interval | None, held: OwnCoverage, calibration: Calibration) -> list[Notice]:
-    if own is None or held.interval is None:
+def too_narrow(study: Summary) -> list[Notice]:
+    own = study.description.interval
+    calibration = study.calibration
+    if own is None or calibration is None or calibration.interval_coverage is None:
         return []
     noise = 2 * math.sqrt(own.level * (1 - own.level) / calibration.n)
-    if held.interval >= own.level - max(_SHORTFALL * own.level, noise):
+    if calibration.interval_coverage >= own.level - max(_SHORTFALL * own.level, noise):
         return []
     half = (own.upper - own.lower) / 2
     standard_error = half / NormalDist().inv_cdf((1 + own.level) / 2)
-    calibrated_half = (calibration.interval.upper - calibration.interval.lower) / 2
-    if calibration.own_miss <= _OWN_MISS * standard_error and calibrated_half < _FAR_NARROWER * half:
+    is_far_narrower = study.figures.att.half_width[0] >= _FAR_NARROWER * half
+    if _backtest_miss(study.cohorts) <= _OWN_MISS * standard_error and not is_far_narrower:
         return []
     message = (
-        f"{title}'s own {percent(own.level)} interval is too narrow on this panel: it holds {held.interval:.0%} of the "
-        f"errors of {count(calibration.n, calibration.source)}, scaled to the treated. Report the calibrated interval."
+        f"{study.method.title}'s own {percent(own.level)} interval is too narrow on this panel: it holds "
+        f"{calibration.interval_coverage:.0%} of the errors of {count(calibration.n, calibration.source)}, scaled to "
+        "the treated. Report the calibrated interval."
     )
     return [Notice("model_interval_too_narrow", message)]
+
+
+def _backtest_miss(cohorts: Sequence[CohortFit]) -> float:
+    """The size of the treated's own mean error in their backtests; NaN without any."""
+    cells = np.array([fit.cells.sum() for fit in cohorts])
+    misses = [rms(np.array([mean(errors) for errors in fit.series.backtests or ()])) for fit in cohorts]
+    return float(np.linalg.norm(cells / cells.sum() * misses))
 
 
 def off_centre(title: str, own: Interval | None, att: float) -> list[Notice]:

@@ -17,7 +17,7 @@ _MATERIAL = 0.02  # of all the weight; or half of an even share
 def donor_shocks(block: Block, influence: Array) -> list[Notice]:
     if block.n_donors < _FEWEST_DONORS or block.n_pre < _FEWEST_PERIODS or not influence.sum():
         return []
-    donors = block.donors[: block.counted.stop]
+    donors = block.donors[: block.horizon.stop]
     deviations = donors - fitted_to(common_trend(donors, block.n_pre), donors, block.n_pre)
     scores = _scores(deviations, block.n_pre)
     known = scores[~np.isnan(scores)]
@@ -29,7 +29,7 @@ def donor_shocks(block: Block, influence: Array) -> list[Notice]:
     if not len(shocked):
         return []
     named = [
-        f"{block.donor_names[donor]} ({number(mean(deviations[block.counted, donor]), 3)} off its usual course on "
+        f"{block.donor_names[donor]} ({number(mean(deviations[block.horizon, donor]), 3)} off its usual course on "
         f"average, with {share[donor]:.0%} of the weight)"
         for donor in shocked[np.argsort(-share[shocked] * scores[shocked], kind="stable")]
     ]

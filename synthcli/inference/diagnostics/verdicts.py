@@ -56,15 +56,14 @@ def data_verdict(steps: Sequence[str], codes: Collection[str]) -> Assessment:
 
 def _size(analysis: Analysis, value: float) -> str:
     """Of a gap, as its reader knows the outcome."""
-    is_logged = analysis.effects.scale != "levels"
-    size = abs(100 * np.expm1(value) if is_logged else value)
-    return number(float(f"{size:.2g}"), 2) + ("%" if is_logged else "")
+    size, unit = analysis.measure.size_of(value)
+    return number(float(f"{size:.2g}"), 2) + unit
 
 
 def _fit(analysis: Analysis, codes: Collection[str]) -> Assessment:
     axis = Alignment(analysis.cohorts)
     miss = _size(analysis, rms(axis.gap[axis.fitted]))
-    told = f"In a typical period the estimate was off by {miss}; the effect is {_size(analysis, analysis.effects.att)}."
+    told = f"In a typical period the estimate was off by {miss}; the effect is {_size(analysis, analysis.att)}."
     if "poor_pre_fit" in codes and analysis.design == "staggered":
         return Assessment(_FIT, "caution", f"For some cohort it is much worse than for untreated units. {told}")
     if "poor_pre_fit" in codes:
@@ -84,18 +83,20 @@ def _backtest(analysis: Analysis, codes: Collection[str]) -> Assessment:
         return Assessment(
             _BACKTEST, "poor", "With the start moved back, an effect appears where there was no treatment."
         )
-    backtest = analysis.calibration.backtest if analysis.calibration else None
-    if backtest is None or np.isnan(backtest.att + backtest.half):
+    backtest = analysis.figures.backtest
+    if backtest is None or np.isnan(backtest.p_value[0]):
         why = "the history is too short" if analysis.calibration else "there is no calibration"
         return Assessment(_BACKTEST, "unknown", f"None was made, since {why}.")
+    miss = backtest.at()[0]
+    n_periods = max(map(len, backtest.estimand.horizons.values()))
     told = (
-        f"Forecasting the last {count(backtest.n_periods, 'period')} before the start, the method was off by "
-        f"{_size(analysis, backtest.att)} on average"
+        f"Forecasting the last {count(n_periods, 'period')} before the start, the method was off by "
+        f"{_size(analysis, miss)} on average"
     )
-    if abs(backtest.att) > backtest.half:
+    if abs(miss) > backtest.half_width[0]:
         return Assessment(_BACKTEST, "poor", f"{told}. That would have passed for an effect.")
     interval = analysis.calibrated
-    if interval and interval.significant and abs(backtest.att) > abs(analysis.effects.att) / 2:
+    if interval and interval.significant and abs(miss) > abs(analysis.att) / 2:
         return Assessment(_BACKTEST, "caution", f"{told}. That is within chance, but over half the size of the effect.")
     return Assessment(_BACKTEST, "good", f"{told}, and rightly found no effect there.")
 
@@ -106,13 +107,13 @@ def _placebo_rank(analysis: Analysis, codes: Collection[str]) -> Assessment:
     if calibration is None or calibration.source == "backtest":
         why = "there are too few donors" if calibration else "there is no calibration"
         return Assessment(_PLACEBOS, "unknown", f"No untreated units were tested, since {why}.")
-    sizes = calibration.att_sizes
-    n_as_large = int((sizes >= abs(analysis.effects.att)).sum())
+    sizes = analysis.figures.att.sizes[: calibration.n]
+    n_as_large = int((sizes >= abs(analysis.att)).sum())
     kind = "untreated units" if calibration.source == "donor" else "groups of untreated units"
     told = f"Of {len(sizes):,} {kind}, {n_as_large or 'none'} showed as large an effect, allowing for their noise"
     if "calibration_unreliable" in codes:
         return Assessment(_PLACEBOS, "poor", f"{told}. But they are a poor guide to the treated: see the warnings.")
-    if calibration.interval.significant:
+    if analysis.calibrated and analysis.calibrated.significant:
         return Assessment(_PLACEBOS, "good", f"{told}. The effect stands out.")
     return Assessment(_PLACEBOS, "caution", f"{told}. The effect does not stand out.")
 
@@ -130,7 +131,7 @@ def _one_donor(analysis: Analysis, left_out: Check | None, codes: Collection[str
         return Assessment(_ONE_DONOR, "poor", f"{told} A donor had a shock of its own, which passes into the effect.")
     if left_out and left_out.summary:
         ends = [cast(float, left_out.summary[key]) for key in ("att_min", "att_max")]
-        moved = _size(analysis, max(abs(end - analysis.effects.att) for end in ends))
+        moved = _size(analysis, max(abs(end - analysis.att) for end in ends))
         return Assessment(_ONE_DONOR, "good", f"{told} Leaving any one out moves the effect by at most {moved}.")
     if share > _HEAVY:
         return Assessment(_ONE_DONOR, "caution", f"{told} The check leave_one_out shows the effect without it.")

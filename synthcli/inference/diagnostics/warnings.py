@@ -1,16 +1,15 @@
-"""The doubts that a careful referee would raise about any estimate."""
+"""The warnings that a careful referee would raise about any estimate."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from synthcli.effects.averages import Effects
-from synthcli.effects.fits import CohortFit
+from synthcli.effects.fits import CohortFit, att_of
 from synthcli.engines.base import AnyEngine
 from synthcli.inference.calibration.placebos import Placebos
 from synthcli.inference.diagnostics.shocks import donor_shocks
+from synthcli.inference.summary import Summary
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms, scale_of
-from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, number
@@ -24,28 +23,22 @@ _ONE_DONOR = 0.75  # of all the weight
 _ONE_SIGN = 0.8  # a sum under this share of the sum of absolute values is no base for a percentage
 
 
-def doubts(
-    cohorts: Sequence[CohortFit],
-    effects: Effects,
-    influence: Array,
-    placebos: Placebos | None,
-    interval: Interval | None,
-    engine: AnyEngine,
-) -> list[Notice]:
-    blocks = [fit.block for fit in cohorts]
+def study_warnings(study: Summary, placebos: Placebos | None, engine: AnyEngine) -> list[Notice]:
+    blocks = study.blocks
+    influence = study.description.influence
     notices = _size(blocks)
-    for c, fit in enumerate(cohorts):
-        placebo_gaps = mean(placebos.cohorts[c].gaps, 2).T if placebos and placebos.names else None
+    for c, fit in enumerate(study.cohorts):
+        placebo_gaps = mean(placebos.gaps[c].values[:, placebos.fitted], 2) if placebos else None
         found = _exact_fit(fit) or _poor_fit(fit, placebo_gaps)
-        found += [] if engine.weights_periods else _offset(fit, effects.by_cohort.effect[c])
-        found += _unlike_in_size(fit.block, calibrated=placebos is not None) if engine.additive else []
-        prefix = f"Cohort {fit.start}: " if len(cohorts) > 1 else ""
+        found += [] if engine.calibration.weights_periods else _offset(fit, att_of([fit]))
+        found += _unlike_in_size(fit.block, calibrated=placebos is not None) if engine.calibration.additive else []
+        prefix = f"Cohort {fit.start}: " if len(blocks) > 1 else ""
         notices += [Notice(notice.code, prefix + notice.message) for notice in found]
     notices += [] if engine.follows_level else _range(blocks)
     notices += _one_donor(blocks[0], influence)
     notices += donor_shocks(blocks[0], influence)
-    notices += _missing(cohorts, effects)
-    return notices + _percent_base(cohorts, effects, interval)
+    notices += _missing(study.cohorts, study.figures.n_cells)
+    return notices + _percent_base(study)
 
 
 def _size(blocks: Sequence[Block]) -> list[Notice]:
@@ -62,7 +55,7 @@ def _size(blocks: Sequence[Block]) -> list[Notice]:
 def _unlike_in_size(block: Block, *, calibrated: bool) -> list[Notice]:
     """Only an outcome in levels that is never negative has a size."""
     pre = block.outcomes[: block.n_pre]
-    if block.scale != "levels" or (pre < 0).any():
+    if block.measure.is_relative or (pre < 0).any():
         return []
     sizes = mean(pre, 0)
     own = mean(sizes[: block.n_treated])
@@ -151,38 +144,48 @@ def _one_donor(block: Block, influence: Array) -> list[Notice]:
     return [Notice("one_donor", message)]
 
 
-def _missing(cohorts: Sequence[CohortFit], effects: Effects) -> list[Notice]:
-    n_cells = sum(fit.block.n_treated * len(fit.block.counted) for fit in cohorts)
-    if effects.n_cells == n_cells:
+def _missing(cohorts: Sequence[CohortFit], n_observed: int) -> list[Notice]:
+    n_cells = sum(int(fit.block.counted.sum()) for fit in cohorts)
+    if n_observed == n_cells:
         return []
     units = [
         name
         for fit in cohorts
-        for name, values in zip(fit.block.treated_names, fit.block.treated[fit.block.counted].T)
-        if np.isnan(values).any()
+        for name, holes in zip(fit.block.treated_names, (fit.block.counted & np.isnan(fit.block.treated)).T)
+        if holes.any()
     ]
     whose = f" ({listing(sorted(units))})" if units else ""
     message = (
-        f"{n_cells - effects.n_cells:,} of the {n_cells:,} treated cells have no gap{whose}. The ATT and the totals "
+        f"{n_cells - n_observed:,} of the {n_cells:,} treated cells have no gap{whose}. The ATT and the totals "
         "leave them out of both observed and counterfactual. cumulative_effect counts them at the mean effect."
     )
     return [Notice("treated_cells_missing", message)]
 
 
-def _percent_base(cohorts: Sequence[CohortFit], effects: Effects, interval: Interval | None) -> list[Notice]:
-    if np.isnan(effects.att_percent) or effects.scale != "levels":
+def _percent_base(study: Summary) -> list[Notice]:
+    percent = study.figures.att_percent
+    estimate, lower, upper = percent.at()
+    measure = study.measure
+    if np.isnan(estimate):
         return []
-    before = np.concatenate([fit.series.observed[: fit.block.n_pre].ravel() for fit in cohorts])
-    after = np.concatenate([fit.series.counterfactual[fit.cells > 0] for fit in cohorts])
-    base = effects.counterfactual / effects.n_cells
+    before = np.concatenate([fit.series.observed[: fit.block.n_pre].ravel() for fit in study.cohorts])
+    after = np.concatenate([fit.series.counterfactual[fit.cells > 0] for fit in study.cohorts])
+    before, after = measure.natural(before), measure.natural(after)
+    if study.calibration:
+        reaches_zero = np.isnan(lower + upper)
+    else:
+        own = study.description.interval
+        reaches_zero = own and np.isnan(percent.reported(np.array([own.lower, own.upper]))).any()
     if any(ratio(abs(mean(values)), mean(np.abs(values))) < _ONE_SIGN for values in (before, after)):
         why = "changes sign"
-    elif interval and abs(base) <= max(interval.upper - effects.att, effects.att - interval.lower):
+    elif mean(after) < 0:
+        why = "is negative"
+    elif reaches_zero:
         why = "is so near zero that its interval holds zero"
     else:
         return []
     message = (
-        f"The percentage means little, because its base, the counterfactual ({number(base, 3)} on average), {why}. "
-        "Quote the effect in the outcome's own unit."
+        f"The percentage means little, because its base, the counterfactual ({number(mean(after), 3)} on average), "
+        f"{why}. Quote the effect in the outcome's own unit."
     )
     return [Notice("percent_unreliable", message)]

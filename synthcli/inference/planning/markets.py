@@ -17,7 +17,7 @@ class Markets:
     """Methods take sets (n, m) of units, and give a figure for each."""
 
     fitted: Array  # (T, N) the outcomes as they are fitted, with their holes filled
-    volumes: Array  # (T, N) the same, with any log undone
+    volumes: Array  # (T, N) the same, in natural units
 
     @classmethod
     def of(cls, panel: Panel) -> Self:
@@ -27,7 +27,7 @@ class Markets:
             raise DataError(f"There is no history for {names}. Add it, or list them in donors.exclude.")
         if np.isnan(outcomes).any():
             outcomes = filled_along(common_trend(outcomes, len(outcomes)), outcomes, len(outcomes))
-        volumes = outcomes if panel.scale == "levels" else np.exp(outcomes) - (panel.scale == "log1p")
+        volumes = panel.measure.natural(outcomes, panel.denominator)
         if not volumes.sum() > 0:
             raise DataError(
                 f"A lift in percent needs an outcome that is positive, and {panel.names.outcome} is not on the whole. "

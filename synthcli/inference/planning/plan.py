@@ -14,7 +14,7 @@ from synthcli.inference.planning.schedule import Schedule, n_independent
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Space, search, varied
 from synthcli.numerics.arrays import Array, Indices
-from synthcli.panel import Window
+from synthcli.panel import Measure, Window
 from synthcli.support.workers import Workers
 
 _FINALISTS = 5  # for each duration
@@ -103,7 +103,7 @@ def _finalists(
     """From these windows and the periods before them alone; and how many sets were screened."""
     duration = windows[0].stop - windows[0].origin - history.washout
     past = markets.until(windows[-1].stop)
-    screen = Screen(past.fitted, windows, logged=history.panel.scale != "levels")
+    screen = Screen(past.fitted, windows, history.panel.measure)
     measure = partial(_screened, screen, past, duration)
     found = search(space, measure)
     if goal.budget is None or goal.cost_per_unit is None:
@@ -113,7 +113,7 @@ def _finalists(
     pilots = [rehearse(history, Trial(found.sets[0], window, _GROUPS)) for window in windows[-_FEWEST_REHEARSED:]]
     most_cost = np.inf
     if done := [own for own in pilots if isinstance(own, Rehearsal)]:
-        lift = PowerCurve.of(done, logged=False).smallest_lift(goal.power, 1)
+        lift = PowerCurve.of(done, Measure()).smallest_lift(goal.power, 1)
         most_cost = goal.budget / goal.cost_per_unit * found.noise[0] / lift
         found = search(space, measure, most_cost)
     affordable = [own for own, cost in zip(found.sets, found.cost) if cost <= most_cost]
@@ -151,7 +151,7 @@ def _option(
     history: Past, markets: Markets, goal: Goal, units: tuple[int, ...], duration: int, rehearsals: list[Rehearsal]
 ) -> Option:
     sets = np.array([units])
-    curve = PowerCurve.of(rehearsals, logged=history.panel.scale != "levels")
+    curve = PowerCurve.of(rehearsals, history.panel.measure)
     lift = curve.smallest_lift(goal.power, goal.sign)
     volume = float(markets.volume(sets, duration)[0])
     return Option(

@@ -10,6 +10,7 @@ from scipy.special import ndtr, stdtr, stdtrit
 from synthcli.inference.planning.rehearsal import Rehearsal
 from synthcli.inference.planning.schedule import n_independent
 from synthcli.numerics.arrays import Array, rms
+from synthcli.panel import Measure
 
 _LUCK = 1.5  # standard errors: the best of ten equal designs looks about this much better than it is
 _LEAST_VARIATION = 0.25  # of the half-width, from window to window: a few windows can agree by chance
@@ -22,10 +23,10 @@ class PowerCurve:
     half: float
     spread: float  # of that error, and of the half-width from one window to the next
     freedom: int  # few windows tell the spread only roughly, so the error follows Student's t
-    logged: bool
+    measure: Measure
 
     @classmethod
-    def of(cls, rehearsals: Sequence[Rehearsal], *, logged: bool) -> Self:
+    def of(cls, rehearsals: Sequence[Rehearsal], measure: Measure) -> Self:
         """The error is what the calibration implies, or what the rehearsals showed if that is more.
 
         The half-width gets a margin, since the design that ranks first has usually been lucky.
@@ -39,20 +40,17 @@ class PowerCurve:
             half=rms(halves) + _LUCK * variation / np.sqrt(n),
             spread=max(float(np.hypot(max(seen, implied), variation)), 1e-15),
             freedom=n,
-            logged=logged,
+            measure=measure,
         )
 
     def power(self, lifts: Array) -> Array:
         """The chance of an interval that leaves out zero on the lift's own side. Lifts are shares, above -1."""
-        effects = np.abs(np.log1p(lifts) if self.logged else lifts)
+        effects = np.abs(self.measure.as_gap(lifts))
         margins = (effects - self.half) / self.spread
         return np.minimum(stdtr(self.freedom, margins), ndtr(margins))  # doubt must never count as power
-
-    def as_lifts(self, effects: Array) -> Array:
-        return np.expm1(effects.clip(max=100.0)) if self.logged else effects
 
     def smallest_lift(self, power: float, sign: int) -> float:
         """With this power and sign. NaN where even the loss of everything would not be detected so often."""
         effect = sign * (self.half + stdtrit(self.freedom, power) * self.spread)
-        lift = float(self.as_lifts(np.array(effect)))
+        lift = float(self.measure.as_share(effect))
         return lift if lift >= -1 else np.nan

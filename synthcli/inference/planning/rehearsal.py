@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthcli.effects.averages import att_of
 from synthcli.effects.fits import fit_cohorts
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import refitters_of
-from synthcli.inference.calibration.basis import att_errors
-from synthcli.numerics.arrays import Array, mean
-from synthcli.numerics.ranks import attainable_level, conformal_bound, standard_error
-from synthcli.panel import Block, Panel, Scale, Window
-from synthcli.reading.shaping.holes import Tolerance, settle_holes
+from synthcli.inference.calibration.calibration import calibrate, has_donors_for_placebos
+from synthcli.inference.calibration.placebos import run_placebos, with_backtests
+from synthcli.numerics.arrays import Array
+from synthcli.panel import Block, Panel, Window
+from synthcli.panel.draws import draw_placebos
+from synthcli.reading.shaping.holes import settle_holes
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers
@@ -36,7 +36,7 @@ class Past:
         whole = Block(**vars(panel), n_treated=len(units), n_pre=len(panel.periods))
         block = replace(whole.backdated(window), washout=self.washout)
         engine = self.fitter.engine
-        block, _ = settle_holes(block, self.missing, Tolerance(engine.title, engine.holes, engine.fewest_values))
+        block, _ = settle_holes(block, self.missing, engine.accepts, engine.title)
         block = block.canonical()
         self.fitter.check(block)
         return block
@@ -75,28 +75,28 @@ def rehearse(history: Past, trial: Trial) -> Rehearsal | Failure:
 
 def _rehearse(history: Past, trial: Trial) -> Rehearsal:
     block = history.block(trial.units, trial.window)
-    base = _response(block.treated[block.counted], block.scale)
+    base = block.measure.response(block.treated[block.horizon])
     if not base > 0:
-        raise DataError(f"the mean {block.names.outcome} is not above zero there, so a lift in percent means nothing.")
-    fitter = replace(history.fitter, engine=history.fitter.engine.for_planning().for_study([block]))
-    fits = fit_cohorts(fitter, [block], Workers())
-    sizes, notices = att_errors(refitters_of(fitter, fits), fits.cohorts, most_groups=trial.most_groups)
-    error = att_of(fits.cohorts)
-    if not len(sizes) or not np.isfinite(error):
+        raise DataError(
+            f"the mean {block.measure.subject} is not above zero there, so a lift in percent means nothing."
+        )
+    engine = history.fitter.engine.for_planning().for_study([block])
+    fitter = replace(history.fitter, engine=engine)
+    workers = Workers()
+    fits = fit_cohorts(fitter, [block], workers)
+    refitters = refitters_of(fitter, fits)
+    wanted = trial.most_groups or engine.calibration.placebo_groups
+    draws = draw_placebos([block], wanted=wanted, alpha=engine.alpha, seed=engine.seed)
+    placebos = run_placebos(refitters, draws, workers, backtests=True) if has_donors_for_placebos([block]) else None
+    calibration, notices = calibrate(refitters, with_backtests(refitters, fits.cohorts, workers), placebos, workers)
+    att = calibration.effect(calibration.att)
+    if np.isnan(att.p_value[0]):
         raise DataError("there are too few donors and periods for a calibrated interval.")
-    alpha = fitter.engine.alpha
     return Rehearsal(
         window=trial.window,
-        error=error / base,
-        half=conformal_bound(sizes, alpha) / base,
-        spread=standard_error(sizes) / base,
-        level=attainable_level(len(sizes), alpha),
+        error=att.gap[0] / base,
+        half=att.half_width[0] / base,
+        spread=att.typical_error[0] / base,
+        level=att.level[0],
         notices=notices,
     )
-
-
-def _response(treated: Array, scale: Scale) -> float:
-    """How far a small lift moves the mean outcome as it is fitted, for each unit of that lift."""
-    if scale == "levels":
-        return mean(treated)
-    return 1.0 if scale == "log" else mean(-np.expm1(-treated))

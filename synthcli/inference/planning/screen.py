@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, batches, mean, or_one
-from synthcli.panel import Window
+from synthcli.panel import Measure, Window
 
 _SHARED = 1e3  # the variance of a movement that all units share, in the same unit: a forecast follows it in full
 
@@ -25,9 +25,9 @@ class _Forecasts:
     weights: Array  # (N,): of each unit in a set's mean
 
     @classmethod
-    def of(cls, outcomes: Array, window: Window, *, logged: bool) -> Self:
+    def of(cls, outcomes: Array, window: Window, measure: Measure) -> Self:
         past = outcomes[: window.origin]
-        sizes = np.ones(past.shape[1]) if logged else np.abs(past).mean(0)
+        sizes = measure.sizes(past)
         relative = (outcomes[: window.stop] - past.mean(0)) / or_one(sizes)
         fitted, held_out = np.split(relative, [window.origin])
         variances = (fitted - np.median(fitted, axis=1, keepdims=True)).var(0)
@@ -48,8 +48,8 @@ class _Forecasts:
 class Screen:
     """On complete outcomes (T, N). It sees nothing after the last of its windows."""
 
-    def __init__(self, outcomes: Array, windows: Sequence[Window], *, logged: bool) -> None:
-        self._forecasts = [_Forecasts.of(outcomes, window, logged=logged) for window in windows]
+    def __init__(self, outcomes: Array, windows: Sequence[Window], measure: Measure) -> None:
+        self._forecasts = [_Forecasts.of(outcomes, window, measure) for window in windows]
 
     def noise(self, sets: Indices) -> Array:
         """(n,) for sets (n, m): the root mean square of a period's error, as a share of the set's level."""

@@ -1,101 +1,175 @@
 """What a study found, for someone who will read nothing else: one interval, one p-value, and no false precision."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from synthcli.inference.analysis import Analysis
-from synthcli.inference.totals import Bounded, Money, detectable, money_of
+from synthcli.effects.effect import POWER, Effect
+from synthcli.inference.summary import Summary
 from synthcli.numerics.ranks import Interval
 from synthcli.output.content.page import Tile
-from synthcli.output.content.rounding import Rounding, interval_words, p_text, rounded, to_digits
+from synthcli.output.content.rounding import Rounding, WithBounds, interval_words, rounded, to_digits
 from synthcli.panel import Block
-from synthcli.support.wording import count, percent
+from synthcli.support.wording import count, p_text, percent
 
 _NAMED = 3  # treated units, in a title
 
 
 @dataclass(frozen=True)
 class Answer:
-    analysis: Analysis
-    cost: float | None
-    codes: Collection[str]  # of the warnings
+    study: Summary
+    cost: float | None = None
+    unfinished: str | None = None  # the treatment's last period, where the data ends before it
 
     @property
     def interval(self) -> Interval | None:
         """The method's own only where there is no other."""
-        return self.analysis.calibrated or self.analysis.description.interval
+        return self.study.calibrated or self.study.description.interval
 
     @property
-    def att(self) -> Bounded:
+    def att(self) -> WithBounds:
         interval = self.interval
-        att = self.analysis.effects.att
-        return Bounded(att, interval.lower, interval.upper, interval.level) if interval else Bounded(att)
+        return (self.study.att, interval.lower, interval.upper) if interval else (self.study.att, math.nan, math.nan)
 
     @property
-    def lift(self) -> Bounded | None:
+    def lift(self) -> Effect | None:
         """None where a percentage would mislead."""
-        lift = self.analysis.totals.att_percent
-        if lift.estimate is None or "percent_unreliable" in self.codes:
-            return None
-        return lift
-
-    @property
-    def _in_percent(self) -> Bounded | None:
-        """The lift, where the sentence can give it with the interval."""
-        lift = self.lift
-        return lift if lift and (lift.lower is not None or not self.interval) else None
+        lift = self.study.figures.att_percent
+        is_unreliable = any(notice.code == "percent_unreliable" for notice in self.study.notices)
+        return None if is_unreliable or math.isnan(lift.at()[0]) else lift
 
     @property
     def title(self) -> str:
-        blocks = self.analysis.blocks
-        return f"Effect on {blocks[0].names.measure} in {who(blocks)}"
+        return f"Effect on {self.study.measure.subject} in {who(self.study.blocks)}"
 
     @property
     def finding(self) -> str:
-        blocks = self.analysis.blocks
-        lift = self._in_percent
-        figure, unit = (lift, "%") if lift else (self.att, "")
-        assert figure.estimate is not None
-        size = Rounding.for_figure(figure, unit, signed=False)(abs(figure.estimate))
-        names = blocks[0].names
-        text = (
-            f"{_when(blocks)}, {names.measure if lift else names.outcome} in {who(blocks)} was {size} "
-            f"{'lower' if figure.estimate < 0 else 'higher'} than expected without the treatment"
-        )
-        interval = self.interval
-        if interval is None:
-            return f"{text}. There is no interval, so it is not known whether that is chance."
-        text += f" ({interval_words(interval.level, rounded(figure, unit)[1])}; {p_text(interval.p_value)})."
-        return f"{text} {self._meaning(interval)}"
-
-    def _meaning(self, interval: Interval) -> str:
-        calibration = self.analysis.calibration
-        if calibration is None:
-            return "This is the method's own interval. It is not calibrated, and is often too narrow."
-        if interval.significant:
-            return "The interval leaves out zero: chance alone rarely gives so large a difference."
-        least = detectable(self.analysis.effects, calibration)
-        size = to_digits(least.percent, unit="%") if least.percent and self._in_percent else to_digits(least.effect)
-        return (
-            "The interval includes zero, so this may be chance. That does not show that there was no effect: the "
-            f"study could reliably ({percent(least.power)} of the time) have detected only one of {size} or more."
-        )
+        sentences = [self._difference(), self._meaning(), self._total_beside_typical()]
+        if self.unfinished:
+            sentences.append(f"The treatment runs until {self.unfinished}, so these are the figures so far.")
+        return " ".join(filter(None, sentences))
 
     @property
     def tiles(self) -> list[Tile]:
-        totals = self.analysis.totals
-        names = self.analysis.blocks[0].names
-        is_logged = self.analysis.effects.scale != "levels"
-        whole = f"{names.measure}, unlogged" if is_logged and not names.unlogged else names.measure
-        tiles = [_tile("Lift", self.lift, "%")] if self.lift else []
-        tiles.append(_tile(f"Total incremental {whole}", totals.effect))
-        if not is_logged:
-            each = "period" if self.analysis.design == "single" else "unit and period"
-            tiles.append(_tile(f"Average for each {each}", self.att))
-        rounding = Rounding.for_figure(totals.effect, signed=False)
-        actual = replace(rounding, decimals=max(0, rounding.decimals))(totals.observed)
-        tiles.append(Tile("Actual total", actual, f"against {rounding(totals.counterfactual)} expected"))
-        return tiles + (_money_tiles(money_of(totals.effect, self.cost), whole) if self.cost else [])
+        figures = self.study.figures
+        measure = figures.measure
+        tiles = []
+        if self.lift:
+            tiles.append(_tile("Lift of the typical unit" if self._is_typical else "Lift", self.lift, "%"))
+        if self.lift and self._is_typical and measure.adds_up:
+            tiles.append(_tile("Lift of the total", figures.total_percent, "%"))
+        if measure.adds_up:
+            tiles.append(_tile(f"Total incremental {measure.name}", figures.total, measured_in=measure.total_unit))
+        if not measure.is_relative:
+            tiles.append(self._average_tile())
+        if measure.adds_up:
+            tiles.append(_actual_tile("Actual total", figures.observed, figures.total.at()))
+        elif not measure.is_relative:
+            tiles.append(_actual_tile("Actual average", figures.mean_counterfactual + self.study.att, self.att))
+        return tiles + (self._money_tiles(self.cost) if self.cost and measure.adds_up else [])
+
+    @property
+    def _in_percent(self) -> Effect | None:
+        """The lift, where the sentence can give it with the interval."""
+        return self.lift if self.study.calibration or not self.interval else None
+
+    @property
+    def _is_typical(self) -> bool:
+        """Whether the lift is that of the typical unit, and may differ from that of their total."""
+        return self.study.design != "single" and not self.study.figures.lift_is_the_totals
+
+    def _difference(self) -> str:
+        study = self.study
+        measure = study.measure
+        lift = self._in_percent
+        figure, unit = (lift.at(), "%") if lift else (self.att, "")
+        size = Rounding.for_figure(figure, unit, signed=False)(abs(figure[0]))
+        side = "lower" if figure[0] < 0 else "higher"
+        if not lift:
+            whose = f"{measure.fitted} in {who(study.blocks)}"
+            change = " ".join(filter(None, ["on average", size, measure.fitted_unit, side]))
+        elif self._is_typical:
+            whose, change = f"{measure.subject} in the typical one of {who(study.blocks)}", f"{size} {side}"
+        else:
+            together = "" if study.design == "single" else ", taken together,"
+            whose, change = f"{measure.subject} in {who(study.blocks)}{together}", f"{size} {side}"
+        text = f"{_when(study.blocks)}, {whose} came out {change} than expected without the treatment"
+        interval = self._shown_interval
+        if interval is None:
+            return f"{text}."
+        p_value = p_text(interval.p_value, study.n_placebos)
+        return f"{text} ({interval_words(interval.level, rounded(figure, unit)[1])}; {p_value})."
+
+    @property
+    def _shown_interval(self) -> Interval | None:
+        """With the p-value of the figure that the sentence gives."""
+        lift = self._in_percent
+        if self.interval is None or lift is None:
+            return self.interval
+        _, lower, upper = lift.at()
+        return replace(self.interval, lower=lower, upper=upper, p_value=float(lift.p_value[0]))
+
+    def _meaning(self) -> str:
+        interval = self._shown_interval
+        if interval is None:
+            return "There is no interval, so it is not known whether that is chance."
+        if self.study.calibration is None:
+            return "This is the method's own interval. It is not calibrated, and is often too narrow."
+        if interval.significant:
+            return "The interval leaves out zero: chance alone rarely gives so large a difference."
+        figures = self.study.figures
+        falls = figures.sign < 0
+        least = figures.detectable_percent(figures.sign)
+        size = f"{to_digits(float(figures.att.detectable()[0]))} {figures.measure.fitted_unit}".strip()
+        if self._in_percent and math.isfinite(least) and not (falls and least >= 100):
+            size = to_digits(least, unit="%")
+        return (
+            "The interval includes zero, so this may be chance. That does not show that there was no effect: the "
+            f"study could reliably ({percent(POWER)} of the time) have detected only a {'fall' if falls else 'rise'} "
+            f"of {size} or more."
+        )
+
+    def _total_beside_typical(self) -> str:
+        """Large and small units may move apart, so the two can even differ in sign."""
+        figures = self.study.figures
+        total = figures.total.at()
+        lift = self._in_percent
+        differs = total[0] * (lift.at()[0] if lift else self.study.att) < 0
+        if not figures.measure.adds_up or not (differs or self._is_typical):
+            return ""
+        size = Rounding.for_figure(total, signed=False)(abs(total[0]))
+        words = interval_words(figures.total.level[0], rounded(total)[1])
+        change = " ".join(filter(None, [size, figures.measure.total_unit, "lower" if total[0] < 0 else "higher"]))
+        text = f"total of {figures.measure.name} came out {change}{f' ({words})' if words else ''}"
+        if not differs:
+            return f"The {text}."
+        typical = "period" if self.study.design == "single" else "unit"
+        return f"But the {text}: large {typical}s count for more in it than in the typical one."
+
+    def _average_tile(self) -> Tile:
+        measure = self.study.measure
+        each = "period" if self.study.design == "single" else "unit and period"
+        estimate, bounds = rounded(self.att)
+        words = interval_words(self.interval.level, bounds) if self.interval else ""
+        unit = measure.unit or (measure.subject if measure.subject != measure.name else "")
+        return Tile(f"Average for each {each}", estimate, "; ".join(filter(None, [unit, words])))
+
+    def _money_tiles(self, cost: float) -> list[Tile]:
+        """Where the outcome fell, the cost is told for each unit less."""
+        figures = self.study.figures
+        name = figures.measure.total_unit or figures.measure.name
+        so_far = " so far" if self.unfinished else ""
+        exchange = f"{name} for each 1 spent" if cost > 0 else f"{name} lost for each 1 saved"
+        return_tile = _tile(f"Return{so_far}: {exchange}", figures.return_on(cost))
+        money = "Cost" if cost > 0 else "Saving"
+        label = f"{money} per {'incremental unit' if figures.total.at()[0] >= 0 else 'unit of reduction'}{so_far}"
+        per_unit = figures.cost_per_unit(cost)
+        estimate, lower, upper = per_unit.at()
+        if math.isnan(estimate):
+            return [Tile(label, "unbounded", "the total effect is zero"), return_tile]
+        ends = sorted(abs(end) for end in (lower, upper) if not math.isnan(end))
+        bounds = " to ".join(map(to_digits, ends)) + (" or more, with no upper limit" if len(ends) == 1 else "")
+        return [Tile(label, to_digits(abs(estimate)), interval_words(per_unit.level[0], bounds)), return_tile]
 
 
 def who(blocks: Sequence[Block]) -> str:
@@ -107,28 +181,24 @@ def in_words(names: Sequence[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
-def _tile(label: str, figure: Bounded, unit: str = "") -> Tile:
-    estimate, bounds = rounded(figure, unit)
-    return Tile(label, estimate, interval_words(figure.level, bounds))
+def _tile(label: str, effect: Effect, unit: str = "", measured_in: str = "") -> Tile:
+    estimate, bounds = rounded(effect.at(), unit)
+    return Tile(label, estimate, "; ".join(filter(None, [measured_in, interval_words(effect.level[0], bounds)])))
 
 
-def _money_tiles(money: Money, outcome: str) -> list[Tile]:
-    """Where the outcome fell, the cost is told for each unit less."""
-    per_unit = money.cost_per_unit
-    return_tile = _tile(f"Return: {outcome} for each 1 spent", money.return_on_cost)
-    if per_unit.estimate is None:
-        return [Tile("Cost per incremental unit", "unbounded", "the total effect is zero"), return_tile]
-    label = "Cost per incremental unit" if per_unit.estimate > 0 else "Cost per unit of reduction"
-    ends = sorted(abs(end) for end in (per_unit.lower, per_unit.upper) if end is not None)
-    bounds = " to ".join(to_digits(end) for end in ends) + (" or more, with no upper limit" if len(ends) == 1 else "")
-    return [Tile(label, to_digits(abs(per_unit.estimate)), interval_words(per_unit.level, bounds)), return_tile]
+def _actual_tile(label: str, observed: float, effect: WithBounds) -> Tile:
+    rounding = Rounding.for_figure(effect, signed=False)
+    actual = replace(rounding, decimals=max(0, rounding.decimals))(observed)
+    return Tile(label, actual, f"against {rounding(observed - effect[0])} expected")
 
 
 def _when(blocks: Sequence[Block]) -> str:
-    first = blocks[0]
-    start = first.periods[first.start]
-    if first.position and first.position[-1] < 1000:  # a counter, not a year
-        start = f"{first.names.time} {start}"
+    """The first and the last period in which some cell counts."""
+    measured = [{period: block.periods[period] for period in block.measured.nonzero()[0]} for block in blocks]
+    periods = sorted({pair for own in measured for pair in own.items()})
+    first, last = periods[0][1], periods[-1][1]
+    position = blocks[0].position
+    counter = f"{blocks[0].names.time} " if position and position[-1] < 1000 else ""  # not a year
     if len(blocks) > 1:
-        return f"After their starts, from {start} to {blocks[-1].periods[blocks[-1].start]}"
-    return f"From {start} to {first.periods[first.counted[-1]]}" if len(first.counted) > 1 else f"In {start}"
+        return f"From each one's start ({counter}{first} at the earliest) to {last}"
+    return f"From {counter}{first} to {last}" if len(periods) > 1 else f"In {counter}{first}"

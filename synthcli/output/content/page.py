@@ -8,18 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from synthcli.reading.text import cell_text
-from synthcli.support.exhibits import Assessment, Figure, Table
+from synthcli.support.exhibits import Assessment, Figure, Method, Table
 from synthcli.support.wording import number, printable
 
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
 _NAME_COLUMNS = {"unit", "units", "donor", "dropped", *_PERIOD_COLUMNS}
-
-
-@dataclass(frozen=True)
-class Method:
-    title: str
-    brief: str
-    citation: str = ""
 
 
 @dataclass(frozen=True)
@@ -104,7 +97,7 @@ def excerpt(table: Table, most: int | None) -> Excerpt:
 
 
 def _is_figure(cell: object) -> bool:
-    return not isinstance(cell, str) or bool(re.fullmatch(r"(< )?[-+\d.,%e]*( to [-+\d.,%e]+| of \d+)?", cell))
+    return not isinstance(cell, str) or bool(re.fullmatch(r"([<≤] )?[-+\d.,%e]*( to [-+\d.,%e]+| of \d+)?", cell))
 
 
 def _text(cell: object) -> str:

@@ -10,14 +10,11 @@ from synthcli.inference.diagnostics.verdicts import data_verdict
 from synthcli.inference.planning.plan import Option, Plan
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.output.content.answer import in_words
-from synthcli.output.content.page import Method, Page, Tile
+from synthcli.output.content.page import Page, Tile
 from synthcli.output.content.rounding import to_digits
 from synthcli.output.content.study_page import CALIBRATION, step_facts
-from synthcli.output.results.document import expectation_notes
-from synthcli.output.results.encoding import Document
-from synthcli.output.results.inputs import Input
-from synthcli.spec.model import Design
-from synthcli.support.exhibits import Assessment, Notice, Table
+from synthcli.spec.model import Design, Spec
+from synthcli.support.exhibits import Assessment, Method, Notice, Table
 from synthcli.support.wording import count, percent
 
 _NAMED = 6
@@ -34,7 +31,7 @@ _REHEARSAL = Method(
 
 @dataclass(frozen=True, kw_only=True)
 class PlanOutcome:
-    given: Input
+    spec: Spec
     design: Design
     history: Past
     plan: Plan
@@ -52,8 +49,8 @@ class PlanOutcome:
         return words[0] if words else "period"
 
 
-def plan_page(outcome: PlanOutcome, document: Document) -> Page:
-    spec = outcome.given.spec
+def plan_page(outcome: PlanOutcome, notes: Sequence[str]) -> Page:
+    spec = outcome.spec
     panel = outcome.history.panel
     engine = outcome.history.fitter.engine
     length = count(len(panel.periods), outcome.period_word)
@@ -66,13 +63,13 @@ def plan_page(outcome: PlanOutcome, document: Document) -> Page:
         ("Afterwards", "Add the test's dates and data to readout.yaml, and run it."),
     ]
     return Page(
-        title=f"Plan for a test on {panel.names.measure}",
+        title=f"Plan for a test on {panel.measure.subject}",
         finding=_finding(outcome),
         description=spec.description or "",
         tiles=_tiles(outcome),
         verdicts=plan_verdicts(outcome),
         facts=facts,
-        notes=expectation_notes(document),
+        notes=notes,
         methods=[_REHEARSAL, Method(engine.title, engine.brief, engine.citation), CALIBRATION],
         whole=["ranking"],
         leading=["power", "rehearsals", "resemblance"],
@@ -96,7 +93,7 @@ def for_people(outcome: PlanOutcome) -> Table:
     ]
     headings = {name: name.replace("_", " ") for name in rows[0]}
     headings |= {"duration": f"{outcome.period_word}s", "lift": "smallest lift"}
-    if outcome.design.cost_per_unit is None:
+    if outcome.design.cost_per_unit is None or not outcome.history.panel.measure.adds_up:
         del headings["investment"]
     if not outcome.plan.n_screened:
         del headings["units"]
@@ -139,7 +136,7 @@ def _finding(outcome: PlanOutcome) -> str:
         return f"{test} does not have {chance} of detecting even the loss of the whole outcome."
     change = "lift" if best.lift > 0 else "drop"
     finding = f"{test} has {chance} of detecting a {change} of {to_digits(100 * abs(best.lift), unit='%')}."
-    if best.investment is not None:
+    if best.investment is not None and outcome.history.panel.measure.adds_up:
         verb = "would take an investment of" if best.lift > 0 else "corresponds to withholding"
         finding += f" A {change} of that size {verb} about {_investment(best)}."
     return f"{finding} A smaller one may well go unseen."
@@ -148,14 +145,16 @@ def _finding(outcome: PlanOutcome) -> str:
 def _tiles(outcome: PlanOutcome) -> list[Tile]:
     best = outcome.plan.options[0]
     design = outcome.design
-    measure = outcome.history.panel.names.measure
-    incremental = "" if math.isnan(best.lift) else f"{to_digits(best.lift * best.volume, signed=True)} {measure} in all"
+    measure = outcome.history.panel.measure
+    incremental = ""
+    if measure.adds_up and not math.isnan(best.lift):
+        incremental = f"{to_digits(best.lift * best.volume, signed=True)} {measure.total_unit or measure.name} in all"
     tiles = [
         Tile("Smallest detectable lift", _lift(best), incremental),
         Tile("Duration", count(best.duration, outcome.period_word), f"in {count(len(best.units), 'unit')}"),
-        Tile("Share treated", f"{100 * best.share:.1f}%", f"of all {measure}"),
+        Tile("Share treated", f"{100 * best.share:.1f}%", f"of all {measure.name}"),
     ]
-    if design.cost_per_unit is not None:
+    if design.cost_per_unit is not None and measure.adds_up:
         tiles.append(Tile("Investment", _investment(best), f"at {design.cost_per_unit:,.12g} per incremental unit"))
     return tiles
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from synthcli.inference.totals import Bounded
 from synthcli.support.wording import percent
 
 _WITHOUT_INTERVAL = 3  # significant digits
+WithBounds = tuple[float, float, float]  # an estimate, its lower and its upper bound; NaN for what does not exist
 
 
 @dataclass(frozen=True)
@@ -17,11 +17,11 @@ class Rounding:
     signed: bool = True
 
     @classmethod
-    def for_figure(cls, figure: Bounded, unit: str = "", *, signed: bool = True) -> Self:
-        estimate = figure.estimate or 0.0
-        if figure.lower is None or figure.upper is None or not figure.upper > figure.lower:
+    def for_figure(cls, figure: WithBounds, unit: str = "", *, signed: bool = True) -> Self:
+        estimate, lower, upper = figure
+        if not upper > lower:
             return cls(_decimals(estimate, _WITHOUT_INTERVAL), unit, signed)
-        nearer = min(abs(figure.upper - estimate), abs(estimate - figure.lower)) or figure.upper - figure.lower
+        nearer = min(abs(upper - estimate), abs(estimate - lower)) or upper - lower
         return cls(min(_decimals(nearer, 2), _decimals(estimate, 9)), unit, signed)
 
     def __call__(self, value: float) -> str:
@@ -35,29 +35,20 @@ class Rounding:
         return f"{round(value, decimals):{sign},.{max(0, decimals)}f}{self.unit}"
 
 
-def rounded(figure: Bounded, unit: str = "", *, signed: bool = True) -> tuple[str, str]:
+def rounded(figure: WithBounds, unit: str = "", *, signed: bool = True) -> tuple[str, str]:
     """The estimate, and its bounds as `a to b`; empty where it has none."""
     write = Rounding.for_figure(figure, unit, signed=signed)
-    estimate = "n/a" if figure.estimate is None else write(figure.estimate)
-    if figure.lower is None or figure.upper is None:
-        return estimate, ""
-    return estimate, f"{write(figure.lower)} to {write(figure.upper)}"
+    estimate, lower, upper = figure
+    bounds = "" if math.isnan(lower + upper) else f"{write(lower)} to {write(upper)}"
+    return "n/a" if math.isnan(estimate) else write(estimate), bounds
 
 
 def to_digits(value: float, digits: int = 2, unit: str = "", *, signed: bool = False) -> str:
     return Rounding(_decimals(value, digits), unit, signed)(value)
 
 
-def p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
-
-
-def p_figure(p_value: float) -> str:
-    return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
-
-
-def interval_words(level: float | None, bounds: str) -> str:
-    return f"{percent(level)} interval: {bounds}" if level and bounds else ""
+def interval_words(level: float, bounds: str) -> str:
+    return f"{percent(level)} interval: {bounds}" if bounds else ""
 
 
 def _decimals(value: float, digits: int) -> int:

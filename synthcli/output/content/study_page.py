@@ -1,18 +1,16 @@
 """A study's results in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from synthcli.inference.analysis import Analysis
+from synthcli.inference.summary import Summary
 from synthcli.numerics.ranks import Interval
 from synthcli.output.content.answer import Answer
-from synthcli.output.content.page import Method, Page
-from synthcli.output.content.rounding import p_text
-from synthcli.output.render.latex import study_table
-from synthcli.output.results.document import estimand_text
+from synthcli.output.content.page import Page, PaperTable
+from synthcli.output.content.rounding import rounded, to_digits
 from synthcli.panel import Block
 from synthcli.spec.model import Spec
-from synthcli.support.exhibits import Assessment
-from synthcli.support.wording import count, listing, number, percent
+from synthcli.support.exhibits import Assessment, Method
+from synthcli.support.wording import count, listing, number, p_figure, p_text, percent
 
 CALIBRATION = Method(
     "The calibrated interval",
@@ -32,15 +30,14 @@ def study_page(
     steps: Sequence[str],
     leading: Sequence[str],
 ) -> Page:
-    analysis = answer.analysis
-    engine = analysis.fitter.engine
-    facts = [("Study", spec.name), *panel_facts(analysis.blocks)]
-    if analysis.design == "staggered":
+    study = answer.study
+    facts = [("Study", spec.name), *panel_facts(study.blocks, study.n_donors[0])]
+    if study.design == "staggered":
         estimand = estimand_text(until_next=spec.donors.not_yet_treated)
         facts.append(("What is estimated", f"{estimand} Every treated cell has the same weight."))
     if spec.treatment.cost:
-        facts.append(("Cost", f"{spec.treatment.cost:,.12g}"))
-    methods = [Method(engine.title, engine.brief, engine.citation), *([CALIBRATION] if analysis.calibrated else [])]
+        facts.append(("Cost" if spec.treatment.cost > 0 else "Saved", f"{abs(spec.treatment.cost):,.12g}"))
+    methods = [study.method, *([CALIBRATION] if study.calibrated else [])]
     return Page(
         title=answer.title,
         finding=answer.finding,
@@ -49,30 +46,70 @@ def study_page(
         verdicts=verdicts,
         facts=[*facts, *step_facts(steps)],
         notes=notes,
-        technical=_technical(spec, analysis),
+        technical=_technical(spec, study),
         methods=methods,
-        whole=["cohort_effects"] if 1 < len(analysis.cohorts) <= 12 and analysis.effects.scale == "levels" else [],
+        whole=["cohort_effects"] if 1 < len(study.cohorts) <= 12 and not study.measure.is_relative else [],
         leading=leading,
-        paper=study_table(answer),
+        paper=_paper_table(answer),
     )
 
 
-def _technical(spec: Spec, analysis: Analysis) -> list[tuple[str, str]]:
-    title = analysis.fitter.engine.title
-    effects = analysis.effects
-    in_logs = "" if effects.scale == "levels" else ", in logs"
-    facts = [("Estimator", f"{title} ({spec.estimator})"), (f"Average effect (ATT){in_logs}", number(effects.att))]
-    if analysis.calibrated:
-        facts.append(("Calibrated interval", interval_text(analysis.calibrated)))
-    if analysis.description.interval:
-        facts.append((f"{title}'s own interval", interval_text(analysis.description.interval)))
-    return [*facts, ("Pre-period RMSE", number(effects.pre_rmse))]
+def estimand_text(*, until_next: bool) -> str:
+    if until_next:
+        return (
+            "The mean effect on the treated, each cohort from its start until the next cohort adopts, against units "
+            "that are never treated or not yet treated."
+        )
+    return "The mean effect on the treated, each from its own start on, against units that are never treated."
 
 
-def panel_facts(blocks: Sequence[Block]) -> list[tuple[str, str]]:
+def _technical(spec: Spec, study: Summary) -> list[tuple[str, str]]:
+    title = study.method.title
+    att = study.figures.att
+    estimate = f"{number(study.att)}{study.measure.scale_note}"
+    if study.calibrated:
+        estimate += f"; standard error {number(att.standard_error[0], 3)}"
+    if att.bias[0] > att.half_width[0] / 2:
+        estimate += f", which only reproduces the interval: {number(att.bias[0], 3)} of that is a bound on bias"
+    facts = [("Estimator", f"{title} ({spec.estimator})"), ("Average effect (ATT)", estimate)]
+    if study.calibrated:
+        facts.append(("Calibrated interval", _interval_text(study.calibrated, study.n_placebos)))
+    if study.description.interval:
+        facts.append((f"{title}'s own interval", _interval_text(study.description.interval)))
+    return [*facts, ("Pre-period RMSE", number(study.pre_rmse))]
+
+
+def _paper_table(answer: Answer) -> PaperTable:
+    study = answer.study
+    figures = study.figures
+    measure = study.measure
+    interval = answer.interval
+    rows = [[f"Average effect{measure.scale_note}", *rounded(answer.att)]]
+    if answer.lift:
+        whose = "" if figures.lift_is_the_totals or study.design == "single" else ", typical unit"
+        rows.append([f"Percentage effect{whose}", *rounded(answer.lift.at(), "%")])
+    if measure.adds_up:
+        unit = f", in {measure.total_unit}" if measure.total_unit else ""
+        rows.append([f"Total effect{unit}", *rounded(figures.total.at())])
+    if interval:
+        rows.append(["p-value", p_figure(interval.p_value, study.n_placebos), ""])
+    rows += [
+        ["Pre-period RMSE", to_digits(study.pre_rmse, 3), ""],
+        ["Treated units", f"{sum(block.n_treated for block in study.blocks):,}", ""],
+        ["Donors", f"{study.n_donors[0]:,}", ""],
+    ]
+    note = f"Estimator: {study.method.title}. The effect is over {count(figures.n_cells, 'treated cell')}."
+    if interval:
+        kind = "calibrated" if study.calibrated else "the method's own, and not calibrated"
+        note += f" The interval is {kind} ({interval.method}). The p-value is for the average effect."
+    header = ["", "Estimate", f"{percent(interval.level)} interval" if interval else "Interval"]
+    return PaperTable(answer.title, header, rows, note)
+
+
+def panel_facts(blocks: Sequence[Block], n_donors: int) -> list[tuple[str, str]]:
     first = blocks[0]
     periods = max((block.periods for block in blocks), key=len)
-    stop = max(block.counted.stop for block in blocks)
+    stop = max(block.horizon.stop for block in blocks)
     treated = sorted(name for block in blocks for name in block.treated_names)
     spans = [f"{first.n_pre:,} before ({periods[0]} to {periods[first.n_pre - 1]})"]
     if first.washout:
@@ -81,7 +118,7 @@ def panel_facts(blocks: Sequence[Block]) -> list[tuple[str, str]]:
     if stop < len(periods):
         spans.append(f"{len(periods) - stop:,} more that do not count")
     facts = [
-        ("Units", f"treated: {listing(treated, 5)}; {count(first.n_donors, 'donor')}"),
+        ("Units", f"treated: {listing(treated, 5)}; {count(n_donors, 'donor')}"),
         ("Periods", ", ".join(spans) + (", for the first cohort" if len(blocks) > 1 else "")),
     ]
     if len(blocks) > 1:
@@ -94,6 +131,11 @@ def step_facts(steps: Sequence[str]) -> list[tuple[str, str]]:
     return [("" if place else "Changes to the data", step) for place, step in enumerate(steps)]
 
 
-def interval_text(interval: Interval) -> str:
-    about = f"{percent(interval.level)}, {p_text(interval.p_value)}; {interval.method}"
+def expectation_notes(rules: Sequence[Mapping[str, object]]) -> list[str]:
+    return [f"Expectation {'met' if rule['passed'] else 'FAILED'}: {rule['message']}" for rule in rules]
+
+
+def _interval_text(interval: Interval, n_placebos: int | None = None) -> str:
+    p_value = p_text(interval.p_value, n_placebos).partition(",")[0]  # its method says what sets the floor
+    about = f"{percent(interval.level)}, {p_value}; {interval.method}"
     return f"{number(interval.lower)} to {number(interval.upper)}  ({about})"

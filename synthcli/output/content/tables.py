@@ -1,38 +1,40 @@
 """The tables that every study has. Bounds that do not exist are NaN."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
-from synthcli.inference.analysis import Analysis
-from synthcli.inference.calibration.margins import Margin
-from synthcli.numerics.arrays import Array, labels
+from synthcli.inference.summary import Summary
+from synthcli.numerics.arrays import Array, Indices, labels
 from synthcli.panel import Block
 from synthcli.support.exhibits import Column, Table
 from synthcli.support.wording import percent
 
 
-def study_tables(analysis: Analysis) -> list[Table]:
+def study_tables(study: Summary) -> list[Table]:
     return [
-        counterfactual_table(analysis),
-        effects_table(analysis),
-        cohort_table(analysis),
-        event_table(analysis),
-        unit_table(analysis),
+        counterfactual_table(study),
+        effects_table(study),
+        cohort_table(study),
+        event_table(study),
+        unit_table(study),
     ]
 
 
-def longest_block(analysis: Analysis) -> Block:
+def longest_block(study: Summary) -> Block:
     """The one that has all the study's periods."""
-    return max(analysis.blocks, key=lambda block: len(block.periods))
+    return max(study.blocks, key=lambda block: len(block.periods))
 
 
-def counterfactual_table(analysis: Analysis) -> Table:
+def counterfactual_table(study: Summary) -> Table:
     """Bounds are on the counterfactual."""
-    parts = [_cohort_rows(fit, half) for fit, half in zip(analysis.cohorts, analysis.margins.cells)]
+    parts = [_cohort_rows(fit, half) for fit, half in zip(study.cohorts, study.figures.series_bands)]
     columns = {name: np.concatenate([np.asarray(part[name]) for part in parts]) for name in parts[0]}
-    if (columns["counted"] == columns["post"]).all() and not analysis.blocks[0].washout:
+    if (columns["counted"] == columns["post"]).all() and not study.blocks[0].washout:
         del columns["counted"]
-    if analysis.design != "staggered":
+    if study.design != "staggered":
         del columns["cohort"]
     return Table("counterfactual", columns)
 
@@ -42,6 +44,7 @@ def _cohort_rows(fit: CohortFit, half: Array) -> dict[str, Column]:
     series = fit.series
     order = np.argsort(fit.names)
     periods = np.tile(np.arange(len(block.periods)), len(order))
+    counted = block.counted.sum(1, keepdims=True) > 0 if fit.pooled else block.counted
     values = {
         "observed": series.observed,
         "counterfactual": series.counterfactual,
@@ -56,114 +59,132 @@ def _cohort_rows(fit: CohortFit, half: Array) -> dict[str, Column]:
         "time": block.times[periods],
         "post": periods >= block.start,
         **{name: grid[:, order].T.ravel() for name, grid in values.items()},
-        "counted": np.isin(periods, block.counted),
+        "counted": counted[:, order].T.ravel(),
         "cohort": block.times[[block.start]].repeat(len(periods)),
     }
 
 
-def effects_table(analysis: Analysis) -> Table:
+def effects_table(study: Summary) -> Table:
     """The mean effect in each period that counts. Bounds are on the effect."""
-    effects = analysis.effects
-    margins = analysis.margins
-    by_period = effects.by_period
-    own_lower, own_upper = own_effect_bounds(analysis)
-    cumulative_half = margins.so_far.half * effects.exposure
+    figures = study.figures
+    by_period = figures.by_period
+    own_lower, own_upper = own_effect_bounds(study)
+    path = by_period.path_half_width()
     columns: dict[str, Column] = {
-        "time": longest_block(analysis).times[by_period.targets.keys],
-        "effect": by_period.effect,
+        "time": longest_block(study).times[by_period.estimand.keys],
+        "effect": by_period.estimate,
         "lower": own_lower,
         "upper": own_upper,
-        "calibrated_lower": by_period.effect - margins.by_period.half,
-        "calibrated_upper": by_period.effect + margins.by_period.half,
-        "path_lower": by_period.effect - margins.path,
-        "path_upper": by_period.effect + margins.path,
-        "calibrated_level": margins.by_period.level,
-        "n_units": by_period.n_cells.astype(int),
-        "cumulative": effects.cumulative,
-        "cumulative_calibrated_lower": effects.cumulative - cumulative_half,
-        "cumulative_calibrated_upper": effects.cumulative + cumulative_half,
+        "calibrated_lower": by_period.lower,
+        "calibrated_upper": by_period.upper,
+        "path_lower": by_period.estimate - path,
+        "path_upper": by_period.estimate + path,
+        "calibrated_level": by_period.level,
+        "n_units": _n_cells(by_period),
+        "cumulative": figures.cumulative.estimate,
+        "cumulative_calibrated_lower": figures.cumulative.lower,
+        "cumulative_calibrated_upper": figures.cumulative.upper,
+        **_tested([by_period]),
+        "total": figures.running_total.estimate,
+        "total_calibrated_lower": figures.running_total.lower,
+        "total_calibrated_upper": figures.running_total.upper,
     }
     return Table("effects", columns)
 
 
-def own_effect_bounds(analysis: Analysis) -> tuple[Array, Array]:
+def own_effect_bounds(study: Summary) -> tuple[Array, Array]:
     """In each period that counts. The upper bound on the counterfactual gives the lower one on the effect."""
-    periods = analysis.effects.by_period.targets
-    cohorts = analysis.cohorts
-    lower = periods.mean(cohorts, [fit.series.observed - fit.series.upper for fit in cohorts])
-    upper = periods.mean(cohorts, [fit.series.observed - fit.series.lower for fit in cohorts])
-    return lower, upper
+    periods = study.figures.by_period.estimand
+    series = dict(enumerate(fit.series for fit in study.cohorts))
+    lower = periods.mean({c: (own.observed - own.upper)[:, None] for c, own in series.items()})
+    upper = periods.mean({c: (own.observed - own.lower)[:, None] for c, own in series.items()})
+    return lower.ravel(), upper.ravel()
 
 
-def cohort_table(analysis: Analysis) -> Table:
-    by_cohort = analysis.effects.by_cohort
-    margin = analysis.margins.by_cohort
+def cohort_table(study: Summary) -> Table:
+    by_cohort = study.figures.by_cohort
+    starts = by_cohort.estimand.keys
     columns: dict[str, Column] = {
-        "cohort": longest_block(analysis).times[[block.start for block in analysis.blocks]],
-        "att": by_cohort.effect,
-        **_calibrated(by_cohort.effect, margin),
-        "n_units": [block.n_treated for block in analysis.blocks],
-        "n_cells": by_cohort.n_cells.astype(int),
-        "weight": by_cohort.n_cells / analysis.effects.n_cells,
+        "cohort": longest_block(study).times[starts],
+        "att": by_cohort.estimate,
+        **_calibrated([by_cohort]),
+        "n_units": [sum(block.n_treated for block in study.blocks if block.start == start) for start in starts],
+        "n_cells": _n_cells(by_cohort),
+        "weight": _n_cells(by_cohort) / study.figures.n_cells,
+        **_tested([by_cohort]),
     }
-    title = "Effect by cohort" if analysis.design == "staggered" else ""
-    shown = {"cohort": "cohort", "n_units": "units", "att": "effect", **_headings(margin), "weight": "share of the ATT"}
-    return Table("cohort_effects", columns, title, shown)
+    title = "Effect by cohort" if study.design == "staggered" else ""
+    return Table(
+        "cohort_effects", columns, title, {"cohort": "cohort", "n_units": "units", **_headings(study, by_cohort.level)}
+    )
 
 
-def unit_table(analysis: Analysis) -> Table:
-    cohorts = analysis.cohorts
+def unit_table(study: Summary) -> Table:
+    cohorts = study.cohorts
+    effects = study.figures.by_series
     names = labels([name for fit in cohorts for name in fit.names])
-    att = np.concatenate(analysis.effects.by_series)
-    margin = Margin.joined(analysis.margins.by_series)
+    att = np.concatenate([effect.estimate for effect in effects])
+    calibrated = _calibrated(effects)
     n_cells = np.concatenate([fit.cells.sum(0) for fit in cohorts])
     starts = [fit.block.start for fit in cohorts for _ in fit.names]
     columns: dict[str, Column] = {
         "unit": names,
         "att": att,
-        **analysis.description.by_unit,
-        **_calibrated(att, margin),
-        "cohort": longest_block(analysis).times[starts],
+        **study.description.by_unit,
+        **calibrated,
+        "cohort": longest_block(study).times[starts],
         "n_cells": n_cells.astype(int),
         "weight": n_cells / n_cells.sum(),
+        **_tested(effects),
     }
     order = np.lexsort((names.astype(str), -att))
-    shown = {"unit": "unit", "cohort": "cohort", "att": "effect", **_headings(margin), "weight": "share of the ATT"}
-    if analysis.design != "staggered":
+    shown = {"unit": "unit", "cohort": "cohort", **_headings(study, calibrated["calibrated_level"])}
+    if study.design != "staggered":
         del shown["cohort"]
     title = "Effect by unit" if len(names) > len(cohorts) else ""
     return Table("unit_effects", {name: np.asarray(column)[order] for name, column in columns.items()}, title, shown)
 
 
-def event_table(analysis: Analysis) -> Table:
+def event_table(study: Summary) -> Table:
     """Before the start: held-out forecasts where there is a calibration, and otherwise the fit's own gaps."""
-    after = analysis.effects.by_event_time
-    before, margin, kind = analysis.before_start()
-    effect = np.concatenate([before.effect, after.effect])
+    figures = study.figures
+    effects = [figures.leads, figures.by_event_time]
+    kinds = ["held out" if figures.backtest else "in sample", "treated"]
     columns: dict[str, Column] = {
-        "event_time": np.concatenate([before.targets.keys, after.targets.keys]),
-        "effect": effect,
-        "n_units": np.concatenate([before.n_cells, after.n_cells]).astype(int),
-        **_calibrated(effect, Margin.joined([margin, analysis.margins.by_event_time])),
-        "kind": labels([kind] * len(before.effect) + ["treated"] * len(after.effect)),
+        "event_time": np.concatenate([effect.estimand.keys for effect in effects]),
+        "effect": np.concatenate([effect.estimate for effect in effects]),
+        "n_units": np.concatenate([_n_cells(effect) for effect in effects]),
+        **_calibrated(effects),
+        "kind": labels(kinds).repeat([len(effect.gap) for effect in effects]),
+        **_tested(effects),
     }
     observed = np.asarray(columns["n_units"]) > 0
     return Table("event_study", {name: np.asarray(column)[observed] for name, column in columns.items()})
 
 
-def _calibrated(effect: Array, margin: Margin) -> dict[str, Column]:
+def _n_cells(effect: Effect) -> Indices:
+    return effect.estimand.size.round().astype(np.intp)
+
+
+def _calibrated(effects: Sequence[Effect]) -> dict[str, Array]:
+    return {f"calibrated_{name}": _joined(effects, name) for name in ("lower", "upper", "level")}
+
+
+def _tested(effects: Sequence[Effect]) -> dict[str, Array]:
+    return {f"calibrated_{name}": _joined(effects, name) for name in ("standard_error", "p_value")}
+
+
+def _joined(effects: Sequence[Effect], name: str) -> Array:
+    return np.concatenate([getattr(effect, name) for effect in effects])
+
+
+def _headings(study: Summary, levels: Array) -> dict[str, str]:
+    bounds = {"calibrated_lower": f"{calibrated_label(levels)} from", "calibrated_upper": "to"}
     return {
-        "calibrated_lower": effect - margin.half,
-        "calibrated_upper": effect + margin.half,
-        "calibrated_level": margin.level,
+        "att": f"effect{study.measure.scale_note}",
+        **({} if np.isnan(levels).all() else bounds),
+        "weight": "weight in the average",
     }
-
-
-def _headings(margin: Margin) -> dict[str, str]:
-    if np.isnan(margin.level).all():
-        return {}
-    kind = calibrated_label(margin.level)
-    return {"calibrated_lower": f"{kind} from", "calibrated_upper": "to"}
 
 
 def calibrated_label(levels: Array) -> str:

@@ -2,11 +2,8 @@
 
 import re
 
-from synthcli.inference.totals import Bounded
-from synthcli.output.content.answer import Answer
 from synthcli.output.content.page import PaperTable
-from synthcli.output.content.rounding import p_figure, rounded, to_digits
-from synthcli.support.wording import count, percent, printable
+from synthcli.support.wording import printable
 
 _SPECIAL = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -16,6 +13,7 @@ _SPECIAL = {
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
+    "≤": r"$\leq$",
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
@@ -49,32 +47,6 @@ def latex_text(table: PaperTable) -> str:
 def escaped(text: str) -> str:
     safe = "".join(_SPECIAL.get(character, character) for character in printable(text))
     return re.sub(r"([-',])(?=\1)", r"\1{}", safe)  # a pair would make a dash or a quotation mark
-
-
-def study_table(answer: Answer) -> PaperTable:
-    analysis = answer.analysis
-    totals = analysis.totals
-    interval = answer.interval
-    first = analysis.blocks[0]
-    figures: dict[str, tuple[Bounded | None, str]] = {
-        "Average effect" + ("" if first.scale == "levels" else ", in logs"): (answer.att, ""),
-        "Percentage effect": (answer.lift, "%"),
-        "Total effect": (totals.effect, ""),
-    }
-    rows = [[name, *rounded(figure, unit)] for name, (figure, unit) in figures.items() if figure]
-    if interval:
-        rows.append(["p-value", p_figure(interval.p_value), ""])
-    rows += [
-        ["Pre-period RMSE", to_digits(analysis.effects.pre_rmse, 3), ""],
-        ["Treated units", f"{sum(block.n_treated for block in analysis.blocks):,}", ""],
-        ["Donors", f"{first.n_donors:,}", ""],
-    ]
-    note = f"Estimator: {analysis.fitter.engine.title}. The effect is over {count(totals.n_cells, 'treated cell')}."
-    if interval:
-        kind = "calibrated" if analysis.calibrated else "the method's own, and not calibrated"
-        note += f" The interval is {kind} ({interval.method})."
-    header = ["", "Estimate", f"{percent(interval.level)} interval" if interval else "Interval"]
-    return PaperTable(answer.title, header, rows, note)
 
 
 def _row(cells: list[str]) -> str:

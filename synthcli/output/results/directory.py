@@ -14,11 +14,11 @@ import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from itertools import count
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from synthcli.support.errors import OutputError
 from synthcli.support.wording import listing
@@ -26,11 +26,12 @@ from synthcli.support.wording import listing
 MANIFEST, CHECKPOINT, JOURNAL = "manifest.json", "checkpoint.jsonl", ".synthcli-earlier"
 _STAGING, _INCOMING = ".synthcli-staging-", "incoming.json"
 _RESERVED = re.compile(r"(?i)^(con|prn|aux|nul|(com|lpt)[\d¹²³])(?=\.|$)")  # on Windows, whatever follows a dot
+_PLAIN_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)*")
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # as Linux defines them
 _NAME_BYTES = 100
 _MOST_LINKED = 100  # files of the user's that move along with a run
 _STALE = 3600  # seconds
-Files = Mapping[str, bytes]
+Files = Mapping[str, bytes]  # by their paths within the run, with / after a folder
 
 
 def safe_name(name: str) -> str:
@@ -77,24 +78,26 @@ def write_run(directory: Path, files: Files, force: bool = False, fresh: bool = 
         _recover(target)
         check_writable(directory, force, resuming)
         earlier = listed_files(target)
-        others = _entries(target) - earlier
-        if clashes := sorted(others & set(files)):
+        folders = _folders([*earlier, *files])
+        others = _entries(target, folders) - earlier
+        if clashes := sorted(others & {*files, *_folders(files)}):
             raise OutputError(
                 f"{directory} holds files that no earlier run wrote: {listing(clashes)}. Move them, or choose another "
                 "--out."
             )
         target.parent.mkdir(parents=True, exist_ok=True)
-        if not (_can_move(target, others) and _swap_in(target, files, others)):
+        if not (_can_move(target, others) and _swap_in(target, files, others, folders)):
             _replace_in_place(target, files, earlier)
     return directory
 
 
 def listed_files(directory: Path, manifest: str = MANIFEST) -> set[str]:
-    """What an earlier run wrote here. Anything but a plain file name is ignored, so a manifest cannot reach outside."""
+    """What an earlier run wrote here. Anything but plain names is ignored, so a manifest cannot reach outside."""
     try:
         listed = json.loads((directory / manifest).read_bytes())
         names = listed["files"] if listed["tool"] == "synthcli" else []
-        return {name for name in names if re.fullmatch(r"\w[\w.-]*", name) and (directory / name).is_file()}
+        plain = {name for name in names if _PLAIN_PATH.fullmatch(name) and (directory / name).is_file()}
+        return {name for name in plain if not any((directory / folder).is_symlink() for folder in _folders([name]))}
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return set()
 
@@ -118,9 +121,32 @@ def _reported(directory: Path) -> Iterator[None]:
         ) from error
 
 
-def _entries(directory: Path) -> set[str]:
+def _folders(names: Iterable[str]) -> set[str]:
+    return {str(parent) for name in names for parent in PurePosixPath(name).parents[:-1]}
+
+
+def _entries(directory: Path, folders: Collection[str] = ()) -> set[str]:
+    """Each of `folders` is given as its own entries. A link to a folder is not followed."""
     names = {entry.name for entry in directory.iterdir()} if directory.is_dir() else set()
+    for folder in sorted(folders):  # a folder comes before those inside it
+        path = directory / folder
+        if folder in names and path.is_dir() and not path.is_symlink():
+            names = names - {folder} | {f"{folder}/{entry.name}" for entry in path.iterdir()}
     return {name for name in names if not name.startswith(".synthcli-")}
+
+
+def _in_folder(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def _remove(directory: Path, names: Collection[str]) -> None:
+    """The files, and the folders that they leave empty."""
+    for name in names:
+        (directory / name).unlink()
+    for folder in sorted(_folders(names), reverse=True):
+        if not _entries(directory / folder):
+            (directory / folder).rmdir()
 
 
 @contextmanager
@@ -130,7 +156,7 @@ def _staged(parent: Path, files: Files) -> Iterator[Path]:
     staging.mkdir()
     try:
         for name, content in files.items():
-            with (staging / name).open("wb") as stream:
+            with _in_folder(staging / name).open("wb") as stream:
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())
@@ -149,24 +175,24 @@ def _can_move(target: Path, others: set[str]) -> bool:
     return not in_use and only_files and len(others) <= _MOST_LINKED and os.access(target.parent, os.W_OK)
 
 
-def _swap_in(target: Path, files: Files, others: set[str]) -> bool:
+def _swap_in(target: Path, files: Files, others: set[str], folders: set[str]) -> bool:
     """False where that would lose something of the directory's, or the file system cannot do it."""
     with _staged(target.parent, files) as staging:
         if not target.exists():
             staging.rename(target)
             return True
-        before = _entries(target)
+        before = _entries(target, folders)
         try:
             for name in others:
-                os.link(target / name, staging / name)
+                os.link(target / name, _in_folder(staging / name))
             shutil.copymode(target, staging)
             is_alike = _attributes(staging) == _attributes(target)
         except OSError:
             return False
         if not (is_alike and _exchange(staging, target)):
             return False
-        for name in _entries(staging) - before:  # made by someone else in the meantime
-            (staging / name).rename(target / name)
+        for name in _entries(staging, folders) - before:  # made by someone else in the meantime
+            (staging / name).rename(_in_folder(target / name))
         return True
 
 
@@ -189,9 +215,8 @@ def _replace_in_place(target: Path, files: Files, earlier: set[str]) -> None:
         journal.rename(target / JOURNAL)
         try:
             for name in sorted(files, key=lambda name: name == "results.json"):
-                (staging / name).replace(target / name)
-            for name in earlier - set(files):
-                (target / name).unlink()
+                (staging / name).replace(_in_folder(target / name))
+            _remove(target, earlier - set(files))
             (target / JOURNAL).rename(journal)  # the new run now stands
         finally:
             _restore(target)
@@ -203,10 +228,10 @@ def _restore(target: Path) -> None:
     if not journal.is_dir():
         return
     earlier = listed_files(journal)
-    for name in set(json.loads((journal / _INCOMING).read_bytes())) & _entries(target) - earlier:
-        (target / name).unlink()
+    incoming = set(json.loads((journal / _INCOMING).read_bytes()))
+    _remove(target, incoming & _entries(target, _folders(incoming)) - earlier)
     for name in earlier:
-        (target / name).unlink(missing_ok=True)
+        _in_folder(target / name).unlink(missing_ok=True)
         try:
             os.link(journal / name, target / name)  # needs no free space
         except OSError:

@@ -1,96 +1,148 @@
 """Typed results as the records of results.json."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
-from synthcli.effects.averages import design_of
-from synthcli.inference.analysis import Analysis
-from synthcli.inference.totals import detectable, money_of
+from synthcli.effects.cohorts import design_of
+from synthcli.effects.effect import POWER, Effect
+from synthcli.inference.figures import Figures
+from synthcli.inference.summary import Summary
+from synthcli.output.content.study_page import estimand_text
 from synthcli.output.results.encoding import Document, plain
 from synthcli.panel import Block, Panel
 from synthcli.support.exhibits import Notice
 from synthcli.support.version import FORMAT_VERSION, __version__
 from synthcli.support.wording import listing
 
-_WEIGHTS = {
-    "att": "Every treated cell that counts and is observed has the same weight.",
-    "unit": "A unit's effect is the mean over its cells. It enters the ATT by their number.",
-    "cohort": "A cohort's effect is the mean over its cells. It enters the ATT by their number.",
-    "event_time": "An event time's effect is the mean over the units observed then, so cohorts count by their units.",
-}
 
-
-def headline(analysis: Analysis, cost: float | None) -> dict[str, object]:
-    effects = analysis.effects
-    totals = analysis.totals
-    intervals = {"model": analysis.description.interval, "calibrated": analysis.calibrated}
+def headline(study: Summary, cost: float | None) -> dict[str, object]:
+    figures = study.figures
+    own = study.description.interval
     return {
-        "att": effects.att,
-        "att_percent": effects.att_percent,
-        "cumulative_effect": totals.cumulative.estimate,
-        "pre_rmse": effects.pre_rmse,
-        "intervals": {kind: interval and asdict(interval) for kind, interval in intervals.items()},
-        "totals": asdict(totals) | (asdict(money_of(totals.effect, cost)) if cost else {}),
-        "detectable": analysis.calibration and asdict(detectable(effects, analysis.calibration)),
-        "calibration": _calibration_record(analysis),
+        "att": study.att,
+        "att_percent": figures.att_percent.at()[0],
+        "cumulative_effect": figures.cumulative.at(-1)[0],
+        "pre_rmse": study.pre_rmse,
+        "intervals": {"model": own and asdict(own), "calibrated": _calibrated_record(study)},
+        "totals": _totals_record(figures, cost),
+        "detectable": _detectable_record(figures) if study.calibration else None,
+        "calibration": _calibration_record(study),
     }
 
 
-def _calibration_record(analysis: Analysis) -> dict[str, object] | None:
-    calibration = analysis.calibration
-    held = analysis.own_coverage
-    if calibration is None or held is None:
+def _calibrated_record(study: Summary) -> dict[str, object] | None:
+    if study.calibrated is None:
         return None
-    coverage = {"model_interval_coverage": held.interval, "model_band_coverage": held.band}
+    att = study.figures.att
+    return {**asdict(study.calibrated), "standard_error": att.standard_error[0], "bias_bound": att.bias[0]}
+
+
+def _totals_record(figures: Figures, cost: float | None) -> dict[str, object]:
+    """Where it cannot be told whether the outcome adds up, the money keeps its numbers, as the total does."""
+    adds_up = figures.measure.adds_up
+    record = {
+        "n_cells": figures.n_cells,
+        "observed": figures.observed,
+        "counterfactual": figures.counterfactual,
+        "effect": _effect_record(figures.total),
+        "percent": _percent_record(figures.total_percent),
+        "att_percent": _percent_record(figures.att_percent),
+        "cumulative": _effect_record(figures.cumulative, -1),
+        "natural": True,
+        "meaningful": bool(adds_up),
+    }
+    if cost:
+        record["cost"] = cost
+    if cost and adds_up is not False:
+        record["cost_per_unit"] = _effect_record(figures.cost_per_unit(cost))
+        record["return_on_cost"] = _effect_record(figures.return_on(cost))
+    return record
+
+
+def _effect_record(effect: Effect, figure: int = 0) -> dict[str, float | None]:
+    """A bound that does not exist is null, and needs no warning."""
+    keys = ("estimate", "lower", "upper", "level", "standard_error", "p_value")
+    return {key: _known(getattr(effect, key)[figure]) for key in keys}
+
+
+def _percent_record(percent: Effect) -> dict[str, float | None]:
+    """Where the base may be zero, neither bound says anything."""
+    record = _effect_record(percent)
+    return record | {"lower": None, "upper": None} if record["standard_error"] is None else record
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _detectable_record(figures: Figures) -> dict[str, object]:
+    return {
+        "effect": figures.att.detectable()[0],
+        "percent": _known(figures.detectable_percent(1)),
+        "power": POWER,
+        "direction": "increase" if figures.sign > 0 else "decrease",
+        "percent_in_direction": _known(figures.sign * figures.detectable_percent(figures.sign)),
+    }
+
+
+def _calibration_record(study: Summary) -> dict[str, object] | None:
+    calibration = study.calibration
+    if calibration is None:
+        return None
+    coverage = {
+        "model_interval_coverage": calibration.interval_coverage,
+        "model_band_coverage": calibration.band_coverage,
+    }
     return {
         "source": calibration.source,
         "n": calibration.n,
         "failed": calibration.failed,
-        "band_level": min(float(np.fmin.reduce(margin.level)) for margin in calibration.margins.by_series),
+        "band_level": min(float(np.fmin.reduce(effect.level)) for effect in study.figures.by_series),
+        "smallest_p_value": 1 / (study.figures.att.n_draws[0] + 1),
         **{key: share for key, share in coverage.items() if share is not None},
     }
 
 
-def estimand_record(analysis: Analysis, *, not_yet_treated: bool) -> dict[str, object]:
-    until_next = not_yet_treated and analysis.design == "staggered"
+def estimand_record(study: Summary, *, not_yet_treated: bool) -> dict[str, object]:
+    until_next = not_yet_treated and study.design == "staggered"
+    figures = study.figures
+    estimands = {
+        "att": figures.att.estimand,
+        "unit": figures.att.estimand.of_block(0, by_unit=True),
+        "cohort": figures.by_cohort.estimand,
+        "event_time": figures.by_event_time.estimand,
+        "total": figures.total.estimand,
+    }
     return {
         "description": estimand_text(until_next=until_next),
-        "pool": "mean" if any(fit.pooled for fit in analysis.cohorts) else "each",
+        "pool": "mean" if any(fit.pooled for fit in study.cohorts) else "each",
         "not_yet_treated": until_next,
-        "weights": _WEIGHTS,
+        "weights": {name: estimand.description for name, estimand in estimands.items()},
     }
 
 
-def estimand_text(*, until_next: bool) -> str:
-    if until_next:
-        return (
-            "The mean effect on the treated, each cohort from its start until the next cohort adopts, against units "
-            "that are never treated or not yet treated."
-        )
-    return "The mean effect on the treated, each from its own start on, against units that are never treated."
-
-
-def panel_record(blocks: Sequence[Block]) -> dict[str, object]:
+def panel_record(blocks: Sequence[Block], n_donors: Sequence[int]) -> dict[str, object]:
     first = blocks[0]
     periods = max((block.periods for block in blocks), key=len)
-    stop = max(block.counted.stop for block in blocks)
+    stop = max(block.horizon.stop for block in blocks)
     cohorts = [
         {
             "start": block.periods[block.start],
-            "end": block.periods[block.counted.stop - 1],
+            "end": block.periods[block.horizon.stop - 1],
             "units": sorted(block.treated_names),
-            "n_donors": block.n_donors,
+            "n_donors": n_donors[c],
             "n_pre": block.n_pre,
-            "n_post": len(block.counted),
+            "n_post": len(block.horizon),
         }
-        for block in blocks
+        for c, block in enumerate(blocks)
     ]
     return {
         "design": design_of(blocks),
         "treated": sorted(name for block in blocks for name in block.treated_names),
-        "n_donors": first.n_donors,
+        "n_donors": n_donors[0],
         "n_pre": first.n_pre,
         "n_post": stop - first.start,
         "first": periods[0],
@@ -98,7 +150,7 @@ def panel_record(blocks: Sequence[Block]) -> dict[str, object]:
         "end": periods[stop - 1],
         "last": periods[-1],
         "washout": first.washout,
-        "scale": first.scale,
+        "scale": first.measure.transform,
         "cohorts": cohorts,
     }
 
@@ -124,7 +176,3 @@ def finish_document(body: Mapping[str, object], notices: Sequence[Notice], seed:
         "warnings": [asdict(notice) for notice in dict.fromkeys(notices)],
         "provenance": {"version": __version__, "seed": seed},
     }
-
-
-def expectation_notes(document: Document) -> list[str]:
-    return [f"Expectation {'met' if rule['passed'] else 'FAILED'}: {rule['message']}" for rule in document["expect"]]

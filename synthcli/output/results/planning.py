@@ -12,9 +12,11 @@ from synthcli.inference.planning.plan import Option
 from synthcli.numerics.arrays import Array
 from synthcli.output.content.page import Presentation
 from synthcli.output.content.plan_page import PlanOutcome, for_people, plan_page, plan_verdicts
+from synthcli.output.content.study_page import expectation_notes
 from synthcli.output.results.document import finish_document, history_record
 from synthcli.output.results.encoding import Document
 from synthcli.output.results.fresh import FreshResult
+from synthcli.output.results.inputs import Input
 from synthcli.output.results.readout import readout_bytes
 from synthcli.support.exhibits import Bars, Chart, Figure, Layer, Line, Rule, Table, Timeline, time_chart
 from synthcli.support.wording import count, percent
@@ -30,8 +32,8 @@ class PlanResult(FreshResult):
         return super()._input_files(directory) | {"readout.yaml": readout}
 
 
-def plan_result(outcome: PlanOutcome) -> FreshResult:
-    spec = outcome.given.spec
+def plan_result(outcome: PlanOutcome, given: Input) -> FreshResult:
+    spec = given.spec
     plan = outcome.plan
     panel = outcome.history.panel
     search = None
@@ -50,8 +52,8 @@ def plan_result(outcome: PlanOutcome) -> FreshResult:
         "data_steps": outcome.steps,
         "trust": [asdict(verdict) for verdict in plan_verdicts(outcome)],
     }
-    document = outcome.given.with_expectations(finish_document(body, outcome.notices, spec.seed))
-    return PlanResult(document, partial(_present, outcome, document), outcome.given)
+    document = given.with_expectations(finish_document(body, outcome.notices, spec.seed))
+    return PlanResult(document, partial(_present, outcome, document), given)
 
 
 def _record(outcome: PlanOutcome, rank: int, option: Option) -> dict[str, object]:
@@ -89,7 +91,7 @@ def _present(outcome: PlanOutcome, document: Document) -> Presentation:
     }
     tables = [Table.of_rows("designs", rows), for_people(outcome), Table("power", curves), _rehearsal_table(outcome)]
     figures = [_power_figure(outcome, lifts), _rehearsal_figure(outcome), _resemblance_figure(outcome)]
-    return Presentation(plan_page(outcome, document), tables, figures)
+    return Presentation(plan_page(outcome, expectation_notes(document["expect"])), tables, figures)
 
 
 def _lifts(options: Sequence[Option], sign: int) -> Array:
@@ -106,7 +108,9 @@ def _rehearsal_table(outcome: PlanOutcome) -> Table:
             "rank": rank,
             "start": periods[own.window.origin + history.washout],
             "end": periods[own.window.stop - 1],
-            **dict(zip(("lift_percent", "lower", "upper"), 100 * option.curve.as_lifts(own.estimate_and_bounds))),
+            **dict(
+                zip(("lift_percent", "lower", "upper"), 100 * option.curve.measure.as_share(own.estimate_and_bounds))
+            ),
             "false_positive": bool(own.false_positive),
         }
         for rank, option in enumerate(outcome.plan.options, 1)
@@ -128,7 +132,9 @@ def _power_figure(outcome: PlanOutcome, lifts: Array) -> Figure:
 def _rehearsal_figure(outcome: PlanOutcome) -> Figure:
     best = outcome.plan.options[0]
     periods = outcome.history.panel.periods
-    lifts, lower, upper = 100 * best.curve.as_lifts(np.array([own.estimate_and_bounds for own in best.rehearsals]).T)
+    lifts, lower, upper = 100 * best.curve.measure.as_share(
+        np.array([own.estimate_and_bounds for own in best.rehearsals]).T
+    )
     names = [f"to {periods[own.window.stop - 1]}" for own in best.rehearsals]
     bars = Bars(names, lifts, lower, upper, label=f"calibrated {percent(best.rehearsals[0].level)} interval")
     layers: list[Layer] = [bars, Rule("", 0.0, "x")]
@@ -148,5 +154,5 @@ def _resemblance_figure(outcome: PlanOutcome) -> Figure:
         Line("all units", 100 * whole / whole.mean(), "estimate"),
     ]
     timeline = Timeline(panel.periods, panel.position, (), None, panel.names.time, "", dates=panel.dates)
-    chart = time_chart(timeline, "The treated units and the whole", layers, f"{panel.names.measure}, mean = 100")
+    chart = time_chart(timeline, "The treated units and the whole", layers, f"{panel.measure.name}, mean = 100")
     return Figure("resemblance", [chart], "The more alike the two move, the better the result should carry over.")

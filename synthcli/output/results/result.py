@@ -6,7 +6,7 @@ import io
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -33,6 +33,7 @@ class Interval:
     p_value: float
     method: str
     calibrated: bool  # False for the method's own, which is often too narrow
+    standard_error: float | None = None  # that reproduces a calibrated interval; None in a run that has none
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.lower, self.upper))
@@ -79,7 +80,10 @@ class Result(ABC):
         """The calibrated one; the method's own only where there is no other."""
         intervals = self._of_one_study("interval")["intervals"]
         record = intervals["calibrated"] or intervals["model"]
-        return Interval(**record, calibrated=bool(intervals["calibrated"])) if record else None
+        if not record:
+            return None
+        known = {field.name: record[field.name] for field in fields(Interval) if field.name in record}
+        return Interval(**known, calibrated=bool(intervals["calibrated"]))
 
     @property
     def p_value(self) -> float | None:

@@ -56,17 +56,21 @@ def _plan_schema(trust: Schema) -> Schema:
 
 
 def results_schema() -> Schema:
-    interval = _or_null(_record(lower=_NUMBER, upper=_NUMBER, level=_SHARE, p_value=_SHARE, method=_TEXT))
+    interval = _record(lower=_NUMBER, upper=_NUMBER, level=_SHARE, p_value=_SHARE, method=_TEXT)
     headline = {
         "estimator": _TEXT,
         "att": _NUMBER,
         "att_percent": _or_null(_NUMBER),
         "cumulative_effect": _NUMBER,
         "pre_rmse": _or_null(_NUMBER),
-        "intervals": _record(model=interval, calibrated=interval),
+        "intervals": _record(
+            model=_or_null(interval),
+            calibrated=_or_null(_may_have(interval, standard_error=_NUMBER, bias_bound=_NUMBER)),
+        ),
         "calibration": _or_null(_record(source=_TEXT, n=_COUNT, failed=_COUNT)),
     }
     bounded = _record(**dict.fromkeys(("estimate", "lower", "upper", "level"), _or_null(_NUMBER)))
+    bounded = _may_have(bounded, standard_error=_or_null(_NUMBER), p_value=_or_null(_SHARE))
     totals = _record(
         observed=_NUMBER,
         counterfactual=_NUMBER,
@@ -75,9 +79,13 @@ def results_schema() -> Schema:
         att_percent=bounded,
         cumulative=bounded,
     )
-    totals = _may_have(totals, cost=_NUMBER, cost_per_unit=bounded, return_on_cost=bounded)
+    totals = _may_have(
+        totals, natural=_FLAG, meaningful=_FLAG, cost=_NUMBER, cost_per_unit=bounded, return_on_cost=bounded
+    )
     trust = _list(_record(topic=_TEXT, status={"enum": ["good", "caution", "poor", "unknown"]}, message=_TEXT))
-    detectable = _or_null(_record(effect=_NUMBER, percent=_or_null(_NUMBER), power=_SHARE))
+    direction = {"enum": ["increase", "decrease"]}
+    detectable = _record(effect=_NUMBER, percent=_or_null(_NUMBER), power=_SHARE)
+    detectable = _or_null(_may_have(detectable, direction=direction, percent_in_direction=_or_null(_NUMBER)))
     sizes = dict.fromkeys(("n_donors", "n_pre", "n_post"), _COUNT)
     panel = _record(treated=_list(_TEXT), **sizes, first=_TEXT, start=_TEXT, last=_TEXT)
     cohort = _record(start=_TEXT, end=_TEXT, units=_list(_TEXT), **sizes)

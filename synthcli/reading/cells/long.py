@@ -81,5 +81,8 @@ def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Se
     for key, column in at.items():
         also_a_covariate = first.get(column) == "data.per" and key.startswith("options")
         if first.setdefault(column, key) != key and not also_a_covariate:
-            raise DataError(f"{first[column]} and {key} both name the column '{sheet.header[column]}'. Change one.")
+            raise DataError(
+                f"{first[column]} and {key} both name the column '{sheet.header[column]}'. Change one.",
+                key=first[column],
+            )
     return at

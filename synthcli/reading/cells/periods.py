@@ -11,6 +11,7 @@ from typing import Self
 from synthcli.reading.cells.dates import (
     NUMERIC_DATE,
     Span,
+    moment_at,
     months,
     parse_date,
     seconds,
@@ -76,6 +77,18 @@ class Periods:
         """How many periods there are up to `last`, inclusive."""
         return len(self) if last is None else bisect_left(self.begins, self.bounds(last, key)[1])
 
+    def goes_on_after(self, n_periods: int, end: str) -> bool:
+        """Whether a treatment that lasts until `end` has room for another period after the first so many."""
+        if n_periods < len(self):
+            return self.stop_after(end, "treatment.end") > n_periods
+        steps = sorted(later - earlier for earlier, later in pairwise(self.begins))
+        step = steps[len(steps) // 2] if steps else 0.0
+        if self.style.dated and step > 28 * 86_400:  # months differ in length
+            last = moment_at(self.begins[-1])
+            begin, stop = months(last.year, last.month, round(step / 86_400 / 30.44))
+            step = seconds(stop) - seconds(begin)
+        return self.bounds(end, "treatment.end")[1] > self.begins[-1] + step
+
     def first_from(self, text: str, key: str) -> int:
         """The period that contains `text`, or else the first after it; the number of periods if there is none."""
         begin, end = self.bounds(text, key)
@@ -90,9 +103,12 @@ class Periods:
         if at in (0, len(self)):
             lack = "no period would be before it" if at == 0 else "no period would be after it"
             raise DataError(
-                f"{key} is {text}, but the periods run from {self.labels[0]} to {self.labels[-1]}: {lack}. Change it."
+                f"{key} is {text}, but the periods run from {self.labels[0]} to {self.labels[-1]}: {lack}. Change it.",
+                key=key,
             )
-        raise DataError(f"{key} is {text}, which is not a period. Use {self.labels[at - 1]} or {self.labels[at]}.")
+        raise DataError(
+            f"{key} is {text}, which is not a period. Use {self.labels[at - 1]} or {self.labels[at]}.", key=key
+        )
 
     def spacing_notices(self) -> list[Notice]:
         steps = [later - earlier for earlier, later in pairwise(self.instants or self.begins)]
@@ -123,12 +139,14 @@ class Periods:
         if self.style.fiscal or self.style.kind == "Stata weeks":
             raise DataError(
                 f"{key} is '{text}', and labels such as {self.labels[0]} do not say which dates they cover. Give the "
-                "period's own label."
+                "period's own label.",
+                key=key,
             )
         other = ", or as 2020-01-31" if self.style.dated else ""
         raise DataError(
             f"{key} is '{text}', which cannot be placed among periods such as {self.labels[0]}. Write it as they "
-            f"are{other}."
+            f"are{other}.",
+            key=key,
         )
 
     def _as_fiscal_label(self, text: str) -> Extent | None:

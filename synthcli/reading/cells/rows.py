@@ -89,7 +89,10 @@ def _rows_with(value: str, coded: Coded, meanings: Mapping[str, str], title: str
         if (rows := coded.where(test)).any():
             return rows
     values = [meanings.get(text, text) for text in coded.texts if text]
-    raise DataError(f"data.where.{title}: no row that is left has '{value}' in that column. {suggest(value, values)}")
+    raise DataError(
+        f"data.where.{title}: no row that is left has '{value}' in that column. {suggest(value, values)}",
+        key=f"data.where.{title}",
+    )
 
 
 def _size(table: Selection, unit: int | None) -> str:

@@ -51,7 +51,7 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: S
         elif len(problems) < 10:
             problems.append(f"{key}: there is no unit '{name}'. {suggest(name, units)}")
     if problems:
-        raise DataError(*problems)
+        raise DataError(*problems, key=key)
     return list(dict.fromkeys(found))
 
 

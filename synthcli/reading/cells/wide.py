@@ -135,7 +135,10 @@ def _titles(sheet: Sheet, columns: Sequence[int], form: str | None) -> dict[int,
     titles = {column: match[1].strip() for column, match in matches.items() if match}
     if not titles:
         examples = listing([sheet.header[column] for column in columns], 5)
-        raise DataError(f"data.columns is '{form}', and no column of {sheet.name} has that form. It has {examples}.")
+        raise DataError(
+            f"data.columns is '{form}', and no column of {sheet.name} has that form. It has {examples}.",
+            key="data.columns",
+        )
     return titles
 
 

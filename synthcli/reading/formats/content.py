@@ -28,7 +28,9 @@ def read_bytes(path: str) -> bytes:
     """`-` is standard input."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
-            raise DataError("data.path is -, but nothing is piped in. Pipe the file in, or give its path.")
+            raise DataError(
+                "data.path is -, but nothing is piped in. Pipe the file in, or give its path.", key="data.path"
+            )
         return _bounded(sys.stdin.buffer, "Standard input")
     try:
         with Path(path).open("rb") as stream:
@@ -62,7 +64,9 @@ def as_utf8(content: bytes, name: str, encoding: str | None = None) -> tuple[byt
         try:
             text = content.decode(chosen)
         except LookupError as error:
-            raise SpecError(f"data.encoding: '{chosen}' is not a text encoding. Try utf-8 or cp1252.") from error
+            raise SpecError(
+                f"data.encoding: '{chosen}' is not a text encoding. Try utf-8 or cp1252.", key="data.encoding"
+            ) from error
         except UnicodeError as error:
             if encoding or chosen != "utf-8":
                 raise DataError(f"{name} is not valid {chosen} ({error}). Set data.encoding.") from error

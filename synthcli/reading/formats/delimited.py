@@ -81,7 +81,7 @@ def _given(delimiter: str | None) -> str | None:
     words = {"\\t": "\t", "space": " ", **{word: mark for mark, word in DELIMITERS.items()}}
     delimiter = words.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
-        raise SpecError(f"data.delimiter is '{delimiter}'. Give one character, or tab.")
+        raise SpecError(f"data.delimiter is '{delimiter}'. Give one character, or tab.", key="data.delimiter")
     return delimiter
 
 

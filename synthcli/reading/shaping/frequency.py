@@ -27,7 +27,8 @@ def coarsened(records: Records, frequency: Frequency, log: Log) -> tuple[Records
     if not fine.style.dated or fine.style.fiscal:
         raise DataError(
             f"data.frequency needs dates, and periods such as {fine.labels[0]} do not say which dates they cover. "
-            "Remove it, or set data.time_format."
+            "Remove it, or set data.time_format.",
+            key="data.frequency",
         )
     spans = [_containing(moment_at(begin), frequency) for begin in fine.begins]
     distinct = sorted(set(spans))
@@ -42,7 +43,10 @@ def coarsened(records: Records, frequency: Frequency, log: Log) -> tuple[Records
     step = _usual_step(fine)
     length = coarse.ends[0] - coarse.begins[0]
     if max(step, fine.ends[0] - fine.begins[0]) > 1.5 * length and len(fine) > 2 and _are_even(fine):
-        raise DataError(f"data.frequency is {frequency}, but the data's periods are longer than that. Raise it.")
+        raise DataError(
+            f"data.frequency is {frequency}, but the data's periods are longer than that. Raise it.",
+            key="data.frequency",
+        )
     if step == 7 * _DAY and frequency in _MONTHS:
         message = f"Weeks do not fit into a {frequency}. Each counts where it begins, so some {frequency}s get more."
         log.warn("uneven_sums", message)

@@ -24,6 +24,7 @@ class Grid:
     cell: Indices  # of each record, counting row after row
     outcome: Array
     per: Array | None
+    n_rows: Array | None  # that each cell is the mean of, where they add up
     covariates: Mapping[str, Array]
     flags: Array | None
     starts: list[list[str]] | None  # each unit's distinct texts in treatment.start_column
@@ -91,6 +92,7 @@ def lay_out(records: Records, data: Data, log: Log) -> Grid:
         cell=cells.of_record,
         outcome=outcome,
         per=per,
+        n_rows=_n_rows(records, cells, data) if data.aggregate == "mean" and data.adds_up else None,
         covariates={name: combine(quantity.values) for name, quantity in records.covariates.items()},
         flags=(cells.largest if repeated else cells.single)(records.flags.values) if records.flags else None,
         starts=_starts(records),
@@ -114,6 +116,10 @@ def _aggregated(records: Records, cells: _Cells, data: Data, log: Log) -> Array:
         return cells.mean(values)
     _warn_of_short_sums(records, cells, log)
     return cells.total(values)
+
+
+def _n_rows(records: Records, cells: _Cells, data: Data) -> Array:
+    return cells.sizes if data.missing == "zero" else cells.sum(~np.isnan(records.outcome.values))
 
 
 def _warn_of_short_sums(records: Records, cells: _Cells, log: Log) -> None:

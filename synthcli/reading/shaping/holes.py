@@ -1,47 +1,38 @@
 """Missing cells: kept for an engine that takes them, or dropped, filled or refused as `data.missing` says."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Mask, interpolated
-from synthcli.panel import Block, Holes
+from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
 
 
-@dataclass(frozen=True)
-class Tolerance:
-    """What the estimator called `title` can cope with."""
-
-    title: str
-    holes: Holes
-    fewest_values: int = 0  # that a donor needs before the start
-
-
-def settle_holes(block: Block, policy: str, tolerance: Tolerance) -> tuple[Block, list[Notice]]:
+def settle_holes(block: Block, policy: str, accepts: Accepts, estimator: str) -> tuple[Block, list[Notice]]:
     notices: list[Notice] = []
     seen = ~np.isnan(block.donors)
     if policy == "drop_units":
         block, notices = _drop_donors(block, _holes(block)[:, block.n_treated :].sum(0) > 0, "holes")
         block, lacking = _drop_donors(block, _lack_a_predictor(block), "no value in a predictor's window")
         notices += lacking
-    elif tolerance.holes != "none":
+    elif accepts.holes != "none":
         block, notices = _drop_donors(block, seen.sum(0) == 0, "no values")
     if policy == "interpolate":
         block, filled = _interpolate(block)
         notices += filled
     n_values = (~np.isnan(block.donors[: block.n_pre])).sum(0)
-    block, late = _drop_donors(block, n_values < tolerance.fewest_values, "too few values before the treatment")
+    block, late = _drop_donors(block, n_values < accepts.fewest_values, "too few values before the treatment")
     notices += late
 
     holes = _holes(block)
-    if not block.suits(tolerance.holes):
-        raise _refusal(block, holes, tolerance)
+    if not block.suits(accepts):
+        raise _refusal(block, holes, accepts, estimator)
     if holes.any():
         message = (
-            f"{tolerance.title} works around {_cells(block, holes)}. If an absent row or an empty cell means 0, as for "
+            f"{estimator} works around {_cells(block, holes)}. If an absent row or an empty cell means 0, as for "
             "a day without sales, set data.missing to zero."
         )
         notices.append(Notice("missing_cells", message))
@@ -57,13 +48,13 @@ def _lack_a_predictor(block: Block) -> Mask:
     return lacking[block.n_treated :]
 
 
-def _refusal(block: Block, holes: Mask, tolerance: Tolerance) -> DataError:
+def _refusal(block: Block, holes: Mask, accepts: Accepts, estimator: str) -> DataError:
     obstacles = holes.copy()
     obstacles[block.n_pre :, : block.n_treated] = False
-    obstacles[:, block.n_treated :] &= tolerance.holes == "none"
+    obstacles[:, block.n_treated :] &= accepts.holes == "none"
     remedy = "interpolate" if obstacles[:, : block.n_treated].any() else "interpolate or drop_units"
     return DataError(
-        f"{tolerance.title} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy} (or to "
+        f"{estimator} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy} (or to "
         "zero, if they mean 0), or use an estimator that takes holes (auto, gp, tasc, dscar, gsc, mc)."
     )
 
@@ -115,7 +106,7 @@ def _interpolate(block: Block) -> tuple[Block, list[Notice]]:
 def _filled(block: Block, values: Array, name: str) -> Array:
     """A treated unit is filled within each phase alone, so that the effect cannot leak across the start or the end."""
     values = values.copy()
-    phases = [block.n_pre, block.start, block.counted.stop]
+    phases = [block.n_pre, block.start, block.horizon.stop]
     for unit in np.flatnonzero(np.isnan(values).any(0)):
         parts = np.split(values[:, unit], phases if unit < block.n_treated else [])
         for phase, part in enumerate(parts):

@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Mask
+from synthcli.numerics.arrays import Array, Mask, interpolated
 from synthcli.panel import Panel
 from synthcli.reading.cells.records import Log
 from synthcli.reading.request import Data
+from synthcli.reading.shaping.measure import measure_of
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing
@@ -21,21 +22,27 @@ _LOG_NAME = re.compile(
 )
 
 
-def shaped(panel: Panel, per: Array | None, data: Data, log: Log) -> Panel:
+def shaped(panel: Panel, per: Array | None, n_rows: Array | None, data: Data, log: Log) -> Panel:
+    """`n_rows` is how many rows each cell is the mean of, where they are to be added up again."""
     if data.missing == "zero":
         panel = _with_zeros(panel, log)
     if per is not None:
         panel = _divided(panel, per, str(data.per), log)
+    if n_rows is not None:
+        log.steps.append("adds_up: totals count each mean as many times as it has rows.")
+        panel = replace(panel, denominator=_without_holes(n_rows if per is None else n_rows * per))
+    looks_logged = data.logged is None and not data.transform and _looks_logged(panel)
     if data.transform:
         panel = _logged(panel, data.transform, log)
     elif data.logged:
-        panel = _declared_logged(panel)
-    elif data.logged is None and _looks_logged(panel):
+        _check_is_log(panel)
+    elif looks_logged:
         message = (
             f"'{panel.names.outcome}' is named like a log. If it is a natural log, set data.logged to true: as it "
             "stands, the percentage and the totals are those of the log, and mean little. If not, set it to false."
         )
         log.warn("looks_logged", message)
+    panel = replace(panel, measure=measure_of(panel.names.outcome, data.per, data, looks_logged=looks_logged))
     largest = np.fmax.reduce(np.abs(panel.outcomes), axis=None)
     if largest > _MAGNITUDE or 0 < largest < 1 / _MAGNITUDE:
         raise DataError(f"The largest {panel.names.outcome} is {largest:g}. Rescale the outcome, or correct that cell.")
@@ -54,15 +61,24 @@ def _divided(panel: Panel, per: Array, title: str, log: Log) -> Panel:
     if zero.any():
         raise DataError(
             f"data.per: {title} is 0 for {_cells(panel, zero)}, and nothing can be divided by that. Empty those cells, "
-            "leave the unit out with donors.exclude, or narrow data.from and data.to."
+            "leave the unit out with donors.exclude, or narrow data.from and data.to.",
+            key="data.per",
         )
     # An absent row has no population either, but none of anything is still none.
     outcomes = np.where(panel.outcomes == 0, 0.0, panel.outcomes / np.where(per == 0, np.nan, per))
     lost = int((np.isnan(outcomes) & ~np.isnan(panel.outcomes)).sum())
     unknown = f" {count(lost, 'cell')} without it became missing." if lost else ""
     log.steps.append(f"per: divided {_extent(panel)} by {title}.{unknown}")
-    names = replace(panel.names, outcome=f"{panel.names.outcome} per {title}")
-    return replace(panel, outcomes=outcomes, names=names)
+    return replace(panel, outcomes=outcomes, denominator=_without_holes(per))
+
+
+def _without_holes(denominator: Array) -> Array:
+    """A cell whose outcome is filled in needs one too. It takes its unit's, from the periods around it."""
+    filled = np.where(denominator == 0, np.nan, denominator)
+    holes = np.isnan(filled)
+    for unit in np.flatnonzero(holes.any(0) & ~holes.all(0)):
+        filled[:, unit] = interpolated(filled[:, unit])
+    return np.nan_to_num(filled)
 
 
 def _logged(panel: Panel, transform: Literal["log", "log1p"], log: Log) -> Panel:
@@ -73,26 +89,21 @@ def _logged(panel: Panel, transform: Literal["log", "log1p"], log: Log) -> Panel
         raise DataError(
             f"data.transform is {transform}, but {panel.names.outcome} is {least} or less for "
             f"{_cells(panel, impossible)}. {remedy}; coarsen the periods with data.frequency; or leave the unit out "
-            "with donors.exclude."
+            "with donors.exclude.",
+            key="data.transform",
         )
     log.steps.append(f"transform: took the {transform} of {_extent(panel)}.")
     outcomes = np.log(panel.outcomes) if transform == "log" else np.log1p(panel.outcomes)
-    name = f"log {panel.names.outcome}" if transform == "log" else f"log(1 + {panel.names.outcome})"
-    return replace(
-        panel,
-        outcomes=outcomes,
-        names=replace(panel.names, outcome=name, unlogged=panel.names.outcome),
-        scale=transform,
-    )
+    return replace(panel, outcomes=outcomes)
 
 
-def _declared_logged(panel: Panel) -> Panel:
+def _check_is_log(panel: Panel) -> None:
     if (huge := np.abs(panel.outcomes) > np.log(_MAGNITUDE)).any():
         raise DataError(
             f"data.logged is true, but {panel.names.outcome} is too large to be a log for {_cells(panel, huge)}. To "
-            "take the log, set data.transform to log in its place."
+            "take the log, set data.transform to log in its place.",
+            key="data.logged",
         )
-    return replace(panel, scale="log")
 
 
 def _looks_logged(panel: Panel) -> bool:

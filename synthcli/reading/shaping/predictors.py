@@ -54,11 +54,13 @@ def _window(request: PredictorRequest, key: str, periods: Periods, n_pre: int) -
     window = range(0 if first is None else periods.first_from(first, key), periods.stop_after(last, key))
     before = f"The periods before the treatment run from {periods.labels[0]} to {periods.labels[max(n_pre - 1, 0)]}."
     if last is not None and window.stop > n_pre:
-        raise DataError(f"{key} reaches into the treatment, whose effect it would then absorb. {before} End it there.")
+        raise DataError(
+            f"{key} reaches into the treatment, whose effect it would then absorb. {before} End it there.", key=key
+        )
     if not window or window.start >= max(n_pre, 1):
-        raise DataError(f"{key} has no period in its window. {before} Move the window, or widen data.from.")
+        raise DataError(f"{key} has no period in its window. {before} Move the window, or widen data.from.", key=key)
     if first is not None and periods.bounds(first, key)[1] <= periods.begins[0] and periods.labels[0] != first:
-        raise DataError(f"{key} begins before the study does. {before} Move the window, or widen data.from.")
+        raise DataError(f"{key} begins before the study does. {before} Move the window, or widen data.from.", key=key)
     return window
 
 
@@ -67,6 +69,7 @@ def _logged(panel: Panel, values: Array, name: str, window: Mask) -> Array:
         period, unit = np.argwhere(impossible)[0]
         raise DataError(
             f"options: the predictor {name} has no value for {panel.units[unit]} in {panel.periods[period]}, where "
-            "its column is 0 or less. Remove its transform, or narrow its window."
+            "its column is 0 or less. Remove its transform, or narrow its window.",
+            key="options",
         )
     return np.log(np.where(values > 0, values, np.nan))

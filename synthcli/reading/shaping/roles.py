@@ -82,7 +82,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     if timing.stop <= min(studied.values()):
         raise DataError(
             f"treatment.end comes before the treatment starts, in {periods.labels[min(studied.values())]}. Make it the "
-            "last period that should count."
+            "last period that should count.",
+            key="treatment.end",
         )
     candidates = range(len(grid.units)) if included is None else included
     pool = [unit for unit in candidates if unit not in excluded and unit not in not_donors]
@@ -90,6 +91,14 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
     starts = (*(first - window.start for first in studied.values()), *[None] * len(pool))
     assignment = Assignment(starts, stop=timing.stop - window.start, washout=treatment.washout)
+    if treatment.end and timing.stop == window.stop and periods.goes_on_after(window.stop, treatment.end):
+        assignment = replace(assignment, unfinished=treatment.end)
+        message = (
+            f"The test is not over: treatment.end is {treatment.end}, and the data ends in "
+            f"{periods.labels[window.stop - 1]}. The effect and its total are those so far"
+        )
+        whole_cost = ", and the return sets the whole cost against that part" if treatment.cost else ""
+        notices.append(Notice("test_not_over", f"{message}{whole_cost}. Run it again when the data is complete."))
     return Roles([*studied, *pool], window, assignment, [*timing.notices, *notices])
 
 
@@ -175,7 +184,7 @@ def _from_mapping(grid: Grid, starts: Mapping[str, str]) -> dict[int, int]:
     units = [_find(grid, [name], "treatment.units")[0] for name in starts]
     if len(set(units)) < len(units):
         twice = next(unit for unit in units if units.count(unit) > 1)
-        raise DataError(f"treatment.units names {grid.units[twice]} twice. Keep one start.")
+        raise DataError(f"treatment.units names {grid.units[twice]} twice. Keep one start.", key="treatment.units")
     periods = collect(
         *(partial(grid.periods.first_from, text, f"treatment.units.{name}") for name, text in starts.items())
     )
@@ -191,7 +200,7 @@ def _from_start_column(grid: Grid, name: str, excluded: set[int]) -> dict[int, i
         key = f"treatment.start_column: the '{name}' of {grid.units[unit]}"
         periods = {grid.periods.first_from(text, key) for text in given}
         if len(periods) > 1:
-            raise DataError(f"{key} has several values: {listing(sorted(given))}. Give each unit one start.")
+            raise DataError(f"{key} has several values: {listing(sorted(given))}. Give each unit one start.", key=key)
         starts[unit] = periods.pop()
     if not starts:
         raise DataError(f"Column '{name}' (treatment.start_column) gives no unit a start. Check it and donors.exclude.")

@@ -44,7 +44,8 @@ def shape(
         _warn_of_a_split_start(grid, treatment, data.frequency, log)
     periods = grid.periods.take(roles.window)
     log.notices += periods.spacing_notices()
-    panel = shaped(panel, None if grid.per is None else _part(grid.per, roles), data, log)
+    per, n_rows = (None if values is None else _part(values, roles) for values in (grid.per, grid.n_rows))
+    panel = shaped(panel, per, n_rows, data, log)
     n_pre = min(roles.assignment.cohorts, default=len(periods)) - treatment.washout
     return with_predictors(panel, predictors, periods, n_pre), roles.assignment
 

@@ -74,7 +74,7 @@ def placebo_study(bench: Bench) -> Findings:
         fitter = Fitter(create(name, 0.05, bench.settings.seed, **options))
         analysis = analyse(fitter, [block], bench.workers, calibrated=False)
         lineups[label] = Lineup.of(analysis, analysis.some_placebos(bench.workers)[0])
-    effects = {label: float(own.gaps[0, block.counted].mean()) for label, own in lineups.items()}
+    effects = {label: float(own.gaps[0, block.horizon].mean()) for label, own in lineups.items()}
     errors = {label: own.post_rmse[1:] for label, own in lineups.items()}
     rows = [
         {

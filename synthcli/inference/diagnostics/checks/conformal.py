@@ -19,7 +19,7 @@ from synthcli.numerics.ranks import rank_p_value
 from synthcli.panel import Block
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
-from synthcli.support.wording import count, number, percent
+from synthcli.support.wording import count, number, p_text, percent
 from synthcli.support.workers import Workers
 
 _PERMUTATIONS, _PERMUTATIONS_STREAM = 1_999, 110
@@ -117,8 +117,9 @@ def _conformal(analysis: Analysis, workers: Workers) -> Check:
         "set": {**_record(accepted), "level": 1 - engine.alpha, "p_value": p_values.mean},
     }
     finding = (
-        f"Conformal test of no effect in any period: p = {p_values.block:.3f}. The average effects that it does not "
-        f"reject at {percent(engine.alpha)}: {_in_words(accepted)}. {OVER_REJECTS}"
+        f"Conformal test of no effect in any period: {p_text(p_values.block, p_values.n_periods - 1, 'other run')}. "
+        f"The average effects that it does not reject at {percent(engine.alpha)}: {_in_words(accepted)}. "
+        f"{OVER_REJECTS}"
     )
     check = Check(summary=summary, finding=finding, notices=_shape_notices(accepted, p_values.n_periods, engine.alpha))
 
@@ -132,7 +133,7 @@ def _conformal(analysis: Analysis, workers: Workers) -> Check:
 
 
 def _complete_periods(block: Block) -> Indices:
-    periods = [period for period in block.counted if not np.isnan(block.treated[period]).any()]
+    periods = [period for period in block.horizon if not np.isnan(block.treated[period]).any()]
     if not periods:
         raise DataError("no period after the start has an outcome for every treated unit.")
     return np.array(periods)
@@ -214,6 +215,6 @@ def _figure(block: Block, post: Indices, gaps: Array, table: Table, level: float
         Line("observed minus counterfactual", gaps, "observed"),
         Band(f"conformal {percent(level)} set, not calibrated", lower, upper),
     ]
-    chart = time_chart(block.timeline, "Conformal sets by period", layers, f"gap in {block.names.outcome}")
+    chart = time_chart(block.timeline, "Conformal sets by period", layers, f"gap in {block.measure.axis}")
     caption = "The effects that the test does not reject. A split set is drawn whole; an unbounded one is not drawn."
     return Figure("conformal", [chart], caption)

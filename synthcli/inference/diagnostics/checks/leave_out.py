@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.effects.alignment import Alignment
-from synthcli.effects.averages import att_of, pre_rmse_of
-from synthcli.effects.fits import CohortFit, refit_cohort
+from synthcli.effects.fits import CohortFit, att_of, pre_rmse_of, refit_cohort
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
@@ -31,7 +30,7 @@ def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
     if not fits:
         return not_run("leave_one_out", "no donor could be left out.", notices)
 
-    att = analysis.effects.att
+    att = analysis.att
     axis = Alignment(analysis.cohorts)
     effects = {donor: att_of(cohorts) for donor, cohorts in fits.items()}
     worst = max(effects, key=lambda donor: abs(effects[donor] - att))

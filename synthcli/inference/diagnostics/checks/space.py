@@ -12,6 +12,7 @@ from synthcli.inference.diagnostics.checks.check import Check, not_run
 from synthcli.numerics.arrays import Array, Mask, labels, largest_first, mean, rms
 from synthcli.numerics.ranks import rank_p_value
 from synthcli.support.exhibits import SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table, time_chart
+from synthcli.support.wording import p_text
 from synthcli.support.workers import Workers
 
 FILTERS = (10, 5, 2)  # keep placebos whose pre-period mean squared error is within this multiple of the treated's
@@ -24,14 +25,16 @@ class Lineup:
     axis: Alignment
     names: list[str]
     gaps: Array  # (1 + placebos, places)
+    att: Array
 
     @classmethod
     def of(cls, analysis: Analysis, placebos: Placebos) -> Self:
         axis = Alignment(analysis.cohorts)
-        gaps = [axis.gap]
-        if placebos.names:
-            gaps += list(axis.combined([mean(own.gaps, 2).T for own in placebos.cohorts]).T)
-        return cls(axis, [axis.label, *placebos.names], np.array(gaps))
+        fitted = placebos.fitted
+        gaps = axis.combined([mean(own.values[:, fitted], 2) for own in placebos.gaps]).T
+        att = analysis.figures.att.estimand.value(placebos.gaps)[0, fitted, 0]
+        names = [axis.label, *labels(placebos.names)[fitted]]
+        return cls(axis, names, np.vstack([axis.gap, gaps]), np.append(analysis.att, att))
 
     @property
     def pre_rmse(self) -> Array:
@@ -61,7 +64,7 @@ class Lineup:
 
 def placebo_space(analysis: Analysis, workers: Workers) -> Check:
     placebos, notices = analysis.some_placebos(workers)
-    if not placebos.names:
+    if not placebos.fitted.any():
         return not_run("placebo_space", "no placebo could be fitted.", notices)
     lineup = Lineup.of(analysis, placebos)
     # Exact fits share one floor, so that rounding does not rank them.
@@ -73,7 +76,7 @@ def placebo_space(analysis: Analysis, workers: Workers) -> Check:
         "p_value": p_value,
         "rank": rank,
         "ratio": ratios[0],
-        "n_placebos": len(placebos.names),
+        "n_placebos": len(ratios) - 1,
         "failed": len(placebos.failed),
         "filters": {
             name: {"n_placebos": len(others), "p_value": rank_p_value(ratios[0], others)}
@@ -82,7 +85,10 @@ def placebo_space(analysis: Analysis, workers: Workers) -> Check:
     }
     return Check(
         summary=summary,
-        finding=f"Placebos in space: the post/pre error ratio ranks {rank} of {len(ratios)} (p = {p_value:.3f}).",
+        finding=(
+            f"Placebos in space: the post/pre error ratio ranks {rank} of {len(ratios)} "
+            f"({p_text(p_value, len(ratios) - 1)})."
+        ),
         tables=_tables(lineup, ratios),
         figures=_figures(lineup, ratios, analysis.blocks[0].names.unit),
         notices=notices,
@@ -95,7 +101,7 @@ def _tables(lineup: Lineup, ratios: Array) -> list[Table]:
     ranking: dict[str, Column] = {
         "unit": names,
         "treated": order == 0,
-        "att": mean(lineup.gaps[:, lineup.axis.counted], 1)[order],
+        "att": lineup.att[order],
         "pre_rmse": lineup.pre_rmse[order],
         "post_rmse": lineup.post_rmse[order],
         "ratio": ratios[order],

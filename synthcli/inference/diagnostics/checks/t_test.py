@@ -6,8 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from synthcli.effects.averages import att_of
-from synthcli.effects.fits import refit_cohort
+from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
@@ -17,7 +16,7 @@ from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Bars, Chart, Column, Figure, Layer, Rule, Table
-from synthcli.support.wording import number, percent
+from synthcli.support.wording import number, p_text, percent
 from synthcli.support.workers import Workers
 
 FOLDS = 3
@@ -50,7 +49,7 @@ def t_test(analysis: Analysis, workers: Workers) -> Check:
     finding = (
         f"T-test over {FOLDS} folds: with the bias taken out, the effect is {number(att)}, with a "
         f"{percent(interval.level)} interval of {number(interval.lower, 3)} to {number(interval.upper, 3)} "
-        f"(p = {interval.p_value:.3f}). {OVER_REJECTS}"
+        f"({p_text(interval.p_value)}). {OVER_REJECTS}"
     )
     columns: dict[str, Column] = {
         "first": block.times[[fold[0] for fold in folds]],
@@ -67,7 +66,7 @@ def _try_fold(shared: tuple[Fitter, Block], fold: range) -> float | Failure:
 
 def _fold_effect(fitter: Fitter, block: Block, fold: range) -> float:
     """The mean gap after the start less that in the fold, from a fit that saw neither."""
-    effect = attempt(_with_fold_missing, fitter, block, fold) if fitter.engine.holes == "all" else np.nan
+    effect = attempt(_with_fold_missing, fitter, block, fold) if fitter.engine.accepts.holes == "all" else np.nan
     if isinstance(effect, Failure) or np.isnan(effect):  # the estimator takes no holes, or cannot predict across them
         effect = _with_fold_last(fitter, block, fold)
     if np.isnan(effect):
@@ -85,7 +84,7 @@ def _with_fold_missing(fitter: Fitter, block: Block, fold: range) -> float:
 
 def _with_fold_last(fitter: Fitter, block: Block, fold: range) -> float:
     """The fold becomes a washout, which is predicted but neither fitted nor counted."""
-    rows = np.concatenate([np.delete(np.arange(block.n_pre), fold), fold, block.counted])
+    rows = np.concatenate([np.delete(np.arange(block.n_pre), fold), fold, block.horizon])
     rearranged = block.with_periods(rows).refitted_on(block.n_pre - len(fold))
     fit = refit_cohort(fitter, replace(rearranged, washout=len(fold)))
     return att_of([fit]) - mean(fit.series.gaps[rearranged.n_pre : block.n_pre])
@@ -108,5 +107,5 @@ def _figure(block: Block, folds: list[range], effects: Array, interval: Interval
         label=f"{percent(interval.level)} interval, not calibrated",
     )
     layers: list[Layer] = [bars, Rule("", 0.0, "x")]
-    chart = Chart("T-test over folds of the pre-period", f"effect on {block.names.outcome}", "", layers)
+    chart = Chart("T-test over folds of the pre-period", f"effect on {block.measure.axis}", "", layers)
     return Figure("t_test", [chart], "Each fit leaves out some earlier periods, and its miss there is taken off.")

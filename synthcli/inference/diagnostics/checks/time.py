@@ -11,7 +11,7 @@ from synthcli.inference.diagnostics.checks.check import Check, not_run
 from synthcli.panel import Block, Window
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Table, time_chart
-from synthcli.support.wording import number, percent
+from synthcli.support.wording import number, p_text, percent
 from synthcli.support.workers import Workers
 
 
@@ -25,8 +25,8 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
         return not_run("placebo_time", earlier.reason)
 
     start = earlier.cohorts[0].start
-    att = earlier.effects.att
-    summary: dict[str, object] = {"start": start, "att": att, "pre_rmse": earlier.effects.pre_rmse}
+    att = earlier.att
+    summary: dict[str, object] = {"start": start, "att": att, "pre_rmse": earlier.pre_rmse}
     when = (
         f"backdated to {start}" if len(blocks) == 1 else f"with {len(blocks)} cohorts backdated, the first to {start}"
     )
@@ -34,7 +34,8 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
     notices = [notice for notice in earlier.notices if notice.code == "failed_refits"]
     if interval := earlier.calibrated or earlier.description.interval:
         summary |= {"interval": asdict(interval), "p_value": interval.p_value}
-        finding += f" ({'calibrated' if earlier.calibrated else 'uncalibrated'} p = {interval.p_value:.3f})"
+        kind = "calibrated" if earlier.calibrated else "uncalibrated"
+        finding += f" ({kind} {p_text(interval.p_value, earlier.n_placebos)})"
         if not interval.lower <= 0 <= interval.upper:
             message = f"An effect of {number(att)} appears from {start}, before the treatment. Distrust the estimate."
             notices.append(Notice("placebo_time_effect", message))
@@ -62,11 +63,13 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
 
 def _backdated(analysis: Analysis, block: Block) -> Block:
     """By the length of the study, or by a third of the pre-period if that is less."""
-    shift = max(1, min(len(block.counted), block.n_pre // 3))
+    shift = max(1, min(len(block.horizon), block.n_pre // 3))
     earlier = block.backdated(Window(block.n_pre - shift, block.n_pre))
     n_values = (~np.isnan(earlier.donors[: earlier.n_pre])).sum(0)
-    earlier = earlier.without_donors(np.flatnonzero(n_values < analysis.fitter.engine.fewest_values)).canonical()
-    if np.isnan(earlier.treated[earlier.counted]).all(0).any():
+    earlier = earlier.without_donors(
+        np.flatnonzero(n_values < analysis.fitter.engine.accepts.fewest_values)
+    ).canonical()
+    if np.isnan(earlier.treated[earlier.horizon]).all(0).any():
         raise DataError("a treated unit has no outcome in the last periods before its start.")
     analysis.fitter.check(earlier)
     return earlier
@@ -77,7 +80,7 @@ def _figure(earlier: Analysis, axis: Alignment, start: str) -> Figure:
     layers: list[Layer] = [Line(axis.label, axis.observed, "observed"), Line("counterfactual", path, "estimate")]
     if earlier.calibrated:
         half = np.full(len(path), np.nan)
-        half[axis.counted] = earlier.margins.by_event_time.half
+        half[axis.counted] = earlier.figures.by_event_time.half_width
         layers.append(Band(f"calibrated {percent(earlier.calibrated.level)} band", path - half, path + half))
     title = f"Treatment backdated to {start}" if len(earlier.cohorts) == 1 else "Each start backdated"
     caption = "The study repeated on the periods before the real treatment. The two lines should stay together."

@@ -32,9 +32,9 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
     high = max(float(np.nanmax(block.outcomes)) for block in blocks)
     facts = [
         *_reading_facts(study, loaded),
-        *panel_facts(blocks),
+        *panel_facts(blocks, first.n_donors),
         ("Donors", listing(sorted(first.donor_names))),
-        ("Outcome", f"{first.names.outcome}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
+        ("Outcome", f"{first.measure.axis}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
     ]
     if first.covariates:
         facts.append(("Covariates", listing(list(first.covariates))))
@@ -42,7 +42,7 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
         facts.append(("Predictors", "; ".join(own.name for own in first.predictors)))
     document = {
         **_reading_record(study, loaded),
-        "panel": panel_record(blocks),
+        "panel": panel_record(blocks, [block.n_donors for block in blocks]),
         "outcome": {"min": low, "max": high, "missing": missing},
     }
     page = Page(
@@ -75,7 +75,7 @@ def _cohorts_table(blocks: Sequence[Block]) -> Table:
             "cohort": block.periods[block.start],
             "units": block.n_treated,
             "periods before": block.n_pre,
-            "periods that count": len(block.counted),
+            "periods that count": len(block.horizon),
             "donors": block.n_donors,
             "treated": listing(sorted(block.treated_names), 4),
         }

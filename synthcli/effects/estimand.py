@@ -1,0 +1,152 @@
+"""What a figure is about: a rule that gives a weight to each treated cell of any draw, real or placebo."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from synthcli.effects.gaps import Gaps
+from synthcli.numerics.arrays import Array, Indices, ratio
+from synthcli.panel import Block, Measure
+
+Grouping = Literal["study", "cohort", "period", "event time"]
+_FITTED_SCALE = Measure()  # on which a share is the gap itself
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimand:
+    """Weighted means of the gaps: one for each value of `by`, and with `by_unit` one for each unit as well.
+
+    A weight may be negative, as in a difference between two groups. The mean divides by the sum of their sizes.
+    The mappings are by block. Arrays of figures are (keys, draws, units), where the last has length 1 unless `by_unit`.
+    """
+
+    weights: Mapping[int, Array]  # (T, m); 0 for a cell that does not count
+    horizons: Mapping[int, range]  # the periods that have a figure
+    starts: Mapping[int, int]  # from which event time runs
+    by: Grouping = "study"
+    running: bool = False  # each figure also holds the cells of those before it
+    by_unit: bool = False  # of a single block
+    natural: Measure | None = None  # with it, cells count by their size in natural units
+
+    @classmethod
+    def att(cls, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
+        """Every cell that counts and has a gap has the same weight."""
+        return cls(
+            weights={c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, block.counted) for c, block in enumerate(blocks)},
+            horizons={c: block.horizon for c, block in enumerate(blocks)},
+            starts={c: block.start for c, block in enumerate(blocks)},
+        )
+
+    def grouped(self, by: Grouping, *, running: bool = False) -> Self:
+        return replace(self, by=by, running=running)
+
+    def of_block(self, block: int, *, by_unit: bool = False) -> Self:
+        return replace(self, weights={block: self.weights[block]}, by_unit=by_unit)
+
+    def in_natural_units(self, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
+        """The same cells, weighted so that their mean is the total effect as a share of its base."""
+        measure = blocks[0].measure
+        weights = {}
+        for c, own in self.weights.items():
+            block = blocks[c]
+            counterfactual = block.treated - gaps[c].smeared(measure)[:, 0]
+            denominator = None if block.denominator is None else block.denominator[:, : block.n_treated]
+            weights[c] = own * np.nan_to_num(measure.base(counterfactual, denominator))
+        return replace(self, weights=weights, natural=measure)
+
+    @property
+    def description(self) -> str:
+        whose = "a unit's" if self.by_unit else "the treated"
+        which = {"study": "", "cohort": " of one cohort"}.get(
+            self.by, f" {'up to' if self.running else 'in'} one {self.by}"
+        )
+        cells = f"{whose} cells{which} that count and are observed"
+        if self.natural:
+            return f"The sum over {cells}, each taken back to the outcome's natural units first."
+        return f"The mean over {cells}, each with the same weight."
+
+    @cached_property
+    def keys(self) -> Indices:
+        """A start, a period or an event time for each figure."""
+        return np.unique(np.concatenate([self._keys(block) for block in self.weights]))
+
+    @cached_property
+    def size(self) -> Array:
+        """(keys,): the sum of each figure's weights. For the ATT that is its number of cells."""
+        return np.sum([self.unit_weights(block, absolute=True).sum(1) for block in self.weights], 0)
+
+    def unit_weights(self, block: int, *, absolute: bool = False) -> Array:
+        """(keys, m): how much each unit counts in each figure."""
+        weights = self.weights[block]
+        return self.collect(block, np.abs(weights) if absolute else weights)
+
+    def part(self, block: int) -> Array:
+        """(keys,): the share of each figure that this block has."""
+        return np.nan_to_num(ratio(self.unit_weights(block, absolute=True).sum(1), self.size))
+
+    def collect(self, block: int, values: Array) -> Array:
+        """(keys, ...): the sums of one block's values (T, ...) over each figure's periods."""
+        horizon = self.horizons[block]
+        return self._placed(block, values[horizon.start : horizon.stop])
+
+    def value(self, gaps: Sequence[Gaps]) -> Array:
+        """The figures in each draw. The blocks' gaps are combined within a draw, so that shared donors show."""
+        if not self.natural:
+            return self.mean({c: gaps[c].values for c in self.weights})
+        return self.mean({c: gaps[c].smeared(self.natural) for c in self.weights})
+
+    def mean(self, gaps: Mapping[int, Array]) -> Array:
+        """The figures of any gaps (T, D, units) for each block."""
+        measure = self.natural or _FITTED_SCALE
+        total = np.zeros(())
+        for block in self.weights:
+            part = self.part(block)[:, None, None]
+            total = total + np.where(part > 0, part * self.block_mean(block, measure.as_share(gaps[block])), 0.0)
+        return measure.as_gap(np.where(self.size[:, None, None] > 0, total, np.nan))
+
+    def block_mean(self, block: int, values: Array) -> Array:
+        """Of values (T, D, units). A draw that lacks a cell is averaged over those that it has."""
+        horizon = self.horizons[block]
+        values = values[horizon.start : horizon.stop]
+        weights = self.weights[block][horizon.start : horizon.stop]
+        known, seen = np.nan_to_num(values), 1.0 * ~np.isnan(values)
+        if not self.by_unit:
+            weights = in_roles(weights, values.shape[2])[:, :, None]
+            return ratio(self._placed(block, known @ weights), self._placed(block, seen @ np.abs(weights)))
+        if (weights == weights[:, :1]).all():  # then one stand-in gives the same figure for every unit
+            weights = weights[:, :1]
+        if self.by == "study":
+            return ratio(np.einsum("tdj,tj->dj", known, weights), np.einsum("tdj,tj->dj", seen, weights))[None]
+        return ratio(self._placed(block, known * weights[:, None]), self._placed(block, seen * weights[:, None]))
+
+    def _keys(self, block: int) -> Indices:
+        """For each period of the block's horizon. They never fall."""
+        periods = np.array(self.horizons[block], np.intp)
+        start = self.starts[block]
+        if self.by in ("period", "event time"):
+            return periods - start if self.by == "event time" else periods
+        return np.full_like(periods, start if self.by == "cohort" else 0)
+
+    def _placed(self, block: int, values: Array) -> Array:
+        """`collect`, of values over the horizon alone."""
+        keys, firsts = np.unique(self._keys(block), return_index=True)
+        sums = np.zeros((len(self.keys), *values.shape[1:]))
+        sums[np.searchsorted(self.keys, keys)] = np.add.reduceat(values, firsts)
+        return sums.cumsum(0) if self.running else sums
+
+
+def in_roles(weights: Array, n_stand_ins: int) -> Array:
+    """(..., stand-ins) from the treated units' weights (..., m).
+
+    Each stand-in takes the role of one treated unit. Where they are fewer, each takes an equal slice of the line of
+    treated units, with a part of any unit that two slices share.
+    """
+    m = weights.shape[-1]
+    if m == n_stand_ins:
+        return weights
+    edges = np.linspace(0, m, n_stand_ins + 1)
+    covered = np.clip(edges - np.arange(m)[:, None], 0, 1)
+    return weights @ np.diff(covered)

@@ -1,0 +1,74 @@
+"""Each unit's gaps in one cohort, for the real study or for its placebos. Every figure is made from these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Indices, mean
+from synthcli.numerics.series import unit_levels
+from synthcli.panel import Block, Measure, Window
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaps:
+    """For D draws of m units each. The real study is one draw. NaN where there is no gap, or a refit failed."""
+
+    units: Indices  # (D, m) columns of the block
+    values: Array  # (T, D, m)
+    backtests: Sequence[Array]  # (periods, D, m) in each of the block's windows
+    n_pre: int
+
+    @classmethod
+    def of(cls, block: Block, units: Indices, gaps: Array, backtests: Sequence[Array]) -> Self:
+        """From the fitted series (periods, D, k): one for each unit, or one for their mean."""
+        whole = Window(block.n_pre, len(block.periods))
+        return cls(
+            units=units,
+            values=by_unit(block, units, gaps, whole),
+            backtests=[by_unit(block, units, errors, window) for errors, window in zip(backtests, block.windows)],
+            n_pre=block.n_pre,
+        )
+
+    @property
+    def held_out(self) -> Array:
+        """(periods, D, m): the backtests, one after another."""
+        return np.concatenate([self.values[:0], *self.backtests])
+
+    def smeared(self, measure: Measure) -> Array:
+        """(T, D, m): against counterfactuals that add up rightly in natural units."""
+        return self.values - measure.smearing(self.values[: self.n_pre], self.held_out)
+
+    def one_by_one(self, most: int) -> Self:
+        """With each unit of each draw as a draw of its own."""
+
+        def flat(values: Array) -> Array:
+            return values.reshape(len(values), self.units.size, 1)[:, :most]
+
+        units = self.units.reshape(-1, 1)[:most]
+        return replace(self, units=units, values=flat(self.values), backtests=list(map(flat, self.backtests)))
+
+    def in_latest_backtest(self, windows: Sequence[Window]) -> Self:
+        """That backtest as a study of its own, which knows only what came before its window."""
+        latest, *earlier = self.backtests
+        origin = windows[0].origin
+        return replace(
+            self,
+            values=np.concatenate([np.zeros((origin, *latest.shape[1:])), latest]),
+            backtests=[errors[: origin - window.origin] for errors, window in zip(earlier, windows[1:])],
+            n_pre=origin,
+        )
+
+
+def by_unit(block: Block, units: Indices, gaps: Array, window: Window) -> Array:
+    """(periods, D, m) from series that end with the window.
+
+    A pooled fit gives each unit the pooled path plus its own offset before the window. The gaps of the units that
+    report then average to the pooled gap.
+    """
+    if gaps.shape[2] == units.shape[1]:
+        return gaps
+    outcomes = block.outcomes[: window.stop, units]
+    centred = (outcomes - unit_levels(outcomes[: window.origin]))[-len(gaps) :]
+    return gaps + (centred - mean(centred, 2)[:, :, None])

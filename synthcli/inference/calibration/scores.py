@@ -1,0 +1,115 @@
+"""The errors to expect of an effect if the treatment did nothing, from placebos that are each scaled by their past."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.effects.effect import Effect
+from synthcli.effects.estimand import Estimand, in_roles
+from synthcli.effects.gaps import Gaps
+from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.calibration.placebos import Placebos
+from synthcli.inference.calibration.scales import History, ScaleModel
+from synthcli.numerics.arrays import Array, ratio
+from synthcli.panel import Block
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import listing
+
+_MOST_UNIT_DRAWS = 1_200
+
+
+class PlaceboCalibration(Calibration):
+    """Each figure is worked out for every placebo, divided by its scale, and multiplied by the real study's."""
+
+    def __init__(
+        self, blocks: Sequence[Block], gaps: Sequence[Gaps], alpha: float, placebos: Placebos, *, offsets: bool
+    ) -> None:
+        super().__init__(blocks, gaps, alpha)
+        self.source = "placebo group" if placebos.overlap else "donor"
+        self.n = int(placebos.fitted.sum())
+        self.failed = len(placebos.failed)
+        self._placebos = placebos.gaps
+        self._freedom = min(block.n_donors for block in blocks) - 1 if placebos.overlap else None
+        self._real = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, gaps)]
+        self._groups = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, placebos.gaps)]
+        # For one unit's own figure, every stand-in of every draw takes its role in turn.
+        self._singles = [own.one_by_one(_MOST_UNIT_DRAWS) for own in placebos.gaps]
+        self._single_models = [ScaleModel(history.one_by_one(_MOST_UNIT_DRAWS)) for history in self._groups]
+        self._group_models: dict[tuple[int, bytes], ScaleModel] = {}
+
+    def notices(self, pooled: Sequence[bool]) -> list[Notice]:
+        notices = []
+        if unlike := sorted(name for c, is_pooled in enumerate(pooled) for name in self._unlike(c, is_pooled)):
+            message = (
+                f"In backtests the estimator misses {listing(unlike)} far more than it misses comparable placebos, so "
+                "they say little about its error here. The calibrated interval was widened to allow for that, but the "
+                "estimate itself is likely biased. Try synthcli compare."
+            )
+            notices.append(Notice("calibration_unreliable", message))
+        if any(np.isnan(history.backtests).all() for history in (*self._real, *self._groups)):
+            message = (
+                "A pre-period is too short for the estimator to be backtested on it, so placebos are scaled by their "
+                "volatility alone. The calibrated interval cannot show a treated unit that is hard to predict."
+            )
+            notices.append(Notice("calibration_unreliable", message))
+        return notices
+
+    def _with_errors(self, effect: Effect) -> Effect:
+        estimand = effect.estimand
+        if estimand.by_unit:
+            [block] = estimand.weights
+            model = self._single_models[block]
+            own = model.scales(self._real[block], cautious=True)
+            scores = _scores(estimand.value(self._singles), model.placebos.bias, model.placebos.spread)
+            return replace(effect, scores=scores, scale=own.spread, bias=np.abs(own.bias), freedom=self._freedom)
+
+        # The first column is the real study's, and the others are the placebos'. Cohorts' scales add in quadrature.
+        bias, variance = np.zeros((2, len(estimand.keys), 1 + len(self._placebos[0].units), 1))
+        for block in estimand.weights:
+            part = estimand.part(block)[:, None, None]
+            own_bias, own_spread = self._scales(estimand, block)
+            bias += part * own_bias
+            variance += (part * own_spread) ** 2
+        spread = np.sqrt(variance)
+        scores = _scores(estimand.value(self._placebos), bias[:, 1:], spread[:, 1:])
+        return replace(effect, scores=scores, scale=spread[:, 0], bias=np.abs(bias[:, 0]), freedom=self._freedom)
+
+    def _scales(self, estimand: Estimand, block: int) -> Array:
+        """(2, keys, 1 + draws, 1): the bias and the spread of one block's part of each figure."""
+        weights = estimand.unit_weights(block)
+        n_draws, n_stand_ins = self._placebos[block].units.shape
+        roles = in_roles(weights, n_stand_ins)
+        scales = np.zeros((2, len(weights), 1 + n_draws, 1))
+        # Figures that have the same stand-ins share the placebos' scales.
+        figures: dict[bytes, list[int]] = {}
+        for figure in np.flatnonzero(weights.any(1)).tolist():
+            figures.setdefault(np.sign(roles[figure]).tobytes(), []).append(figure)
+        for rows in figures.values():
+            model = self._group_model(block, roles[rows[-1]] if estimand.running else roles[rows].sum(0))
+            own = model.scales(self._real[block].mixed(weights[rows]), cautious=True)
+            scales[:, rows, 0, 0] = own.bias[0], own.spread[0]
+            scales[:, rows, 1:] = model.placebos.bias[None], model.placebos.spread[None]
+        return scales
+
+    def _group_model(self, block: int, roles: Array) -> ScaleModel:
+        key = block, np.round(ratio(roles, np.abs(roles).sum()), 12).tobytes()
+        if key not in self._group_models:
+            self._group_models[key] = ScaleModel(self._groups[block].mixed(roles[None]))
+        return self._group_models[key]
+
+    def _unlike(self, block: int, pooled: bool) -> list[str]:
+        """The units, or else the whole cohort, that the estimator predicts far worse than it does the placebos."""
+        alone = self._single_models[block].scales(self._real[block]).unlike[0]
+        if alone.any() and not pooled:
+            return [name for name, unlike in zip(self.blocks[block].treated_names, alone) if unlike]
+        weights = self.att.weights[block].sum(0)
+        model = self._group_model(block, in_roles(weights, self._placebos[block].units.shape[1]))
+        together = model.scales(self._real[block].mixed(weights[None])).unlike
+        return [f"the {self.blocks[block].label}"] if together.any() else []
+
+
+def _scores(errors: Array, bias: Array, spread: Array) -> Array:
+    """(draws, keys, units): how far each error (keys, draws, units) goes beyond the bias, in spreads, with its sign."""
+    beyond = np.maximum(np.abs(errors) - np.abs(bias), 0.0)
+    return (np.sign(errors) * ratio(beyond, spread)).swapaxes(0, 1)

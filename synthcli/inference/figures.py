@@ -1,0 +1,137 @@
+"""Every figure that a study reports, each as the `Effect` of an `Estimand`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from synthcli.effects.effect import Effect
+from synthcli.effects.fits import CohortFit
+from synthcli.inference.calibration.base import Calibration
+from synthcli.numerics.arrays import Array, ratio
+from synthcli.panel.measure import Measure, percent_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """Totals are in natural units, and the other effects on the fitted scale."""
+
+    measure: Measure
+    att: Effect
+    mean_counterfactual: float  # on the fitted scale
+    att_percent: Effect  # the typical cell's, where a mean gap amounts to one
+    lift_is_the_totals: bool
+    total: Effect
+    total_percent: Effect
+    observed: float  # the total of what happened, over the same cells
+    by_cohort: Effect
+    by_period: Effect
+    by_event_time: Effect
+    by_series: list[Effect]  # for each cohort: its units, or their mean if that was fitted
+    cumulative: Effect  # up to each period, for each treated unit. A missing cell stands at the mean effect so far.
+    running_total: Effect
+    leads: Effect  # the event times before the start
+    backtest: Effect | None  # the mean of the leads, where they are held-out forecasts and not the fit's own gaps
+    series_bands: list[Array]  # for each cohort (T, series): half-widths, NaN in the pre-period
+    cohort_bands: list[Array]  # the same for each cohort's mean (T,)
+
+    @classmethod
+    def of(cls, cohorts: Sequence[CohortFit], study: Calibration, leads: Calibration | None) -> Self:
+        measure = cohorts[0].block.measure
+        cells = study.att
+        natural = cells.in_natural_units(study.blocks, study.gaps)
+        att = study.effect(cells)
+        total = _in_natural_units(study.effect(natural))
+        observed = sum(
+            _sum(fit.block.natural()[:, : fit.block.n_treated], cells.weights[c]) for c, fit in enumerate(cohorts)
+        )
+        total_percent = total.converted(partial(percent_of, estimate=total.at()[0], observed=observed))
+        level = sum(_sum(fit.block.treated, cells.weights[c]) for c, fit in enumerate(cohorts)) / cells.size[0]
+        typical_percent = att.converted(partial(measure.typical_percent, estimate=att.at()[0], observed=level))
+        is_undivided = cohorts[0].block.denominator is None
+        so_far = cells.grouped("period", running=True)
+        n_counted = np.sum([so_far.collect(c, fit.block.counted.sum(1) * 1.0) for c, fit in enumerate(cohorts)], 0)
+        return cls(
+            measure=measure,
+            att=att,
+            mean_counterfactual=level - att.at()[0],
+            att_percent=typical_percent if measure.has_typical_percent else total_percent,
+            lift_is_the_totals=not measure.has_typical_percent or (not measure.is_relative and is_undivided),
+            total=total,
+            total_percent=total_percent,
+            observed=observed,
+            by_cohort=study.effect(cells.grouped("cohort")),
+            by_period=study.effect(cells.grouped("period")),
+            by_event_time=study.effect(cells.grouped("event time")),
+            by_series=[study.effect(cells.of_block(c, by_unit=len(fit.names) > 1)) for c, fit in enumerate(cohorts)],
+            cumulative=study.effect(so_far).times(n_counted / sum(fit.block.n_treated for fit in cohorts)),
+            running_total=_in_natural_units(study.effect(natural.grouped("period", running=True))),
+            leads=leads.effect(leads.att.grouped("event time")) if leads else _fitted_gaps(study),
+            backtest=leads.effect(leads.att) if leads else None,
+            series_bands=[_band(study, c, by_unit=len(fit.names) > 1) for c, fit in enumerate(cohorts)],
+            cohort_bands=[_band(study, c, by_unit=False)[:, 0] for c in range(len(cohorts))],
+        )
+
+    def detectable_percent(self, sign: int) -> float:
+        """The smallest rise or fall that this study would find, as a percentage of the counterfactual as estimated."""
+        return 100 * abs(self.measure.lift(sign * float(self.att.detectable()[0]), self.mean_counterfactual))
+
+    @property
+    def sign(self) -> int:
+        """Of the effect that was found."""
+        found = np.nan_to_num(self.att_percent.at()[0], nan=self.att.at()[0])
+        return -1 if found < 0 else 1
+
+    @property
+    def n_cells(self) -> int:
+        return round(self.att.estimand.size[0])
+
+    @property
+    def counterfactual(self) -> float:
+        return self.observed - self.total.at()[0]
+
+    def return_on(self, cost: float) -> Effect:
+        """Both keep their signs: money that was saved, against sales that were lost, is a positive return."""
+        return self.total.times(1 / cost)
+
+    def cost_per_unit(self, cost: float) -> Effect:
+        return self.total.converted(partial(_cost_per_unit, cost=cost, estimate=self.total.at()[0]))
+
+
+def _in_natural_units(effect: Effect) -> Effect:
+    estimand = effect.estimand
+    assert estimand.natural
+    return effect.converted(partial(estimand.natural.total, estimate=effect.gap, base=estimand.size))
+
+
+def _cost_per_unit(total: Array, *, cost: float, estimate: float) -> Array:
+    """It has no limit as the total nears zero, so an interval that holds zero is open on that side."""
+    return np.where(total * estimate > 0, ratio(cost, total), np.nan)
+
+
+def _sum(values: Array, weights: Array) -> float:
+    return float(values[weights != 0] @ weights[weights != 0])
+
+
+def _fitted_gaps(study: Calibration) -> Effect:
+    """In sample, so with no bounds."""
+    pre_periods = replace(
+        study.att,
+        weights={c: 1.0 * ~np.isnan(gaps.values[:, 0]) for c, gaps in enumerate(study.gaps)},
+        horizons={c: range(block.n_pre) for c, block in enumerate(study.blocks)},
+        by="event time",
+    )
+    return Calibration(study.blocks, study.gaps, study.alpha).effect(pre_periods)
+
+
+def _band(study: Calibration, cohort: int, *, by_unit: bool) -> Array:
+    """In every predicted period, also where it does not count or nothing was observed."""
+    block = study.blocks[cohort]
+    seen = ~np.isnan(block.treated)
+    weights = np.ones(seen.shape) if by_unit else np.where(seen.any(1, keepdims=True), seen, 1.0)
+    predicted = range(block.n_pre, len(block.periods))
+    cells = replace(study.att, weights={cohort: weights}, horizons={cohort: predicted}, by="period", by_unit=by_unit)
+    half = study.effect(cells).half_width.reshape(len(predicted), -1)
+    return np.vstack([np.full((block.n_pre, half.shape[1]), np.nan), half])

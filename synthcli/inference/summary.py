@@ -1,0 +1,76 @@
+"""What is kept of a study once its refits are done: all that the output needs, and none of the donors' data."""
+
+from dataclasses import dataclass
+
+from synthcli.effects.cohorts import DesignKind, design_of
+from synthcli.effects.fits import CohortFit
+from synthcli.engines.base import Description
+from synthcli.inference.figures import Figures
+from synthcli.numerics.ranks import Interval
+from synthcli.panel import Block, Measure
+from synthcli.support.exhibits import Method, Notice
+from synthcli.support.wording import count
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationReport:
+    """What the calibrated intervals rest on, and what it says of the method's own."""
+
+    source: str  # what one draw is
+    n: int
+    failed: int
+    interval_coverage: float | None  # the share of its errors, on the treated's scale, that the own interval holds
+    band_coverage: float | None  # the share of the placebos' outcomes that their own bands hold
+
+    @property
+    def draws(self) -> str:
+        return count(self.n, "donor placebo" if self.source == "donor" else self.source)
+
+    @property
+    def method(self) -> str:
+        return f"{self.draws} on held-out pre-periods" if self.source == "backtest" else f"conformal, {self.draws}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    method: Method
+    cohorts: list[CohortFit]
+    n_donors: list[int]  # of each cohort
+    figures: Figures
+    pre_rmse: float
+    description: Description
+    calibration: CalibrationReport | None
+    notices: list[Notice]
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [fit.block for fit in self.cohorts]
+
+    @property
+    def design(self) -> DesignKind:
+        return design_of(self.blocks)
+
+    @property
+    def measure(self) -> Measure:
+        return self.figures.measure
+
+    @property
+    def alpha(self) -> float:
+        return self.figures.att.alpha
+
+    @property
+    def att(self) -> float:
+        return self.figures.att.at()[0]
+
+    @property
+    def n_placebos(self) -> int | None:
+        """That p-values are ranked among, which sets their floor."""
+        return self.calibration.n if self.calibration and self.calibration.source != "backtest" else None
+
+    @property
+    def calibrated(self) -> Interval | None:
+        if self.calibration is None:
+            return None
+        att = self.figures.att
+        _, lower, upper = att.at()
+        return Interval(lower, upper, float(att.level[0]), float(att.p_value[0]), self.calibration.method)
