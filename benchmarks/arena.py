@@ -1,7 +1,7 @@
 """Eighteen public panels with no treatment in them, and studies staged on them."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 
 from synthcli.effects.cohorts import cohorts_of
 from synthcli.engines.base import AnyEngine
-from synthcli.numerics.arrays import Array, stream
+from synthcli.numerics.arrays import Array, Labels, stream
 from synthcli.panel import Assignment, Block, Measure, Panel
+from synthcli.panel.draws import Draws, draw_placebos
 from synthcli.reading.datasets import cache_folder
 
 
@@ -21,6 +22,8 @@ class Stage:
     name: str
     outcomes: Array
     n_pre: int
+    held_back: bool = False  # no constant of the calibration's allowances or of the verdicts was chosen on it
+    clusters: Labels | None = None
 
     @property
     def n_units(self) -> int:
@@ -35,10 +38,12 @@ class Stage:
         starts = [self.n_pre - shift for shift in (max(1, n_post // 2), n_post)]
         return [replace(self, outcomes=self.outcomes[: start + n_post], n_pre=start) for start in starts if start >= 6]
 
-    def staggered(self, units: list[int]) -> dict[int, int]:
-        """The units in three cohorts, spread over the first two thirds of the post-period."""
-        step = max(1, (len(self.outcomes) - self.n_pre) // 3)
-        return {unit: self.n_pre + step * (place % 3) for place, unit in enumerate(units)}
+    def staggered(self, units: list[int], n_cohorts: int = 3) -> dict[int, int]:
+        """The units in cohorts, spread over the post-period. Where that is too short, the first start earlier."""
+        T = len(self.outcomes)
+        step = max(1, (T - self.n_pre) // n_cohorts)
+        first = min(self.n_pre, T - step * n_cohorts)
+        return {unit: first + step * (place % n_cohorts) for place, unit in enumerate(units)}
 
 
 @dataclass(frozen=True)
@@ -68,9 +73,15 @@ class Trial:
             periods=tuple(map(str, range(T))),
             measure=self.measure,
             denominator=self.denominator,
+            attributes={} if self.stage.clusters is None else {"cluster": self.stage.clusters},
         )
         assignment = Assignment(tuple(self.starts.get(unit) for unit in range(N)), stop=T)
         return [block.canonical() for block in cohorts_of(panel, assignment, engine).blocks]
+
+
+def few_draws(blocks: Sequence[Block], engine: AnyEngine) -> Draws:
+    """39 placebo groups make an interval's width noisier than the usual 199, and a trial five times as quick."""
+    return draw_placebos(blocks, wanted=39, alpha=engine.alpha, seed=engine.seed)
 
 
 def stages() -> list[Stage]:
@@ -78,6 +89,11 @@ def stages() -> list[Stage]:
     if not folder.is_dir():
         raise SystemExit(f"The panels are not in {folder}. docs/accuracy.md says what that folder holds.")
     return [
-        Stage(row.panel, pd.read_csv(folder / f"{row.panel}.csv").iloc[:, 1:].to_numpy(float), row.n_pre)
+        Stage(
+            row.panel,
+            pd.read_csv(folder / f"{row.panel}.csv").iloc[:, 1:].to_numpy(float),
+            row.n_pre,
+            row.Index % 2 == 1,
+        )
         for row in pd.read_csv(folder / "index.csv").itertuples()
     ]

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.arena import Stage, Trial, stages
+from benchmarks.arena import Stage, Trial, few_draws, stages
+from benchmarks.classes import any_unit, cohorts, groups, random_groups
 from benchmarks.common import Runner, publish
-from benchmarks.coverage import ALPHA, any_unit, cohorts, groups, random_groups
+from benchmarks.coverage import ALPHA
 from synthcli.effects.fitter import Fitter, Pool
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import analyse
@@ -51,7 +52,8 @@ def _suits(stage: Stage, scale: str) -> bool:
 def _judge(shared: tuple[str, Pool | None], trial: Trial) -> Outcome:
     name, pool = shared
     fitter = Fitter(create(name, ALPHA).for_planning(), pool)
-    untreated = analyse(fitter, trial.blocks(fitter.engine), Workers()).figures
+    blocks = trial.blocks(fitter.engine)
+    untreated = analyse(fitter, blocks, Workers(), draws=few_draws(blocks, fitter.engine)).figures
     lifted = analyse(fitter, replace(trial, lift=_LIFT).blocks(fitter.engine), Workers(), calibrated=False).figures
     _, lower, upper = untreated.total.at()
     planted = _LIFT * untreated.observed

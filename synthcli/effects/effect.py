@@ -30,6 +30,9 @@ class Effect:
     bias: Array  # a bound on what no averaging removes
     alpha: float
     freedom: int | None = None  # where draws share their units: of those units' spread, which is itself an estimate
+    drift: Array | None = None  # the bias that the choice of the treated may cause
+    floor: Array | None = None  # no error is taken to be smaller than Student's t times this deviation
+    floor_freedom: int = 1
     joint: bool = True  # whether a draw's scores belong together from figure to figure
     conversions: tuple[Callable[[Array], Array], ...] = ()
 
@@ -85,14 +88,15 @@ class Effect:
     @property
     def sizes(self) -> Array:
         """(draws, ...): the errors that the draws stand for, the largest first."""
-        return self.bias + self.scale * self._ranked
+        ranks = np.arange(1, len(self.scores) + 1).reshape(-1, *[1] * self.gap.ndim)
+        return self._size(self._ranked, ranks)
 
     def size_at(self, share: float) -> Array:
         """The error that this share of the draws exceed, or the largest if they are too few."""
         if not len(self.scores):
             return np.full(self.gap.shape, np.nan)
         rank = np.maximum(tail_counts((~np.isnan(self.scores)).sum(0), share), 1)
-        return self.bias + self.scale * np.take_along_axis(self._ranked, rank[None] - 1, 0)[0]
+        return self._size(np.take_along_axis(self._ranked, rank[None] - 1, 0)[0], rank)
 
     @property
     def typical_error(self) -> Array:
@@ -116,12 +120,25 @@ class Effect:
         others = np.where(others > 1e-9 * typical, others, or_one(typical))
         worst = (values / others).max(1)[seen.any(1)]
         further = ratio(*self._allowance(np.array([self.alpha / n_figures, self.alpha])))
-        return np.maximum(further * conformal_bound(worst, self.alpha) * typical, self.half_width)
+        half = further * conformal_bound(worst, self.alpha) * typical
+        return np.maximum(self._widened(half, np.array(self.alpha / n_figures)), self.half_width)
 
     def reported(self, gaps: Array) -> Array:
         for conversion in self.conversions:
             gaps = conversion(gaps)
         return gaps
+
+    def _size(self, scores: Array, ranks: Indices) -> Array:
+        """Of the errors with these ranks from the top."""
+        return self._widened(self.bias + self.scale * scores, np.minimum(ranks / (self.n_draws + 1), 1.0))
+
+    def _widened(self, sizes: Array, shares: Array) -> Array:
+        """For the drift and the floor, where these shares of the errors are larger."""
+        if self.drift is not None:
+            sizes = np.hypot(sizes, ndtri(shares / 2) * self.drift)
+        if self.floor is not None:
+            sizes = np.maximum(sizes, np.nan_to_num(self.floor * -stdtrit(self.floor_freedom, shares / 2)))
+        return sizes
 
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:

@@ -10,6 +10,8 @@ from synthcli.numerics.arrays import Array, Indices, mean
 from synthcli.numerics.series import unit_levels
 from synthcli.panel import Block, Measure, Window
 
+NOBODY = -1  # fills up a draw that has fewer units than the largest
+
 
 @dataclass(frozen=True, kw_only=True)
 class Gaps:
@@ -61,6 +63,11 @@ class Gaps:
         )
 
 
+def of_units(values: Array, units: Indices) -> Array:
+    """(..., D, m) from values (..., N) for all the block's units."""
+    return np.where(units == NOBODY, np.nan, values[..., units])
+
+
 def by_unit(block: Block, units: Indices, gaps: Array, window: Window) -> Array:
     """(periods, D, m) from series that end with the window.
 
@@ -69,6 +76,6 @@ def by_unit(block: Block, units: Indices, gaps: Array, window: Window) -> Array:
     """
     if gaps.shape[2] == units.shape[1]:
         return gaps
-    outcomes = block.outcomes[: window.stop, units]
+    outcomes = of_units(block.outcomes[: window.stop], units)
     centred = (outcomes - unit_levels(outcomes[: window.origin]))[-len(gaps) :]
     return gaps + (centred - mean(centred, 2)[:, :, None])

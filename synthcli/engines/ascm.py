@@ -87,7 +87,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
         Z = _scaled_like(_less_donors_mean(means.values[means.used]), rows)
         inverse = np.linalg.pinv(Z[:, 1:]) if self.options.residualize else None
         rows = np.vstack([rows, Z]) if inverse is None else rows - rows[:, 1:] @ inverse @ Z
-        problem = Augmentation(rows[:, 1:], rows[:, 0])
+        problem = Augmentation(rows[:, 1:], rows[:, 0], block.n_pre if self.options.fixed_effects else 0)
         validation = None if self.options.lambda_ else problem.validate()
         penalty = validation.chosen if validation else self.options.lambda_
         assert penalty

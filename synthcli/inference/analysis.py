@@ -18,6 +18,7 @@ from synthcli.inference.calibration.placebos import (
     tunes_placebos_afresh,
     with_backtests,
 )
+from synthcli.inference.calibration.selection import size_against_donors
 from synthcli.inference.diagnostics.own_interval import calibration_report, off_centre, too_narrow
 from synthcli.inference.diagnostics.warnings import study_warnings
 from synthcli.inference.figures import Figures
@@ -47,10 +48,10 @@ class Analysis(Summary):
         return replace(Summary(**kept), cohorts=[fit.without_donors() for fit in self.cohorts])
 
     def some_placebos(self, workers: Workers) -> tuple[Placebos, list[Notice]]:
-        """The calibration's; or new ones, with what has not yet been said about them."""
-        if self.placebos:
+        """The calibration's, unless they were resized; or new ones, with what has not yet been said about them."""
+        if self.placebos and not any(self.placebos.resized):
             return self.placebos, []
-        placebos = run_placebos(self.refitters, self.draws, workers)
+        placebos = run_placebos([replace(own, resizes=False) for own in self.refitters], self.draws, workers)
         return placebos, placebos.notices()
 
 
@@ -106,5 +107,6 @@ def refitters_of(fitter: Fitter, fits: Fits) -> list[Refitter]:
     refitters = []
     for cohort, fit in enumerate(fits.cohorts):
         tuned = fitter.tuned(fits.tuning(cohort))
-        refitters.append(Refitter(fit.block, at_start=fitter if afresh else tuned, in_windows=tuned))
+        resizes = fitter.engine.calibration.additive and size_against_donors(fit.block) is not None
+        refitters.append(Refitter(fit.block, at_start=fitter if afresh else tuned, in_windows=tuned, resizes=resizes))
     return refitters

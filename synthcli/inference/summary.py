@@ -6,10 +6,13 @@ from synthcli.effects.cohorts import DesignKind, design_of
 from synthcli.effects.fits import CohortFit
 from synthcli.engines.base import Description
 from synthcli.inference.figures import Figures
+from synthcli.numerics.arrays import ratio
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Measure
 from synthcli.support.exhibits import Method, Notice
 from synthcli.support.wording import count
+
+_FAR_WIDER = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +22,7 @@ class CalibrationReport:
     source: str  # what one draw is
     n: int
     failed: int
+    n_clusters: int | None  # among the donors, where the draws are whole clusters
     interval_coverage: float | None  # the share of its errors, on the treated's scale, that the own interval holds
     band_coverage: float | None  # the share of the placebos' outcomes that their own bands hold
 
@@ -28,7 +32,10 @@ class CalibrationReport:
 
     @property
     def method(self) -> str:
-        return f"{self.draws} on held-out pre-periods" if self.source == "backtest" else f"conformal, {self.draws}"
+        if self.source == "backtest":
+            return f"{self.draws} on held-out pre-periods"
+        is_of_clusters = self.n_clusters and self.source == "placebo group"
+        return f"conformal, {self.draws}" + (f" from {self.n_clusters:,} whole clusters" if is_of_clusters else "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +68,19 @@ class Summary:
     @property
     def att(self) -> float:
         return self.figures.att.at()[0]
+
+    @property
+    def why_own_interval_says_nothing(self) -> str | None:
+        """Of the method's own interval, where that is plain."""
+        own = self.description.interval
+        if own is None:
+            return None
+        if not own.upper - own.lower > 1e-9 * abs(self.att):
+            return "it has no width"
+        if "standard_error" in self.description.details:  # which a referee expects, however wide
+            return None
+        times = float(ratio((own.upper - own.lower) / 2, self.figures.att.half_width[0]))
+        return f"it is {times:.1f} times as wide as the calibrated one" if times > _FAR_WIDER else None
 
     @property
     def n_placebos(self) -> int | None:

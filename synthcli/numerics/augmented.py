@@ -2,6 +2,9 @@
 
 A (R, J) holds the donors' rows and a (R,) the treated's, each less the donors' mean in that row. With the simplex fit
 w, the weights are w + A'G(a - A w), where G = (AA' + lambda I)^-1.
+
+Rows that were centred on each unit's mean add up to zero, so the others give a held-out one away. Centring again
+without it is the same as a free intercept on those rows, which takes the direction of their mean out of G.
 """
 
 from dataclasses import dataclass
@@ -26,7 +29,10 @@ class PenaltySearch:
 
 
 class Augmentation:
-    def __init__(self, A: Array, a: Array) -> None:
+    def __init__(self, A: Array, a: Array, n_centred: int = 0) -> None:
+        """The first `n_centred` rows have had their mean taken out."""
+        self._n_centred = n_centred
+        self._mean_direction = (np.arange(len(A)) < n_centred) / np.sqrt(max(n_centred, 1))
         self._A = A
         self._a = a
         self.simplex = simplex_fit(A - a[:, None])
@@ -42,18 +48,21 @@ class Augmentation:
         """(R,): each row's error when the ridge step, though not the simplex fit, leaves it out."""
         A = self._A
         if len(A) <= A.shape[1]:
-            G = np.linalg.inv(A @ A.T + penalty * np.eye(len(A)))
+            projection = np.outer(self._mean_direction, self._mean_direction)
+            gram = A @ A.T
+            lift = gram.trace()  # of the mean's direction, so that taking it out again loses no digits
+            G = np.linalg.inv(gram + lift * projection + penalty * np.eye(len(A))) - projection / (lift + penalty)
             return G @ self._miss / G.diagonal()
         # With more rows than donors, through the smaller system: the residual over one less the row's leverage.
         gram = A.T @ A
         root = np.linalg.cholesky(gram + max(penalty, _ROUNDING * gram.trace()) * np.eye(len(gram)))
         white = solve_triangular(root, A.T, lower=True)
-        return (self._miss - white.T @ (white @ self._miss)) / (1 - (white**2).sum(0))
+        return (self._miss - white.T @ (white @ self._miss)) / (1 - (white**2).sum(0) - self._mean_direction**2)
 
     def validate(self) -> PenaltySearch:
         """As augsynth: hold out each row but the last, and take the largest penalty within one standard error."""
         penalties = (self._spectrum[0].max() or 1.0) * _GRID
-        fits = simplex_fits_without_each_row(self._A - self._a[:, None], self.simplex)
+        fits = simplex_fits_without_each_row(self._A - self._a[:, None], self.simplex, self._n_centred)
         squares = self._fold_errors(self._a - fits @ self._A.T, penalties)[:-1] ** 2
         errors = squares.mean(0)
         best = errors.argmin()
@@ -62,8 +71,12 @@ class Augmentation:
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
-        values, vectors = np.linalg.eigh(self._A @ self._A.T)
-        return values.clip(0.0), vectors
+        """Of AA', without the mean's direction. That is lifted above all others, and then dropped."""
+        gram = self._A @ self._A.T
+        lifted = gram + (2 * gram.trace() or 1.0) * np.outer(self._mean_direction, self._mean_direction)
+        values, vectors = np.linalg.eigh(lifted)
+        kept = slice(-1 if self._n_centred else None)
+        return values[kept].clip(0.0), vectors[:, kept]
 
     def _fold_errors(self, misses: Array, penalties: Array) -> Array:
         """(R, penalties). Fold i's error is (G r)_i / G_ii, where r is row i of `misses`: a - A w without row i."""
@@ -72,29 +85,36 @@ class Augmentation:
         return (U * (misses @ U)) @ inverses / (U**2 @ inverses)
 
 
-def simplex_fits_without_each_row(D: Array, weights: Array) -> Array:
+def simplex_fits_without_each_row(D: Array, weights: Array, n_centred: int = 0) -> Array:
     """(R, J): `simplex_fit` of D (R, J) with each row left out in turn, given the fit `weights` of them all."""
-    fits, solved = _on_the_same_donors(D, weights > 0)
+    is_centred = np.arange(len(D)) < n_centred
+    shift = is_centred / max(n_centred - 1, 1)  # without a row, centring moves the others by this share of it
+    fits, solved = _on_the_same_donors(D, weights > 0, np.sqrt(1 + shift))
     for rows in batches(np.flatnonzero(~solved), D.size):
         kept = np.arange(len(D)) != rows[:, None]
-        problems = Problems(D * kept[:, :, None], np.zeros(kept.shape), SIMPLEX)
+        centred = D + is_centred[:, None] * (shift[rows, None] * D[rows])[:, None]
+        problems = Problems(centred * kept[:, :, None], np.zeros(kept.shape), SIMPLEX)
         problems.settle_ties()
         fits[rows] = problems.weights
     return fits
 
 
-def _on_the_same_donors(D: Array, active: Mask) -> tuple[Array, Mask]:
-    """Most folds keep the donors that have weight, and are a rank-one update. Also says which folds those are."""
+def _on_the_same_donors(D: Array, active: Mask, stretch: Array) -> tuple[Array, Mask]:
+    """Most folds keep the donors that have weight, and are a rank-one update. Also says which folds those are.
+
+    Leaving out row d takes (`stretch` d)'(`stretch` d) from D'D.
+    """
     D = D / (np.sqrt((D[:, active] ** 2).sum(0).mean()) or 1.0)
     rows = D[:, active]
     H = rows.T @ rows + 1.0  # the fit is u / sum(u), for the u >= 0 that minimises |D u|^2 + (sum(u) - 1)^2
     if np.linalg.cond(H) > 1 / _CLEAR:
         return np.zeros(D.shape), np.zeros(len(D), bool)
     u = np.linalg.solve(H, np.ones(len(H)))
-    directions = np.linalg.solve(H, rows.T).T
-    room = np.maximum(1 - (rows * directions).sum(1), _CLEAR)
-    updated = u + directions * (rows @ u / room)[:, None]
-    own_miss = (rows * updated).sum(1, keepdims=True)
+    removed = rows * stretch[:, None]
+    directions = np.linalg.solve(H, removed.T).T
+    room = np.maximum(1 - (removed * directions).sum(1), _CLEAR)
+    updated = u + directions * (removed @ u / room)[:, None]
+    own_miss = (removed * updated).sum(1, keepdims=True) * stretch[:, None]
     gradient = updated @ (rows.T @ D + 1.0) - own_miss * D - 1.0
     solved = (room > _CLEAR) & (updated > 0).all(1) & (gradient[:, ~active] > _CLEAR).all(1)
     fits = np.zeros(D.shape)

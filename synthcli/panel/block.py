@@ -87,6 +87,27 @@ class Block(Panel):
         return len(self.units) - self.n_treated
 
     @property
+    def is_clustered(self) -> bool:
+        return "cluster" in self.attributes
+
+    @property
+    def clusters(self) -> Sequence[str]:
+        """Each unit's. Without any, each unit is its own."""
+        return self.attributes["cluster"].tolist() if self.is_clustered else self.units
+
+    @property
+    def treated_clusters(self) -> set[str]:
+        return set(self.clusters[: self.n_treated])
+
+    @property
+    def donor_clusters(self) -> dict[str, tuple[str, ...]]:
+        """The donors in each."""
+        members: dict[str, list[str]] = {}
+        for cluster, donor in zip(self.clusters[self.n_treated :], self.donor_names):
+            members.setdefault(cluster, []).append(donor)
+        return {cluster: tuple(donors) for cluster, donors in members.items()}
+
+    @property
     def n_post(self) -> int:
         """How many periods are predicted."""
         return len(self.periods) - self.n_pre

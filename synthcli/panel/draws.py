@@ -11,11 +11,13 @@ from synthcli.numerics.arrays import Indices, Labels, labels, stream
 from synthcli.panel.block import Block
 
 MOST_TARGETS = 200
-_LARGEST_GROUP = 30
+_LARGEST_GROUP, _MOST_UNITS = 30, 100  # clusters in a placebo, and units in them
 _FEWEST_GROUPS = 39  # the fewest whose smallest p-value, 0.025, leaves room under 0.05
 _MOST_GROUPS = 999
 _SERIES = 1_200  # placebo units in all, beyond which fewer groups are drawn
 _TARGETS_STREAM, _GROUPS_STREAM = 100, 101
+Donors = tuple[str, ...]
+Pool = Mapping[str, Donors]  # by cluster
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,12 @@ class Group:
 
 @dataclass(frozen=True)
 class Draws:
-    """Names (draws, units) for each cohort, by its start. Any first few draws are a random sample too."""
+    """For each cohort, by its start: the donors in each draw. Any first few draws are a random sample too."""
 
-    stand_ins: Mapping[int, Labels]  # in a random order, in which they take the treated units' roles
-    left_out: Mapping[int, Labels]  # of the donors: the stand-ins of all cohorts
+    stand_ins: Mapping[int, Sequence[Donors]]  # in a random order, in which they take the treated units' roles
+    left_out: Mapping[int, Sequence[Donors]]  # of the donors: the stand-ins of all cohorts
     overlap: bool  # a donor takes part in several draws, so that they are fewer than they seem
+    size: int = 1  # how many donors a typical draw takes
 
     def __len__(self) -> int:
         return len(next(iter(self.stand_ins.values())))
@@ -54,7 +57,7 @@ class Draws:
         """The first so many groups, or more where those are too few for the level."""
         if not self.overlap:
             return self
-        n = _n_groups(next(iter(self.left_out.values())).shape[1], wanted, alpha)
+        n = _n_groups(self.size, wanted, alpha)
         return replace(
             self,
             stand_ins={start: names[:n] for start, names in self.stand_ins.items()},
@@ -63,20 +66,27 @@ class Draws:
 
 
 def draw_placebos(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: int) -> Draws:
-    """Each donor in turn for one treated unit, and otherwise about `wanted` random groups."""
-    pools = {block.start: block.donor_names for block in blocks}
-    n_donors = min(map(len, pools.values()))
-    n_treated = sum(block.n_treated for block in blocks)
-    size = max(1, min(n_treated, n_donors // 3, _LARGEST_GROUP))
-    if n_donors < 2:
-        nobody = dict.fromkeys(pools, np.empty((0, 1), object))
+    """Whole clusters, where each unit is one by default: each in turn, or else about `wanted` random groups of them."""
+    pools = {block.start: block.donor_clusters for block in blocks}
+    smallest = min(pools.values(), key=len)
+    if len(smallest) < 2:
+        nobody: dict[int, list[Donors]] = {start: [] for start in pools}
         return Draws(nobody, nobody, overlap=False)
+    units_each = sum(map(len, smallest.values())) / len(smallest)
+    n_treated = sum(len(block.treated_clusters) for block in blocks)
+    affordable = min(_LARGEST_GROUP, int(_MOST_UNITS / units_each))
+    size = max(1, min(n_treated, len(smallest) // 3, affordable))
     if len(pools) == 1 and size == 1:
-        chosen = choose_targets(n_donors, MOST_TARGETS, seed)
-        in_turn = {start: labels(pool)[chosen, None] for start, pool in pools.items()}
+        clusters = list(smallest.values())
+        chosen = choose_targets(len(clusters), MOST_TARGETS, seed)
+        in_turn = {start: [clusters[place] for place in chosen] for start in pools}
         return Draws(in_turn, in_turn, overlap=False)
-    sizes = {block.start: max(1, round(block.n_treated * size / n_treated)) for block in blocks}
-    return deal(pools, sizes, size, _n_groups(size, wanted, alpha), stream(seed, _GROUPS_STREAM))
+    sizes = {block.start: max(1, round(len(block.treated_clusters) * size / n_treated)) for block in blocks}
+    n_units = round(size * units_each)
+    # A donor that served in two cohorts would count its error twice, so a draw takes up to half of them to avoid it.
+    most = max(size, min(len(smallest) // 2, 2 * affordable)) if len(pools) > 1 else size
+    draws = deal(pools, sizes, most, _n_groups(n_units, wanted, alpha), stream(seed, _GROUPS_STREAM))
+    return replace(draws, size=n_units)
 
 
 def choose_targets(n_donors: int, most: int, seed: int) -> list[int]:
@@ -86,9 +96,9 @@ def choose_targets(n_donors: int, most: int, seed: int) -> list[int]:
 
 
 def deal(
-    pools: Mapping[int, Sequence[str]], sizes: Mapping[int, int], most: int, n_draws: int, rng: np.random.Generator
+    pools: Mapping[int, Pool], sizes: Mapping[int, int], most: int, n_draws: int, rng: np.random.Generator
 ) -> Draws:
-    """Each draw takes at most `most` donors, and deals them to the cohorts. With many cohorts, some serve in several.
+    """Each draw takes at most `most` clusters, and deals them to the cohorts. With many cohorts, some serve in several.
 
     No draw is repeated: it would add no information, yet let a p-value fall below what the panel can support.
     """
@@ -111,9 +121,15 @@ def deal(
         drawn.setdefault(tuple(frozenset(own[hand].tolist()) for own, hand in zip(taken, hands)), taken)
         if len(drawn) == n_draws:
             break
-    left_out = dict(zip(pools, everyone[np.array(list(drawn.values()))].swapaxes(0, 1)))
-    stand_ins = {start: left_out[start][:, hand] for start, hand in zip(pools, hands)}
+    stand_ins, left_out = {}, {}
+    for (start, pool), hand, taken_by_cohort in zip(pools.items(), hands, zip(*drawn.values())):
+        stand_ins[start] = [_members(pool, everyone[own[hand]]) for own in taken_by_cohort]
+        left_out[start] = [_members(pool, everyone[own]) for own in taken_by_cohort]
     return Draws(stand_ins, left_out, overlap=True)
+
+
+def _members(pool: Pool, clusters: Labels) -> Donors:
+    return tuple(donor for cluster in clusters for donor in pool[cluster])
 
 
 def _n_groups(size: int, wanted: int, alpha: float) -> int:

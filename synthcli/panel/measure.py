@@ -26,6 +26,11 @@ class Measure:
     transform: Transform = "levels"
     adds_up: bool | None = True  # whether a sum over units and periods means something; None if that cannot be told
     why_no_total: str = ""
+    least: float = -np.inf  # on the fitted scale: 0 for an outcome that is never negative
+
+    def possible(self, bounds: Array) -> Array:
+        """Bounds on the outcome, cut off where it cannot go."""
+        return np.maximum(bounds, self.least)
 
     # Gaps and shares. A gap is on the fitted scale, and a share is a gap as a part of its cell's `base`.
 

@@ -61,7 +61,7 @@ def _open(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Sourc
         return Source(from_frame(frame), FrameData(frame))
     names = [data.unit, *data.time_columns, *data.where]
     if data.layout == "long":
-        names += [data.outcome, data.per, treatment.column, treatment.start_column]
+        names += [data.outcome, data.per, treatment.column, treatment.start_column, treatment.cluster]
     hints = [name for name in names if name]
     if data.dataset is not None:
         content = read_dataset(data.dataset)

@@ -119,6 +119,7 @@ class Treatment(Strict):
     )
     end: Text | None = Field(None, description="The last period that counts toward the effect.")
     washout: int = Field(0, ge=0, description="Periods just before each start that neither fit nor count.")
+    cluster: Text | None = Field(None, description="A column, such as state, of which whole values were treated.")
     cost: Cost | None = Field(
         None, description="What the treatment cost, in all; negative for spending that was saved."
     )

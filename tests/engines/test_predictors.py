@@ -257,7 +257,7 @@ KANSAS = {"covariates": ["lngdpcapita", *LOGS, "estabscapita", "emplvlcapita"]}
         ("sc", {"draws": 20}, -0.029435, None, 42),
         ("ascm", {}, -0.040063, 0.0786622, 21),
         ("ascm", KANSAS, -0.060937, 0.0128608, 28),
-        ("ascm", KANSAS | {"fixed_effects": True}, -0.052773, 0.0275721, 19),
+        ("ascm", KANSAS | {"fixed_effects": True, "lambda": 0.0275721}, -0.052773, 0.0275721, 19),
         ("ascm", KANSAS | {"residualize": True, "lambda": 0.0786622}, -0.054825, 0.0786622, 42),
     ],
 )
@@ -266,6 +266,35 @@ def test_kansas(estimator, options, att, penalty, rank):
     assert found["att"] == pytest.approx(att, abs=1e-6)
     assert found["details"].get("lambda") == pytest.approx(penalty, abs=1e-7)
     assert found["checks"]["conformal"]["p_value"] == pytest.approx(rank / 105)
+
+
+@needs("kansas")
+@pytest.mark.parametrize(("options", "att"), [({}, -0.040190), (KANSAS, -0.048313)])
+def test_kansas_with_fixed_effects(options, att):
+    found = shipped("kansas_ascm", options=options | {"fixed_effects": True}, checks=[])
+    assert found.att == pytest.approx(att, abs=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(20, 6), (8, 14)])
+def test_with_fixed_effects_each_fold_takes_out_its_own_means(shape):
+    rows = np.random.default_rng(0).standard_normal((shape[0], shape[1] + 1))
+    rows -= rows.mean(0)
+    whole = Augmentation(rows[:, 1:], rows[:, 0], len(rows))
+    validation = whole.validate()
+
+    def error(row, penalty, *, refit):
+        means = np.delete(rows, row, 0).mean(0)
+        kept, held = np.delete(rows, row, 0) - means, rows[row] - means
+        A, a = kept[:, 1:], kept[:, 0]
+        start = Augmentation(A, a).simplex if refit else whole.simplex
+        weights = start + np.linalg.solve(A.T @ A + penalty * np.eye(shape[1]), A.T @ (a - A @ start))
+        return held[0] - held[1:] @ weights
+
+    for penalty, found in zip(validation.penalties[::5], validation.errors[::5]):
+        plain = [error(row, penalty, refit=True) ** 2 for row in range(len(rows) - 1)]
+        assert found == pytest.approx(np.mean(plain), rel=1e-4)
+        own = [error(row, penalty, refit=False) for row in range(len(rows))]
+        np.testing.assert_allclose(whole.held_out_errors(penalty), own, rtol=1e-4)
 
 
 @given(st.integers(0, 1000), st.integers(3, 15), st.integers(1, 15), st.booleans())

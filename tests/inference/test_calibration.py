@@ -247,13 +247,15 @@ def test_a_large_pool_is_sampled_by_the_seed():
 
 
 @given(st.lists(st.integers(1, 9), min_size=1, max_size=8), st.integers(3, 40))
-def test_a_placebo_takes_at_most_a_third_of_the_donors_and_gives_every_cohort_some(sizes, n_donors):
+def test_a_placebo_takes_at_most_half_of_the_donors_and_gives_every_cohort_some(sizes, n_donors):
     blocks = [
         Block.from_arrays(np.zeros((12, size)), np.zeros((12, n_donors)), 2 + delay) for delay, size in enumerate(sizes)
     ]
     for placebo in zip(*map(draws.draw_placebos(blocks, wanted=5, alpha=0.2, seed=0).groups, blocks)):
         (left_out,) = {group.left_out for group in placebo}
-        assert len(left_out) <= n_donors // 3
+        assert len(left_out) <= n_donors // (3 if len(sizes) == 1 else 2)
+        if len(left_out) < n_donors // 2:  # then none serves twice
+            assert sum(len(group.targets) for group in placebo) == len(left_out)
         assert all(0 < len(set(group.targets)) == len(group.targets) <= size for group, size in zip(placebo, sizes))
         assert {donor for group in placebo for donor in group.targets} == set(left_out)
 

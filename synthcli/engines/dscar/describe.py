@@ -110,7 +110,7 @@ def describe_placebo_test(block: Block, paths: Paths, test: PlaceboTest | None, 
         why = "there are too few usable donors" if asked else "of options.placebo_reps"
         return Part(notices=[Notice("no_model_interval", f"DSCAR's placebo test did not run, because {why}.")])
     notices = []
-    if test.group_size < block.n_treated:
+    if test.group_size < block.n_treated and not block.is_clustered:
         message = (
             f"With {block.n_donors} donors, placebo groups hold {test.group_size} units in place of "
             f"{block.n_treated}. The normalisation allows for that."

@@ -149,7 +149,7 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
 
     def _placebo_test(self, block: Block, solution: DscarSolution) -> PlaceboTest | None:
         draws = self.options.placebo_reps
-        if not draws or block.n_donors < 2:
+        if not draws or len(block.donor_clusters) < 2:
             return None
         test = normalised_placebos(block, solution.variables, solution.paths, draws, stream(self.seed))
         return test if len(test.gaps) >= 2 else None

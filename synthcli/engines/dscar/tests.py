@@ -82,11 +82,14 @@ class PlaceboTest:
 def normalised_placebos(
     block: Block, variables: Variables, real: Paths, draws: int, rng: np.random.Generator
 ) -> PlaceboTest:
-    """Groups of controls take the treated group's place, and each gap is multiplied by c_t(real) / c_t(placebo)."""
-    size = min(block.n_treated, block.n_donors // 2)
+    """Whole clusters of controls take the treated's place, and each gap is multiplied by c_t(real) / c_t(placebo)."""
     controls = variables.of_units(slice(block.n_treated, None))
-    paths = Paths(controls, draw_groups(block.n_donors, size, draws, rng))
+    place = {cluster: position for position, cluster in enumerate(block.donor_clusters)}
+    n_taken = min(len(block.treated_clusters), len(place) // 2)
+    chosen = draw_groups(len(place), n_taken, draws, rng)
+    groups = chosen[:, [place[cluster] for cluster in block.clusters[block.n_treated :]]]
+    paths = Paths(controls, groups)
     gaps = paths.gaps * real.noise_scale() / paths.noise_scale()
     gaps[:, np.isnan(real.gaps[0])] = np.nan
     usable = ~np.isnan(mean(gaps[:, block.measured], 1))
-    return PlaceboTest(gaps[usable], size, int((~usable).sum()))
+    return PlaceboTest(gaps[usable], round(groups.sum(1).mean()), int((~usable).sum()))

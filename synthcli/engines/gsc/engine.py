@@ -12,6 +12,8 @@ from synthcli.engines.gsc.bootstrap import parametric_spread
 from synthcli.engines.gsc.describe import choice_exhibits, factor_figures, factor_tables, fragility
 from synthcli.engines.gsc.pools import Candidate, DonorPool, best, candidate, most_factors, pools_of
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions, implied_weights
+from synthcli.engines.two_way.resampling import Spread, placebo_or_bootstrap
+from synthcli.numerics.arrays import Array
 from synthcli.numerics.factors import Extension, FactorModel
 from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError
@@ -81,7 +83,7 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
 
     def describe(self, block: Block, solution: GscSolution) -> Estimate:
         model = solution.model
-        details, tables, notices = self.shared_parts(block, model.coefficients)
+        details, tables, notices = self.shared_parts(block, model.coefficients, block.n_treated)
         if not model.converged:
             message = "The factors did not settle, as happens with many holes. Lower options.factors, or use mc."
             notices.append(Notice("not_converged", message))
@@ -102,7 +104,7 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
         candidates = self._candidates(pools)
         asked = self.options.factors
         chosen = best(candidates) if asked == "auto" else min(asked, most_factors(pools))
-        spread = parametric_spread(pools, chosen, self.options.draws, self.seed)
+        spread = self._spread(blocks, pools, chosen)
         notices = fragility(candidates, chosen, 0.0 if isinstance(spread, str) else spread.deviation)
         if asked != "auto" and asked > chosen:
             message = f"options.factors is {asked}, but the shortest pre-period and the donors allow only {chosen}."
@@ -116,7 +118,18 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
             tables=[table, *description.tables],
             figures=[figure, *factor_figures(blocks[0], pools[0].model(chosen).factors)],
         )
-        return self.with_spread(described, study.att, spread)
+        return self.with_spread(described, study, spread)
+
+    def _spread(self, blocks: Sequence[Block], pools: Sequence[DonorPool], n_factors: int) -> Spread | str:
+        """The parametric bootstrap draws each unit's errors on their own, which clusters' are not."""
+        if not blocks[0].is_clustered:
+            return parametric_spread(pools, n_factors, self.options.draws, self.seed)
+        fixed = self.with_options({"factors": n_factors})
+
+        def refit(_: int, block: Block) -> Array:
+            return fixed.refit(block, band=False).counterfactual
+
+        return placebo_or_bootstrap(blocks, refit, self.options.draws, self.seed)
 
     def _candidates(self, pools: Sequence[DonorPool]) -> list[Candidate]:
         wanted = max(self.options.max_factors, 0 if self.options.factors == "auto" else self.options.factors)

@@ -122,7 +122,7 @@ class Mc(TwoWayEngine[McOptions, McSolution]):
             return engines[cohort].refit(block, band=False).counterfactual
 
         spread = placebo_spread(study.blocks, refit, self.options.draws, self.seed)
-        return self.with_spread(description, study.att, spread)
+        return self.with_spread(description, study, spread)
 
     def _notices(self, solution: McSolution) -> list[Notice]:
         notices = []

@@ -13,19 +13,17 @@ from synthcli.engines.sdid.describe import period_figure, period_table
 from synthcli.engines.sdid.jackknife import jackknife_spread
 from synthcli.engines.sdid.weights import Penalties, Weights
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions
-from synthcli.engines.two_way.resampling import Spread, bootstrap_spread, common_donors, placebo_spread
+from synthcli.engines.two_way.resampling import Spread, bootstrap_spread, placebo_or_bootstrap, placebo_spread
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.two_way import TwoWay
 from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError
 from synthcli.support.wording import listing
 
-_ENOUGH_TO_BOOTSTRAP = 10  # treated units
-
 
 class SdidOptions(TwoWayOptions):
     variance: Literal["auto", "placebo", "bootstrap", "jackknife"] = Field(
-        "auto", description="auto is placebo for under ten treated units, and bootstrap otherwise."
+        "auto", description="auto is placebo for under ten treated units or clusters, and bootstrap otherwise."
     )
     covariate_cells: Literal["never_treated", "untreated"] = Field(
         "never_treated", description="Where coefficients are fitted: untreated adds the cohort's own pre-period."
@@ -85,7 +83,7 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
 
     def describe(self, block: Block, solution: SdidSolution) -> Estimate:
         weights = solution.weights
-        details, tables, notices = self.shared_parts(block, solution.coefficients)
+        details, tables, notices = self.shared_parts(block, solution.coefficients, self._first_fitted(block))
         return Estimate(
             prediction=self.predict_from(block, solution),
             interval=None,
@@ -101,7 +99,7 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
         solutions = [self.solve(block) for block in blocks]
         figure = period_figure(blocks, [solution.weights.periods for solution in solutions])
         description = replace(description, figures=[*description.figures, figure])
-        return self.with_spread(description, study.att, self._spread(blocks, solutions))
+        return self.with_spread(description, study, self._spread(blocks, solutions))
 
     def _weights(self, block: Block, values: Array, penalties: Penalties) -> Weights:
         return Weights.fitted(block, values, penalties)
@@ -109,10 +107,14 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
     def _details(self, solution: SdidSolution) -> dict[str, object]:
         return {"noise_level": solution.penalties.noise, "zeta": solution.penalties.zeta}
 
+    def _first_fitted(self, block: Block) -> int:
+        """The coefficients are fitted on the units from this one on."""
+        return 0 if self.options.covariate_cells == "untreated" else block.n_treated
+
     def _coefficients(self, block: Block) -> Array:
         if not self.covariates:
             return np.empty(0)
-        first = 0 if self.options.covariate_cells == "untreated" else block.n_treated
+        first = self._first_fitted(block)
         two_way = TwoWay(self.untreated(block)[:, first:], self.regressors(block)[:, :, first:])
         return two_way.coefficients(block.outcomes[:, first:])
 
@@ -126,9 +128,7 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
         if method == "jackknife":
             cohorts = [(block, block.outcomes - own.explained, own.weights) for block, own in zip(blocks, solutions)]
             return jackknife_spread(cohorts)
-        n_treated = sum(block.n_treated for block in blocks)
-        are_few = n_treated == 1 or n_treated < min(_ENOUGH_TO_BOOTSTRAP, len(common_donors(blocks)))
-        spread = placebo_spread if method == "placebo" or (method == "auto" and are_few) else bootstrap_spread
+        spread = {"auto": placebo_or_bootstrap, "placebo": placebo_spread, "bootstrap": bootstrap_spread}[method]
         return spread(blocks, refit, self.options.draws, self.seed)
 
 

@@ -1,35 +1,35 @@
-"""Each unit left out in turn, with the periods' weights kept and the other donors' scaled up. Nothing is refitted."""
+"""Each unit or cluster left out in turn, with the periods' weights kept and the other donors' scaled up."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from synthcli.engines.sdid.weights import Weights
-from synthcli.engines.two_way.resampling import Spread
+from synthcli.engines.two_way.resampling import Spread, resampled
 from synthcli.numerics.arrays import Array, or_one
 from synthcli.panel import Block
 
 
 def jackknife_spread(cohorts: Sequence[tuple[Block, Array, Weights]]) -> Spread | str:
     """From each cohort's block, adjusted outcomes and weights; or why there is none."""
-    if any(block.n_treated < 2 or np.count_nonzero(weights.units) < 2 for block, _, weights in cohorts):
-        return "the jackknife needs two treated units and two weighted donors in every cohort"
-    names = dict.fromkeys(name for block, _, _ in cohorts for name in block.units)
+    names = dict.fromkeys(name for block, _, _ in cohorts for name in block.clusters)
     place = {name: position for position, name in enumerate(names)}
     totals, n_cells = np.zeros((2, len(place)))
     for block, values, weights in cohorts:
+        treated, donors = np.split(np.array([place[name] for name in block.clusters]), [block.n_treated])
+        weight = np.bincount(donors, weights.units, len(place)).astype(float)
+        if len(block.treated_clusters) < 2 or np.count_nonzero(weight) < 2:
+            return f"the jackknife needs two treated {resampled([block])}s and two weighted donors in every cohort"
         gaps = (values[:, : block.n_treated] - weights.counterfactual(block, values))[block.horizon]
         seen = ~np.isnan(gaps)
-        totals += np.nansum(gaps)
-        n_cells += seen.sum()
-        columns = np.array([place[name] for name in block.units])
-        totals[columns[: block.n_treated]] -= np.nansum(gaps, 0)
-        n_cells[columns[: block.n_treated]] -= seen.sum(0)
+        totals += np.nansum(gaps) - np.bincount(treated, np.nansum(gaps, 0), len(place))
+        n_remaining = seen.sum() - np.bincount(treated, seen.sum(0), len(place))
+        n_cells += n_remaining
 
-        donors = values[:, block.n_treated :]
-        changes = seen.sum(1) @ (donors[block.horizon] - weights.periods @ donors[: block.n_pre])
+        paths = values[:, block.n_treated :]
+        changes = seen.sum(1) @ (paths[block.horizon] - weights.periods @ paths[: block.n_pre])
         with_all = weights.units @ changes
-        without = (with_all - weights.units * changes) / or_one(1 - weights.units)
-        totals[columns[block.n_treated :]] += with_all - without
+        without = (with_all - np.bincount(donors, weights.units * changes, len(place))) / or_one(1.0 - weight)
+        totals += (with_all - without) * n_remaining / seen.sum()
     atts = totals / or_one(n_cells)
     return Spread(float(np.sqrt((len(atts) - 1) * atts.var())), "jackknife")

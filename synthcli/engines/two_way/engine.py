@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.bands import band_details, with_band
-from synthcli.engines.base import Description, Engine, Prediction, SolutionT
+from synthcli.engines.base import Description, Engine, FittedStudy, Prediction, SolutionT
 from synthcli.engines.two_way.resampling import Spread
 from synthcli.numerics.arrays import Array, Mask
 from synthcli.numerics.prediction_intervals import Noise
@@ -63,8 +63,10 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
         noise = Noise.of((block.treated - counterfactual)[: block.n_pre], block.n_post, zero_mean=True)
         return with_band(prediction, block.n_pre, noise.bounds(self.alpha))
 
-    def shared_parts(self, block: Block, coefficients: Array) -> tuple[dict[str, object], list[Table], list[Notice]]:
-        """The details, tables and warnings about the band and the covariates."""
+    def shared_parts(
+        self, block: Block, coefficients: Array, first_fitted: int = 0
+    ) -> tuple[dict[str, object], list[Table], list[Notice]]:
+        """The details, tables and warnings about the band, and the covariates as fitted from unit `first_fitted` on."""
         details = {**band_details(in_sample=False), "coefficients": dict(zip(self.covariates, coefficients))}
         if not self.covariates:
             return details, [], []
@@ -75,19 +77,29 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
             f"No adjustment is made for {listing(names)}: among untreated cells it is the same for all units, or in "
             "all periods. Remove it from options.covariates."
         )
-        return details, [table], [Notice("covariate_absorbed", message)] if names else []
+        notices = [Notice("covariate_absorbed", message)] if names else []
+        unused = TwoWay(self.untreated(block)[:, first_fitted:], self.regressors(block)[:, :, first_fitted:]).absorbed
+        if names := [name for name, only_in_treated in zip(self.covariates, unused & ~absorbed) if only_in_treated]:
+            message = (
+                f"No adjustment is made for {listing(names)}: it moves only in the treated, and its coefficient is "
+                "fitted on the donors alone, so whatever it does passes for an effect. To learn it from the treated's "
+                "own past, use did or sdid with options.covariate_cells: untreated, or mc."
+            )
+            notices.append(Notice("covariate_only_in_treated", message))
+        return details, [table], notices
 
-    def with_spread(self, description: Description, att: float, spread: Spread | str) -> Description:
+    def with_spread(self, description: Description, study: FittedStudy, spread: Spread | str) -> Description:
         """With the method's own interval; or, given a text, with that reason for having none."""
         if isinstance(spread, str):
             notice = Notice("no_model_interval", f"{self.title} has no interval of its own, because {spread}.")
             details = {**description.details, "standard_error": None}
             return replace(description, details=details, notices=[*description.notices, notice])
+        name = f"{'clustered ' if study.blocks[0].is_clustered else ''}{spread.method} standard error"
         return replace(
             description,
-            interval=normal_interval(att, spread.deviation, self.alpha, f"{spread.method} standard error"),
+            interval=normal_interval(study.att, spread.deviation, self.alpha, name),
             details={**description.details, "standard_error": spread.deviation, "variance": spread.method},
-            findings=[*description.findings, f"The {spread.method} standard error is {number(spread.deviation, 3)}."],
+            findings=[*description.findings, f"The {name} is {number(spread.deviation, 3)}."],
             notices=[*description.notices, *spread.notices()],
         )
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from synthcli.effects.effect import Effect
+from synthcli.effects.estimand import Estimand
 from synthcli.effects.fitter import Fitter
 from synthcli.effects.gaps import Gaps, by_unit
 from synthcli.engines.base import Failure
@@ -56,12 +57,21 @@ class BacktestCalibration(Calibration):
 
     source = "backtest"
 
-    def __init__(self, blocks: Sequence[Block], gaps: Sequence[Gaps], alpha: float, tests: Sequence[Backtests]) -> None:
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        gaps: Sequence[Gaps],
+        alpha: float,
+        tests: Sequence[Backtests],
+        *,
+        growing: bool = True,
+    ) -> None:
+        """Without `growing`, errors are taken not to grow with the horizon."""
         super().__init__(blocks, gaps, alpha)
         self.n = min(len(own.origins) for own in tests)
         self.failed = len({origin for own in tests for origin in own.failed})
         self._tests = tests
-        self._errors = [_as_post_period(own, block) for own, block in zip(tests, blocks)]
+        self._errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
         self._quantiles = -stdtrit(self.n, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1) / 2)
 
     def notices(self) -> list[Notice]:
@@ -84,27 +94,30 @@ class BacktestCalibration(Calibration):
             notices.append(Notice("short_backtests", message))
         return notices
 
-    def _with_errors(self, effect: Effect) -> Effect:
-        """Cohorts share their few donors, so their errors are not assumed to cancel."""
-        estimand = effect.estimand
-        scale = np.zeros(effect.gap.shape)
+    def deviation(self, estimand: Estimand) -> Array:
+        """(keys, units). Cohorts share their few donors, so their errors are not assumed to cancel."""
+        total = np.zeros(())
         for block in estimand.weights:
             part = estimand.part(block)[:, None]
-            scale += np.where(part > 0, part * rms(estimand.block_mean(block, self._errors[block]), 1), 0.0)
+            total = total + np.where(part > 0, part * rms(estimand.block_mean(block, self._errors[block]), 1), 0.0)
+        return total
+
+    def _with_errors(self, effect: Effect) -> Effect:
+        scale = self.deviation(effect.estimand)
         scores = self._quantiles[:, None, None]
         return replace(effect, scores=scores, scale=scale, bias=np.zeros_like(scale), joint=False)
 
 
-def _as_post_period(tests: Backtests, block: Block) -> Array:
+def _as_post_period(tests: Backtests, block: Block, growing: bool) -> Array:
     """(T, K, m): each window's errors as they would be after the real start; NaN before it."""
     learning = _learning(tests, block.n_pre)[:, None, None]
     length = tests.errors.shape[1]
-    growth = _growth(tests.errors * learning, block.n_post)
+    growth = _growth(tests.errors * learning, block.n_post) if growing else np.ones(max(length, block.n_post))
     units = np.arange(block.n_treated)[None]
     windows = [Window(origin, origin + length) for origin in tests.origins.tolist()]
     errors = np.array([by_unit(block, units, own[:, None], window)[:, 0] for own, window in zip(tests.errors, windows)])
     repeated = (errors * learning / growth[:length, None])[:, np.arange(block.n_post) % length]
-    post = (repeated * growth[:, None]).swapaxes(0, 1)
+    post = (repeated * growth[: block.n_post, None]).swapaxes(0, 1)
     return np.concatenate([np.full((block.n_pre, *post.shape[1:]), np.nan), post])
 
 

@@ -38,6 +38,8 @@ class Calibration:
             scores=effect.scores.reshape(len(effect.scores), np.prod(effect.scores.shape[1:])),
             scale=effect.scale.ravel(),
             bias=effect.bias.ravel(),
+            drift=None if effect.drift is None else effect.drift.ravel(),
+            floor=None if effect.floor is None else effect.floor.ravel(),
         )
 
     def _with_errors(self, effect: Effect) -> Effect:

@@ -4,22 +4,28 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from synthcli.effects.fits import CohortFit
+from synthcli.effects.fitter import Fitter
+from synthcli.effects.gaps import Gaps
 from synthcli.inference.calibration.backtests import BacktestCalibration, run_backtests
 from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos, Refitter
 from synthcli.inference.calibration.scores import PlaceboCalibration
+from synthcli.numerics.arrays import mean, median
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, percent
 from synthcli.support.workers import Workers
 
 _FEWEST_DONORS, _FEWEST_FOR_GROUPS = 3, 6  # a placebo takes at most a third of the donors
+_SELDOM, _MORE_OFTEN = 0.25, 2.0  # flat donors move in under this share of periods, and the treated this much more
 
 
 def has_donors_for_placebos(blocks: Sequence[Block]) -> bool:
-    several = sum(block.n_treated for block in blocks) > 1
-    return min(block.n_donors for block in blocks) >= (_FEWEST_FOR_GROUPS if several else _FEWEST_DONORS)
+    is_group = sum(block.n_treated for block in blocks) > 1 and not blocks[0].is_clustered
+    return min(len(block.donor_clusters) for block in blocks) >= (_FEWEST_FOR_GROUPS if is_group else _FEWEST_DONORS)
 
 
 def calibrate(
@@ -31,14 +37,14 @@ def calibrate(
     gaps = [fit.gaps for fit in cohorts]
     calibration = Calibration(blocks, gaps, engine.alpha)
     notices = []
+    fitters = [refitter.in_windows for refitter in refitters]
     if placebos and placebos.fitted.sum() >= 2:
-        calibration = PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=not engine.calibration.any_size)
+        floor = _floor(fitters, blocks, gaps, workers)
+        offsets = not engine.calibration.any_size
+        calibration = PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor)
         notices = calibration.notices([fit.pooled for fit in cohorts])
-    else:
-        tests = [run_backtests(refitter.in_windows, refitter.block, workers) for refitter in refitters]
-        if all(len(own.origins) >= 2 for own in tests):
-            calibration = BacktestCalibration(blocks, gaps, engine.alpha, tests)
-            notices = calibration.notices()
+    elif backtests := _from_backtests(fitters, blocks, gaps, workers):
+        calibration, notices = backtests, backtests.notices()
     att = calibration.effect(calibration.att)
     if att.n_draws[0] < 2:
         message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
@@ -57,17 +63,46 @@ def calibrate_leads(
     windows = {c: study.blocks[c].windows for c in tested}
     blocks = [study.blocks[c].backdated(windows[c][0]) for c in tested]
     gaps = [study.gaps[c].in_latest_backtest(windows[c]) for c in tested]
-    leads: Calibration
+    fitters = [refitters[c].in_windows for c in tested]
+    leads: Calibration | None
     if placebos and isinstance(study, PlaceboCalibration):
-        earlier = replace(placebos, gaps=[placebos.gaps[c].in_latest_backtest(windows[c]) for c in tested])
-        leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False)
+        earlier = replace(
+            placebos,
+            gaps=[placebos.gaps[c].in_latest_backtest(windows[c]) for c in tested],
+            resized=[placebos.resized[c] for c in tested],
+        )
+        floor = _floor(fitters, blocks, gaps, workers)
+        leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False, floor=floor)
     else:
-        tests = [run_backtests(refitters[c].in_windows, block, workers) for c, block in zip(tested, blocks)]
-        if any(len(own.origins) < 2 for own in tests):
-            return None
-        leads = BacktestCalibration(blocks, gaps, study.alpha, tests)
-    leads.att = replace(leads.att, starts=dict(enumerate(study.blocks[c].start for c in tested)))
+        leads = _from_backtests(fitters, blocks, gaps, workers)
+    if leads:
+        leads.att = replace(leads.att, starts=dict(enumerate(study.blocks[c].start for c in tested)))
     return leads
+
+
+def _from_backtests(
+    fitters: Sequence[Fitter], blocks: Sequence[Block], gaps: Sequence[Gaps], workers: Workers, *, growing: bool = True
+) -> BacktestCalibration | None:
+    tests = [run_backtests(fitter, block, workers) for fitter, block in zip(fitters, blocks)]
+    if any(len(own.origins) < 2 for own in tests):
+        return None
+    return BacktestCalibration(blocks, gaps, fitters[0].engine.alpha, tests, growing=growing)
+
+
+def _floor(
+    fitters: Sequence[Fitter], blocks: Sequence[Block], gaps: Sequence[Gaps], workers: Workers
+) -> BacktestCalibration | None:
+    """Placebos that do not vary say nothing of a unit that does."""
+    if not any(map(_has_flat_donors, blocks)):
+        return None
+    return _from_backtests(fitters, blocks, gaps, workers, growing=False)
+
+
+def _has_flat_donors(block: Block) -> bool:
+    steps = np.diff(block.outcomes[: block.n_pre], axis=0)
+    moves = mean(np.abs(np.sign(steps)), 0)
+    of_donors = float(median(moves[block.n_treated :]))
+    return of_donors < _SELDOM and mean(moves[: block.n_treated]) > _MORE_OFTEN * of_donors
 
 
 def _level_notices(calibration: Calibration, level: float) -> list[Notice]:

@@ -1,6 +1,6 @@
 """Refits with untreated units in the treated units' place, at the real start and in the backtest windows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from synthcli.effects.cohorts import design_of
 from synthcli.effects.fits import CohortFit
 from synthcli.effects.fitter import Fitter, Series
-from synthcli.effects.gaps import Gaps
+from synthcli.effects.gaps import NOBODY, Gaps
 from synthcli.engines.base import AnyEngine, Failure
-from synthcli.numerics.arrays import Array, Indices, Mask, mean
+from synthcli.numerics.arrays import Array, Indices, Mask, mean, or_one
 from synthcli.panel import Block, Window
 from synthcli.panel.draws import MOST_TARGETS, Draws, Group
 from synthcli.support.exhibits import Notice
@@ -27,6 +27,7 @@ class Refitter:
     block: Block
     at_start: Fitter
     in_windows: Fitter  # with its tuning fixed
+    resizes: bool = False  # each placebo is made as large as the treated before it is fitted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +37,7 @@ class Placebos:
     names: list[str]
     gaps: list[Gaps]  # for each cohort
     overlap: bool
+    resized: list[bool]  # for each cohort
     band_coverage: float  # the share of their outcomes inside the method's own band; NaN without one
     failed: dict[str, str]
     unconverged: int
@@ -70,7 +72,7 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
 
 def tunes_placebos_afresh(engine: AnyEngine, blocks: Sequence[Block]) -> bool:
     """Those of one treated unit do, unless that would take minutes. The cost depends on the panel's size alone."""
-    if not engine.calibration.retunes or design_of(blocks) != "single":
+    if not engine.calibration.retunes or design_of(blocks) != "single" or blocks[0].is_clustered:
         return False
     [block] = blocks
     return engine.cost(block).tuning * min(block.n_donors, MOST_TARGETS) <= _MOST_TUNING
@@ -81,14 +83,24 @@ def run_placebos(refitters: Sequence[Refitter], draws: Draws, workers: Workers, 
     engine = refitters[0].at_start.engine
     blocks = [refitter.block for refitter in refitters]
     tasks = []
+    places = []
     for cohort, groups in enumerate(map(draws.groups, blocks)):
-        size = max(1, engine.calibration.batch // len(groups[0].targets)) if groups else 1
-        tasks += [(cohort, groups[first : first + size]) for first in range(0, len(groups), size)]
+        for batch in _batches(groups, engine.calibration.batch):
+            tasks.append((cohort, [groups[draw] for draw in batch]))
+            places += [(cohort, draw) for draw in batch]
     results = workers.map(_try_groups, (refitters, backtests), tasks, f"{engine.title} placebos")
-    trials: list[list[_Trial | Failure]] = [[] for _ in blocks]
-    for (cohort, _), batch in zip(tasks, results):
-        trials[cohort] += batch
-    return _collect(refitters, draws, trials)
+    trials = dict(zip(places, (trial for batch in results for trial in batch)))
+    return _collect(refitters, draws, [[trials[c, draw] for draw in range(len(draws))] for c in range(len(blocks))])
+
+
+def _batches(groups: Sequence[Group], n_series: int) -> Iterator[list[int]]:
+    """An engine takes groups of one size at a time, and clusters differ in theirs."""
+    by_size: dict[tuple[int, int], list[int]] = {}
+    for draw, group in enumerate(groups):
+        by_size.setdefault((len(group.targets), len(group.left_out)), []).append(draw)
+    for (n_targets, _), alike in by_size.items():
+        size = max(1, n_series // n_targets)
+        yield from (alike[first : first + size] for first in range(0, len(alike), size))
 
 
 def with_backtests(refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], workers: Workers) -> list[CohortFit]:
@@ -119,6 +131,28 @@ def _try_groups(shared: tuple[Sequence[Refitter], bool], task: tuple[int, list[G
     refitters, backtests = shared
     cohort, groups = task
     refitter = refitters[cohort]
+    if refitter.resizes:
+        return [_try_resized(refitter, group, backtests) for group in groups]
+    return _try_together(refitter, groups, backtests)
+
+
+def _try_resized(refitter: Refitter, group: Group, backtests: bool) -> _Trial | Failure:
+    """A method that moves all units by the same amount then errs on it as it does on the treated.
+
+    The gaps are given in the stand-ins' own size again, so that they suit the rest of their history.
+    """
+    block = refitter.block
+    columns = np.add(group.targets, block.n_treated)
+    factor = mean(block.treated[: block.n_pre]) / or_one(mean(block.outcomes[: block.n_pre, columns]))
+    outcomes = block.outcomes.copy()
+    outcomes[:, columns] *= factor
+    [trial] = _try_together(replace(refitter, block=replace(block, outcomes=outcomes)), [group], backtests)
+    if isinstance(trial, Failure):
+        return trial
+    return replace(trial, gaps=trial.gaps / factor, backtests=[errors / factor for errors in trial.backtests])
+
+
+def _try_together(refitter: Refitter, groups: Sequence[Group], backtests: bool) -> list[_Trial | Failure]:
     block = refitter.block
     results = refitter.at_start.refit_groups(block, groups, band=len(groups[0].left_out) == 1)
     lacking = any(isinstance(result, Series) and result.backtests is None for result in results)
@@ -179,6 +213,7 @@ def _collect(refitters: Sequence[Refitter], draws: Draws, trials: Sequence[Seque
         names=names,
         gaps=[_gaps(refitter, draws, own) for refitter, own in zip(refitters, kept)],
         overlap=draws.overlap,
+        resized=[refitter.resizes for refitter in refitters],
         band_coverage=float(mean(np.concatenate([np.empty(0), *(trial.inside for trial in every)]))),
         failed=failed,
         unconverged=sum(not trial.converged for trial in every),
@@ -187,13 +222,15 @@ def _collect(refitters: Sequence[Refitter], draws: Draws, trials: Sequence[Seque
 
 def _gaps(refitter: Refitter, draws: Draws, trials: Mapping[int, _Trial]) -> Gaps:
     block = refitter.block
-    shape = draws.stand_ins[block.start].shape
-    units = block.n_treated + np.array([group.targets for group in draws.groups(block)], np.intp).reshape(shape)
+    groups = draws.groups(block)
+    units = np.full((len(groups), max((len(group.targets) for group in groups), default=1)), NOBODY)
+    for row, group in zip(units, groups):
+        row[: len(group.targets)] = np.add(group.targets, block.n_treated)
 
     def stacked(parts: Sequence[Array], n_periods: int) -> Array:
-        values = np.full((n_periods, len(draws), 1 if refitter.at_start.pools(block) else shape[1]), np.nan)
+        values = np.full((n_periods, len(groups), 1 if refitter.at_start.pools(block) else units.shape[1]), np.nan)
         for draw, part in zip(trials, parts):
-            values[:, draw] = part
+            values[:, draw, : part.shape[1]] = part
         return values
 
     backtests = [stacked(parts, len(parts[0])) for parts in zip(*(trial.backtests for trial in trials.values()))]

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.effects.gaps import Gaps
+from synthcli.effects.gaps import Gaps, of_units
 from synthcli.numerics.arrays import Array, Mask, mean, median, ratio, rms
 from synthcli.numerics.series import own_steps
 from synthcli.panel import Block
@@ -41,9 +41,9 @@ class History:
         late_gap = mean(gaps.values[: block.n_pre][-n_late:], 0)
         return cls(
             backtests=gaps.held_out,
-            steps=own_steps(pre, pre[:, block.n_treated :])[:, gaps.units],
+            steps=of_units(own_steps(pre, pre[:, block.n_treated :]), gaps.units),
             late_gap=late_gap if offsets else np.zeros_like(late_gap),
-            size=np.where(np.isnan(recent), block.measure.sizes(pre), recent)[gaps.units],
+            size=of_units(np.where(np.isnan(recent), block.measure.sizes(pre), recent), gaps.units),
         )
 
     def one_by_one(self, most: int) -> Self:
@@ -62,7 +62,7 @@ class History:
             backtests=mix(self.backtests),
             steps=mix(self.steps),
             late_gap=mix(self.late_gap),
-            size=np.sqrt(np.nan_to_num(self.size) ** 2 @ shares**2),
+            size=ratio(np.sqrt(np.nan_to_num(self.size) ** 2 @ shares**2), ~np.isnan(self.size) @ np.abs(shares)),
         )
 
 

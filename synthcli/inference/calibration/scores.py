@@ -8,35 +8,52 @@ import numpy as np
 from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand, in_roles
 from synthcli.effects.gaps import Gaps
+from synthcli.inference.calibration.backtests import BacktestCalibration
 from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos
 from synthcli.inference.calibration.scales import History, ScaleModel
+from synthcli.inference.calibration.selection import Drift, are_chosen_by_level
 from synthcli.numerics.arrays import Array, ratio
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing
 
 _MOST_UNIT_DRAWS = 1_200
+_NOTABLY_WIDER = 1.2
 
 
 class PlaceboCalibration(Calibration):
     """Each figure is worked out for every placebo, divided by its scale, and multiplied by the real study's."""
 
     def __init__(
-        self, blocks: Sequence[Block], gaps: Sequence[Gaps], alpha: float, placebos: Placebos, *, offsets: bool
+        self,
+        blocks: Sequence[Block],
+        gaps: Sequence[Gaps],
+        alpha: float,
+        placebos: Placebos,
+        *,
+        offsets: bool,
+        floor: BacktestCalibration | None = None,
     ) -> None:
         super().__init__(blocks, gaps, alpha)
-        self.source = "placebo group" if placebos.overlap else "donor"
+        one = "donor cluster" if blocks[0].is_clustered else "donor"
+        self.source = "placebo group" if placebos.overlap else one
         self.n = int(placebos.fitted.sum())
         self.failed = len(placebos.failed)
         self._placebos = placebos.gaps
-        self._freedom = min(block.n_donors for block in blocks) - 1 if placebos.overlap else None
+        self._freedom = _freedom(blocks) if placebos.overlap else None
+        self._floor = floor
         self._real = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, gaps)]
         self._groups = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, placebos.gaps)]
         # For one unit's own figure, every stand-in of every draw takes its role in turn.
         self._singles = [own.one_by_one(_MOST_UNIT_DRAWS) for own in placebos.gaps]
         self._single_models = [ScaleModel(history.one_by_one(_MOST_UNIT_DRAWS)) for history in self._groups]
         self._group_models: dict[tuple[int, bytes], ScaleModel] = {}
+        self._drifts = {
+            c: Drift(blocks[c], self._singles[c], model.placebos.spread, model.scales(self._real[c]).spread[0])
+            for c, model in enumerate(self._single_models if are_chosen_by_level(blocks) else ())
+            if not placebos.resized[c]  # those show the drift themselves
+        }
 
     def notices(self, pooled: Sequence[bool]) -> list[Notice]:
         notices = []
@@ -47,6 +64,21 @@ class PlaceboCalibration(Calibration):
                 "estimate itself is likely biased. Try synthcli compare."
             )
             notices.append(Notice("calibration_unreliable", message))
+        if self._floor:
+            message = (
+                "The donors seldom move, and the treated do, so placebos say little of the error here. The calibrated "
+                "interval is at least as wide as the treated's own backtests call for. Coarser periods "
+                "(data.frequency) would give the donors more events."
+            )
+            notices.append(Notice("flat_donors", message))
+        att = self.effect(self.att)
+        if (growth := ratio(att.half_width, replace(att, drift=None).half_width)[0]) > _NOTABLY_WIDER:
+            message = (
+                "The treated lie above or below the donors, and the donors' own errors depend on their level, so part "
+                f"of the effect may be that drift. The calibrated interval was made {growth:.1f} times as wide to "
+                "allow for it. Donors that are more like the treated (donors.include) would narrow it."
+            )
+            notices.append(Notice("chosen_by_level", message))
         if any(np.isnan(history.backtests).all() for history in (*self._real, *self._groups)):
             message = (
                 "A pre-period is too short for the estimator to be backtested on it, so placebos are scaled by their "
@@ -56,6 +88,17 @@ class PlaceboCalibration(Calibration):
         return notices
 
     def _with_errors(self, effect: Effect) -> Effect:
+        effect = self._with_scores(effect)
+        estimand = effect.estimand
+        if parts := [
+            estimand.part(c)[:, None] * own.of(estimand, c) for c, own in self._drifts.items() if c in estimand.weights
+        ]:
+            effect = replace(effect, drift=np.sum(parts, 0))
+        if self._floor:
+            effect = replace(effect, floor=self._floor.deviation(estimand), floor_freedom=self._floor.n)
+        return effect
+
+    def _with_scores(self, effect: Effect) -> Effect:
         estimand = effect.estimand
         if estimand.by_unit:
             [block] = estimand.weights
@@ -107,6 +150,16 @@ class PlaceboCalibration(Calibration):
         model = self._group_model(block, in_roles(weights, self._placebos[block].units.shape[1]))
         together = model.scales(self._real[block].mixed(weights[None])).unlike
         return [f"the {self.blocks[block].label}"] if together.any() else []
+
+
+def _freedom(blocks: Sequence[Block]) -> int | None:
+    """Overlapping groups are all made of the same few donors, whose spread is itself an estimate.
+
+    Cohorts of single units need no allowance for that: they miss less often than they should even without it.
+    """
+    if len(blocks) > 1 and not blocks[0].is_clustered:
+        return None
+    return min(len(block.donor_clusters) for block in blocks) - 1
 
 
 def _scores(errors: Array, bias: Array, spread: Array) -> Array:

@@ -40,6 +40,7 @@ def calibration_report(
         source=calibration.source,
         n=calibration.n,
         failed=calibration.failed,
+        n_clusters=len(cohorts[0].block.donor_clusters) if cohorts[0].block.is_clustered else None,
         interval_coverage=float(np.mean(sizes <= (own.upper - own.lower) / 2)) if own else None,
         band_coverage=placebos.band_coverage if placebos and has_bands else _band_coverage(figures, cohorts),
     )

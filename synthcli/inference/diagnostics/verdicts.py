@@ -109,7 +109,9 @@ def _placebo_rank(analysis: Analysis, codes: Collection[str]) -> Assessment:
         return Assessment(_PLACEBOS, "unknown", f"No untreated units were tested, since {why}.")
     sizes = analysis.figures.att.sizes[: calibration.n]
     n_as_large = int((sizes >= abs(analysis.att)).sum())
-    kind = "untreated units" if calibration.source == "donor" else "groups of untreated units"
+    kind = {"donor": "untreated units", "donor cluster": "untreated clusters"}.get(
+        calibration.source, "groups of untreated units"
+    )
     told = f"Of {len(sizes):,} {kind}, {n_as_large or 'none'} showed as large an effect, allowing for their noise"
     if "calibration_unreliable" in codes:
         return Assessment(_PLACEBOS, "poor", f"{told}. But they are a poor guide to the treated: see the warnings.")

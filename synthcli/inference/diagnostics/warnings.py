@@ -7,6 +7,7 @@ import numpy as np
 from synthcli.effects.fits import CohortFit, att_of
 from synthcli.engines.base import AnyEngine
 from synthcli.inference.calibration.placebos import Placebos
+from synthcli.inference.calibration.selection import size_against_donors
 from synthcli.inference.diagnostics.shocks import donor_shocks
 from synthcli.inference.summary import Summary
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms, scale_of
@@ -18,7 +19,6 @@ _FEW_DONORS, _FEW_PERIODS = 5, 10
 _EXACT = 1e-4  # of the outcomes' variation
 _POOR_RANK, _POOR_RATIO = 0.9, 2.0
 _OFFSET_SIZE, _OFFSET_ERRORS = 0.5, 3.0  # in standard deviations of the gap, and in standard errors of its mean
-_OTHER_SIZE = 2.0  # times the median donor, or that share of it; and beyond nine donors in ten
 _ONE_DONOR = 0.75  # of all the weight
 _ONE_SIGN = 0.8  # a sum under this share of the sum of absolute values is no base for a percentage
 
@@ -53,19 +53,14 @@ def _size(blocks: Sequence[Block]) -> list[Notice]:
 
 
 def _unlike_in_size(block: Block, *, calibrated: bool) -> list[Notice]:
-    """Only an outcome in levels that is never negative has a size."""
-    pre = block.outcomes[: block.n_pre]
-    if block.measure.is_relative or (pre < 0).any():
+    size = size_against_donors(block)
+    if size is None:
         return []
-    sizes = mean(pre, 0)
-    own = mean(sizes[: block.n_treated])
-    low, typical, high = np.nanquantile(sizes[block.n_treated :], [0.1, 0.5, 0.9])
-    if not typical or min(low, typical / _OTHER_SIZE) <= own <= max(high, typical * _OTHER_SIZE):
-        return []
+    intervals = "The calibrated interval allows for that" if calibrated else "The method's own interval ignores that"
     message = (
-        f"The treated are {number(own / typical, 2)} times the size of the median donor, and this method takes a "
-        "common shock to move all units equally. If it moves them in proportion, the effect is biased and its "
-        "intervals are too narrow. Set data.transform to log, or data.per, or use estimator: auto."
+        f"The treated are {number(size, 2)} times the size of the median donor, and this method takes a common shock "
+        f"to move all units equally. If it moves them in proportion, the effect is biased. {intervals}. Set "
+        "data.transform to log, or data.per, or use estimator: auto."
     )
     return [Notice("calibration_unreliable" if calibrated else "unlike_in_size", message)]
 

@@ -24,7 +24,8 @@ class Answer:
     @property
     def interval(self) -> Interval | None:
         """The method's own only where there is no other."""
-        return self.study.calibrated or self.study.description.interval
+        own = None if self.study.why_own_interval_says_nothing else self.study.description.interval
+        return self.study.calibrated or own
 
     @property
     def att(self) -> WithBounds:

@@ -152,10 +152,11 @@ def _cohort_chart(study: Summary, cohort: int, title: str, label: str, style: Pl
         Line("expected", centre, "estimate"),
     ]
     if study.calibration:
-        layers.append(Band(f"{calibrated_label(study.figures.by_cohort.level)} band", centre - half, centre + half))
+        lower, upper = map(study.measure.possible, (centre - half, centre + half))
+        layers.append(Band(f"{calibrated_label(study.figures.by_cohort.level)} band", lower, upper))
     if style.own_band or not study.calibration:
-        own = fit.mean_of(series.lower), fit.mean_of(series.upper)
-        layers.append(Band(_own_label(study), *own, _own_role(study)))
+        lower, upper = (study.measure.possible(fit.mean_of(bound)) for bound in (series.lower, series.upper))
+        layers.append(Band(_own_label(study), lower, upper, _own_role(study)))
     timeline = replace(fit.block.timeline, named=len(study.cohorts) == 1)
     return time_chart(timeline, title, layers)
 

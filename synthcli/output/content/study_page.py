@@ -74,7 +74,9 @@ def _technical(spec: Spec, study: Summary) -> list[tuple[str, str]]:
     facts = [("Estimator", f"{title} ({spec.estimator})"), ("Average effect (ATT)", estimate)]
     if study.calibrated:
         facts.append(("Calibrated interval", _interval_text(study.calibrated, study.n_placebos)))
-    if study.description.interval:
+    if why := study.why_own_interval_says_nothing:
+        facts.append((f"{title}'s own interval", f"not shown, since it says nothing here: {why}"))
+    elif study.description.interval:
         facts.append((f"{title}'s own interval", _interval_text(study.description.interval)))
     return [*facts, ("Pre-period RMSE", number(study.pre_rmse))]
 

@@ -49,10 +49,10 @@ def _cohort_rows(fit: CohortFit, half: Array) -> dict[str, Column]:
         "observed": series.observed,
         "counterfactual": series.counterfactual,
         "gap": series.gaps,
-        "lower": series.lower,
-        "upper": series.upper,
-        "calibrated_lower": series.counterfactual - half,
-        "calibrated_upper": series.counterfactual + half,
+        "lower": block.measure.possible(series.lower),
+        "upper": block.measure.possible(series.upper),
+        "calibrated_lower": block.measure.possible(series.counterfactual - half),
+        "calibrated_upper": block.measure.possible(series.counterfactual + half),
     }
     return {
         "unit": labels(fit.names)[order].repeat(len(block.periods)),

@@ -26,7 +26,10 @@ def headline(study: Summary, cost: float | None) -> dict[str, object]:
         "att_percent": figures.att_percent.at()[0],
         "cumulative_effect": figures.cumulative.at(-1)[0],
         "pre_rmse": study.pre_rmse,
-        "intervals": {"model": own and asdict(own), "calibrated": _calibrated_record(study)},
+        "intervals": {
+            "model": own and {**asdict(own), "informative": not study.why_own_interval_says_nothing},
+            "calibrated": _calibrated_record(study),
+        },
         "totals": _totals_record(figures, cost),
         "detectable": _detectable_record(figures) if study.calibration else None,
         "calibration": _calibration_record(study),

@@ -12,7 +12,9 @@ def readout_bytes(spec: Spec, units: Sequence[str], duration: int) -> bytes:
     """It keeps all that the promise rests on: how the data is shaped, the donors, the estimator and its level."""
     given = spec.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     data = {key: value for key, value in given["data"].items() if key != "to"}
-    kept = {key: value for key, value in given.get("treatment", {}).items() if key in ("washout", "pool", "cost")}
+    kept = {
+        key: value for key, value in given.get("treatment", {}).items() if key in ("washout", "pool", "cost", "cluster")
+    }
     rest = {key: given[key] for key in ("donors", "seed", "checks", "plots") if key in given}
     method = {"estimator": spec.estimator, "options": spec.options, "alpha": spec.alpha}
     washout = spec.treatment.washout

@@ -64,7 +64,7 @@ def results_schema() -> Schema:
         "cumulative_effect": _NUMBER,
         "pre_rmse": _or_null(_NUMBER),
         "intervals": _record(
-            model=_or_null(interval),
+            model=_or_null(_may_have(interval, informative=_FLAG)),
             calibrated=_or_null(_may_have(interval, standard_error=_NUMBER, bias_bound=_NUMBER)),
         ),
         "calibration": _or_null(_record(source=_TEXT, n=_COUNT, failed=_COUNT)),

@@ -55,6 +55,8 @@ def long_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Seq
         covariates={name: quantity([column]) for name, column in others.items()},
         flags=read_flags(table, at["treatment.column"]) if "treatment.column" in at else None,
         starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
+        clusters=read_units(table, at["treatment.cluster"])[0] if "treatment.cluster" in at else None,
+        other_labels=partial(table.other_labels, unit, besides=[*at.values(), *where]),
         place=table.place,
         differences=partial(table.differences, besides=list(at.values())),
     )
@@ -74,13 +76,14 @@ def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Se
         "data.per": data.per,
         "treatment.column": treatment.column,
         "treatment.start_column": treatment.start_column,
+        "treatment.cluster": treatment.cluster,
         **{f"options: {name}": name for name in covariates},
     }
     at = sheet.find({key: name for key, name in wanted.items() if name is not None})
     first: dict[int, str] = {}
     for key, column in at.items():
         also_a_covariate = first.get(column) == "data.per" and key.startswith("options")
-        if first.setdefault(column, key) != key and not also_a_covariate:
+        if key != "treatment.cluster" and first.setdefault(column, key) != key and not also_a_covariate:
             raise DataError(
                 f"{first[column]} and {key} both name the column '{sheet.header[column]}'. Change one.",
                 key=first[column],

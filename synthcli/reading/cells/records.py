@@ -49,6 +49,8 @@ class Records:
     covariates: Mapping[str, Quantity] = field(default_factory=dict)
     flags: Quantity | None = None  # treatment.column
     starts: Coded | None = None  # treatment.start_column
+    clusters: Coded | None = None  # treatment.cluster
+    other_labels: Callable[[], Mapping[str, Coded]] = dict  # the unused columns that may name groups of units
     place: Callable[[int], str]  # where a record stands in the file
     differences: Callable[[Sequence[Indices]], list[str]]  # the columns that tell some groups of records apart
     noun: str = "row"  # what a record is in the file

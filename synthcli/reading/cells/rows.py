@@ -47,6 +47,20 @@ class Selection:
     def only(self, keep: Mask) -> Self:
         return self if keep.all() else replace(self, kept=self.in_file(np.flatnonzero(keep)))
 
+    def other_labels(self, unit: int, *, besides: Sequence[int]) -> dict[str, Coded]:
+        """The columns that have one value for each unit, and repeat it, as far as the first rows show."""
+        sheet = self.sheet
+        unused = [column for column in range(len(sheet.header)) if column not in (*besides, *sheet.unusable)]
+        columns = []
+        for column in unused[:_MOST_COMPARED]:
+            pairs = {(row[unit], row[column]) for row in sheet.head if len(row) > max(unit, column)}
+            values = {value for _, value in pairs}
+            is_constant = len(pairs) == len({name for name, _ in pairs})
+            if is_constant and (len(values) < len(sheet.head) or not all(map(looks_numeric, values))):
+                columns.append(column)
+        others = sheet.read(Wanted(columns)) if columns else self.rows
+        return {sheet.header[column]: others.labels(column).take(self.kept) for column in columns}
+
     def differences(self, groups: Sequence[Indices], *, besides: Sequence[int]) -> list[str]:
         """The columns in which the rows of each group all differ, with their values. Names come before numbers."""
         columns = [column for column in range(len(self.sheet.header)) if column not in besides][:_MOST_COMPARED]

@@ -30,16 +30,17 @@ def is_unnamed(title: str) -> bool:
 
 def wide_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], log: Log) -> Records:
     across = bool(sheet.matches(data.unit)) or "{time}" in (data.columns or "")
-    if covariates or data.per or treatment.column is not None or (treatment.start_column is not None and not across):
+    needs_unit_columns = treatment.start_column is not None or treatment.cluster is not None
+    if covariates or data.per or treatment.column is not None or (needs_unit_columns and not across):
         raise SpecError(
-            "A wide file holds only the outcome. Use treatment.units, with no covariates and no data.per, or a long "
-            "file."
+            "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or "
+            "treatment.cluster; or a long file."
         )
     if sheet.matches(data.unit) and any(map(sheet.matches, data.time_columns)):
         raise DataError(f"{sheet.name} has both a '{data.unit}' and a '{data.time}' column. Set data.layout to long.")
     names = Names(data.unit or "unit", " and ".join(data.time_columns) or "period", data.outcome or "outcome")
     if across:
-        return _periods_across(sheet, data, treatment.start_column, names, log)
+        return _periods_across(sheet, data, treatment, names, log)
     return _units_across(sheet, data, names, log)
 
 
@@ -83,8 +84,12 @@ def _units_across(sheet: Sheet, data: Data, names: Names, log: Log) -> Records:
     )
 
 
-def _periods_across(sheet: Sheet, data: Data, start_column: str | None, names: Names, log: Log) -> Records:
-    wanted = {"data.unit": names.unit, "treatment.start_column": start_column}
+def _periods_across(sheet: Sheet, data: Data, treatment: Treatment, names: Names, log: Log) -> Records:
+    wanted = {
+        "data.unit": names.unit,
+        "treatment.start_column": treatment.start_column,
+        "treatment.cluster": treatment.cluster,
+    }
     at = sheet.find({key: title for key, title in wanted.items() if title is not None})
     unit = at["data.unit"]
     where = where_columns(sheet, data.where)
@@ -102,17 +107,27 @@ def _periods_across(sheet: Sheet, data: Data, start_column: str | None, names: N
         twice = periods.labels[np.bincount(period).argmax()]
         raise DataError(f"{sheet.name} has more than one column for {twice}. Remove one, or choose with data.columns.")
     units, codes = read_units(table, unit)
-    starts = table.labels(at["treatment.start_column"]) if start_column is not None else None
     width = len(columns)
+
+    def for_each_cell(coded: Coded) -> Coded:
+        return Coded(coded.codes.repeat(width), coded.texts)
+
+    def other_labels() -> dict[str, Coded]:
+        found = table.other_labels(unit, besides=[*labels, *columns])
+        return {title: for_each_cell(coded) for title, coded in found.items()}
+
+    named = {key: for_each_cell(table.labels(column)) for key, column in at.items()}
     return Records(
         source=sheet.name,
         names=names,
-        units=Coded(units.codes.repeat(width), units.texts),
+        units=for_each_cell(units),
         aliases=list(codes.values()),
         periods=periods,
         period=np.tile(period.astype(np.int32), len(table)),
         outcome=read_quantity(table, columns, data, log),
-        starts=Coded(starts.codes.repeat(width), starts.texts) if starts else None,
+        starts=named.get("treatment.start_column"),
+        clusters=named.get("treatment.cluster"),
+        other_labels=other_labels,
         place=lambda record: table.place(record // width),
         differences=lambda groups: table.differences([group // width for group in groups], besides=[unit, *columns]),
         noun="cell",

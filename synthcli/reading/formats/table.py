@@ -81,7 +81,10 @@ class Rows:
             codes = series.cat.codes.to_numpy()
             values = series.cat.categories
         else:
-            codes, values = pd.factorize(series)
+            try:
+                codes, values = pd.factorize(series)
+            except TypeError:  # a DataFrame's cell may hold a list
+                codes, values = pd.factorize(series.map(cell_text))
         cells = values.to_numpy() if values.dtype.kind == "f" else values.tolist()
         return Coded.of(codes, [*map(cell_text, cells), ""])  # a missing cell has the code -1
 

@@ -8,6 +8,7 @@ import numpy as np
 from synthcli.numerics.arrays import Array, Indices, Mask, ratio
 from synthcli.reading.cells.periods import Periods
 from synthcli.reading.cells.records import Log, Quantity, Records
+from synthcli.reading.formats.table import Coded
 from synthcli.reading.request import Data
 from synthcli.support import limits
 from synthcli.support.errors import DataError
@@ -27,7 +28,6 @@ class Grid:
     n_rows: Array | None  # that each cell is the mean of, where they add up
     covariates: Mapping[str, Array]
     flags: Array | None
-    starts: list[list[str]] | None  # each unit's distinct texts in treatment.start_column
 
     @property
     def units(self) -> list[str]:
@@ -36,6 +36,14 @@ class Grid:
     @property
     def periods(self) -> Periods:
         return self.records.periods
+
+    def of_units(self, column: Coded) -> list[list[str]]:
+        """Each unit's distinct texts in a column."""
+        n_texts = len(column.texts)
+        texts: list[list[str]] = [[] for _ in self.units]
+        for pair in np.unique(self.records.units.codes.astype(np.intp) * n_texts + column.codes).tolist():
+            texts[pair // n_texts].append(column.texts[pair % n_texts])
+        return texts
 
     def check_readable(self, quantity: Quantity, used: Mask) -> None:
         """Text in a unit or a period that the study leaves out does no harm."""
@@ -95,7 +103,6 @@ def lay_out(records: Records, data: Data, log: Log) -> Grid:
         n_rows=_n_rows(records, cells, data) if data.aggregate == "mean" and data.adds_up else None,
         covariates={name: combine(quantity.values) for name, quantity in records.covariates.items()},
         flags=(cells.largest if repeated else cells.single)(records.flags.values) if records.flags else None,
-        starts=_starts(records),
     )
 
 
@@ -164,16 +171,6 @@ def warn_of_totals_among_rows(records: Records, log: Log) -> None:
             f"everything twice. Keep either that row or the others with data.where.{_told_apart(records, cells)}"
         )
         log.warn("total_among_rows", message)
-
-
-def _starts(records: Records) -> list[list[str]] | None:
-    if records.starts is None:
-        return None
-    texts = records.starts.texts
-    starts: list[list[str]] = [[] for _ in records.units.texts]
-    for pair in np.unique(records.units.codes.astype(np.intp) * len(texts) + records.starts.codes).tolist():
-        starts[pair // len(texts)].append(texts[pair % len(texts)])
-    return starts
 
 
 def _check_size(records: Records) -> None:

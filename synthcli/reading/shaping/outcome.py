@@ -42,7 +42,9 @@ def shaped(panel: Panel, per: Array | None, n_rows: Array | None, data: Data, lo
             "stands, the percentage and the totals are those of the log, and mean little. If not, set it to false."
         )
         log.warn("looks_logged", message)
-    panel = replace(panel, measure=measure_of(panel.names.outcome, data.per, data, looks_logged=looks_logged))
+    measure = measure_of(panel.names.outcome, data.per, data, looks_logged=looks_logged)
+    is_never_negative = measure.transform != "log" and not looks_logged and not (panel.outcomes < 0).any()
+    panel = replace(panel, measure=replace(measure, least=0.0) if is_never_negative else measure)
     largest = np.fmax.reduce(np.abs(panel.outcomes), axis=None)
     if largest > _MAGNITUDE or 0 < largest < 1 / _MAGNITUDE:
         raise DataError(f"The largest {panel.names.outcome} is {largest:g}. Rescale the outcome, or correct that cell.")

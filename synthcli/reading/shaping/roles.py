@@ -192,9 +192,9 @@ def _from_mapping(grid: Grid, starts: Mapping[str, str]) -> dict[int, int]:
 
 
 def _from_start_column(grid: Grid, name: str, excluded: set[int]) -> dict[int, int]:
-    assert grid.starts is not None
+    assert grid.records.starts is not None
     starts = {}
-    for unit, texts in enumerate(grid.starts):
+    for unit, texts in enumerate(grid.of_units(grid.records.starts)):
         if unit in excluded or not (given := [text for text in texts if not _means_never(text)]):
             continue
         key = f"treatment.start_column: the '{name}' of {grid.units[unit]}"

@@ -12,7 +12,8 @@ import numpy as np
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
-from synthcli.inference.diagnostics.checks.check import OVER_REJECTS, Check, not_run, why_not_over_time
+from synthcli.inference.diagnostics.checks.check import Check, not_run
+from synthcli.inference.diagnostics.checks.over_time import false_alarms, why_not_over_time
 from synthcli.numerics.arrays import Array, Indices, labels, mean, rms, scale_of, stream
 from synthcli.numerics.inversion import TESTS, Accepted, invert
 from synthcli.numerics.ranks import rank_p_value
@@ -90,6 +91,11 @@ def no_effect_p_values(analysis: Analysis) -> PValues:
     )
 
 
+def _no_effect_p_value(fitter: Fitter, block: Block) -> float:
+    post = _complete_periods(block)
+    return _block_p_value(np.abs(_Test.of(fitter, block, post).residuals(0.0)), len(post))
+
+
 def conformal(analysis: Analysis, workers: Workers) -> Check:
     if why := why_not_over_time(analysis):
         return not_run("conformal", why)
@@ -109,17 +115,19 @@ def _conformal(analysis: Analysis, workers: Workers) -> Check:
 
     p_values = no_effect_p_values(analysis)
     accepted = _Test.of(fitter, block, post).accepted(estimate, typical_gap)
+    rate, caution = false_alarms(analysis, fitter, _no_effect_p_value, 1, workers)
     summary = {
         "p_value": p_values.block,
         "p_value_iid": p_values.iid,
         "n_periods": p_values.n_periods,
         "att": estimate,
         "set": {**_record(accepted), "level": 1 - engine.alpha, "p_value": p_values.mean},
+        **rate,
     }
     finding = (
         f"Conformal test of no effect in any period: {p_text(p_values.block, p_values.n_periods - 1, 'other run')}. "
         f"The average effects that it does not reject at {percent(engine.alpha)}: {_in_words(accepted)}. "
-        f"{OVER_REJECTS}"
+        f"{caution}"
     )
     check = Check(summary=summary, finding=finding, notices=_shape_notices(accepted, p_values.n_periods, engine.alpha))
 
@@ -129,7 +137,7 @@ def _conformal(analysis: Analysis, workers: Workers) -> Check:
         return replace(check, finding=f"{finding} {note}")
     results = workers.map(_one_period, (fitter, block, gaps, typical_gap), post.tolist(), "Conformal sets")
     table = _period_table(block, post, gaps, results)
-    return replace(check, tables=[table], figures=[_figure(block, post, gaps, table, 1 - engine.alpha)])
+    return replace(check, tables=[table], figures=[_figure(block, post, gaps, table, 1 - engine.alpha, caution)])
 
 
 def _complete_periods(block: Block) -> Indices:
@@ -206,7 +214,7 @@ def _period_table(block: Block, post: Indices, gaps: Array, results: list[tuple[
     return Table("conformal", columns, "Conformal sets by period")
 
 
-def _figure(block: Block, post: Indices, gaps: Array, table: Table, level: float) -> Figure:
+def _figure(block: Block, post: Indices, gaps: Array, table: Table, level: float, caution: str) -> Figure:
     lower, upper = np.full((2, len(gaps)), np.nan)
     lower[post] = np.asarray(table.columns["lower"])
     upper[post] = np.asarray(table.columns["upper"])
@@ -217,4 +225,4 @@ def _figure(block: Block, post: Indices, gaps: Array, table: Table, level: float
     ]
     chart = time_chart(block.timeline, "Conformal sets by period", layers, f"gap in {block.measure.axis}")
     caption = "The effects that the test does not reject. A split set is drawn whole; an unbounded one is not drawn."
-    return Figure("conformal", [chart], caption)
+    return Figure("conformal", [chart], f"{caption} {caution}")

@@ -10,7 +10,8 @@ from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
-from synthcli.inference.diagnostics.checks.check import OVER_REJECTS, Check, not_run, why_not_over_time
+from synthcli.inference.diagnostics.checks.check import Check, not_run
+from synthcli.inference.diagnostics.checks.over_time import false_alarms, why_not_over_time
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
@@ -26,30 +27,31 @@ def t_test(analysis: Analysis, workers: Workers) -> Check:
     if why := why_not_over_time(analysis):
         return not_run("t_test", why)
     block = analysis.blocks[0]
-    n_post = int(block.measured.sum())
-    length = min(block.n_pre // FOLDS, n_post)
-    if not length:
+    fitter = analysis.refitters[0].at_start
+    folds = _folds(block)
+    if not folds[0]:
         return not_run("t_test", f"it needs {FOLDS} periods before the treatment.")
-    folds = [range(block.n_pre - back * length, block.n_pre - (back - 1) * length) for back in range(FOLDS, 0, -1)]
-    results = workers.map(_try_fold, (analysis.refitters[0].at_start, block), folds, "Folds of the t-test")
+    results = workers.map(_try_fold, (fitter, block), folds, "Folds of the t-test")
     if failures := [result for result in results if isinstance(result, Failure)]:
         return not_run("t_test", failures[0].reason)
 
     effects = np.array(results, float)
     att = float(effects.mean())
-    error = math.sqrt(1 + FOLDS * length / n_post) * effects.std(ddof=1) / math.sqrt(FOLDS)
-    interval = _student_interval(att, error, analysis.fitter.engine.alpha)
+    error = _standard_error(block, effects)
+    interval = _student_interval(att, error, analysis.alpha)
+    rate, caution = false_alarms(analysis, fitter, _p_value, FOLDS, workers)
     summary = {
         "att": att,
         "standard_error": error,
         "interval": asdict(interval),
         "p_value": interval.p_value,
         "folds": effects,
+        **rate,
     }
     finding = (
         f"T-test over {FOLDS} folds: with the bias taken out, the effect is {number(att)}, with a "
         f"{percent(interval.level)} interval of {number(interval.lower, 3)} to {number(interval.upper, 3)} "
-        f"({p_text(interval.p_value)}). {OVER_REJECTS}"
+        f"({p_text(interval.p_value)}). {caution}"
     )
     columns: dict[str, Column] = {
         "first": block.times[[fold[0] for fold in folds]],
@@ -57,7 +59,26 @@ def t_test(analysis: Analysis, workers: Workers) -> Check:
         "att": effects,
     }
     table = Table("t_test", columns)
-    return Check(summary=summary, finding=finding, tables=[table], figures=[_figure(block, folds, effects, interval)])
+    return Check(
+        summary=summary, finding=finding, tables=[table], figures=[_figure(block, folds, effects, interval, caution)]
+    )
+
+
+def _folds(block: Block) -> list[range]:
+    length = min(block.n_pre // FOLDS, int(block.measured.sum()))
+    return [range(block.n_pre - back * length, block.n_pre - (back - 1) * length) for back in range(FOLDS, 0, -1)]
+
+
+def _standard_error(block: Block, effects: Array) -> float:
+    inflation = 1 + FOLDS * len(_folds(block)[0]) / block.measured.sum()
+    return math.sqrt(inflation / FOLDS) * effects.std(ddof=1)
+
+
+def _p_value(fitter: Fitter, block: Block) -> float:
+    if not block.measured.any():
+        raise DataError("it has no outcome after the start.")
+    effects = np.array([_fold_effect(fitter, block, fold) for fold in _folds(block)])
+    return _student_interval(effects.mean(), _standard_error(block, effects), fitter.engine.alpha).p_value
 
 
 def _try_fold(shared: tuple[Fitter, Block], fold: range) -> float | Failure:
@@ -96,7 +117,7 @@ def _student_interval(att: float, error: float, alpha: float) -> Interval:
     return Interval(att - half, att + half, 1 - alpha, p_value, f"t-test over {FOLDS} folds")
 
 
-def _figure(block: Block, folds: list[range], effects: Array, interval: Interval) -> Figure:
+def _figure(block: Block, folds: list[range], effects: Array, interval: Interval, caution: str) -> Figure:
     names = [f"without {block.periods[fold[0]]} to {block.periods[fold[-1]]}" for fold in folds]
     blank = [np.nan] * len(folds)
     bars = Bars(
@@ -108,4 +129,5 @@ def _figure(block: Block, folds: list[range], effects: Array, interval: Interval
     )
     layers: list[Layer] = [bars, Rule("", 0.0, "x")]
     chart = Chart("T-test over folds of the pre-period", f"effect on {block.measure.axis}", "", layers)
-    return Figure("t_test", [chart], "Each fit leaves out some earlier periods, and its miss there is taken off.")
+    caption = f"Each fit leaves out some earlier periods, and its miss there is taken off. {caution}"
+    return Figure("t_test", [chart], caption)

@@ -81,7 +81,8 @@ def _figure(earlier: Analysis, axis: Alignment, start: str) -> Figure:
     if earlier.calibrated:
         half = np.full(len(path), np.nan)
         half[axis.counted] = earlier.figures.by_event_time.half_width
-        layers.append(Band(f"calibrated {percent(earlier.calibrated.level)} band", path - half, path + half))
+        lower, upper = map(earlier.measure.possible, (path - half, path + half))
+        layers.append(Band(f"calibrated {percent(earlier.calibrated.level)} band", lower, upper))
     title = f"Treatment backdated to {start}" if len(earlier.cohorts) == 1 else "Each start backdated"
     caption = "The study repeated on the periods before the real treatment. The two lines should stay together."
     return Figure("placebo_time", [time_chart(axis.timeline, title, layers)], caption)

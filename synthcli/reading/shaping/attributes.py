@@ -1,0 +1,69 @@
+"""What is known of each unit, such as its cluster; and a column that looks like a cluster, but is not named."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from synthcli.numerics.arrays import Labels, labels
+from synthcli.reading.cells.records import Log
+from synthcli.reading.numbers import is_missing
+from synthcli.reading.shaping.grid import Grid
+from synthcli.reading.shaping.roles import Roles
+from synthcli.reading.text import fold
+from synthcli.support.errors import DataError
+from synthcli.support.wording import count, listing
+
+
+def attributes_of(grid: Grid, roles: Roles, log: Log) -> dict[str, Labels]:
+    treated = roles.assignment.treated
+    if grid.records.clusters is None:
+        _warn_of_clusters(grid, roles, log)
+        return {}
+    clusters = _one_for_each(grid, roles.units, grid.of_units(grid.records.clusters), "treatment.cluster")
+    of_donors = {clusters[place] for place in roles.assignment.never_treated}
+    if mixed := sorted({clusters[place] for place in treated} & of_donors):
+        message = (
+            f"Both treated units and donors lie in {listing(mixed)} (treatment.cluster). Placebos are whole clusters, "
+            "which is cautious here. If the treatment may reach those donors, list them in donors.exclude."
+        )
+        log.warn("cluster_partly_treated", message)
+    return {"cluster": labels(clusters)}
+
+
+def _one_for_each(grid: Grid, units: Sequence[int], texts: Sequence[Sequence[str]], key: str) -> list[str]:
+    """It may stand on only some of a unit's rows. Spellings that differ in case or spacing are one."""
+    spellings: dict[str, str] = {}
+    values: list[str] = []
+    for unit in units:
+        given = {spellings.setdefault(fold(text), text) for text in texts[unit] if _is_given(text)}
+        if len(given) != 1:
+            has = f"several values: {listing(sorted(given))}" if given else "no value"
+            raise DataError(
+                f"{key}: {grid.units[unit]} has {has}. Give each unit one, or list it in donors.exclude.", key=key
+            )
+        values += given
+    return values
+
+
+def _is_given(text: str) -> bool:
+    """NA is also a region, and the code of a country."""
+    return text == "NA" or not is_missing(text)
+
+
+def _warn_of_clusters(grid: Grid, roles: Roles, log: Log) -> None:
+    """A column that only tells the treated from the donors, or each unit from the others, is no cluster."""
+    treated = [roles.units[place] for place in roles.assignment.treated]
+    donors = [roles.units[place] for place in roles.assignment.never_treated]
+    for title, column in grid.records.other_labels().items() if len(treated) > 1 else ():
+        texts = grid.of_units(column)
+        if any(len(texts[unit]) != 1 for unit in roles.units):
+            continue
+        own, others = (Counter(texts[unit][0] for unit in units) for units in (treated, donors))
+        are_groups = 1.5 * len(own) <= len(treated) and 1.5 * len(others) <= len(donors)
+        if are_groups and len(others) > 1 and not own.keys() & others.keys() and all(map(_is_given, own)):
+            message = (
+                f"The treated are exactly the units with {count(len(own), 'value')} of '{title}': "
+                f"{listing(sorted(own), 5)}. Units that were treated together share their shocks, and the interval is "
+                f"then too narrow. If so, set treatment.cluster to {title}."
+            )
+            log.warn("treated_in_clusters", message)
+            return
