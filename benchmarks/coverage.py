@@ -85,7 +85,9 @@ def _row(label: str, trials: pd.DataFrame) -> dict[str, object]:
 def measure(name: str, runner: Runner) -> None:
     classes = ONE_UNIT if name in _ONE_UNIT_ONLY else CLASSES
     outcomes = {
-        label: pd.DataFrame(filter(None, runner.map(_judge, name, make()[:: _THINNED.get(name, 1)], f"{name}, {label}")))
+        label: pd.DataFrame(
+            filter(None, runner.map(_judge, name, make()[:: _THINNED.get(name, 1)], f"{name}, {label}"))
+        )
         for label, make in classes.items()
     }
     every = pd.concat(outcomes.values())

@@ -40,6 +40,11 @@ class Estimand:
             starts={c: block.start for c, block in enumerate(blocks)},
         )
 
+    def over(self, horizons: Mapping[int, range], gaps: Sequence[Gaps]) -> Self:
+        """Every cell in these periods that has a gap, whether or not it counts."""
+        weights = {c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, 1.0) for c in horizons}
+        return replace(self, weights=weights, horizons=horizons)
+
     def grouped(self, by: Grouping, *, running: bool = False) -> Self:
         return replace(self, by=by, running=running)
 

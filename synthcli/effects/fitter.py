@@ -122,6 +122,7 @@ def _as_one_unit(block: Block) -> Block:
         covariates={name: pooled(values) for name, values in block.covariates.items()},
         predictors=[own.with_values(pooled) for own in block.predictors],
         denominator=None,
+        made_up=None,
         attributes={},
         off=None,
         n_treated=1,

@@ -21,6 +21,7 @@ class Gaps:
     values: Array  # (T, D, m)
     backtests: Sequence[Array]  # (periods, D, m) in each of the block's windows
     n_pre: int
+    pooled: bool  # they were fitted as their mean
 
     @classmethod
     def of(cls, block: Block, units: Indices, gaps: Array, backtests: Sequence[Array]) -> Self:
@@ -31,6 +32,7 @@ class Gaps:
             values=by_unit(block, units, gaps, whole),
             backtests=[by_unit(block, units, errors, window) for errors, window in zip(backtests, block.windows)],
             n_pre=block.n_pre,
+            pooled=gaps.shape[2] < units.shape[1],
         )
 
     @property
@@ -52,12 +54,15 @@ class Gaps:
         return replace(self, units=units, values=flat(self.values), backtests=list(map(flat, self.backtests)))
 
     def in_latest_backtest(self, windows: Sequence[Window]) -> Self:
-        """That backtest as a study of its own, which knows only what came before its window."""
+        """That backtest as a study of its own, whose scale knows only what came before its window.
+
+        Before that, the gaps are those of the whole fit.
+        """
         latest, *earlier = self.backtests
         origin = windows[0].origin
         return replace(
             self,
-            values=np.concatenate([np.zeros((origin, *latest.shape[1:])), latest]),
+            values=np.concatenate([self.values[:origin], latest]),
             backtests=[errors[: origin - window.origin] for errors, window in zip(earlier, windows[1:])],
             n_pre=origin,
         )

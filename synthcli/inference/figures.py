@@ -10,7 +10,7 @@ import numpy as np
 from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
 from synthcli.inference.calibration.base import Calibration
-from synthcli.numerics.arrays import Array, ratio
+from synthcli.numerics.arrays import Array, Mask, ratio
 from synthcli.panel.measure import Measure, percent_of
 
 
@@ -30,6 +30,7 @@ class Figures:
     by_period: Effect
     by_event_time: Effect
     by_series: list[Effect]  # for each cohort: its units, or their mean if that was fitted
+    by_unit: list[Effect]  # its units in any case
     cumulative: Effect  # up to each period, for each treated unit. A missing cell stands at the mean effect so far.
     running_total: Effect
     leads: Effect  # the event times before the start
@@ -50,6 +51,7 @@ class Figures:
         total_percent = total.converted(partial(percent_of, estimate=total.at()[0], observed=observed))
         level = sum(_sum(fit.block.treated, cells.weights[c]) for c, fit in enumerate(cohorts)) / cells.size[0]
         typical_percent = att.converted(partial(measure.typical_percent, estimate=att.at()[0], observed=level))
+        by_unit = [study.effect(cells.of_block(c, by_unit=fit.block.n_treated > 1)) for c, fit in enumerate(cohorts)]
         is_undivided = cohorts[0].block.denominator is None
         so_far = cells.grouped("period", running=True)
         n_counted = np.sum([so_far.collect(c, fit.block.counted.sum(1) * 1.0) for c, fit in enumerate(cohorts)], 0)
@@ -65,10 +67,11 @@ class Figures:
             by_cohort=study.effect(cells.grouped("cohort")),
             by_period=study.effect(cells.grouped("period")),
             by_event_time=study.effect(cells.grouped("event time")),
-            by_series=[study.effect(cells.of_block(c, by_unit=len(fit.names) > 1)) for c, fit in enumerate(cohorts)],
+            by_series=[study.effect(cells.of_block(c)) if fit.pooled else by_unit[c] for c, fit in enumerate(cohorts)],
+            by_unit=by_unit,
             cumulative=study.effect(so_far).times(n_counted / sum(fit.block.n_treated for fit in cohorts)),
             running_total=_in_natural_units(study.effect(natural.grouped("period", running=True))),
-            leads=leads.effect(leads.att.grouped("event time")) if leads else _fitted_gaps(study),
+            leads=_leads(study, leads),
             backtest=leads.effect(leads.att) if leads else None,
             series_bands=[_band(study, c, by_unit=len(fit.names) > 1) for c, fit in enumerate(cohorts)],
             cohort_bands=[_band(study, c, by_unit=False)[:, 0] for c in range(len(cohorts))],
@@ -77,6 +80,16 @@ class Figures:
     def detectable_percent(self, sign: int) -> float:
         """The smallest rise or fall that this study would find, as a percentage of the counterfactual as estimated."""
         return 100 * abs(self.measure.lift(sign * float(self.att.detectable()[0]), self.mean_counterfactual))
+
+    @property
+    def are_held_out(self) -> Mask:
+        """For each lead: whether all of its cells were forecast from earlier periods."""
+        if self.backtest is None:
+            return np.zeros(len(self.leads.gap), bool)
+        forecast = self.backtest.estimand.grouped("event time")
+        leads = self.leads.estimand
+        n_forecast = dict(zip(forecast.keys.tolist(), forecast.size))
+        return np.array([n_forecast.get(key) == size for key, size in zip(leads.keys.tolist(), leads.size)])
 
     @property
     def sign(self) -> int:
@@ -115,15 +128,16 @@ def _sum(values: Array, weights: Array) -> float:
     return float(values[weights != 0] @ weights[weights != 0])
 
 
-def _fitted_gaps(study: Calibration) -> Effect:
-    """In sample, so with no bounds."""
-    pre_periods = replace(
-        study.att,
-        weights={c: 1.0 * ~np.isnan(gaps.values[:, 0]) for c, gaps in enumerate(study.gaps)},
-        horizons={c: range(block.n_pre) for c, block in enumerate(study.blocks)},
-        by="event time",
-    )
-    return Calibration(study.blocks, study.gaps, study.alpha).effect(pre_periods)
+def _leads(study: Calibration, leads: Calibration | None) -> Effect:
+    """Held-out forecasts. A cohort's reach only a little way back, so a staggered study adds the fit's earlier gaps.
+
+    Without a backtest they are all the fit's own, and have no bounds.
+    """
+    if leads and len(study.blocks) == 1:
+        return leads.effect(leads.att.grouped("event time"))
+    source = leads or Calibration(study.blocks, study.gaps, study.alpha)
+    horizons = {c: range(len(block.periods) if leads else block.n_pre) for c, block in enumerate(source.blocks)}
+    return source.effect(source.att.over(horizons, source.gaps).grouped("event time"))
 
 
 def _band(study: Calibration, cohort: int, *, by_unit: bool) -> Array:

@@ -1,5 +1,6 @@
 """What is kept of a study once its refits are done: all that the output needs, and none of the donors' data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from synthcli.effects.cohorts import DesignKind, design_of
@@ -23,6 +24,7 @@ class CalibrationReport:
     n: int
     failed: int
     n_clusters: int | None  # among the donors, where the draws are whole clusters
+    unlike: Mapping[str, float] | None  # treated units unlike the placebos, with their shares of the effect
     interval_coverage: float | None  # the share of its errors, on the treated's scale, that the own interval holds
     band_coverage: float | None  # the share of the placebos' outcomes that their own bands hold
 

@@ -6,6 +6,7 @@ from typing import Literal, Self, TypeVar
 import numpy as np
 
 from synthcli.numerics.arrays import Array, mean, ratio, rms
+from synthcli.support.wording import number
 
 Transform = Literal["levels", "log", "log1p"]
 _Values = TypeVar("_Values", float, Array)
@@ -135,9 +136,11 @@ class Measure:
     def shown_axis(self, words: str) -> str:
         return "effect, in percent" if self.transform == "log" else f"{words} {self.axis}"
 
-    def size_of(self, gap: float) -> tuple[float, str]:
-        """A gap's size as a sentence gives it, and what follows the number."""
-        return (abs(100 * self.as_share(gap)), "%") if self.is_relative else (abs(gap), "")
+    def size_of(self, gap: float, *, signed: bool = False) -> str:
+        """A gap as a sentence gives it, to two digits."""
+        value = 100 * self.as_share(gap) if self.is_relative else gap
+        sign = "" if not signed or not value else "+" if value > 0 else "-"
+        return sign + number(float(f"{abs(value):.2g}"), 2) + ("%" if self.is_relative else "")
 
 
 def percent_of(effect: Array, *, estimate: float, observed: float) -> Array:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, Labels, labels
+from synthcli.numerics.arrays import Array, Indices, Labels, Mask, labels
 from synthcli.panel.measure import Measure
 from synthcli.panel.predictor import Predictor
 
@@ -34,6 +34,7 @@ class Panel:
     names: Names = Names()
     measure: Measure = Measure()
     denominator: Array | None = None  # (T, N), without holes: what the natural outcome was divided by
+    made_up: Mask | None = None  # (T, N): cells that were empty, and were read as 0 or filled in
     attributes: Mapping[str, Labels] = field(default_factory=dict)  # (N,) each: what is known of every unit
 
     @property
@@ -86,6 +87,7 @@ class Panel:
             outcomes=self.outcomes[rows, columns],
             covariates={name: values[rows, columns] for name, values in self.covariates.items()},
             denominator=None if self.denominator is None else self.denominator[rows, columns],
+            made_up=None if self.made_up is None else self.made_up[rows, columns],
         )
 
 

@@ -11,7 +11,7 @@ from synthcli.support.wording import suggest
 _ROOTS = (
     *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse", "intervals"),
     *("totals", "calibration", "estimand", "data_steps", "panel", "details", "checks", "warnings", "provenance"),
-    *("detectable", "trust", "designs", "history", "search"),
+    *("detectable", "verdicts", "breakdown", "trust", "designs", "history", "search"),
 )
 
 

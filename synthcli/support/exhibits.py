@@ -1,14 +1,16 @@
 """Warnings, tables and figures as plain data. Any layer describes them; only `output` renders them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 SHOWN = 20  # bars in one chart
 Column = Sequence[object] | NDArray[np.generic]
+Status = Literal["poor", "caution", "unknown", "good"]
+STATUSES: tuple[Status, ...] = get_args(Status)  # those that matter most first
 Role = Literal["observed", "estimate", "secondary", "background", "series"]
 
 
@@ -25,8 +27,13 @@ class Assessment:
     """On one reason to trust a result, or not to."""
 
     topic: str
-    status: Literal["good", "caution", "poor", "unknown"]
+    status: Status
     message: str
+    value: float | None = None  # the measurement behind it
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    return min(statuses, key=STATUSES.index)
 
 
 @dataclass(frozen=True)

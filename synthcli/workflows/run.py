@@ -5,7 +5,7 @@ import pandas as pd
 from synthcli.inference.analysis import analyse
 from synthcli.inference.cost import expected_seconds
 from synthcli.inference.diagnostics.checks import CHECKS
-from synthcli.inference.diagnostics.verdicts import verdicts
+from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
 from synthcli.output.results.result import Result
@@ -41,13 +41,14 @@ def run_study(study: Study, workers: Workers, frame: pd.DataFrame | None = None)
     with one_thread():
         analysis = analyse(prepared.fitter, prepared.blocks, workers, calibrated=spec.calibrate)
         checks = {str(name): CHECKS[name](analysis, workers) for name in dict.fromkeys(spec.checks)}
-    of_checks = [notice for check in checks.values() for notice in check.notices]
-    notices = [*loaded.notices, *prepared.notices, *analysis.notices, *of_checks]
+        of_checks = [notice for check in checks.values() for notice in check.notices]
+        notices = [*loaded.notices, *prepared.notices, *analysis.notices, *of_checks]
+        trust = verdicts(analysis, checks, notices, loaded.steps)
     return study_result(
         StudyOutcome(
             given=Input(spec, loaded.original),
             study=analysis.summary(),
-            verdicts=verdicts(analysis, checks, notices, loaded.steps),
+            verdicts=trust,
             checks=checks,
             notices=notices,
             steps=loaded.steps,

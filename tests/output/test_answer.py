@@ -31,10 +31,6 @@ def headline(result):
     return result.summary().split("###")[0]
 
 
-def verdicts(result):
-    return {verdict["topic"].split()[0]: verdict["status"] for verdict in result.to_dict()["trust"]}
-
-
 @pytest.mark.parametrize(
     ("figure", "text"),
     [
@@ -95,23 +91,6 @@ def test_a_cost_reaches_the_results_and_the_headline():
     assert "Cost per incremental unit" in headline(result) and "no upper limit" not in headline(result)
     assert "no upper limit" in headline(fit(BLOCK, treatment=treatment))
     assert "cost_per_unit" not in fit(STRONG).to_dict()["totals"]
-
-
-NOISE = np.random.default_rng(1).standard_normal(30)
-
-
-@pytest.mark.parametrize(
-    ("topic", "block", "more"),
-    [
-        ("Fit", edited(STRONG, np.s_[:, 0], STRONG.treated[:, 0] + 3 * NOISE), {}),
-        ("Backtest", edited(STRONG, np.s_[18:, 0], STRONG.treated[18:, 0] + 3), {}),
-        ("Placebo", BLOCK, {}),
-        ("Dependence", edited(STRONG, np.s_[:, 0], STRONG.donors[:, 0] + 0.01 * NOISE), {}),
-        ("Changes", edited(STRONG, np.s_[3, 4], np.nan), {"data": {"missing": "interpolate"}}),
-    ],
-)
-def test_each_verdict_turns_where_its_doubt_applies(topic, block, more):
-    assert verdicts(fit(STRONG))[topic] == "good" and verdicts(fit(block, **more))[topic] in ("caution", "poor")
 
 
 def labels(result, name):

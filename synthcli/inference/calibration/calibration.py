@@ -42,7 +42,7 @@ def calibrate(
         floor = _floor(fitters, blocks, gaps, workers)
         offsets = not engine.calibration.any_size
         calibration = PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor)
-        notices = calibration.notices([fit.pooled for fit in cohorts])
+        notices = calibration.notices()
     elif backtests := _from_backtests(fitters, blocks, gaps, workers):
         calibration, notices = backtests, backtests.notices()
     att = calibration.effect(calibration.att)

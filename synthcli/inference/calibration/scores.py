@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,13 +14,13 @@ from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos
 from synthcli.inference.calibration.scales import History, ScaleModel
 from synthcli.inference.calibration.selection import Drift, are_chosen_by_level
-from synthcli.numerics.arrays import Array, ratio
+from synthcli.numerics.arrays import Array, or_one, ratio
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing
 
 _MOST_UNIT_DRAWS = 1_200
-_NOTABLY_WIDER = 1.2
+_NOTABLY_WIDER, _NOTABLE_SHARE = 1.2, 0.2
 
 
 class PlaceboCalibration(Calibration):
@@ -55,13 +56,25 @@ class PlaceboCalibration(Calibration):
             if not placebos.resized[c]  # those show the drift themselves
         }
 
-    def notices(self, pooled: Sequence[bool]) -> list[Notice]:
+    @cached_property
+    def unlike(self) -> dict[str, float] | None:
+        """Those that the estimator predicts far worse than the placebos, each with its share of the gaps' sizes."""
+        if any(np.isnan(history.backtests).all() for history in (*self._real, *self._groups)):
+            return None
+        sums = [
+            np.abs((self.att.weights[c] * np.nan_to_num(own.values[:, 0])).sum(0)) for c, own in enumerate(self.gaps)
+        ]
+        total = float(or_one(sum(map(np.sum, sums))))
+        found = {name: float(sums[c][units].sum()) / total for c in self.att.weights for name, units in self._unlike(c)}
+        return dict(sorted(found.items(), key=lambda pair: (-pair[1], pair[0])))
+
+    def notices(self) -> list[Notice]:
         notices = []
-        if unlike := sorted(name for c, is_pooled in enumerate(pooled) for name in self._unlike(c, is_pooled)):
+        if self.unlike and sum(self.unlike.values()) > _NOTABLE_SHARE:
             message = (
-                f"In backtests the estimator misses {listing(unlike)} far more than it misses comparable placebos, so "
-                "they say little about its error here. The calibrated interval was widened to allow for that, but the "
-                "estimate itself is likely biased. Try synthcli compare."
+                f"In backtests the estimator misses {listing(list(self.unlike))} far more than it misses comparable "
+                "placebos, so they say little about its error here. The calibrated interval was widened to allow for "
+                "that, but the estimate itself is likely biased. Try synthcli compare."
             )
             notices.append(Notice("calibration_unreliable", message))
         if self._floor:
@@ -79,7 +92,7 @@ class PlaceboCalibration(Calibration):
                 "allow for it. Donors that are more like the treated (donors.include) would narrow it."
             )
             notices.append(Notice("chosen_by_level", message))
-        if any(np.isnan(history.backtests).all() for history in (*self._real, *self._groups)):
+        if self.unlike is None:
             message = (
                 "A pre-period is too short for the estimator to be backtested on it, so placebos are scaled by their "
                 "volatility alone. The calibrated interval cannot show a treated unit that is hard to predict."
@@ -141,15 +154,16 @@ class PlaceboCalibration(Calibration):
             self._group_models[key] = ScaleModel(self._groups[block].mixed(roles[None]))
         return self._group_models[key]
 
-    def _unlike(self, block: int, pooled: bool) -> list[str]:
-        """The units, or else the whole cohort, that the estimator predicts far worse than it does the placebos."""
+    def _unlike(self, block: int) -> list[tuple[str, list[int]]]:
+        """Some units, or else the whole cohort."""
+        names = self.blocks[block].treated_names
         alone = self._single_models[block].scales(self._real[block]).unlike[0]
-        if alone.any() and not pooled:
-            return [name for name, unlike in zip(self.blocks[block].treated_names, alone) if unlike]
+        if alone.any() and not self.gaps[block].pooled:
+            return [(names[unit], [unit]) for unit in np.flatnonzero(alone).tolist()]
         weights = self.att.weights[block].sum(0)
         model = self._group_model(block, in_roles(weights, self._placebos[block].units.shape[1]))
         together = model.scales(self._real[block].mixed(weights[None])).unlike
-        return [f"the {self.blocks[block].label}"] if together.any() else []
+        return [(f"the {self.blocks[block].label}", list(range(len(names))))] if together.any() else []
 
 
 def _freedom(blocks: Sequence[Block]) -> int | None:

@@ -10,6 +10,7 @@ from scipy.special import erf
 from synthcli.effects.fits import CohortFit
 from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos
+from synthcli.inference.calibration.scores import PlaceboCalibration
 from synthcli.inference.figures import Figures
 from synthcli.inference.summary import CalibrationReport, Summary
 from synthcli.numerics.arrays import mean, ratio, rms
@@ -41,6 +42,7 @@ def calibration_report(
         n=calibration.n,
         failed=calibration.failed,
         n_clusters=len(cohorts[0].block.donor_clusters) if cohorts[0].block.is_clustered else None,
+        unlike=calibration.unlike if isinstance(calibration, PlaceboCalibration) else None,
         interval_coverage=float(np.mean(sizes <= (own.upper - own.lower) / 2)) if own else None,
         band_coverage=placebos.band_coverage if placebos and has_bands else _band_coverage(figures, cohorts),
     )

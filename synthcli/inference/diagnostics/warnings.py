@@ -17,6 +17,7 @@ from synthcli.support.wording import count, listing, number
 
 _FEW_DONORS, _FEW_PERIODS = 5, 10
 _EXACT = 1e-4  # of the outcomes' variation
+_ROUNDING = 1e-13  # of their level
 _POOR_RANK, _POOR_RATIO = 0.9, 2.0
 _OFFSET_SIZE, _OFFSET_ERRORS = 0.5, 3.0  # in standard deviations of the gap, and in standard errors of its mean
 _ONE_DONOR = 0.75  # of all the weight
@@ -70,7 +71,7 @@ def _exact_fit(fit: CohortFit) -> list[Notice]:
     pre = block.outcomes[: block.n_pre]
     variation = np.median(np.nan_to_num(rms(pre - mean(pre, 0), 0)))
     own_variation = rms(pre[:, : block.n_treated] - mean(pre[:, : block.n_treated], 0))
-    rounding = 1e-9 * scale_of(pre[:, : block.n_treated])
+    rounding = _ROUNDING * scale_of(pre[:, : block.n_treated])
     if rms(fit.series.gaps[: block.n_pre]) > _EXACT * min(variation, own_variation) + rounding:
         return []
     message = (
@@ -82,13 +83,15 @@ def _exact_fit(fit: CohortFit) -> list[Notice]:
 
 
 def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
-    """Against the placebos, both as measured and for its size: a large unit's error is large in any case."""
+    """Against the placebos, both as measured and for its variation: a large unit's error is large in any case."""
     if placebo_gaps is None or placebo_gaps.shape[1] < 2:
         return []
     block = fit.block
     own = rms(mean(fit.series.gaps[: block.n_pre], 1))
     others = rms(placebo_gaps[: block.n_pre], 0)
-    relative_size = rms(block.treated[: block.n_pre]) / scale_of(median(rms(block.donors[: block.n_pre], 0)))
+    pre = block.outcomes[: block.n_pre]
+    variation = rms(pre - mean(pre, 0), 0)
+    relative_size = rms(variation[: block.n_treated]) / scale_of(median(variation[block.n_treated :]))
     if (others < own).mean() < _POOR_RANK or own <= _POOR_RATIO * np.median(others) * max(1.0, relative_size):
         return []
     message = (
@@ -104,7 +107,7 @@ def _offset(fit: CohortFit, att: float) -> list[Notice]:
     gaps = mean(fit.series.gaps[:n_pre], 1)
     offset = float(mean(gaps))
     noise = rms(gaps - offset) * max(_OFFSET_SIZE, _OFFSET_ERRORS / np.sqrt(n_pre))
-    if not abs(offset) > max(noise, _EXACT * abs(att), 1e-9 * scale_of(fit.block.treated)):
+    if not abs(offset) > max(noise, _EXACT * abs(att), _ROUNDING * scale_of(fit.block.treated)):
         return []
     message = (
         f"The gap averages {number(offset, 3)} even before the treatment, and that much of the effect may be this "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synthcli.inference.diagnostics.verdicts import data_verdict
+from synthcli.inference.diagnostics.verdicts.data import steps_verdict
 from synthcli.inference.planning.plan import Option, Plan
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.output.content.answer import in_words
@@ -111,15 +111,18 @@ def plan_verdicts(outcome: PlanOutcome) -> list[Assessment]:
     alarms = f"With no treatment, the test found an effect in {best.n_false_positives or 'none'} of those windows."
     if "calibration_unreliable" in codes:
         alarms += " But the estimator predicts these units badly: see the warnings."
+    rate = best.n_false_positives / n_windows
     alike = f"The treated units' total has a correlation of {best.resemblance:.2f} with that of all units."
-    false_positives = Assessment("False positives", "caution" if best.n_false_positives else "good", alarms)
+    false_positives = Assessment("False positives", "caution" if best.n_false_positives else "good", alarms, rate)
     if codes & {"false_positives", "calibration_unreliable"}:
-        false_positives = Assessment("False positives", "poor", alarms)
+        false_positives = Assessment("False positives", "poor", alarms, rate)
     return [
-        Assessment("Evidence", "caution" if "few_windows" in codes else "good", evidence),
+        Assessment("Evidence", "caution" if "few_windows" in codes else "good", evidence, best.n_independent),
         false_positives,
-        Assessment("Resemblance to the whole", "good" if best.resemblance >= _ALIKE else "caution", alike),
-        data_verdict(outcome.steps, codes),
+        Assessment(
+            "Resemblance to the whole", "good" if best.resemblance >= _ALIKE else "caution", alike, best.resemblance
+        ),
+        steps_verdict(outcome.steps, codes),
     ]
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
+from synthcli.inference.sensitivity import breakdown, worst_earlier_step
 from synthcli.inference.summary import Summary
 from synthcli.numerics.ranks import Interval
-from synthcli.output.content.answer import Answer
+from synthcli.output.content.answer import Answer, in_words
 from synthcli.output.content.page import Page, PaperTable
 from synthcli.output.content.rounding import rounded, to_digits
 from synthcli.panel import Block
 from synthcli.spec.model import Spec
-from synthcli.support.exhibits import Assessment, Method
+from synthcli.support.exhibits import STATUSES, Assessment, Method
 from synthcli.support.wording import count, listing, number, p_figure, p_text, percent
 
 CALIBRATION = Method(
@@ -40,10 +41,10 @@ def study_page(
     methods = [study.method, *([CALIBRATION] if study.calibrated else [])]
     return Page(
         title=answer.title,
-        finding=answer.finding,
+        finding=answer.finding + _poor_verdicts(verdicts),
         description=spec.description or "",
         tiles=answer.tiles,
-        verdicts=verdicts,
+        verdicts=sorted(verdicts, key=lambda own: STATUSES.index(own.status)),
         facts=[*facts, *step_facts(steps)],
         notes=notes,
         technical=_technical(spec, study),
@@ -52,6 +53,14 @@ def study_page(
         leading=leading,
         paper=_paper_table(answer),
     )
+
+
+def _poor_verdicts(verdicts: Sequence[Assessment]) -> str:
+    poor = [f'"{own.topic}"' for own in verdicts if own.status == "poor"]
+    if not poor:
+        return ""
+    told = f"verdicts on {in_words(poor)} are" if len(poor) > 1 else f"verdict on {poor[0]} is"
+    return f" Do not rely on this yet: the {told} poor."
 
 
 def estimand_text(*, until_next: bool) -> str:
@@ -78,6 +87,12 @@ def _technical(spec: Spec, study: Summary) -> list[tuple[str, str]]:
         facts.append((f"{title}'s own interval", f"not shown, since it says nothing here: {why}"))
     elif study.description.interval:
         facts.append((f"{title}'s own interval", _interval_text(study.description.interval)))
+    if (multiple := breakdown(study.figures, study.blocks[0].washout)) > 0:
+        step = study.measure.size_of(worst_earlier_step(study.figures))
+        told = (
+            f"a drift {to_digits(multiple)} times the worst earlier one ({step} a period) would bring the interval to 0"
+        )
+        facts.append(("Breakdown value", told))
     return [*facts, ("Pre-period RMSE", number(study.pre_rmse))]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
+from synthcli.inference.sensitivity import event_covariance
 from synthcli.inference.summary import Summary
 from synthcli.numerics.arrays import Array, Indices, labels
 from synthcli.panel import Block
@@ -20,6 +21,7 @@ def study_tables(study: Summary) -> list[Table]:
         cohort_table(study),
         event_table(study),
         unit_table(study),
+        *_covariance_table(study),
     ]
 
 
@@ -146,20 +148,28 @@ def unit_table(study: Summary) -> Table:
 
 
 def event_table(study: Summary) -> Table:
-    """Before the start: held-out forecasts where there is a calibration, and otherwise the fit's own gaps."""
+    """Before the start: held-out forecasts as far as there are any, and otherwise the fit's own gaps."""
     figures = study.figures
     effects = [figures.leads, figures.by_event_time]
-    kinds = ["held out" if figures.backtest else "in sample", "treated"]
+    kinds = ["held out" if flag else "in sample" for flag in figures.are_held_out]
     columns: dict[str, Column] = {
         "event_time": np.concatenate([effect.estimand.keys for effect in effects]),
         "effect": np.concatenate([effect.estimate for effect in effects]),
         "n_units": np.concatenate([_n_cells(effect) for effect in effects]),
         **_calibrated(effects),
-        "kind": labels(kinds).repeat([len(effect.gap) for effect in effects]),
+        "kind": labels([*kinds, *["treated"] * len(figures.by_event_time.gap)]),
         **_tested(effects),
     }
     observed = np.asarray(columns["n_units"]) > 0
     return Table("event_study", {name: np.asarray(column)[observed] for name, column in columns.items()})
+
+
+def _covariance_table(study: Summary) -> list[Table]:
+    found = event_covariance(study.figures)
+    if found is None:
+        return []
+    times, covariance = found
+    return [Table("event_study_covariance", {"event_time": times, **dict(zip(map(str, times), covariance))})]
 
 
 def _n_cells(effect: Effect) -> Indices:

@@ -25,7 +25,11 @@ def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> Non
     _show_pairs(console, [(tile.label, f"{tile.value}  ({tile.detail})".removesuffix("  ()")) for tile in page.tiles])
     for table in (table for table in tables if table.name in page.whole):
         show_table(console, excerpt(table, None))
-    verdicts = [(own.topic, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts]
+    verdicts = [
+        (own.topic, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts if own.status != "good"
+    ]
+    if good := [own.topic.lower() for own in page.verdicts if own.status == "good"]:
+        verdicts.append(("Good", f"{'; '.join(good).capitalize()}."))
     _show_pairs(console, verdicts, "Can I trust this?")
     _show_pairs(console, page.facts, "The study" if page.tiles else "")
     _show_pairs(console, page.technical, "For specialists")

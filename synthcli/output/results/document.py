@@ -9,6 +9,7 @@ import numpy as np
 from synthcli.effects.cohorts import design_of
 from synthcli.effects.effect import POWER, Effect
 from synthcli.inference.figures import Figures
+from synthcli.inference.sensitivity import breakdown
 from synthcli.inference.summary import Summary
 from synthcli.output.content.study_page import estimand_text
 from synthcli.output.results.encoding import Document, plain
@@ -107,6 +108,10 @@ def _calibration_record(study: Summary) -> dict[str, object] | None:
         "smallest_p_value": 1 / (study.figures.att.n_draws[0] + 1),
         **{key: share for key, share in coverage.items() if share is not None},
     }
+
+
+def breakdown_record(study: Summary) -> float | None:
+    return _known(breakdown(study.figures, study.blocks[0].washout))
 
 
 def estimand_record(study: Summary, *, not_yet_treated: bool) -> dict[str, object]:

@@ -82,7 +82,8 @@ def results_schema() -> Schema:
     totals = _may_have(
         totals, natural=_FLAG, meaningful=_FLAG, cost=_NUMBER, cost_per_unit=bounded, return_on_cost=bounded
     )
-    trust = _list(_record(topic=_TEXT, status={"enum": ["good", "caution", "poor", "unknown"]}, message=_TEXT))
+    statuses = ["good", "caution", "poor", "unknown"]
+    trust = _list(_may_have(_record(topic=_TEXT, status={"enum": statuses}, message=_TEXT), value=_or_null(_NUMBER)))
     direction = {"enum": ["increase", "decrease"]}
     detectable = _record(effect=_NUMBER, percent=_or_null(_NUMBER), power=_SHARE)
     detectable = _or_null(_may_have(detectable, direction=direction, percent_in_direction=_or_null(_NUMBER)))
@@ -103,6 +104,7 @@ def results_schema() -> Schema:
     study = _may_have(
         study, totals=totals, estimand=estimand, data_steps=_list(_TEXT), trust=trust, detectable=detectable
     )
+    study = _may_have(study, verdicts=_record(**dict.fromkeys(statuses, _COUNT)), breakdown=_or_null(_NUMBER))
     ranked = _record(**headline, rank=_COUNT, placebo_rmse=_or_null(_NUMBER), placebo_coverage=_or_null(_SHARE))
     comparison = _record(
         kind={"const": "comparison"},

@@ -11,11 +11,11 @@ from synthcli.output.content.page import Presentation
 from synthcli.output.content.plots import leading_figures, study_figures
 from synthcli.output.content.study_page import expectation_notes, study_page
 from synthcli.output.content.tables import study_tables
-from synthcli.output.results.document import estimand_record, finish_document, headline, panel_record
+from synthcli.output.results.document import breakdown_record, estimand_record, finish_document, headline, panel_record
 from synthcli.output.results.encoding import Document
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
-from synthcli.support.exhibits import Assessment, Notice
+from synthcli.support.exhibits import STATUSES, Assessment, Notice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +42,8 @@ def study_result(outcome: StudyOutcome) -> FreshResult:
         "details": study.description.details,
         "checks": {name: check.summary for name, check in outcome.checks.items()},
         "trust": [asdict(verdict) for verdict in outcome.verdicts],
+        "verdicts": {status: sum(own.status == status for own in outcome.verdicts) for status in STATUSES},
+        "breakdown": breakdown_record(study),
     }
     document = outcome.given.with_expectations(finish_document(body, outcome.notices, spec.seed))
     return FreshResult(document, partial(_present, outcome, document), outcome.given)

@@ -94,7 +94,9 @@ def _interpolate(block: Block) -> tuple[Block, list[Notice]]:
     reports_later = np.cumsum(~np.isnan(block.treated[::-1]), 0)[::-1] > 0
     outcomes[:, : block.n_treated][~reports_later] = np.nan
     covariates = {name: _filled(block, values, name) for name, values in block.covariates.items()}
-    result = replace(block, outcomes=outcomes, covariates=covariates)
+    result = replace(
+        block, outcomes=outcomes, covariates=covariates, made_up=np.isnan(block.outcomes) & ~np.isnan(outcomes)
+    )
     filled = _holes(block) & ~np.isnan(outcomes)
     message = (
         f"Filled {_cells(block, filled)}. A hole at either end, or beside the treatment's start, takes the nearest "

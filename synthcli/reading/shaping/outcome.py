@@ -55,7 +55,7 @@ def _with_zeros(panel: Panel, log: Log) -> Panel:
     holes = np.isnan(panel.outcomes)
     n_units = int(holes.any(0).sum())
     log.steps.append(f"missing: zero set {count(int(holes.sum()), 'cell')} to 0, in {count(n_units, 'unit')}.")
-    return replace(panel, outcomes=np.where(holes, 0.0, panel.outcomes))
+    return replace(panel, outcomes=np.where(holes, 0.0, panel.outcomes), made_up=holes if holes.any() else None)
 
 
 def _divided(panel: Panel, per: Array, title: str, log: Log) -> Panel:

@@ -57,7 +57,7 @@ class _Test:
         residuals = mean(series.gaps[:-1], 1)
         if np.isnan(residuals[-self.n_post :]).any():
             raise DataError("the estimator gives no fit for some period after the start.")
-        rounding = 1e-10 * scale_of(outcomes[:, : block.n_treated])
+        rounding = 1e-10 * rms(outcomes - mean(outcomes, 0)) + 1e-13 * scale_of(outcomes[:, : block.n_treated])
         residuals = residuals[~np.isnan(residuals)]
         return np.where(np.abs(residuals) > rounding, residuals, 0.0)
 

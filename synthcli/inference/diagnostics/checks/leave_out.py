@@ -70,11 +70,14 @@ def _influential(analysis: Analysis) -> dict[str, float]:
     return {names[donor]: influence[donor] / influence.sum() for donor in ranked if influence[donor] > least}
 
 
-def _without(shared: tuple[Fitter, Sequence[Block]], donor: str) -> list[CohortFit] | Failure:
-    fitter, blocks = shared
-
+def without_donor(fitters: Sequence[Fitter], blocks: Sequence[Block], donor: str) -> list[CohortFit] | Failure:
     def refit() -> list[CohortFit]:
         places = [[place for place, name in enumerate(block.donor_names) if name == donor] for block in blocks]
-        return [refit_cohort(fitter, block.without_donors(own)) for block, own in zip(blocks, places)]
+        return [refit_cohort(fitter, block.without_donors(own)) for fitter, block, own in zip(fitters, blocks, places)]
 
     return attempt(refit)
+
+
+def _without(shared: tuple[Fitter, Sequence[Block]], donor: str) -> list[CohortFit] | Failure:
+    fitter, blocks = shared
+    return without_donor([fitter] * len(blocks), blocks, donor)

@@ -1,0 +1,102 @@
+"""The verdict on the data: how much of the effect rests on cells that were filled, zeroed or lost."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.effects.fits import att_of, refit_cohort
+from synthcli.engines.base import Failure, attempt
+from synthcli.inference.analysis import Analysis
+from synthcli.numerics.arrays import Mask
+from synthcli.numerics.series import common_trend, filled_along
+from synthcli.panel import Block
+from synthcli.support.exhibits import Assessment, worst
+from synthcli.support.wording import count, listing
+
+_DATA = "Changes to the data"
+_MANY = 0.1  # of the cells that count
+_UNASKED = {  # warnings that the data is not quite as it was given
+    "interpolated": "holes were filled in",
+    "missing_cells": "some cells are missing",
+    "treated_cells_missing": "some treated cells are missing",
+    "units_dropped": "donors were dropped",
+    "units_merged": "spellings of a unit were merged",
+    "total_left_out": "a total was left out of the donors",
+    "total_rows_skipped": "rows of totals were skipped",
+    "empty_periods_trimmed": "empty periods were trimmed",
+    "always_treated": "treated units were left out",
+    "treated_left_out": "treated units were left out",
+    "cohort_left_out": "treated units were left out",
+    "partial_period": "a period is incomplete",
+    "incomplete_sums": "some sums lack rows",
+    "total_among_rows": "a total may be counted twice",
+}
+
+
+def steps_verdict(steps: Sequence[str], codes: Collection[str]) -> Assessment:
+    """From what was done to the data alone, where no cell was made up or there is no effect to measure that by."""
+    if unasked := list(dict.fromkeys(words for code, words in _UNASKED.items() if code in codes)):
+        return Assessment(_DATA, "caution", f"{'; '.join(unasked).capitalize()}. The warnings say where.", 0.0)
+    if steps:
+        return Assessment(_DATA, "good", f"Only {count(len(steps), 'step')} that the spec asked for.", 0.0)
+    return Assessment(_DATA, "good", "None: the data was used as it was given.", 0.0)
+
+
+def data_verdict(analysis: Analysis, steps: Sequence[str], codes: Collection[str]) -> Assessment:
+    blocks = analysis.blocks
+    from_steps = steps_verdict(steps, codes)
+    n_counted = sum(int(block.counted.sum()) for block in blocks)
+    n_made_up = sum(int((_made_up(block)[:, : block.n_treated] & block.counted).sum()) for block in blocks)
+    n_doubtful = n_made_up + n_counted - analysis.figures.n_cells
+    units = sorted({block.units[unit] for block in blocks for unit in np.flatnonzero(_made_up(block).any(0))})
+    if not units and not n_doubtful:
+        return from_steps
+
+    share = n_doubtful / n_counted
+    status = worst([from_steps.status, "caution" if share > _MANY else "good"])
+    message = f"Of the {count(n_counted, 'cell')} that count, {n_doubtful or 'none'} had no value in the data."
+    if units:
+        without = attempt(_without_made_up_cells, analysis)
+        message += f" Empty cells of {listing(units, 3)} were filled in or read as 0"
+        if isinstance(without, Failure) or np.isnan(without):
+            status = worst([status, "poor" if share > 0.5 else "caution"])
+            message += ", and the study cannot be made without them."
+        else:
+            size_of = analysis.measure.size_of
+            move = abs(without - analysis.att)
+            # A donor's made-up cells inflate the placebos' errors too, but not the scale from before the start.
+            att = analysis.figures.att
+            error = np.nan_to_num(min(att.typical_error[0], att.scale[0]), nan=abs(analysis.att) / 10)
+            is_decisive = move > max(2 * error, abs(analysis.att) / 2)
+            status = worst([status, "poor" if is_decisive else "caution" if move > error else "good"])
+            message += (
+                f"; without them the effect is {size_of(without, signed=True)} in place of "
+                f"{size_of(analysis.att, signed=True)}."
+            )
+    if status != "good":
+        message += " Find out whether an empty cell means 0 or was not reported, and set data.missing to suit."
+    if from_steps.status != "good":
+        message += f" {from_steps.message}"
+    return Assessment(_DATA, status, message, share)
+
+
+def _made_up(block: Block) -> Mask:
+    return np.zeros(block.outcomes.shape, bool) if block.made_up is None else block.made_up
+
+
+def _without_made_up_cells(analysis: Analysis) -> float:
+    """Those that count are left out. The others follow the donors' common trend, since most methods take no holes."""
+    cohorts = []
+    for refitter in analysis.refitters:
+        block = refitter.block
+        dropped = _made_up(block).copy()
+        dropped[:, (dropped | np.isnan(block.outcomes))[: block.n_pre].all(0)] = False  # nothing to fill them from
+        dropped[block.n_pre :, : block.n_treated] = _made_up(block)[block.n_pre :, : block.n_treated]
+        holed = np.where(dropped, np.nan, block.outcomes)
+        filled = filled_along(common_trend(holed[:, block.n_treated :], block.n_pre), holed, block.n_pre)
+        dropped[block.n_pre :, : block.n_treated] = False
+        honest = replace(block, outcomes=np.where(dropped, filled, holed))
+        if honest.measured.any():
+            cohorts.append(refit_cohort(refitter.in_windows, honest))
+    return att_of(cohorts) if cohorts else np.nan

@@ -1,0 +1,178 @@
+"""Verdicts on whether one donor, one treated unit or one period carries the effect."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from synthcli.effects.effect import Effect
+from synthcli.effects.fits import att_of
+from synthcli.effects.gaps import NOBODY
+from synthcli.engines.base import Failure
+from synthcli.inference.analysis import Analysis
+from synthcli.inference.diagnostics.checks import Check
+from synthcli.inference.diagnostics.checks.leave_out import without_donor
+from synthcli.numerics.arrays import Array, mean, median, or_one, ratio, rms
+from synthcli.numerics.series import own_steps
+from synthcli.support.exhibits import Assessment, Status
+
+_DONOR, _UNIT, _PERIOD = "Dependence on one donor", "Dependence on one treated unit", "Dependence on one period"
+# The thresholds were chosen on half of the panels of `make accuracy`. Errors are the ATT's typical ones.
+_HEAVY = 0.25  # of all the weight
+_SHOCK = 5.0  # a donor's own score, over the median donor's
+_ERRORS_WITH_SHOCK, _ERRORS_WITHOUT = 0.5, 2.0  # that leaving a donor out must move the effect by
+_ERRORS_OF_ONE = 1.25  # that an odd unit or period must move it by
+_RARE = 0.1  # of the placebos, whose oddest one moves theirs as far
+_LEAST_SHARE = 0.05  # of the effect, under which no move matters
+
+
+def one_donor(analysis: Analysis, left_out: Check | None) -> Assessment:
+    """The donor whose own shock counts for most is left out, and so is the heaviest if it is heavy."""
+    names = analysis.blocks[0].donor_names
+    if len(names) == 1:
+        message = f"{names[0]} is the only donor, so whatever happened to it is in the effect. Add untreated units."
+        return Assessment(_DONOR, "unknown", message)
+    influence = analysis.description.influence
+    if not influence.sum() > 0:
+        return Assessment(_DONOR, "unknown", "No donor has any weight.")
+    weights = influence / influence.sum()
+    heaviest = int(weights.argmax())
+    told = f"The most influential, {names[heaviest]}, has {weights[heaviest]:.0%} of the weight."
+    if analysis.calibration is None:
+        return Assessment(_DONOR, "unknown", f"{told} Without a calibration there is nothing to hold that against.")
+
+    gaps, shocks = _own_shocks(analysis)
+    is_shocked = shocks > _SHOCK
+    passed_on = weights * np.abs(gaps)
+    suspects = {int(np.lexsort((weights, passed_on, passed_on * is_shocked))[-1])}
+    suspects |= {heaviest} if weights[heaviest] > _HEAVY else set()
+    effects = dict(cast(dict[str, dict[str, float]], left_out.summary)["att"]) if left_out and left_out.summary else {}
+    tuned = [refitter.in_windows for refitter in analysis.refitters]
+    for name in sorted(names[donor] for donor in suspects if names[donor] not in effects):
+        cohorts = without_donor(tuned, analysis.blocks, name)
+        effects |= {} if isinstance(cohorts, Failure) else {name: att_of(cohorts)}
+    if not effects:
+        return Assessment(_DONOR, "unknown", f"{told} The study could not be fitted without a donor.")
+
+    # A donor's shock inflates the placebos' errors too, but not the scale, which comes from before the start.
+    att = analysis.figures.att
+    error = att.typical_error[0]
+    allowed = np.where(is_shocked, _ERRORS_WITH_SHOCK * min(error, att.scale[0]), _ERRORS_WITHOUT * error)
+
+    def excess(name: str) -> float:
+        return abs(effects[name] - analysis.att) / max(allowed[names.index(name)], 1e-100)
+
+    name = max(effects, key=excess)
+    donor = names.index(name)
+    move = abs(effects[name] - analysis.att)
+    status = _status(analysis, move, matters=excess(name) > 1)
+    message = f"Without {name}, which has {weights[donor]:.0%} of the weight, {_change(analysis, effects[name])}."
+    if status != "good" and is_shocked[donor]:
+        message += (
+            f" After the start it lay {analysis.measure.size_of(gaps[donor])} off its own forecast. If something "
+            "happened to it alone, list it in donors.exclude."
+        )
+    elif status != "good":
+        message += " Report both figures, or add donors that are like it."
+    return Assessment(_DONOR, status, message, _in_half_widths(analysis, move))
+
+
+def one_period(analysis: Analysis) -> Assessment:
+    """At most a caution: a treatment may well work on one day alone."""
+    by_period = analysis.figures.by_period
+    weights = by_period.estimand.size
+    if (weights > 0).sum() < 2 or analysis.calibration is None:
+        why = "Only one period counts" if analysis.calibration else "There is no calibration to hold one against"
+        return Assessment(_PERIOD, "unknown", f"{why}.")
+    odd, status, move, without = _oddest(analysis, [by_period], weights, np.ones(len(weights)))
+    block = max(analysis.blocks, key=lambda block: len(block.periods))
+    name = f"{block.names.time} {block.periods[by_period.estimand.keys[odd]]}"
+    message = f"Without {name}, the one that stands out most, {_change(analysis, without)}."
+    if status != "good":
+        status, message = "caution", f"{message} Check its data, and what else happened then."
+    return Assessment(_PERIOD, status, message, _in_half_widths(analysis, move))
+
+
+def one_unit(analysis: Analysis) -> Assessment:
+    """A unit is odd only if it has neither the others' effect nor their lift in percent."""
+    if analysis.calibration is None:
+        return Assessment(_UNIT, "unknown", "There is no calibration to hold one against.")
+    cells = analysis.figures.att.estimand.weights
+    weights = np.concatenate([own.sum(0) for own in cells.values()])
+    sizes = np.concatenate([analysis.measure.sizes(own.treated[: own.n_pre]) for own in analysis.blocks])
+    odd, status, move, without = _oddest(analysis, analysis.figures.by_unit, weights, sizes)
+    name = [name for block in analysis.blocks for name in block.treated_names][odd]
+    message = f"Without {name}, the one that stands out most, {_change(analysis, without)}."
+    if status != "good":
+        message += " Check its data and what else happened there, and report the effect without it too."
+    return Assessment(_UNIT, status, message, _in_half_widths(analysis, move))
+
+
+def _oddest(
+    analysis: Analysis, effects: Sequence[Effect], weights: Array, sizes: Array
+) -> tuple[int, Status, float, float]:
+    """Of the parts that the ATT is the mean of: which one, its verdict, how far it moves the ATT, and where to."""
+    gaps = np.nan_to_num(np.concatenate([effect.gap for effect in effects]))
+    n_draws = min(len(effect.scores) for effect in effects)
+    errors = np.hstack([_errors(effect)[:n_draws] for effect in effects])
+    shares = weights / weights.sum()
+    moves = _moves(np.vstack([gaps, np.nan_to_num(errors)]), shares, sizes)
+    odd = int(moves[0].argmax())
+    is_rare = np.mean(moves[1:].max(1) >= moves[0, odd]) <= _RARE
+    is_large = moves[0, odd] > _ERRORS_OF_ONE * analysis.figures.att.typical_error[0]
+    without = (analysis.att - shares[odd] * gaps[odd]) / max(1 - shares[odd], 1e-12)
+    move = abs(without - analysis.att)
+    return odd, _status(analysis, move, matters=bool(is_rare and is_large)), move, without
+
+
+def _errors(effect: Effect) -> Array:
+    """(draws, figures), signed. Where one stand-in at a time played every unit, each unit gets another's."""
+    scores = np.broadcast_to(effect.scores, (len(effect.scores), len(effect.gap)))
+    if effect.estimand.by_unit or not effect.joint:
+        draws = np.arange(len(scores))[:, None] + np.arange(len(effect.gap)) * (1 if effect.joint else 617)
+        signs = 1 if effect.joint else (-1) ** draws
+        scores = signs * np.take_along_axis(scores, draws % len(scores), 0)
+    return scores * effect.scale + np.sign(scores) * effect.bias
+
+
+def _moves(gaps: Array, shares: Array, sizes: Array) -> Array:
+    """(draws, parts): how much of the mean gap is due to each part's differing from the others."""
+    others = (gaps @ shares)[:, None] - shares * gaps
+    if_equal = others / or_one(1 - shares)
+    if_in_proportion = others * sizes / or_one(sizes @ shares - shares * sizes)
+    return shares * np.minimum(np.abs(gaps - if_equal), np.abs(gaps - if_in_proportion))
+
+
+def _own_shocks(analysis: Analysis) -> tuple[Array, Array]:
+    """Each donor's mean gap as a placebo; and that for its volatility, over the median donor's."""
+    block = analysis.blocks[0]
+    if analysis.placebos is None:
+        return np.zeros(block.n_donors), np.zeros(block.n_donors)
+    found: dict[str, list[float]] = {name: [] for name in block.donor_names}
+    for own, placebos in zip(analysis.blocks, analysis.placebos.gaps):
+        is_someone = placebos.units != NOBODY
+        for unit, gap in zip(placebos.units[is_someone], mean(placebos.values[own.horizon], 0)[is_someone]):
+            found.setdefault(own.units[unit], []).append(gap)
+    gaps = np.array([median(np.array(found[name])) for name in block.donor_names])
+    pre = block.donors[: block.n_pre]
+    volatility = rms(own_steps(pre, pre), 0)
+    scores = np.abs(gaps) / or_one(volatility + median(volatility) / 10)
+    usual = float(median(scores))
+    return np.nan_to_num(gaps), np.nan_to_num(ratio(scores, max(usual, 1e-9 * np.fmax.reduce(scores))))
+
+
+def _status(analysis: Analysis, move: float, *, matters: bool) -> Status:
+    """Poor where the move is also over half of the effect, and beyond any error that is usual."""
+    if not matters or move < _LEAST_SHARE * abs(analysis.att):
+        return "good"
+    is_decisive = move > max(abs(analysis.att) / 2, _ERRORS_WITHOUT * analysis.figures.att.typical_error[0])
+    return "poor" if is_decisive else "caution"
+
+
+def _change(analysis: Analysis, without: float) -> str:
+    size_of = analysis.measure.size_of
+    return f"the effect is {size_of(without, signed=True)} in place of {size_of(analysis.att, signed=True)}"
+
+
+def _in_half_widths(analysis: Analysis, move: float) -> float:
+    return float(move / max(analysis.figures.att.half_width[0], 1e-9 * move)) if move else 0.0
