@@ -168,6 +168,7 @@ def test_units_chosen_by_their_level_get_a_wider_interval_and_random_ones_do_not
 def test_a_method_that_moves_all_units_equally_holds_for_a_unit_of_another_size(name, size):
     def frame(seed):
         rows = planted({0: 30}, {}, seed=seed, largest=size, trend=0.01)
+        rows["sales"] *= np.where(rows.unit == "u00", 1, 1000 / rows.people)  # so the donors cannot show what size does
         return rows.assign(sales=rows.sales * np.where(rows.time >= 30, 1.1, 1))  # a boom, in proportion to size
 
     results = [run_planted(frame(seed), name) for seed in range(20)]

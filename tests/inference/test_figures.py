@@ -57,7 +57,8 @@ def finding(result):
 def test_totals_and_money_are_in_natural_units(scale, design):
     starts, pool = DESIGNS[design]
     frame = planted(starts, LIFTS, noise=0.002, trend=0.0 if scale == "levels" else 0.02)
-    result = run_planted(frame, data=SCALES[scale], treatment={"pool": pool, "cost": 500}, estimator="did")
+    method = {"estimator": "sc", "options": {"fixed_effects": True}} if pool == "mean" else {"estimator": "did"}
+    result = run_planted(frame, data=SCALES[scale], treatment={"pool": pool, "cost": 500}, **method)
     cells = frame[frame.treated == 1]
     truth = (cells.sales - cells.untreated).sum()
     totals = result.to_dict()["totals"]

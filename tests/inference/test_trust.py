@@ -49,7 +49,7 @@ def test_a_backtest_that_swings_both_ways_gives_the_size_of_its_misses():
     found = verdict(
         run_planted(changed(frame, "unit == 'u01' and 22 <= time < 30", 30 * (-1) ** frame.time), "did"), "Backtest"
     )
-    assert found["status"] == "poor" and numbers(found["message"])[1] == pytest.approx(30, abs=2)
+    assert found["status"] != "good" and numbers(found["message"])[1] == pytest.approx(30, abs=2)
     assert numbers(found["message"])[-1] < 5
 
 

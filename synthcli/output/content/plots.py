@@ -202,7 +202,7 @@ def _event_figure(study: Summary) -> Figure:
     interval = f", with its {calibrated_label(columns['calibrated_level'])} interval" if study.calibration else ""
     kinds: dict[str, tuple[str, Role]] = {
         "held out": (f"held-out forecast error{interval}", "secondary"),
-        "in sample": ("gap in the fitted periods", "secondary"),
+        "in sample": ("gap in the fitted periods", "background"),
         "treated": (f"effect{interval}", "estimate"),
     }
     layers: list[Layer] = [Rule("", 0.0), Rule("", -0.5, "x")]

@@ -120,9 +120,8 @@ class Painter:
         return self.axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0)
 
     def _points(self, points: Points) -> Artist:
-        colour, marker = (
-            (self.colours.secondary, "s") if points.role == "secondary" else (self.colours.counterfactual, "o")
-        )
+        styles = {"secondary": (self.colours.secondary, "s"), "background": ("#777", "D")}
+        colour, marker = styles.get(points.role, (self.colours.counterfactual, "o"))
         if np.size(points.x) > _MANY_POINTS:
             self.axes.fill_between(points.x, points.lower, points.upper, color=colour, alpha=0.2, linewidth=0)
             return self.axes.plot(points.x, points.y, color=colour, linewidth=1.3)[0]
