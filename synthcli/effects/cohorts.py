@@ -1,7 +1,7 @@
 """An assignment as one block for each start, less the units that cannot be studied."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, NoReturn
 
 import numpy as np
@@ -28,16 +28,18 @@ def design_of(blocks: Sequence[Block]) -> DesignKind:
     return "single" if sum(block.n_treated for block in blocks) == 1 else "block"
 
 
-def cohorts_of(panel: Panel, assignment: Assignment, engine: AnyEngine, *, not_yet_treated: bool = False) -> Cohorts:
-    """With `not_yet_treated`, later adopters are donors too, and each cohort is followed only until the next adopts."""
-    starts = list(assignment.cohorts)
-    if len(starts) == 1:
+def cohorts_of(
+    panel: Panel, assignment: Assignment, engine: AnyEngine, *, not_yet_treated: bool | Literal["each_period"] = False
+) -> Cohorts:
+    """With `not_yet_treated`, later adopters are donors too: until their own start, or all until the next start."""
+    cohorts = assignment.cohorts
+    if len(cohorts) == 1:
         not_yet_treated = False
-    blocks = [_block(panel, assignment, start, not_yet_treated=not_yet_treated) for start in starts]
+    blocks = [_block(panel, assignment, cohorts, start, not_yet_treated) for start in cohorts]
     if not any(block.n_donors for block in blocks):
         raise DataError(
             "Every unit is treated, so none is left to be a donor. Add untreated units, or set "
-            "donors.not_yet_treated to true, so that later adopters serve."
+            "donors.not_yet_treated to each_period, so that later adopters serve."
         )
     usable = []
     notices = []
@@ -47,7 +49,7 @@ def cohorts_of(panel: Panel, assignment: Assignment, engine: AnyEngine, *, not_y
         notices += left_out
     if not usable:
         _refuse(max(blocks, key=lambda block: (block.n_donors > 0, block.n_pre)), engine, notices)
-    if not_yet_treated:
+    if not_yet_treated is True:
         message = (
             "Later adopters serve as donors, so each cohort counts only until the next one adopts. The ATT is thus "
             "an average over the first periods of treatment, and is not the same quantity as without "
@@ -57,21 +59,37 @@ def cohorts_of(panel: Panel, assignment: Assignment, engine: AnyEngine, *, not_y
     return Cohorts(usable, notices)
 
 
-def _block(panel: Panel, assignment: Assignment, start: int, *, not_yet_treated: bool) -> Block:
-    treated = assignment.cohorts[start]
+def _block(
+    panel: Panel,
+    assignment: Assignment,
+    cohorts: Mapping[int, list[int]],
+    start: int,
+    not_yet_treated: bool | Literal["each_period"],
+) -> Block:
+    treated = cohorts[start]
     donors = assignment.never_treated
-    later = {other: units for other, units in assignment.cohorts.items() if other > start}
+    off = assignment.off
+    # For each later cohort: the first period in which it cannot serve.
+    later = {max(0, other - assignment.washout): units for other, units in cohorts.items() if other > start}
+    if not_yet_treated == "each_period":
+        later = {end: units for end, units in later.items() if end > start}
     if not_yet_treated and later:
-        donors = donors + [unit for units in later.values() for unit in units]
-        panel = panel.until(max(0, min(later) - assignment.washout))
-    return Block(
+        each_period = not_yet_treated == "each_period"
+        panel = panel.until((len(panel.periods) if donors else max(later)) if each_period else min(later))
+        off = np.zeros(panel.outcomes.shape, bool) if off is None else off[: len(panel.periods)].copy()
+        for end, units in later.items():
+            off[end:, units] = True
+            donors += units
+    block = Block(
         **vars(panel.with_units(treated + donors)),
         n_treated=len(treated),
         n_pre=max(0, start - assignment.washout),
         washout=min(start, assignment.washout),
         stop=assignment.stop,
-        off=None if assignment.off is None else assignment.off[: len(panel.periods), treated + donors],
+        off=off[:, treated + donors] if off is not None and off[:, treated + donors].any() else None,
+        event_window=assignment.event_window,
     )
+    return block if block.off is None else replace(block, outcomes=np.where(block.departed, np.nan, block.outcomes))
 
 
 def _usable_part(block: Block, engine: AnyEngine) -> tuple[Block | None, list[Notice]]:
@@ -101,6 +119,8 @@ def _why_unusable(block: Block, engine: AnyEngine) -> str | None:
         return "the start comes after treatment.end"
     if not block.horizon:
         return "the next cohort's washout begins before any treated period"
+    if not block.counted.any() and block.event_window:
+        return "no treated period lies in event_window"
     if not block.n_donors:
         return f"no unit is still untreated in {block.periods[block.start]}"
     if block.n_pre < engine.fewest_pre:

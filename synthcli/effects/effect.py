@@ -33,6 +33,7 @@ class Effect:
     drift: Array | None = None  # the bias that the choice of the treated may cause
     floor: Array | None = None  # no error is taken to be smaller than Student's t times this deviation
     floor_freedom: int = 1
+    side: int = 0  # 1 or -1 for a test of a rise or a fall alone. Each bound is then one-sided.
     joint: bool = True  # whether a draw's scores belong together from figure to figure
     conversions: tuple[Callable[[Array], Array], ...] = ()
 
@@ -76,14 +77,14 @@ class Effect:
 
     @property
     def p_value(self) -> Array:
-        """For no effect. It is at most 1 - `level` exactly where the interval leaves out zero."""
-        n_as_large = (self.sizes >= np.abs(self.gap)).sum(0)
+        """For no effect. It is at most 1 - `level` exactly where the interval leaves out zero, on `side`."""
+        n_as_large = (self.sizes >= (self.side * self.gap if self.side else np.abs(self.gap))).sum(0)
         return np.where(np.isnan(self.gap + self.half_width), np.nan, (1 + n_as_large) / (self.n_draws + 1))
 
     @property
     def standard_error(self) -> Array:
         """That of a normal error with an interval as wide, so that a program which takes it gets this one back."""
-        return (self.upper - self.lower) / 2 / ndtri((1 + self.level) / 2)
+        return (self.upper - self.lower) / 2 / ndtri(self.level if self.side else (1 + self.level) / 2)
 
     @property
     def sizes(self) -> Array:
@@ -101,7 +102,7 @@ class Effect:
     @property
     def typical_error(self) -> Array:
         """The size that as many draws exceed as normal errors exceed their standard deviation."""
-        return self.size_at(0.3173)
+        return self.size_at(0.3173 / 2 if self.side else 0.3173)
 
     def detectable(self) -> Array:
         """The smallest true gap that clears the half-width with `POWER`, though the error may work against it."""
@@ -130,12 +131,12 @@ class Effect:
 
     def _size(self, scores: Array, ranks: Indices) -> Array:
         """Of the errors with these ranks from the top."""
-        return self._widened(self.bias + self.scale * scores, np.minimum(ranks / (self.n_draws + 1), 1.0))
+        return self._widened(self.bias + self.scale * scores, self._tail_shares(ranks, self.n_draws))
 
     def _widened(self, sizes: Array, shares: Array) -> Array:
         """For the drift and the floor, where these shares of the errors are larger."""
         if self.drift is not None:
-            sizes = np.hypot(sizes, ndtri(shares / 2) * self.drift)
+            sizes = np.where(sizes < 0, sizes, np.hypot(sizes, ndtri(shares / 2) * self.drift))
         if self.floor is not None:
             sizes = np.maximum(sizes, np.nan_to_num(self.floor * -stdtrit(self.floor_freedom, shares / 2)))
         return sizes
@@ -149,15 +150,19 @@ class Effect:
     @cached_property
     def _ranked(self) -> Array:
         """The scores' sizes, the largest first. Each has the allowance of its rank, which alpha cannot move."""
-        ordered = -np.sort(-np.abs(self.scores), 0)  # NaN goes last
+        ordered = -np.sort(-(self.side * self.scores if self.side else np.abs(self.scores)), 0)  # NaN goes last
         if self.freedom is None:
             return ordered
         counts = (~np.isnan(self.scores)).sum(0)
         ranks = np.arange(1, len(ordered) + 1)
         allowances = np.ones(ordered.shape)
         for n in np.unique(counts):
-            allowances[:n, counts == n] = self._allowance(ranks[:n, None] / (n + 1))
+            allowances[:n, counts == n] = self._allowance(self._tail_shares(ranks[:n, None], n))
         return allowances * ordered
+
+    def _tail_shares(self, ranks: Indices, n_draws: Indices) -> Array:
+        """The share of two-sided errors that are as far out as those with these ranks."""
+        return np.minimum(ranks / (n_draws + 1) * (2 if self.side else 1), 1 - 1e-9)
 
     def _allowance(self, shares: Array) -> Array:
         """Student's t over the normal, at each two-sided tail share."""

@@ -8,7 +8,8 @@ from typing import Literal, Self
 import numpy as np
 
 from synthcli.effects.gaps import Gaps
-from synthcli.numerics.arrays import Array, Indices, ratio
+from synthcli.numerics.arrays import Array, Indices, or_one, ratio
+from synthcli.numerics.groups import in_roles
 from synthcli.panel import Block, Measure
 
 Grouping = Literal["study", "cohort", "period", "event time"]
@@ -33,20 +34,31 @@ class Estimand:
 
     @classmethod
     def att(cls, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
-        """Every cell that counts and has a gap has the same weight."""
+        """Every cell that counts and has a gap has its unit's weight."""
         return cls(
-            weights={c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, block.counted) for c, block in enumerate(blocks)},
+            weights={
+                c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, block.cell_weights) for c, block in enumerate(blocks)
+            },
             horizons={c: block.horizon for c, block in enumerate(blocks)},
             starts={c: block.start for c, block in enumerate(blocks)},
         )
 
-    def over(self, horizons: Mapping[int, range], gaps: Sequence[Gaps]) -> Self:
+    def over(self, horizons: Mapping[int, range], blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
         """Every cell in these periods that has a gap, whether or not it counts."""
-        weights = {c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, 1.0) for c in horizons}
+        weights = {c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, blocks[c].treated_weights) for c in horizons}
         return replace(self, weights=weights, horizons=horizons)
 
     def grouped(self, by: Grouping, *, running: bool = False) -> Self:
         return replace(self, by=by, running=running)
+
+    def evenly_by_event_time(self) -> Self:
+        """The plain mean of the event times, however many cells each has."""
+        events = self.grouped("event time")
+        weights = {}
+        for c, own in self.weights.items():
+            weights[c] = own.copy()
+            weights[c][self.horizons[c]] /= or_one(events.size[np.searchsorted(events.keys, events._keys(c))])[:, None]
+        return replace(self, weights=weights)
 
     def of_block(self, block: int, *, by_unit: bool = False) -> Self:
         return replace(self, weights={block: self.weights[block]}, by_unit=by_unit)
@@ -59,7 +71,7 @@ class Estimand:
             block = blocks[c]
             counterfactual = block.treated - gaps[c].smeared(measure)[:, 0]
             denominator = None if block.denominator is None else block.denominator[:, : block.n_treated]
-            weights[c] = own * np.nan_to_num(measure.base(counterfactual, denominator))
+            weights[c] = np.sign(own) * np.nan_to_num(measure.base(counterfactual, denominator))
         return replace(self, weights=weights, natural=measure)
 
     @property
@@ -71,7 +83,8 @@ class Estimand:
         cells = f"{whose} cells{which} that count and are observed"
         if self.natural:
             return f"The sum over {cells}, each taken back to the outcome's natural units first."
-        return f"The mean over {cells}, each with the same weight."
+        are_even = len(np.unique(np.concatenate([own[own != 0] for own in self.weights.values()]))) == 1
+        return f"The mean over {cells}, each with {'the same weight' if are_even else 'the weight of its unit'}."
 
     @cached_property
     def keys(self) -> Indices:
@@ -80,8 +93,13 @@ class Estimand:
 
     @cached_property
     def size(self) -> Array:
-        """(keys,): the sum of each figure's weights. For the ATT that is its number of cells."""
+        """(keys,): the sum of each figure's weights."""
         return np.sum([self.unit_weights(block, absolute=True).sum(1) for block in self.weights], 0)
+
+    @cached_property
+    def n_cells(self) -> Indices:
+        """(keys,): how many cells each figure is over."""
+        return np.sum([self.collect(c, (own != 0).sum(1) * 1.0) for c, own in self.weights.items()], 0).astype(np.intp)
 
     def unit_weights(self, block: int, *, absolute: bool = False) -> Array:
         """(keys, m): how much each unit counts in each figure."""
@@ -141,17 +159,3 @@ class Estimand:
         sums = np.zeros((len(self.keys), *values.shape[1:]))
         sums[np.searchsorted(self.keys, keys)] = np.add.reduceat(values, firsts)
         return sums.cumsum(0) if self.running else sums
-
-
-def in_roles(weights: Array, n_stand_ins: int) -> Array:
-    """(..., stand-ins) from the treated units' weights (..., m).
-
-    Each stand-in takes the role of one treated unit. Where they are fewer, each takes an equal slice of the line of
-    treated units, with a part of any unit that two slices share.
-    """
-    m = weights.shape[-1]
-    if m == n_stand_ins:
-        return weights
-    edges = np.linspace(0, m, n_stand_ins + 1)
-    covered = np.clip(edges - np.arange(m)[:, None], 0, 1)
-    return weights @ np.diff(covered)

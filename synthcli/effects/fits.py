@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from synthcli.effects.estimand import Estimand
-from synthcli.effects.fitter import TREATED_MEAN, Fitter, Series
+from synthcli.effects.fitter import TREATED_MEAN, Fitter, Series, stitched
 from synthcli.effects.gaps import Gaps
-from synthcli.engines.base import AnyEngine, Estimate, Failure, Prediction
-from synthcli.numerics.arrays import Array, mean, rms
+from synthcli.engines.base import AnyEngine, Estimate
+from synthcli.numerics.arrays import Array, rms, weighted_mean
 from synthcli.panel import Block
 from synthcli.support.errors import EstimationError
 from synthcli.support.workers import Workers
@@ -35,8 +35,8 @@ class CohortFit:
 
     @cached_property
     def units(self) -> Array:
-        """(T, k): how many treated units each gap is over; 0 where there is no gap."""
-        seen = ~np.isnan(self.block.treated)
+        """(T, k): the weight of the treated units that each gap is over; 0 where there is no gap."""
+        seen = ~np.isnan(self.block.treated) * self.block.treated_weights
         n_units = seen.sum(1, keepdims=True) if self.pooled else seen
         return n_units * ~np.isnan(self.series.gaps) * 1.0
 
@@ -48,8 +48,8 @@ class CohortFit:
 
     @property
     def cells(self) -> Array:
-        """(T, k): how many of those units' cells count."""
-        counted = np.where(np.isnan(self.gaps.values[:, 0]), 0.0, self.block.counted)
+        """(T, k): the same, for the cells that count."""
+        counted = np.where(np.isnan(self.gaps.values[:, 0]), 0.0, self.block.cell_weights)
         return counted.sum(1, keepdims=True) if self.pooled else counted
 
     def without_donors(self) -> Self:
@@ -58,7 +58,8 @@ class CohortFit:
     def mean_of(self, values: Array) -> Array:
         """(T,): the mean over the series that have a gap; over all of them in a period where none has."""
         has_gap = self.units > 0
-        return mean(np.where(has_gap | ~has_gap.any(1, keepdims=True), values, np.nan), 1)
+        weights = np.ones(1) if self.pooled else self.block.treated_weights
+        return weighted_mean(np.where(has_gap | ~has_gap.any(1, keepdims=True), values, np.nan), weights, 1)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def fit_cohorts(fitter: Fitter, blocks: Sequence[Block], workers: Workers) -> Fi
     given = [
         (cohort, piece)
         for cohort, (block, patched) in enumerate(zip(blocks, reporting))
-        for piece in fitter.pieces(_with_gaps(fitter, block, patched.gaps) if patched else block)
+        for piece in fitter.pieces(fitter.stretches(_with_gaps(fitter, block, patched.gaps) if patched else block)[0])
     ]
     if len(given) == 1:  # here, so that the engine's own progress shows
         estimates = [_fit(fitter.engine, given[0][1])]
@@ -112,7 +113,8 @@ def fit_cohorts(fitter: Fitter, blocks: Sequence[Block], workers: Workers) -> Fi
     cohorts = []
     for cohort, (block, patched) in enumerate(zip(blocks, reporting)):
         predictions = [piece.estimate.prediction for piece in pieces if piece.cohort == cohort]
-        series = Series.of(fitter.observed(block), predictions)
+        first, *later = fitter.stretches(block)
+        series = stitched([Series.of(fitter.observed(first), predictions), *(_refit(fitter, own) for own in later)])
         cohorts.append(CohortFit(block, _moved_to(series, patched) if patched else series, fitter.pools(block)))
     return Fits(cohorts, pieces)
 
@@ -133,8 +135,11 @@ def _fit(engine: AnyEngine, block: Block) -> Estimate:
 
 
 def _refit(fitter: Fitter, block: Block) -> Series:
-    predictions: list[Prediction | Failure] = [fitter.engine.refit(part, band=False) for part in fitter.pieces(block)]
-    return Series.of(fitter.observed(block), predictions)
+    parts = []
+    for stretch in fitter.stretches(block):
+        predictions = [fitter.engine.refit(piece, band=False) for piece in fitter.pieces(stretch)]
+        parts.append(Series.of(fitter.observed(stretch), predictions))
+    return stitched(parts)
 
 
 def _is_patchy(fitter: Fitter, block: Block) -> bool:
@@ -154,7 +159,7 @@ def _reporting_units_only(fitter: Fitter, block: Block) -> Series:
     for units, rows in periods.items():
         if 0 < len(units) < block.n_treated:
             part = replace(block.with_treated(units), washout=0, stop=max(block.horizon.stop, rows[-1] + 1))
-            observed[rows, 0] = part.treated[rows].mean(1)
+            observed[rows, 0] = weighted_mean(part.treated[rows], part.treated_weights, 1)
             counterfactual[rows] = _refit(fitter, part).counterfactual[rows]
     return replace(whole, observed=observed, counterfactual=counterfactual)
 

@@ -7,7 +7,8 @@ from typing import Literal, Self
 import numpy as np
 
 from synthcli.engines.base import AnyEngine, Failure, Prediction, attempt
-from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.arrays import Array, mean, weighted_mean
+from synthcli.numerics.groups import in_roles
 from synthcli.numerics.series import filled_from_peers
 from synthcli.panel import Block
 from synthcli.panel.draws import Group
@@ -65,31 +66,56 @@ class Fitter:
     def tuned(self, tuning: Mapping[str, object]) -> Self:
         return replace(self, engine=self.engine.with_options(tuning))
 
+    def stretches(self, block: Block) -> list[Block]:
+        """The block up to each donor's departure, with the donors that are still there. The shortest first."""
+        if block.off is None or self.engine.accepts.departures:
+            return [block]
+        departed = block.departed[:, block.n_treated :]
+        ends = [*np.unique(departed.argmax(0)[departed[-1]]).tolist(), len(departed)]
+        return [block.until(end).without_donors(np.flatnonzero(departed[end - 1])) for end in ends]
+
     def pieces(self, block: Block) -> list[Block]:
         """What the engine is given, in the order of the series."""
         if self.pools(block):
-            return [block if self.engine.accepts.takes == "mean" else _as_one_unit(block)]
+            return [block if self._pools_itself(block) else _as_one_unit(block)]
         if self.engine.accepts.takes == "block" or block.n_treated == 1:
             return [block]
         return [block.with_treated([unit]) for unit in range(block.n_treated)]
 
     def check(self, block: Block) -> None:
-        for piece in self.pieces(block):
-            self.engine.check(piece)
+        for stretch in self.stretches(block):
+            for piece in self.pieces(stretch):
+                self.engine.check(piece)
 
     def observed(self, block: Block) -> Array:
         """(T, k). In a mean, a unit's holes are filled from the others, so that it is always over all of them."""
-        return pooled_series(block.treated, block.n_pre) if self.pools(block) else block.treated
+        return pooled_series(block.treated, block) if self.pools(block) else block.treated
 
     def refit(self, block: Block) -> Series | Failure:
         """Without the method's own bounds. It fails only if every series does."""
-        results = [attempt(self.engine.refit, piece, band=False) for piece in self.pieces(block)]
-        return _gathered(self.observed(block), results)
+        parts = []
+        for stretch in self.stretches(block):
+            results = [attempt(self.engine.refit, piece, band=False) for piece in self.pieces(stretch)]
+            parts.append(_gathered(self.observed(stretch), results))
+        return _stitched_or_failed(parts)
 
     def refit_groups(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Series | Failure]:
         """Each group of donors in the place of the block's treated units."""
+        stretches = self.stretches(block)
+        if len(stretches) == 1:
+            return self._refit_groups(block, groups, band=band)
+        parts = [
+            self._refit_groups(own, [_moved(group, block, own) for group in groups], band=band) for own in stretches
+        ]
+        return [_stitched_or_failed(own) for own in zip(*parts)]
+
+    def _pools_itself(self, block: Block) -> bool:
+        """An engine that takes a mean knows no weights."""
+        return self.engine.accepts.takes == "mean" and block.weights is None
+
+    def _refit_groups(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Series | Failure]:
         pooled = self.pools(block)
-        if pooled and self.engine.accepts.takes != "mean":
+        if pooled and not self._pools_itself(block):
             means = [_as_one_unit(block.placebo(group.targets, group.left_out)) for group in groups]
             results = [[result] for result in self.engine.predict_blocks(means, band=band)]
         elif pooled or self.engine.accepts.takes == "block":
@@ -100,20 +126,53 @@ class Fitter:
             results = [[next(answers) for _ in group.targets] for group in groups]
         outcomes = [block.donors[:, list(group.targets)] for group in groups]
         if pooled:
-            outcomes = [pooled_series(members, block.n_pre) for members in outcomes]
+            outcomes = [pooled_series(members, block) for members in outcomes]
         return [_gathered(observed, parts) for observed, parts in zip(outcomes, results)]
 
 
-def pooled_series(members: Array, n_pre: int) -> Array:
-    """(T, 1): the mean of all `members` (T, m); NaN only where none has a value."""
+def pooled_series(members: Array, block: Block) -> Array:
+    """(T, 1): the mean of all `members` (T, m), in the roles of the block's treated; NaN where none has a value."""
     if np.isnan(members).any():
-        members = filled_from_peers(members, n_pre)
-    return mean(members, 1)[:, None]
+        members = filled_from_peers(members, block.n_pre)
+    if block.weights is None:
+        return mean(members, 1)[:, None]
+    return weighted_mean(members, in_roles(block.treated_weights, members.shape[1]), 1)[:, None]
+
+
+def stitched(stretches: Sequence[Series]) -> Series:
+    """Each period from the first stretch that reaches it, which has the most donors."""
+    whole, *shorter = reversed(stretches)
+    for own in shorter:
+        counterfactual, lower, upper = (
+            np.vstack([early, late[len(early) :]])
+            for early, late in zip(
+                (own.counterfactual, own.lower, own.upper), (whole.counterfactual, whole.lower, whole.upper)
+            )
+        )
+        converged = own.converged and whole.converged
+        whole = replace(
+            own, observed=whole.observed, counterfactual=counterfactual, lower=lower, upper=upper, converged=converged
+        )
+    return whole
+
+
+def _stitched_or_failed(stretches: Sequence[Series | Failure]) -> Series | Failure:
+    failures = [own for own in stretches if isinstance(own, Failure)]
+    return failures[0] if failures else stitched([own for own in stretches if isinstance(own, Series)])
+
+
+def _moved(group: Group, block: Block, stretch: Block) -> Group:
+    """By its positions among the stretch's donors."""
+    targets, left_out = (
+        tuple(stretch.donor_names.index(block.donor_names[donor]) for donor in own)
+        for own in (group.targets, group.left_out)
+    )
+    return Group(targets, left_out)
 
 
 def _as_one_unit(block: Block) -> Block:
     def pooled(values: Array) -> Array:
-        return np.hstack([pooled_series(values[:, : block.n_treated], block.n_pre), values[:, block.n_treated :]])
+        return np.hstack([pooled_series(values[:, : block.n_treated], block), values[:, block.n_treated :]])
 
     return replace(
         block,
@@ -123,6 +182,7 @@ def _as_one_unit(block: Block) -> Block:
         predictors=[own.with_values(pooled) for own in block.predictors],
         denominator=None,
         made_up=None,
+        weights=None,
         attributes={},
         off=None,
         n_treated=1,

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, mean
+from synthcli.numerics.arrays import Array, Indices, weighted_mean
+from synthcli.numerics.groups import in_roles
 from synthcli.numerics.series import unit_levels
 from synthcli.panel import Block, Measure, Window
 
@@ -83,4 +84,5 @@ def by_unit(block: Block, units: Indices, gaps: Array, window: Window) -> Array:
         return gaps
     outcomes = of_units(block.outcomes[: window.stop], units)
     centred = (outcomes - unit_levels(outcomes[: window.origin]))[-len(gaps) :]
-    return gaps + (centred - mean(centred, 2)[:, :, None])
+    roles = in_roles(block.treated_weights, units.shape[1])
+    return gaps + (centred - weighted_mean(centred, roles, 2)[:, :, None])

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, ParamSpec, Self, TypeVar
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, batches, mean
+from synthcli.numerics.arrays import Array, batches, mean, weighted_mean
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
@@ -45,7 +45,8 @@ class Prediction:
         return self.observed(block) - self.counterfactual
 
     def att(self, block: Block) -> float:
-        return float(mean(self.gaps(block)[block.horizon]))
+        weights = block.cell_weights.sum(1, keepdims=True) if self.pooled else block.cell_weights
+        return float(weighted_mean(self.gaps(block), weights))
 
 
 @dataclass(frozen=True)
@@ -180,6 +181,11 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         return self.calibration.any_size
 
     @property
+    def is_anchored(self) -> bool:
+        """Whether it fits one period alone, so that its gaps in all earlier ones are leads in their own right."""
+        return False
+
+    @property
     def fewest_pre(self) -> int:
         """The shortest pre-period that it can fit, with these options."""
         return 2
@@ -190,6 +196,10 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
 
     def resolved(self) -> "AnyEngine":
         """The engine that does the work, where the options hand it to another."""
+        return self
+
+    def for_one_pre_period(self) -> Self:
+        """With the options under which it can do with that, if there are any."""
         return self
 
     def for_planning(self) -> Self:
@@ -205,7 +215,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
             raise DataError(
                 f"{self.title} needs {count(self.fewest_pre, 'period')} before the treatment, and there "
                 f"{'is' if block.n_pre == 1 else 'are'} {block.n_pre}. Check treatment.start, treatment.washout and "
-                "data.from."
+                "data.from." + (" With one, only estimator: did can be used." if block.n_pre == 1 else "")
             )
         if block.n_donors < 1:
             raise DataError("No donor is left. Check donors.include and donors.exclude.")

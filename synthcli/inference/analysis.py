@@ -8,7 +8,7 @@ import numpy as np
 from synthcli.effects.descriptions import describe
 from synthcli.effects.fits import Fits, att_of, fit_cohorts, pre_rmse_of
 from synthcli.effects.fitter import Fitter
-from synthcli.engines.base import AnyEngine, FittedStudy
+from synthcli.engines.base import AnyEngine, Description, FittedStudy
 from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.calibration import calibrate, calibrate_leads, has_donors_for_placebos
 from synthcli.inference.calibration.placebos import (
@@ -43,9 +43,11 @@ class Analysis(Summary):
     draws: Draws
     placebos: Placebos | None
 
-    def summary(self) -> Summary:
+    def summary(self, side: int = 0) -> Summary:
+        """`side` is 1 or -1 for a one-sided test. The checks and verdicts stay two-sided."""
         kept = {field.name: getattr(self, field.name) for field in fields(Summary)}
-        return replace(Summary(**kept), cohorts=[fit.without_donors() for fit in self.cohorts])
+        cohorts = [fit.without_donors() for fit in self.cohorts]
+        return replace(Summary(**kept), cohorts=cohorts, figures=self.figures.tested_on(side))
 
     def some_placebos(self, workers: Workers) -> tuple[Placebos, list[Notice]]:
         """The calibration's, unless they were resized; or new ones, with what has not yet been said about them."""
@@ -63,7 +65,7 @@ def analyse(
     fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibrated: bool = True, draws: Draws | None = None
 ) -> Analysis:
     """Studies that are given the same `draws` share their placebos."""
-    engine = fitter.engine.for_study(blocks)
+    engine = fitter.engine.for_study([fitter.stretches(block)[0] for block in blocks])
     fitter = replace(fitter, engine=engine)
     draws = draws_for(engine, blocks) if draws is None else draws
     fits = fit_cohorts(fitter, blocks, workers)
@@ -72,8 +74,7 @@ def analyse(
         raise EstimationError(
             f"{engine.title} gave no finite effect. Check the data for extreme values, or try another estimator."
         )
-    tunings = [fits.tuning(cohort) for cohort in range(len(blocks))]
-    description = engine.describe_study(FittedStudy(blocks, tunings, att), describe(fits))
+    description = _description(fitter, fits, att)
     refitters = refitters_of(fitter, fits)
     needs_backtests = calibrated or blocks[0].measure.is_relative  # for the smearing of its totals
     cohorts = with_backtests(refitters, fits.cohorts, workers) if needs_backtests else fits.cohorts
@@ -84,7 +85,8 @@ def analyse(
         placebos = run_placebos(refitters, draws, workers, backtests=True) if has_donors_for_placebos(blocks) else None
         calibration, notices = calibrate(refitters, cohorts, placebos, workers)
         notices = [*(placebos.notices() if placebos else []), *notices]
-    figures = Figures.of(cohorts, calibration, calibrate_leads(calibration, refitters, placebos, workers))
+    leads = calibrate_leads(calibration, refitters, placebos, workers)
+    figures = Figures.of(cohorts, calibration, leads, anchored=engine.is_anchored)
     own = description.interval
     summary = Summary(
         method=Method(engine.title, engine.brief, engine.citation),
@@ -99,6 +101,21 @@ def analyse(
     notices += [*too_narrow(summary), *description.notices, *off_centre(engine.title, own, att)]
     notices += study_warnings(summary, placebos, engine)
     return Analysis(**vars(summary), fitter=fitter, refitters=refitters, draws=draws, placebos=placebos)
+
+
+def _description(fitter: Fitter, fits: Fits, att: float) -> Description:
+    """Without the method's own interval, where what it was given is not what the ATT is over."""
+    blocks = [fit.block for fit in fits.cohorts]
+    description = describe(fits)
+    if any(len(fitter.stretches(block)) > 1 for block in blocks):
+        why = "its donors change. Its weights and details are for each cohort's first periods, before any donor departs"
+    elif any(fit.pooled and (fit.block.counted.any(1) != fit.block.counted.all(1)).any() for fit in fits.cohorts):
+        why = "it fits the mean of units that are not treated at the same times"
+    else:
+        tunings = [fits.tuning(cohort) for cohort in range(len(blocks))]
+        return fitter.engine.describe_study(FittedStudy(blocks, tunings, att), description)
+    notice = Notice("no_model_interval", f"{fitter.engine.title} has no interval of its own here, because {why}.")
+    return replace(description, interval=None, by_unit={}, notices=[*description.notices, notice])
 
 
 def refitters_of(fitter: Fitter, fits: Fits) -> list[Refitter]:

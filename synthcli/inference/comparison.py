@@ -48,12 +48,14 @@ def shared_draws(studies: Sequence[tuple[AnyEngine, Sequence[Block]]]) -> Draws:
     return draw_placebos(shared, wanted=wanted, alpha=engine.alpha, seed=engine.seed)
 
 
-def enter(fitter: Fitter, blocks: Sequence[Block], draws: Draws, workers: Workers, *, calibrated: bool) -> Entry:
+def enter(
+    fitter: Fitter, blocks: Sequence[Block], draws: Draws, workers: Workers, *, calibrated: bool, side: int
+) -> Entry:
     draws = draws.affordable(fitter.engine.calibration.placebo_groups, fitter.engine.alpha)
     analysis = analyse(fitter, blocks, workers, calibrated=calibrated, draws=draws)
     placebos, notices = analysis.some_placebos(workers)
     lineup = Lineup.of(analysis, placebos)
-    summary = replace(analysis.summary(), notices=[*analysis.notices, *notices])
+    summary = replace(analysis.summary(side), notices=[*analysis.notices, *notices])
     return Entry(summary, dict(zip(lineup.names[1:], lineup.post_rmse[1:])), len(draws))
 
 

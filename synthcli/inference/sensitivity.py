@@ -12,6 +12,8 @@ def worst_earlier_step(figures: Figures) -> float:
     """The largest change from one held-out lead to the next, or from the fit to the first. NaN without any."""
     if figures.backtest is None:
         return np.nan
+    if figures.anchored:
+        return float(np.fmax.reduce(np.abs(np.diff(figures.leads.gap))))
     held_out = figures.are_held_out
     first = int(held_out.argmax()) if held_out.any() else len(held_out) - 1
     leads = figures.leads.gap[max(first - 1, 0) :] if first else np.append(0.0, figures.leads.gap)

@@ -39,6 +39,12 @@ def rms(values: Array, axis: int | None = None) -> Array | float:
     return np.sqrt(mean(squares) if axis is None else mean(squares, axis))
 
 
+def weighted_mean(values: Array, weights: Array, axis: int | None = None) -> Array:
+    """Of what is not NaN. The weights are broadcast to the values."""
+    seen = ~np.isnan(values)
+    return ratio((np.where(seen, values, 0.0) * weights).sum(axis), (seen * weights).sum(axis))
+
+
 def median(values: Array, axis: int = 0) -> Array:
     """The median of what is not NaN; NaN where there is nothing."""
     if not values.shape[axis]:

@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Mask
+from synthcli.numerics.groups import in_roles
 from synthcli.panel.panel import Panel, data_order
 from synthcli.support.exhibits import Timeline
 
@@ -22,6 +23,7 @@ class Accepts:
     holes: Literal["none", "donors", "all"] = "none"  # the missing cells that it can fit around
     fewest_values: int = 0  # that every unit needs before the start, where holes are taken
     fits_the_mean: bool = False  # a block's units share the weights of their mean, so pooling adds nothing
+    departures: bool = False  # it takes donors that serve only until their own start
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Block(Panel):
     n_pre: int
     washout: int = 0  # predicted periods that come before the start
     stop: int | None = None  # periods from this one on do not count toward the effect
-    off: Mask | None = None  # (T, N): cells that do not count, though they lie within the horizon
+    off: Mask | None = None  # (T, N): where a treated unit's treatment is off, or a donor has been treated itself
+    event_window: tuple[int, int] | None = None  # the first and the last event time that count
 
     @classmethod
     def from_arrays(
@@ -101,10 +104,12 @@ class Block(Panel):
 
     @property
     def donor_clusters(self) -> dict[str, tuple[str, ...]]:
-        """The donors in each."""
+        """The donors in each that serve to the end, and so can stand in for the treated."""
         members: dict[str, list[str]] = {}
-        for cluster, donor in zip(self.clusters[self.n_treated :], self.donor_names):
-            members.setdefault(cluster, []).append(donor)
+        departs = self.departed[-1, self.n_treated :].tolist()
+        for cluster, donor, leaves in zip(self.clusters[self.n_treated :], self.donor_names, departs):
+            if not leaves:
+                members.setdefault(cluster, []).append(donor)
         return {cluster: tuple(donors) for cluster, donors in members.items()}
 
     @property
@@ -127,7 +132,26 @@ class Block(Panel):
         """(T, treated): the cells that count toward the effect, whether or not they are observed."""
         counted = np.zeros(self.treated.shape, bool)
         counted[self.start : self.stop] = True
+        if self.event_window:
+            first, last = self.event_window
+            counted[: self.start + max(first, 0)] = counted[self.start + last + 1 :] = False
         return counted if self.off is None else counted & ~self.off[:, : self.n_treated]
+
+    @property
+    def treated_weights(self) -> Array:
+        return np.ones(self.n_treated) if self.weights is None else self.weights[: self.n_treated]
+
+    @property
+    def cell_weights(self) -> Array:
+        """(T, treated): how much each cell counts."""
+        return self.counted * self.treated_weights
+
+    @property
+    def departed(self) -> Mask:
+        """(T, N): the donors' cells from their own start on. They are NaN, but are no holes."""
+        if self.off is None:
+            return np.zeros(self.outcomes.shape, bool)
+        return self.off & (np.arange(len(self.units)) >= self.n_treated)
 
     @property
     def measured(self) -> Mask:
@@ -162,7 +186,7 @@ class Block(Panel):
             return True
         if np.isnan(self.treated[: self.n_pre]).any():
             return False
-        return accepts.holes == "donors" or not np.isnan(self.donors).any()
+        return accepts.holes == "donors" or not (np.isnan(self.outcomes) & ~self.departed)[:, self.n_treated :].any()
 
     def select(self, treated: Sequence[int] | Indices, donors: Sequence[int] | Indices) -> Self:
         """The block with these columns in these roles."""
@@ -173,8 +197,12 @@ class Block(Panel):
         return self.select(units, range(self.n_treated, len(self.units)))
 
     def placebo(self, targets: Sequence[int] | Indices, left_out: Sequence[int] | Indices = ()) -> Self:
-        """These donors as the treated units. The really treated are no donors, nor are those `left_out`."""
-        return self.select(self.n_treated + np.asarray(targets), self._donors_except([*targets, *left_out]))
+        """These donors as the treated, with their weights. Neither the treated nor those `left_out` are donors."""
+        block = self.select(self.n_treated + np.asarray(targets), self._donors_except([*targets, *left_out]))
+        if block.weights is None:
+            return block
+        roles = in_roles(self.treated_weights, block.n_treated)
+        return replace(block, weights=np.concatenate([roles, block.weights[block.n_treated :]]))
 
     def without_donors(self, dropped: Sequence[int] | Indices) -> Self:
         return self.select(range(self.n_treated), self._donors_except(dropped))
@@ -190,11 +218,14 @@ class Block(Panel):
     def refitted_on(self, n_pre: int) -> Self:
         """With the first `n_pre` periods fitted and all others counted. Predictors that a unit then lacks are gone."""
         known = [own for own in self.predictors if not np.isnan(own.means(self.outcomes, n_pre)).any()]
-        return replace(self, n_pre=n_pre, washout=0, stop=None, off=None, predictors=known)
+        return replace(self, n_pre=n_pre, washout=0, stop=None, off=None, event_window=None, predictors=known)
 
     def canonical(self) -> Self:
         """Units ordered by their values, so that neither row order nor names can reach a solver or a random draw."""
         treated = data_order(self.treated[: self.n_pre])
+        if "subgroup" in self.attributes:  # side by side, so that few stand-ins have roles in two
+            values = self.attributes["subgroup"][treated].tolist()
+            treated = treated[np.argsort(list(map(values.index, values)), kind="stable")]
         donors = self.n_treated + data_order(self.donors)
         return self.select(treated, donors)
 

@@ -35,6 +35,7 @@ class Panel:
     measure: Measure = Measure()
     denominator: Array | None = None  # (T, N), without holes: what the natural outcome was divided by
     made_up: Mask | None = None  # (T, N): cells that were empty, and were read as 0 or filled in
+    weights: Array | None = None  # (N,): how much each unit counts
     attributes: Mapping[str, Labels] = field(default_factory=dict)  # (N,) each: what is known of every unit
 
     @property
@@ -57,6 +58,7 @@ class Panel:
         return replace(
             self._with_cells(slice(None), chosen),
             units=tuple(map(self.units.__getitem__, chosen.tolist())),
+            weights=None if self.weights is None else self.weights[chosen],
             attributes={name: values[chosen] for name, values in self.attributes.items()},
             predictors=[own.with_values(lambda values: values[:, chosen]) for own in self.predictors],
         )

@@ -40,11 +40,14 @@ def load(
     covariates: Sequence[str] = (),
     frame: pd.DataFrame | None = None,
     predictors: Sequence[PredictorRequest] = (),
+    subgroups: str | None = None,
 ) -> Loaded:
     source = _open(data, treatment, frame)
     log = Log(dict(source.sheet.how), list(source.sheet.notices))
     read = wide_records if data.layout == "wide" else long_records
-    records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], log)
+    wanted = {"treatment.cluster": treatment.cluster, "subgroups": subgroups}
+    attributes = {key: column for key, column in wanted.items() if column is not None}
+    records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], attributes, log)
     panel, assignment = shape(records, data, treatment, donors, predictors, log)
     return Loaded(
         panel=panel,
@@ -61,7 +64,7 @@ def _open(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Sourc
         return Source(from_frame(frame), FrameData(frame))
     names = [data.unit, *data.time_columns, *data.where]
     if data.layout == "long":
-        names += [data.outcome, data.per, treatment.column, treatment.start_column, treatment.cluster]
+        names += [data.outcome, data.per, data.weight, treatment.column, treatment.start_column, treatment.cluster]
     hints = [name for name in names if name]
     if data.dataset is not None:
         content = read_dataset(data.dataset)

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from synthcli.support.strict import OrOne, OrText, Strict, Text, Texts, as_list
 
@@ -81,6 +81,8 @@ class Data(Reading):
     aggregate: Aggregate | None = Field(None, description="How to combine the rows of one unit and period.")
     per: Text | None = Field(None, description="Divide the outcome by this column.")
     transform: Literal["log", "log1p"] | None = Field(None, description="Applied after per.")
+    weight: Text | None = Field(None, description="How much each unit counts: this column's mean before the start.")
+    row_weight: Text | None = Field(None, description="How much each row counts in aggregate: mean.")
     logged: bool | None = Field(None, description="The outcome is a natural log already.")
     missing: Literal["error", "drop_units", "interpolate", "zero"] = Field(
         "error", description="What to do about holes. With error, an estimator that takes holes gets them."
@@ -100,6 +102,8 @@ class Data(Reading):
             lacking.remove("outcome")
         if self.frequency and not self.aggregate:
             raise ValueError("has frequency, which needs aggregate: sum, mean or count.")
+        if self.row_weight is not None and self.aggregate != "mean":
+            raise ValueError("has row_weight, which needs aggregate: mean. For a weight of each unit, use weight.")
         if self.transform and self.logged:
             raise ValueError("has both transform and logged, which would take a log twice. Keep one.")
         if self.columns is not None and (self.layout == "long" or not re.search("{(time|unit)}", self.columns)):
@@ -113,7 +117,10 @@ class Data(Reading):
 class Treatment(Strict):
     units: Units | None = Field(None, description="The treated units; or each with its own start, as unit: period.")
     start: Text | None = Field(None, description="The first treated period.")
-    column: Text | None = Field(None, description="In place of units: a 0/1 column. With start, it marks the units.")
+    column: Text | None = Field(
+        None,
+        description="In place of units: a 0/1 column, which may switch off and on. With start, it marks the units.",
+    )
     start_column: Text | None = Field(
         None, description="In place of units: a column with each unit's start; empty or 0 for never."
     )
@@ -181,9 +188,22 @@ _Predictor = Annotated[PredictorRequest, BeforeValidator(_predictor), OrText()]
 Predictors = Annotated[list[_Predictor], BeforeValidator(_predictors), OrOne()]
 
 
+def _not_yet_treated(value: object) -> object:
+    """Checked here, so that a mistake gets one message and not one for each form that it might have had."""
+    try:
+        return value if value == "each_period" else TypeAdapter(bool).validate_python(value)
+    except ValidationError as error:
+        raise ValueError("should be true, false or each_period.") from error
+
+
+NotYetTreated = Annotated[bool | Literal["each_period"], BeforeValidator(_not_yet_treated)]
+
+
 class Donors(Strict):
     include: Texts | None = Field(None, description="Use only these untreated units.")
     exclude: Texts = Field([], description="Leave these units out.")
-    not_yet_treated: bool = Field(
-        False, description="Later adopters serve as donors too, and each cohort counts until the next adopts."
+    not_yet_treated: NotYetTreated = Field(
+        False,
+        description="Later adopters serve as donors too. With true, each cohort counts until the next adopts; with "
+        "each_period, each adopter serves until its own start.",
     )

@@ -83,6 +83,19 @@ class Design(Strict):
         return self
 
 
+def _event_window(value: object) -> object:
+    words = [str(item) for item in value] if isinstance(value, list | tuple) else []
+    if len(words) != 2 or not all(re.fullmatch(r"[-+]?\d{1,9}", word) for word in words):
+        raise ValueError("should be two whole numbers, such as [-5, 5]. The start is 0.")
+    first, last = map(int, words)
+    if last < max(first, 0):
+        raise ValueError("should end at 0 or later, and not before it begins.")
+    return [first, last]
+
+
+EventWindow = Annotated[list[int], BeforeValidator(_event_window)]
+
+
 class Spec(Strict):
     """A synthetic-control study."""
 
@@ -93,6 +106,15 @@ class Spec(Strict):
     donors: Donors = Donors.model_construct()
     estimator: str = Field("auto", description="See `synthcli estimators`.")
     options: dict[str, object] = Field({}, description="The estimator's own options.")
+    subgroups: Text | None = Field(
+        None, description="A column with one value for each unit: the effect for each value."
+    )
+    event_window: EventWindow | None = Field(
+        None, description="[first, last] of the event times that are shown. The ATT is over their treated cells."
+    )
+    alternative: Literal["two_sided", "greater", "less"] = Field(
+        "two_sided", description="greater or less makes the calibrated test and its bound one-sided."
+    )
     alpha: float = Field(0.05, ge=1e-6, lt=1, description="Intervals have level 1 - alpha.")
     seed: int = Field(0, ge=0, description="Seeds every random draw.")
     calibrate: bool = Field(True, description="Add the calibrated interval.")
@@ -100,6 +122,10 @@ class Spec(Strict):
     expect: dict[str, Rule] = Field({}, description="A dotted path into results.json, and its bounds.")
     plots: Plots = Plots.model_construct()
     design: Design | None = None
+
+    @property
+    def side(self) -> int:
+        return {"two_sided": 0, "greater": 1, "less": -1}[self.alternative]
 
 
 class PlanSpec(Spec):

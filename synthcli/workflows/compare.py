@@ -63,7 +63,7 @@ def run_comparison(
     for name, own in prepared.items():
         try:
             with one_thread():
-                entries[name] = enter(own.fitter, own.blocks, draws, workers, calibrated=spec.calibrate)
+                entries[name] = enter(own.fitter, own.blocks, draws, workers, calibrated=spec.calibrate, side=spec.side)
         except _REFUSALS as error:
             errors[name] = error
         except MemoryError as error:

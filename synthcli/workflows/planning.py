@@ -73,6 +73,9 @@ def read_history(study: Study, frame: pd.DataFrame | None, *, searching: bool) -
         raise SpecError(
             "calibrate is false, but a plan's promise is about the calibrated interval. Remove it.", key="calibrate"
         )
+    unplanned = {"data.weight": spec.data.weight, "event_window": spec.event_window, "alternative": spec.side}
+    for key in filter(unplanned.get, unplanned):
+        raise SpecError(f"{key} is set, but a plan's promise is about the plain, two-sided test. Remove it.", key=key)
     loaded = read_panel(study, frame)
     history = Past(
         panel=loaded.panel.with_units(data_order(loaded.panel.outcomes)),

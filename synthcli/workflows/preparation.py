@@ -39,7 +39,7 @@ def blamed_on(study: Study) -> Iterator[None]:
 def read_panel(study: Study, frame: pd.DataFrame | None = None) -> Loaded:
     spec = study.spec
     engine = study.engine
-    loaded = load(spec.data, spec.treatment, spec.donors, engine.covariates, frame, engine.predictors)
+    loaded = load(spec.data, spec.treatment, spec.donors, engine.covariates, frame, engine.predictors, spec.subgroups)
     panel = loaded.panel
     if spec.plots.xlabel:
         panel = replace(panel, names=replace(panel.names, time=spec.plots.xlabel))
@@ -63,9 +63,14 @@ def _money_notices(spec: Spec, measure: Measure) -> list[Notice]:
 
 def prepare(loaded: Loaded, spec: Spec, engine: AnyEngine) -> Prepared:
     """The blocks as this engine gets them, or the reason why it cannot have them."""
+    assignment = loaded.assignment
+    if spec.event_window:
+        assignment = replace(assignment, event_window=(spec.event_window[0], spec.event_window[1]))
+    if max(assignment.cohorts) - assignment.washout == 1:
+        engine = engine.for_one_pre_period()
     fitter = Fitter(engine, spec.treatment.pool)
     panel = loaded.panel if engine.predictors else replace(loaded.panel, predictors=())
-    cohorts = cohorts_of(panel, loaded.assignment, engine, not_yet_treated=spec.donors.not_yet_treated)
+    cohorts = cohorts_of(panel, assignment, engine, not_yet_treated=spec.donors.not_yet_treated)
     blocks = []
     notices = list(cohorts.notices)
     for cohort in cohorts.blocks:

@@ -47,7 +47,7 @@ def run_study(study: Study, workers: Workers, frame: pd.DataFrame | None = None)
     return study_result(
         StudyOutcome(
             given=Input(spec, loaded.original),
-            study=analysis.summary(),
+            study=analysis.summary(spec.side),
             verdicts=trust,
             checks=checks,
             notices=notices,

@@ -15,10 +15,10 @@ from scipy import stats
 
 import synthcli
 from synthcli.effects.cohorts import cohorts_of
-from synthcli.effects.estimand import in_roles
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.analysis import analyse
 from synthcli.inference.calibration.calibration import calibrate
+from synthcli.numerics.groups import in_roles
 from synthcli.panel import Assignment, Panel
 from synthcli.support.workers import Workers
 

@@ -39,7 +39,7 @@ def _error_paths(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.G
 
 
 def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generator) -> Array:
-    """(2, draws): the sum of the gaps where there is no effect, and the number of cells in it."""
+    """(2, draws): the sum of the gaps where there is no effect, and the weight of its cells."""
     paths = _error_paths(pool, n_factors, n_draws, rng)
     model = pool.model(n_factors)
     untreated = [np.where(np.isnan(own.block.treated), np.nan, own.placed(model).fitted) for own in pool.cohorts]
@@ -52,6 +52,7 @@ def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generat
         refitted = fit_factors(donors, pool.covariates, n_factors)
         for cohort, own, path in zip(pool.cohorts, untreated, paths):
             values = own + path[:, rng.integers(n_draws, size=own.shape[1])]
-            gaps = (values - cohort.placed(refitted, values).fitted)[cohort.block.horizon]
-            sums[:, draw] += np.nansum(gaps), (~np.isnan(gaps)).sum()
+            gaps = values - cohort.placed(refitted, values).fitted
+            weights = cohort.block.cell_weights
+            sums[:, draw] += np.nansum(gaps * weights), weights[~np.isnan(gaps)].sum()
     return sums

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.arrays import Array, mean, weighted_mean
 from synthcli.numerics.factors import Extension, FactorModel, fit_factors
 from synthcli.panel import Block
 
@@ -58,14 +58,17 @@ def most_factors(pools: Sequence[DonorPool]) -> int:
 
 def candidate(pools: Sequence[DonorPool], n_factors: int) -> Candidate:
     gaps = []
+    weights = []
     errors = []
     for pool in pools:
         model = pool.model(n_factors)
         for cohort in pool.cohorts:
             placed = cohort.placed(model)
-            gaps.append((cohort.block.treated - placed.fitted)[cohort.block.horizon].ravel())
+            gaps.append((cohort.block.treated - placed.fitted).ravel())
+            weights.append(cohort.block.cell_weights.ravel())
             errors.append(placed.held_out.ravel())
-    return Candidate(mean(np.concatenate(gaps)), mean(np.concatenate(errors) ** 2))
+    att = float(weighted_mean(np.concatenate(gaps), np.concatenate(weights)))
+    return Candidate(att, mean(np.concatenate(errors) ** 2))
 
 
 def best(candidates: Sequence[Candidate]) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.sdid.describe import period_figure, period_table
+from synthcli.engines.sdid.influence import influence_error
 from synthcli.engines.sdid.jackknife import jackknife_spread
 from synthcli.engines.sdid.weights import Penalties, Weights
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions
@@ -18,7 +19,10 @@ from synthcli.numerics.arrays import Array
 from synthcli.numerics.two_way import TwoWay
 from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError
+from synthcli.support.strict import Strict
 from synthcli.support.wording import listing
+
+_FEWEST_FOR_THE_FORMULA = 5  # treated clusters
 
 
 class SdidOptions(TwoWayOptions):
@@ -30,6 +34,15 @@ class SdidOptions(TwoWayOptions):
     )
 
 
+class DidOptions(SdidOptions):
+    base: Literal["mean", "last"] = Field(
+        "mean", description="What changes are measured from: the mean before the start, or the last period before it."
+    )
+
+
+OptionsT = TypeVar("OptionsT", bound=SdidOptions)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SdidSolution:
     coefficients: Array
@@ -38,7 +51,7 @@ class SdidSolution:
     weights: Weights
 
 
-class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
+class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
     title = "Synthetic DiD"
     when = "A standard that referees know; trends that are parallel only after reweighting; covariates."
     brief = (
@@ -49,13 +62,13 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
         "Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021), American Economic Review 111(12); for staggered "
         "starts, Clarke, Pailañir, Athey and Imbens (2023)."
     )
-    Options = SdidOptions
+    Options: ClassVar[type[Strict]] = SdidOptions
     accepts = Accepts(takes="block", fits_the_mean=True)
     calibration = Calibrating(additive=True, weights_periods=True, batch=100)
 
     def check(self, block: Block) -> None:
         super().check(block)
-        lacking = ~self.untreated(block)
+        lacking = ~self.untreated(block) & ~block.departed
         lacking[block.n_pre :, : block.n_treated] = False
         if lacking.any():
             names = listing(sorted(block.units[unit] for unit in np.flatnonzero(lacking.any(0))))
@@ -132,21 +145,50 @@ class Sdid(TwoWayEngine[SdidOptions, SdidSolution]):
         return spread(blocks, refit, self.options.draws, self.seed)
 
 
-class Did(Sdid):
+class Did(Sdid[DidOptions]):
     title = "DiD"
     when = "The plainest comparison: treated units that would have moved in parallel with the donors' mean."
     brief = (
         "Difference in differences compares each cohort's change from before its start to after it with the change "
         "in the plain mean of the untreated units. No treated unit serves as a control."
     )
-    citation = "By cohort, as in Clarke, Pailañir, Athey and Imbens (2023)."
+    citation = "By cohort, as in Clarke, Pailañir, Athey and Imbens (2023); and Callaway and Sant'Anna (2021)."
+    Options = DidOptions
+    accepts = replace(Sdid.accepts, departures=True)
+
+    @property
+    def is_anchored(self) -> bool:
+        return self.options.base == "last"
+
+    @property
+    def fewest_pre(self) -> int:
+        return 1 if self.is_anchored else 2
+
+    def for_one_pre_period(self) -> Self:
+        return self.with_options({"base": "last"})
+
+    def describe_study(self, study: FittedStudy, description: Description) -> Description:
+        description = super().describe_study(study, description)
+        if description.details.get("variance") != "analytic":
+            return description
+        cohorts = [(block, Weights.plain(block, last=self.is_anchored)) for block in study.blocks]
+        error = {"event_time_average_standard_error": influence_error(cohorts, by_event_time=True)}
+        return replace(description, details={**description.details, **error})
+
+    def _spread(self, blocks: Sequence[Block], solutions: Sequence[SdidSolution]) -> Spread | str:
+        """In Callaway and Sant'Anna's designs, `variance: auto` is their formula. It needs a few treated clusters."""
+        is_theirs = self.is_anchored or any(block.weights is not None or block.departed.any() for block in blocks)
+        n_treated = len({cluster for block in blocks for cluster in block.treated_clusters})
+        if self.options.variance != "auto" or not is_theirs or self.covariates or n_treated < _FEWEST_FOR_THE_FORMULA:
+            return super()._spread(blocks, solutions)
+        return Spread(influence_error([(block, own.weights) for block, own in zip(blocks, solutions)]), "analytic")
 
     def cost(self, block: Block) -> Cost:
         seconds = 2e-4 + 1e-8 * block.outcomes.size
         return Cost(fit=(3 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
 
     def _weights(self, block: Block, values: Array, penalties: Penalties) -> Weights:
-        return Weights.even(block)
+        return Weights.plain(block, last=self.is_anchored)
 
     def _details(self, solution: SdidSolution) -> dict[str, object]:
         return {}

@@ -21,11 +21,14 @@ def jackknife_spread(cohorts: Sequence[tuple[Block, Array, Weights]]) -> Spread 
         if len(block.treated_clusters) < 2 or np.count_nonzero(weight) < 2:
             return f"the jackknife needs two treated {resampled([block])}s and two weighted donors in every cohort"
         gaps = (values[:, : block.n_treated] - weights.counterfactual(block, values))[block.horizon]
-        seen = ~np.isnan(gaps)
+        seen = ~np.isnan(gaps) * block.cell_weights[block.horizon]
+        gaps = gaps * seen
         totals += np.nansum(gaps) - np.bincount(treated, np.nansum(gaps, 0), len(place))
         n_remaining = seen.sum() - np.bincount(treated, seen.sum(0), len(place))
         n_cells += n_remaining
 
+        if block.departed.any():
+            return "the jackknife needs donors that serve to the end"
         paths = values[:, block.n_treated :]
         changes = seen.sum(1) @ (paths[block.horizon] - weights.periods @ paths[: block.n_pre])
         with_all = weights.units @ changes

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synthcli.engines.base import Failure, attempt
-from synthcli.numerics.arrays import Array, mean, stream
+from synthcli.numerics.arrays import Array, stream, weighted_mean
 from synthcli.panel import Block
 from synthcli.panel.draws import Group, Pool, deal
 from synthcli.support import progress
@@ -94,8 +94,10 @@ def _common_pool(blocks: Sequence[Block]) -> Pool:
 
 
 def _with_same_cells(placebo: Block, real: Block) -> Block:
-    """Where a treated unit has no outcome after the start, neither has the one in its place."""
+    """Where a treated unit has no outcome after the start, or its treatment is off, the one in its place has none."""
     missing = np.isnan(real.treated[real.n_pre :])
+    if real.off is not None:
+        missing |= real.off[real.n_pre :, : real.n_treated]
     if not missing.any() or placebo.n_treated != real.n_treated:
         return placebo
     outcomes = placebo.outcomes.copy()
@@ -120,9 +122,11 @@ def _bootstrap_studies(blocks: Sequence[Block], rng: np.random.Generator) -> Ite
 
 def _att(study: Redrawn, refit: Refit) -> float:
     gaps = []
+    weights = []
     for cohort, block in study.items():
         counterfactual = attempt(refit, cohort, block)
         if isinstance(counterfactual, Failure):
             return np.nan
-        gaps.append((block.treated - counterfactual)[block.horizon].ravel())
-    return mean(np.concatenate(gaps))
+        gaps.append((block.treated - counterfactual).ravel())
+        weights.append(block.cell_weights.ravel())
+    return float(weighted_mean(np.concatenate(gaps), np.concatenate(weights)))

@@ -24,7 +24,7 @@ from synthcli.support.wording import count
 from synthcli.support.workers import Workers
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 4, 20
-_QUANTILES = 1_999  # of Student's t, which stand for draws
+_QUANTILES = 3_999  # of Student's t, which stand for draws
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class BacktestCalibration(Calibration):
         self.failed = len({origin for own in tests for origin in own.failed})
         self._tests = tests
         self._errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
-        self._quantiles = -stdtrit(self.n, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1) / 2)
+        self._quantiles = stdtrit(self.n, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1))
 
     def notices(self) -> list[Notice]:
         message = (

@@ -37,6 +37,8 @@ class History:
         """Without `offsets`, a gap at the end of the pre-period cannot last, because the estimator carries it."""
         pre = block.outcomes[: block.n_pre]
         recent = block.measure.sizes(pre[-max(1, block.n_pre // 4) :])
+        if block.n_pre == 1:  # nothing tells the units apart, so a mean's scale follows their number and weights alone
+            recent = np.ones_like(recent)
         n_late = len(gaps.backtests[0]) if gaps.backtests else 1
         late_gap = mean(gaps.values[: block.n_pre][-n_late:], 0)
         return cls(
@@ -98,7 +100,7 @@ class ScaleModel:
         if cautious:
             spread = np.where(unlike, np.fmax(spread, _scatter(history)), spread)
         if np.isnan(self._usual):  # no placebo ever moved, so none has a scale of its own
-            return Scales(np.ones_like(spread), np.zeros_like(spread), unlike)
+            return Scales(np.ones_like(spread) if len(history.steps) else history.size, np.zeros_like(spread), unlike)
         # A series that never moved has shown nothing of its errors.
         spread = np.where(spread > _NEGLIGIBLE * self._usual, spread, self._usual)
         offset, share = _offset(history)

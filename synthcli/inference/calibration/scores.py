@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from synthcli.effects.effect import Effect
-from synthcli.effects.estimand import Estimand, in_roles
+from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
 from synthcli.inference.calibration.backtests import BacktestCalibration
 from synthcli.inference.calibration.base import Calibration
@@ -15,6 +15,7 @@ from synthcli.inference.calibration.placebos import Placebos
 from synthcli.inference.calibration.scales import History, ScaleModel
 from synthcli.inference.calibration.selection import Drift, are_chosen_by_level
 from synthcli.numerics.arrays import Array, or_one, ratio
+from synthcli.numerics.groups import in_roles
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing

@@ -30,7 +30,7 @@ def study_warnings(study: Summary, placebos: Placebos | None, engine: AnyEngine)
     notices = _size(blocks)
     for c, fit in enumerate(study.cohorts):
         placebo_gaps = mean(placebos.gaps[c].values[:, placebos.fitted], 2) if placebos else None
-        found = _exact_fit(fit) or _poor_fit(fit, placebo_gaps)
+        found = (_exact_fit(fit) or _poor_fit(fit, placebo_gaps)) if fit.block.n_pre > 1 else []
         found += [] if engine.calibration.weights_periods else _offset(fit, att_of([fit]))
         found += _unlike_in_size(fit.block, calibrated=placebos is not None) if engine.calibration.additive else []
         prefix = f"Cohort {fit.start}: " if len(blocks) > 1 else ""
@@ -47,7 +47,13 @@ def _size(blocks: Sequence[Block]) -> list[Notice]:
     if (n_donors := min(block.n_donors for block in blocks)) < _FEW_DONORS:
         message = f"With {count(n_donors, 'donor')}, a shock to any of them passes straight into the estimate."
         notices.append(Notice("few_donors", message))
-    if (n_pre := blocks[0].n_pre) < _FEW_PERIODS:
+    if max(block.n_pre for block in blocks) == 1:
+        message = (
+            "With one period before the treatment, nothing can show whether the trends were parallel. The fit, the "
+            "backtest, a drift and the breakdown value cannot be checked, and no check over time can run."
+        )
+        notices.append(Notice("few_pre_periods", message))
+    elif (n_pre := blocks[0].n_pre) < _FEW_PERIODS:
         message = f"With {count(n_pre, 'period')} before the treatment, a good fit there may be chance."
         notices.append(Notice("few_pre_periods", message))
     return notices

@@ -46,6 +46,8 @@ class Answer:
     @property
     def finding(self) -> str:
         sentences = [self._difference(), self._meaning(), self._total_beside_typical()]
+        if self.study.figures.while_off:
+            sentences.append("That is for the periods in which the treatment was on.")
         if self.unfinished:
             sentences.append(f"The treatment runs until {self.unfinished}, so these are the figures so far.")
         return " ".join(filter(None, sentences))
@@ -67,12 +69,20 @@ class Answer:
             tiles.append(_actual_tile("Actual total", figures.observed, figures.total.at()))
         elif not measure.is_relative:
             tiles.append(_actual_tile("Actual average", figures.mean_counterfactual + self.study.att, self.att))
+        if figures.while_off:
+            label = f"Average left while the treatment is off{measure.scale_note}"
+            tiles.append(_tile(label, figures.while_off))
         return tiles + (self._money_tiles(self.cost) if self.cost and measure.adds_up else [])
 
     @property
     def _in_percent(self) -> Effect | None:
         """The lift, where the sentence can give it with the interval."""
         return self.lift if self.study.calibration or not self.interval else None
+
+    @property
+    def _side(self) -> int:
+        """A method's own interval is two-sided in any case."""
+        return self.study.figures.att.side if self.study.calibration else 0
 
     @property
     def _is_typical(self) -> bool:
@@ -99,7 +109,7 @@ class Answer:
         if interval is None:
             return f"{text}."
         p_value = p_text(interval.p_value, study.n_placebos)
-        return f"{text} ({interval_words(interval.level, rounded(figure, unit)[1])}; {p_value})."
+        return f"{text} ({interval_words(interval.level, rounded(figure, unit)[1], self._side)}; {p_value})."
 
     @property
     def _shown_interval(self) -> Interval | None:
@@ -116,7 +126,9 @@ class Answer:
             return "There is no interval, so it is not known whether that is chance."
         if self.study.calibration is None:
             return "This is the method's own interval. It is not calibrated, and is often too narrow."
-        if interval.significant:
+        if self._side and interval.p_value <= 1 - interval.level + 1e-9:
+            return "The bound leaves out zero: chance alone rarely gives so large a difference."
+        if interval.significant and not self._side:
             return "The interval leaves out zero: chance alone rarely gives so large a difference."
         figures = self.study.figures
         falls = figures.sign < 0
@@ -124,8 +136,11 @@ class Answer:
         size = f"{to_digits(float(figures.att.detectable()[0]))} {figures.measure.fitted_unit}".strip()
         if self._in_percent and math.isfinite(least) and not (falls and least >= 100):
             size = to_digits(least, unit="%")
+        doubt = "The interval includes zero, so this may be chance"
+        if self._side:
+            doubt = f"Only a {'fall' if falls else 'rise'} was tested for, and none stands out from chance"
         return (
-            "The interval includes zero, so this may be chance. That does not show that there was no effect: the "
+            f"{doubt}. That does not show that there was no effect: the "
             f"study could reliably ({percent(POWER)} of the time) have detected only a {'fall' if falls else 'rise'} "
             f"of {size} or more."
         )
@@ -139,7 +154,7 @@ class Answer:
         if not figures.measure.adds_up or not (differs or self._is_typical):
             return ""
         size = Rounding.for_figure(total, signed=False)(abs(total[0]))
-        words = interval_words(figures.total.level[0], rounded(total)[1])
+        words = interval_words(figures.total.level[0], rounded(total)[1], self._side)
         change = " ".join(filter(None, [size, figures.measure.total_unit, "lower" if total[0] < 0 else "higher"]))
         text = f"total of {figures.measure.name} came out {change}{f' ({words})' if words else ''}"
         if not differs:
@@ -151,7 +166,7 @@ class Answer:
         measure = self.study.measure
         each = "period" if self.study.design == "single" else "unit and period"
         estimate, bounds = rounded(self.att)
-        words = interval_words(self.interval.level, bounds) if self.interval else ""
+        words = interval_words(self.interval.level, bounds, self._side) if self.interval else ""
         unit = measure.unit or (measure.subject if measure.subject != measure.name else "")
         return Tile(f"Average for each {each}", estimate, "; ".join(filter(None, [unit, words])))
 
@@ -168,6 +183,8 @@ class Answer:
         estimate, lower, upper = per_unit.at()
         if math.isnan(estimate):
             return [Tile(label, "unbounded", "the total effect is zero"), return_tile]
+        if self._side:  # one of its bounds would be a claim that was not tested
+            return [Tile(label, to_digits(abs(estimate))), return_tile]
         ends = sorted(abs(end) for end in (lower, upper) if not math.isnan(end))
         bounds = " to ".join(map(to_digits, ends)) + (" or more, with no upper limit" if len(ends) == 1 else "")
         return [Tile(label, to_digits(abs(estimate)), interval_words(per_unit.level[0], bounds)), return_tile]
@@ -184,7 +201,9 @@ def in_words(names: Sequence[str]) -> str:
 
 def _tile(label: str, effect: Effect, unit: str = "", measured_in: str = "") -> Tile:
     estimate, bounds = rounded(effect.at(), unit)
-    return Tile(label, estimate, "; ".join(filter(None, [measured_in, interval_words(effect.level[0], bounds)])))
+    rises = effect.reported(effect.gap + effect.half_width)[0] >= effect.at()[0]
+    words = interval_words(effect.level[0], bounds, effect.side if rises else -effect.side)
+    return Tile(label, estimate, "; ".join(filter(None, [measured_in, words])))
 
 
 def _actual_tile(label: str, observed: float, effect: WithBounds) -> Tile:

@@ -47,7 +47,11 @@ def to_digits(value: float, digits: int = 2, unit: str = "", *, signed: bool = F
     return Rounding(_decimals(value, digits), unit, signed)(value)
 
 
-def interval_words(level: float, bounds: str) -> str:
+def interval_words(level: float, bounds: str, side: int = 0) -> str:
+    """A one-sided test claims only the bound that is nearer to no effect."""
+    if bounds and side:
+        lower, upper = bounds.split(" to ")
+        return f"one-sided {percent(level)} bound: " + (f"at least {lower}" if side > 0 else f"at most {upper}")
     return f"{percent(level)} interval: {bounds}" if bounds else ""
 
 

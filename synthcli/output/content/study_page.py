@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from synthcli.inference.sensitivity import breakdown, worst_earlier_step
 from synthcli.inference.summary import Summary
 from synthcli.numerics.ranks import Interval
 from synthcli.output.content.answer import Answer, in_words
 from synthcli.output.content.page import Page, PaperTable
 from synthcli.output.content.rounding import rounded, to_digits
+from synthcli.output.content.tables import event_table
 from synthcli.panel import Block
 from synthcli.spec.model import Spec
 from synthcli.support.exhibits import STATUSES, Assessment, Method
@@ -33,9 +36,15 @@ def study_page(
 ) -> Page:
     study = answer.study
     facts = [("Study", spec.name), *panel_facts(study.blocks, study.n_donors[0])]
-    if study.design == "staggered":
-        estimand = estimand_text(until_next=spec.donors.not_yet_treated)
-        facts.append(("What is estimated", f"{estimand} Every treated cell has the same weight."))
+    if study.design == "staggered" or spec.event_window or spec.data.weight or study.figures.while_off:
+        weights = (
+            f"Each unit counts by its {spec.data.weight}"
+            if spec.data.weight
+            else "Every treated cell has the same weight"
+        )
+        facts.append(("What is estimated", f"{estimand_text(study, spec.donors.not_yet_treated)} {weights}."))
+    facts += [("Event times", note) for note in _changing_units(study)]
+    shows_cohorts = 1 < len(study.cohorts) <= 12 and not study.measure.is_relative
     if spec.treatment.cost:
         facts.append(("Cost" if spec.treatment.cost > 0 else "Saved", f"{abs(spec.treatment.cost):,.12g}"))
     methods = [study.method, *([CALIBRATION] if study.calibrated else [])]
@@ -49,7 +58,7 @@ def study_page(
         notes=notes,
         technical=_technical(spec, study),
         methods=methods,
-        whole=["cohort_effects"] if 1 < len(study.cohorts) <= 12 and not study.measure.is_relative else [],
+        whole=["cohort_effects"] * shows_cohorts + ["subgroups", "contrasts"],
         leading=leading,
         paper=_paper_table(answer),
     )
@@ -63,13 +72,28 @@ def _poor_verdicts(verdicts: Sequence[Assessment]) -> str:
     return f" Do not rely on this yet: the {told} poor."
 
 
-def estimand_text(*, until_next: bool) -> str:
-    if until_next:
-        return (
-            "The mean effect on the treated, each cohort from its start until the next cohort adopts, against units "
-            "that are never treated or not yet treated."
-        )
-    return "The mean effect on the treated, each from its own start on, against units that are never treated."
+def estimand_text(study: Summary, not_yet_treated: bool | str) -> str:
+    span = "each from its own start on"
+    donors = "never treated"
+    if not_yet_treated and study.design == "staggered":
+        donors = "never treated or not yet treated"
+        span = span if not_yet_treated == "each_period" else "each cohort from its start until the next cohort adopts"
+    if window := study.blocks[0].event_window:
+        span += f", at event times {max(window[0], 0)} to {window[1]}"
+    if study.figures.while_off:
+        span += ", while the treatment is on"
+    return f"The mean effect on the treated, {span}, against units that are {donors}."
+
+
+def _changing_units(study: Summary) -> list[str]:
+    """A line that rises may then be a change of units, and not of the effect."""
+    events = event_table(study).columns
+    times, n_units = np.asarray(events["event_time"]), np.asarray(events["n_units"])
+    changes = np.flatnonzero(np.diff(n_units, prepend=-1))
+    if not study.blocks[0].event_window or len(changes) < 2:
+        return []
+    counts = listing([f"{n_units[row]:,} from {times[row]}" for row in changes], 10)
+    return [f"The number of units changes with the event time ({counts}), so the points are not about the same units."]
 
 
 def _technical(spec: Spec, study: Summary) -> list[tuple[str, str]]:
@@ -82,7 +106,12 @@ def _technical(spec: Spec, study: Summary) -> list[tuple[str, str]]:
         estimate += f", which only reproduces the interval: {number(att.bias[0], 3)} of that is a bound on bias"
     facts = [("Estimator", f"{title} ({spec.estimator})"), ("Average effect (ATT)", estimate)]
     if study.calibrated:
-        facts.append(("Calibrated interval", _interval_text(study.calibrated, study.n_placebos)))
+        facts.append(
+            (
+                "Calibrated one-sided bounds" if att.side else "Calibrated interval",
+                _interval_text(study.calibrated, study.n_placebos),
+            )
+        )
     if why := study.why_own_interval_says_nothing:
         facts.append((f"{title}'s own interval", f"not shown, since it says nothing here: {why}"))
     elif study.description.interval:
@@ -119,7 +148,8 @@ def _paper_table(answer: Answer) -> PaperTable:
     if interval:
         kind = "calibrated" if study.calibrated else "the method's own, and not calibrated"
         note += f" The interval is {kind} ({interval.method}). The p-value is for the average effect."
-    header = ["", "Estimate", f"{percent(interval.level)} interval" if interval else "Interval"]
+    kind = "one-sided bounds" if figures.att.side and study.calibrated else "interval"
+    header = ["", "Estimate", f"{percent(interval.level)} {kind}" if interval else "Interval"]
     return PaperTable(answer.title, header, rows, note)
 
 

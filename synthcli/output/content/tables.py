@@ -8,10 +8,12 @@ from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
 from synthcli.inference.sensitivity import event_covariance
 from synthcli.inference.summary import Summary
-from synthcli.numerics.arrays import Array, Indices, labels
+from synthcli.numerics.arrays import Array, Indices, Mask, labels
 from synthcli.panel import Block
 from synthcli.support.exhibits import Column, Table
 from synthcli.support.wording import percent
+
+_WEIGHT = {"weight": "weight in the average"}
 
 
 def study_tables(study: Summary) -> list[Table]:
@@ -22,6 +24,7 @@ def study_tables(study: Summary) -> list[Table]:
         event_table(study),
         unit_table(study),
         *_covariance_table(study),
+        *subgroup_tables(study),
     ]
 
 
@@ -82,7 +85,7 @@ def effects_table(study: Summary) -> Table:
         "path_lower": by_period.estimate - path,
         "path_upper": by_period.estimate + path,
         "calibrated_level": by_period.level,
-        "n_units": _n_cells(by_period),
+        "n_units": by_period.estimand.n_cells,
         "cumulative": figures.cumulative.estimate,
         "cumulative_calibrated_lower": figures.cumulative.lower,
         "cumulative_calibrated_upper": figures.cumulative.upper,
@@ -111,13 +114,16 @@ def cohort_table(study: Summary) -> Table:
         "att": by_cohort.estimate,
         **_calibrated([by_cohort]),
         "n_units": [sum(block.n_treated for block in study.blocks if block.start == start) for start in starts],
-        "n_cells": _n_cells(by_cohort),
-        "weight": _n_cells(by_cohort) / study.figures.n_cells,
+        "n_cells": by_cohort.estimand.n_cells,
+        "weight": by_cohort.estimand.size / by_cohort.estimand.size.sum(),
         **_tested([by_cohort]),
     }
     title = "Effect by cohort" if study.design == "staggered" else ""
     return Table(
-        "cohort_effects", columns, title, {"cohort": "cohort", "n_units": "units", **_headings(study, by_cohort.level)}
+        "cohort_effects",
+        columns,
+        title,
+        {"cohort": "cohort", "n_units": "units", **_headings(study, by_cohort.level), **_WEIGHT},
     )
 
 
@@ -127,7 +133,9 @@ def unit_table(study: Summary) -> Table:
     names = labels([name for fit in cohorts for name in fit.names])
     att = np.concatenate([effect.estimate for effect in effects])
     calibrated = _calibrated(effects)
-    n_cells = np.concatenate([fit.cells.sum(0) for fit in cohorts])
+    weights = np.concatenate([fit.cells.sum(0) for fit in cohorts])
+    counted = [(own != 0).sum(0) for own in study.figures.att.estimand.weights.values()]
+    n_cells = np.concatenate([own.sum(keepdims=True) if fit.pooled else own for fit, own in zip(cohorts, counted)])
     starts = [fit.block.start for fit in cohorts for _ in fit.names]
     columns: dict[str, Column] = {
         "unit": names,
@@ -135,12 +143,12 @@ def unit_table(study: Summary) -> Table:
         **study.description.by_unit,
         **calibrated,
         "cohort": longest_block(study).times[starts],
-        "n_cells": n_cells.astype(int),
-        "weight": n_cells / n_cells.sum(),
+        "n_cells": n_cells,
+        "weight": weights / weights.sum(),
         **_tested(effects),
     }
     order = np.lexsort((names.astype(str), -att))
-    shown = {"unit": "unit", "cohort": "cohort", **_headings(study, calibrated["calibrated_level"])}
+    shown = {"unit": "unit", "cohort": "cohort", **_headings(study, calibrated["calibrated_level"]), **_WEIGHT}
     if study.design != "staggered":
         del shown["cohort"]
     title = "Effect by unit" if len(names) > len(cohorts) else ""
@@ -155,13 +163,50 @@ def event_table(study: Summary) -> Table:
     columns: dict[str, Column] = {
         "event_time": np.concatenate([effect.estimand.keys for effect in effects]),
         "effect": np.concatenate([effect.estimate for effect in effects]),
-        "n_units": np.concatenate([_n_cells(effect) for effect in effects]),
+        "n_units": np.concatenate([effect.estimand.n_cells for effect in effects]),
         **_calibrated(effects),
         "kind": labels([*kinds, *["treated"] * len(figures.by_event_time.gap)]),
         **_tested(effects),
     }
-    observed = np.asarray(columns["n_units"]) > 0
-    return Table("event_study", {name: np.asarray(column)[observed] for name, column in columns.items()})
+    shown = (np.asarray(columns["n_units"]) > 0) & in_event_window(study, np.asarray(columns["event_time"]))
+    headings = {
+        "event_time": "event time",
+        "n_units": "units",
+        **_headings(study, columns["calibrated_level"], "effect"),
+    }
+    title = "Effect by event time" if study.blocks[0].event_window else ""
+    return Table("event_study", {name: np.asarray(column)[shown] for name, column in columns.items()}, title, headings)
+
+
+def in_event_window(study: Summary, event_times: Indices) -> Mask:
+    first, last = study.blocks[0].event_window or (-np.inf, np.inf)
+    return (first <= event_times) & (event_times <= last)
+
+
+def subgroup_tables(study: Summary) -> list[Table]:
+    subgroups = study.figures.subgroups
+    if subgroups is None:
+        return []
+
+    def table(name: str, title: str, keys: dict[str, Column], effects: Sequence[Effect]) -> Table:
+        columns = {**keys, "att": _joined(effects, "estimate"), **_calibrated(effects), **_tested(effects)}
+        headings = {key: key.replace("n_treated", "units") for key in keys} | _headings(
+            study, columns["calibrated_level"]
+        )
+        return Table(name, columns, title, headings)
+
+    keys: dict[str, Column] = {
+        "subgroup": labels(list(subgroups.effects)),
+        "n_treated": list(subgroups.n_treated.values()),
+    }
+    tables = [table("subgroups", "Effect by subgroup", keys, list(subgroups.effects.values()))]
+    if subgroups.contrasts:
+        first, second = map(labels, zip(*subgroups.contrasts))
+        title = "Differences between subgroups"
+        tables.append(
+            table("contrasts", title, {"subgroup": first, "less": second}, list(subgroups.contrasts.values()))
+        )
+    return tables
 
 
 def _covariance_table(study: Summary) -> list[Table]:
@@ -169,11 +214,9 @@ def _covariance_table(study: Summary) -> list[Table]:
     if found is None:
         return []
     times, covariance = found
+    shown = in_event_window(study, times)
+    times, covariance = times[shown], covariance[np.ix_(shown, shown)]
     return [Table("event_study_covariance", {"event_time": times, **dict(zip(map(str, times), covariance))})]
-
-
-def _n_cells(effect: Effect) -> Indices:
-    return effect.estimand.size.round().astype(np.intp)
 
 
 def _calibrated(effects: Sequence[Effect]) -> dict[str, Array]:
@@ -188,13 +231,10 @@ def _joined(effects: Sequence[Effect], name: str) -> Array:
     return np.concatenate([getattr(effect, name) for effect in effects])
 
 
-def _headings(study: Summary, levels: Array) -> dict[str, str]:
-    bounds = {"calibrated_lower": f"{calibrated_label(levels)} from", "calibrated_upper": "to"}
-    return {
-        "att": f"effect{study.measure.scale_note}",
-        **({} if np.isnan(levels).all() else bounds),
-        "weight": "weight in the average",
-    }
+def _headings(study: Summary, levels: Column, estimate: str = "att") -> dict[str, str]:
+    numbers = np.asarray(levels, float)
+    bounds = {"calibrated_lower": f"{calibrated_label(numbers)} from", "calibrated_upper": "to"}
+    return {estimate: f"effect{study.measure.scale_note}", **({} if np.isnan(numbers).all() else bounds)}
 
 
 def calibrated_label(levels: Array) -> str:

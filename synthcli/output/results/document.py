@@ -41,7 +41,13 @@ def _calibrated_record(study: Summary) -> dict[str, object] | None:
     if study.calibrated is None:
         return None
     att = study.figures.att
-    return {**asdict(study.calibrated), "standard_error": att.standard_error[0], "bias_bound": att.bias[0]}
+    alternative = {0: "two_sided", 1: "greater", -1: "less"}[att.side]
+    return {
+        **asdict(study.calibrated),
+        "standard_error": att.standard_error[0],
+        "bias_bound": att.bias[0],
+        "alternative": alternative,
+    }
 
 
 def _totals_record(figures: Figures, cost: float | None) -> dict[str, object]:
@@ -110,12 +116,30 @@ def _calibration_record(study: Summary) -> dict[str, object] | None:
     }
 
 
+def other_effects(figures: Figures) -> dict[str, object]:
+    """Beside the ATT, on the same scale. A key is there only where the study has that effect."""
+    records: dict[str, object] = {"event_time_average": _att_record(figures.event_time_average)}
+    if figures.while_off:
+        records["while_off"] = {**_att_record(figures.while_off), "n_cells": figures.while_off.estimand.n_cells[0]}
+    if subgroups := figures.subgroups:
+        records["subgroups"] = [
+            {"value": value, "n_treated": subgroups.n_treated[value], **_att_record(effect)}
+            for value, effect in subgroups.effects.items()
+        ]
+        records["contrasts"] = [{"values": pair, **_att_record(own)} for pair, own in subgroups.contrasts.items()]
+    return records
+
+
+def _att_record(effect: Effect) -> dict[str, float | None]:
+    record = _effect_record(effect)
+    return {"att": record.pop("estimate"), **record}
+
+
 def breakdown_record(study: Summary) -> float | None:
     return _known(breakdown(study.figures, study.blocks[0].washout))
 
 
-def estimand_record(study: Summary, *, not_yet_treated: bool) -> dict[str, object]:
-    until_next = not_yet_treated and study.design == "staggered"
+def estimand_record(study: Summary, *, not_yet_treated: bool | str) -> dict[str, object]:
     figures = study.figures
     estimands = {
         "att": figures.att.estimand,
@@ -125,9 +149,9 @@ def estimand_record(study: Summary, *, not_yet_treated: bool) -> dict[str, objec
         "total": figures.total.estimand,
     }
     return {
-        "description": estimand_text(until_next=until_next),
+        "description": estimand_text(study, not_yet_treated),
         "pool": "mean" if any(fit.pooled for fit in study.cohorts) else "each",
-        "not_yet_treated": until_next,
+        "not_yet_treated": bool(not_yet_treated) and study.design == "staggered",
         "weights": {name: estimand.description for name, estimand in estimands.items()},
     }
 

@@ -65,7 +65,7 @@ def results_schema() -> Schema:
         "pre_rmse": _or_null(_NUMBER),
         "intervals": _record(
             model=_or_null(_may_have(interval, informative=_FLAG)),
-            calibrated=_or_null(_may_have(interval, standard_error=_NUMBER, bias_bound=_NUMBER)),
+            calibrated=_or_null(_may_have(interval, standard_error=_NUMBER, bias_bound=_NUMBER, alternative=_TEXT)),
         ),
         "calibration": _or_null(_record(source=_TEXT, n=_COUNT, failed=_COUNT)),
     }
@@ -105,6 +105,14 @@ def results_schema() -> Schema:
         study, totals=totals, estimand=estimand, data_steps=_list(_TEXT), trust=trust, detectable=detectable
     )
     study = _may_have(study, verdicts=_record(**dict.fromkeys(statuses, _COUNT)), breakdown=_or_null(_NUMBER))
+    effect = dict.fromkeys(("att", "lower", "upper", "level", "standard_error", "p_value"), _or_null(_NUMBER))
+    study = _may_have(
+        study,
+        event_time_average=_record(**effect),
+        while_off=_record(**effect, n_cells=_COUNT),
+        subgroups=_list(_record(value=_TEXT, n_treated=_COUNT, **effect)),
+        contrasts=_list(_record(values=_list(_TEXT), **effect)),
+    )
     ranked = _record(**headline, rank=_COUNT, placebo_rmse=_or_null(_NUMBER), placebo_coverage=_or_null(_SHARE))
     comparison = _record(
         kind={"const": "comparison"},

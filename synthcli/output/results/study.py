@@ -11,7 +11,14 @@ from synthcli.output.content.page import Presentation
 from synthcli.output.content.plots import leading_figures, study_figures
 from synthcli.output.content.study_page import expectation_notes, study_page
 from synthcli.output.content.tables import study_tables
-from synthcli.output.results.document import breakdown_record, estimand_record, finish_document, headline, panel_record
+from synthcli.output.results.document import (
+    breakdown_record,
+    estimand_record,
+    finish_document,
+    headline,
+    other_effects,
+    panel_record,
+)
 from synthcli.output.results.encoding import Document
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
@@ -36,6 +43,7 @@ def study_result(outcome: StudyOutcome) -> FreshResult:
         "name": spec.name,
         "estimator": spec.estimator,
         **headline(study, spec.treatment.cost),
+        **other_effects(study.figures),
         "estimand": estimand_record(study, not_yet_treated=spec.donors.not_yet_treated),
         "panel": panel_record(study.blocks, study.n_donors),
         "data_steps": outcome.steps,

@@ -16,8 +16,14 @@ from synthcli.reading.request import Data, Treatment
 from synthcli.support.errors import DataError
 
 
-def long_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], log: Log) -> Records:
+def long_records(
+    sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], attributes: Mapping[str, str], log: Log
+) -> Records:
     at = _find_columns(sheet, data, treatment, covariates)
+    # These may well be columns that serve another purpose too.
+    named = sheet.find(attributes)
+    wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight}
+    weights = sheet.find({key: name for key, name in wanted.items() if name is not None})
     where = where_columns(sheet, data.where)
     unit = at["data.unit"]
     time = [column for key, column in at.items() if key.startswith("data.time")]
@@ -27,8 +33,10 @@ def long_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Seq
     marks = [column for key, column in at.items() if key.startswith("treatment.")]
     rows = sheet.read(
         Wanted(
-            labels={unit, *time, *marks, *where},
-            numbers=list(dict.fromkeys([*outcome, *others.values(), *([] if per is None else [per])])),
+            labels={unit, *time, *marks, *where, *named.values()},
+            numbers=list(
+                dict.fromkeys([*outcome, *others.values(), *weights.values(), *([] if per is None else [per])])
+            ),
             days=time[0] if data.frequency and len(time) == 1 and not data.time_format else None,
         )
     )
@@ -55,7 +63,9 @@ def long_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Seq
         covariates={name: quantity([column]) for name, column in others.items()},
         flags=read_flags(table, at["treatment.column"]) if "treatment.column" in at else None,
         starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
-        clusters=read_units(table, at["treatment.cluster"])[0] if "treatment.cluster" in at else None,
+        weight=quantity([weights["data.weight"]]) if data.weight is not None else None,
+        row_weight=quantity([weights["data.row_weight"]]) if data.row_weight is not None else None,
+        attributes={key: read_units(table, column)[0] for key, column in named.items()},
         other_labels=partial(table.other_labels, unit, besides=[*at.values(), *where]),
         place=table.place,
         differences=partial(table.differences, besides=list(at.values())),
@@ -76,14 +86,13 @@ def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Se
         "data.per": data.per,
         "treatment.column": treatment.column,
         "treatment.start_column": treatment.start_column,
-        "treatment.cluster": treatment.cluster,
         **{f"options: {name}": name for name in covariates},
     }
     at = sheet.find({key: name for key, name in wanted.items() if name is not None})
     first: dict[int, str] = {}
     for key, column in at.items():
         also_a_covariate = first.get(column) == "data.per" and key.startswith("options")
-        if key != "treatment.cluster" and first.setdefault(column, key) != key and not also_a_covariate:
+        if first.setdefault(column, key) != key and not also_a_covariate:
             raise DataError(
                 f"{first[column]} and {key} both name the column '{sheet.header[column]}'. Change one.",
                 key=first[column],

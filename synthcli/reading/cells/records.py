@@ -49,7 +49,9 @@ class Records:
     covariates: Mapping[str, Quantity] = field(default_factory=dict)
     flags: Quantity | None = None  # treatment.column
     starts: Coded | None = None  # treatment.start_column
-    clusters: Coded | None = None  # treatment.cluster
+    weight: Quantity | None = None
+    row_weight: Quantity | None = None
+    attributes: Mapping[str, Coded] = field(default_factory=dict)  # by their spec key
     other_labels: Callable[[], Mapping[str, Coded]] = dict  # the unused columns that may name groups of units
     place: Callable[[int], str]  # where a record stands in the file
     differences: Callable[[Sequence[Indices]], list[str]]  # the columns that tell some groups of records apart

@@ -1,7 +1,7 @@
 """Wide files: a column for each unit or, where `data.unit` names a column, a column for each period."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -28,19 +28,21 @@ def is_unnamed(title: str) -> bool:
     return bool(_UNNAMED.fullmatch(fold(title)))
 
 
-def wide_records(sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], log: Log) -> Records:
+def wide_records(
+    sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], attributes: Mapping[str, str], log: Log
+) -> Records:
     across = bool(sheet.matches(data.unit)) or "{time}" in (data.columns or "")
-    needs_unit_columns = treatment.start_column is not None or treatment.cluster is not None
-    if covariates or data.per or treatment.column is not None or (needs_unit_columns and not across):
+    needs_unit_columns = treatment.start_column is not None or attributes or data.weight is not None
+    if covariates or data.per or data.row_weight or treatment.column is not None or (needs_unit_columns and not across):
         raise SpecError(
-            "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or "
-            "treatment.cluster; or a long file."
+            "A wide file holds only the outcome. Use treatment.units, with no covariates and no data.per, or a long "
+            "file. A weight, a cluster or a subgroup needs a row for each unit."
         )
     if sheet.matches(data.unit) and any(map(sheet.matches, data.time_columns)):
         raise DataError(f"{sheet.name} has both a '{data.unit}' and a '{data.time}' column. Set data.layout to long.")
     names = Names(data.unit or "unit", " and ".join(data.time_columns) or "period", data.outcome or "outcome")
     if across:
-        return _periods_across(sheet, data, treatment, names, log)
+        return _periods_across(sheet, data, treatment, attributes, names, log)
     return _units_across(sheet, data, names, log)
 
 
@@ -84,20 +86,27 @@ def _units_across(sheet: Sheet, data: Data, names: Names, log: Log) -> Records:
     )
 
 
-def _periods_across(sheet: Sheet, data: Data, treatment: Treatment, names: Names, log: Log) -> Records:
+def _periods_across(
+    sheet: Sheet, data: Data, treatment: Treatment, attributes: Mapping[str, str], names: Names, log: Log
+) -> Records:
     wanted = {
         "data.unit": names.unit,
         "treatment.start_column": treatment.start_column,
-        "treatment.cluster": treatment.cluster,
+        **attributes,
     }
     at = sheet.find({key: title for key, title in wanted.items() if title is not None})
     unit = at["data.unit"]
     where = where_columns(sheet, data.where)
+    weight = [] if data.weight is None else list(sheet.find({"data.weight": data.weight}).values())
     labels = {*at.values(), *where}
-    free = [column for column in _own_columns(sheet) if column not in labels and not is_unnamed(sheet.header[column])]
+    free = [
+        column
+        for column in _own_columns(sheet)
+        if column not in (*labels, *weight) and not is_unnamed(sheet.header[column])
+    ]
     titles = _titles(sheet, free, data.columns) if data.columns else _period_titles(sheet, free, data, log)
     columns = list(titles)
-    table = filtered(Selection(sheet, sheet.read(Wanted(labels, columns)), slice(None)), where, unit, log)
+    table = filtered(Selection(sheet, sheet.read(Wanted(labels, [*columns, *weight])), slice(None)), where, unit, log)
     table = data_rows(table, columns, log, unit=unit)
     check_any(table, len(columns))
 
@@ -126,7 +135,8 @@ def _periods_across(sheet: Sheet, data: Data, treatment: Treatment, names: Names
         period=np.tile(period.astype(np.int32), len(table)),
         outcome=read_quantity(table, columns, data, log),
         starts=named.get("treatment.start_column"),
-        clusters=named.get("treatment.cluster"),
+        weight=read_quantity(table, weight * width, data, log) if weight else None,
+        attributes={key: named[key] for key in attributes},
         other_labels=other_labels,
         place=lambda record: table.place(record // width),
         differences=lambda groups: table.differences([group // width for group in groups], besides=[unit, *columns]),

@@ -1,9 +1,11 @@
-"""What is known of each unit, such as its cluster; and a column that looks like a cluster, but is not named."""
+"""What is known of each unit: its weight, cluster and subgroup; and a column that only looks like a cluster."""
 
 from collections import Counter
 from collections.abc import Sequence
 
-from synthcli.numerics.arrays import Labels, labels
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Labels, labels, mean
 from synthcli.reading.cells.records import Log
 from synthcli.reading.numbers import is_missing
 from synthcli.reading.shaping.grid import Grid
@@ -12,25 +14,73 @@ from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing
 
+_MOST_SUBGROUPS = 20
+
 
 def attributes_of(grid: Grid, roles: Roles, log: Log) -> dict[str, Labels]:
-    treated = roles.assignment.treated
-    if grid.records.clusters is None:
+    attributes = {}
+    if "treatment.cluster" in grid.records.attributes:
+        attributes["cluster"] = _clusters(grid, roles, log)
+    else:
         _warn_of_clusters(grid, roles, log)
-        return {}
-    clusters = _one_for_each(grid, roles.units, grid.of_units(grid.records.clusters), "treatment.cluster")
+    if "subgroups" in grid.records.attributes:
+        attributes["subgroup"] = _subgroups(grid, roles)
+    return attributes
+
+
+def weights_of(grid: Grid, roles: Roles) -> Array | None:
+    """(N,): each unit's mean before its own start, or for a donor before the first."""
+    if grid.weight is None or grid.records.weight is None:
+        return None
+    values = grid.weight[roles.window.start : roles.window.stop, roles.units]
+    first = min(roles.assignment.cohorts, default=len(values))
+    before = np.arange(len(values))[:, None] < [start or first for start in roles.assignment.starts]
+    weights = mean(np.where(before, values, np.nan), 0)
+    faults = {
+        "negative": (values < 0).any(0),
+        "missing or unreadable before the start": ~np.isfinite(weights),
+        "0 in every period before the start": weights == 0,
+    }
+    for fault, marked in faults.items():
+        if marked.any():
+            names = listing(sorted(grid.units[roles.units[place]] for place in np.flatnonzero(marked)))
+            raise DataError(
+                f"data.weight: {grid.records.weight.title} is {fault} for {names}. Give each unit a weight above 0, or "
+                "list it in donors.exclude.",
+                key="data.weight",
+            )
+    return weights
+
+
+def _clusters(grid: Grid, roles: Roles, log: Log) -> Labels:
+    clusters = _one_for_each(grid, roles.units, "treatment.cluster")
     of_donors = {clusters[place] for place in roles.assignment.never_treated}
-    if mixed := sorted({clusters[place] for place in treated} & of_donors):
+    if mixed := sorted({clusters[place] for place in roles.assignment.treated} & of_donors):
         message = (
             f"Both treated units and donors lie in {listing(mixed)} (treatment.cluster). Placebos are whole clusters, "
             "which is cautious here. If the treatment may reach those donors, list them in donors.exclude."
         )
         log.warn("cluster_partly_treated", message)
-    return {"cluster": labels(clusters)}
+    return labels(clusters)
 
 
-def _one_for_each(grid: Grid, units: Sequence[int], texts: Sequence[Sequence[str]], key: str) -> list[str]:
+def _subgroups(grid: Grid, roles: Roles) -> Labels:
+    """Only the treated need one."""
+    treated = roles.assignment.treated
+    subgroups = labels([""] * len(roles.units))
+    subgroups[treated] = _one_for_each(grid, [roles.units[place] for place in treated], "subgroups")
+    if (n := len(set(subgroups[treated]))) > _MOST_SUBGROUPS:
+        raise DataError(
+            f"subgroups: the treated have {n:,} values of that column; the limit is {_MOST_SUBGROUPS}. Use a coarser "
+            "one. unit_effects.csv has the effect on each unit.",
+            key="subgroups",
+        )
+    return subgroups
+
+
+def _one_for_each(grid: Grid, units: Sequence[int], key: str) -> list[str]:
     """It may stand on only some of a unit's rows. Spellings that differ in case or spacing are one."""
+    texts = grid.of_units(grid.records.attributes[key])
     spellings: dict[str, str] = {}
     values: list[str] = []
     for unit in units:

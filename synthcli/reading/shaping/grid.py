@@ -25,6 +25,7 @@ class Grid:
     cell: Indices  # of each record, counting row after row
     outcome: Array
     per: Array | None
+    weight: Array | None
     n_rows: Array | None  # that each cell is the mean of, where they add up
     covariates: Mapping[str, Array]
     flags: Array | None
@@ -56,10 +57,11 @@ class Grid:
 class _Cells:
     """Where each record goes."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, weights: Array | None = None) -> None:
         self.shape = (len(records.periods), len(records.units.texts))
         self.of_record = records.period.astype(np.intp) * self.shape[1] + records.units.codes
         self.sizes = self.sum(None)
+        self.weights = weights
 
     def sum(self, values: Array | Mask | None) -> Array:
         return np.bincount(self.of_record, values, self.shape[0] * self.shape[1]).reshape(self.shape).astype(float)
@@ -75,7 +77,10 @@ class _Cells:
 
     def mean(self, values: Array) -> Array:
         known = ~np.isnan(values)
-        return ratio(self.sum(np.where(known, values, 0.0)), self.sum(known))
+        if self.weights is None:
+            return ratio(self.sum(np.where(known, values, 0.0)), self.sum(known))
+        counts = known & (self.weights > 0)
+        return ratio(self.sum(np.where(counts, values, 0.0) * self.weights), self.sum(counts * self.weights))
 
     def largest(self, values: Array) -> Array:
         grid = np.full(self.shape, np.nan)
@@ -85,7 +90,7 @@ class _Cells:
 
 def lay_out(records: Records, data: Data, log: Log) -> Grid:
     _check_size(records)
-    cells = _Cells(records)
+    cells = _Cells(records, _row_weights(records))
     repeated = cells.sizes.max() > 1
     if repeated and not data.aggregate:
         raise _duplicates(records, cells)
@@ -100,6 +105,7 @@ def lay_out(records: Records, data: Data, log: Log) -> Grid:
         cell=cells.of_record,
         outcome=outcome,
         per=per,
+        weight=_Cells(records).mean(records.weight.values) if records.weight else None,
         n_rows=_n_rows(records, cells, data) if data.aggregate == "mean" and data.adds_up else None,
         covariates={name: combine(quantity.values) for name, quantity in records.covariates.items()},
         flags=(cells.largest if repeated else cells.single)(records.flags.values) if records.flags else None,
@@ -126,7 +132,35 @@ def _aggregated(records: Records, cells: _Cells, data: Data, log: Log) -> Array:
 
 
 def _n_rows(records: Records, cells: _Cells, data: Data) -> Array:
-    return cells.sizes if data.missing == "zero" else cells.sum(~np.isnan(records.outcome.values))
+    counts = np.where(np.isnan(records.outcome.values), data.missing == "zero", 1.0)
+    return cells.sum(counts if cells.weights is None else counts * cells.weights)
+
+
+def _row_weights(records: Records) -> Array | None:
+    """A row without an outcome needs none."""
+    if records.row_weight is None:
+        return None
+    weights = np.where(
+        np.isnan(records.outcome.values),
+        np.nan_to_num(records.row_weight.values, posinf=0.0).clip(0),
+        records.row_weight.values,
+    )
+    totals = np.bincount(records.units.codes, np.nan_to_num(weights, posinf=1.0))
+    faults = {
+        "missing or unreadable": ~np.isfinite(weights),
+        "negative": weights < 0,
+        "0 on every row": totals[records.units.codes] == 0,
+    }
+    for fault, marked in faults.items():
+        if marked.any():
+            record = int(marked.argmax())
+            raise DataError(
+                f"data.row_weight: {records.row_weight.title} is {fault} for "
+                f"{records.units.texts[records.units.codes[record]]} ({records.place(record)}). Correct it, or leave "
+                "such rows out with data.where.",
+                key="data.row_weight",
+            )
+    return weights
 
 
 def _warn_of_short_sums(records: Records, cells: _Cells, log: Log) -> None:

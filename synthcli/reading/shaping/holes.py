@@ -65,7 +65,7 @@ def _holes(block: Block) -> Mask:
     for values in block.covariates.values():
         holes[1:] |= np.isnan(values[1:])
         holes[0] |= np.isnan(values[0]) & ~np.isnan(values[0]).all()
-    return holes
+    return holes & ~block.departed
 
 
 def _cells(block: Block, holes: Mask) -> str:
@@ -93,6 +93,7 @@ def _interpolate(block: Block) -> tuple[Block, list[Notice]]:
     # A treated unit that stops reporting has no later outcomes to measure an effect on.
     reports_later = np.cumsum(~np.isnan(block.treated[::-1]), 0)[::-1] > 0
     outcomes[:, : block.n_treated][~reports_later] = np.nan
+    outcomes[block.departed] = np.nan
     covariates = {name: _filled(block, values, name) for name, values in block.covariates.items()}
     result = replace(
         block, outcomes=outcomes, covariates=covariates, made_up=np.isnan(block.outcomes) & ~np.isnan(outcomes)

@@ -1,4 +1,4 @@
-"""A 0/1 treatment column, as each unit's start and perhaps a common end."""
+"""A 0/1 treatment column, as each unit's start, and a common end or the cells in which it is off."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -77,30 +77,23 @@ class Indicator:
         )
         return [Notice("start_differs", message)] if others else []
 
-    def switch_off(self, stop: int, *, after: int) -> int | None:
-        """The period before `stop` in which it switches off for all at once. Any other switching off is an error.
+    @property
+    def off(self) -> Mask:
+        """(T, N): where a unit is untreated after its first start. An empty cell is as the last before it."""
+        latest = np.maximum.accumulate(np.where(np.isnan(self.flags), 0, np.arange(len(self.flags))[:, None]))
+        return (np.take_along_axis(self.flags, latest, 0) == 0) & (np.cumsum(self._on, 0) > 0)
+
+    def common_end(self, stop: int, *, after: int) -> int | None:
+        """The period before `stop` in which it switches off for all at once, and for good.
 
         Units that are on from `after` or earlier, and never go off, are treated throughout and have no say.
         """
-        on = self._on[:stop]
-        off = (self.flags[:stop] == 0) & (np.cumsum(on, 0) > 0)
-        leavers = np.flatnonzero(off.any(0))
-        if not len(leavers):
+        off = self.off[:stop]
+        if not off.any():
             return None
-        first_off = off.argmax(0)
-        period = int(first_off[leavers].min())
+        period = int(off.any(1).argmax())
         has_say = off.any(0) | (self._first_on > after)
-        still_on = np.flatnonzero(on[period:].any(0) & has_say)
-        if not len(still_on):
-            return period
-        named = sorted(f"{self.units[unit]} in {self.periods[first_off[unit]]}" for unit in leavers.tolist())
-        example = min(still_on.tolist(), key=self.units.__getitem__)
-        later = self.periods[period + int(on[period:, example].argmax())]
-        raise DataError(
-            f"Column '{self.name}' (treatment.column) switches off again: {listing(named)}; but {self.units[example]} "
-            f"is treated in {later}. A treatment must stay on, or end for all units at once. Set treatment.end to "
-            f"{self.periods[period - 1]}, list the unit in donors.exclude, or correct the column."
-        )
+        return None if (self._on[period:stop].any(0) & has_say).any() else period
 
 
 def cohorts_text(starts: Mapping[int, int], units: Sequence[str], periods: Sequence[str]) -> str:

@@ -18,11 +18,15 @@ def measure_of(column: str, per: str | None, data: Data, *, looks_logged: bool) 
     """Under `per`, a label or a unit may be written for the outcome ("packs") or for its rate ("packs per head")."""
     name, subject = _with_and_without(data.label or column, per)
     total_unit, unit = _with_and_without(data.measured_in or "", per)
+    described = [total_unit, name, column]
     fitted = subject
     if data.transform == "log1p":
         fitted = f"log(1 + {subject})"
     elif data.transform or (data.logged and data.label and not _words(subject).startswith("log ")):
         fitted = f"log {subject}"
+
+    if data.weight is not None and fold(data.weight) != fold(per or ""):
+        name, total_unit = f"{name} times {data.weight}", ""
 
     adds_up: bool | None = True
     why = ""
@@ -32,7 +36,7 @@ def measure_of(column: str, per: str | None, data: Data, *, looks_logged: bool) 
         adds_up, why = False, "it is a mean of rows (data.aggregate: sum would add them up)"
     elif looks_logged:
         adds_up, why = False, "it is named like a log"
-    elif not data.aggregate and (ratio := next(filter(_is_ratio, [total_unit, name, column]), None)):
+    elif not data.aggregate and (ratio := next(filter(_is_ratio, described), None)):
         adds_up, why = False, f"'{ratio}' reads as a rate, a mean or an index (data.per takes a rate's denominator)"
     elif data.logged:
         adds_up, why = None, "it came already logged, and what it is the log of is not known"

@@ -31,6 +31,8 @@ def shaped(panel: Panel, per: Array | None, n_rows: Array | None, data: Data, lo
     if n_rows is not None:
         log.steps.append("adds_up: totals count each mean as many times as it has rows.")
         panel = replace(panel, denominator=_without_holes(n_rows if per is None else n_rows * per))
+    if panel.weights is not None:
+        panel = _weighted(panel, panel.weights, data, log)
     looks_logged = data.logged is None and not data.transform and _looks_logged(panel)
     if data.transform:
         panel = _logged(panel, data.transform, log)
@@ -72,6 +74,16 @@ def _divided(panel: Panel, per: Array, title: str, log: Log) -> Panel:
     unknown = f" {count(lost, 'cell')} without it became missing." if lost else ""
     log.steps.append(f"per: divided {_extent(panel)} by {title}.{unknown}")
     return replace(panel, outcomes=outcomes, denominator=_without_holes(per))
+
+
+def _weighted(panel: Panel, weights: Array, data: Data, log: Log) -> Panel:
+    """A total counts each unit by its weight. A rate that was made with that same column is so multiplied already."""
+    if data.per is not None and fold(data.per) == fold(str(data.weight)):
+        log.steps.append(f"weight: averages count each unit by its {data.weight}.")
+        return panel
+    log.steps.append(f"weight: averages count each unit by its {data.weight}, and totals multiply its values by that.")
+    denominator = np.ones(panel.outcomes.shape) if panel.denominator is None else panel.denominator
+    return replace(panel, denominator=denominator * weights)
 
 
 def _without_holes(denominator: Array) -> Array:

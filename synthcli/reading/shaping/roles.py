@@ -7,6 +7,7 @@ from typing import NoReturn, Self
 
 import numpy as np
 
+from synthcli.numerics.arrays import Mask
 from synthcli.panel import Assignment
 from synthcli.reading.cells.units import find_units
 from synthcli.reading.numbers import is_missing, parse_number
@@ -39,6 +40,7 @@ class _Timing:
     starts: dict[int, int]  # by the grid's columns and periods
     stop: int
     notices: list[Notice]
+    off: Mask | None = None
 
 
 def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *, within: range | None = None) -> Roles:
@@ -90,7 +92,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     if not pool and len(set(studied.values())) == 1:
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
     starts = (*(first - window.start for first in studied.values()), *[None] * len(pool))
-    assignment = Assignment(starts, stop=timing.stop - window.start, washout=treatment.washout)
+    off = None if timing.off is None else timing.off[window.start : window.stop, [*studied, *pool]]
+    assignment = Assignment(starts, stop=timing.stop - window.start, washout=treatment.washout, off=off)
     if treatment.end and timing.stop == window.stop and periods.goes_on_after(window.stop, treatment.end):
         assignment = replace(assignment, unfinished=treatment.end)
         message = (
@@ -226,10 +229,19 @@ def _from_column(grid: Grid, name: str, window: range, excluded: set[int], *, st
             f"Column '{name}' (treatment.column) marks no unit as treated. Check it, data.to and donors.exclude."
         )
     notices = []
-    off = column.switch_off(stop, after=window.start if start is None else -1)
-    if off is not None:
-        message = f"Column '{name}' switches off for all in {labels[off]}, so the effect counts to {labels[off - 1]}."
+    end = column.common_end(stop, after=window.start if start is None else -1)
+    off = column.off if end is None and column.off[:stop].any() else None
+    if end is not None:
+        message = f"Column '{name}' switches off for all in {labels[end]}, so the effect counts to {labels[end - 1]}."
         notices.append(Notice("treatment_ends", message))
+    elif off is not None:
+        units = sorted(grid.units[unit] for unit in np.flatnonzero(off[:stop].any(0)))
+        message = (
+            f"Column '{name}' switches off again for {listing(units)}. The effect is for the cells in which it is on. "
+            "Each unit is forecast from before its first start, so an effect that lingers does no harm."
+        )
+        notices.append(Notice("treatment_switches", message))
     if start is None:
-        return _Timing(column.starts(), off or stop, notices)
-    return _Timing(dict.fromkeys(column.treated.tolist(), start), off or stop, notices + column.differing_from(start))
+        return _Timing(column.starts(), end or stop, notices, off)
+    starts = dict.fromkeys(column.treated.tolist(), start)
+    return _Timing(starts, end or stop, notices + column.differing_from(start), off)

@@ -10,7 +10,7 @@ from synthcli.numerics.arrays import Array
 from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.records import Log, Records
 from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
-from synthcli.reading.shaping.attributes import attributes_of
+from synthcli.reading.shaping.attributes import attributes_of, weights_of
 from synthcli.reading.shaping.frequency import coarsened, with_absent_periods
 from synthcli.reading.shaping.grid import Grid, lay_out, warn_of_totals_among_rows
 from synthcli.reading.shaping.outcome import shaped
@@ -40,7 +40,7 @@ def shape(
     roles = _without_totals(grid, roles, donors, log, wide=data.layout == "wide")
     log.notices += roles.notices
     _check_readable(grid, roles)
-    panel = replace(_panel(grid, roles), attributes=attributes_of(grid, roles, log))
+    panel = replace(_panel(grid, roles), attributes=attributes_of(grid, roles, log), weights=weights_of(grid, roles))
     _warn_of_periods(panel, partial_periods, data, log)
     if data.frequency:
         _warn_of_a_split_start(grid, treatment, data.frequency, log)

@@ -21,6 +21,11 @@ def why_not_over_time(analysis: Analysis) -> str | None:
     """A test that compares periods needs one start."""
     if analysis.design == "staggered":
         return "it needs one start for all treated units. Study each cohort alone, with the others in donors.exclude."
+    block = analysis.blocks[0]
+    if block.n_pre < 2:
+        return "it needs more than one period before the start."
+    if block.weights is not None or not block.counted[block.horizon].all():
+        return "it takes no data.weight, event_window, or treatment that switches off and on."
     return None
 
 

@@ -63,6 +63,8 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
 
 def _backdated(analysis: Analysis, block: Block) -> Block:
     """By the length of the study, or by a third of the pre-period if that is less."""
+    if block.n_pre < 2:
+        raise DataError("it needs more than one period before the start.")
     shift = max(1, min(len(block.horizon), block.n_pre // 3))
     earlier = block.backdated(Window(block.n_pre - shift, block.n_pre))
     n_values = (~np.isnan(earlier.donors[: earlier.n_pre])).sum(0)

@@ -23,6 +23,7 @@ _SHOCK = 5.0  # a donor's own score, over the median donor's
 _ERRORS_WITH_SHOCK, _ERRORS_WITHOUT = 0.5, 2.0  # that leaving a donor out must move the effect by
 _ERRORS_OF_ONE = 1.25  # that an odd unit or period must move it by
 _RARE = 0.1  # of the placebos, whose oddest one moves theirs as far
+_STRIDE = 1_543  # through the quantiles that backtests give, so that neighbours get unrelated ones
 _LEAST_SHARE = 0.05  # of the effect, under which no move matters
 
 
@@ -129,9 +130,8 @@ def _errors(effect: Effect) -> Array:
     """(draws, figures), signed. Where one stand-in at a time played every unit, each unit gets another's."""
     scores = np.broadcast_to(effect.scores, (len(effect.scores), len(effect.gap)))
     if effect.estimand.by_unit or not effect.joint:
-        draws = np.arange(len(scores))[:, None] + np.arange(len(effect.gap)) * (1 if effect.joint else 617)
-        signs = 1 if effect.joint else (-1) ** draws
-        scores = signs * np.take_along_axis(scores, draws % len(scores), 0)
+        draws = np.arange(len(scores))[:, None] + np.arange(len(effect.gap)) * (1 if effect.joint else _STRIDE)
+        scores = np.take_along_axis(scores, draws % len(scores), 0)
     return scores * effect.scale + np.sign(scores) * effect.bias
 
 
