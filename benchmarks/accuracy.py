@@ -13,6 +13,7 @@ from synthcli.support.workers import Workers
 BY_ESTIMATOR = {"coverage": coverage, "totals": totals}
 WHOLE = {
     "errors": errors.main,
+    "questions": coverage.questions,
     "verdicts": verdicts.main,
     "over_time": over_time.main,
     "promises": promises.main,

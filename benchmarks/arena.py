@@ -9,7 +9,7 @@ import pandas as pd
 
 from synthcli.effects.cohorts import cohorts_of
 from synthcli.engines.base import AnyEngine
-from synthcli.numerics.arrays import Array, Labels, stream
+from synthcli.numerics.arrays import Array, Labels, Mask, stream
 from synthcli.panel import Assignment, Block, Measure, Panel
 from synthcli.panel.draws import Draws, draw_placebos
 from synthcli.reading.datasets import cache_folder
@@ -56,6 +56,9 @@ class Trial:
     lift: float = 0.0
     measure: Measure = Measure()
     denominator: Array | None = None
+    weights: Array | None = None
+    off: Mask | None = None
+    later_adopters: bool = False  # serve as donors until their own start
 
     @classmethod
     def together(cls, stage: Stage, units: list[int], factor: float = 1.0) -> "Trial":
@@ -73,10 +76,12 @@ class Trial:
             periods=tuple(map(str, range(T))),
             measure=self.measure,
             denominator=self.denominator,
+            weights=self.weights,
             attributes={} if self.stage.clusters is None else {"cluster": self.stage.clusters},
         )
-        assignment = Assignment(tuple(self.starts.get(unit) for unit in range(N)), stop=T)
-        return [block.canonical() for block in cohorts_of(panel, assignment, engine).blocks]
+        assignment = Assignment(tuple(self.starts.get(unit) for unit in range(N)), stop=T, off=self.off)
+        cohorts = cohorts_of(panel, assignment, engine, not_yet_treated=self.later_adopters and "each_period")
+        return [block.canonical() for block in cohorts.blocks]
 
 
 def few_draws(blocks: Sequence[Block], engine: AnyEngine) -> Draws:

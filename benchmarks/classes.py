@@ -116,6 +116,28 @@ def eight_cohorts(stage: Stage) -> list[Trial]:
     return [Trial(own, own.staggered(units, 8)) for own in usable for units in random_groups(own, 8)]
 
 
+def weighted(stage: Stage) -> list[Trial]:
+    """Six units. The weights are made up, and differ by about twenty times."""
+    rng = stage.rng("weights")
+    return [replace(trial, weights=rng.lognormal(0, 1, stage.n_units)) for trial in groups(stage, random_groups, 6)]
+
+
+def on_and_off(stage: Stage) -> list[Trial]:
+    """Six units. After its first period, each switches in three periods out of ten."""
+    rng = stage.rng("switches")
+    trials = []
+    for trial in groups(stage, random_groups, 6):
+        switches = np.zeros(trial.stage.outcomes.shape, int)
+        after = trial.stage.n_pre + 1
+        switches[after:, list(trial.starts)] = rng.random((len(switches) - after, 6)) < 0.3
+        trials.append(replace(trial, off=switches.cumsum(0) % 2 == 1))
+    return trials
+
+
+def later_adopters(stage: Stage) -> list[Trial]:
+    return [replace(trial, later_adopters=True) for trial in cohorts(stage)]
+
+
 def rare_events(*, counts: bool) -> list[Trial]:
     """Simulated: one unit with events at a rate of 0.1 to 0.5, and 20 donors at 0, 0.01 or 0.05."""
     trials = []
@@ -164,4 +186,9 @@ CLASSES = {
     "eight staggered cohorts": _on_arena(eight_cohorts),
     "4 of 20 clusters": _on_arena(clusters, n_treated=4, n_clusters=20),
     "10 of 30 clusters": _on_arena(clusters, n_treated=10, n_clusters=30),
+}
+QUESTIONS = {
+    "weighted": _on_arena(weighted),
+    "on and off": _on_arena(on_and_off),
+    "later adopters as donors": _on_arena(later_adopters),
 }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.arena import Trial, few_draws
-from benchmarks.classes import CLASSES, ONE_UNIT
+from benchmarks.classes import CLASSES, ONE_UNIT, QUESTIONS
 from benchmarks.common import Runner, publish
 from synthcli.effects.effect import Effect
 from synthcli.effects.fitter import Fitter
@@ -39,7 +39,8 @@ class Outcome:
 def study(name: str, trial: Trial) -> Analysis | Failure:
     engine = create(name, ALPHA, **({"draws": _OWN_DRAWS[name]} if name in _OWN_DRAWS else {}))
     blocks = trial.blocks(engine)
-    draws = None if name == "auto" and len(blocks) <= 3 else few_draws(blocks, engine)
+    in_full = name == "auto" and len(blocks) <= 3 and not trial.later_adopters
+    draws = None if in_full else few_draws(blocks, engine)
     return attempt(analyse, Fitter(engine), blocks, Workers(), draws=draws)
 
 
@@ -100,3 +101,12 @@ def measure(name: str, runner: Runner) -> None:
     others = ", ".join(f"{label} {missed.mean():.1%}" for label, missed in shares.items())
     footer = f"Over all {len(every):,} trials, these miss: {others}."
     publish("accuracy.md", f"coverage {name}", [_row(label, own) for label, own in outcomes.items()], footer)
+
+
+def questions(runner: Runner) -> None:
+    rows = []
+    for name in ("auto", "sc", "did"):
+        for label, make in QUESTIONS.items():
+            trials = pd.DataFrame(filter(None, runner.map(_judge, name, make(), f"{name}, {label}")))
+            rows.append({"estimator": f"`{name}`", **_row(label, trials)})
+    publish("accuracy.md", "questions", rows)

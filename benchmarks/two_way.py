@@ -1,4 +1,4 @@
-"""`sdid` and `mc` beside three other packages, from a DataFrame to a result. A peer's answer must agree with ours."""
+"""`sdid`, `mc` and `did` beside other packages, from a DataFrame to a result. A peer's answer must agree with ours."""
 
 import multiprocessing
 import warnings
@@ -113,6 +113,45 @@ def row(estimator: str, panel: str, block: Block, placebos: int, target: float |
     return cells | {"fastest / ours": f"{min(times) / seconds:.3g}x", "target": f"{target:g}x" if target else ""}
 
 
+def adoptions() -> pd.DataFrame:
+    """3,000 units and 30 periods, with 20 cohorts and some units that never adopt."""
+    rng = stream(0)
+    first = rng.choice([0, *range(6, 26)], 3000)
+    time = np.arange(1, 31)[:, None]
+    y = rng.standard_normal(3000) + rng.standard_normal((30, 3000)) + 2 * ((first > 0) & (time >= first))
+    columns = {"unit": np.arange(3000), "time": time, "outcome": y, "first": first}
+    return pd.DataFrame({name: np.broadcast_to(values, y.shape).ravel() for name, values in columns.items()})
+
+
+def our_did(frame: pd.DataFrame, placebos: int) -> float:
+    spec = {
+        "data": {"unit": "unit", "time": "time", "outcome": "outcome"},
+        "treatment": {"start_column": "first"},
+        "donors": {"not_yet_treated": "each_period"},
+        "estimator": "did",
+        "options": {"base": "last"},
+    }
+    return synthcli.fit(spec | {"calibrate": False}, frame, jobs=1).att
+
+
+def diff_diff_did(frame: pd.DataFrame, placebos: int) -> float:
+    import diff_diff
+
+    model = diff_diff.CallawaySantAnna(control_group="not_yet_treated")
+    return model.fit(frame, outcome="outcome", unit="unit", time="time", first_treat="first").overall_att
+
+
+def later_adopters_row() -> dict[str, str]:
+    """Both give the estimate and its analytic standard error."""
+    frame = adoptions()
+    own, theirs = (alone(fit, frame, 0) for fit in (our_did, diff_diff_did))
+    if not (own and theirs and np.isclose(own[1], theirs[1])):
+        raise SystemExit(f"diff-diff gives {theirs}, and synthcli {own}.")
+    cells = {"work": "`did`, 20 cohorts", "panel": "3,000 x 30", "synthcli": duration(own[0])}
+    cells |= dict.fromkeys(PEERS["sdid"], "") | {"diff-diff": duration(theirs[0])}
+    return cells | {"fastest / ours": f"{theirs[0] / own[0]:.3g}x", "target": "1x"}
+
+
 def main() -> None:
     prop99 = shipped_block("prop99_sdid")
     rows = [
@@ -120,6 +159,7 @@ def main() -> None:
         row("sdid", "500 x 100", large_block(), 200, 10),
         row("mc", "Prop 99", prop99, 0, None),
         row("mc", "500 x 100", large_block(), 0, 5),
+        later_adopters_row(),
     ]
     publish("performance.md", "two way", rows, f"Measured on {hardware()}.")
 

@@ -11,7 +11,7 @@ from synthcli.engines.bands import band_details, with_band
 from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
 from synthcli.engines.predictors import Means, check_predictors
-from synthcli.numerics.arrays import Array, mean, or_one, rms
+from synthcli.numerics.arrays import Array, mean, or_one, rms, weighted_mean
 from synthcli.numerics.augmented import Augmentation, PenaltySearch
 from synthcli.numerics.prediction_intervals import Noise
 from synthcli.panel import Accepts, Block
@@ -108,7 +108,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
         att = prediction.att(block)
         negative = -float(weights[weights < 0].sum()) + 0.0
         distance = float(np.linalg.norm(weights - simplex))
-        simplex_att = mean(simplex_gaps[block.horizon])
+        simplex_att = float(weighted_mean(simplex_gaps, block.cell_weights.sum(1)))
         details = {
             "lambda": solution.penalty,
             "negative_weight": negative,

@@ -44,6 +44,10 @@ class Prediction:
     def gaps(self, block: Block) -> Array:
         return self.observed(block) - self.counterfactual
 
+    def effects(self, block: Block) -> Array:
+        """(horizon, treated): each unit's gaps, NaN in the cells that do not count."""
+        return np.where(block.counted, self.gaps(block), np.nan)[block.horizon]
+
     def att(self, block: Block) -> float:
         weights = block.cell_weights.sum(1, keepdims=True) if self.pooled else block.cell_weights
         return float(weighted_mean(self.gaps(block), weights))

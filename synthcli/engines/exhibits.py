@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, Labels, Mask, labels, largest_first, mean
+from synthcli.numerics.arrays import Array, Indices, Labels, Mask, labels, largest_first, mean, weighted_mean
 from synthcli.numerics.prediction_intervals import Bounds, Noise
 from synthcli.panel import Block
 from synthcli.support.exhibits import Bars, Chart, Column, Figure, Layer, Line, Rule, Table
@@ -79,7 +79,7 @@ def tuning_figure(
 def block_details(block: Block, effects: Array, weights: Array | Mask) -> dict[str, object]:
     """Of a fit with gaps `effects` (counted periods, treated) and `weights` (donors, treated)."""
     return {
-        "att_t": dict(zip(labels(block.periods)[block.horizon], mean(effects, 1))),
+        "att_t": dict(zip(labels(block.periods)[block.horizon], weighted_mean(effects, block.treated_weights, 1))),
         "unit_att": dict(sorted(zip(block.treated_names, mean(effects, 0)))),
         "active_donors": dict(sorted(zip(block.treated_names, np.count_nonzero(weights, 0)))),
     }
@@ -109,9 +109,11 @@ def predictands(block: Block, effects: Array, noise: Noise, alpha: float) -> Tab
         keys = [labels([name]).repeat(values.size), units[order].repeat(len(times)), np.tile(times, len(units))]
         return [*keys, *numbers]
 
+    att = weighted_mean(effects, block.treated_weights)
+    by_period = weighted_mean(effects, block.treated_weights, 1)
     parts = [
-        rows("TAUA", blank, blank, np.array([[mean(effects)]]), noise.bounds(alpha, over_units=True, over_time=True)),
-        rows("TSUA", blank, times, mean(effects, 1)[:, None], noise.bounds(alpha, over_units=True)),
+        rows("TAUA", blank, blank, np.array([[att]]), noise.bounds(alpha, over_units=True, over_time=True)),
+        rows("TSUA", blank, times, by_period[:, None], noise.bounds(alpha, over_units=True)),
         rows("TAUS", units, blank, mean(effects, 0)[None], noise.bounds(alpha, over_time=True)),
         rows("TSUS", units, times, effects, noise.bounds(alpha)),
         rows("simultaneous", units, times, effects, noise.simultaneous(alpha)),

@@ -163,7 +163,9 @@ def _leads(study: Calibration, leads: Calibration | None, anchored: bool) -> Eff
         return leads.effect(cells.grouped("event time"))
     source = study if anchored else Calibration(study.blocks, study.gaps, study.alpha)
     horizons = {c: range(block.n_pre) for c, block in enumerate(study.blocks)}
-    return source.effect(source.att.over(horizons, study.blocks, study.gaps).grouped("event time"))
+    cells = source.att.over(horizons, study.blocks, study.gaps).grouped("event time")
+    is_base = cells.keys == -1 - study.blocks[0].washout  # which is 0 by definition, and has no error
+    return source.effect(cells).times(1.0 * ~is_base) if anchored else source.effect(cells)
 
 
 def _after_the_end(study: Calibration) -> Effect | None:

@@ -44,7 +44,7 @@ def event_covariance(figures: Figures) -> tuple[Indices, Array] | None:
         return None
     times = np.concatenate([effect.estimand.keys for effect in effects])
     errors = np.concatenate([effect.standard_error for effect in effects])
-    kept = ~np.isnan(errors) & (np.abs(times + 0.5) < _MOST_EACH_SIDE)
+    kept = (errors > 0) & (np.abs(times + 0.5) < _MOST_EACH_SIDE)
     scores = np.nan_to_num(np.hstack([effect.scores for effect in effects])[:, kept])
     scores = scores / or_one(rms(scores, 0))
     # One more draw's worth of independence keeps it invertible where there are fewer draws than event times.

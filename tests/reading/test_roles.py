@@ -40,8 +40,6 @@ def test_with_a_start_the_column_only_marks_the_units():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([0, 0, 1, 1, 0, 1], "switches off again: a in 5; but a is treated in 6"),
-        ([0, 0, 1, 1, 0, 0, 0, 0, 1, 1, 1, 1], "switches off again: a in 5; but b is treated in 5"),
         ([0, 0, None, 1, 1, 1], "no value just before 4 for a"),
         ([0] * 6, "marks no unit"),
         ([0, 0, 2], "row 3: '2'.*not 0/1"),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.engines.gp.ensemble import Blend
-from synthcli.numerics.arrays import mean, or_one, rms
+from synthcli.numerics.arrays import mean, or_one, rms, weighted_mean
 from synthcli.panel import Block
 from synthcli.support.exhibits import Bars, Chart, Column, Figure, Line, Table, time_chart
 
@@ -14,12 +14,13 @@ def members_table(block: Block, blend: Blend, names: Sequence[str]) -> Table:
     """`contribution` is `weight` x `att`, and adds up to the ATT. A member's `att` weights units by its say in each."""
     gaps = (block.treated - blend.paths)[:, block.horizon].reshape(len(names), -1)
     say = np.where(np.isnan(gaps), np.nan, np.tile(blend.shares, len(block.horizon)))
-    weight = mean(say, 1)
-    contribution = mean(say * gaps, 1)
+    cells = block.cell_weights[block.horizon].ravel()
+    weight = weighted_mean(say, cells, 1)
+    contribution = weighted_mean(say * gaps, cells, 1)
     columns: dict[str, Column] = {
         "member": names,
         "weight": weight,
-        "att": np.where(weight > 0, contribution / or_one(weight), mean(gaps, 1)),
+        "att": np.where(weight > 0, contribution / or_one(weight), weighted_mean(gaps, cells, 1)),
         "contribution": contribution,
     }
     errors = np.concatenate([np.empty((len(names), 0, block.n_treated)), *blend.errors], 1)

@@ -72,7 +72,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
 
     def describe(self, block: Block, solution: Ensemble) -> Estimate:
         prediction = self.predict_from(block, solution)
-        effects = prediction.gaps(block)[block.horizon]
+        effects = prediction.effects(block)
         noise = _noise(prediction, block.treated, block.n_pre)
         names = [recipe.name for recipe in self.recipes]
         members = members_table(block, solution.blend, names)

@@ -118,7 +118,7 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
     def describe(self, block: Block, solution: MsqrtSolution) -> Estimate:
         prediction = self.predict_from(block, solution)
         theta = solution.optimum.theta
-        effects = prediction.gaps(block)[block.horizon]
+        effects = prediction.effects(block)
         noise = self.options.noise(block, prediction.counterfactual)
         active = np.abs(theta) > self.options.active_above
         details = {
