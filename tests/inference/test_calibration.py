@@ -51,7 +51,7 @@ def test_the_interval_holds_for_an_unusual_unit_and_is_no_wider_than_it_needs(un
     analyses = [analysed(engine("gp", 0.1), markets(seed, **unit)) for seed in range(60)]
     errors = np.abs([analysis.att for analysis in analyses])
     assert missed(analyses) <= 0.2
-    assert np.median(list(map(half_width, analyses))) < 1.7 * np.quantile(errors, 0.9)
+    assert np.median(list(map(half_width, analyses))) < 1.8 * np.quantile(errors, 0.9)  # with the allowance for drift
 
 
 def test_a_unit_that_the_estimator_cannot_reach_gets_a_wide_interval_and_a_warning():

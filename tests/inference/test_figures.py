@@ -155,6 +155,8 @@ def test_a_fit_that_is_too_close_takes_its_scatter_from_the_backtests():
 def test_the_totals_interval_is_its_own_and_holds_where_one_unit_carries_it(scale):
     """The mean of eight gaps is far steadier than a total of which one unit has most."""
     frames = [planted(dict.fromkeys(range(8), 30), {}, seed=seed, largest=100, n_units=38) for seed in range(50)]
+    for frame in frames:  # some donors are as large, so that the treated do not look chosen by their size
+        frame.loc[frame.unit >= "u35", ["sales", "people"]] *= 100
     totals = [run_planted(frame, data=SCALES[scale], estimator="did").to_dict()["totals"] for frame in frames]
     errors = [own["percent"]["estimate"] for own in totals]
     assert np.mean([own["effect"]["p_value"] <= 0.1 for own in totals]) <= 0.2
@@ -184,9 +186,15 @@ def test_interval_p_value_and_standard_error_agree_for_every_figure(seed, lift, 
     np.testing.assert_allclose(2 * half, figures.upper - figures.lower)
 
 
+def test_a_total_that_is_widened_for_a_far_larger_unit_says_so():
+    frame = planted(dict.fromkeys(range(8), 30), {}, seed=1, largest=100, n_units=38)
+    assert "chosen_by_level" in codes(run_planted(frame, "did", data=SCALES["log"]))
+    assert "chosen_by_level" not in codes(run_planted(frame[frame.unit != "u00"], "did", data=SCALES["log"]))
+
+
 @pytest.mark.parametrize("design", ["group", "cohorts"])
 def test_a_p_value_does_not_move_with_alpha(design):
-    frame = planted(DESIGNS[design][0], {0: 0.01}, n_units=13)
+    frame = planted(DESIGNS[design][0], {0: 0.01}, n_units=13, largest=1)
     results = [run_planted(frame, estimator="did", alpha=alpha) for alpha in (0.01, 0.05, 0.2, 0.5)]
     assert len({result.p_value for result in results}) == 1 and 0.05 < results[0].p_value < 0.95
     assert all(np.diff([result.interval.upper for result in results]) < 0)

@@ -85,11 +85,10 @@ class PlaceboCalibration(Calibration):
                 "(data.frequency) would give the donors more events."
             )
             notices.append(Notice("flat_donors", message))
-        att = self.effect(self.att)
-        if (growth := ratio(att.half_width, replace(att, drift=None).half_width)[0]) > _NOTABLY_WIDER:
+        if (growth := self._growth_for_drift()) > _NOTABLY_WIDER:
             message = (
                 "The treated lie above or below the donors, and the donors' own errors depend on their level, so part "
-                f"of the effect may be that drift. The calibrated interval was made {growth:.1f} times as wide to "
+                f"of the effect may be that drift. Calibrated intervals were made up to {growth:.1f} times as wide to "
                 "allow for it. Donors that are more like the treated (donors.include) would narrow it."
             )
             notices.append(Notice("chosen_by_level", message))
@@ -100,6 +99,13 @@ class PlaceboCalibration(Calibration):
             )
             notices.append(Notice("calibration_unreliable", message))
         return notices
+
+    def _growth_for_drift(self) -> float:
+        """Of the ATT's interval or the total's, which a few large units may carry."""
+        if not self._drifts:
+            return 1.0
+        effects = map(self.effect, (self.att, self.att.in_natural_units(self.blocks, self.gaps)))
+        return max(float(ratio(own.half_width, replace(own, drift=None).half_width)[0]) for own in effects)
 
     def _with_errors(self, effect: Effect) -> Effect:
         effect = self._with_scores(effect)
