@@ -88,7 +88,7 @@ def _one_for_each(grid: Grid, units: Sequence[int], key: str) -> list[str]:
         if len(given) != 1:
             has = f"several values: {listing(sorted(given))}" if given else "no value"
             raise DataError(
-                f"{key}: {grid.units[unit]} has {has}. Give each unit one, or list it in donors.exclude.", key=key
+                f"{key}: unit {grid.units[unit]} has {has}. Give each one, or list it in donors.exclude.", key=key
             )
         values += given
     return values
