@@ -153,7 +153,8 @@ def stitched(stretches: Sequence[Series]) -> Series:
         whole = replace(
             own, observed=whole.observed, counterfactual=counterfactual, lower=lower, upper=upper, converged=converged
         )
-    return whole
+    # An engine's own backtests are in the windows of one stretch, which are not the whole block's.
+    return replace(whole, backtests=None) if shorter else whole
 
 
 def _stitched_or_failed(stretches: Sequence[Series | Failure]) -> Series | Failure:

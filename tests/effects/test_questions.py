@@ -168,6 +168,13 @@ def test_later_adopters_serve_only_until_their_own_start(name):
     assert 0 < result.interval.upper - result.interval.lower < 10
 
 
+@pytest.mark.parametrize("name", ["gp", "auto"])
+def test_later_adopters_with_a_long_past_are_backtested_as_far_as_the_study_reaches(name):
+    frame = level_panel({3: 30, 4: 32}, lambda unit, since: 10, noise=0.05, n_periods=40)
+    result = run_planted(frame, name, donors=EACH_PERIOD)
+    assert result.att == pytest.approx(10, abs=0.3) and result.interval.lower > 9
+
+
 def test_two_periods_say_what_cannot_be_checked():
     frame = level_panel(dict.fromkeys(range(6), 1), lambda unit, since: 5, noise=0.1, n_units=40, n_periods=2)
     result = run_planted(frame, "did", checks=["placebo_time"])
