@@ -39,8 +39,7 @@ class Outcome:
 def study(name: str, trial: Trial) -> Analysis | Failure:
     engine = create(name, ALPHA, **({"draws": _OWN_DRAWS[name]} if name in _OWN_DRAWS else {}))
     blocks = trial.blocks(engine)
-    in_full = name == "auto" and len(blocks) <= 3 and not trial.later_adopters
-    draws = None if in_full else few_draws(blocks, engine)
+    draws = None if name == "auto" and len(blocks) <= 3 else few_draws(blocks, engine)
     return attempt(analyse, Fitter(engine), blocks, Workers(), draws=draws)
 
 
@@ -104,9 +103,10 @@ def measure(name: str, runner: Runner) -> None:
 
 
 def questions(runner: Runner) -> None:
+    """`auto` is refitted at each later adoption, which is too slow for so many trials."""
     rows = []
-    for name in ("auto", "sc", "did"):
-        for label, make in QUESTIONS.items():
-            trials = pd.DataFrame(filter(None, runner.map(_judge, name, make(), f"{name}, {label}")))
+    for name, labels in {"did": list(QUESTIONS), "auto": ["weighted", "on and off"]}.items():
+        for label in labels:
+            trials = pd.DataFrame(filter(None, runner.map(_judge, name, QUESTIONS[label](), f"{name}, {label}")))
             rows.append({"estimator": f"`{name}`", **_row(label, trials)})
     publish("accuracy.md", "questions", rows)
