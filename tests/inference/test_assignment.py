@@ -126,7 +126,7 @@ def test_a_column_that_holds_the_treated_whole_is_named():
 def test_each_unit_needs_one_cluster(value, problem):
     frame = counties()
     frame.loc[(frame.unit == "county 1") & ((frame.time > 3) | (value is None)), "state"] = value
-    with pytest.raises(synthcli.DataError, match=f"treatment.cluster: county 1 {problem}"):
+    with pytest.raises(synthcli.DataError, match=f"treatment.cluster: unit county 1 {problem}"):
         run_planted(frame, treatment=BY_STATE)
 
 
