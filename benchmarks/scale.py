@@ -21,9 +21,8 @@ from synthcli.numerics.arrays import stream
 from synthcli.reading.load import load
 from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.replicate.dscar.generators import Stations
-from synthcli.replicate.generators import Generator
+from synthcli.replicate.generators import Generator, long_frame
 from synthcli.replicate.msqrt.generators import SparseBlock
-from synthcli.replicate.simulation import long_frame
 from synthcli.replicate.tasc.generators import StateSpace
 
 PATIENCE = 120  # seconds

@@ -21,10 +21,11 @@ from benchmarks.common import ROOT, hardware, publish, shipped_block, timed
 from benchmarks.rows import Row, agree
 from synthcli.numerics.arrays import stream
 from synthcli.numerics.sqrt_lasso import objective
-from synthcli.replicate.checkpoint import Checkpoint, Settings
+from synthcli.output.results.checkpoint import Checkpoint
+from synthcli.replicate.frame import Settings
+from synthcli.replicate.generators import long_frame
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.papers import run_replication
-from synthcli.replicate.simulation import long_frame
 from synthcli.replicate.tasc.generators import StateSpace
 from synthcli.support.workers import Workers
 
@@ -160,7 +161,9 @@ def workers(scratch: str) -> Iterator[Row]:
 
     def fits(jobs: int) -> Any:
         settings = Settings("msqrt", "demo", draws=10)
-        return run_replication(settings, Workers(jobs), Checkpoint(Path(scratch), settings, resume=False)).to_dict()
+        return run_replication(
+            settings, Workers(jobs), Checkpoint(Path(scratch), vars(settings), resume=False)
+        ).to_dict()
 
     yield two_against_one("whole process: MSQRT demo on two workers, against one", whole)
     fits(2)  # starts the workers

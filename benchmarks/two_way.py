@@ -13,8 +13,7 @@ import synthcli
 from benchmarks.common import duration, hardware, publish, shipped_block, timed
 from synthcli.numerics.arrays import Array, stream
 from synthcli.panel import Block
-from synthcli.replicate.generators import with_effect
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame, with_effect
 
 Fit = Callable[[pd.DataFrame, int], float]  # with this many placebos, to the ATT
 PATIENCE = 45  # seconds for a peer

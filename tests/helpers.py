@@ -16,8 +16,7 @@ from synthcli.engines.registry import create
 from synthcli.inference.analysis import analyse
 from synthcli.panel import Block
 from synthcli.reading.datasets import cache_folder, is_present
-from synthcli.replicate.generators import with_effect
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame, with_effect
 from synthcli.spec.load import load_study
 from synthcli.support.workers import Workers
 from synthcli.workflows.preparation import prepare, read_panel

@@ -16,7 +16,7 @@ import synthcli
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.reading.datasets import is_present
 from synthcli.reading.request import Data, Donors, Treatment
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 from synthcli.spec.model import Design, Plots, Spec
 from synthcli.spec.problems import keys_of
 

@@ -15,6 +15,7 @@ from synthcli.support.files import write_whole
 from synthcli.support.wording import listing, printable
 
 if TYPE_CHECKING:
+    from synthcli.output.results.checkpoint import Checkpoint
     from synthcli.output.results.fresh import FreshResult
     from synthcli.spec.load import Study
     from synthcli.support.workers import Workers
@@ -28,6 +29,7 @@ class Delivery:
     as_json: bool
     plots: bool
     quiet: bool
+    resume: bool = False
 
     def check(self, out: Path | None, name: str) -> None:
         from synthcli.output.results.directory import check_writable, default_directory
@@ -51,6 +53,27 @@ class Delivery:
             result = work(study, workers)
         self.tell(result, self.write(result, out))
         return result
+
+    def in_steps(
+        self, work: "Callable[[Checkpoint], FreshResult]", out: Path | None, name: str, settings: Mapping[str, object]
+    ) -> "tuple[FreshResult, Path]":
+        """Does and writes work whose finished steps are saved as they come."""
+        from synthcli.output.results.checkpoint import open_checkpoint
+
+        with open_checkpoint(out, name, settings, self.resume, self.force) as checkpoint:
+            if self.resume:
+                console.note(f"Resuming with {len(checkpoint):,} finished tasks from {checkpoint.directory}.")
+            try:
+                with showing_progress(self.quiet):
+                    result = work(checkpoint)
+                self.write(result, checkpoint.directory, resuming=True)
+                checkpoint.discard()
+            finally:
+                if len(checkpoint):
+                    console.note(
+                        f"Finished work is saved in {checkpoint.directory}. Add --resume to the command to go on."
+                    )
+        return result, checkpoint.directory
 
     def tell(self, result: "FreshResult", directory: Path, one_of_many: bool = False) -> None:
         document = result.to_dict()

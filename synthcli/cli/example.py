@@ -43,5 +43,6 @@ def example(
     console.say(printable(f"Wrote {listing(list(files))}. Next:"))
     if "dataset" in data:
         console.say(f"  {command_line('data', 'fetch', data['dataset'])}")
-    command = "run" if "treatment" in yaml.safe_load(texts[name]) else "design"
+    keys = yaml.safe_load(texts[name])
+    command = "compare" if "vary" in keys else "design" if "design" in keys else "run"
     console.say(f"  {command_line(command, spec)}")

@@ -10,6 +10,7 @@ Out = Annotated[
     Path | None, Option("--out", "-o", metavar="DIR", help="Write here, in place of outputs/<name>/<UTC time>.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace what an earlier run wrote there.")]
+Resume = Annotated[bool, Option("--resume", help="Go on from where the same command stopped.")]
 Overwrite = Annotated[bool, Option("--force", help="Replace a file that exists.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key of the spec, such as options.d=3.")

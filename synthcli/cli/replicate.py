@@ -1,11 +1,11 @@
 from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery
-from synthcli.cli.meter import showing_progress
 from synthcli.support import limits
 
 
@@ -33,7 +33,7 @@ def replicate(
         ),
     ] = None,
     seed: options.Seed = 0,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from where the same command stopped.")] = False,
+    resume: options.Resume = False,
     out: options.Out = None,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -50,24 +50,16 @@ def replicate(
     Example:
       synthcli replicate msqrt --preset demo
     """
-    from synthcli.replicate.checkpoint import Settings, open_checkpoint
+    from synthcli.replicate.frame import Settings
     from synthcli.replicate.papers import run_replication
     from synthcli.support.workers import Workers
 
-    delivery = Delivery(force, as_json, not no_plots, quiet)
+    delivery = Delivery(force, as_json, not no_plots, quiet, resume)
     settings = Settings(paper.value, preset.value, seed, draws)
-    with Workers(jobs, scheduler) as workers, open_checkpoint(out, settings, resume, force) as checkpoint:
-        if resume:
-            console.note(f"Resuming with {len(checkpoint):,} finished tasks from {checkpoint.directory}.")
-        try:
-            with showing_progress(quiet):
-                result = run_replication(settings, workers, checkpoint)
-            delivery.write(result, checkpoint.directory, resuming=True)
-            checkpoint.discard()
-        finally:
-            if len(checkpoint):
-                console.note(f"Finished work is saved in {checkpoint.directory}. Add --resume to the command to go on.")
-    delivery.tell(result, checkpoint.directory)
+    with Workers(jobs, scheduler) as workers:
+        work = partial(run_replication, settings, workers)
+        result, directory = delivery.in_steps(work, out, settings.name, vars(settings))
+    delivery.tell(result, directory)
     failed = [check for check in result.to_dict()["checks"] if check["status"] == "fail"]
     for check in failed:
         console.note(

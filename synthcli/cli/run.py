@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +18,7 @@ def run(
     specs: Annotated[list[Path], typer.Argument(metavar="SPEC", help="YAML specs.", show_default=False)],
     out: options.Out = None,
     force: options.Force = False,
+    resume: options.Resume = False,
     settings: options.Settings = None,
     as_json: options.Json = False,
     no_plots: options.NoPlots = False,
@@ -32,10 +34,11 @@ def run(
     Example:
       synthcli run prop99_tasc.yaml --set options.d=3 --out runs/d3
     """
+    from synthcli.output.results.directory import distinct_names
     from synthcli.spec.load import load_study
     from synthcli.support.workers import Workers
 
-    delivery = Delivery(force, as_json, not no_plots, quiet)
+    delivery = Delivery(force, as_json, not no_plots, quiet, resume)
     several = len(specs) > 1
     statuses = [0]
     studies = []
@@ -46,7 +49,7 @@ def run(
             statuses.append(console.report(error))
     if sum(study.spec.data.path == "-" for study in studies) > 1:
         raise SpecError("Only one study can read standard input. Save the data to a file, or run them one by one.")
-    places = _subfolders(out, studies) if out and several else [out] * len(studies)
+    places = [out / name if out and several else out for name in distinct_names(own.spec.name for own in studies)]
     with Workers(jobs, scheduler) as workers, showing_progress(quiet):
         for study, place in zip(studies, places):
             try:
@@ -63,22 +66,12 @@ def run(
 def _run_one(study: "Study", out: Path | None, workers: "Workers", delivery: Delivery, several: bool) -> int:
     from synthcli.workflows.run import run_study
 
-    delivery.check(out, study.spec.name)
-    result = run_study(study, workers)
-    delivery.tell(result, delivery.write(result, out), several)
+    if study.spec.has_several_outcomes:
+        work = partial(run_study, study, workers, None)
+        result, directory = delivery.in_steps(work, out, study.spec.name, study.fingerprint)
+    else:
+        delivery.check(out, study.spec.name)
+        result = run_study(study, workers)
+        directory = delivery.write(result, out)
+    delivery.tell(result, directory, several)
     return failed_expectations(result, study.origin.name)
-
-
-def _subfolders(out: Path, studies: "list[Study]") -> list[Path | None]:
-    """Names that repeat, even in another case, get a number."""
-    from synthcli.output.results.directory import safe_name
-
-    taken: dict[str, Path | None] = {}
-    for study in studies:
-        name = stem = safe_name(study.spec.name)
-        number = 1
-        while name.casefold() in taken:
-            number += 1
-            name = f"{stem}-{number}"
-        taken[name.casefold()] = out / name
-    return list(taken.values())

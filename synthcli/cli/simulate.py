@@ -13,7 +13,9 @@ def simulate(
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="By default DESIGN.csv; - is standard output.")
     ] = None,
-    effect: Annotated[float, typer.Option(metavar="SIZE", help="Added to every treated cell.")] = 2.0,
+    effect: Annotated[
+        float, typer.Option(metavar="SIZE", help="Added to every treated cell; for campaign, the return.")
+    ] = 2.0,
     seed: options.Seed = 0,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A parameter of the design.")
@@ -22,7 +24,8 @@ def simulate(
 ) -> None:
     """Write a panel from a generator, with a known effect.
 
-    The designs are msqrt, dscar, dscar_example, tasc, tasc_authors, tssc, tssc_example, staggered and geo.
+    The designs are msqrt, dscar, dscar_example, tasc, tasc_authors, tssc, tssc_example, staggered, geo and
+    campaign.
 
     \b
     Example:

@@ -78,7 +78,7 @@ class Effect:
     @property
     def p_value(self) -> Array:
         """For no effect. It is at most 1 - `level` exactly where the interval leaves out zero, on `side`."""
-        n_as_large = (self.sizes >= (self.side * self.gap if self.side else np.abs(self.gap))).sum(0)
+        n_as_large = (self.sizes >= self._against(self.gap)).sum(0)
         return np.where(np.isnan(self.gap + self.half_width), np.nan, (1 + n_as_large) / (self.n_draws + 1))
 
     @property
@@ -91,6 +91,15 @@ class Effect:
         """(draws, ...): the errors that the draws stand for, the largest first."""
         ranks = np.arange(1, len(self.scores) + 1).reshape(-1, *[1] * self.gap.ndim)
         return self._size(self._ranked, ranks)
+
+    @property
+    def errors(self) -> Array:
+        """(draws, ...): the same with their signs, each in its own draw's place."""
+        sizes = self.sizes
+        order = np.argsort(-self._against(self.scores), 0, kind="stable")
+        placed = np.empty(sizes.shape)
+        np.put_along_axis(placed, np.broadcast_to(order, sizes.shape), sizes, 0)
+        return self.side * placed if self.side else np.copysign(placed, self.scores)
 
     def size_at(self, share: float) -> Array:
         """The error that this share of the draws exceed, or the largest if they are too few."""
@@ -129,6 +138,10 @@ class Effect:
             gaps = conversion(gaps)
         return gaps
 
+    def _against(self, values: Array) -> Array:
+        """How far they speak against no effect."""
+        return self.side * values if self.side else np.abs(values)
+
     def _size(self, scores: Array, ranks: Indices) -> Array:
         """Of the errors with these ranks from the top."""
         return self._widened(self.bias + self.scale * scores, self._tail_shares(ranks, self.n_draws))
@@ -150,7 +163,7 @@ class Effect:
     @cached_property
     def _ranked(self) -> Array:
         """The scores' sizes, the largest first. Each has the allowance of its rank, which alpha cannot move."""
-        ordered = -np.sort(-(self.side * self.scores if self.side else np.abs(self.scores)), 0)  # NaN goes last
+        ordered = -np.sort(-self._against(self.scores), 0)  # NaN goes last
         if self.freedom is None:
             return ordered
         counts = (~np.isnan(self.scores)).sum(0)

@@ -1,6 +1,6 @@
 """What a figure is about: a rule that gives a weight to each treated cell of any draw, real or placebo."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -62,6 +62,16 @@ class Estimand:
 
     def of_block(self, block: int, *, by_unit: bool = False) -> Self:
         return replace(self, weights={block: self.weights[block]}, by_unit=by_unit)
+
+    def of_blocks(self, blocks: Iterable[int]) -> Self:
+        return replace(self, weights={block: self.weights[block] for block in blocks})
+
+    def less(self, other: Self) -> Self:
+        """Half the difference of two means over cells that they do not share."""
+        weights = {c: own / self.size[0] for c, own in self.weights.items()}
+        for c, own in other.weights.items():
+            weights[c] = weights.get(c, 0.0) - own / other.size[0]
+        return replace(self, weights=weights)
 
     def in_natural_units(self, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
         """The same cells, weighted so that their mean is the total effect as a share of its base."""

@@ -10,7 +10,7 @@ from synthcli.effects.fits import Fits, att_of, fit_cohorts, pre_rmse_of
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine, Description, FittedStudy
 from synthcli.inference.calibration.base import Calibration
-from synthcli.inference.calibration.calibration import calibrate, calibrate_leads, has_donors_for_placebos
+from synthcli.inference.calibration.calibration import calibrate, calibrate_leads, calibration_placebos
 from synthcli.inference.calibration.placebos import (
     Placebos,
     Refitter,
@@ -61,10 +61,22 @@ def draws_for(engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
     return draw_placebos(blocks, wanted=engine.calibration.placebo_groups, alpha=engine.alpha, seed=engine.seed)
 
 
+def draws_beside(draws: Draws, engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
+    """Another study's, as far as this one can share them; otherwise its own."""
+    shared = draws.affordable(engine.calibration.placebo_groups, engine.alpha).shared_with(blocks)
+    return draws_for(engine, blocks) if shared is None else shared
+
+
 def analyse(
-    fitter: Fitter, blocks: Sequence[Block], workers: Workers, *, calibrated: bool = True, draws: Draws | None = None
+    fitter: Fitter,
+    blocks: Sequence[Block],
+    workers: Workers,
+    *,
+    calibrated: bool = True,
+    draws: Draws | None = None,
+    placebos: Placebos | None = None,
 ) -> Analysis:
-    """Studies that are given the same `draws` share their placebos."""
+    """Studies that are given the same `draws` share their placebos. `placebos` are those of an earlier attempt."""
     engine = fitter.engine.for_study([fitter.stretches(block)[0] for block in blocks])
     fitter = replace(fitter, engine=engine)
     draws = draws_for(engine, blocks) if draws is None else draws
@@ -79,10 +91,9 @@ def analyse(
     needs_backtests = calibrated or blocks[0].measure.is_relative  # for the smearing of its totals
     cohorts = with_backtests(refitters, fits.cohorts, workers) if needs_backtests else fits.cohorts
 
-    placebos = None
     calibration, notices = Calibration(blocks, [fit.gaps for fit in cohorts], engine.alpha), [_SKIPPED]
     if calibrated:
-        placebos = run_placebos(refitters, draws, workers, backtests=True) if has_donors_for_placebos(blocks) else None
+        placebos = placebos or calibration_placebos(refitters, draws, workers)
         calibration, notices = calibrate(refitters, cohorts, placebos, workers)
         notices = [*(placebos.notices() if placebos else []), *notices]
     leads = calibrate_leads(calibration, refitters, placebos, workers)
@@ -118,9 +129,9 @@ def _description(fitter: Fitter, fits: Fits, att: float) -> Description:
     return replace(description, interval=None, by_unit={}, notices=[*description.notices, notice])
 
 
-def refitters_of(fitter: Fitter, fits: Fits) -> list[Refitter]:
-    """Backtests, and most placebos, keep the real tuning, which no effect reached."""
-    afresh = tunes_placebos_afresh(fitter.engine, [fit.block for fit in fits.cohorts])
+def refitters_of(fitter: Fitter, fits: Fits, *, alone: bool = True) -> list[Refitter]:
+    """Backtests, and most placebos, keep the real tuning, which no effect reached. `alone`: no others are treated."""
+    afresh = alone and tunes_placebos_afresh(fitter.engine, [fit.block for fit in fits.cohorts])
     refitters = []
     for cohort, fit in enumerate(fits.cohorts):
         tuned = fitter.tuned(fits.tuning(cohort))

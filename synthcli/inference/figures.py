@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,23 +9,13 @@ import numpy as np
 from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
 from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.headline import Headline, headline_of, total_of
 from synthcli.inference.subgroups import Subgroups
-from synthcli.numerics.arrays import Array, Mask, ratio
-from synthcli.panel.measure import Measure, percent_of
+from synthcli.numerics.arrays import Array, Mask
 
 
 @dataclass(frozen=True, kw_only=True)
-class Figures:
-    """Totals are in natural units, and the other effects on the fitted scale."""
-
-    measure: Measure
-    att: Effect
-    mean_counterfactual: float  # on the fitted scale
-    att_percent: Effect  # the typical cell's, where a mean gap amounts to one
-    lift_is_the_totals: bool
-    total: Effect
-    total_percent: Effect
-    observed: float  # the total of what happened, over the same cells
+class Figures(Headline):
     by_cohort: Effect
     by_period: Effect
     by_event_time: Effect
@@ -45,31 +34,13 @@ class Figures:
 
     @classmethod
     def of(cls, cohorts: Sequence[CohortFit], study: Calibration, leads: Calibration | None, *, anchored: bool) -> Self:
-        measure = cohorts[0].block.measure
         cells = study.att
         natural = cells.in_natural_units(study.blocks, study.gaps)
-        att = study.effect(cells)
-        total = _in_natural_units(study.effect(natural))
-        observed = sum(
-            _sum(fit.block.natural()[:, : fit.block.n_treated], np.sign(cells.weights[c]))
-            for c, fit in enumerate(cohorts)
-        )
-        total_percent = total.converted(partial(percent_of, estimate=total.at()[0], observed=observed))
-        level = sum(_sum(fit.block.treated, cells.weights[c]) for c, fit in enumerate(cohorts)) / cells.size[0]
-        typical_percent = att.converted(partial(measure.typical_percent, estimate=att.at()[0], observed=level))
         by_unit = [study.effect(cells.of_block(c, by_unit=fit.block.n_treated > 1)) for c, fit in enumerate(cohorts)]
-        is_in_proportion = all(np.allclose(natural.weights[c], own, atol=0) for c, own in cells.weights.items())
         so_far = cells.grouped("period", running=True)
         n_counted = np.sum([so_far.collect(c, fit.block.cell_weights.sum(1)) for c, fit in enumerate(cohorts)], 0)
         return cls(
-            measure=measure,
-            att=att,
-            mean_counterfactual=level - att.at()[0],
-            att_percent=typical_percent if measure.has_typical_percent else total_percent,
-            lift_is_the_totals=not measure.has_typical_percent or (not measure.is_relative and is_in_proportion),
-            total=total,
-            total_percent=total_percent,
-            observed=observed,
+            **vars(headline_of(study, cells)),
             by_cohort=study.effect(cells.grouped("cohort")),
             by_period=study.effect(cells.grouped("period")),
             by_event_time=study.effect(cells.grouped("event time")),
@@ -78,7 +49,7 @@ class Figures:
             cumulative=study.effect(so_far).times(
                 n_counted / sum(block.treated_weights.sum() for block in study.blocks)
             ),
-            running_total=_in_natural_units(study.effect(natural.grouped("period", running=True))),
+            running_total=total_of(study, natural.grouped("period", running=True)),
             leads=_leads(study, leads, anchored),
             anchored=anchored,
             event_time_average=study.effect(cells.evenly_by_event_time()),
@@ -89,10 +60,6 @@ class Figures:
             cohort_bands=[_band(study, c, by_unit=False)[:, 0] for c in range(len(cohorts))],
         )
 
-    def detectable_percent(self, sign: int) -> float:
-        """The smallest rise or fall that this study would find, as a percentage of the counterfactual as estimated."""
-        return 100 * abs(self.measure.lift(sign * float(self.att.detectable()[0]), self.mean_counterfactual))
-
     @property
     def are_held_out(self) -> Mask:
         """For each lead: whether all of its cells were forecast from earlier periods."""
@@ -102,54 +69,6 @@ class Figures:
         leads = self.leads.estimand
         n_forecast = dict(zip(forecast.keys.tolist(), forecast.n_cells))
         return np.array([n_forecast.get(key) == size for key, size in zip(leads.keys.tolist(), leads.n_cells)])
-
-    @property
-    def sign(self) -> int:
-        """Of the effect that was looked for, or else of the one that was found."""
-        if self.att.side:
-            return self.att.side
-        found = np.nan_to_num(self.att_percent.at()[0], nan=self.att.at()[0])
-        return -1 if found < 0 else 1
-
-    @property
-    def n_cells(self) -> int:
-        return int(self.att.estimand.n_cells[0])
-
-    @property
-    def counterfactual(self) -> float:
-        return self.observed - self.total.at()[0]
-
-    def tested_on(self, side: int) -> Self:
-        """With the headline figures one-sided, for 1 or -1."""
-        return replace(
-            self,
-            att=replace(self.att, side=side),
-            att_percent=replace(self.att_percent, side=side),
-            total=replace(self.total, side=side),
-            total_percent=replace(self.total_percent, side=side),
-        )
-
-    def return_on(self, cost: float) -> Effect:
-        """Both keep their signs: money that was saved, against sales that were lost, is a positive return."""
-        return self.total.times(1 / cost)
-
-    def cost_per_unit(self, cost: float) -> Effect:
-        return self.total.converted(partial(_cost_per_unit, cost=cost, estimate=self.total.at()[0]))
-
-
-def _in_natural_units(effect: Effect) -> Effect:
-    estimand = effect.estimand
-    assert estimand.natural
-    return effect.converted(partial(estimand.natural.total, estimate=effect.gap, base=estimand.size))
-
-
-def _cost_per_unit(total: Array, *, cost: float, estimate: float) -> Array:
-    """It has no limit as the total nears zero, so an interval that holds zero is open on that side."""
-    return np.where(total * estimate > 0, ratio(cost, total), np.nan)
-
-
-def _sum(values: Array, weights: Array) -> float:
-    return float(values[weights != 0] @ weights[weights != 0])
 
 
 def _leads(study: Calibration, leads: Calibration | None, anchored: bool) -> Effect:

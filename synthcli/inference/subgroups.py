@@ -8,7 +8,6 @@ import numpy as np
 
 from synthcli.effects.effect import Effect
 from synthcli.inference.calibration.base import Calibration
-from synthcli.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -23,19 +22,12 @@ class Subgroups:
             return None
         values = [block.attributes["subgroup"][: block.n_treated] for block in study.blocks]
         everyone = np.concatenate(values).tolist()
-        shares = {}
-        for value in sorted(set(everyone)):
-            weights = [own * (values[c] == value) for c, own in study.att.weights.items()]
-            shares[value] = [own / sum(map(np.sum, weights)) for own in weights]
-
-        def effect(weights: list[Array]) -> Effect:
-            return study.effect(replace(study.att, weights=dict(enumerate(weights))))
-
+        cells = {
+            value: replace(study.att, weights={c: own * (values[c] == value) for c, own in study.att.weights.items()})
+            for value in sorted(set(everyone))
+        }
         return cls(
-            n_treated={value: everyone.count(value) for value in shares},
-            effects={value: effect(own) for value, own in shares.items()},
-            contrasts={
-                (a, b): effect([first - second for first, second in zip(shares[a], shares[b])]).times(2)
-                for a, b in combinations(shares, 2)
-            },
+            n_treated={value: everyone.count(value) for value in cells},
+            effects={value: study.effect(own) for value, own in cells.items()},
+            contrasts={(a, b): study.effect(cells[a].less(cells[b])).times(2) for a, b in combinations(cells, 2)},
         )

@@ -1,9 +1,11 @@
 """What is kept of a study once its refits are done: all that the output needs, and none of the donors' data."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from synthcli.effects.cohorts import DesignKind, design_of
+from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
 from synthcli.engines.base import Description
 from synthcli.inference.figures import Figures
@@ -70,6 +72,13 @@ class Summary:
     @property
     def att(self) -> float:
         return self.figures.att.at()[0]
+
+    @property
+    def lift(self) -> Effect | None:
+        """None where a percentage would mislead."""
+        lift = self.figures.att_percent
+        is_unreliable = any(notice.code == "percent_unreliable" for notice in self.notices)
+        return None if is_unreliable or math.isnan(lift.at()[0]) else lift
 
     @property
     def why_own_interval_says_nothing(self) -> str | None:

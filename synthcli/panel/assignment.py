@@ -17,6 +17,7 @@ class Assignment:
     off: Mask | None = None  # (T, N): cells after a unit's start in which it is not treated
     event_window: tuple[int, int] | None = None  # the first and the last event time that count
     unfinished: str | None = None  # the treatment's last period, where that lies beyond the panel
+    exposed: tuple[int, ...] = ()  # units that are not treated, and are no donors either
 
     @property
     def treated(self) -> list[int]:
@@ -24,7 +25,7 @@ class Assignment:
 
     @property
     def never_treated(self) -> list[int]:
-        return [unit for unit, start in enumerate(self.starts) if start is None]
+        return [unit for unit, start in enumerate(self.starts) if start is None and unit not in self.exposed]
 
     @property
     def cohorts(self) -> dict[int, list[int]]:
@@ -37,4 +38,12 @@ class Assignment:
 
     def with_units(self, units: Sequence[int]) -> Self:
         off = None if self.off is None else self.off[:, list(units)]
-        return replace(self, starts=tuple(self.starts[unit] for unit in units), off=off)
+        exposed = tuple(place for place, unit in enumerate(units) if unit in self.exposed)
+        return replace(self, starts=tuple(self.starts[unit] for unit in units), off=off, exposed=exposed)
+
+    def of_exposed(self) -> Self:
+        """With the exposed as the treated, from the first start on, and the same donors."""
+        first, *later = self.cohorts
+        starts = tuple(first if unit in self.exposed else None for unit in range(len(self.starts)))
+        window = None if later else self.event_window
+        return replace(self, starts=starts, off=None, event_window=window, exposed=tuple(self.treated))

@@ -17,6 +17,7 @@ _MOST_GROUPS = 999
 _SERIES = 1_200  # placebo units in all, beyond which fewer groups are drawn
 _TARGETS_STREAM, _GROUPS_STREAM = 100, 101
 Donors = tuple[str, ...]
+Cohort = tuple[str, ...]  # the names of a block's treated units
 Pool = Mapping[str, Donors]  # by cluster
 
 
@@ -30,12 +31,13 @@ class Group:
 
 @dataclass(frozen=True)
 class Draws:
-    """For each cohort, by its start: the donors in each draw. Any first few draws are a random sample too."""
+    """For each cohort: the donors in each draw. Any first few draws are a random sample too."""
 
-    stand_ins: Mapping[int, Sequence[Donors]]  # in a random order, in which they take the treated units' roles
-    left_out: Mapping[int, Sequence[Donors]]  # of the donors: the stand-ins of all cohorts
+    stand_ins: Mapping[Cohort, Sequence[Donors]]  # in a random order, in which they take the treated units' roles
+    left_out: Mapping[Cohort, Sequence[Donors]]  # of the donors: the stand-ins of all cohorts
     overlap: bool  # a donor takes part in several draws, so that they are fewer than they seem
     size: int = 1  # how many donors a typical draw takes
+    shared: Sequence[bool] | None = None  # where they were taken from another study's draws: which of those they are
 
     def __len__(self) -> int:
         return len(next(iter(self.stand_ins.values())))
@@ -48,10 +50,33 @@ class Draws:
 
     def groups(self, block: Block) -> list[Group]:
         place = {name: position for position, name in enumerate(block.donor_names)}
+        cohort = self._cohort(block)
         return [
             Group(tuple(place[name] for name in stand_ins), tuple(sorted(place[name] for name in left_out)))
-            for stand_ins, left_out in zip(self.stand_ins[block.start], self.left_out[block.start])
+            for stand_ins, left_out in zip(self.stand_ins[cohort], self.left_out[cohort])
         ]
+
+    def shared_with(self, blocks: Sequence[Block]) -> Self | None:
+        """For another study of the same treated units, without the donors that it lacks. None if it lacks most."""
+        stand_ins, left_out = {}, {}
+        for block in blocks:
+            pool = {donor for cluster in block.donor_clusters.values() for donor in cluster}
+            cohort = self._cohort(block)
+            stand_ins[block.treated_names] = [tuple(filter(pool.__contains__, own)) for own in self.stand_ins[cohort]]
+            left_out[block.treated_names] = [tuple(filter(pool.__contains__, own)) for own in self.left_out[cohort]]
+        first: dict[tuple[frozenset[str], ...], int] = {}
+        for number, draw in enumerate(zip(*stand_ins.values())):
+            if all(draw):
+                first.setdefault(tuple(map(frozenset, draw)), number)
+        kept = list(first.values())
+        if len(kept) < min(_FEWEST_GROUPS, len(blocks[0].donor_clusters) / 2):
+            return None
+        return replace(
+            self,
+            stand_ins={cohort: [own[number] for number in kept] for cohort, own in stand_ins.items()},
+            left_out={cohort: [own[number] for number in kept] for cohort, own in left_out.items()},
+            shared=np.isin(np.arange(len(self)), kept).tolist(),
+        )
 
     def affordable(self, wanted: int, alpha: float) -> Self:
         """The first so many groups, or more where those are too few for the level."""
@@ -60,17 +85,22 @@ class Draws:
         n = _n_groups(self.size, wanted, alpha)
         return replace(
             self,
-            stand_ins={start: names[:n] for start, names in self.stand_ins.items()},
-            left_out={start: names[:n] for start, names in self.left_out.items()},
+            stand_ins={cohort: names[:n] for cohort, names in self.stand_ins.items()},
+            left_out={cohort: names[:n] for cohort, names in self.left_out.items()},
         )
+
+    def _cohort(self, block: Block) -> Cohort:
+        """The one that has most of this block's treated units."""
+        treated = set(block.treated_names)
+        return max(self.stand_ins, key=lambda cohort: len(treated.intersection(cohort)))
 
 
 def draw_placebos(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: int) -> Draws:
     """Whole clusters, where each unit is one by default: each in turn, or else about `wanted` random groups of them."""
-    pools = {block.start: block.donor_clusters for block in blocks}
+    pools = {block.treated_names: block.donor_clusters for block in blocks}
     smallest = min(pools.values(), key=len)
     if len(smallest) < 2:
-        nobody: dict[int, list[Donors]] = {start: [] for start in pools}
+        nobody: dict[Cohort, list[Donors]] = {cohort: [] for cohort in pools}
         return Draws(nobody, nobody, overlap=False)
     units_each = sum(map(len, smallest.values())) / len(smallest)
     n_treated = sum(len(block.treated_clusters) for block in blocks)
@@ -79,9 +109,9 @@ def draw_placebos(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: i
     if len(pools) == 1 and size == 1:
         clusters = list(smallest.values())
         chosen = choose_targets(len(clusters), MOST_TARGETS, seed)
-        in_turn = {start: [clusters[place] for place in chosen] for start in pools}
+        in_turn = {cohort: [clusters[place] for place in chosen] for cohort in pools}
         return Draws(in_turn, in_turn, overlap=False)
-    sizes = {block.start: max(1, round(len(block.treated_clusters) * size / n_treated)) for block in blocks}
+    sizes = {own.treated_names: max(1, round(len(own.treated_clusters) * size / n_treated)) for own in blocks}
     n_units = round(size * units_each)
     # A donor that served in two cohorts would count its error twice, so a draw takes up to half of them to avoid it.
     most = max(size, min(len(smallest) // 2, 2 * affordable)) if len(pools) > 1 else size
@@ -96,7 +126,7 @@ def choose_targets(n_donors: int, most: int, seed: int) -> list[int]:
 
 
 def deal(
-    pools: Mapping[int, Pool], sizes: Mapping[int, int], most: int, n_draws: int, rng: np.random.Generator
+    pools: Mapping[Cohort, Pool], sizes: Mapping[Cohort, int], most: int, n_draws: int, rng: np.random.Generator
 ) -> Draws:
     """Each draw takes at most `most` clusters, and deals them to the cohorts. With many cohorts, some serve in several.
 
@@ -122,9 +152,9 @@ def deal(
         if len(drawn) == n_draws:
             break
     stand_ins, left_out = {}, {}
-    for (start, pool), hand, taken_by_cohort in zip(pools.items(), hands, zip(*drawn.values())):
-        stand_ins[start] = [_members(pool, everyone[own[hand]]) for own in taken_by_cohort]
-        left_out[start] = [_members(pool, everyone[own]) for own in taken_by_cohort]
+    for (cohort, pool), hand, taken_by_cohort in zip(pools.items(), hands, zip(*drawn.values())):
+        stand_ins[cohort] = [_members(pool, everyone[own[hand]]) for own in taken_by_cohort]
+        left_out[cohort] = [_members(pool, everyone[own]) for own in taken_by_cohort]
     return Draws(stand_ins, left_out, overlap=True)
 
 

@@ -1,7 +1,7 @@
 """From a spec's data sections to a `Panel` and its `Assignment`, one stage after another."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -41,8 +41,11 @@ def load(
     frame: pd.DataFrame | None = None,
     predictors: Sequence[PredictorRequest] = (),
     subgroups: str | None = None,
+    source: Source | None = None,
 ) -> Loaded:
-    source = _open(data, treatment, frame)
+    """Of the primary outcome. `frame`, or a `source` that is open, takes the place of the file that `data` names."""
+    source = source or _open(data, treatment, frame)
+    data = data.each_outcome()[0]
     log = Log(dict(source.sheet.how), list(source.sheet.notices))
     read = wide_records if data.layout == "wide" else long_records
     wanted = {"treatment.cluster": treatment.cluster, "subgroups": subgroups}
@@ -59,12 +62,26 @@ def load(
     )
 
 
+def open_for_several(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Source:
+    """For several studies of one file, which is then parsed once."""
+    source = _open(data, treatment, frame)
+    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per) if name]
+    return replace(source, sheet=source.sheet.remembering(numbers))
+
+
 def _open(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Source:
     if frame is not None:
         return Source(from_frame(frame), FrameData(frame))
     names = [data.unit, *data.time_columns, *data.where]
     if data.layout == "long":
-        names += [data.outcome, data.per, data.weight, treatment.column, treatment.start_column, treatment.cluster]
+        names += [
+            data.outcome_column,
+            data.per,
+            data.weight,
+            treatment.column,
+            treatment.start_column,
+            treatment.cluster,
+        ]
     hints = [name for name in names if name]
     if data.dataset is not None:
         content = read_dataset(data.dataset)

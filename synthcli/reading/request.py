@@ -3,8 +3,17 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
+from synthcli.support import limits
 from synthcli.support.strict import OrOne, OrText, Strict, Text, Texts, as_list
 
 
@@ -46,6 +55,54 @@ Frequency = Literal["day", "week", "month", "quarter", "year"]
 Aggregate = Literal["sum", "mean", "count"]
 
 
+class Outcome(Strict):
+    """One of several. Each key is as under `data`, and takes its place for this outcome."""
+
+    column: Text
+    label: Text | None = None
+    measured_in: Text | None = None
+    per: Text | None = None
+    transform: Literal["log", "log1p"] | None = None
+    logged: bool | None = None
+    adds_up: bool | None = None
+    aggregate: Literal["sum", "mean"] | None = None
+
+    @model_serializer
+    def given(self) -> dict[str, object]:
+        """A key that is null differs from one that is absent."""
+        return {key: value for key, value in self if key in self.model_fields_set}
+
+
+def _outcomes(value: object) -> object:
+    """Checked here, so that a mistake gets one message and not one for each form that it might have had."""
+    if not isinstance(value, list | dict):
+        return value
+    try:
+        outcomes = [
+            Outcome.model_validate(_by_column(item)) for item in ([value] if isinstance(value, dict) else value)
+        ]
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise ValueError(
+            f"has an entry that cannot be used ({': '.join(map(str, [*problem['loc'], problem['msg']]))}). Each is a "
+            f"column's name, or has the keys {', '.join(Outcome.model_fields)}."
+        ) from error
+    names = [own.label or own.column for own in outcomes]
+    if not 0 < len(names) <= limits.OUTCOMES:
+        raise ValueError(f"lists {len(names):,} outcomes. Give from 1 to {limits.OUTCOMES}.")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"lists '{repeated[0]}' twice. Remove one, or give it a label of its own.")
+    return outcomes
+
+
+def _by_column(value: object) -> object:
+    """A name alone stands for that column."""
+    return {"column": value} if isinstance(value, str | int | float) else value
+
+
+Outcomes = Annotated[Text | list[Annotated[Outcome, OrText()]], BeforeValidator(_outcomes)]
+
+
 class Reading(Strict):
     """How to read a file, where that cannot be seen from the file."""
 
@@ -67,7 +124,9 @@ class Data(Reading):
     time: Time | None = Field(
         None, description="The column of periods, or several such as [year, month]. In a wide file, optional."
     )
-    outcome: Text | None = Field(None, description="The outcome column. In a wide file, only a label.")
+    outcome: Outcomes | None = Field(
+        None, description="The outcome column, or a list with the primary one first. In a wide file, only a label."
+    )
     label: Text | None = Field(None, description="The outcome's name in text, tables and axes: cigarette sales.")
     measured_in: Text | None = Field(None, description="Its unit: packs per head.")
     adds_up: bool | None = Field(
@@ -93,8 +152,31 @@ class Data(Reading):
     def time_columns(self) -> list[str]:
         return [self.time] if isinstance(self.time, str) else self.time or []
 
+    @property
+    def outcome_column(self) -> str | None:
+        """That of the primary outcome."""
+        return self.outcome[0].column if isinstance(self.outcome, list) else self.outcome
+
+    def each_outcome(self) -> list[Self]:
+        """As a study of each alone would have it. `label` and `measured_in` are the primary outcome's."""
+        if not isinstance(self.outcome, list):
+            return [self]
+        alone = []
+        for place, outcome in enumerate(self.outcome):
+            own = outcome.given()
+            unnamed = {"label": None, "measured_in": None} if place else {}
+            alone.append(self.model_copy(update={"outcome": own.pop("column"), **unnamed, **own}))
+        return alone
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if isinstance(self.outcome, list) and (self.layout == "wide" or self.aggregate == "count"):
+            raise ValueError("lists outcomes, which needs a long file with a column for each, and no aggregate: count.")
+        for data in self.each_outcome():
+            data._check()
+        return self
+
+    def _check(self) -> None:
         if self.path is not None and self.dataset is not None:
             raise ValueError("has both path and dataset. Keep one.")
         lacking = [key for key in ("unit", "time", "outcome") if getattr(self, key) is None]
@@ -111,7 +193,6 @@ class Data(Reading):
         if self.layout == "long" and lacking:
             keys = " and ".join(f"data.{key}" for key in lacking)
             raise ValueError(f"needs {keys}: a column's name. If each unit has a column, set data.layout to wide.")
-        return self
 
 
 class Treatment(Strict):
@@ -175,16 +256,11 @@ class PredictorRequest(Strict):
         return self
 
 
-def _predictor(value: object) -> object:
-    """A name alone stands for that column's mean before the treatment."""
-    return {"column": value} if isinstance(value, str | int | float) else value
-
-
 def _predictors(value: object) -> object:
     return [value] if isinstance(value, dict) else as_list(value)
 
 
-_Predictor = Annotated[PredictorRequest, BeforeValidator(_predictor), OrText()]
+_Predictor = Annotated[PredictorRequest, BeforeValidator(_by_column), OrText()]
 Predictors = Annotated[list[_Predictor], BeforeValidator(_predictors), OrOne()]
 
 
@@ -202,6 +278,7 @@ NotYetTreated = Annotated[bool | Literal["each_period"], BeforeValidator(_not_ye
 class Donors(Strict):
     include: Texts | None = Field(None, description="Use only these untreated units.")
     exclude: Texts = Field([], description="Leave these units out.")
+    exposed: Texts = Field([], description="Untreated units that may feel a spillover: no donors, and estimated too.")
     not_yet_treated: NotYetTreated = Field(
         False,
         description="Later adopters serve as donors too. With true, each cohort counts until the next adopts; with "

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synthcli.numerics.arrays import Array, stream
+from synthcli.output.results.checkpoint import Checkpoint
 from synthcli.output.results.fresh import FreshResult
 from synthcli.reading.datasets import is_present
-from synthcli.replicate.checkpoint import Checkpoint, Settings
 from synthcli.replicate.verdicts import Value, Verdict, matches
 from synthcli.spec.expect import lookup
 from synthcli.spec.load import load_study
@@ -24,6 +24,18 @@ from synthcli.workflows.run import run_study
 
 Cell = TypeVar("Cell")
 Draw = Callable[[Cell, np.random.Generator], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Settings:
+    paper: str
+    preset: str
+    seed: int = 0
+    draws: int | None = None
+
+    @property
+    def name(self) -> str:
+        return f"replicate_{self.paper}"
 
 
 @dataclass(frozen=True)

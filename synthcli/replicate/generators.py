@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from synthcli.numerics.arrays import Array, Indices, Mask
@@ -20,12 +21,19 @@ Post = Annotated[int, Field(ge=1, description="Periods from the treatment on.")]
 
 
 class Generator(Strict):
+    float_format: ClassVar[str] = "%.6f"
+
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Block: ...
 
     def delays(self, n_treated: int) -> Indices:
         """How many periods after the block's start each treated unit is first treated."""
         return np.zeros(n_treated, np.intp)
+
+    def frame(self, rng: np.random.Generator, effect: float) -> pd.DataFrame:
+        block = self.draw(rng)
+        delays = self.delays(block.n_treated)
+        return long_frame(with_effect(block, effect, delays), delays)
 
 
 class Sized(Generator):
@@ -61,3 +69,10 @@ def treated_cells(block: Block, delays: Indices | int = 0) -> Mask:
 
 def with_effect(block: Block, effect: float, delays: Indices | int = 0) -> Block:
     return replace(block, outcomes=block.outcomes + effect * treated_cells(block, delays))
+
+
+def long_frame(block: Block, delays: Indices | int = 0) -> pd.DataFrame:
+    T, N = block.outcomes.shape
+    grids = {"outcome": block.outcomes, "treated": treated_cells(block, delays).astype(int), **block.covariates}
+    index = {"unit": np.repeat(block.units, T), "time": np.tile(block.times, N)}
+    return pd.DataFrame(index | {name: grid.T.ravel() for name, grid in grids.items()})

@@ -19,6 +19,10 @@ class GeoSales(Sized):
     n_post: Post = 28
     n_treated: Treated = 3
 
+    @property
+    def market_names(self) -> tuple[str, ...]:
+        return tuple(f"market {number:02}" for number in range(1, self.n_treated + self.n_donors + 1))
+
     def draw(self, rng: np.random.Generator) -> Block:
         n_units = self.n_treated + self.n_donors
         days = np.arange(self.n_periods)
@@ -30,7 +34,7 @@ class GeoSales(Sized):
         block = Block.from_arrays(sales[:, : self.n_treated], sales[:, self.n_treated :], self.n_pre)
         return replace(
             block,
-            units=tuple(f"market {number:02}" for number in range(1, n_units + 1)),
+            units=self.market_names,
             periods=tuple((_FIRST_DAY + timedelta(day)).isoformat() for day in days.tolist()),
             position=None,
         )

@@ -5,11 +5,11 @@ from dataclasses import asdict, replace
 
 from synthcli.engines.registry import engine_class
 from synthcli.output.content.page import Page, Presentation
+from synthcli.output.results.checkpoint import Checkpoint
 from synthcli.output.results.document import finish_document
 from synthcli.output.results.fresh import FreshResult
 from synthcli.replicate import dscar, msqrt, sdid, tasc, tssc
-from synthcli.replicate.checkpoint import Checkpoint, Settings
-from synthcli.replicate.frame import Bench
+from synthcli.replicate.frame import Bench, Settings
 from synthcli.replicate.verdicts import Value, Verdict
 from synthcli.support.exhibits import Method, Notice, Table
 from synthcli.support.wording import count, listing

@@ -4,12 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from synthcli.numerics.arrays import Indices
-from synthcli.panel import Block
+from synthcli.replicate.campaign import Campaign
 from synthcli.replicate.dscar.generators import SmallAutoregression, Stations
-from synthcli.replicate.generators import Generator, treated_cells, with_effect
+from synthcli.replicate.generators import Generator
 from synthcli.replicate.geo import GeoSales
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.staggered import Staggered
@@ -30,14 +28,8 @@ GENERATORS: dict[str, type[Generator]] = {
     "tssc_example": HullExample,
     "staggered": Staggered,
     "geo": GeoSales,
+    "campaign": Campaign,
 }
-
-
-def long_frame(block: Block, delays: Indices | int = 0) -> pd.DataFrame:
-    T, N = block.outcomes.shape
-    grids = {"outcome": block.outcomes, "treated": treated_cells(block, delays).astype(int), **block.covariates}
-    index = {"unit": np.repeat(block.units, T), "time": np.tile(block.times, N)}
-    return pd.DataFrame(index | {name: grid.T.ravel() for name, grid in grids.items()})
 
 
 def simulated_csv(name: str, settings: Sequence[str], effect: float, seed: int) -> str:
@@ -46,7 +38,5 @@ def simulated_csv(name: str, settings: Sequence[str], effect: float, seed: int) 
     if not math.isfinite(effect):
         raise SpecError(f"--effect is {effect}. Give a finite number.")
     generator = validated(GENERATORS[name], overridden(settings), Origin("--set"), owner=f" for {name}")
-    block = generator.draw(np.random.default_rng(seed))
-    delays = generator.delays(block.n_treated)
-    frame = long_frame(with_effect(block, effect, delays), delays)
-    return frame.to_csv(index=False, float_format="%.6f", lineterminator="\n")
+    frame = generator.frame(np.random.default_rng(seed), effect)
+    return frame.to_csv(index=False, float_format=generator.float_format, lineterminator="\n")

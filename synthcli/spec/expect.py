@@ -11,19 +11,8 @@ from synthcli.support.wording import suggest
 _ROOTS = (
     *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse", "intervals"),
     *("totals", "calibration", "estimand", "data_steps", "panel", "details", "checks", "warnings", "provenance"),
-    *(
-        "detectable",
-        "verdicts",
-        "breakdown",
-        "subgroups",
-        "contrasts",
-        "while_off",
-        "event_time_average",
-        "trust",
-        "designs",
-        "history",
-        "search",
-    ),
+    *("detectable", "verdicts", "breakdown", "subgroups", "contrasts", "while_off", "event_time_average", "trust"),
+    *("designs", "history", "search", "outcomes", "spillover", "specifications", "joint_p_value", "dependence"),
 )
 
 

@@ -11,11 +11,13 @@ from typing import Literal
 from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.reading.formats.content import as_utf8
+from synthcli.reading.original import digest
 from synthcli.spec.expect import check_paths
 from synthcli.spec.model import PlanSpec, Spec
-from synthcli.spec.overrides import apply_override
+from synthcli.spec.overrides import apply_override, set_key
 from synthcli.spec.parse import Values, parse_yaml
 from synthcli.spec.problems import Origin, validated
+from synthcli.spec.vary import check_vary
 from synthcli.support import limits
 from synthcli.support.errors import DataError, Gathering, SpecError
 from synthcli.support.strict import Strict
@@ -32,6 +34,11 @@ class Study:
     spec: Spec
     engine: AnyEngine
     origin: Origin
+
+    @property
+    def fingerprint(self) -> dict[str, object]:
+        """It differs if the spec does."""
+        return {"spec": digest(self.spec.model_dump_json().encode())[:12]}
 
 
 def load_study(
@@ -53,7 +60,23 @@ def load_study(
     values = {key: value for key, value in values.items() if value is not None or key not in Spec.model_fields}
     values = {key: value for key, value in values.items() if key in only or not only}
 
-    model = _model(values, purpose, origin)
+    return _study(_model(values, purpose, origin), values, origin, folder)
+
+
+def varied(study: Study, settings: Mapping[str, object]) -> Study:
+    """With these dotted keys set. The spec's options go to the spec's estimator, and the others keep their defaults."""
+    values = study.spec.each_outcome()[0].model_dump(mode="json", by_alias=True, exclude={"vary", "expect"})
+    if settings.get("estimator", study.spec.estimator) != study.spec.estimator:
+        del values["options"]
+    if "data.outcome" in settings:
+        values["data"] |= {"label": None, "measured_in": None}
+        values["plots"]["ylabel"] = None
+    for key, value in settings.items():
+        set_key(values, key, copy.deepcopy(value))
+    return _study(Spec, values, Origin("vary"), Path.cwd())
+
+
+def _study(model: type[Spec], values: Values, origin: Origin, folder: Path) -> Study:
     problems = Gathering()
     with problems.step():
         spec = validated(model, values, origin)
@@ -62,6 +85,7 @@ def load_study(
     problems.raise_any()
     assert options is not None
     check_paths(spec.expect, origin)
+    check_vary(spec, origin)
     data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin)})
     spec = spec.model_copy(update={"data": data, "options": options.model_dump(by_alias=True)})
     return Study(spec, engine_class(spec.estimator)(options, spec.alpha, spec.seed).resolved(), origin)

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, model_validator
 
 from synthcli.reading.request import Data, Donors, PlannedTreatment, Treatment
 from synthcli.support.strict import OrOne, Strict, Text, Texts, as_list
@@ -96,6 +96,15 @@ def _event_window(value: object) -> object:
 EventWindow = Annotated[list[int], BeforeValidator(_event_window)]
 
 
+def _varied(value: object) -> object:
+    if not isinstance(value, list) or not value:
+        raise ValueError("should be a list of the values to try, such as [null, log]. null is the default.")
+    return value
+
+
+Varied = Annotated[list[JsonValue], BeforeValidator(_varied)]
+
+
 class Spec(Strict):
     """A synthetic-control study."""
 
@@ -122,6 +131,21 @@ class Spec(Strict):
     expect: dict[str, Rule] = Field({}, description="A dotted path into results.json, and its bounds.")
     plots: Plots = Plots.model_construct()
     design: Design | None = None
+    vary: dict[str, Varied] = Field({}, description="For `compare`: a dotted key and its values. All combinations run.")
+
+    @property
+    def has_several_outcomes(self) -> bool:
+        return isinstance(self.data.outcome, list)
+
+    def each_outcome(self) -> list[Self]:
+        """As a study of each alone would have it. The plots' titles are the primary outcome's."""
+        if not self.has_several_outcomes:
+            return [self]
+        untitled = self.plots.model_copy(update={"title": None, "gap_title": None, "ylabel": None})
+        return [
+            self.model_copy(update={"data": data, "plots": untitled if place else self.plots, "expect": {}})
+            for place, data in enumerate(self.data.each_outcome())
+        ]
 
     @property
     def side(self) -> int:

@@ -15,8 +15,12 @@ def apply_override(spec: Values, setting: str) -> Key:
     dotted, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not all(dotted.split(".")):
         raise SpecError(f"--set {setting}: write KEY=VALUE, such as --set options.d=3.")
+    return set_key(spec, dotted, _value(text, dotted))
+
+
+def set_key(spec: Values, dotted: str, value: object) -> Key:
+    """None gives the key its default."""
     parts = _key_parts(dotted)
-    value = _value(text, dotted)
     section = spec
     for depth, part in enumerate(parts[:-1], 1):
         inner = {} if section.get(part) is None else section[part]
@@ -28,6 +32,8 @@ def apply_override(spec: Values, setting: str) -> Key:
         for replaced in _replaced_by(parts[-1], value):
             section.pop(replaced, None)
     section[parts[-1]] = value
+    if value is None:
+        del section[parts[-1]]
     return tuple(parts)
 
 
@@ -36,6 +42,8 @@ def _key_parts(dotted: str) -> list[str]:
     parts = dotted.split(".")
     if len(parts) <= 2:
         return parts
+    if parts[0] == "vary":
+        return ["vary", ".".join(parts[1:])]
     if parts[0] == "expect":
         bound = parts[-1:] if parts[-1] in Rule.model_fields else []
         return ["expect", ".".join(parts[1 : len(parts) - len(bound)]), *bound]
@@ -46,7 +54,7 @@ def _key_parts(dotted: str) -> list[str]:
 
 def _value(text: str, dotted: str) -> object:
     if text.startswith(("[", "{", '"', "'")):
-        return parse_yaml(text, f"--set {dotted}")[0]
+        return parse_yaml(text, f"--set {dotted}", tuple(_key_parts(dotted)))[0]
     return None if text in NULLS else text
 
 

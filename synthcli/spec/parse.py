@@ -20,7 +20,8 @@ _LONG = 50_000  # characters from which the faster parser in C is worth its vagu
 _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "seq", "map"))}
 
 
-def parse_yaml(text: str, name: str) -> tuple[object, dict[Key, int]]:
+def parse_yaml(text: str, name: str, key: Key = ()) -> tuple[object, dict[Key, int]]:
+    """`key` is where the text stands in a spec."""
     text = _PASTED_SPACES.sub(lambda match: match[1] + " " * len(match[2]), text)
     loader = yaml.CBaseLoader if len(text) > _LONG and yaml.__with_libyaml__ else yaml.BaseLoader
     try:
@@ -29,7 +30,7 @@ def parse_yaml(text: str, name: str) -> tuple[object, dict[Key, int]]:
     except yaml.YAMLError as error:
         raise _syntax_error(error, text, name) from error
     builder = _Builder(name)
-    return None if root is None else builder.build(root, ()), builder.lines
+    return None if root is None else builder.build(root, key), builder.lines
 
 
 def _scan(events: Iterable[yaml.Event], name: str) -> None:
@@ -72,6 +73,7 @@ class _Builder:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key)
         in_list = bool(key) and isinstance(key[-1], int)  # where a unit may be called Null
+        in_list &= not (key[:1] == ("vary",) and len(key) == 3)
         is_quoted = bool(getattr(node, "style", None))
         return None if node.value in NULLS and not is_quoted and not in_list else node.value
 

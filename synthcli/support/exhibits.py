@@ -122,6 +122,13 @@ class Heatmap:
 
 
 @dataclass(frozen=True)
+class Marks:
+    """Rows in groups, each with a mark at some places along the x axis."""
+
+    groups: Mapping[str, Mapping[str, ArrayLike]]
+
+
+@dataclass(frozen=True)
 class Rule:
     """A labelled reference line across the chart."""
 
@@ -130,7 +137,7 @@ class Rule:
     axis: Literal["x", "y"] = "y"
 
 
-Layer = Line | Band | Bars | Points | Boxes | Heatmap | Rule
+Layer = Line | Band | Bars | Points | Boxes | Heatmap | Marks | Rule
 
 
 @dataclass(frozen=True)
@@ -167,6 +174,7 @@ class Figure:
     caption: str
     columns: int = 1
     share_y: bool = False
+    share_x: bool = False  # of a chart and the `Marks` under it
     title: str = ""  # above a grid of charts
 
 

@@ -47,6 +47,8 @@ def percent(share: float) -> str:
 
 def p_figure(p_value: float, n_draws: int | None = None) -> str:
     """The smallest that a rank among `n_draws` allows is a bound, and is shown as one."""
+    if math.isnan(p_value):
+        return ""
     if p_value < 0.001:
         return "< 0.001"
     is_floor = n_draws is not None and p_value * (n_draws + 1) < 1.5

@@ -1,6 +1,7 @@
 """Several estimators on one study."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -13,11 +14,15 @@ from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
 from synthcli.output.results.result import Result
 from synthcli.spec.load import SpecSource, Study, load_study
+from synthcli.spec.problems import Origin
+from synthcli.spec.vary import check_vary
 from synthcli.support import progress
 from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError, out_of_memory
+from synthcli.support.exhibits import Notice
 from synthcli.support.wording import suggest
 from synthcli.support.workers import Workers, one_thread
 from synthcli.workflows.preparation import Prepared, blamed_on, prepare, read_panel
+from synthcli.workflows.specifications import run_specifications
 
 _REFUSALS = (DataError, SpecError, EstimationError)
 
@@ -30,10 +35,21 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Result:
-    """As `fit`, for several estimators: by default, all of them."""
+    """As `fit`, for every combination in the spec's `vary`. Without that, for several estimators: by default all."""
     study = load_study(spec)
     with Workers(jobs, scheduler) as workers:
+        if study.spec.vary:
+            return run_specifications(with_estimators(study, estimators), workers, data)
         return run_comparison(study, estimators, workers, data)
+
+
+def with_estimators(study: Study, wanted: Sequence[str] | None) -> Study:
+    """With these in the place of those under `vary`."""
+    if not wanted:
+        return study
+    spec = study.spec.model_copy(update={"vary": study.spec.vary | {"estimator": list(dict.fromkeys(wanted))}})
+    check_vary(spec, Origin("--estimators"))
+    return replace(study, spec=spec)
 
 
 def run_comparison(
@@ -70,10 +86,16 @@ def run_comparison(
             errors[name] = out_of_memory(error)
     if not entries:
         raise _all_failed(errors)
+    notices = [*loaded.notices, *(notice for name in entries for notice in prepared[name].notices)]
+    if spec.has_several_outcomes:
+        message = (
+            f"The estimators are compared on {spec.data.outcome_column} alone. For another, set data.outcome to it."
+        )
+        notices.append(Notice("primary_outcome_only", message))
     return comparison_result(
         rank(entries),
         failed={name: str(error) for name, error in errors.items()},
-        notices=[*loaded.notices, *(notice for name in entries for notice in prepared[name].notices)],
+        notices=notices,
         given=Input(spec, loaded.original),
     )
 

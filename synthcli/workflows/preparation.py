@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from synthcli.effects.cohorts import cohorts_of
+from synthcli.effects.cohorts import Cohorts, cohorts_of
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
 from synthcli.panel import Block, Measure
-from synthcli.reading.load import Loaded, load
+from synthcli.reading.formats.detect import Source
+from synthcli.reading.load import Loaded, load, open_for_several
 from synthcli.reading.shaping.holes import settle_holes
 from synthcli.spec.load import Study
 from synthcli.spec.model import Spec
@@ -23,23 +24,49 @@ class Prepared:
     fitter: Fitter
     blocks: list[Block]
     notices: list[Notice]
+    exposed: list[Block]  # with the exposed units as the treated
+
+
+@dataclass(frozen=True)
+class Ready:
+    """One outcome, with the spec that a study of it alone would have."""
+
+    spec: Spec
+    loaded: Loaded
+    prepared: Prepared
 
 
 @contextmanager
-def blamed_on(study: Study) -> Iterator[None]:
+def blamed_on(study: Study, about: str = "") -> Iterator[None]:
     """Puts the spec's file, and the line of the key that a problem is about, before each problem."""
     try:
         yield
     except (DataError, SpecError) as error:
         keys = [problem.key if isinstance(problem, Problem) else () for problem in error.problems]
-        placed = [f"{study.origin.place(key)}: {problem}" for key, problem in zip(keys, error.problems)]
+        placed = [f"{study.origin.place(key)}: {about}{problem}" for key, problem in zip(keys, error.problems)]
         raise type(error)(*placed) from error
 
 
-def read_panel(study: Study, frame: pd.DataFrame | None = None) -> Loaded:
+def ready_outcomes(study: Study, frame: pd.DataFrame | None = None) -> list[Ready]:
+    """All before any fit, so that a problem with the last is told at once. The primary one is first."""
     spec = study.spec
+    with blamed_on(study):
+        source = open_for_several(spec.data, spec.treatment, frame) if spec.has_several_outcomes else None
+    ready = []
+    for own in spec.each_outcome():
+        with blamed_on(study, f"for the outcome {own.data.outcome}: " if source else ""):
+            loaded = read_panel(replace(study, spec=own), frame, source)
+            ready.append(Ready(own, loaded, prepare(loaded, own, study.engine)))
+    return ready
+
+
+def read_panel(study: Study, frame: pd.DataFrame | None = None, source: Source | None = None) -> Loaded:
+    """Of the primary outcome."""
+    spec = study.spec.each_outcome()[0]
     engine = study.engine
-    loaded = load(spec.data, spec.treatment, spec.donors, engine.covariates, frame, engine.predictors, spec.subgroups)
+    loaded = load(
+        spec.data, spec.treatment, spec.donors, engine.covariates, frame, engine.predictors, spec.subgroups, source
+    )
     panel = loaded.panel
     if spec.plots.xlabel:
         panel = replace(panel, names=replace(panel.names, time=spec.plots.xlabel))
@@ -70,13 +97,24 @@ def prepare(loaded: Loaded, spec: Spec, engine: AnyEngine) -> Prepared:
         engine = engine.for_one_pre_period()
     fitter = Fitter(engine, spec.treatment.pool)
     panel = loaded.panel if engine.predictors else replace(loaded.panel, predictors=())
-    cohorts = cohorts_of(panel, assignment, engine, not_yet_treated=spec.donors.not_yet_treated)
+    cohorts = _settled(cohorts_of(panel, assignment, engine, not_yet_treated=spec.donors.not_yet_treated), spec, fitter)
+    exposed = Cohorts([], [])
+    if assignment.exposed:
+        try:
+            exposed = _settled(cohorts_of(panel, assignment.of_exposed(), engine), spec, fitter)
+        except DataError as error:
+            raise DataError(f"donors.exposed cannot be studied. {error}", key="donors.exposed") from error
+    return Prepared(fitter, cohorts.blocks, list(dict.fromkeys([*cohorts.notices, *exposed.notices])), exposed.blocks)
+
+
+def _settled(cohorts: Cohorts, spec: Spec, fitter: Fitter) -> Cohorts:
+    """With their holes dealt with, and their units in the order of their values."""
     blocks = []
     notices = list(cohorts.notices)
     for cohort in cohorts.blocks:
-        block, about_holes = settle_holes(cohort, spec.data.missing, engine.accepts, engine.title)
+        block, about_holes = settle_holes(cohort, spec.data.missing, fitter.engine.accepts, fitter.engine.title)
         block = block.canonical()
         fitter.check(block)
         blocks.append(block)
         notices += about_holes
-    return Prepared(fitter, blocks, list(dict.fromkeys(notices)))
+    return Cohorts(blocks, notices)

@@ -1,19 +1,27 @@
-"""One study: spec, panel, engine, inference, result."""
+"""One study: spec, panel, engine, inference, result. With several outcomes, that for each."""
+
+from collections.abc import Sequence
 
 import pandas as pd
 
-from synthcli.inference.analysis import analyse
+from synthcli.inference.analysis import analyse, draws_beside, draws_for
 from synthcli.inference.cost import expected_seconds
 from synthcli.inference.diagnostics.checks import CHECKS
 from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
+from synthcli.inference.joint import Scores, adjusted_p_values, are_joint
+from synthcli.inference.spillover import spillover_of
+from synthcli.output.results.checkpoint import Checkpoint, restored_placebos, stored_placebos
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
+from synthcli.output.results.outcomes import outcomes_result
 from synthcli.output.results.result import Result
 from synthcli.output.results.study import StudyOutcome, study_result
+from synthcli.panel.draws import Draws
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress
+from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers, one_thread
-from synthcli.workflows.preparation import blamed_on, prepare, read_panel
+from synthcli.workflows.preparation import Ready, ready_outcomes
 
 
 def fit(
@@ -30,28 +38,64 @@ def fit(
         return run_study(study, workers, data)
 
 
-def run_study(study: Study, workers: Workers, frame: pd.DataFrame | None = None) -> FreshResult:
+def run_study(
+    study: Study, workers: Workers, frame: pd.DataFrame | None = None, checkpoint: Checkpoint | None = None
+) -> FreshResult:
     spec = study.spec
-    with blamed_on(study):
-        loaded = read_panel(study, frame)
-        prepared = prepare(loaded, spec, study.engine)
+    each = ready_outcomes(study, frame)
     progress.expect(
-        lambda: expected_seconds(prepared.fitter, prepared.blocks, calibrated=spec.calibrate, checks=spec.checks)
-    )
-    with one_thread():
-        analysis = analyse(prepared.fitter, prepared.blocks, workers, calibrated=spec.calibrate)
-        checks = {str(name): CHECKS[name](analysis, workers) for name in dict.fromkeys(spec.checks)}
-        of_checks = [notice for check in checks.values() for notice in check.notices]
-        notices = [*loaded.notices, *prepared.notices, *analysis.notices, *of_checks]
-        trust = verdicts(analysis, checks, notices, loaded.steps)
-    return study_result(
-        StudyOutcome(
-            given=Input(spec, loaded.original),
-            study=analysis.summary(spec.side),
-            verdicts=trust,
-            checks=checks,
-            notices=notices,
-            steps=loaded.steps,
-            unfinished=loaded.assignment.unfinished,
+        lambda: sum(
+            expected_seconds(own.prepared.fitter, own.prepared.blocks, calibrated=spec.calibrate, checks=spec.checks)
+            for own in each
         )
     )
+    primary = each[0].prepared
+    draws = draws_for(primary.fitter.engine, primary.blocks)
+    with one_thread():
+        if not spec.has_several_outcomes:
+            return study_result(_run(each[0], draws, workers))
+        own_draws = [draws_beside(draws, own.prepared.fitter.engine, own.prepared.blocks) for own in each]
+        outcomes = [
+            _run(own, shared, workers, checkpoint)
+            for own, shared in progress.track(list(zip(each, own_draws)), "Outcomes")
+        ]
+    tests = [Scores.of(own.study.figures.att, shared) for own, shared in zip(outcomes, own_draws)]
+    notices = []
+    if spec.calibrate and not are_joint(tests):
+        message = "The outcomes share too few placebos, so the adjusted p-values are Holm's, which are cautious."
+        notices.append(Notice("no_joint_test", message))
+    return outcomes_result(Input(spec, each[0].loaded.original), outcomes, adjusted_p_values(tests), notices)
+
+
+def _run(ready: Ready, draws: Draws, workers: Workers, checkpoint: Checkpoint | None = None) -> StudyOutcome:
+    """The placebos are most of the work, so they are what is saved."""
+    spec, loaded, prepared = ready.spec, ready.loaded, ready.prepared
+    key = "" if checkpoint is None else f"{loaded.original.sha256} {spec.data.label} {spec.data.outcome}"
+    saved = restored_placebos(checkpoint[key]) if checkpoint and key in checkpoint else None
+    analysis = analyse(
+        prepared.fitter, prepared.blocks, workers, calibrated=spec.calibrate, draws=draws, placebos=saved
+    )
+    if checkpoint is not None and analysis.placebos and not saved:
+        checkpoint.save(key, stored_placebos(analysis.placebos))
+    checks = {str(name): CHECKS[name](analysis, workers) for name in dict.fromkeys(spec.checks)}
+    of_checks = [notice for check in checks.values() for notice in check.notices]
+    notices = [*loaded.notices, *prepared.notices, *analysis.notices, *of_checks]
+    trust = verdicts(analysis, checks, notices, loaded.steps)
+    spillover = None
+    if prepared.exposed:
+        spillover = spillover_of(prepared.fitter, prepared.blocks, prepared.exposed, workers, calibrated=spec.calibrate)
+        notices += _new("For the spillover", spillover.notices, notices)
+    return StudyOutcome(
+        given=Input(spec, loaded.original),
+        study=analysis.summary(spec.side),
+        verdicts=trust,
+        checks=checks,
+        notices=notices,
+        steps=loaded.steps,
+        unfinished=loaded.assignment.unfinished,
+        spillover=spillover,
+    )
+
+
+def _new(whose: str, notices: Sequence[Notice], said: Sequence[Notice]) -> list[Notice]:
+    return [Notice(notice.code, f"{whose}: {notice.message}") for notice in notices if notice not in said]

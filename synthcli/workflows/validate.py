@@ -9,7 +9,7 @@ from synthcli.spec.model import PlanSpec
 from synthcli.support.errors import DataError, EstimationError, SpecError
 from synthcli.workflows.constraints import space_of
 from synthcli.workflows.planning import read_history
-from synthcli.workflows.preparation import blamed_on, prepare, read_panel
+from synthcli.workflows.preparation import blamed_on, read_panel, ready_outcomes
 
 
 def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
@@ -19,13 +19,12 @@ def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
         raise SpecError(*dict.fromkeys([*error.problems, *_data_problems(source, overrides)])) from error
     if isinstance(study.spec, PlanSpec):
         return _validate_plan(study, study.spec)
-    with blamed_on(study):
-        loaded = read_panel(study)
-        try:
-            prepared = prepare(loaded, study.spec, study.engine)
-        except EstimationError as error:  # nothing was fitted, so the fault is the data's
-            raise DataError(*error.problems) from error
-    return validation_of(study, loaded, prepared.blocks, [*loaded.notices, *prepared.notices])
+    try:
+        each = ready_outcomes(study)
+    except EstimationError as error:  # nothing was fitted, so the fault is the data's
+        raise DataError(*(f"{study.origin.name}: {problem}" for problem in error.problems)) from error
+    notices = dict.fromkeys(notice for own in each for notice in (*own.loaded.notices, *own.prepared.notices))
+    return validation_of(study, each[0].loaded, each[0].prepared.blocks, list(notices))
 
 
 def _validate_plan(study: Study, spec: PlanSpec) -> Validation:

@@ -12,8 +12,7 @@ import synthcli
 from synthcli.engines.registry import ENGINES
 from synthcli.output.results.schema import results_schema
 from synthcli.reading.datasets import cache_folder
-from synthcli.replicate.generators import treated_cells, with_effect
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame, treated_cells, with_effect
 
 every_estimator = pytest.mark.parametrize("name", ENGINES)
 either_pool = pytest.mark.parametrize("pool", ["each", "mean"])

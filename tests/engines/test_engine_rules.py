@@ -14,7 +14,7 @@ from synthcli.engines.base import Failure
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.output.results.schema import results_schema
 from synthcli.panel.draws import Group
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 
 pytestmark = pytest.mark.parametrize("name", ENGINES)
 BLOCK = factor_block(effect=2)

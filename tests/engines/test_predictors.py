@@ -14,7 +14,7 @@ from synthcli.numerics import nested
 from synthcli.numerics.augmented import Augmentation, simplex_fits_without_each_row
 from synthcli.numerics.least_squares import simplex_fit
 from synthcli.reading.datasets import cache_folder
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 
 
 def shipped(name, **changes):

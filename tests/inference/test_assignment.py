@@ -15,7 +15,7 @@ from synthcli.engines.registry import ENGINES
 from synthcli.numerics.arrays import labels
 from synthcli.panel import Block
 from synthcli.panel.draws import draw_placebos
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 
 BY_STATE = {"cluster": "state"}
 

@@ -20,8 +20,7 @@ from matplotlib.dates import num2date
 import synthcli
 from synthcli.output.content.rounding import rounded
 from synthcli.output.render import markdown, plots
-from synthcli.replicate.generators import with_effect
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame, with_effect
 
 BLOCK = factor_block(n_donors=20)
 STRONG = with_effect(BLOCK, 2)

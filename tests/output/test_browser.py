@@ -10,7 +10,7 @@ import pytest
 from helpers import factor_block, spec_for
 
 import synthcli
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 
 BROWSER = os.environ.get("SYNTHCLI_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]

@@ -14,7 +14,7 @@ from helpers import COMMAND, contents, factor_block, spec_for, write_study
 
 import synthcli
 from synthcli.output.results.directory import safe_name, write_run
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 from synthcli.support.errors import OutputError
 
 

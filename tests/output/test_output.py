@@ -18,7 +18,7 @@ from synthcli.output.content.page import excerpt
 from synthcli.output.render.terminal import show_table
 from synthcli.output.results.directory import safe_name
 from synthcli.output.results.encoding import column_kinds, csv_bytes, read_csv, to_frame
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 from synthcli.support.exhibits import Table
 
 NAMES = ("<script>x</script>", "=1+1", "[red]", "$x^$", "../x", "東京", "\x1b[31m", "NA", "_007")

@@ -15,7 +15,7 @@ from distributed import Client
 from helpers import COMMAND, factor_block, process, spec_for, wait_until
 
 import synthcli
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 from synthcli.support.workers import Workers
 
 REPLICATE = ["replicate", "tssc", "--draws", "400", "--no-plots", "--json"]

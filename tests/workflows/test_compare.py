@@ -9,7 +9,7 @@ import synthcli
 from synthcli.engines.registry import ENGINES
 from synthcli.inference.comparison import Entry, rank
 from synthcli.output.results.schema import results_schema
-from synthcli.replicate.simulation import long_frame
+from synthcli.replicate.generators import long_frame
 
 
 def test_estimators_are_ranked_by_placebo_error(cli):

@@ -50,7 +50,7 @@ def placebo_or_bootstrap(blocks: Sequence[Block], refit: Refit, n_draws: int, se
 def placebo_spread(blocks: Sequence[Block], refit: Refit, n_draws: int, seed: int) -> Spread | str:
     """The real start dates go to never-treated clusters: to each in turn for one treated, if there are no more."""
     pool = _common_pool(blocks)
-    sizes = {block.start: len(block.treated_clusters) for block in blocks}
+    sizes = {block.treated_names: len(block.treated_clusters) for block in blocks}
     if n_draws < 2:
         return NO_DRAWS
     if len(pool) <= sum(sizes.values()):

@@ -11,10 +11,11 @@ from synthcli.effects.fitter import Fitter
 from synthcli.effects.gaps import Gaps
 from synthcli.inference.calibration.backtests import BacktestCalibration, run_backtests
 from synthcli.inference.calibration.base import Calibration
-from synthcli.inference.calibration.placebos import Placebos, Refitter
+from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos
 from synthcli.inference.calibration.scores import PlaceboCalibration
 from synthcli.numerics.arrays import mean, median
 from synthcli.panel import Block
+from synthcli.panel.draws import Draws
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, percent
 from synthcli.support.workers import Workers
@@ -23,9 +24,13 @@ _FEWEST_DONORS, _FEWEST_FOR_GROUPS = 3, 6  # a placebo takes at most a third of 
 _SELDOM, _MORE_OFTEN = 0.25, 2.0  # flat donors move in under this share of periods, and the treated this much more
 
 
-def has_donors_for_placebos(blocks: Sequence[Block]) -> bool:
+def calibration_placebos(refitters: Sequence[Refitter], draws: Draws, workers: Workers) -> Placebos | None:
+    """None where the donors are too few."""
+    blocks = [refitter.block for refitter in refitters]
     is_group = sum(block.n_treated for block in blocks) > 1 and not blocks[0].is_clustered
-    return min(len(block.donor_clusters) for block in blocks) >= (_FEWEST_FOR_GROUPS if is_group else _FEWEST_DONORS)
+    if min(len(block.donor_clusters) for block in blocks) < (_FEWEST_FOR_GROUPS if is_group else _FEWEST_DONORS):
+        return None
+    return run_placebos(refitters, draws, workers, backtests=True)
 
 
 def calibrate(

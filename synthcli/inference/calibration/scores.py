@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from synthcli.effects.cohorts import design_of
 from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
@@ -178,7 +179,7 @@ def _freedom(blocks: Sequence[Block]) -> int | None:
 
     Cohorts of single units need no allowance for that: they miss less often than they should even without it.
     """
-    if len(blocks) > 1 and not blocks[0].is_clustered:
+    if design_of(blocks) == "staggered" and not blocks[0].is_clustered:
         return None
     return min(len(block.donor_clusters) for block in blocks) - 1
 

@@ -9,8 +9,8 @@ from synthcli.effects.fits import fit_cohorts
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import refitters_of
-from synthcli.inference.calibration.calibration import calibrate, has_donors_for_placebos
-from synthcli.inference.calibration.placebos import run_placebos, with_backtests
+from synthcli.inference.calibration.calibration import calibrate, calibration_placebos
+from synthcli.inference.calibration.placebos import with_backtests
 from synthcli.numerics.arrays import Array
 from synthcli.panel import Block, Panel, Window
 from synthcli.panel.draws import draw_placebos
@@ -87,7 +87,7 @@ def _rehearse(history: Past, trial: Trial) -> Rehearsal:
     refitters = refitters_of(fitter, fits)
     wanted = trial.most_groups or engine.calibration.placebo_groups
     draws = draw_placebos([block], wanted=wanted, alpha=engine.alpha, seed=engine.seed)
-    placebos = run_placebos(refitters, draws, workers, backtests=True) if has_donors_for_placebos([block]) else None
+    placebos = calibration_placebos(refitters, draws, workers)
     calibration, notices = calibrate(refitters, with_backtests(refitters, fits.cohorts, workers), placebos, workers)
     att = calibration.effect(calibration.att)
     if np.isnan(att.p_value[0]):

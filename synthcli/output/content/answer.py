@@ -33,13 +33,6 @@ class Answer:
         return (self.study.att, interval.lower, interval.upper) if interval else (self.study.att, math.nan, math.nan)
 
     @property
-    def lift(self) -> Effect | None:
-        """None where a percentage would mislead."""
-        lift = self.study.figures.att_percent
-        is_unreliable = any(notice.code == "percent_unreliable" for notice in self.study.notices)
-        return None if is_unreliable or math.isnan(lift.at()[0]) else lift
-
-    @property
     def title(self) -> str:
         return f"Effect on {self.study.measure.subject} in {who(self.study.blocks)}"
 
@@ -57,9 +50,9 @@ class Answer:
         figures = self.study.figures
         measure = figures.measure
         tiles = []
-        if self.lift:
-            tiles.append(_tile("Lift of the typical unit" if self._is_typical else "Lift", self.lift, "%"))
-        if self.lift and self._is_typical and measure.adds_up:
+        if self.study.lift:
+            tiles.append(_tile("Lift of the typical unit" if self._is_typical else "Lift", self.study.lift, "%"))
+        if self.study.lift and self._is_typical and measure.adds_up:
             tiles.append(_tile("Lift of the total", figures.total_percent, "%"))
         if measure.adds_up:
             tiles.append(_tile(f"Total incremental {measure.name}", figures.total, measured_in=measure.total_unit))
@@ -77,7 +70,7 @@ class Answer:
     @property
     def _in_percent(self) -> Effect | None:
         """The lift, where the sentence can give it with the interval."""
-        return self.lift if self.study.calibration or not self.interval else None
+        return self.study.lift if self.study.calibration or not self.interval else None
 
     @property
     def _side(self) -> int:

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from synthcli.support.exhibits import Assessment, Figure, Method, Table
 from synthcli.support.wording import number, printable
 
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
-_NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", *_PERIOD_COLUMNS}
+_NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", "outcome", *_PERIOD_COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Page:
     methods: Sequence[Method] = ()
     whole: Sequence[str] = ()  # tables to show in full, with the finding
     leading: Sequence[str] = ()  # figures for every reader, in order; the first comes right after the finding
+    links: Mapping[str, str] = field(default_factory=dict)  # to other reports of the run, by their names
     paper: PaperTable | None = None
 
 

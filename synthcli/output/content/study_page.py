@@ -131,9 +131,9 @@ def _paper_table(answer: Answer) -> PaperTable:
     measure = study.measure
     interval = answer.interval
     rows = [[f"Average effect{measure.scale_note}", *rounded(answer.att)]]
-    if answer.lift:
+    if study.lift:
         whose = "" if figures.lift_is_the_totals or study.design == "single" else ", typical unit"
-        rows.append([f"Percentage effect{whose}", *rounded(answer.lift.at(), "%")])
+        rows.append([f"Percentage effect{whose}", *rounded(study.lift.at(), "%")])
     if measure.adds_up:
         unit = f", in {measure.total_unit}" if measure.total_unit else ""
         rows.append([f"Total effect{unit}", *rounded(figures.total.at())])

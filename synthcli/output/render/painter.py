@@ -12,7 +12,20 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from synthcli.output.render.fonts import Lettering
 from synthcli.output.render.ticks import group_thousands, mark_periods, places
 from synthcli.spec.model import Colors
-from synthcli.support.exhibits import Band, Bars, Boxes, Chart, Heatmap, Layer, Line, Points, Role, Rule, Timeline
+from synthcli.support.exhibits import (
+    Band,
+    Bars,
+    Boxes,
+    Chart,
+    Heatmap,
+    Layer,
+    Line,
+    Marks,
+    Points,
+    Role,
+    Rule,
+    Timeline,
+)
 
 Look = dict[str, Any]  # keywords for matplotlib
 
@@ -45,7 +58,7 @@ class Painter:
         axes.grid(axis="x" if any(isinstance(layer, Bars) for layer in chart.layers) else "y")
         for layer in chart.layers:
             handle = self._layer(layer)
-            if handle is not None and not isinstance(layer, Boxes) and layer.label:
+            if handle is not None and not isinstance(layer, Boxes | Marks) and layer.label:
                 self.keys[self.letter(layer.label, 70)] = handle
         if chart.timeline:
             self._timeline(chart.timeline)
@@ -57,7 +70,8 @@ class Painter:
         axes.set_title(textwrap.fill(self.letter(chart.title, 160), int(9.5 * self.inches) - 7))
         axes.set_xlabel(textwrap.fill(self.letter(chart.xlabel), int(9 * self.inches)))
         axes.set_ylabel(textwrap.fill(self.letter(chart.ylabel, 60), 32))
-        group_thousands(axes.yaxis)
+        if not any(isinstance(layer, Marks) for layer in chart.layers):
+            group_thousands(axes.yaxis)
         return self.keys if chart.legend else {}
 
     def _layer(self, layer: Layer) -> Artist | None:
@@ -178,6 +192,23 @@ class Painter:
         axes.set_xticks(range(len(columns)), columns, rotation=90, size=7)
         axes.set_yticks(range(len(rows)), rows, size=8)
         axes.figure.colorbar(image, ax=axes, label=heatmap.label)
+
+    def _marks(self, marks: Marks) -> None:
+        """Each group has a row for its own name."""
+        names: list[str] = []
+        headings = []
+        for (group, rows), colour in zip(marks.groups.items(), cycle(_SERIES)):
+            headings.append(len(names))
+            names.append(group)
+            for name, at in rows.items():
+                self.axes.plot(at, np.full(np.size(at), len(names)), "|", color=colour, markersize=7, markeredgewidth=2)
+                names.append(name)
+        ticks = [self.letter(name, min(32, int(4.5 * self.inches))) for name in names]
+        self.axes.set_yticks(range(len(names)), ticks, size="small")
+        for row in headings:
+            self.axes.get_yticklabels()[row].set_fontweight("bold")
+        self.axes.tick_params(axis="y", length=0)
+        self.axes.set_ylim(len(names) - 0.4, -0.6)
 
     def _timeline(self, timeline: Timeline) -> None:
         for start in timeline.starts:

@@ -18,7 +18,7 @@ from matplotlib.text import Text
 from synthcli.output.render.fonts import BASE, Lettering
 from synthcli.output.render.painter import Look, Painter
 from synthcli.spec.model import Plots
-from synthcli.support.exhibits import Bars, Figure, Heatmap, Layer
+from synthcli.support.exhibits import Bars, Figure, Heatmap, Layer, Marks
 
 _STYLE: Any = {
     "font.family": BASE,
@@ -109,8 +109,12 @@ def draw(figure: Figure, style: Plots) -> Picture:
     if columns == 1 and rows > 1:
         height = style.height * 0.7 * rows
     n_bars = max(_row_count(layer) for chart in figure.charts for layer in chart.layers)
-    canvas = Picture((width, max(height, 0.21 * n_bars + 1.3)), layout="constrained")
-    grid = canvas.subplots(rows, columns, squeeze=False, sharey=figure.share_y).ravel()
+    heights = [0.7 * style.height, 0.17 * n_bars + 0.3] if figure.share_x else None
+    height = sum(heights) + 1 if heights else max(height, 0.21 * n_bars + 1.3)
+    canvas = Picture((width, height), layout="constrained")
+    grid = canvas.subplots(
+        rows, columns, squeeze=False, sharex=figure.share_x, sharey=figure.share_y, height_ratios=heights
+    ).ravel()
     letter = Lettering()
     keys: dict[str, Artist] = {}
     for place, (axes, chart) in enumerate(zip(grid, figure.charts)):
@@ -133,6 +137,8 @@ def draw(figure: Figure, style: Plots) -> Picture:
 
 
 def _row_count(layer: Layer) -> int:
+    if isinstance(layer, Marks):
+        return sum(1 + len(rows) for rows in layer.groups.values())
     if isinstance(layer, Bars):
         return len(layer.names)
     return len(layer.rows) if isinstance(layer, Heatmap) else 0

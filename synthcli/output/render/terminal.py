@@ -60,7 +60,7 @@ def show_table(console: Console, table: Excerpt) -> None:
         return
     console.print()
     console.print(_text(table.title + (f" ({table.more:,} more in {table.name}.csv)" if table.more else ""), "bold"))
-    least = [_least_width(name, cells) for name, *cells in zip(table.header, *table.rows)]
+    least = [_least_width(name, cells, whole) for whole, name, *cells in zip(table.numeric, table.header, *table.rows)]
     for columns in _fitting(least, console.width):
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
         for k in columns:
@@ -73,9 +73,10 @@ def show_table(console: Console, table: Excerpt) -> None:
         console.print(grid)
 
 
-def _least_width(name: str, cells: list[str]) -> int:
-    """That of its longest word, so that no number is ever broken over two lines."""
-    return min(_LONGEST_WORD, max(cell_len(word) for text in (name, *cells) for word in text.split() or [""]))
+def _least_width(name: str, cells: list[str], whole: bool) -> int:
+    """That of its longest word, or of its longest `whole` cell, so that no figure is broken over two lines."""
+    words = [*name.split(), *(cells if whole else " ".join(cells).split()), ""]
+    return min(_LONGEST_WORD, max(map(cell_len, words)))
 
 
 def _fitting(widths: list[int], room: int) -> list[list[int]]:

@@ -43,6 +43,16 @@ def safe_name(name: str) -> str:
     return _RESERVED.sub(r"\1_", storable)
 
 
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """`safe_name` of each. One that repeats, even in another case, gets a number."""
+    taken: dict[str, str] = {}
+    for stem in map(safe_name, names):
+        numbered = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
+        name = next(name for name in numbered if name.casefold() not in taken)
+        taken[name.casefold()] = name
+    return list(taken.values())
+
+
 def default_directory(name: str) -> Path:
     return Path("outputs", safe_name(name), datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ"))
 

@@ -9,7 +9,9 @@ import numpy as np
 from synthcli.effects.cohorts import design_of
 from synthcli.effects.effect import POWER, Effect
 from synthcli.inference.figures import Figures
+from synthcli.inference.headline import Headline
 from synthcli.inference.sensitivity import breakdown
+from synthcli.inference.spillover import Spillover
 from synthcli.inference.summary import Summary
 from synthcli.output.content.study_page import estimand_text
 from synthcli.output.results.encoding import Document, plain
@@ -75,7 +77,7 @@ def _totals_record(figures: Figures, cost: float | None) -> dict[str, object]:
 def _effect_record(effect: Effect, figure: int = 0) -> dict[str, float | None]:
     """A bound that does not exist is null, and needs no warning."""
     keys = ("estimate", "lower", "upper", "level", "standard_error", "p_value")
-    return {key: _known(getattr(effect, key)[figure]) for key in keys}
+    return {key: known(getattr(effect, key)[figure]) for key in keys}
 
 
 def _percent_record(percent: Effect) -> dict[str, float | None]:
@@ -84,17 +86,17 @@ def _percent_record(percent: Effect) -> dict[str, float | None]:
     return record | {"lower": None, "upper": None} if record["standard_error"] is None else record
 
 
-def _known(value: float) -> float | None:
+def known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
 def _detectable_record(figures: Figures) -> dict[str, object]:
     return {
         "effect": figures.att.detectable()[0],
-        "percent": _known(figures.detectable_percent(1)),
+        "percent": known(figures.detectable_percent(1)),
         "power": POWER,
         "direction": "increase" if figures.sign > 0 else "decrease",
-        "percent_in_direction": _known(figures.sign * figures.detectable_percent(figures.sign)),
+        "percent_in_direction": known(figures.sign * figures.detectable_percent(figures.sign)),
     }
 
 
@@ -130,13 +132,23 @@ def other_effects(figures: Figures) -> dict[str, object]:
     return records
 
 
+def spillover_record(direct: Headline, spillover: Spillover, cost: float | None) -> dict[str, object]:
+    """Totals in natural units, each with the average effect of its own cells."""
+    parts = {"direct": direct.tested_on(0), "exposed": spillover.exposed, "net": spillover.net}
+    record: dict[str, object] = {name: _effect_record(own.total) for name, own in parts.items()}
+    record |= {"units": spillover.units, "exposed_att": _att_record(spillover.exposed.att)}
+    if cost and direct.measure.adds_up is not False:
+        record["net_return_on_cost"] = _effect_record(spillover.net.return_on(cost))
+    return record | {"meaningful": bool(direct.measure.adds_up)}
+
+
 def _att_record(effect: Effect) -> dict[str, float | None]:
     record = _effect_record(effect)
     return {"att": record.pop("estimate"), **record}
 
 
 def breakdown_record(study: Summary) -> float | None:
-    return _known(breakdown(study.figures, study.blocks[0].washout))
+    return known(breakdown(study.figures, study.blocks[0].washout))
 
 
 def estimand_record(study: Summary, *, not_yet_treated: bool | str) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """A result that has just been computed, and the files that it becomes."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -32,15 +32,26 @@ class Pictures:
     files: dict[str, bytes] = field(default_factory=dict)
     narrow: dict[str, bytes] = field(default_factory=dict)  # by figure: for the report on a phone
     failure: str | None = None
+    of_parts: dict[str, "Pictures"] = field(default_factory=dict)  # by folder
 
 
 class FreshResult(Result):
-    """`present` is called on first use, so a caller who wants only the numbers does not wait for it."""
+    """`present` is called on first use, so a caller who wants only the numbers does not wait for it.
 
-    def __init__(self, document: Document, present: Callable[[], Presentation], given: Input | None = None) -> None:
+    Each of `parts` gets a folder, with all the files of a run but its input.
+    """
+
+    def __init__(
+        self,
+        document: Document,
+        present: Callable[[], Presentation],
+        given: Input | None = None,
+        parts: Mapping[str, "FreshResult"] | None = None,
+    ) -> None:
         super().__init__(document)
         self._present = present
         self._given = given
+        self._parts = parts or {}
 
     @cached_property
     def presentation(self) -> Presentation:
@@ -76,14 +87,24 @@ class FreshResult(Result):
             self._draw_into(pictures)
         return self._files(directory, pictures)
 
-    def _files(self, directory: Path, pictures: Pictures) -> dict[str, bytes]:
+    def _part(self, folder: str) -> Result:
+        return self._parts[folder]
+
+    def _files(self, directory: Path | None, pictures: Pictures) -> dict[str, bytes]:
+        """A part has no `directory` of its own, and no input."""
         from synthcli.output.render.report import render_report
 
+        warnings = [own for own in self._document["warnings"] if own["code"] != "plots_failed"]
         if pictures.failure:
             message = f"Some plots are missing ({pictures.failure}). All the numbers are written. Check matplotlib."
-            self._document["warnings"].append(asdict(Notice("plots_failed", message)))
+            warnings.append(asdict(Notice("plots_failed", message)))
+        self._document["warnings"] = warnings
         document = self.to_dict()
-        files = {"results.json": json_bytes(document), **pictures.files, **self._input_files(directory)}
+        files = {"results.json": json_bytes(document), **pictures.files}
+        files |= self._input_files(directory) if directory else {}
+        for folder, part in self._parts.items():
+            own = part._files(None, pictures.of_parts.get(folder, Pictures()))
+            files |= {f"{folder}/{name}": content for name, content in own.items()}
         files |= {f"{name}.csv": csv_bytes(frame) for name, frame in self._frames.items()}
         files["summary.md"] = self.summary().encode("utf-8", "replace")
         if paper := self.presentation.page.paper:
@@ -101,7 +122,15 @@ class FreshResult(Result):
         return self._given.spec.plots if self._given else Plots()
 
     def _draw_into(self, pictures: Pictures) -> None:
+        """The first part's figures are this result's too, and are drawn once."""
+        for folder, part in self._parts.items():
+            part._draw_into(pictures.of_parts.setdefault(folder, Pictures()))
+        for first in list(pictures.of_parts.values())[:1]:
+            pictures.files |= first.files
+            pictures.narrow |= first.narrow
         for figure in self.presentation.figures:
+            if f"{figure.name}.png" in pictures.files:
+                continue
             try:
                 load_matplotlib()
                 from synthcli.output.render.plots import render, render_narrow

@@ -20,7 +20,7 @@ from synthcli.support.wording import suggest
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIRST_PLOTS = ("forest", "power", "counterfactual")
+_FIRST_PLOTS = ("outcomes", "specifications", "forest", "power", "counterfactual")
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,11 @@ class Result(ABC):
         return self._frames["counterfactual"].copy()
 
     @property
+    def outcomes(self) -> dict[str, "Result"]:
+        """Where `data.outcome` is a list: each one's own result, by its label or else its column."""
+        return {own["label"]: self._part(own["folder"]) for own in self._document.get("outcomes", ())}
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every CSV file as a DataFrame, by its name without the suffix."""
         return {name: frame.copy() for name, frame in self._frames.items()}
@@ -144,6 +149,9 @@ class Result(ABC):
     @cached_property
     def _frames(self) -> dict[str, pd.DataFrame]:
         return self._make_frames()
+
+    @abstractmethod
+    def _part(self, folder: str) -> "Result": ...
 
     @abstractmethod
     def _make_frames(self) -> dict[str, pd.DataFrame]: ...

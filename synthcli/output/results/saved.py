@@ -43,7 +43,7 @@ class SavedResult(Result):
 
     @property
     def plots(self) -> list[str]:
-        return sorted(name.removesuffix(".png") for name in self._content if name.endswith(".png"))
+        return sorted(name.removesuffix(".png") for name in self._content if name.endswith(".png") and "/" not in name)
 
     def save(self, directory: str | os.PathLike[str], force: bool = False, plots: bool = True) -> Path:
         return write_run(Path(directory), self.files(Path(directory)), force)
@@ -56,6 +56,10 @@ class SavedResult(Result):
             spec["data"]["path"] = seen_from(directory, (self._directory / path).resolve())
             files["spec.yaml"] = yaml_bytes(spec)
         return files
+
+    def _part(self, folder: str) -> Result:
+        own = {name: content for name, content in self._content.items() if name.startswith(f"{folder}/")}
+        return SavedResult(self._directory / folder, {name[len(folder) + 1 :]: own[name] for name in own})
 
     def _draw(self, name: str) -> "Figure":
         load_matplotlib()

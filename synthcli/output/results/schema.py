@@ -113,6 +113,24 @@ def results_schema() -> Schema:
         subgroups=_list(_record(value=_TEXT, n_treated=_COUNT, **effect)),
         contrasts=_list(_record(values=_list(_TEXT), **effect)),
     )
+    tested = ("att", "lower", "upper", "att_percent", "percent_lower", "percent_upper", "level", "p_value")
+    adjusted = dict.fromkeys((*tested, "adjusted_p_value"), _or_null(_NUMBER))
+    spillover = _record(direct=bounded, exposed=bounded, net=bounded, units=_list(_TEXT), meaningful=_FLAG)
+    study = _may_have(
+        study,
+        outcomes=_list(_record(outcome=_TEXT, label=_TEXT, **adjusted, poor_verdicts=_COUNT, folder=_TEXT)),
+        spillover=_may_have(spillover, exposed_att=_record(**effect), net_return_on_cost=bounded),
+    )
+    curve = _record(
+        kind={"const": "specifications"},
+        specifications=_list(_record(settings=_record(), **adjusted, scale=_TEXT, warnings=_list(_TEXT))),
+        joint_p_value=_or_null(_SHARE),
+        n_placebos=_COUNT,
+        compared_in={"enum": ["percent", "att"]},
+        dependence={"type": "object", "additionalProperties": _NUMBER},
+        failed={"type": "object", "additionalProperties": _TEXT},
+        **on_data,
+    )
     ranked = _record(**headline, rank=_COUNT, placebo_rmse=_or_null(_NUMBER), placebo_coverage=_or_null(_SHARE))
     comparison = _record(
         kind={"const": "comparison"},
@@ -138,4 +156,4 @@ def results_schema() -> Schema:
         provenance=_record(version=_TEXT, seed=_COUNT),
     )
     heading = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "synthcli results.json"}
-    return {**heading, **common, "oneOf": [study, comparison, _plan_schema(trust), replication]}
+    return {**heading, **common, "oneOf": [study, comparison, curve, _plan_schema(trust), replication]}

@@ -1,14 +1,16 @@
 """One study's outcome as a result: its document, page, tables and figures."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 from synthcli.inference.diagnostics.checks import Check
+from synthcli.inference.spillover import Spillover
 from synthcli.inference.summary import Summary
 from synthcli.output.content.answer import Answer
 from synthcli.output.content.page import Presentation
 from synthcli.output.content.plots import leading_figures, study_figures
+from synthcli.output.content.spillover import spillover_finding, spillover_table
 from synthcli.output.content.study_page import expectation_notes, study_page
 from synthcli.output.content.tables import study_tables
 from synthcli.output.results.document import (
@@ -18,6 +20,7 @@ from synthcli.output.results.document import (
     headline,
     other_effects,
     panel_record,
+    spillover_record,
 )
 from synthcli.output.results.encoding import Document
 from synthcli.output.results.fresh import FreshResult
@@ -34,9 +37,16 @@ class StudyOutcome:
     notices: Sequence[Notice]
     steps: Sequence[str]  # what was done to the data
     unfinished: str | None  # as in `Assignment`
+    spillover: Spillover | None
 
 
 def study_result(outcome: StudyOutcome) -> FreshResult:
+    given = outcome.given
+    document = given.with_expectations(finish_document(study_body(outcome), outcome.notices, given.spec.seed))
+    return FreshResult(document, partial(present_study, outcome, document), given)
+
+
+def study_body(outcome: StudyOutcome) -> dict[str, object]:
     spec = outcome.given.spec
     study = outcome.study
     body = {
@@ -53,11 +63,12 @@ def study_result(outcome: StudyOutcome) -> FreshResult:
         "verdicts": {status: sum(own.status == status for own in outcome.verdicts) for status in STATUSES},
         "breakdown": breakdown_record(study),
     }
-    document = outcome.given.with_expectations(finish_document(body, outcome.notices, spec.seed))
-    return FreshResult(document, partial(_present, outcome, document), outcome.given)
+    if outcome.spillover:
+        body["spillover"] = spillover_record(study.figures, outcome.spillover, spec.treatment.cost)
+    return body
 
 
-def _present(outcome: StudyOutcome, document: Document) -> Presentation:
+def present_study(outcome: StudyOutcome, document: Document) -> Presentation:
     spec = outcome.given.spec
     study = outcome.study
     description = study.description
@@ -73,4 +84,8 @@ def _present(outcome: StudyOutcome, document: Document) -> Presentation:
     figures += [*description.figures, *(figure for check in checks for figure in check.figures)]
     answer = Answer(study, spec.treatment.cost, outcome.unfinished)
     page = study_page(spec, answer, verdicts=outcome.verdicts, notes=notes, steps=outcome.steps, leading=leading)
+    if outcome.spillover:
+        tables.append(spillover_table(study, outcome.spillover))
+        finding = f"{page.finding} {spillover_finding(outcome.spillover)}"
+        page = replace(page, finding=finding, whole=["spillover", *page.whole])
     return Presentation(page, tables, figures)

@@ -12,6 +12,7 @@ from synthcli.output.results.encoding import Document
 from synthcli.panel import Block
 from synthcli.reading.load import Loaded
 from synthcli.spec.load import Study
+from synthcli.spec.vary import combinations
 from synthcli.support.exhibits import Notice, Table
 from synthcli.support.wording import count, listing, number
 
@@ -36,6 +37,12 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
         ("Donors", listing(sorted(first.donor_names))),
         ("Outcome", f"{first.measure.axis}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
     ]
+    if others := [str(own.outcome) for own in spec.data.each_outcome()[1:]]:
+        facts.append(("Other outcomes", listing(others)))
+    if loaded.assignment.exposed:
+        facts.append(("Exposed", listing(sorted(loaded.panel.units[unit] for unit in loaded.assignment.exposed))))
+    if spec.vary:
+        facts.append(("For compare", count(len(combinations(spec.vary)), "specification")))
     if first.covariates:
         facts.append(("Covariates", listing(list(first.covariates))))
     if first.predictors:

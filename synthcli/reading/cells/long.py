@@ -50,7 +50,7 @@ def long_records(
         units, merged = merge_spellings(units, period)
         log.notices += merged
     quantity = partial(read_quantity, table, data=data, log=log)
-    values = quantity(outcome) if outcome else Quantity(data.outcome or "rows", np.ones(len(table)), str)
+    values = quantity(outcome) if outcome else Quantity(data.outcome_column or "rows", np.ones(len(table)), str)
     return Records(
         source=sheet.name,
         names=Names(sheet.header[unit], " and ".join(sheet.header[column] for column in time), values.title),
@@ -82,7 +82,7 @@ def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Se
     wanted = {
         "data.unit": data.unit,
         **{f"data.time: {name}" if several else "data.time": name for name in data.time_columns},
-        "data.outcome": None if data.aggregate == "count" else data.outcome,
+        "data.outcome": None if data.aggregate == "count" else data.outcome_column,
         "data.per": data.per,
         "treatment.column": treatment.column,
         "treatment.start_column": treatment.start_column,

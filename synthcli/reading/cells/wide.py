@@ -40,7 +40,7 @@ def wide_records(
         )
     if sheet.matches(data.unit) and any(map(sheet.matches, data.time_columns)):
         raise DataError(f"{sheet.name} has both a '{data.unit}' and a '{data.time}' column. Set data.layout to long.")
-    names = Names(data.unit or "unit", " and ".join(data.time_columns) or "period", data.outcome or "outcome")
+    names = Names(data.unit or "unit", " and ".join(data.time_columns) or "period", data.outcome_column or "outcome")
     if across:
         return _periods_across(sheet, data, treatment, attributes, names, log)
     return _units_across(sheet, data, names, log)

@@ -1,7 +1,8 @@
 """A file's rows under its header, whatever the format."""
 
+from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -17,6 +18,7 @@ from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing, suggest
 
 HEAD_ROWS = 200
+_REMEMBERED = 4
 Codes = NDArray[np.int32]  # half the size of `Indices`, for files of millions of rows
 How = dict[str, str | int | list[str]]  # what was detected, for people
 
@@ -56,6 +58,9 @@ class Wanted:
     labels: Collection[int]
     numbers: Collection[int] = ()
     days: int | None = None  # a column of times of which only the day matters, so that a large file may drop the rest
+
+    def covers(self, other: Self) -> bool:
+        return {*other.labels} <= {*self.labels} and {*other.numbers} <= {*self.numbers} and other.days == self.days
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,22 @@ class Sheet:
     def head(self) -> list[list[str]]:
         """The first rows, as text."""
         return self.first_rows()
+
+    def remembering(self, numbers: Sequence[str]) -> Self:
+        """The same sheet, which keeps what it has read. It reads these columns along with the first numbers."""
+        ahead = [column for name in numbers for column in self.matches(name) if column not in self.unusable]
+        kept: deque[tuple[Wanted, Rows]] = deque(maxlen=_REMEMBERED)
+
+        def read(wanted: Wanted) -> Rows:
+            for earlier, rows in kept:
+                if earlier.covers(wanted):
+                    return rows
+            more = [column for column in ahead if wanted.numbers and column not in wanted.labels]
+            wanted = replace(wanted, numbers=list(dict.fromkeys([*wanted.numbers, *more])))
+            kept.append((wanted, self.read(wanted)))
+            return kept[-1][1]
+
+        return replace(self, read=read)
 
     def matches(self, name: str | None) -> list[int]:
         if name is None:

@@ -16,7 +16,7 @@ from synthcli.support.errors import DataError, collect
 
 def columns_to_read(requests: Sequence[PredictorRequest], data: Data) -> list[str]:
     """Beside the outcome."""
-    outcome = fold(data.outcome or "outcome")
+    outcome = fold(data.outcome_column or "outcome")
     return list(dict.fromkeys(request.column for request in requests if fold(request.column) != outcome))
 
 

@@ -61,6 +61,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         included = None if donors.include is None else _find(grid, donors.include, "donors.include")
     with problems.step():
         excluded = set(_find(grid, donors.exclude, "donors.exclude"))
+    with problems.step():
+        exposed = _find(grid, donors.exposed, "donors.exposed")
     problems.raise_any()
     if not window:
         everything = range(len(periods.labels))
@@ -87,13 +89,24 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
             "last period that should count.",
             key="treatment.end",
         )
+    if both := [grid.units[unit] for unit in exposed if unit in not_donors]:
+        raise DataError(
+            f"donors.exposed has {listing(both)}, which is treated itself. List only untreated neighbours there.",
+            key="donors.exposed",
+        )
     candidates = range(len(grid.units)) if included is None else included
-    pool = [unit for unit in candidates if unit not in excluded and unit not in not_donors]
+    not_donors |= {*excluded, *exposed}
+    pool = [unit for unit in candidates if unit not in not_donors]
     if not pool and len(set(studied.values())) == 1:
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
-    starts = (*(first - window.start for first in studied.values()), *[None] * len(pool))
-    off = None if timing.off is None else timing.off[window.start : window.stop, [*studied, *pool]]
-    assignment = Assignment(starts, stop=timing.stop - window.start, washout=treatment.washout, off=off)
+    units = [*studied, *pool, *exposed]
+    assignment = Assignment(
+        starts=tuple(studied[unit] - window.start if unit in studied else None for unit in units),
+        stop=timing.stop - window.start,
+        washout=treatment.washout,
+        off=None if timing.off is None else timing.off[window.start : window.stop, units],
+        exposed=tuple(range(len(units) - len(exposed), len(units))),
+    )
     if treatment.end and timing.stop == window.stop and periods.goes_on_after(window.stop, treatment.end):
         assignment = replace(assignment, unfinished=treatment.end)
         message = (
@@ -102,7 +115,7 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         )
         whole_cost = ", and the return sets the whole cost against that part" if treatment.cost else ""
         notices.append(Notice("test_not_over", f"{message}{whole_cost}. Run it again when the data is complete."))
-    return Roles([*studied, *pool], window, assignment, [*timing.notices, *notices])
+    return Roles(units, window, assignment, [*timing.notices, *notices])
 
 
 def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, within: range | None) -> Roles:
@@ -119,6 +132,8 @@ def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors,
         included = range(len(grid.units)) if donors.include is None else _find(grid, donors.include, "donors.include")
     with problems.step():
         excluded = _find(grid, donors.exclude, "donors.exclude")
+    with problems.step():
+        exposed = _find(grid, donors.exposed, "donors.exposed")
     problems.raise_any()
     window = range(window.start, min(window.stop, start))
     if not window:
@@ -126,7 +141,7 @@ def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors,
             "No history is left between data.from and data.to, before treatment.start. The data runs from "
             f"{_extent(grid, range(len(periods)))}."
         )
-    not_donors = {*named, *excluded}
+    not_donors = {*named, *excluded, *exposed}
     pool = [unit for unit in included if unit not in not_donors]
     if not pool:
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")

@@ -1,45 +1,39 @@
-"""Finished tasks of a replication, saved a line at a time in its directory until the run is written."""
+"""Finished tasks of a long run, saved a line at a time in its directory until the run is written."""
 
+import base64
 import hashlib
+import io
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from filelock import FileLock, Timeout
 
+from synthcli.effects.gaps import Gaps
+from synthcli.inference.calibration.placebos import Placebos
+from synthcli.numerics.arrays import Array, Indices
 from synthcli.output.results.directory import CHECKPOINT, check_writable, default_directory, exclusive, unused
 from synthcli.support.errors import OutputError
 from synthcli.support.version import __version__
 from synthcli.support.wording import listing
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Everything that the numbers depend on. Where the work runs is not among it."""
-
-    paper: str
-    preset: str
-    seed: int = 0
-    draws: int | None = None
-    version: str = __version__
-
-    @property
-    def name(self) -> str:
-        return f"replicate_{self.paper}"
-
-
 class Checkpoint:
-    def __init__(self, directory: Path, settings: Settings, resume: bool) -> None:
+    """`settings` are everything that the numbers depend on. Where the work runs is not among it."""
+
+    def __init__(self, directory: Path, settings: Mapping[str, object], resume: bool) -> None:
+        settings = {**settings, "version": __version__}
         self.directory = directory
         self._file = directory / CHECKPOINT
         self._done = dict[str, list[object]]()
-        self._header = _line({"settings": asdict(settings)})
+        self._header = _line({"settings": settings})
         if resume and self._file.exists():
-            self._read(asdict(settings))
+            self._read(settings)
         else:
             self._file.unlink(missing_ok=True)
 
@@ -66,7 +60,7 @@ class Checkpoint:
         self._file.unlink(missing_ok=True)
         self._done.clear()
 
-    def _read(self, wanted: dict[str, object]) -> None:
+    def _read(self, wanted: Mapping[str, object]) -> None:
         """A last line without its end was cut off in the writing, and is dropped."""
         content = self._file.read_bytes()
         whole = content[: content.rfind(b"\n") + 1]
@@ -88,9 +82,11 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(out: Path | None, settings: Settings, resume: bool, force: bool) -> Iterator[Checkpoint]:
+def open_checkpoint(
+    out: Path | None, name: str, settings: Mapping[str, object], resume: bool, force: bool
+) -> Iterator[Checkpoint]:
     """Without `out`, `resume` takes the latest unfinished run. With nothing to resume, the work starts afresh."""
-    default = default_directory(settings.name)
+    default = default_directory(name)
     unfinished = sorted(path.parent for path in default.parent.glob(f"*/{CHECKPOINT}")) if resume else []
     try:
         with exclusive():
@@ -103,7 +99,7 @@ def open_checkpoint(out: Path | None, settings: Settings, resume: bool, force: b
         lock.acquire()
         checkpoint = Checkpoint(directory, settings, resume)
     except Timeout as error:
-        raise OutputError(f"Another replication is working in {directory}. Wait, or choose another --out.") from error
+        raise OutputError(f"Another run is working in {directory}. Wait, or choose another --out.") from error
     except OSError as error:
         raise OutputError(f"Cannot write {out or default}: {error.strerror}. Choose another --out.") from error
     try:
@@ -113,6 +109,30 @@ def open_checkpoint(out: Path | None, settings: Settings, resume: bool, force: b
         if made:
             with suppress(OSError):  # it holds the run, or work to resume
                 directory.rmdir()
+
+
+def stored_placebos(placebos: Placebos) -> list[object]:
+    gaps = [
+        [own.n_pre, own.pooled, _as_text(own.units), *map(_as_text, (own.values, *own.backtests))]
+        for own in placebos.gaps
+    ]
+    return [{**vars(placebos), "gaps": gaps}]
+
+
+def restored_placebos(stored: list[object]) -> Placebos:
+    [fields] = stored
+    assert isinstance(fields, dict)
+    gaps = []
+    for n_pre, pooled, *texts in fields["gaps"]:
+        units, values, *backtests = (np.load(io.BytesIO(base64.b64decode(text))) for text in texts)
+        gaps.append(Gaps(units=units, values=values, backtests=backtests, n_pre=n_pre, pooled=pooled))
+    return replace(Placebos(**fields), gaps=gaps)
+
+
+def _as_text(values: Array | Indices) -> str:
+    content = io.BytesIO()
+    np.save(content, values)
+    return base64.b64encode(content.getvalue()).decode()
 
 
 def _line(value: object) -> bytes:

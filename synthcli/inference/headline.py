@@ -1,0 +1,102 @@
+"""What people quote of some treated cells: the mean effect, the total, and each in percent."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from synthcli.effects.effect import Effect
+from synthcli.effects.estimand import Estimand
+from synthcli.inference.calibration.base import Calibration
+from synthcli.numerics.arrays import Array, ratio
+from synthcli.panel.measure import Measure, percent_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Headline:
+    """Totals are in natural units, and the other effects on the fitted scale."""
+
+    measure: Measure
+    att: Effect
+    mean_counterfactual: float  # on the fitted scale
+    att_percent: Effect  # the typical cell's, where a mean gap amounts to one
+    lift_is_the_totals: bool
+    total: Effect
+    total_percent: Effect
+    observed: float  # the total of what happened, over the same cells
+
+    def detectable_percent(self, sign: int) -> float:
+        """The smallest rise or fall that this study would find, as a percentage of the counterfactual as estimated."""
+        return 100 * abs(self.measure.lift(sign * float(self.att.detectable()[0]), self.mean_counterfactual))
+
+    @property
+    def sign(self) -> int:
+        """Of the effect that was looked for, or else of the one that was found."""
+        if self.att.side:
+            return self.att.side
+        found = np.nan_to_num(self.att_percent.at()[0], nan=self.att.at()[0])
+        return -1 if found < 0 else 1
+
+    @property
+    def n_cells(self) -> int:
+        return int(self.att.estimand.n_cells[0])
+
+    @property
+    def counterfactual(self) -> float:
+        return self.observed - self.total.at()[0]
+
+    def tested_on(self, side: int) -> Self:
+        """With the headline figures one-sided, for 1 or -1."""
+        return replace(
+            self,
+            att=replace(self.att, side=side),
+            att_percent=replace(self.att_percent, side=side),
+            total=replace(self.total, side=side),
+            total_percent=replace(self.total_percent, side=side),
+        )
+
+    def return_on(self, cost: float) -> Effect:
+        """Both keep their signs: money that was saved, against sales that were lost, is a positive return."""
+        return self.total.times(1 / cost)
+
+    def cost_per_unit(self, cost: float) -> Effect:
+        return self.total.converted(partial(_cost_per_unit, cost=cost, estimate=self.total.at()[0]))
+
+
+def headline_of(study: Calibration, cells: Estimand) -> Headline:
+    measure = study.blocks[0].measure
+    parts = [(study.blocks[c], weights) for c, weights in cells.weights.items()]
+    natural = cells.in_natural_units(study.blocks, study.gaps)
+    att = study.effect(cells)
+    total = total_of(study, natural)
+    observed = sum(_sum(block.natural()[:, : block.n_treated], np.sign(weights)) for block, weights in parts)
+    total_percent = total.converted(partial(percent_of, estimate=total.at()[0], observed=observed))
+    level = sum(_sum(block.treated, weights) for block, weights in parts) / cells.size[0]
+    typical_percent = att.converted(partial(measure.typical_percent, estimate=att.at()[0], observed=level))
+    is_in_proportion = all(np.allclose(natural.weights[c], own, atol=0) for c, own in cells.weights.items())
+    return Headline(
+        measure=measure,
+        att=att,
+        mean_counterfactual=level - att.at()[0],
+        att_percent=typical_percent if measure.has_typical_percent else total_percent,
+        lift_is_the_totals=not measure.has_typical_percent or (not measure.is_relative and is_in_proportion),
+        total=total,
+        total_percent=total_percent,
+        observed=observed,
+    )
+
+
+def total_of(study: Calibration, natural: Estimand) -> Effect:
+    assert natural.natural
+    effect = study.effect(natural)
+    return effect.converted(partial(natural.natural.total, estimate=effect.gap, base=natural.size))
+
+
+def _cost_per_unit(total: Array, *, cost: float, estimate: float) -> Array:
+    """It has no limit as the total nears zero, so an interval that holds zero is open on that side."""
+    return np.where(total * estimate > 0, ratio(cost, total), np.nan)
+
+
+def _sum(values: Array, weights: Array) -> float:
+    return float(values[weights != 0] @ weights[weights != 0])

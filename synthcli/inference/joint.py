@@ -1,0 +1,78 @@
+"""One test for several effects that share their placebos: outcomes, arms or specifications."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from synthcli.effects.effect import Effect
+from synthcli.numerics.arrays import Array, mean, median, or_one
+from synthcli.numerics.ranks import rank_p_value
+from synthcli.panel.draws import Draws
+
+
+@dataclass(frozen=True)
+class Scores:
+    """How far an effect, and each of its placebos, goes beyond the bound on bias. Their mean size is 1."""
+
+    p_value: float  # of this effect alone
+    real: float
+    placebos: list[float]  # for each shared draw; NaN where this effect lacks it. Empty if it shares none.
+    two_sided: bool  # and then they are signed. Otherwise a large score speaks for the side that is tested.
+
+    @classmethod
+    def of(cls, effect: Effect, draws: Draws) -> Self:
+        errors = np.append(effect.gap, effect.errors[:, 0])
+        bias = effect.bias[0]
+        beyond = effect.side * errors - bias if effect.side else np.sign(errors) * (np.abs(errors) - bias).clip(0)
+        scores = beyond / or_one(mean(np.abs(beyond)))
+        placebos = np.empty(0)
+        if effect.joint and draws.shared and len(effect.scores):
+            placebos = np.full(len(draws.shared), np.nan)
+            placebos[list(draws.shared)] = scores[1:]
+        return cls(float(effect.p_value[0]), float(scores[0]), placebos.tolist(), not effect.side)
+
+
+def are_joint(tests: Sequence[Scores]) -> bool:
+    return all(own.placebos for own in tests) and len(_together(tests)) > 2
+
+
+def adjusted_p_values(tests: Sequence[Scores]) -> Array:
+    """So that, where none has an effect, some one is significant no more often than the level allows.
+
+    Westfall and Young's step-down: each score is ranked among the placebos' largest, over itself and the weaker ones.
+    Without shared placebos it is Holm's rule.
+    """
+    own = np.array([test.p_value for test in tests])
+    if are_joint(tests):
+        sizes = np.abs(_together(tests)) if tests[0].two_sided else _together(tests)
+        order = np.argsort(-sizes[0], kind="stable")
+        largest = np.fmax.accumulate(sizes[1:, order[::-1]], 1)[:, ::-1]
+        stepped = np.array([_rank(sizes[0, test], largest[:, step]) for step, test in enumerate(order)])
+    else:
+        order = np.argsort(own, kind="stable")
+        stepped = own[order] * ((~np.isnan(own)).sum() - np.arange(len(own)))
+    adjusted = np.empty(len(own))
+    adjusted[order] = np.maximum.accumulate(np.maximum(stepped, own[order])).clip(max=1)
+    return adjusted
+
+
+def joint_test(tests: Sequence[Scores]) -> tuple[float, int]:
+    """The p-value of the median score, among the placebos' own medians; and how many those are."""
+    if not are_joint(tests):
+        return np.nan, 0
+    medians = median(_together(tests), 1)
+    sizes = np.abs(medians) if tests[0].two_sided else medians
+    return _rank(sizes[0], sizes[1:]), len(sizes) - 1
+
+
+def _together(tests: Sequence[Scores]) -> Array:
+    """(1 + draws, tests): the real study, and then the draws that most of the tests have."""
+    n_draws = min(len(own.placebos) for own in tests)
+    scores = np.array([[own.real, *own.placebos[:n_draws]] for own in tests]).T
+    return scores[np.isnan(scores).mean(1) < 0.5]
+
+
+def _rank(score: float, others: Array) -> float:
+    return rank_p_value(score, others[~np.isnan(others)])
