@@ -5,7 +5,7 @@ python -m benchmarks.accuracy coverage totals --estimators auto sc
 
 import argparse
 
-from benchmarks import coverage, errors, over_time, promises, simulations, totals, verdicts
+from benchmarks import coverage, errors, joint, over_time, promises, simulations, totals, verdicts
 from benchmarks.common import Runner
 from synthcli.cli.meter import showing_progress
 from synthcli.support.workers import Workers
@@ -14,6 +14,7 @@ BY_ESTIMATOR = {"coverage": coverage, "totals": totals}
 WHOLE = {
     "errors": errors.main,
     "questions": coverage.questions,
+    "joint": joint.main,
     "verdicts": verdicts.main,
     "over_time": over_time.main,
     "promises": promises.main,

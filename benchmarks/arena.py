@@ -64,6 +64,22 @@ class Trial:
     def together(cls, stage: Stage, units: list[int], factor: float = 1.0) -> "Trial":
         return cls(stage, dict.fromkeys(units, stage.n_pre), factor)
 
+    def spec(self, estimator: str, alpha: float, outcome: str | list[str] = "y") -> dict[str, object]:
+        """For `frame`. The method's own interval gets few draws."""
+        return {
+            "data": {"unit": "unit", "time": "time", "outcome": outcome},
+            "treatment": {"units": list(self.starts), "start": self.stage.n_pre},
+            "estimator": estimator,
+            "options": {"sc": {"draws": 20}, "did": {"draws": 0}, "sdid": {"draws": 0}}.get(estimator, {}),
+            "alpha": alpha,
+        }
+
+    def frame(self, **columns: Array | Labels) -> pd.DataFrame:
+        """A long table of the panel as `y`, and of these columns."""
+        T, N = self.stage.outcomes.shape
+        grids = {"unit": np.arange(N), "time": np.arange(T)[:, None], "y": self.stage.outcomes, **columns}
+        return pd.DataFrame({name: np.broadcast_to(grid, (T, N)).ravel() for name, grid in grids.items()})
+
     def blocks(self, engine: AnyEngine) -> list[Block]:
         outcomes = self.stage.outcomes.copy()
         outcomes[:, list(self.starts)] *= self.factor
