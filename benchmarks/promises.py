@@ -1,113 +1,106 @@
 """Whether a design's promise holds: chosen on the past, and read out with `fit` on the next, unseen window."""
 
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 import synthcli
-from benchmarks.arena import Stage, stages
 from benchmarks.common import Runner, publish
 from synthcli.inference.planning.schedule import Schedule
 from synthcli.numerics.arrays import stream
+from synthcli.reading.datasets import location
 
-_PANELS = ("geo", "unemp", "kansas", "ibex")
-_OTHER_PANELS = ("crime", "power", "cps")  # which had no part in shaping the rule
-_DURATIONS, _ENDS = (5, 10, 15), 4
-_READOUTS = {
-    "`auto`": {},
-    "`sc`, fixed effects, pooled": {
-        "estimator": "sc",
-        "options": {"fixed_effects": True},
-        "treatment": {"pool": "mean"},
-    },
+# None of these outcomes is in the arena, and none took part in choosing any rule of the planner.
+_PANELS = {
+    "weekly wages": ("kansas", "year_qtr", "state", "avgwklywagecapita"),
+    "employment": ("kansas", "year_qtr", "state", "emplvlcapita"),
+    "establishments": ("kansas", "year_qtr", "state", "estabscapita"),
+    "nitrogen dioxide": ("beijing_orange", "hour_eps", "id_eps", "no2"),
+    "carbon monoxide": ("beijing_red", "hour_eps", "id_eps", "co"),
 }
+_DURATIONS, _ENDS, _MOST_UNITS = (4, 8), 5, 30
+_KINDS = {"searched sets": {"sizes": [3, 4]}, "pairs": {"method": "pairs"}, "two arms": {"arms": 2, "sizes": 3}}
+_SPEC = {"data": {"layout": "wide", "time": "t"}, "alpha": 0.1}
 
 
 @dataclass(frozen=True)
 class Trial:
-    stage: Stage
-    n_history: int
+    frame: pd.DataFrame  # the history, and then the test's periods
     duration: int
-    sign: int
-    include: tuple[str, ...]
+    units: tuple[str, ...] = ()  # where they are given, and not searched for
 
 
-@dataclass(frozen=True)
-class Verdict:
-    claimed: float
-    detected: bool
-    false_positive: bool
-    against_random: float  # the interval's width as a share of the level, over that of a random set of the same size
+def _wide(dataset: str, time: str, unit: str, outcome: str) -> pd.DataFrame:
+    """The units that have every period. Stations under an alert are left out."""
+    rows = pd.read_csv(location(dataset))
+    if "alert_if" in rows:
+        rows = rows[~rows[unit].isin(rows.loc[rows.alert_if == 1, unit])]
+    frame = rows.pivot_table(outcome, time, unit).dropna(axis=1).reset_index(drop=True)
+    return frame.rename_axis(index="t", columns=None).add_prefix("u ")
 
 
-def _trials(stage: Stage) -> list[Trial]:
-    """The last few windows of each duration: once freely for a lift, and once around a given unit for a drop."""
+def _trials(frame: pd.DataFrame) -> list[Trial]:
+    """The last few windows of each duration, each with other random units."""
     trials = []
     for duration in _DURATIONS:
-        for back in range(1, _ENDS + 1):
-            n_history = len(stage.outcomes) - back * duration
-            if n_history >= Schedule(duration, 2).history_needed(searching=True):
-                unit = stage.rng(f"included {duration} {back}").integers(stage.n_units)
-                trials += [
-                    Trial(stage, n_history, duration, 1, ()),
-                    Trial(stage, n_history, duration, -1, (f"u{unit}",)),
-                ]
+        for back in range(_ENDS):
+            units = stream(0, 100 * duration + back).permutation(frame.columns)[:_MOST_UNITS]
+            own = frame[units][: len(frame) - back * duration]
+            if len(own) - duration >= Schedule(duration, 2).history_needed(searching=True):
+                trials.append(Trial(own, duration))
     return trials
 
 
-def _judge(readout: dict[str, dict[str, object]], trial: Trial) -> Verdict | None:
-    outcomes = trial.stage.outcomes[: trial.n_history + trial.duration]
-    frame = pd.DataFrame(outcomes, pd.RangeIndex(len(outcomes), name="t")).add_prefix("u")
-    spec = {"data": {"layout": "wide", "time": "t"}, "alpha": 0.1, **readout}
-    direction = "increase" if trial.sign > 0 else "decrease"
-    wanted = {"durations": trial.duration, "include": trial.include, "direction": direction}
-    best = synthcli.design({**spec, "design": wanted}, frame[: trial.n_history], jobs=1).to_dict()["designs"][0]
-    if best["mde_percent"] is None:
-        return None
+def _judge(wanted: dict[str, object], trial: Trial) -> list[dict[str, object]]:
+    """A row for each arm. A planted lift moves the readout's estimate and its bounds, so they are made again."""
+    n_history = len(trial.frame) - trial.duration
+    spec = {**_SPEC, "design": {"durations": trial.duration, **wanted}, "treatment": {"units": list(trial.units)}}
+    plan = synthcli.power if trial.units else synthcli.design
+    best = plan(spec, trial.frame[:n_history], jobs=1).to_dict()["designs"][0]
+    arms = best.get("arms", [best])
+    treatment = {"arms": {own["arm"]: own["units"] for own in arms}} if "arms" in best else {"units": best["units"]}
+    treatment |= {"start": n_history, "strata": best.get("pairs")}
 
-    def read_out(units: list[str], lift: float) -> tuple[synthcli.Interval, float]:
-        treated = frame.copy()
-        treated.loc[trial.n_history :, units] *= 1 + lift
-        treatment = {**readout.get("treatment", {}), "units": units, "start": trial.n_history}
-        interval = synthcli.fit({**spec, "treatment": treatment}, treated, jobs=1).interval
-        assert interval
-        return interval, (interval.upper - interval.lower) / frame.loc[trial.n_history :, units].mean(axis=None)
+    def read_out(factor: float) -> list[dict[str, float]]:
+        frame = trial.frame.astype(float)
+        for arm in arms:
+            frame.loc[n_history:, arm["units"]] *= 1 + factor * arm["mde_percent"] / 100
+        document = synthcli.fit({**_SPEC, "treatment": treatment}, frame, jobs=1).to_dict()
+        return document.get("arms", [document["intervals"]["calibrated"]])
 
-    rng = stream(0, zlib.crc32(f"{trial.n_history} {trial.duration} {trial.sign}".encode()))
-    untreated, width = read_out(best["units"], 0.0)
-    treated, _ = read_out(best["units"], best["mde_percent"] / 100)
-    _, random_width = read_out(rng.choice(frame.columns, len(best["units"]), replace=False).tolist(), 0.0)
-    return Verdict(
-        claimed=abs(best["mde_percent"]),
-        detected=treated.lower > 0 if trial.sign > 0 else treated.upper < 0,
-        false_positive=not untreated.lower <= 0 <= untreated.upper,
-        against_random=width / random_width,
-    )
+    untreated, treated = read_out(0), read_out(1)
+    # The larger lift is found wherever the smaller one is.
+    is_found = all(own["lower"] > 0 for own in treated)
+    rough = treated if is_found else read_out(best["mde_percent_bad_stretch"] / best["mde_percent"])
+    return [
+        {
+            "claimed": arm["mde_percent"],
+            "detected": lifted["lower"] > 0,
+            "rough": more["lower"] > 0,
+            "false_positive": not none["lower"] <= 0 <= none["upper"],
+        }
+        for arm, none, lifted, more in zip(arms, untreated, treated, rough)
+    ]
 
 
-def _row(readout: str, panel: str, verdicts: list[Verdict]) -> dict[str, object]:
+def _row(label: str, rows: list[list[dict[str, object]]]) -> dict[str, object]:
+    found = pd.DataFrame([row for own in rows for row in own])
     return {
-        "readout": readout,
-        "panel": panel,
-        "trials": len(verdicts),
-        "median lift claimed": f"{np.median([own.claimed for own in verdicts]):.3g}%",
-        "detected": f"{np.mean([own.detected for own in verdicts]):.0%}",
-        "false positives": f"{np.mean([own.false_positive for own in verdicts]):.0%}",
-        "against random sets": f"{np.exp(np.mean(np.log([own.against_random for own in verdicts]))):.2f}",
+        "plan": label,
+        "lifts planted": len(found),
+        "median claimed": f"{found.claimed.median():.3g}%",
+        "detected": f"{found.detected.mean():.0%}",
+        "the lift for a bad stretch": f"{found.rough.mean():.0%}",
+        "false positives": f"{found.false_positive.mean():.0%}",
     }
 
 
 def main(runner: Runner) -> None:
-    panels = {stage.name: stage for stage in stages()}
-    rows = []
-    for label, readout in _READOUTS.items():
-        found = {
-            name: list(filter(None, runner.map(_judge, readout, _trials(panels[name]), f"{label} on {name}")))
-            for name in (*_PANELS, *_OTHER_PANELS)
-        }
-        rows += [_row(label, name, found[name]) for name in _PANELS]
-        rows.append(_row(label, "**those four**", [own for name in _PANELS for own in found[name]]))
-        rows.append(_row(label, ", ".join(_OTHER_PANELS), [own for name in _OTHER_PANELS for own in found[name]]))
+    geolift = _wide("geolift", "date", "location", "Y").drop(columns=["u chicago", "u portland"])
+    pairs = np.reshape(stream(0).permutation(geolift.columns), (-1, 2))
+    april = [Trial(geolift, 15, tuple(pair)) for pair in pairs]
+    trials = [trial for source in _PANELS.values() for trial in _trials(_wide(*source))]
+    rows = [_row(kind, runner.map(_judge, wanted, trials, kind)) for kind, wanted in _KINDS.items()]
+    rows.append(_row("GeoLift's April, two given markets", runner.map(_judge, {}, april, "GeoLift")))
     publish("accuracy.md", "promises", rows)

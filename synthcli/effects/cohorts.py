@@ -86,6 +86,7 @@ def _block(
         n_pre=max(0, start - assignment.washout),
         washout=min(start, assignment.washout),
         stop=assignment.stop,
+        cooldown=assignment.cooldown if assignment.stop <= len(panel.periods) else 0,
         off=off[:, treated + donors] if off is not None and off[:, treated + donors].any() else None,
         event_window=assignment.event_window,
     )

@@ -13,6 +13,7 @@ from synthcli.numerics.arrays import Array, Indices, mean, or_one, ratio
 from synthcli.numerics.ranks import conformal_bound, tail_counts
 
 POWER = 0.8
+_MOST_LEAN = 0.9  # beyond it a draw could not tell one effect from another, and would leave the interval no end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,7 @@ class Effect:
     drift: Array | None = None  # the bias that the choice of the treated may cause
     floor: Array | None = None  # no error is taken to be smaller than Student's t times this deviation
     floor_freedom: int = 1
+    lean: Array | None = None  # (draws, ...): where draws hold treated units, the share of the effect that each holds
     side: int = 0  # 1 or -1 for a test of a rise or a fall alone. Each bound is then one-sided.
     joint: bool = True  # whether a draw's scores belong together from figure to figure
     conversions: tuple[Callable[[Array], Array], ...] = ()
@@ -96,10 +98,15 @@ class Effect:
     def errors(self) -> Array:
         """(draws, ...): the same with their signs, each in its own draw's place."""
         sizes = self.sizes
-        order = np.argsort(-self._against(self.scores), 0, kind="stable")
+        order = np.argsort(-self._leaning, 0, kind="stable")
         placed = np.empty(sizes.shape)
         np.put_along_axis(placed, np.broadcast_to(order, sizes.shape), sizes, 0)
         return self.side * placed if self.side else np.copysign(placed, self.scores)
+
+    def errors_toward(self, direction: int) -> Array:
+        """The same in the units that are reported, against a truth below the estimate (-1) or above it (1)."""
+        errors = self._toward(direction).errors
+        return np.copysign(self.reported(self.gap + direction * np.abs(errors)) - self.estimate, errors)
 
     def size_at(self, share: float) -> Array:
         """The error that this share of the draws exceed, or the largest if they are too few."""
@@ -138,6 +145,20 @@ class Effect:
             gaps = conversion(gaps)
         return gaps
 
+    def _toward(self, direction: int) -> Self:
+        """With the errors that count against a truth on this side of the estimate. By default that is zero's side."""
+        if self.lean is None or self.side:
+            return self
+        return replace(self, lean=np.where(direction * np.copysign(1, self.gap) < 0, self.lean, -self.lean))
+
+    @property
+    def _leaning(self) -> Array:
+        """A draw that holds a share of the effect gains that share of any amount by which the estimate is off."""
+        if self.lean is None:
+            return self._against(self.scores)
+        share = self.lean if self.side else self.lean * np.sign(self.scores) * np.copysign(1, self.gap)
+        return self._against(self.scores) / (1 - share.clip(max=_MOST_LEAN))
+
     def _against(self, values: Array) -> Array:
         """How far they speak against no effect."""
         return self.side * values if self.side else np.abs(values)
@@ -156,14 +177,14 @@ class Effect:
 
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:
-        below, above = self.reported(self.gap - self.half_width), self.reported(self.gap + self.half_width)
+        below, above = (self.reported(self.gap + way * self._toward(way).half_width) for way in (-1, 1))
         falls = (below > self.estimate) | (above < self.estimate)
         return np.where(falls, above, below), np.where(falls, below, above)
 
     @cached_property
     def _ranked(self) -> Array:
         """The scores' sizes, the largest first. Each has the allowance of its rank, which alpha cannot move."""
-        ordered = -np.sort(-self._against(self.scores), 0)  # NaN goes last
+        ordered = -np.sort(-self._leaning, 0)  # NaN goes last
         if self.freedom is None:
             return ordered
         counts = (~np.isnan(self.scores)).sum(0)

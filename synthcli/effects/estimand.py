@@ -66,11 +66,11 @@ class Estimand:
     def of_blocks(self, blocks: Iterable[int]) -> Self:
         return replace(self, weights={block: self.weights[block] for block in blocks})
 
-    def less(self, other: Self) -> Self:
-        """Half the difference of two means over cells that they do not share."""
-        weights = {c: own / self.size[0] for c, own in self.weights.items()}
+    def less(self, other: Self, factor: float = 1.0, other_factor: float = 1.0) -> Self:
+        """The difference of two means, each times its factor, over the sum of those. They share no cell."""
+        weights = {c: factor * own / self.size[0] for c, own in self.weights.items()}
         for c, own in other.weights.items():
-            weights[c] = weights.get(c, 0.0) - own / other.size[0]
+            weights[c] = weights.get(c, 0.0) - other_factor * own / other.size[0]
         return replace(self, weights=weights)
 
     def in_natural_units(self, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:

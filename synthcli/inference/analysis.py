@@ -18,6 +18,7 @@ from synthcli.inference.calibration.placebos import (
     tunes_placebos_afresh,
     with_backtests,
 )
+from synthcli.inference.calibration.randomisation import RANDOMISED, by_lot
 from synthcli.inference.calibration.selection import size_against_donors
 from synthcli.inference.diagnostics.own_interval import calibration_report, off_centre, too_narrow
 from synthcli.inference.diagnostics.warnings import study_warnings
@@ -64,7 +65,7 @@ def draws_for(engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
 def draws_beside(draws: Draws, engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
     """Another study's, as far as this one can share them; otherwise its own."""
     shared = draws.affordable(engine.calibration.placebo_groups, engine.alpha).shared_with(blocks)
-    return draws_for(engine, blocks) if shared is None else shared
+    return replace(draws_for(engine, blocks), shared=()) if shared is None else shared
 
 
 def analyse(
@@ -97,6 +98,9 @@ def analyse(
         calibration, notices = calibrate(refitters, cohorts, placebos, workers)
         notices = [*(placebos.notices() if placebos else []), *notices]
     leads = calibrate_leads(calibration, refitters, placebos, workers)
+    if calibrated and draws.lottery is not None:
+        calibration, of_lottery = by_lot(calibration, refitters, cohorts, draws.lottery, workers)
+        notices = of_lottery + (notices if calibration.source != RANDOMISED else [])
     figures = Figures.of(cohorts, calibration, leads, anchored=engine.is_anchored)
     own = description.interval
     summary = Summary(

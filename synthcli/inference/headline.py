@@ -9,7 +9,7 @@ import numpy as np
 from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.inference.calibration.base import Calibration
-from synthcli.numerics.arrays import Array, ratio
+from synthcli.numerics.arrays import Array
 from synthcli.panel.measure import Measure, percent_of
 
 
@@ -56,13 +56,6 @@ class Headline:
             total_percent=replace(self.total_percent, side=side),
         )
 
-    def return_on(self, cost: float) -> Effect:
-        """Both keep their signs: money that was saved, against sales that were lost, is a positive return."""
-        return self.total.times(1 / cost)
-
-    def cost_per_unit(self, cost: float) -> Effect:
-        return self.total.converted(partial(_cost_per_unit, cost=cost, estimate=self.total.at()[0]))
-
 
 def headline_of(study: Calibration, cells: Estimand) -> Headline:
     measure = study.blocks[0].measure
@@ -91,11 +84,6 @@ def total_of(study: Calibration, natural: Estimand) -> Effect:
     assert natural.natural
     effect = study.effect(natural)
     return effect.converted(partial(natural.natural.total, estimate=effect.gap, base=natural.size))
-
-
-def _cost_per_unit(total: Array, *, cost: float, estimate: float) -> Array:
-    """It has no limit as the total nears zero, so an interval that holds zero is open on that side."""
-    return np.where(total * estimate > 0, ratio(cost, total), np.nan)
 
 
 def _sum(values: Array, weights: Array) -> float:

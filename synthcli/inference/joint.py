@@ -27,8 +27,8 @@ class Scores:
         bias = effect.bias[0]
         beyond = effect.side * errors - bias if effect.side else np.sign(errors) * (np.abs(errors) - bias).clip(0)
         scores = beyond / or_one(mean(np.abs(beyond)))
-        placebos = np.empty(0)
-        if effect.joint and draws.shared and len(effect.scores):
+        placebos = scores[1:] if effect.joint and draws.shared != () else np.empty(0)
+        if len(placebos) and draws.shared and effect.lean is None:  # a lottery is shared whole, or not at all
             placebos = np.full(len(draws.shared), np.nan)
             placebos[list(draws.shared)] = scores[1:]
         return cls(float(effect.p_value[0]), float(scores[0]), placebos.tolist(), not effect.side)

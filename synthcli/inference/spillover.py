@@ -30,6 +30,6 @@ def spillover_of(
         units=sorted(name for block in exposed for name in block.treated_names),
         exposed=groups.headline("exposed"),
         net=groups.headline("direct", "exposed"),
-        n_placebos=groups.study.n if groups.study.source != "backtest" else None,
+        n_placebos=groups.n_placebos,
         notices=groups.notices,
     )

@@ -38,6 +38,8 @@ class CalibrationReport:
     def method(self) -> str:
         if self.source == "backtest":
             return f"{self.draws} on held-out pre-periods"
+        if self.source == "re-randomisation":
+            return f"{self.draws} within strata"
         is_of_clusters = self.n_clusters and self.source == "placebo group"
         return f"conformal, {self.draws}" + (f" from {self.n_clusters:,} whole clusters" if is_of_clusters else "")
 

@@ -14,6 +14,7 @@ class Assignment:
     starts: tuple[int | None, ...]  # each unit's first treated period; None for one that is never treated
     stop: int  # periods from this one on do not count
     washout: int = 0  # periods just before each start that neither fit nor count
+    cooldown: int = 0  # the last periods that count, which come after the treatment's end
     off: Mask | None = None  # (T, N): cells after a unit's start in which it is not treated
     event_window: tuple[int, int] | None = None  # the first and the last event time that count
     unfinished: str | None = None  # the treatment's last period, where that lies beyond the panel

@@ -42,6 +42,7 @@ class Block(Panel):
     n_pre: int
     washout: int = 0  # predicted periods that come before the start
     stop: int | None = None  # periods from this one on do not count toward the effect
+    cooldown: int = 0  # the last periods that count, which come after the treatment's end
     off: Mask | None = None  # (T, N): where a treated unit's treatment is off, or a donor has been treated itself
     event_window: tuple[int, int] | None = None  # the first and the last event time that count
 
@@ -176,6 +177,7 @@ class Block(Panel):
             dates=self.dates,
             starts=(self.start,),
             end=self.horizon.stop - 1 if ends_early else None,
+            cooldown=self.horizon[len(self.horizon) - self.cooldown :],
             xlabel=self.names.time,
             ylabel=self.measure.axis,
         )
@@ -204,6 +206,11 @@ class Block(Panel):
         roles = in_roles(self.treated_weights, block.n_treated)
         return replace(block, weights=np.concatenate([roles, block.weights[block.n_treated :]]))
 
+    def with_all_as_donors(self) -> Self:
+        """The treated are its first donors too, so that a placebo may hold them."""
+        block = self.select(range(self.n_treated), range(len(self.units)))
+        return block if block.off is None else replace(block, off=block.off & ~block.departed)
+
     def without_donors(self, dropped: Sequence[int] | Indices) -> Self:
         return self.select(range(self.n_treated), self._donors_except(dropped))
 
@@ -218,7 +225,9 @@ class Block(Panel):
     def refitted_on(self, n_pre: int) -> Self:
         """With the first `n_pre` periods fitted and all others counted. Predictors that a unit then lacks are gone."""
         known = [own for own in self.predictors if not np.isnan(own.means(self.outcomes, n_pre)).any()]
-        return replace(self, n_pre=n_pre, washout=0, stop=None, off=None, event_window=None, predictors=known)
+        return replace(
+            self, n_pre=n_pre, washout=0, stop=None, cooldown=0, off=None, event_window=None, predictors=known
+        )
 
     def canonical(self) -> Self:
         """Units ordered by their values, so that neither row order nor names can reach a solver or a random draw."""

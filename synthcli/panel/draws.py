@@ -9,13 +9,14 @@ import numpy as np
 
 from synthcli.numerics.arrays import Indices, Labels, labels, stream
 from synthcli.panel.block import Block
+from synthcli.panel.lottery import redraw
 
 MOST_TARGETS = 200
 _LARGEST_GROUP, _MOST_UNITS = 30, 100  # clusters in a placebo, and units in them
 _FEWEST_GROUPS = 39  # the fewest whose smallest p-value, 0.025, leaves room under 0.05
 _MOST_GROUPS = 999
 _SERIES = 1_200  # placebo units in all, beyond which fewer groups are drawn
-_TARGETS_STREAM, _GROUPS_STREAM = 100, 101
+_TARGETS_STREAM, _GROUPS_STREAM, _LOTTERY_STREAM = 100, 101, 102
 Donors = tuple[str, ...]
 Cohort = tuple[str, ...]  # the names of a block's treated units
 Pool = Mapping[str, Donors]  # by cluster
@@ -37,7 +38,8 @@ class Draws:
     left_out: Mapping[Cohort, Sequence[Donors]]  # of the donors: the stand-ins of all cohorts
     overlap: bool  # a donor takes part in several draws, so that they are fewer than they seem
     size: int = 1  # how many donors a typical draw takes
-    shared: Sequence[bool] | None = None  # where they were taken from another study's draws: which of those they are
+    shared: Sequence[bool] | None = None  # of another study's draws: which of them these are. Empty if none is.
+    lottery: "Draws | None" = None  # where the treated were drawn by lot: other draws of it, among all the units
 
     def __len__(self) -> int:
         return len(next(iter(self.stand_ins.values())))
@@ -58,6 +60,12 @@ class Draws:
 
     def shared_with(self, blocks: Sequence[Block]) -> Self | None:
         """For another study of the same treated units, without the donors that it lacks. None if it lacks most."""
+        lottery = self.lottery
+        if lottery is not None:  # which only a study with all of its units can share
+            units = set(blocks[0].units)
+            [draws] = lottery.stand_ins.values()
+            if not all(map(units.issuperset, draws)) or set(blocks[0].treated_names) != set(*lottery.stand_ins):
+                return None
         stand_ins, left_out = {}, {}
         for block in blocks:
             pool = {donor for cluster in block.donor_clusters.values() for donor in cluster}
@@ -96,6 +104,16 @@ class Draws:
 
 
 def draw_placebos(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: int) -> Draws:
+    draws = _among_donors(blocks, wanted, alpha, seed)
+    if len(blocks) > 1 or "stratum" not in blocks[0].attributes:
+        return draws
+    [block] = blocks
+    n_draws = _n_groups(1, wanted, alpha)
+    lots = {block.treated_names: redraw(block, n_draws, stream(seed, _LOTTERY_STREAM))}
+    return replace(draws, lottery=Draws(lots, lots, overlap=True))
+
+
+def _among_donors(blocks: Sequence[Block], wanted: int, alpha: float, seed: int) -> Draws:
     """Whole clusters, where each unit is one by default: each in turn, or else about `wanted` random groups of them."""
     pools = {block.treated_names: block.donor_clusters for block in blocks}
     smallest = min(pools.values(), key=len)

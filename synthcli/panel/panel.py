@@ -35,6 +35,7 @@ class Panel:
     measure: Measure = Measure()
     denominator: Array | None = None  # (T, N), without holes: what the natural outcome was divided by
     made_up: Mask | None = None  # (T, N): cells that were empty, and were read as 0 or filled in
+    spend: Array | None = None  # (T, N)
     weights: Array | None = None  # (N,): how much each unit counts
     attributes: Mapping[str, Labels] = field(default_factory=dict)  # (N,) each: what is known of every unit
 
@@ -89,6 +90,7 @@ class Panel:
             outcomes=self.outcomes[rows, columns],
             covariates={name: values[rows, columns] for name, values in self.covariates.items()},
             denominator=None if self.denominator is None else self.denominator[rows, columns],
+            spend=None if self.spend is None else self.spend[rows, columns],
             made_up=None if self.made_up is None else self.made_up[rows, columns],
         )
 

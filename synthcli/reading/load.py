@@ -49,6 +49,7 @@ def load(
     log = Log(dict(source.sheet.how), list(source.sheet.notices))
     read = wide_records if data.layout == "wide" else long_records
     wanted = {"treatment.cluster": treatment.cluster, "subgroups": subgroups}
+    wanted |= {"treatment.strata": treatment.strata} if isinstance(treatment.strata, str) else {}
     attributes = {key: column for key, column in wanted.items() if column is not None}
     records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], attributes, log)
     panel, assignment = shape(records, data, treatment, donors, predictors, log)
@@ -65,7 +66,7 @@ def load(
 def open_for_several(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Source:
     """For several studies of one file, which is then parsed once."""
     source = _open(data, treatment, frame)
-    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per) if name]
+    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per, treatment.spend) if name]
     return replace(source, sheet=source.sheet.remembering(numbers))
 
 

@@ -48,6 +48,17 @@ def _cost(value: float) -> float:
     return value
 
 
+def _strata(value: object) -> object:
+    """Checked here, so that a mistake gets one message and not one for each form that it might have had."""
+    if not isinstance(value, list | dict):
+        return value
+    are_lists = isinstance(value, list) and value and all(isinstance(own, list) for own in value)
+    if not are_lists or any(isinstance(unit, list | dict | None) for own in value for unit in own):
+        raise ValueError("should be a column, or lists of units such as [[Lyon, Metz], [Nice, Pau]].")
+    return value
+
+
+Strata = Annotated[Text | list[list[Text]], BeforeValidator(_strata)]
 Cost = Annotated[float, AfterValidator(_cost)]
 Time = Annotated[Text | list[Text], BeforeValidator(_time)]
 Choices = Annotated[Texts, BeforeValidator(_choices)]
@@ -197,6 +208,7 @@ class Data(Reading):
 
 class Treatment(Strict):
     units: Units | None = Field(None, description="The treated units; or each with its own start, as unit: period.")
+    arms: dict[str, Texts] | None = Field(None, description="In place of units: each arm's name, and its units.")
     start: Text | None = Field(None, description="The first treated period.")
     column: Text | None = Field(
         None,
@@ -208,6 +220,12 @@ class Treatment(Strict):
     end: Text | None = Field(None, description="The last period that counts toward the effect.")
     washout: int = Field(0, ge=0, description="Periods just before each start that neither fit nor count.")
     cluster: Text | None = Field(None, description="A column, such as state, of which whole values were treated.")
+    strata: Strata | None = Field(
+        None, description="The treated were drawn by lot within these: a column, or a list of each one's units."
+    )
+    spend: Text | None = Field(None, description="In place of cost: a column with what was spent.")
+    cooldown: int = Field(0, ge=0, description="Periods after the end whose effect still counts.")
+    currency: Text | None = Field(None, description="A label for money, such as EUR.")
     cost: Cost | None = Field(
         None, description="What the treatment cost, in all; negative for spending that was saved."
     )
@@ -215,9 +233,23 @@ class Treatment(Strict):
         None, description="Fit every treated unit, or their mean. By default, the method's own way."
     )
 
+    @property
+    def named_units(self) -> list[str]:
+        return list(self.units or [name for names in (self.arms or {}).values() for name in names])
+
+    @model_validator(mode="after")
+    def _money_and_arms(self) -> Self:
+        if self.cost is not None and self.spend is not None:
+            raise ValueError("has both cost and spend. Keep one.")
+        if self.arms is not None and (not 2 <= len(self.arms) <= limits.ARMS or not all(map(all, self.arms.items()))):
+            raise ValueError(f"needs from 2 to {limits.ARMS} arms, each with a name and units. For one, use units.")
+        return self
+
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        ways = [key for key in ("units", "column", "start_column") if getattr(self, key) not in (None, [], {})]
+        if self.cooldown and self.end is None and self.column is None:
+            raise ValueError("has cooldown, which needs end: the last period of the treatment itself.")
+        ways = [key for key in ("units", "arms", "column", "start_column") if getattr(self, key) not in (None, [], {})]
         if len(ways) > 1:
             raise ValueError(f"has both {ways[0]} and {ways[1]}. Keep one.")
         own_starts = isinstance(self.units, dict) or self.start_column is not None
@@ -235,6 +267,8 @@ class PlannedTreatment(Treatment):
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
+        if self.units and self.arms:
+            raise ValueError("has both units and arms. Keep one.")
         if isinstance(self.units, dict) or self.column is not None or self.start_column is not None:
             raise ValueError("must give a planned test's units as a list, with no column and no start for each.")
         return self

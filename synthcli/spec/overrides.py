@@ -6,8 +6,12 @@ from synthcli.spec.model import Rule
 from synthcli.spec.parse import NULLS, Key, Values, parse_yaml
 from synthcli.support.errors import SpecError
 
-_BY_NAME = (["data", "where"], ["treatment", "units"])  # sections whose keys are the user's own names
-_RIVALS = [("path", "dataset"), ("units", "column", "start_column"), ("lambda", "lambda_")]
+_BY_NAME = (
+    ["data", "where"],
+    ["treatment", "units"],
+    ["treatment", "arms"],
+)  # sections whose keys are the user's own names
+_RIVALS = [("path", "dataset"), ("units", "arms", "column", "start_column"), ("cost", "spend"), ("lambda", "lambda_")]
 
 
 def apply_override(spec: Values, setting: str) -> Key:

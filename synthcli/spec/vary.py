@@ -60,5 +60,5 @@ def _choices(estimators: Sequence[str]) -> list[str]:
         *(f"options.{key}" for name in estimators for key in keys_of(engine_class(name).Options)),
         *(f"data.{key}" for key in keys_of(Data) if key not in _OF_THE_FILE),
         *(f"donors.{key}" for key in keys_of(Donors) if key != "exposed"),
-        *(f"treatment.{key}" for key in keys_of(Treatment) if key in ("start", "end", "washout", "pool")),
+        *(f"treatment.{key}" for key in keys_of(Treatment) if key in ("start", "end", "cooldown", "washout", "pool")),
     ]

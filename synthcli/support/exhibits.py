@@ -152,6 +152,7 @@ class Timeline:
     ylabel: str
     named: bool = True  # the legend names the start's period
     dates: Sequence[float] | None = None  # days from 1970, where the periods are dates
+    cooldown: Sequence[int] = ()  # the periods that count though the treatment has ended
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ SPEC_NODES = 200_000  # after aliases are expanded
 DATA_BYTES = 2_000_000_000  # after unpacking
 CELLS = 50_000_000  # units x periods
 OUTCOMES = 50
+ARMS = 10
 COMBINATIONS = 500  # of the values under `vary`
 DRAWS = 100_000
 ITERATIONS = 1_000_000

@@ -5,29 +5,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from synthcli.inference.planning.markets import Markets
-from synthcli.inference.planning.plan import Option, Plan, schedule_for
+from synthcli.inference.planning.markets import Markets, have_stopped
+from synthcli.inference.planning.pairs import FEWEST_PAIRS
+from synthcli.inference.planning.plan import Goal, Option, Plan, ranked, schedule_for
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.inference.planning.search import Space
 from synthcli.panel import Panel
 from synthcli.reading.cells.units import find_units
-from synthcli.spec.model import Design
+from synthcli.spec.model import USUAL_SIZES, Design
 from synthcli.support.errors import DataError, Problem, collect
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, number, percent
 
-_FEWEST_DONORS = 2
+_FEWEST_DONORS, _FEWEST_FOR_ARMS = 2, 6
+_USUAL_DAYS, _USUAL_PERIODS = (7, 14, 21, 28, 42, 56), (2, 4, 6, 8, 12)
 
 
-def check_history(history: Past, durations: list[int], *, searching: bool) -> None:
+def durations_of(history: Past, design: Design, *, searching: bool) -> list[int]:
+    """Those of the spec, or else the usual ones that the history has room for."""
     n_periods = len(history.panel.periods)
 
     def needed(duration: int) -> int:
         return schedule_for(history, duration).history_needed(searching=searching)
 
-    longest = max(durations)
+    is_daily = history.panel.dates and np.median(np.diff(history.panel.dates)) == 1
+    usual = _USUAL_DAYS if is_daily else _USUAL_PERIODS
+    durations = sorted(set(design.durations or [own for own in usual if needed(own) <= n_periods] or usual[:1]))
+    longest = durations[-1]
     if needed(longest) <= n_periods:
-        return
+        return durations
     possible = [duration for duration in range(1, min(longest, n_periods)) if needed(duration) <= n_periods]
     other = f"plan for at most {count(possible[-1], 'period')}" if possible else "use finer periods"
     raise DataError(
@@ -50,9 +56,19 @@ def space_of(panel: Panel, design: Design) -> tuple[Space, list[Notice]]:
             key="design.exclude",
         )
     shares = Markets.of(panel).share(np.arange(len(panel.units))[:, None])
-    eligible = np.setdiff1d(np.flatnonzero(shares > 0), [*included, *excluded])
-    sizes = sorted(set(design.sizes))
-    space = Space(included=sorted(included), eligible=eligible, sizes=sizes, shares=shares, max_share=design.max_share)
+    eligible = np.setdiff1d(np.flatnonzero(shares > 0), [*included, *excluded, *have_stopped(panel)])
+    n_arms = max(1, len(design.arms))
+    in_pairs = design.method == "pairs"
+    sizes = sorted(set(design.sizes or ([len(eligible) // 2] if in_pairs else USUAL_SIZES)))
+    space = Space(
+        included=sorted(included),
+        eligible=eligible,
+        sizes=sizes,
+        shares=shares,
+        max_share=design.max_share / n_arms,
+        n_arms=n_arms,
+        in_pairs=in_pairs,
+    )
     obstacles = {size: why for size in sizes if (why := _obstacle(space, size))}
     if len(obstacles) == len(sizes):
         nearest = min(sizes, key=lambda size: (size < len(included), abs(size - len(included))))
@@ -67,6 +83,18 @@ def space_of(panel: Panel, design: Design) -> tuple[Space, list[Notice]]:
 def _obstacle(space: Space, size: int) -> Problem | None:
     n_included = len(space.included)
     n_units = len(space.shares)
+    if space.in_pairs:
+        message = (
+            f"design.method is pairs, which needs {FEWEST_PAIRS} pairs or more, and {len(space.eligible):,} units may "
+            f"be treated. Give design.sizes from {FEWEST_PAIRS} to half of that, or remove design.method."
+        )
+        return None if FEWEST_PAIRS <= size <= len(space.eligible) // 2 else Problem.about("design.method", message)
+    if space.n_arms > 1 and size * space.n_arms > min(n_units - _FEWEST_FOR_ARMS, len(space.eligible)):
+        return Problem.about(
+            "design.arms",
+            f"design.arms: {space.n_arms} arms of {count(size, 'unit')} need {size * space.n_arms} units that may be "
+            f"treated, and {_FEWEST_FOR_ARMS} donors. Lower design.sizes, or plan fewer arms.",
+        )
     if size < n_included:
         return Problem.about(
             "design.include",
@@ -88,19 +116,21 @@ def _obstacle(space: Space, size: int) -> Problem | None:
         whose = " with those in design.include" if n_included else ""
         return Problem.about(
             "design.max_share",
-            f"design.max_share is {space.max_share:g}, but the smallest set of {count(size, 'unit')}{whose} has "
-            f"{percent(least)} of the outcome. Raise it to {math.ceil(1000 * least) / 1000:g}.",
+            f"design.max_share is {space.max_share * space.n_arms:g}, but the smallest set of {count(size, 'unit')}"
+            f"{whose} has {percent(least)} of the outcome. Raise it to "
+            f"{math.ceil(1000 * least * space.n_arms) / 1000:g}.",
         )
     return None
 
 
-def within_budget(plan: Plan, panel: Panel, budget: float | None) -> Plan:
+def within_budget(plan: Plan, panel: Panel, goal: Goal) -> Plan:
     """The designs of a search that the budget pays for."""
+    budget = goal.budget
     if budget is None:
         return plan
     priced = [(own.investment, own) for own in plan.options if own.investment and math.isfinite(own.investment)]
     if affordable := [own for investment, own in priced if investment <= budget]:
-        return replace(plan, options=affordable)
+        return replace(plan, options=ranked(affordable, goal))
     if not priced:
         return plan
     investment, cheapest = min(priced, key=lambda pair: pair[0])
@@ -124,6 +154,15 @@ def limit_notices(plan: Plan, design: Design) -> list[Notice]:
         message = f"These units have {percent(share)} of the outcome, and design.max_share is {design.max_share:g}."
         notices.append(Notice("over_max_share", message))
     return notices
+
+
+def stopped_notices(panel: Panel) -> list[Notice]:
+    stopped = sorted(panel.units[unit] for unit in have_stopped(panel))
+    message = (
+        f"The history ends with no {panel.measure.name} for {listing(stopped)}. A search does not choose such units, "
+        "and a test cannot be read in them. If they have stopped for good, list them in donors.exclude."
+    )
+    return [Notice("stopped_reporting", message)] if stopped else []
 
 
 def _in_words(option: Option, panel: Panel) -> str:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
-from synthcli.inference.planning.rehearsal import Past
+from synthcli.inference.planning.rehearsal import Layout, Past
 from synthcli.inference.planning.warnings import plan_notices
 from synthcli.output.content.plan_page import PlanOutcome
 from synthcli.output.results.fresh import FreshResult
@@ -18,7 +18,7 @@ from synthcli.spec.model import Design
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers, one_thread
-from synthcli.workflows.constraints import check_history, limit_notices, space_of, within_budget
+from synthcli.workflows.constraints import durations_of, limit_notices, space_of, stopped_notices, within_budget
 from synthcli.workflows.preparation import blamed_on, read_panel
 
 
@@ -42,14 +42,13 @@ def design(
 
 def run_power(study: Study, workers: Workers, frame: pd.DataFrame | None = None) -> FreshResult:
     with blamed_on(study), one_thread():
-        if not study.spec.treatment.units:
+        if not study.spec.treatment.named_units:
             raise SpecError(
                 "treatment.units is missing. List the units to treat, or let `synthcli design` choose.",
                 key="treatment.units",
             )
         loaded, history = read_history(study, frame, searching=False)
-        units = sorted(history.panel.units.index(loaded.panel.units[unit]) for unit in loaded.assignment.treated)
-        plan = plan_for_units(history, units, _goal(study, history), workers)
+        plan = plan_for_units(history, _layout(study, loaded, history), _goal(study, history, searching=False), workers)
         _check_any(plan)
     return _result(study, loaded, history, plan, limit_notices(plan, _design(study)))
 
@@ -58,10 +57,11 @@ def run_design(study: Study, workers: Workers, frame: pd.DataFrame | None = None
     with blamed_on(study), one_thread():
         loaded, history = read_history(study, frame, searching=True)
         space, notices = space_of(history.panel, _design(study))
-        plan = plan_by_search(history, space, _goal(study, history), workers)
+        goal = _goal(study, history, searching=True)
+        plan = plan_by_search(history, space, goal, workers)
         _check_any(plan)
-        plan = within_budget(plan, history.panel, _design(study).budget)
-    if study.spec.treatment.units:
+        plan = within_budget(plan, history.panel, goal)
+    if study.spec.treatment.named_units:
         message = "The search does not use treatment.units. List the units that must be treated in design.include."
         notices.append(Notice("units_not_used", message))
     return _result(study, loaded, history, plan, notices)
@@ -76,14 +76,19 @@ def read_history(study: Study, frame: pd.DataFrame | None, *, searching: bool) -
     unplanned = {"data.weight": spec.data.weight, "event_window": spec.event_window, "alternative": spec.side}
     for key in filter(unplanned.get, unplanned):
         raise SpecError(f"{key} is set, but a plan's promise is about the plain, two-sided test. Remove it.", key=key)
+    by_lot = searching and _design(study).method == "pairs"
+    if searching and (spec.treatment.strata or (by_lot and spec.treatment.cluster)):
+        key = "treatment.strata" if spec.treatment.strata else "treatment.cluster"
+        raise SpecError(f"{key} is set, but here the plan chooses how units are grouped. Remove it.", key=key)
     loaded = read_panel(study, frame)
     history = Past(
         panel=loaded.panel.with_units(data_order(loaded.panel.outcomes)),
         fitter=Fitter(study.engine, spec.treatment.pool),
         washout=spec.treatment.washout,
+        cooldown=spec.treatment.cooldown,
         missing=spec.data.missing,
     )
-    check_history(history, _design(study).durations, searching=searching)
+    durations_of(history, _design(study), searching=searching)
     return loaded, history
 
 
@@ -92,12 +97,23 @@ def _design(study: Study) -> Design:
     return study.spec.design
 
 
-def _goal(study: Study, history: Past) -> Goal:
+def _layout(study: Study, loaded: Loaded, history: Past) -> Layout:
+    panel = history.panel
+    units = sorted(panel.units.index(loaded.panel.units[unit]) for unit in loaded.assignment.treated)
+    arms = [
+        [unit for unit in units if panel.attributes["arm"][unit] == name] for name in study.spec.treatment.arms or ()
+    ]
+    return Layout(tuple(map(tuple, arms or [units])))
+
+
+def _goal(study: Study, history: Past, *, searching: bool) -> Goal:
     wanted = _design(study)
+    sign = 1 if wanted.direction == "increase" else -1
     return Goal(
-        durations=sorted(set(wanted.durations)),
+        durations=durations_of(history, wanted, searching=searching),
         power=wanted.power,
-        sign=1 if wanted.direction == "increase" else -1,
+        sign=sign,
+        expected_lift=wanted.expected_lift and sign * wanted.expected_lift / 100,
         cost_per_unit=None if history.panel.measure.adds_up is False else wanted.cost_per_unit,
         budget=wanted.budget,
     )
@@ -105,7 +121,8 @@ def _goal(study: Study, history: Past) -> Goal:
 
 def _check_any(plan: Plan) -> None:
     if not plan.options:
-        raise DataError(f"The test could not be rehearsed on the history: {list(plan.failures.values())[-1]}")
+        why = [*plan.failures.values()][-1:] or ["no layout meets the limits. Raise design.max_share, or lower sizes."]
+        raise DataError(f"The test could not be rehearsed on the history: {why[0]}")
 
 
 def _result(study: Study, loaded: Loaded, history: Past, plan: Plan, notices: list[Notice]) -> FreshResult:
@@ -115,7 +132,7 @@ def _result(study: Study, loaded: Loaded, history: Past, plan: Plan, notices: li
             design=_design(study),
             history=history,
             plan=plan,
-            notices=[*loaded.notices, *notices, *plan_notices(plan, history)],
+            notices=[*loaded.notices, *notices, *stopped_notices(history.panel), *plan_notices(plan, history)],
             steps=loaded.steps,
         ),
         Input(study.spec, loaded.original),

@@ -76,7 +76,11 @@ def read_panel(study: Study, frame: pd.DataFrame | None = None, source: Source |
 
 
 def _money_notices(spec: Spec, measure: Measure) -> list[Notice]:
-    has_money = spec.treatment.cost or (spec.design and spec.design.cost_per_unit)
+    has_money = (
+        spec.treatment.cost
+        or spec.treatment.spend
+        or (spec.design and (spec.design.cost_per_unit or spec.design.budget))
+    )
     if not has_money or measure.adds_up:
         return []
     message = (

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from synthcli.effects.effect import Effect
 from synthcli.inference.analysis import analyse, draws_beside, draws_for
+from synthcli.inference.arms import arms_of
 from synthcli.inference.cost import expected_seconds
 from synthcli.inference.diagnostics.checks import CHECKS
 from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
 from synthcli.inference.joint import Scores, adjusted_p_values, are_joint
+from synthcli.inference.returns import Money, with_known_spend
+from synthcli.inference.spend import analyse_spend, unmoved
 from synthcli.inference.spillover import spillover_of
 from synthcli.output.results.checkpoint import Checkpoint, restored_placebos, stored_placebos
 from synthcli.output.results.fresh import FreshResult
@@ -85,16 +89,35 @@ def _run(ready: Ready, draws: Draws, workers: Workers, checkpoint: Checkpoint | 
     if prepared.exposed:
         spillover = spillover_of(prepared.fitter, prepared.blocks, prepared.exposed, workers, calibrated=spec.calibrate)
         notices += _new("For the spillover", spillover.notices, notices)
+    study = analysis.summary(spec.side)
+    money, of_money = _money(ready, study.figures.total, draws, workers)
+    notices += of_money
+    arms = None
+    if names := list(spec.treatment.arms or ()):
+        arms = arms_of(prepared.fitter, prepared.blocks[0], names, workers, calibrated=spec.calibrate, side=spec.side)
+        notices += _new("For the arms", arms.notices, notices)
     return StudyOutcome(
         given=Input(spec, loaded.original),
-        study=analysis.summary(spec.side),
+        study=study,
         verdicts=trust,
         checks=checks,
         notices=notices,
         steps=loaded.steps,
         unfinished=loaded.assignment.unfinished,
         spillover=spillover,
+        money=money,
+        arms=arms,
     )
+
+
+def _money(ready: Ready, total: Effect, draws: Draws, workers: Workers) -> tuple[Money | None, list[Notice]]:
+    spec, prepared = ready.spec, ready.prepared
+    if spec.treatment.spend is None:
+        return with_known_spend(total, spec.treatment.cost) if spec.treatment.cost else None, []
+    groups = {"treated": prepared.blocks}
+    spend, notices = analyse_spend(prepared.fitter, groups, draws, workers, calibrated=spec.calibrate)
+    money = spend.money("treated", total) if spend else None
+    return money, notices + (unmoved(money) if money else [])
 
 
 def _new(whose: str, notices: Sequence[Notice], said: Sequence[Notice]) -> list[Notice]:

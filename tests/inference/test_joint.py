@@ -62,4 +62,4 @@ def test_a_study_that_lacks_a_donor_shares_the_other_draws_by_name():
     draws = draws_for(did, [block])
     fewer = draws_beside(draws, did, [block.without_donors([3])])
     assert fewer.names == [name for name, kept in zip(draws.names, fewer.shared) if kept] and len(fewer) == 11
-    assert draws_beside(draws_for(did, [block.without_donors(range(9))]), did, [block]).shared is None
+    assert draws_beside(draws_for(did, [block.without_donors(range(9))]), did, [block]).shared == ()

@@ -49,7 +49,7 @@ def test_each_outcome_has_its_planted_effect_and_the_primary_one_is_as_if_alone(
     alone = several(outcomes="sales").to_dict()
     assert document | {"warnings": []} == alone | {"warnings": []}
     assert result.outcomes["store visits"].att == visits["att"] == pytest.approx(np.log(1.04), abs=0.015)
-    assert "sales (+" in result.summary().split("\n\n")[1] and "returns" not in result.summary().split("\n\n")[1]
+    assert "sales (+10.0%) and store visits (+4.0%) stand out" in several(alpha=0.05).summary()
 
 
 def test_copies_of_an_outcome_cost_nothing_and_other_outcomes_do():

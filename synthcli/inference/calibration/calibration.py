@@ -55,7 +55,7 @@ def calibrate(
         message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
         return Calibration(blocks, gaps, engine.alpha), [Notice("not_calibrated", message)]
     calibration.n = min(calibration.n, int(att.n_draws[0]))
-    return calibration, [*notices, *_level_notices(calibration, float(att.level[0]))]
+    return calibration, [*notices, *level_notices(calibration, float(att.level[0]))]
 
 
 def calibrate_leads(
@@ -110,7 +110,7 @@ def _has_flat_donors(block: Block) -> bool:
     return of_donors < _SELDOM and mean(moves[: block.n_treated]) > _MORE_OFTEN * of_donors
 
 
-def _level_notices(calibration: Calibration, level: float) -> list[Notice]:
+def level_notices(calibration: Calibration, level: float) -> list[Notice]:
     alpha = calibration.alpha
     if level >= 1 - alpha:
         return []

@@ -37,14 +37,17 @@ class PlaceboCalibration(Calibration):
         *,
         offsets: bool,
         floor: BacktestCalibration | None = None,
+        by_lot: bool = False,
     ) -> None:
+        """`by_lot`: the real study is one more draw like the placebos, and so needs no allowance of any kind."""
         super().__init__(blocks, gaps, alpha)
         one = "donor cluster" if blocks[0].is_clustered else "donor"
         self.source = "placebo group" if placebos.overlap else one
         self.n = int(placebos.fitted.sum())
         self.failed = len(placebos.failed)
         self._placebos = placebos.gaps
-        self._freedom = _freedom(blocks) if placebos.overlap else None
+        self._freedom = _freedom(blocks) if placebos.overlap and not by_lot else None
+        self._cautious = not by_lot
         self._floor = floor
         self._real = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, gaps)]
         self._groups = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, placebos.gaps)]
@@ -54,7 +57,7 @@ class PlaceboCalibration(Calibration):
         self._group_models: dict[tuple[int, bytes], ScaleModel] = {}
         self._drifts = {
             c: Drift(blocks[c], self._singles[c], model.placebos.spread, model.scales(self._real[c]).spread[0])
-            for c, model in enumerate(self._single_models if are_chosen_by_level(blocks) else ())
+            for c, model in enumerate(self._single_models if not by_lot and are_chosen_by_level(blocks) else ())
             if not placebos.resized[c]  # those show the drift themselves
         }
 
@@ -151,7 +154,7 @@ class PlaceboCalibration(Calibration):
             figures.setdefault(np.sign(roles[figure]).tobytes(), []).append(figure)
         for rows in figures.values():
             model = self._group_model(block, roles[rows[-1]] if estimand.running else roles[rows].sum(0))
-            own = model.scales(self._real[block].mixed(weights[rows]), cautious=True)
+            own = model.scales(self._real[block].mixed(weights[rows]), cautious=self._cautious)
             scales[:, rows, 0, 0] = own.bias[0], own.spread[0]
             scales[:, rows, 1:] = model.placebos.bias[None], model.placebos.spread[None]
         return scales

@@ -54,6 +54,15 @@ class Markets:
         return products.sum(0)[sets].sum(1) / or_one(np.sqrt(np.abs(own * products.sum())))
 
 
+def have_stopped(panel: Panel) -> Indices:
+    """The units whose history ends in a run of holes or zeros that is longer than any that they came back from."""
+    is_silent = np.nan_to_num(panel.natural()) == 0
+    periods = np.arange(len(is_silent))[:, None]
+    runs = periods - np.maximum.accumulate(np.where(is_silent, -1, periods))
+    earlier = np.where(periods < len(periods) - runs[-1], runs, 0).max(0)
+    return np.flatnonzero((runs[-1] > np.maximum(2 * earlier, 1)) & (runs[-1] < len(periods)))
+
+
 def unlikeness_penalty(resemblance: Array | float) -> Array | float:
     """A set that does not move with the whole at all must detect half the lift to rank as high as one that does."""
     return 2 - resemblance

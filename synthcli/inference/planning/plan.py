@@ -1,5 +1,6 @@
 """Designs for a test, each with the smallest lift that it would detect."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,13 +9,15 @@ import numpy as np
 
 from synthcli.engines.base import Failure
 from synthcli.inference.planning.markets import Markets, unlikeness_penalty
+from synthcli.inference.planning.pairs import FEWEST_PAIRS, drawn_by_lot, pair_up
 from synthcli.inference.planning.power import PowerCurve
-from synthcli.inference.planning.rehearsal import Past, Rehearsal, Trial, rehearse
+from synthcli.inference.planning.rehearsal import Layout, Past, Rehearsal, Trial, Units, rehearse
 from synthcli.inference.planning.schedule import Schedule, n_independent
 from synthcli.inference.planning.screen import Screen
-from synthcli.inference.planning.search import Space, search, varied
+from synthcli.inference.planning.search import Candidates, Screening, Space, search, varied
 from synthcli.numerics.arrays import Array, Indices
 from synthcli.panel import Measure, Window
+from synthcli.support.errors import DataError
 from synthcli.support.workers import Workers
 
 _FINALISTS = 5  # for each duration
@@ -29,26 +32,38 @@ class Goal:
     sign: int  # of the lift
     cost_per_unit: float | None
     budget: float | None
+    expected_lift: float | None  # as a share, with its sign
 
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
-    """One set of units, treated for one duration."""
+    """One layout, treated for one duration. With several arms, its figures are those of the weakest."""
 
-    units: tuple[int, ...]
+    layout: Layout
     duration: int
     rehearsals: list[Rehearsal]
     curve: PowerCurve
     lift: float  # the smallest that is detected with the wanted power, as a share; NaN if there is none
+    lift_in_a_bad_stretch: float
+    lifts_by_arm: list[float]
+    differences: list[float]  # the smallest that is detected between the lifts of each two arms
     volume: float  # the treated units' total over the test, without a lift
     investment: float | None
     share: float
     resemblance: float
+    is_too_long: bool = False  # a shorter test detects as much
+
+    @property
+    def units(self) -> Units:
+        return self.layout.units
 
     @property
     def score(self) -> float:
         """Lower is better."""
         return float(np.nan_to_num(abs(self.lift) * unlikeness_penalty(self.resemblance), nan=np.inf))
+
+    def detects(self, lift: float | None) -> bool:
+        return lift is not None and abs(self.lift) <= abs(lift)
 
     @property
     def n_false_positives(self) -> int:
@@ -70,13 +85,13 @@ class Plan:
 
 
 def schedule_for(history: Past, duration: int) -> Schedule:
-    return Schedule(duration + history.washout, history.fitter.engine.fewest_pre)
+    return Schedule(history.washout + duration + history.cooldown, history.fitter.engine.fewest_pre)
 
 
-def plan_for_units(history: Past, units: Sequence[int], goal: Goal, workers: Workers) -> Plan:
+def plan_for_units(history: Past, layout: Layout, goal: Goal, workers: Workers) -> Plan:
     n_periods = len(history.panel.periods)
     trials = [
-        Trial(tuple(units), window)
+        Trial(layout, window)
         for duration in goal.durations
         for window in schedule_for(history, duration).for_one_set(n_periods)
     ]
@@ -84,42 +99,81 @@ def plan_for_units(history: Past, units: Sequence[int], goal: Goal, workers: Wor
 
 
 def plan_by_search(history: Past, space: Space, goal: Goal, workers: Workers) -> Plan:
+    """Layouts are picked on earlier windows, and measured on later ones."""
     markets = Markets.of(history.panel)
     trials = []
     n_screened = screened_until = 0
     for duration in goal.durations:
         picking, measuring = schedule_for(history, duration).for_search(len(history.panel.periods))
-        finalists, n_sets = _finalists(history, markets, space, goal, picking)
-        trials += [Trial(units, window, _GROUPS) for units in finalists for window in measuring]
+        past = markets.until(picking[-1].stop)
+        if space.in_pairs:
+            finalists, n_sets = _paired(past, space, history.fitter.engine.seed)
+        else:
+            finalists, n_sets = _finalists(history, past, space, goal, picking)
+        trials += [Trial(layout, window, _GROUPS) for layout in finalists for window in measuring]
         n_screened += n_sets
         screened_until = max(screened_until, picking[-1].stop)
     plan = _measured(history, markets, trials, goal, workers)
     return replace(plan, n_screened=n_screened, screened_until=screened_until)
 
 
+def _paired(past: Markets, space: Space, seed: int) -> tuple[list[Layout], int]:
+    """The closest pairs, as many as each size asks and the limit on the share allows."""
+    pairs = pair_up(past.volumes, space.eligible)
+    largest = np.cumsum([space.shares[list(pair)].max() for pair in pairs])
+    most = int((largest <= space.max_share + 1e-12).sum())
+    if most < FEWEST_PAIRS:
+        raise DataError(
+            f"design.max_share is {space.max_share:g}, which allows {most} of the closest pairs, and a lottery needs "
+            f"{FEWEST_PAIRS}. Raise it, or remove design.method.",
+            key="design.max_share",
+        )
+    chosen = [tuple(pairs[:n]) for n in sorted({min(size, most) for size in space.sizes})]
+    return [Layout((drawn_by_lot(own, seed),), own) for own in chosen], math.comb(len(space.eligible), 2)
+
+
 def _finalists(
-    history: Past, markets: Markets, space: Space, goal: Goal, windows: Sequence[Window]
-) -> tuple[list[tuple[int, ...]], int]:
+    history: Past, past: Markets, space: Space, goal: Goal, windows: Sequence[Window]
+) -> tuple[list[Layout], int]:
     """From these windows and the periods before them alone; and how many sets were screened."""
-    duration = windows[0].stop - windows[0].origin - history.washout
-    past = markets.until(windows[-1].stop)
     screen = Screen(past.fitted, windows, history.panel.measure)
-    measure = partial(_screened, screen, past, duration)
+    measure = partial(_screened, screen, past, history.duration(windows[0]))
     found = search(space, measure)
+    n_screened = found.n_screened
+    layouts = []
+    for first in _first_arms(history, space, goal, windows, measure, found):
+        arms = [first]
+        while len(arms) < space.n_arms:
+            rest = replace(space, eligible=np.setdiff1d(space.eligible, np.concatenate(arms)), sizes=[len(first)])
+            if len(rest.eligible) < len(first) or rest.least_share(len(first)) > rest.max_share:
+                break
+            found = search(rest, measure)
+            n_screened += found.n_screened
+            arms.append(found.sets[0])
+        if len(arms) == space.n_arms:
+            layouts.append(Layout(tuple(sorted(arms))))
+    return list(dict.fromkeys(layouts)), n_screened
+
+
+def _first_arms(
+    history: Past, space: Space, goal: Goal, windows: Sequence[Window], measure: Screening, found: Candidates
+) -> list[Units]:
     if goal.budget is None or goal.cost_per_unit is None:
-        return varied(found.sets, space.included, _FINALISTS), found.n_screened
+        return varied(found.sets, space.included, _FINALISTS)
 
     # The screen's noise is only in proportion to the detectable lift. The best set shows in what proportion.
-    pilots = [rehearse(history, Trial(found.sets[0], window, _GROUPS)) for window in windows[-_FEWEST_REHEARSED:]]
+    pilots = [
+        rehearse(history, Trial(Layout((found.sets[0],)), window, _GROUPS)) for window in windows[-_FEWEST_REHEARSED:]
+    ]
     most_cost = np.inf
-    if done := [own for own in pilots if isinstance(own, Rehearsal)]:
+    if done := [own[0] for own in pilots if not isinstance(own, Failure)]:
         lift = PowerCurve.of(done, Measure()).smallest_lift(goal.power, 1)
-        most_cost = goal.budget / goal.cost_per_unit * found.noise[0] / lift
+        most_cost = goal.budget / space.n_arms / goal.cost_per_unit * found.noise[0] / lift
         found = search(space, measure, most_cost)
     affordable = [own for own, cost in zip(found.sets, found.cost) if cost <= most_cost]
     cheapest = found.sets[int(found.cost.argmin())]
     finalists = [*varied(affordable, space.included, _FINALISTS - 1), cheapest, *found.sets]
-    return list(dict.fromkeys(finalists))[:_FINALISTS], found.n_screened
+    return list(dict.fromkeys(finalists))[:_FINALISTS]
 
 
 def _screened(screen: Screen, markets: Markets, duration: int, sets: Indices) -> tuple[Array, Array, Array]:
@@ -130,38 +184,54 @@ def _screened(screen: Screen, markets: Markets, duration: int, sets: Indices) ->
 
 def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Goal, workers: Workers) -> Plan:
     results = workers.map(rehearse, history, trials, "Rehearsing the test on past windows")
-    by_design: dict[tuple[tuple[int, ...], int], list[Rehearsal]] = {}
+    by_design: dict[tuple[Layout, int], list[list[Rehearsal]]] = {}
     failures = {}
     for trial, result in zip(trials, results):
         if isinstance(result, Failure):
             failures[trial] = result.reason
         else:
-            duration = trial.window.stop - trial.window.origin - history.washout
-            by_design.setdefault((trial.units, duration), []).append(result)
+            by_design.setdefault((trial.layout, history.duration(trial.window)), []).append(result)
     options = [
-        _option(history, markets, goal, units, duration, rehearsals)
-        for (units, duration), rehearsals in by_design.items()
-        if len(rehearsals) >= _FEWEST_REHEARSED
+        _option(history, markets, goal, layout, duration, by_window)
+        for (layout, duration), by_window in by_design.items()
+        if len(by_window) >= _FEWEST_REHEARSED
     ]
-    options.sort(key=lambda option: (option.score, option.duration))
-    return Plan(options=options, markets=markets, failures=failures, n_trials=len(trials))
+    return Plan(options=ranked(options, goal), markets=markets, failures=failures, n_trials=len(trials))
+
+
+def ranked(options: Sequence[Option], goal: Goal) -> list[Option]:
+    """Those that detect the expected lift come first, the shortest and then the smallest."""
+
+    def is_outdone(own: Option) -> bool:
+        return any(other.duration < own.duration and other.score <= own.score < np.inf for other in options)
+
+    def rank(own: Option) -> tuple[float, ...]:
+        return (0, own.duration, own.volume) if own.detects(goal.expected_lift) else (1, own.score, own.duration)
+
+    return sorted((replace(own, is_too_long=is_outdone(own)) for own in options), key=rank)
 
 
 def _option(
-    history: Past, markets: Markets, goal: Goal, units: tuple[int, ...], duration: int, rehearsals: list[Rehearsal]
+    history: Past, markets: Markets, goal: Goal, layout: Layout, duration: int, by_window: list[list[Rehearsal]]
 ) -> Option:
-    sets = np.array([units])
-    curve = PowerCurve.of(rehearsals, history.panel.measure)
-    lift = curve.smallest_lift(goal.power, goal.sign)
+    n_arms = len(layout.arms)
+    by_figure = [list(own) for own in zip(*by_window)]
+    curves = [PowerCurve.of(own, history.panel.measure) for own in by_figure]
+    lifts = [curve.smallest_lift(goal.power, goal.sign) for curve in curves[:n_arms]]
+    weakest = int(np.nan_to_num(np.abs(lifts), nan=np.inf).argmax())
+    sets = np.array([layout.units])
     volume = float(markets.volume(sets, duration)[0])
     return Option(
-        units=units,
+        layout=layout,
         duration=duration,
-        rehearsals=rehearsals,
-        curve=curve,
-        lift=lift,
+        rehearsals=by_figure[weakest],
+        curve=curves[weakest],
+        lift=lifts[weakest],
+        lift_in_a_bad_stretch=curves[weakest].smallest_lift(goal.power, goal.sign, in_a_bad_stretch=True),
+        lifts_by_arm=lifts,
+        differences=[curve.smallest_lift(goal.power, 1) for curve in curves[n_arms:]],
         volume=volume,
-        investment=None if goal.cost_per_unit is None else goal.cost_per_unit * abs(lift) * volume,
+        investment=None if goal.cost_per_unit is None else goal.cost_per_unit * abs(lifts[weakest]) * volume,
         share=float(markets.share(sets)[0]),
         resemblance=float(markets.resemblance(sets)[0]),
     )

@@ -23,6 +23,7 @@ class PowerCurve:
     half: float
     spread: float  # of that error, and of the half-width from one window to the next
     freedom: int  # few windows tell the spread only roughly, so the error follows Student's t
+    roughest: float  # the worst window's error or half-width, over the usual half-width
     measure: Measure
 
     @classmethod
@@ -32,14 +33,15 @@ class PowerCurve:
         The half-width gets a margin, since the design that ranks first has usually been lucky.
         """
         halves = np.array([own.half for own in rehearsals])
-        seen = rms(np.array([own.error for own in rehearsals]))
+        errors = np.array([own.error for own in rehearsals])
         implied = rms(np.array([own.spread for own in rehearsals]))
         variation = max(halves.std(ddof=1), _LEAST_VARIATION * halves.mean())
         n = n_independent([own.window for own in rehearsals])
         return cls(
             half=rms(halves) + _LUCK * variation / np.sqrt(n),
-            spread=max(float(np.hypot(max(seen, implied), variation)), 1e-15),
+            spread=max(float(np.hypot(max(rms(errors), implied), variation)), 1e-15),
             freedom=n,
+            roughest=max(1.0, max(halves.max(), np.abs(errors).max()) / max(rms(halves), 1e-15)),
             measure=measure,
         )
 
@@ -49,8 +51,8 @@ class PowerCurve:
         margins = (effects - self.half) / self.spread
         return np.minimum(stdtr(self.freedom, margins), ndtr(margins))  # doubt must never count as power
 
-    def smallest_lift(self, power: float, sign: int) -> float:
+    def smallest_lift(self, power: float, sign: int, *, in_a_bad_stretch: bool = False) -> float:
         """With this power and sign. NaN where even the loss of everything would not be detected so often."""
         effect = sign * (self.half + stdtrit(self.freedom, power) * self.spread)
-        lift = float(self.measure.as_share(effect))
+        lift = float(self.measure.as_share(effect * (self.roughest if in_a_bad_stretch else 1)))
         return lift if lift >= -1 else np.nan

@@ -1,23 +1,35 @@
 """The test as it will be run, with its estimator and its calibrated interval, on a past window with no treatment."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
-from synthcli.effects.fits import fit_cohorts
+from synthcli.effects.effect import Effect
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
-from synthcli.inference.analysis import refitters_of
-from synthcli.inference.calibration.calibration import calibrate, calibration_placebos
-from synthcli.inference.calibration.placebos import with_backtests
-from synthcli.numerics.arrays import Array
+from synthcli.inference.groups import analyse_groups
+from synthcli.numerics.arrays import Array, labels, ratio
 from synthcli.panel import Block, Panel, Window
 from synthcli.panel.draws import draw_placebos
 from synthcli.reading.shaping.holes import settle_holes
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers
+
+Units = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Who is treated."""
+
+    arms: tuple[Units, ...]  # one, for a test of one treatment
+    pairs: tuple[tuple[int, int], ...] = ()  # within which they were drawn by lot
+
+    @property
+    def units(self) -> Units:
+        return tuple(unit for arm in self.arms for unit in arm)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,19 +39,28 @@ class Past:
     panel: Panel
     fitter: Fitter
     washout: int
+    cooldown: int
     missing: str  # the spec's policy on holes
 
-    def block(self, units: Sequence[int], window: Window) -> Block:
-        """As if these units had been treated in this window."""
-        others = np.delete(np.arange(len(self.panel.units)), list(units))
-        panel = self.panel.with_units([*units, *others])
-        whole = Block(**vars(panel), n_treated=len(units), n_pre=len(panel.periods))
-        block = replace(whole.backdated(window), washout=self.washout)
+    def duration(self, window: Window) -> int:
+        return window.stop - window.origin - self.washout - self.cooldown
+
+    def blocks(self, layout: Layout, window: Window) -> list[Block]:
+        """For each arm, as if the test had run in this window."""
+        panel = replace(self.panel, spend=None)
+        if layout.pairs:
+            pair_of = {unit: str(number) for number, pair in enumerate(layout.pairs) for unit in pair}
+            strata = labels([pair_of.get(unit, "") for unit in range(len(panel.units))])
+            panel = replace(panel, attributes={**panel.attributes, "stratum": strata})
+        donors = np.delete(np.arange(len(panel.units)), layout.units)
         engine = self.fitter.engine
-        block, _ = settle_holes(block, self.missing, engine.accepts, engine.title)
-        block = block.canonical()
-        self.fitter.check(block)
-        return block
+        blocks = []
+        for arm in layout.arms:
+            whole = Block(**vars(panel.with_units([*arm, *donors])), n_treated=len(arm), n_pre=len(panel.periods))
+            block = replace(whole.backdated(window), washout=self.washout)
+            blocks.append(settle_holes(block, self.missing, engine.accepts, engine.title)[0].canonical())
+            self.fitter.check(blocks[-1])
+        return blocks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,52 +72,62 @@ class Rehearsal:
     half: float  # the half-width of its interval
     spread: float  # the standard error that the calibration implies
     level: float  # of the interval
+    false_positive: bool
     notices: list[Notice]
 
     @property
     def estimate_and_bounds(self) -> Array:
         return self.error + np.array([0, -self.half, self.half])
 
-    @property
-    def false_positive(self) -> bool:
-        return abs(self.error) > self.half
-
 
 @dataclass(frozen=True)
 class Trial:
-    units: tuple[int, ...]
+    layout: Layout
     window: Window
     most_groups: int | None = None  # placebo groups; by default, as many as the readout will have
 
 
-def rehearse(history: Past, trial: Trial) -> Rehearsal | Failure:
+def rehearse(history: Past, trial: Trial) -> list[Rehearsal] | Failure:
+    """For each arm, and then for the difference in lift between each two."""
     return attempt(_rehearse, history, trial)
 
 
-def _rehearse(history: Past, trial: Trial) -> Rehearsal:
-    block = history.block(trial.units, trial.window)
-    base = block.measure.response(block.treated[block.horizon])
-    if not base > 0:
+def _rehearse(history: Past, trial: Trial) -> list[Rehearsal]:
+    blocks = history.blocks(trial.layout, trial.window)
+    bases = [block.measure.response(block.treated[block.horizon]) for block in blocks]
+    if not all(base > 0 for base in bases):
         raise DataError(
-            f"the mean {block.measure.subject} is not above zero there, so a lift in percent means nothing."
+            f"the mean {blocks[0].measure.subject} is not above zero there, so a lift in percent means nothing."
         )
-    engine = history.fitter.engine.for_planning().for_study([block])
-    fitter = replace(history.fitter, engine=engine)
-    workers = Workers()
-    fits = fit_cohorts(fitter, [block], workers)
-    refitters = refitters_of(fitter, fits)
+    engine = history.fitter.engine
     wanted = trial.most_groups or engine.calibration.placebo_groups
-    draws = draw_placebos([block], wanted=wanted, alpha=engine.alpha, seed=engine.seed)
-    placebos = calibration_placebos(refitters, draws, workers)
-    calibration, notices = calibrate(refitters, with_backtests(refitters, fits.cohorts, workers), placebos, workers)
-    att = calibration.effect(calibration.att)
-    if np.isnan(att.p_value[0]):
+    draws = draw_placebos(blocks, wanted=wanted, alpha=engine.alpha, seed=engine.seed)
+    arms = {str(number): [block] for number, block in enumerate(blocks)}
+    groups = analyse_groups(history.fitter, arms, Workers(), draws=draws)
+    effects = [groups.att(name).times(1 / base) for name, base in zip(arms, bases)]
+    for pair in combinations(arms, 2):
+        difference = groups.difference_in_lift(*pair)
+        if difference is None:
+            raise DataError("the arms have no lifts to compare. Plan without data.transform: log1p.")
+        effects.append(difference.times(0.01))
+    if np.isnan(effects[0].p_value[0]):
         raise DataError("there are too few donors and periods for a calibrated interval.")
+    # A lift lasts for the test's duration, and has to show in a mean that holds the cooldown too.
+    dilution = 1 + history.cooldown / history.duration(trial.window)
+    return [_rehearsal(effect.times(dilution), trial.window, groups.notices) for effect in effects]
+
+
+def _rehearsal(effect: Effect, window: Window, notices: list[Notice]) -> Rehearsal:
+    error, lower, upper = effect.at()
+    half = max(error - lower, upper - error)
+    spread = half * float(ratio(effect.typical_error, effect.half_width)[0]) if half else 0.0
+    is_significant = not lower <= 0 <= upper
     return Rehearsal(
-        window=trial.window,
-        error=att.gap[0] / base,
-        half=att.half_width[0] / base,
-        spread=att.typical_error[0] / base,
-        level=att.level[0],
+        window=window,
+        error=error,
+        half=half,
+        spread=spread,
+        level=effect.level[0],
+        false_positive=is_significant,
         notices=notices,
     )

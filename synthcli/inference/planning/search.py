@@ -28,7 +28,9 @@ class Space:
     eligible: Indices  # the others that may be
     sizes: Sequence[int]
     shares: Array  # (N,) of the total outcome
-    max_share: float
+    max_share: float  # for one arm
+    n_arms: int = 1
+    in_pairs: bool = False
 
     def least_share(self, size: int) -> float:
         """That of the smallest set of this size."""
@@ -36,10 +38,10 @@ class Space:
         return float(self.shares[list(self.included)].sum() + others.sum())
 
 
-Measure = Callable[[Indices], tuple[Array, Array, Array]]  # for sets (n, m): their noise, cost and penalty
+Screening = Callable[[Indices], tuple[Array, Array, Array]]  # for sets (n, m): their noise, cost and penalty
 
 
-def search(space: Space, measure: Measure, most_cost: float = np.inf) -> Candidates:
+def search(space: Space, measure: Screening, most_cost: float = np.inf) -> Candidates:
     """Sets that cost more than `most_cost` come after all others, the cheapest first."""
     found: list[tuple[tuple[bool, float], tuple[int, ...], float, float]] = []
     n_screened = 0

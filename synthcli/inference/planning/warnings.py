@@ -24,7 +24,7 @@ def plan_notices(plan: Plan, history: Past) -> list[Notice]:
     panel = history.panel
 
     def name(trial: Trial) -> str:
-        units = " + ".join(sorted(panel.units[unit] for unit in trial.units))
+        units = " + ".join(sorted(panel.units[unit] for unit in trial.layout.units))
         return f"{units} from {panel.periods[trial.window.origin]}"
 
     failed = {name(trial): why for trial, why in plan.failures.items()}

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from synthcli.effects.effect import POWER, Effect
+from synthcli.inference.returns import Quoted
 from synthcli.inference.summary import Summary
 from synthcli.numerics.ranks import Interval
+from synthcli.output.content.money import MoneyWords
 from synthcli.output.content.page import Tile
-from synthcli.output.content.rounding import Rounding, WithBounds, interval_words, rounded, to_digits
+from synthcli.output.content.rounding import Rounding, WithBounds, interval_words, quoted_tile, rounded, to_digits
 from synthcli.panel import Block
 from synthcli.support.wording import count, p_text, percent
 
@@ -18,7 +20,7 @@ _NAMED = 3  # treated units, in a title
 @dataclass(frozen=True)
 class Answer:
     study: Summary
-    cost: float | None = None
+    money: MoneyWords | None = None
     unfinished: str | None = None  # the treatment's last period, where the data ends before it
 
     @property
@@ -38,9 +40,16 @@ class Answer:
 
     @property
     def finding(self) -> str:
-        sentences = [self._difference(), self._meaning(), self._total_beside_typical()]
+        sentences = [
+            self.money.finding if self.money else "",
+            self._difference(),
+            self._meaning(),
+            self._total_beside_typical(),
+        ]
         if self.study.figures.while_off:
             sentences.append("That is for the periods in which the treatment was on.")
+        if cooldown := self.study.blocks[0].cooldown:
+            sentences.append(f"That includes {count(cooldown, 'period')} of cooldown after the treatment's end.")
         if self.unfinished:
             sentences.append(f"The treatment runs until {self.unfinished}, so these are the figures so far.")
         return " ".join(filter(None, sentences))
@@ -65,7 +74,7 @@ class Answer:
         if figures.while_off:
             label = f"Average left while the treatment is off{measure.scale_note}"
             tiles.append(_tile(label, figures.while_off))
-        return tiles + (self._money_tiles(self.cost) if self.cost and measure.adds_up else [])
+        return [*(self.money.tiles if self.money else ()), *tiles]
 
     @property
     def _in_percent(self) -> Effect | None:
@@ -163,25 +172,6 @@ class Answer:
         unit = measure.unit or (measure.subject if measure.subject != measure.name else "")
         return Tile(f"Average for each {each}", estimate, "; ".join(filter(None, [unit, words])))
 
-    def _money_tiles(self, cost: float) -> list[Tile]:
-        """Where the outcome fell, the cost is told for each unit less."""
-        figures = self.study.figures
-        name = figures.measure.total_unit or figures.measure.name
-        so_far = " so far" if self.unfinished else ""
-        exchange = f"{name} for each 1 spent" if cost > 0 else f"{name} lost for each 1 saved"
-        return_tile = _tile(f"Return{so_far}: {exchange}", figures.return_on(cost))
-        money = "Cost" if cost > 0 else "Saving"
-        label = f"{money} per {'incremental unit' if figures.total.at()[0] >= 0 else 'unit of reduction'}{so_far}"
-        per_unit = figures.cost_per_unit(cost)
-        estimate, lower, upper = per_unit.at()
-        if math.isnan(estimate):
-            return [Tile(label, "unbounded", "the total effect is zero"), return_tile]
-        if self._side:  # one of its bounds would be a claim that was not tested
-            return [Tile(label, to_digits(abs(estimate))), return_tile]
-        ends = sorted(abs(end) for end in (lower, upper) if not math.isnan(end))
-        bounds = " to ".join(map(to_digits, ends)) + (" or more, with no upper limit" if len(ends) == 1 else "")
-        return [Tile(label, to_digits(abs(estimate)), interval_words(per_unit.level[0], bounds)), return_tile]
-
 
 def who(blocks: Sequence[Block]) -> str:
     names = sorted(name for block in blocks for name in block.treated_names)
@@ -193,10 +183,7 @@ def in_words(names: Sequence[str]) -> str:
 
 
 def _tile(label: str, effect: Effect, unit: str = "", measured_in: str = "") -> Tile:
-    estimate, bounds = rounded(effect.at(), unit)
-    rises = effect.reported(effect.gap + effect.half_width)[0] >= effect.at()[0]
-    words = interval_words(effect.level[0], bounds, effect.side if rises else -effect.side)
-    return Tile(label, estimate, "; ".join(filter(None, [measured_in, words])))
+    return quoted_tile(label, Quoted.of(effect), unit, measured_in)
 
 
 def _actual_tile(label: str, observed: float, effect: WithBounds) -> Tile:

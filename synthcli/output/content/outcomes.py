@@ -63,7 +63,8 @@ def with_outcomes(primary: Presentation, outcomes: Sequence[OneOfSeveral], exact
         links={own.name: f"{own.folder}/report.html" for own in outcomes},
         paper=PaperTable(title, shown.header, shown.rows, _NOTE),
     )
-    return Presentation(page, [exact, ranked, *primary.tables], [*_forest(outcomes), *primary.figures])
+    figures = [*_forest(outcomes), *primary.figures]
+    return replace(primary, page=page, tables=[exact, ranked, *primary.tables], figures=figures)
 
 
 def _finding(outcomes: Sequence[OneOfSeveral]) -> str:

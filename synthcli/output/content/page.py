@@ -12,7 +12,7 @@ from synthcli.support.exhibits import Assessment, Figure, Method, Table
 from synthcli.support.wording import number, printable
 
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
-_NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", "outcome", *_PERIOD_COLUMNS}
+_NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", "outcome", "arm", *_PERIOD_COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Presentation:
     page: Page
     tables: Sequence[Table]
     figures: Sequence[Figure]
+    texts: Mapping[str, str] = field(default_factory=dict)  # more files, by their names
 
 
 STATUS_WORDS = {"good": "Good", "caution": "Caution", "poor": "Poor", "unknown": "Not known"}

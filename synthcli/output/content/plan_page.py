@@ -13,11 +13,12 @@ from synthcli.output.content.answer import in_words
 from synthcli.output.content.page import Page, Tile
 from synthcli.output.content.rounding import to_digits
 from synthcli.output.content.study_page import CALIBRATION, step_facts
-from synthcli.spec.model import Design, Spec
+from synthcli.spec.model import USUAL_SIZES, Design, Spec
 from synthcli.support.exhibits import Assessment, Method, Notice, Table
 from synthcli.support.wording import count, percent
 
 _NAMED = 6
+_ENOUGH_WINDOWS = 5  # independent ones, for the worst to say something
 _ALIKE = 0.8  # a correlation with the whole
 _DAYS = {"hour": (1 / 24, 1 / 24), "day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (90, 92)}
 _REHEARSAL = Method(
@@ -39,7 +40,29 @@ class PlanOutcome:
     steps: Sequence[str]
 
     def names(self, option: Option) -> list[str]:
-        return sorted(self.history.panel.units[unit] for unit in option.units)
+        return self.names_of(option.units)
+
+    def names_of(self, units: Sequence[int]) -> list[str]:
+        return sorted(self.history.panel.units[unit] for unit in units)
+
+    @property
+    def arm_names(self) -> list[str]:
+        """Empty for a test of one treatment."""
+        return list(self.design.arms if self.plan.n_screened else self.spec.treatment.arms or ())
+
+    @property
+    def expected_lift(self) -> float:
+        """As a share, with its sign; NaN without one."""
+        sign = 1 if self.design.direction == "increase" else -1
+        return sign * (self.design.expected_lift or math.nan) / 100
+
+    def power_at_expected_lift(self, option: Option) -> float:
+        return float(option.curve.power(np.array(self.expected_lift)))
+
+    def detectable_return(self, option: Option) -> float:
+        """The least that the whole budget must bring, for each 1 of it, if the test is to show that it did anything."""
+        has_one = self.design.budget and self.history.panel.measure.adds_up
+        return abs(option.lift) * option.volume / (self.design.budget or 1) if has_one else math.nan
 
     @property
     def period_word(self) -> str:
@@ -60,11 +83,13 @@ def plan_page(outcome: PlanOutcome, notes: Sequence[str]) -> Page:
         ("The test", f"{engine.title}, with a calibrated {percent(1 - spec.alpha)} interval"),
         *_limit_facts(outcome),
         *step_facts(outcome.steps),
-        ("Afterwards", "Add the test's dates and data to readout.yaml, and run it."),
+        ("Afterwards", "Add the test's dates and data to readout.yaml, and run it. For rank 2 take readout_2.yaml."),
     ]
     return Page(
         title=f"Plan for a test on {panel.measure.subject}",
-        finding=_finding(outcome),
+        finding=" ".join(
+            filter(None, [_expected(outcome), _finding(outcome), _bad_stretch(outcome), _longer(outcome)])
+        ),
         description=spec.description or "",
         tiles=_tiles(outcome),
         verdicts=plan_verdicts(outcome),
@@ -81,9 +106,10 @@ def for_people(outcome: PlanOutcome) -> Table:
     rows = [
         {
             "rank": rank,
-            "units": ", ".join(outcome.names(option)),
+            "units": _who(outcome, option),
             "duration": option.duration,
             "lift": _lift(option),
+            "bad_stretch": _as_percent(option.lift_in_a_bad_stretch),
             "investment": _investment(option),
             "share": f"{100 * option.share:.1f}%",
             "resemblance": f"{option.resemblance:.2f}",
@@ -92,7 +118,7 @@ def for_people(outcome: PlanOutcome) -> Table:
         for rank, option in enumerate(outcome.plan.options, 1)
     ]
     headings = {name: name.replace("_", " ") for name in rows[0]}
-    headings |= {"duration": f"{outcome.period_word}s", "lift": "smallest lift"}
+    headings |= {"duration": f"{outcome.period_word}s", "lift": "smallest lift", "bad_stretch": "in a bad stretch"}
     if outcome.design.cost_per_unit is None or not outcome.history.panel.measure.adds_up:
         del headings["investment"]
     if not outcome.plan.n_screened:
@@ -130,6 +156,10 @@ def _finding(outcome: PlanOutcome) -> str:
     best = outcome.plan.options[0]
     names = outcome.names(best)
     where = in_words(names) if len(names) <= _NAMED else count(len(names), "unit")
+    if outcome.arm_names:
+        where = f"{count(len(outcome.arm_names), 'arm')} ({_who(outcome, best)})"
+    if best.layout.pairs:
+        where = f"one unit from each of {len(best.layout.pairs)} pairs, drawn by lot,"
     test = f"A test in {where} for {count(best.duration, outcome.period_word)}"
     if outcome.plan.n_screened:
         test = f"The best design is a{test[1:]}. It"
@@ -138,11 +168,68 @@ def _finding(outcome: PlanOutcome) -> str:
     if math.isnan(best.lift):
         return f"{test} does not have {chance} of detecting even the loss of the whole outcome."
     change = "lift" if best.lift > 0 else "drop"
-    finding = f"{test} has {chance} of detecting a {change} of {to_digits(100 * abs(best.lift), unit='%')}."
+    finding = f"{test} has {chance} of detecting a {change} of {to_digits(100 * abs(best.lift), unit='%')}"
+    finding += " in each arm." if outcome.arm_names else "."
+    if best.differences:
+        points = to_digits(100 * max(best.differences))
+        finding += f" Two arms' lifts must differ by {points} points to be told apart as surely."
     if best.investment is not None and outcome.history.panel.measure.adds_up:
         verb = "would take an investment of" if best.lift > 0 else "corresponds to withholding"
         finding += f" A {change} of that size {verb} about {_investment(best)}."
-    return f"{finding} A smaller one may well go unseen."
+    if not math.isnan(least := outcome.detectable_return(best)):
+        finding += f" With the whole budget, that is a return of {to_digits(least)}."
+    return f"{finding} A smaller {change} may well go unseen."
+
+
+def _who(outcome: PlanOutcome, option: Option) -> str:
+    arms = zip(outcome.arm_names, option.layout.arms)
+    return "; ".join(f"{name}: {', '.join(outcome.names_of(own))}" for name, own in arms) or ", ".join(
+        outcome.names(option)
+    )
+
+
+def _expected(outcome: PlanOutcome) -> str:
+    if outcome.design.expected_lift is None:
+        return ""
+    lift = f"the {outcome.design.expected_lift:g}% that you expect"
+    options = outcome.plan.options
+    able = [option for option in options if option.detects(outcome.expected_lift)]
+    if not able:
+        chance = percent(max(map(outcome.power_at_expected_lift, options)))
+        return f"No design would reliably detect {lift}: the best chance is {chance}. Treat more or larger units."
+    text = f"To detect {lift}, {count(able[0].duration, outcome.period_word)} will do."
+    cheapest = min(able, key=lambda option: option.volume)
+    if cheapest is not able[0]:
+        text += (
+            f" The cheapest way is rank {options.index(cheapest) + 1}: {count(len(cheapest.units), 'unit')} for "
+            f"{count(cheapest.duration, outcome.period_word)}."
+        )
+    return text
+
+
+def _bad_stretch(outcome: PlanOutcome) -> str:
+    best = outcome.plan.options[0]
+    if math.isnan(best.lift):
+        return ""
+    needed = "more than the whole outcome"
+    if not math.isnan(best.lift_in_a_bad_stretch):
+        needed = to_digits(100 * abs(best.lift_in_a_bad_stretch), unit="%")
+    text = f"In a stretch as rough as the worst that was rehearsed, it takes {needed}."
+    days = outcome.history.panel.dates
+    if best.n_independent < _ENOUGH_WINDOWS or (days and days[-1] - days[0] < 365):
+        text += " The history is too short to know how rough a stretch can be."
+    return text
+
+
+def _longer(outcome: PlanOutcome) -> str:
+    options = outcome.plan.options
+    too_long = sorted({own.duration for own in options} - {own.duration for own in options if not own.is_too_long})
+    if not too_long:
+        return ""
+    return (
+        f"Do not run it for {' or '.join(map(str, too_long))} {outcome.period_word}s. That detects no smaller a lift, "
+        "because the forecast drifts as fast as its noise averages out, or there are too few past windows so long."
+    )
 
 
 def _tiles(outcome: PlanOutcome) -> list[Tile]:
@@ -159,24 +246,35 @@ def _tiles(outcome: PlanOutcome) -> list[Tile]:
     ]
     if design.cost_per_unit is not None and measure.adds_up:
         tiles.append(Tile("Investment", _investment(best), f"at {design.cost_per_unit:,.12g} per incremental unit"))
+    if not math.isnan(least := outcome.detectable_return(best)):
+        tiles.append(Tile("Smallest detectable return", to_digits(least), f"on a budget of {design.budget:,.12g}"))
     return tiles
 
 
 def _limit_facts(outcome: PlanOutcome) -> list[tuple[str, str]]:
     design = outcome.design
     if not outcome.plan.n_screened:
-        return [("Units", ", ".join(outcome.names(outcome.plan.options[0])))]
-    limits = [f"sets of {in_words([str(size) for size in sorted(set(design.sizes))])} units"]
+        return [("Units", _who(outcome, outcome.plan.options[0]))]
+    sizes = sorted({*(design.sizes or USUAL_SIZES)})
+    limits = ["pairs" if design.method == "pairs" else f"sets of {in_words(list(map(str, sizes)))} units"]
     limits += [f"with {in_words(design.include)}"] if design.include else []
     limits += [f"without {in_words(design.exclude)}"] if design.exclude else []
     limits += [f"at most {percent(design.max_share)} of the outcome"] if design.max_share < 1 else []
     limits += [f"a budget of {design.budget:,.12g}"] if design.budget else []
     ranking = "By the smallest lift, counted up to twice for a set that does not move with the whole."
+    if design.expected_lift:
+        ranking = (
+            f"First those that detect the expected lift, the shortest and then the smallest. Then {ranking.lower()}"
+        )
     return [("Searched", f"{outcome.plan.n_screened:,} candidates: {'; '.join(limits)}"), ("Ranking", ranking)]
 
 
 def _lift(option: Option) -> str:
-    return "none" if math.isnan(option.lift) else to_digits(100 * option.lift, unit="%", signed=True)
+    return _as_percent(option.lift)
+
+
+def _as_percent(lift: float) -> str:
+    return "none" if math.isnan(lift) else to_digits(100 * lift, unit="%", signed=True)
 
 
 def _investment(option: Option) -> str:

@@ -83,6 +83,7 @@ def _part(timeline: Timeline, shown: slice) -> Timeline:
         dates=timeline.dates and timeline.dates[shown],
         starts=[start - shown.start for start in timeline.starts],
         end=None,
+        cooldown=[period - shown.start for period in timeline.cooldown],
     )
 
 

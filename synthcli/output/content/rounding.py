@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+from synthcli.inference.returns import Quoted
+from synthcli.output.content.page import Tile
 from synthcli.support.wording import percent
 
 _WITHOUT_INTERVAL = 3  # significant digits
@@ -53,6 +55,13 @@ def interval_words(level: float, bounds: str, side: int = 0) -> str:
         lower, upper = bounds.split(" to ")
         return f"one-sided {percent(level)} bound: " + (f"at least {lower}" if side > 0 else f"at most {upper}")
     return f"{percent(level)} interval: {bounds}" if bounds else ""
+
+
+def quoted_tile(label: str, figure: Quoted, unit: str = "", measured_in: str = "") -> Tile:
+    estimate, bounds = rounded(figure.with_bounds, unit)
+    return Tile(
+        label, estimate, "; ".join(filter(None, [measured_in, interval_words(figure.level, bounds, figure.side)]))
+    )
 
 
 def _decimals(value: float, digits: int) -> int:

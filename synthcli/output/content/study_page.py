@@ -23,6 +23,12 @@ CALIBRATION = Method(
     "those errors set the interval's width. This assumes that, without the treatment, the treated would have stayed "
     "as predictable, for their own past, as the untreated did.",
 )
+_RANDOMISATION = Method(
+    "The interval",
+    "The treated were drawn by lot within pairs or strata, so the study is also run on other draws of that lottery. "
+    "The interval holds every effect that, once taken out of the treated units, leaves the real draw looking like the "
+    "others. The p-value assumes nothing but the lottery. Single units and the backtest use untreated placebos.",
+)
 
 
 def study_page(
@@ -45,9 +51,10 @@ def study_page(
         facts.append(("What is estimated", f"{estimand_text(study, spec.donors.not_yet_treated)} {weights}."))
     facts += [("Event times", note) for note in _changing_units(study)]
     shows_cohorts = 1 < len(study.cohorts) <= 12 and not study.measure.is_relative
-    if spec.treatment.cost:
-        facts.append(("Cost" if spec.treatment.cost > 0 else "Saved", f"{abs(spec.treatment.cost):,.12g}"))
-    methods = [study.method, *([CALIBRATION] if study.calibrated else [])]
+    methods = [
+        study.method,
+        *([_RANDOMISATION if study.figures.att.lean is not None else CALIBRATION] if study.calibrated else []),
+    ]
     return Page(
         title=answer.title,
         finding=answer.finding + _poor_verdicts(verdicts),
@@ -137,6 +144,8 @@ def _paper_table(answer: Answer) -> PaperTable:
     if measure.adds_up:
         unit = f", in {measure.total_unit}" if measure.total_unit else ""
         rows.append([f"Total effect{unit}", *rounded(figures.total.at())])
+    if answer.money and answer.money.money.has_return:
+        rows.append(["Return", *rounded(answer.money.money.returns.with_bounds, signed=False)])
     if interval:
         rows.append(["p-value", p_figure(interval.p_value, study.n_placebos), ""])
     rows += [
@@ -162,6 +171,8 @@ def panel_facts(blocks: Sequence[Block], n_donors: int) -> list[tuple[str, str]]
     if first.washout:
         spans.append(f"{first.washout:,} of washout")
     spans.append(f"{stop - first.start:,} after ({periods[first.start]} to {periods[stop - 1]})")
+    if first.cooldown:
+        spans[-1] += f" of which {first.cooldown:,} are cooldown"
     if stop < len(periods):
         spans.append(f"{len(periods) - stop:,} more that do not count")
     facts = [

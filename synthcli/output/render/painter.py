@@ -144,6 +144,8 @@ class Painter:
 
     def _rule(self, rule: Rule) -> Artist:
         draw = self.axes.axhline if rule.axis == "y" else self.axes.axvline
+        if rule.label and any(isinstance(own, Line) and own.role == "series" for own in self.chart.layers):
+            return draw(rule.value, color="black", linestyle=(0, (1, 1)), linewidth=1, zorder=2)  # unlike any series
         if rule.label:
             return draw(rule.value, color=self.colours.secondary, linestyle="--", linewidth=1, zorder=2)
         return draw(rule.value, color="#555", linewidth=0.7, zorder=2)
@@ -217,6 +219,9 @@ class Painter:
         if timeline.end is not None:
             key = f"counted up to {self.letter(timeline.labels[timeline.end], 30)}"
             self.keys[key] = self.axes.axvline(self.x[timeline.end], linestyle=(0, (1, 2)), **_MARK)
+        if timeline.cooldown:
+            ends = self.x[timeline.cooldown[0] - 1], self.x[timeline.cooldown[-1]]
+            self.keys["cooldown"] = self.axes.axvspan(*ends, color="#888", alpha=0.15, linewidth=0)
         self.axes.margins(x=0.02)
         mark_periods(self.axes.xaxis, timeline, self.inches, self.letter)
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from synthcli.effects.cohorts import design_of
 from synthcli.effects.effect import POWER, Effect
+from synthcli.inference.arms import Arms, Tested
 from synthcli.inference.figures import Figures
 from synthcli.inference.headline import Headline
+from synthcli.inference.returns import Money, Quoted, with_known_spend
 from synthcli.inference.sensitivity import breakdown
 from synthcli.inference.spillover import Spillover
 from synthcli.inference.summary import Summary
@@ -21,7 +23,7 @@ from synthcli.support.version import FORMAT_VERSION, __version__
 from synthcli.support.wording import listing
 
 
-def headline(study: Summary, cost: float | None) -> dict[str, object]:
+def headline(study: Summary, cost: float | None, money: Money | None = None) -> dict[str, object]:
     figures = study.figures
     own = study.description.interval
     return {
@@ -33,7 +35,9 @@ def headline(study: Summary, cost: float | None) -> dict[str, object]:
             "model": own and {**asdict(own), "informative": not study.why_own_interval_says_nothing},
             "calibrated": _calibrated_record(study),
         },
-        "totals": _totals_record(figures, cost),
+        "totals": _totals_record(figures, with_known_spend(figures.total, cost) if cost else money)
+        | {"cumulative": _effect_record(figures.cumulative, -1)}
+        | ({"cost": cost} if cost else {}),
         "detectable": _detectable_record(figures) if study.calibration else None,
         "calibration": _calibration_record(study),
     }
@@ -52,7 +56,7 @@ def _calibrated_record(study: Summary) -> dict[str, object] | None:
     }
 
 
-def _totals_record(figures: Figures, cost: float | None) -> dict[str, object]:
+def _totals_record(figures: Headline, money: Money | None) -> dict[str, object]:
     """Where it cannot be told whether the outcome adds up, the money keeps its numbers, as the total does."""
     adds_up = figures.measure.adds_up
     record = {
@@ -62,22 +66,26 @@ def _totals_record(figures: Figures, cost: float | None) -> dict[str, object]:
         "effect": _effect_record(figures.total),
         "percent": _percent_record(figures.total_percent),
         "att_percent": _percent_record(figures.att_percent),
-        "cumulative": _effect_record(figures.cumulative, -1),
         "natural": True,
         "meaningful": bool(adds_up),
     }
-    if cost:
-        record["cost"] = cost
-    if cost and adds_up is not False:
-        record["cost_per_unit"] = _effect_record(figures.cost_per_unit(cost))
-        record["return_on_cost"] = _effect_record(figures.return_on(cost))
+    if money:
+        record["incremental_spend"] = _quoted_record(money.spend)
+    if money and adds_up is not False:
+        record["cost_per_unit"] = _quoted_record(money.cost_per_unit)
+        tested = {"p_value_at_1": known(money.p_value_at_one), "decision": money.decision, "bounded": money.has_return}
+        record["return_on_cost"] = {**_quoted_record(money.returns), **tested}
     return record
 
 
 def _effect_record(effect: Effect, figure: int = 0) -> dict[str, float | None]:
+    return _quoted_record(Quoted.of(effect, figure))
+
+
+def _quoted_record(figure: Quoted) -> dict[str, float | None]:
     """A bound that does not exist is null, and needs no warning."""
     keys = ("estimate", "lower", "upper", "level", "standard_error", "p_value")
-    return {key: known(getattr(effect, key)[figure]) for key in keys}
+    return {key: known(getattr(figure, key)) for key in keys}
 
 
 def _percent_record(percent: Effect) -> dict[str, float | None]:
@@ -138,8 +146,27 @@ def spillover_record(direct: Headline, spillover: Spillover, cost: float | None)
     record: dict[str, object] = {name: _effect_record(own.total) for name, own in parts.items()}
     record |= {"units": spillover.units, "exposed_att": _att_record(spillover.exposed.att)}
     if cost and direct.measure.adds_up is not False:
-        record["net_return_on_cost"] = _effect_record(spillover.net.return_on(cost))
+        record["net_return_on_cost"] = _effect_record(spillover.net.total.times(1 / cost))
     return record | {"meaningful": bool(direct.measure.adds_up)}
+
+
+def arms_records(arms: Arms) -> dict[str, object]:
+    def tested(own: Tested) -> dict[str, object]:
+        return {**_att_record(own.effect), "adjusted_p_value": known(own.adjusted_p_value)}
+
+    each = [
+        {
+            "arm": name,
+            "units": arm.units,
+            **tested(Tested(arm.figures.att, arm.adjusted_p_value)),
+            "att_percent": known(arm.figures.att_percent.at()[0]),
+            "totals": _totals_record(arm.figures, arm.money),
+        }
+        for name, arm in arms.each.items()
+    ]
+    lifts = {pair: tested(own) for pair, own in arms.lift_contrasts.items()}
+    contrasts = [{"arms": pair, **tested(own), "in_percent": lifts.get(pair)} for pair, own in arms.contrasts.items()]
+    return {"arms": each, "contrasts": contrasts}
 
 
 def _att_record(effect: Effect) -> dict[str, float | None]:
@@ -194,6 +221,7 @@ def panel_record(blocks: Sequence[Block], n_donors: Sequence[int]) -> dict[str, 
         "end": periods[stop - 1],
         "last": periods[-1],
         "washout": first.washout,
+        "cooldown": first.cooldown,
         "scale": first.measure.transform,
         "cohorts": cohorts,
     }

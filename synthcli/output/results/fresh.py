@@ -106,6 +106,7 @@ class FreshResult(Result):
             own = part._files(None, pictures.of_parts.get(folder, Pictures()))
             files |= {f"{folder}/{name}": content for name, content in own.items()}
         files |= {f"{name}.csv": csv_bytes(frame) for name, frame in self._frames.items()}
+        files |= {name: text.encode("utf-8", "replace") for name, text in self.presentation.texts.items()}
         files["summary.md"] = self.summary().encode("utf-8", "replace")
         if paper := self.presentation.page.paper:
             files["table.tex"] = latex_text(paper).encode("utf-8", "replace")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from synthcli.numerics.arrays import Array
 from synthcli.output.content.page import Presentation
 from synthcli.output.content.plan_page import PlanOutcome, for_people, plan_page, plan_verdicts
 from synthcli.output.content.study_page import expectation_notes
-from synthcli.output.results.document import finish_document, history_record
+from synthcli.output.results.document import finish_document, history_record, known
 from synthcli.output.results.encoding import Document
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
@@ -27,9 +28,10 @@ _CURVES = 5  # on the plot
 class PlanResult(FreshResult):
     def _input_files(self, directory: Path) -> dict[str, bytes]:
         assert self._given
-        best = self._document["designs"][0]
-        readout = readout_bytes(self._given.spec_in(directory), best["units"], best["duration"])
-        return super()._input_files(directory) | {"readout.yaml": readout}
+        spec = self._given.spec_in(directory)
+        names = ["readout.yaml", *(f"readout_{design['rank']}.yaml" for design in self._document["designs"][1:])]
+        readouts = {name: readout_bytes(spec, design) for name, design in zip(names, self._document["designs"])}
+        return super()._input_files(directory) | readouts
 
 
 def plan_result(outcome: PlanOutcome, given: Input) -> FreshResult:
@@ -46,6 +48,7 @@ def plan_result(outcome: PlanOutcome, given: Input) -> FreshResult:
         "alpha": spec.alpha,
         "power": outcome.design.power,
         "direction": outcome.design.direction,
+        "expected_lift": outcome.design.expected_lift,
         "designs": [_record(outcome, rank, option) for rank, option in enumerate(plan.options, 1)],
         "history": history_record(panel),
         "search": search,
@@ -72,13 +75,35 @@ def _record(outcome: PlanOutcome, rank: int, option: Option) -> dict[str, object
         "windows": len(option.rehearsals),
         "independent_windows": option.n_independent,
         "measured_from": periods[option.rehearsals[0].window.origin],
+        "mde_percent_bad_stretch": known(100 * option.lift_in_a_bad_stretch),
+        "detectable_return": known(outcome.detectable_return(option)),
+        "power_at_expected_lift": known(outcome.power_at_expected_lift(option)),
+        "too_long": option.is_too_long,
+        **_layout_record(outcome, option),
     }
+
+
+def _layout_record(outcome: PlanOutcome, option: Option) -> dict[str, object]:
+    if pairs := option.layout.pairs:
+        return {"pairs": sorted(outcome.names_of(pair) for pair in pairs)}
+    if not (names := outcome.arm_names):
+        return {}
+    arms = [
+        {"arm": name, "units": outcome.names_of(units), "mde_percent": known(100 * lift)}
+        for name, units, lift in zip(names, option.layout.arms, option.lifts_by_arm)
+    ]
+    differences = zip(combinations(names, 2), option.differences)
+    return {"arms": arms, "contrasts": [{"arms": pair, "mde_points": known(100 * own)} for pair, own in differences]}
 
 
 def _present(outcome: PlanOutcome, document: Document) -> Presentation:
     options = outcome.plan.options
     rows = [
-        {key: np.nan if value is None else value for key, value in record.items()}
+        {
+            key: np.nan if value is None else value
+            for key, value in record.items()
+            if not isinstance(value, list) or key == "units"
+        }
         | {"units": "; ".join(record["units"])}
         for record in document["designs"]
     ]

@@ -42,6 +42,14 @@ def _plan_schema(trust: Schema) -> Schema:
         independent_windows=_COUNT,
         measured_from=_TEXT,
     )
+    design = _may_have(
+        design,
+        **dict.fromkeys(("mde_percent_bad_stretch", "detectable_return", "power_at_expected_lift"), _or_null(_NUMBER)),
+        too_long=_FLAG,
+        pairs=_list(_list(_TEXT)),
+        arms=_list(_record(arm=_TEXT, units=_list(_TEXT), mde_percent=_or_null(_NUMBER))),
+        contrasts=_list(_record(arms=_list(_TEXT), mde_points=_or_null(_NUMBER))),
+    )
     return _record(
         kind={"const": "design"},
         estimator=_TEXT,
@@ -77,11 +85,14 @@ def results_schema() -> Schema:
         effect=bounded,
         percent=bounded,
         att_percent=bounded,
-        cumulative=bounded,
     )
+    totals = _may_have(totals, cumulative=bounded)
     totals = _may_have(
-        totals, natural=_FLAG, meaningful=_FLAG, cost=_NUMBER, cost_per_unit=bounded, return_on_cost=bounded
+        totals, natural=_FLAG, meaningful=_FLAG, cost=_NUMBER, cost_per_unit=bounded, incremental_spend=bounded
     )
+    decision = {"enum": ["above_1", "below_1", "cannot_tell"]}
+    returns = _may_have(bounded, p_value_at_1=_or_null(_SHARE), decision=decision, bounded=_FLAG)
+    totals = _may_have(totals, return_on_cost=returns)
     statuses = ["good", "caution", "poor", "unknown"]
     trust = _list(_may_have(_record(topic=_TEXT, status={"enum": statuses}, message=_TEXT), value=_or_null(_NUMBER)))
     direction = {"enum": ["increase", "decrease"]}
@@ -91,7 +102,9 @@ def results_schema() -> Schema:
     panel = _record(treated=_list(_TEXT), **sizes, first=_TEXT, start=_TEXT, last=_TEXT)
     cohort = _record(start=_TEXT, end=_TEXT, units=_list(_TEXT), **sizes)
     design = {"enum": ["single", "block", "staggered"]}
-    panel = _may_have(panel, design=design, end=_TEXT, washout=_COUNT, scale=_TEXT, cohorts=_list(cohort))
+    panel = _may_have(
+        panel, design=design, end=_TEXT, washout=_COUNT, cooldown=_COUNT, scale=_TEXT, cohorts=_list(cohort)
+    )
     on_data = {"panel": panel, "provenance": _record(data_sha256={"type": "string", "pattern": "^[0-9a-f]{64}$"})}
     study = _record(
         **headline,
@@ -111,7 +124,8 @@ def results_schema() -> Schema:
         event_time_average=_record(**effect),
         while_off=_record(**effect, n_cells=_COUNT),
         subgroups=_list(_record(value=_TEXT, n_treated=_COUNT, **effect)),
-        contrasts=_list(_record(values=_list(_TEXT), **effect)),
+        contrasts=_list(_may_have(_record(**effect), values=_list(_TEXT), arms=_list(_TEXT))),
+        arms=_list(_record(arm=_TEXT, units=_list(_TEXT), **effect, adjusted_p_value=_or_null(_SHARE), totals=totals)),
     )
     tested = ("att", "lower", "upper", "att_percent", "percent_lower", "percent_upper", "level", "p_value")
     adjusted = dict.fromkeys((*tested, "adjusted_p_value"), _or_null(_NUMBER))

@@ -4,16 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 
+from synthcli.inference.arms import Arms
 from synthcli.inference.diagnostics.checks import Check
+from synthcli.inference.returns import Money, Quoted
 from synthcli.inference.spillover import Spillover
 from synthcli.inference.summary import Summary
 from synthcli.output.content.answer import Answer
+from synthcli.output.content.arms import with_arms
+from synthcli.output.content.mix_models import Channel, Handoff
+from synthcli.output.content.money import MoneyWords
 from synthcli.output.content.page import Presentation
 from synthcli.output.content.plots import leading_figures, study_figures
 from synthcli.output.content.spillover import spillover_finding, spillover_table
 from synthcli.output.content.study_page import expectation_notes, study_page
 from synthcli.output.content.tables import study_tables
 from synthcli.output.results.document import (
+    arms_records,
     breakdown_record,
     estimand_record,
     finish_document,
@@ -38,6 +44,8 @@ class StudyOutcome:
     steps: Sequence[str]  # what was done to the data
     unfinished: str | None  # as in `Assignment`
     spillover: Spillover | None
+    money: Money | None
+    arms: Arms | None
 
 
 def study_result(outcome: StudyOutcome) -> FreshResult:
@@ -52,7 +60,7 @@ def study_body(outcome: StudyOutcome) -> dict[str, object]:
     body = {
         "name": spec.name,
         "estimator": spec.estimator,
-        **headline(study, spec.treatment.cost),
+        **headline(study, spec.treatment.cost, outcome.money),
         **other_effects(study.figures),
         "estimand": estimand_record(study, not_yet_treated=spec.donors.not_yet_treated),
         "panel": panel_record(study.blocks, study.n_donors),
@@ -65,7 +73,7 @@ def study_body(outcome: StudyOutcome) -> dict[str, object]:
     }
     if outcome.spillover:
         body["spillover"] = spillover_record(study.figures, outcome.spillover, spec.treatment.cost)
-    return body
+    return body | (arms_records(outcome.arms) if outcome.arms else {})
 
 
 def present_study(outcome: StudyOutcome, document: Document) -> Presentation:
@@ -82,10 +90,28 @@ def present_study(outcome: StudyOutcome, document: Document) -> Presentation:
     figures = study_figures(study, spec.plots)
     leading = [*leading_figures(study, figures), "weights"]
     figures += [*description.figures, *(figure for check in checks for figure in check.figures)]
-    answer = Answer(study, spec.treatment.cost, outcome.unfinished)
+    money = None
+    if outcome.money and study.measure.adds_up:
+        currency = spec.treatment.currency
+        money = MoneyWords(outcome.money, study.measure, currency, study.n_placebos, bool(outcome.unfinished))
+        leading = sorted(leading, key=lambda name: name != "cumulative")
+    answer = Answer(study, money, outcome.unfinished)
     page = study_page(spec, answer, verdicts=outcome.verdicts, notes=notes, steps=outcome.steps, leading=leading)
     if outcome.spillover:
         tables.append(spillover_table(study, outcome.spillover))
         finding = f"{page.finding} {spillover_finding(outcome.spillover)}"
         page = replace(page, finding=finding, whole=["spillover", *page.whole])
-    return Presentation(page, tables, figures)
+    handed, texts = Handoff(_channels(outcome), study.blocks, spec.treatment.currency).exhibits() if money else ([], {})
+    presentation = Presentation(page, [*tables, *handed], figures, texts)
+    return with_arms(presentation, outcome.arms, in_percent=bool(study.lift)) if outcome.arms else presentation
+
+
+def _channels(outcome: StudyOutcome) -> list[Channel]:
+    """Each arm is one, if its spend is known."""
+    assert outcome.money
+    arms = outcome.arms.each.items() if outcome.arms else ()
+    by_arm = [Channel(name, arm.units, Quoted.of(arm.figures.total), arm.money) for name, arm in arms if arm.money]
+    spec = outcome.given.spec
+    units = sorted(name for block in outcome.study.blocks for name in block.treated_names)
+    total = Quoted.of(outcome.study.figures.total)
+    return by_arm or [Channel(spec.treatment.spend or spec.name, units, total, outcome.money)]

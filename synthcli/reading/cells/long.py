@@ -22,7 +22,7 @@ def long_records(
     at = _find_columns(sheet, data, treatment, covariates)
     # These may well be columns that serve another purpose too.
     named = sheet.find(attributes)
-    wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight}
+    wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight, "treatment.spend": treatment.spend}
     weights = sheet.find({key: name for key, name in wanted.items() if name is not None})
     where = where_columns(sheet, data.where)
     unit = at["data.unit"]
@@ -65,6 +65,7 @@ def long_records(
         starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
         weight=quantity([weights["data.weight"]]) if data.weight is not None else None,
         row_weight=quantity([weights["data.row_weight"]]) if data.row_weight is not None else None,
+        spend=quantity([weights["treatment.spend"]]) if treatment.spend is not None else None,
         attributes={key: read_units(table, column)[0] for key, column in named.items()},
         other_labels=partial(table.other_labels, unit, besides=[*at.values(), *where]),
         place=table.place,

@@ -33,10 +33,11 @@ def wide_records(
 ) -> Records:
     across = bool(sheet.matches(data.unit)) or "{time}" in (data.columns or "")
     needs_unit_columns = treatment.start_column is not None or attributes or data.weight is not None
-    if covariates or data.per or data.row_weight or treatment.column is not None or (needs_unit_columns and not across):
+    needs_more_columns = covariates or data.per or data.row_weight or treatment.spend or treatment.column is not None
+    if needs_more_columns or (needs_unit_columns and not across):
         raise SpecError(
-            "A wide file holds only the outcome. Use treatment.units, with no covariates and no data.per, or a long "
-            "file. A weight, a cluster or a subgroup needs a row for each unit."
+            "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or treatment.spend, "
+            "or a long file. A weight, a cluster, a stratum or a subgroup needs a row for each unit."
         )
     if sheet.matches(data.unit) and any(map(sheet.matches, data.time_columns)):
         raise DataError(f"{sheet.name} has both a '{data.unit}' and a '{data.time}' column. Set data.layout to long.")

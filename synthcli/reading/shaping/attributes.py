@@ -1,4 +1,4 @@
-"""What is known of each unit: its weight, cluster and subgroup; and a column that only looks like a cluster."""
+"""What is known of each unit: its weight and the groups that it is in; and a column that only looks like a cluster."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +8,9 @@ import numpy as np
 from synthcli.numerics.arrays import Array, Labels, labels, mean
 from synthcli.reading.cells.records import Log
 from synthcli.reading.numbers import is_missing
+from synthcli.reading.request import Treatment
 from synthcli.reading.shaping.grid import Grid
+from synthcli.reading.shaping.lottery import by_membership, check_strata
 from synthcli.reading.shaping.roles import Roles
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
@@ -17,14 +19,19 @@ from synthcli.support.wording import count, listing
 _MOST_SUBGROUPS = 20
 
 
-def attributes_of(grid: Grid, roles: Roles, log: Log) -> dict[str, Labels]:
+def attributes_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> dict[str, Labels]:
     attributes = {}
     if "treatment.cluster" in grid.records.attributes:
         attributes["cluster"] = _clusters(grid, roles, log)
-    else:
+    elif treatment.strata is None:
         _warn_of_clusters(grid, roles, log)
     if "subgroups" in grid.records.attributes:
         attributes["subgroup"] = _subgroups(grid, roles)
+    if treatment.arms:
+        attributes["arm"] = by_membership(grid, roles, treatment.arms, "treatment.arms")
+    if treatment.strata is not None:
+        attributes["stratum"] = _strata(grid, roles, treatment.strata)
+        check_strata(attributes["stratum"], grid, roles)
     return attributes
 
 
@@ -78,19 +85,25 @@ def _subgroups(grid: Grid, roles: Roles) -> Labels:
     return subgroups
 
 
-def _one_for_each(grid: Grid, units: Sequence[int], key: str) -> list[str]:
+def _strata(grid: Grid, roles: Roles, given: str | list[list[str]]) -> Labels:
+    if isinstance(given, str):
+        return labels(_one_for_each(grid, roles.units, "treatment.strata", may_lack=True))
+    return by_membership(grid, roles, {str(n): units for n, units in enumerate(given)}, "treatment.strata")
+
+
+def _one_for_each(grid: Grid, units: Sequence[int], key: str, *, may_lack: bool = False) -> list[str]:
     """It may stand on only some of a unit's rows. Spellings that differ in case or spacing are one."""
     texts = grid.of_units(grid.records.attributes[key])
     spellings: dict[str, str] = {}
     values: list[str] = []
     for unit in units:
         given = {spellings.setdefault(fold(text), text) for text in texts[unit] if _is_given(text)}
-        if len(given) != 1:
+        if len(given) > 1 or not (given or may_lack):
             has = f"several values: {listing(sorted(given))}" if given else "no value"
             raise DataError(
                 f"{key}: unit {grid.units[unit]} has {has}. Give each one, or list it in donors.exclude.", key=key
             )
-        values += given
+        values += given or [""]
     return values
 
 

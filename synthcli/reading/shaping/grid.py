@@ -26,6 +26,7 @@ class Grid:
     outcome: Array
     per: Array | None
     weight: Array | None
+    spend: Array | None
     n_rows: Array | None  # that each cell is the mean of, where they add up
     covariates: Mapping[str, Array]
     flags: Array | None
@@ -106,6 +107,7 @@ def lay_out(records: Records, data: Data, log: Log) -> Grid:
         outcome=outcome,
         per=per,
         weight=_Cells(records).mean(records.weight.values) if records.weight else None,
+        spend=_spend(records.spend, cells, data) if records.spend else None,
         n_rows=_n_rows(records, cells, data) if data.aggregate == "mean" and data.adds_up else None,
         covariates={name: combine(quantity.values) for name, quantity in records.covariates.items()},
         flags=(cells.largest if repeated else cells.single)(records.flags.values) if records.flags else None,
@@ -129,6 +131,13 @@ def _aggregated(records: Records, cells: _Cells, data: Data, log: Log) -> Array:
         return cells.mean(values)
     _warn_of_short_sums(records, cells, log)
     return cells.total(values)
+
+
+def _spend(spend: Quantity, cells: _Cells, data: Data) -> Array:
+    """It adds up over a cell's rows, whatever the outcome does."""
+    if data.missing == "zero":
+        return cells.sum(np.where(np.isnan(spend.values), 0.0, spend.values))
+    return cells.total(spend.values)
 
 
 def _n_rows(records: Records, cells: _Cells, data: Data) -> Array:

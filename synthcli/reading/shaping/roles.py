@@ -52,7 +52,7 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     with problems.step():
         window = within or periods.window(data.from_, data.to)
     with problems.step():
-        named = _find(grid, list(treatment.units or []), "treatment.units")
+        named = _find(grid, treatment.named_units, "treatment.arms" if treatment.arms else "treatment.units")
     with problems.step():
         start = None if treatment.start is None else periods.index(treatment.start, "treatment.start")
     with problems.step():
@@ -100,11 +100,14 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     if not pool and len(set(studied.values())) == 1:
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
     units = [*studied, *pool, *exposed]
+    cooldown = min(treatment.cooldown, window.stop - timing.stop)
+    off = None if timing.off is None else _cooled(timing.off, treatment.cooldown)[window.start : window.stop, units]
     assignment = Assignment(
         starts=tuple(studied[unit] - window.start if unit in studied else None for unit in units),
-        stop=timing.stop - window.start,
+        stop=timing.stop + cooldown - window.start,
+        cooldown=cooldown,
         washout=treatment.washout,
-        off=None if timing.off is None else timing.off[window.start : window.stop, units],
+        off=off,
         exposed=tuple(range(len(units) - len(exposed), len(units))),
     )
     if treatment.end and timing.stop == window.stop and periods.goes_on_after(window.stop, treatment.end):
@@ -115,6 +118,12 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         )
         whole_cost = ", and the return sets the whole cost against that part" if treatment.cost else ""
         notices.append(Notice("test_not_over", f"{message}{whole_cost}. Run it again when the data is complete."))
+    elif cooldown < treatment.cooldown and timing.off is None:
+        message = (
+            f"The data has {cooldown:,} of the {treatment.cooldown:,} periods of treatment.cooldown, so the total may "
+            "lack some of the late effect. Run it again when the data is complete."
+        )
+        notices.append(Notice("test_not_over", message))
     return Roles(units, window, assignment, [*timing.notices, *notices])
 
 
@@ -125,7 +134,7 @@ def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors,
     with problems.step():
         window = within or periods.window(data.from_, data.to)
     with problems.step():
-        named = _find(grid, list(treatment.units or []), "treatment.units")
+        named = _find(grid, treatment.named_units, "treatment.arms" if treatment.arms else "treatment.units")
     with problems.step():
         start = len(periods) if treatment.start is None else periods.first_from(treatment.start, "treatment.start")
     with problems.step():
@@ -147,6 +156,13 @@ def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors,
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
     starts = (*[len(window)] * len(named), *[None] * len(pool))
     return Roles([*named, *pool], window, Assignment(starts, stop=len(window), washout=treatment.washout), [])
+
+
+def _cooled(off: Mask, cooldown: int) -> Mask:
+    """Off only where it has been so for longer than the cooldown."""
+    periods = np.arange(len(off))[:, None]
+    last_on = np.maximum.accumulate(np.where(off, 0, periods))
+    return periods - last_on > cooldown
 
 
 def _find(grid: Grid, names: list[str], key: str) -> list[int]:

@@ -40,7 +40,9 @@ def shape(
     roles = _without_totals(grid, roles, donors, log, wide=data.layout == "wide")
     log.notices += roles.notices
     _check_readable(grid, roles)
-    panel = replace(_panel(grid, roles), attributes=attributes_of(grid, roles, log), weights=weights_of(grid, roles))
+    panel = replace(
+        _panel(grid, roles), attributes=attributes_of(grid, roles, treatment, log), weights=weights_of(grid, roles)
+    )
     _warn_of_periods(panel, partial_periods, data, log)
     if data.frequency:
         _warn_of_a_split_start(grid, treatment, data.frequency, log)
@@ -66,6 +68,7 @@ def _panel(grid: Grid, roles: Roles) -> Panel:
         dates=periods.dates,
         covariates={name: _part(values, roles) for name, values in grid.covariates.items()},
         names=grid.records.names,
+        spend=None if grid.spend is None else _part(grid.spend, roles),
     )
 
 
@@ -101,7 +104,7 @@ def _check_readable(grid: Grid, roles: Roles) -> None:
     used = np.zeros(grid.outcome.shape, bool)
     used[roles.window.start : roles.window.stop, roles.units] = True
     records = grid.records
-    quantities = [records.outcome, *filter(None, [records.per]), *records.covariates.values()]
+    quantities = [records.outcome, *filter(None, [records.per, records.spend]), *records.covariates.values()]
     collect(*(partial(grid.check_readable, quantity, used) for quantity in quantities))
 
 
