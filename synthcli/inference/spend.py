@@ -19,6 +19,7 @@ from synthcli.support.wording import count, listing, number
 from synthcli.support.workers import Workers
 
 _MOST_MISSING = 0.2  # of the untreated cells
+_SLIGHT = 0.1  # of the spend
 _STILL_REPORTED = "There is no return; the lift is not affected."
 
 
@@ -32,6 +33,9 @@ class Spend:
         spent = sum(float(np.nansum(block.treated[block.counted])) for block in blocks)
         if self.fitted:
             money = with_estimated_spend(total, self.fitted.headline(group).total)
+            change, lower, upper = money.spend.with_bounds
+            if abs(change) < min(upper - lower, _SLIGHT * abs(spent)):  # one test in ten finds that much by chance
+                money = replace(money, returns=replace(money.returns, estimate=np.nan, lower=np.nan, upper=np.nan))
         else:
             usual = sum(float(np.nansum((_constant(block) + 0 * block.treated)[block.counted])) for block in blocks)
             money = with_known_spend(total, spent - usual if abs(spent - usual) > 1e-9 * abs(spent) else 0.0)
@@ -82,8 +86,8 @@ def unmoved(money: Money, whose: str = "") -> list[Notice]:
     _, lower, upper = money.spend.with_bounds
     change = "did not change" if money.is_spend_known else f"changed by {number(lower, 2)} to {number(upper, 2)}"
     message = (
-        f"The test did not move spend enough to give a return{whose}: it {change}, so the return's interval has no "
-        "end. The lift is not affected. Check treatment.spend and the dates."
+        f"The test did not move spend enough to give a return{whose}: it {change}, so the return has no useful "
+        "bound. The lift is not affected. Check treatment.spend and the dates."
     )
     return [Notice("spend_did_not_move", message)]
 

@@ -16,12 +16,16 @@ from hypothesis import strategies as st
 
 import synthcli
 from synthcli.inference.planning import plan
+from synthcli.inference.planning.pairs import pair_up
 from synthcli.inference.planning.schedule import Schedule
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Space, search
 from synthcli.output.results.schema import results_schema
 from synthcli.panel import Measure, Window
 from synthcli.replicate.geo import GeoSales
+from synthcli.spec.load import load_study
+from synthcli.support.workers import Workers
+from synthcli.workflows.run import run_study
 
 TREATED = ["market 01", "market 02"]
 
@@ -234,7 +238,6 @@ def test_a_refusal_names_what_binds_and_its_remedy_works(limits, message, remedy
     [
         (lambda: design(include="market 99"), "design.include: there is no unit"),
         (lambda: design(include="market 01", exclude="market 01"), "Remove it from one"),
-        (lambda: design(budget=5), "needs cost_per_unit"),
         (lambda: design(duration=5), "unknown key 'design.duration'.*'durations'"),
         (lambda: design(durations=[0]), "design.durations is 0"),
         (lambda: design(SALES - 1e4), "needs an outcome that is positive"),
@@ -297,3 +300,96 @@ def test_no_investment_is_set_against_an_outcome_that_does_not_add_up():
     result = synthcli.power(wanted, SALES, jobs=1)
     assert result.to_dict()["designs"][0]["investment"] is None and "no_return" in codes(result)
     assert "nvestment" not in result.summary()
+
+
+def run_readout(name, start, end, *settings):
+    """With the test's days added to the data."""
+    sales(n_periods=90).to_csv("after.csv")
+    study = load_study(
+        f"plan/{name}", ["data.path=after.csv", f"treatment.start={start}", f"treatment.end={end}", *settings]
+    )
+    return run_study(study, Workers()).to_dict()
+
+
+def test_pairs_are_the_units_that_track_each_other_and_one_without_a_partner_is_set_aside():
+    rng = np.random.default_rng(0)
+    courses = 100 + 5 * rng.standard_normal((60, 8)).cumsum(0) / 4
+    volumes = np.hstack([courses[:, :6], courses[:, :6], 50 * courses[:, 6:]]) + 0.1 * rng.standard_normal((60, 14))
+    assert sorted(pair_up(volumes, np.arange(14))) == [(unit, unit + 6) for unit in range(6)]
+
+
+def test_a_plan_in_pairs_draws_one_of_each_by_its_seed_and_the_readout_redraws_them():
+    plans = [synthcli.design(spec({"method": "pairs", "sizes": None}, seed=seed), SALES, jobs=1) for seed in (3, 4)]
+    first, second = (designs(own)[0] for own in plans)
+    assert first["pairs"] == second["pairs"] and first["units"] != second["units"]
+    assert all(len(set(pair) & set(first["units"])) == 1 for pair in first["pairs"])
+    assert plans[0].to_dict()["search"]["screened_until"] < first["measured_from"]
+    plans[0].save("plan", plots=False)
+    readout = run_readout("readout.yaml", "2025-03-17", "2025-03-23")
+    assert readout["calibration"]["source"] == "re-randomisation" and readout["provenance"]["seed"] == 3
+    assert readout["panel"]["treated"] == first["units"]
+
+
+def test_a_plan_for_arms_has_disjoint_sets_and_any_rank_can_be_read_out():
+    result = design(arms=["search", "video"])
+    jsonschema.validate(result.to_dict(), results_schema())
+    for own in designs(result):
+        search, video = own["arms"]
+        assert sorted(search["units"] + video["units"]) == own["units"] == sorted(set(own["units"]))
+        assert own["mde_percent"] == max(search["mde_percent"], video["mde_percent"])
+        assert own["contrasts"][0]["mde_points"] > min(search["mde_percent"], video["mde_percent"])
+    result.save("plan", plots=False)
+    readout = run_readout("readout_2.yaml", "2025-03-17", "2025-03-23")
+    assert [arm["units"] for arm in readout["arms"]] == [arm["units"] for arm in designs(result)[1]["arms"]]
+
+
+def test_the_power_of_given_arms_is_for_each():
+    arms = {"a": ["market 01"], "b": ["market 02", "market 03", "market 04"]}
+    [found] = designs(power(treatment={"units": None, "arms": arms}))
+    assert {arm["arm"]: arm["units"] for arm in found["arms"]} == arms and len(found["contrasts"]) == 1
+
+
+def test_an_expected_lift_gets_the_shortest_plan_that_detects_it():
+    frame = sales(n_periods=130)
+    every = designs(design(frame, durations=[3, 14]))
+    least = {n: min(own["mde_percent"] for own in every if own["duration"] == n) for n in (3, 14)}
+    between = design(frame, durations=[3, 14], expected_lift=(least[3] + least[14]) / 2)
+    large = design(frame, durations=[3, 14], expected_lift=3 * least[3])
+    assert [designs(own)[0]["duration"] for own in (between, large)] == [14, 3]
+    assert designs(large)[0]["share"] == min(own["share"] for own in every if own["duration"] == 3)
+    assert designs(between)[0]["power_at_expected_lift"] >= 0.8 and "14 days will do" in between.summary()
+    assert "No design would reliably detect" in design(expected_lift=0.1, durations=None).summary()
+
+
+def test_a_longer_test_that_detects_no_less_is_not_advised():
+    drifting = SALES * np.exp(0.03 * np.random.default_rng(0).standard_normal(SALES.shape).cumsum(0))
+    result = power(drifting, {"durations": [2, 14]}, estimator="gp", options={})
+    assert [(own["duration"], own["too_long"]) for own in designs(result)] == [(2, False), (14, True)]
+    assert "Do not run it for 14 days" in result.summary()
+
+
+@pytest.mark.parametrize("nothing", [np.nan, 0.0])
+def test_a_market_that_has_stopped_reporting_is_no_candidate(nothing):
+    stopped = designs(design())[0]["units"][0]
+    frame = SALES.copy()
+    frame.loc[frame.index[-4:], stopped] = nothing
+    result = synthcli.design(spec(data={"missing": "interpolate"}), frame, jobs=1)
+    assert "stopped_reporting" in codes(result) and not any(stopped in own["units"] for own in designs(result))
+
+
+def test_the_budget_gives_a_return_and_a_bad_stretch_a_larger_lift():
+    [calm] = designs(power(design={"budget": 500}))
+    assert calm["detectable_return"] == pytest.approx(calm["incremental"] / 500)
+    rough = SALES.copy()
+    rough.iloc[-7:] *= np.random.default_rng(0).lognormal(0, 0.3, rough.shape[1])
+    [found] = designs(power(rough))
+    assert (
+        calm["mde_percent_bad_stretch"] / calm["mde_percent"]
+        < 1.7
+        < found["mde_percent_bad_stretch"] / found["mde_percent"]
+    )
+
+
+def test_a_cooldown_dilutes_the_lift():
+    [whole], [cooled] = designs(power()), designs(power(design={"durations": 4}, treatment={"cooldown": 3}))
+    assert cooled["mde_percent"] == pytest.approx(whole["mde_percent"] * 7 / 4)

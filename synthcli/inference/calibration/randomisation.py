@@ -17,24 +17,23 @@ from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.calibration import level_notices
 from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos
 from synthcli.inference.calibration.scores import PlaceboCalibration
-from synthcli.numerics.arrays import Array, mean, or_one, ratio, rms
+from synthcli.numerics.arrays import Array, mean, or_one, ratio
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
 from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers
 
 RANDOMISED = "re-randomisation"
+_NEAR = 3.0  # half-widths. A method that is not quite linear in its donors errs more, the further apart the rounds are.
 
 
 class RandomisedCalibration(PlaceboCalibration):
     """For figures that are over all the treated units. A lottery says nothing of some alone, so `usual` does that."""
 
-    def __init__(self, usual: Calibration, block: Block, seen: Placebos, less: Placebos, removed: Array) -> None:
-        """`block` has every unit among its donors. `less` are the draws with `removed` (T, m) taken out."""
-        [gaps] = usual.gaps
-        super().__init__([block], [gaps], usual.alpha, seen, offsets=False, by_lot=True)
-        lowered = replace(gaps, values=gaps.values - removed[:, None])
-        self._less = PlaceboCalibration([block], [lowered], usual.alpha, less, offsets=False, by_lot=True)
+    def __init__(self, usual: Calibration, placebos: Placebos, rounds: Sequence[PlaceboCalibration]) -> None:
+        """Each of two `rounds` has another effect taken out."""
+        super().__init__(rounds[0].blocks, usual.gaps, usual.alpha, placebos, offsets=False, by_lot=True)
+        self._rounds = rounds
         self._usual = usual
         self.source = RANDOMISED
 
@@ -43,31 +42,43 @@ class RandomisedCalibration(PlaceboCalibration):
         lacks_a_unit = np.count_nonzero(weights.sum(0)) < np.count_nonzero(self.att.weights[0].sum(0))
         if estimand.by_unit or (weights < 0).any() or lacks_a_unit:
             return self._usual.effect(estimand)
-        seen, less = super().effect(estimand), self._less.effect(estimand)
-        per_effect = np.nan_to_num(ratio(seen.scores - less.scores, seen.gap - less.gap))
-        return replace(seen, scores=seen.scores - per_effect * seen.gap, lean=per_effect * seen.scale)
+        first, second = (own.effect(estimand) for own in self._rounds)
+        per_effect = np.nan_to_num(ratio(first.scores - second.scores, first.gap - second.gap))
+        gap = estimand.value(self.gaps).ravel()
+        return replace(first, gap=gap, scores=first.scores - per_effect * first.gap, lean=per_effect * first.scale)
 
 
 def by_lot(
     usual: Calibration, refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], lottery: Draws, workers: Workers
 ) -> tuple[Calibration, list[Notice]]:
+    """The first round has the estimate taken out, and the second an effect near the bound: none, if that is near."""
     [refitter], [fit] = refitters, cohorts
-    block = refitter.block
-    noise = rms(fit.series.gaps[: block.n_pre])
-    removed = _pattern(block) * max(att_of(cohorts), noise, key=abs)
-    everyone = block.with_all_as_donors()
-    lowered = everyone.outcomes.copy()
-    lowered[:, block.n_treated : 2 * block.n_treated] -= removed
-    refitter = replace(refitter, block=everyone, resizes=False)
-    seen = run_placebos([refitter], lottery, workers, backtests=True)
-    if seen.fitted.sum() < 2:
+    everyone = refitter.block.with_all_as_donors()
+    pattern = _pattern(refitter.block)
+
+    def refitted(effect: float, *, backtests: bool) -> Placebos:
+        outcomes = everyone.outcomes.copy()
+        outcomes[:, everyone.n_treated : 2 * everyone.n_treated] -= effect * pattern
+        lowered = replace(refitter, block=replace(everyone, outcomes=outcomes), resizes=False)
+        return run_placebos([lowered], lottery, workers, backtests=backtests)
+
+    def calibrated(effect: float, placebos: Placebos) -> PlaceboCalibration:
+        gaps = replace(fit.gaps, values=fit.gaps.values - effect * pattern[:, None])
+        return PlaceboCalibration([everyone], [gaps], usual.alpha, placebos, offsets=False, by_lot=True)
+
+    att = att_of(cohorts)
+    placebos = refitted(att, backtests=True)
+    if placebos.fitted.sum() < 2:
         message = "The lottery has too few other draws that could be fitted, so treatment.strata is not used."
-        return usual, [*seen.notices(), Notice("strata_not_used", message)]
-    less = run_placebos([replace(refitter, block=replace(everyone, outcomes=lowered))], lottery, workers)
+        return usual, [*placebos.notices(), Notice("strata_not_used", message)]
+    first = calibrated(att, placebos)
+    error = float(or_one(first.effect(first.att).size_at(0.1)[0]))
+    other = 0.0 if error / _NEAR < abs(att) < error * _NEAR else att - np.copysign(error, att)
+    [gaps] = refitted(other, backtests=False).gaps
     # Both rounds have the same past, and so the same scales.
-    less = replace(less, gaps=[replace(less.gaps[0], backtests=seen.gaps[0].backtests)])
-    study = RandomisedCalibration(usual, everyone, seen, less, removed)
-    return study, [*seen.notices(), *level_notices(study, float(study.effect(study.att).level[0]))]
+    second = calibrated(other, replace(placebos, gaps=[replace(gaps, backtests=placebos.gaps[0].backtests)]))
+    study = RandomisedCalibration(usual, placebos, [first, second])
+    return study, [*placebos.notices(), *level_notices(study, float(study.effect(study.att).level[0]))]
 
 
 def _pattern(block: Block) -> Array:
