@@ -11,14 +11,17 @@ from synthcli.reading.cells.records import Log
 from synthcli.reading.cells.wide import wide_records
 from synthcli.reading.datasets import read_dataset
 from synthcli.reading.formats.detect import Source, open_path, open_sheet
-from synthcli.reading.formats.frames import from_frame
+from synthcli.reading.formats.frames import Frame, as_pandas, from_frame
 from synthcli.reading.formats.table import How
+from synthcli.reading.join import joined
 from synthcli.reading.original import FrameData, Original, StoredData, digest
 from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
 from synthcli.reading.shaping.predictors import columns_to_read
 from synthcli.reading.shaping.study import shape
+from synthcli.reading.text import cell_text
 from synthcli.support.errors import SpecError
 from synthcli.support.exhibits import Notice
+from synthcli.support.wording import listing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +41,7 @@ def load(
     treatment: Treatment,
     donors: Donors,
     covariates: Sequence[str] = (),
-    frame: pd.DataFrame | None = None,
+    frame: Frame | None = None,
     predictors: Sequence[PredictorRequest] = (),
     subgroups: str | None = None,
     source: Source | None = None,
@@ -46,7 +49,7 @@ def load(
     """Of the primary outcome. `frame`, or a `source` that is open, takes the place of the file that `data` names."""
     source = source or _open(data, treatment, frame)
     data = data.each_outcome()[0]
-    log = Log(dict(source.sheet.how), list(source.sheet.notices))
+    log = Log(dict(source.sheet.how))
     read = wide_records if data.layout == "wide" else long_records
     wanted = {"treatment.cluster": treatment.cluster, "subgroups": subgroups}
     wanted |= {"treatment.strata": treatment.strata} if isinstance(treatment.strata, str) else {}
@@ -58,35 +61,63 @@ def load(
         assignment=assignment,
         original=source.original,
         how={**log.how, "layout": data.layout},
-        steps=log.steps,
-        notices=log.notices,
+        steps=[*source.log.steps, *log.steps],
+        notices=list(dict.fromkeys([*source.log.notices, *log.notices])),
     )
 
 
-def open_for_several(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Source:
+def open_for_several(data: Data, treatment: Treatment, frame: Frame | None) -> Source:
     """For several studies of one file, which is then parsed once."""
     source = _open(data, treatment, frame)
     numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per, treatment.spend) if name]
     return replace(source, sheet=source.sheet.remembering(numbers))
 
 
-def _open(data: Data, treatment: Treatment, frame: pd.DataFrame | None) -> Source:
+def _open(data: Data, treatment: Treatment, frame: Frame | None) -> Source:
+    source = _open_main(data, treatment, frame)
+    sheet = source.sheet
+    log = Log(notices=list(sheet.notices))
+    for join in data.join:
+        other = open_path(join.path, join, list(join.keys.values()))
+        sheet = joined(sheet, other.sheet, join, data, log)
+        source.original.joined = [*source.original.joined, other.original.sha256]
+    return replace(source, sheet=sheet, log=log)
+
+
+def _open_main(data: Data, treatment: Treatment, frame: Frame | None) -> Source:
     if frame is not None:
-        return Source(from_frame(frame), FrameData(frame))
-    names = [data.unit, *data.time_columns, *data.where]
-    if data.layout == "long":
-        names += [
-            data.outcome_column,
-            data.per,
-            data.weight,
-            treatment.column,
-            treatment.start_column,
-            treatment.cluster,
-        ]
-    hints = [name for name in names if name]
+        table, notices = _with_unnamed_index(as_pandas(frame), data, treatment)
+        return Source(replace(from_frame(table), notices=notices), FrameData(table))
+    names = [*data.unit_columns, *data.time_columns, *data.where]
+    others = [data.outcome_column, data.per, data.weight, treatment.column, treatment.start_column, treatment.cluster]
+    hints = names + (list(filter(None, others)) if data.layout == "long" else [])
     if data.dataset is not None:
         content = read_dataset(data.dataset)
         return Source(open_sheet(content, data.dataset, data, hints), StoredData(digest(content)))
     if data.path is None:
         raise SpecError("data needs path or dataset: the file to read.", key="data")
     return open_path(data.path, data, hints)
+
+
+def _with_unnamed_index(frame: pd.DataFrame, data: Data, treatment: Treatment) -> tuple[pd.DataFrame, list[Notice]]:
+    """A wide frame's index is as a file's unnamed first column, unless the spec counts the rows from 1."""
+    index = frame.index
+    has_keys = any(name in map(str, frame.columns) for name in (*data.unit_columns, *data.time_columns))
+    if (
+        data.layout == "long"
+        or has_keys
+        or any(index.names)
+        or index.nlevels > 1
+        or index.equals(pd.RangeIndex(len(index)))
+    ):
+        return frame, []
+    start = treatment.start or ""
+    if not data.time and start.isdigit() and int(start) <= len(index) and index.dtype.kind != "O":
+        if index.equals(pd.RangeIndex(1, len(index) + 1)):
+            return frame, []
+        message = (
+            f"The DataFrame's unnamed index ({listing(list(map(cell_text, index[:3])), total=len(index))}) was not "
+            "read as the periods, and the rows count from 1. If it holds the periods, set data.time to any name for it."
+        )
+        return frame, [Notice("first_column_not_read", message)]
+    return frame.reset_index(names=[""]), []

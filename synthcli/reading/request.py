@@ -19,6 +19,8 @@ from synthcli.support.strict import OrOne, OrText, Strict, Text, Texts, as_list
 
 def _units(value: object) -> object:
     """Checked here, so that a mistake gets one message and not one for each form that it might have had."""
+    if isinstance(value, list):  # [Norland, Ash] is one unit, where several columns name it
+        value = [" / ".join(map(str, item)) if isinstance(item, list) and len(item) > 1 else item for item in value]
     items = list(value.values()) if isinstance(value, dict) else as_list(value)
     if not isinstance(items, list) or any(isinstance(item, list | dict) for item in items):
         raise ValueError("should be a list of units, or `unit: start` pairs.")
@@ -30,9 +32,9 @@ def _units(value: object) -> object:
 Units = Annotated[Texts | dict[str, Text], BeforeValidator(_units)]
 
 
-def _time(value: object) -> object:
+def _columns(value: object, example: str) -> object:
     if isinstance(value, dict) or value == [] or (isinstance(value, list) and None in value):
-        raise ValueError("should be a column, or a list of columns such as [year, month].")
+        raise ValueError(f"should be a column, or a list of columns such as [{example}].")
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
@@ -60,7 +62,8 @@ def _strata(value: object) -> object:
 
 Strata = Annotated[Text | list[list[Text]], BeforeValidator(_strata)]
 Cost = Annotated[float, AfterValidator(_cost)]
-Time = Annotated[Text | list[Text], BeforeValidator(_time)]
+Time = Annotated[Text | list[Text], BeforeValidator(lambda value: _columns(value, "year, month"))]
+Unit = Annotated[Text | list[Text], BeforeValidator(lambda value: _columns(value, "state, county"))]
 Choices = Annotated[Texts, BeforeValidator(_choices)]
 Frequency = Literal["day", "week", "month", "quarter", "year"]
 Aggregate = Literal["sum", "mean", "count"]
@@ -123,15 +126,61 @@ class Reading(Strict):
     header_row: int | None = Field(
         None, ge=1, description="The line that holds the column names; by default, detected."
     )
-    sheet: Text | None = Field(None, description="The sheet of an xlsx file.")
+    sheet: Text | None = Field(None, description="The sheet of a workbook.")
+    escaped: bool | None = Field(None, description="An apostrophe before =, +, - or @ only keeps the cell as text.")
     time_format: str | None = Field(None, description="Such as %d/%m/%Y, where the periods are ambiguous.")
+
+
+def _on(value: object) -> object:
+    """Checked here, so that a mistake gets one message and not one for each form that it might have had."""
+    names = list(value.values()) if isinstance(value, dict) else as_list(value)
+    if not names or not isinstance(names, list) or not all(isinstance(name, str | int) for name in names):
+        raise ValueError("should be a column that both files have, a list of them, or `ours: theirs` pairs.")
+    return value
+
+
+class Join(Reading):
+    """Another file, with at most one row for each value of `on`."""
+
+    path: Text
+    on: Annotated[Texts | dict[str, Text], BeforeValidator(_on)]
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """The main file's columns, each with the other file's."""
+        return self.on if isinstance(self.on, dict) else {name: name for name in self.on}
+
+
+class Skip(Strict):
+    from_: Text = Field(alias="from")
+    to: Text
+
+
+def _sections(value: object) -> object:
+    return [value] if not isinstance(value, list | None) else value
+
+
+def _join(value: object) -> object:
+    """Other readers of YAML take the key `on` for true."""
+    return {"on" if key == "True" else key: own for key, own in value.items()} if isinstance(value, dict) else value
+
+
+def _skip(value: object) -> object:
+    return value if isinstance(value, dict | Skip) else {"from": value, "to": value}
+
+
+Joins = Annotated[list[Annotated[Join, BeforeValidator(_join)]], BeforeValidator(_sections), OrOne()]
+Skipped = Annotated[list[Annotated[Skip, BeforeValidator(_skip), OrText()]], BeforeValidator(_sections), OrOne()]
 
 
 class Data(Reading):
     path: Text | None = Field(None, description="The data file, relative to the spec; - is standard input.")
     dataset: str | None = Field(None, description="In place of path: a set from `synthcli data list`.")
     layout: Literal["long", "wide"] = Field("long", description="long has a row for each unit and period.")
-    unit: Text | None = Field(None, description="The column of unit names. In a wide file: periods run across.")
+    join: Joins = Field([], description="Columns from other files, matched by `on`.")
+    unit: Unit | None = Field(
+        None, description="The column of unit names, or several such as [state, county]. Wide: periods run across."
+    )
     time: Time | None = Field(
         None, description="The column of periods, or several such as [year, month]. In a wide file, optional."
     )
@@ -150,14 +199,23 @@ class Data(Reading):
     frequency: Frequency | None = Field(None, description="Coarsen the periods to this. It needs aggregate.")
     aggregate: Aggregate | None = Field(None, description="How to combine the rows of one unit and period.")
     per: Text | None = Field(None, description="Divide the outcome by this column.")
+    per_rows: Literal["once", "sum"] | None = Field(
+        None, description="How `per` counts where rows are added up; by default, detected."
+    )
+    cumulative: bool | None = Field(None, description="The outcome is a running total: take its differences.")
+    skip_periods: Skipped = Field([], description="Periods, or ranges as {from, to}, that neither fit nor count.")
     transform: Literal["log", "log1p"] | None = Field(None, description="Applied after per.")
     weight: Text | None = Field(None, description="How much each unit counts: this column's mean before the start.")
     row_weight: Text | None = Field(None, description="How much each row counts in aggregate: mean.")
     logged: bool | None = Field(None, description="The outcome is a natural log already.")
-    missing: Literal["error", "drop_units", "interpolate", "zero"] = Field(
+    missing: Literal["error", "drop_units", "drop_treated_too", "interpolate", "zero"] = Field(
         "error", description="What to do about holes. With error, an estimator that takes holes gets them."
     )
     missing_values: Texts = Field([], description="More texts that mean a missing value.")
+
+    @property
+    def unit_columns(self) -> list[str]:
+        return [self.unit] if isinstance(self.unit, str) else self.unit or []
 
     @property
     def time_columns(self) -> list[str]:
@@ -197,6 +255,10 @@ class Data(Reading):
             raise ValueError("has frequency, which needs aggregate: sum, mean or count.")
         if self.row_weight is not None and self.aggregate != "mean":
             raise ValueError("has row_weight, which needs aggregate: mean. For a weight of each unit, use weight.")
+        if self.per_rows and self.per is None:
+            raise ValueError("has per_rows, which needs per. Add it, or remove per_rows.")
+        if self.cumulative and (self.aggregate in ("mean", "count") or self.logged):
+            raise ValueError("has cumulative, which needs a total as it was counted: no mean, count or log.")
         if self.transform and self.logged:
             raise ValueError("has both transform and logged, which would take a log twice. Keep one.")
         if self.columns is not None and (self.layout == "long" or not re.search("{(time|unit)}", self.columns)):
@@ -214,6 +276,7 @@ class Treatment(Strict):
         None,
         description="In place of units: a 0/1 column, which may switch off and on. With start, it marks the units.",
     )
+    value: Text | None = Field(None, description="The value in column that marks the treated, where it is not 0/1.")
     start_column: Text | None = Field(
         None, description="In place of units: a column with each unit's start; empty or 0 for never."
     )
@@ -238,7 +301,9 @@ class Treatment(Strict):
         return list(self.units or [name for names in (self.arms or {}).values() for name in names])
 
     @model_validator(mode="after")
-    def _money_and_arms(self) -> Self:
+    def _agrees_with_itself(self) -> Self:
+        if self.value is not None and self.column is None:
+            raise ValueError("has value, which needs column: the one that holds it.")
         if self.cost is not None and self.spend is not None:
             raise ValueError("has both cost and spend. Keep one.")
         if self.arms is not None and (not 2 <= len(self.arms) <= limits.ARMS or not all(map(all, self.arms.items()))):

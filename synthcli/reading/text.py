@@ -8,7 +8,10 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from synthcli.reading.numbers import PLAIN
+
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 TOTAL = re.compile(r"(grand |sub-?)?totals?( ?[:(-].*| for .*| all.*)?|sum|summe|(ins)?gesamt|totale|overall")
 
 
@@ -19,6 +22,15 @@ def tidy(text: str) -> str:
 def fold(text: str) -> str:
     """The form in which two names count as the same."""
     return " ".join((text if text.isascii() else tidy(text).replace("’", "'")).casefold().split())
+
+
+def escaped(text: str) -> str:
+    """With an apostrophe before what a spreadsheet would take for a formula."""
+    return "'" + text if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text
+
+
+def unescaped(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def says_total(text: str) -> bool:

@@ -13,7 +13,7 @@ _ROOTS = (
     *("totals", "calibration", "estimand", "data_steps", "panel", "details", "checks", "warnings", "provenance"),
     *("detectable", "verdicts", "breakdown", "subgroups", "contrasts", "while_off", "event_time_average", "trust"),
     *("designs", "history", "search", "outcomes", "spillover", "specifications", "joint_p_value", "dependence"),
-    "arms",
+    *("arms", "data_read"),
 )
 
 

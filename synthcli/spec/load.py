@@ -86,7 +86,8 @@ def _study(model: type[Spec], values: Values, origin: Origin, folder: Path) -> S
     assert options is not None
     check_paths(spec.expect, origin)
     check_vary(spec, origin)
-    data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin)})
+    joins = [own.model_copy(update={"path": _resolve(own.path, folder, origin, "join")}) for own in spec.data.join]
+    data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin), "join": joins})
     spec = spec.model_copy(update={"data": data, "options": options.model_dump(by_alias=True)})
     return Study(spec, engine_class(spec.estimator)(options, spec.alpha, spec.seed).resolved(), origin)
 
@@ -159,10 +160,10 @@ def _options(values: Values, origin: Origin) -> Strict | None:
     return validated(engine_class(name).Options, options, origin, ("options",), owner)
 
 
-def _resolve(path: str | None, folder: Path, origin: Origin) -> str | None:
+def _resolve(path: str | None, folder: Path, origin: Origin, key: str = "path") -> str | None:
     if path is None or path == "-":
         return path
-    place = origin.place(("data", "path"))
+    place = origin.place(("data", key))
     if re.search(r"[\x00-\x1f]", path):
         raise SpecError(f"{place}: in double quotes, a backslash in data.path is an escape. Use forward slashes.")
     if "://" in path:
@@ -170,7 +171,7 @@ def _resolve(path: str | None, folder: Path, origin: Origin) -> str | None:
     if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]", path):
         raise SpecError(f"{place}: data.path is a Windows path, {path}. Give one that is relative to the spec.")
     # A path typed on the command line may also be relative to where the command runs.
-    folders = [folder, Path.cwd()] if ("data", "path") in origin.overridden else [folder]
+    folders = [folder, Path.cwd()] if ("data", key) in origin.overridden else [folder]
     try:
         os.fsencode(path)
     except UnicodeEncodeError as error:

@@ -65,6 +65,7 @@ def _value(text: str, dotted: str) -> object:
 def _replaced_by(key: str, value: object) -> list[str]:
     """The keys beside it that say the same thing in another way."""
     replaced = [rival for rivals in _RIVALS if key in rivals for rival in rivals]
+    replaced += ["value"] if key in ("units", "arms", "start_column") else []
     gives_own_starts = key == "start_column" or (key == "units" and isinstance(value, dict))
     return [*replaced, "start"] if gives_own_starts else replaced
 

@@ -58,6 +58,7 @@ class _Builder:
     def __init__(self, name: str) -> None:
         self.name = name
         self.nodes = 0
+        self.characters = 0
         self.lines: dict[Key, int] = {}
 
     def build(self, node: yaml.Node, key: Key) -> object:
@@ -67,6 +68,7 @@ class _Builder:
                 f"{self.name} expands to over {limits.SPEC_NODES:,} values or {limits.SPEC_DEPTH} levels. Remove "
                 "aliases that repeat or contain themselves."
             )
+        self._count(node)
         self.lines.setdefault(key, node.start_mark.line + 1)
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, (*key, i)) for i, item in enumerate(node.value)]
@@ -77,6 +79,14 @@ class _Builder:
         is_quoted = bool(getattr(node, "style", None))
         return None if node.value in NULLS and not is_quoted and not in_list else node.value
 
+    def _count(self, node: yaml.Node) -> None:
+        self.characters += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
+        if self.characters > limits.SPEC_BYTES:
+            raise SpecError(
+                f"{self.name} expands to over {limits.SPEC_BYTES:,} characters, which is the limit. Remove aliases "
+                "that repeat a long text."
+            )
+
     def _mapping(self, node: yaml.MappingNode, key: Key) -> Values:
         mapping: Values = {}
         merged: Values = {}
@@ -84,6 +94,7 @@ class _Builder:
             line = name.start_mark.line + 1
             if not isinstance(name, yaml.ScalarNode):
                 raise SpecError(f"{self.name}, line {line}: a key must be a plain name. Check the brackets.")
+            self._count(name)
             if name.value in mapping:
                 raise SpecError(
                     f"{self.name}, line {line}: '{name.value}' is repeated; it is also on line "

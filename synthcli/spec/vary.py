@@ -13,7 +13,7 @@ from synthcli.support.errors import SpecError
 from synthcli.support.wording import suggest
 
 Settings = dict[str, object]  # by dotted key; None for the default
-_OF_THE_FILE = {"path", "dataset", "layout", "label", "measured_in", *keys_of(Reading)}
+_OF_THE_FILE = {"path", "dataset", "join", "unit", "time", "layout", "label", "measured_in", *keys_of(Reading)}
 
 
 def check_vary(spec: Spec, origin: Origin) -> None:

@@ -4,6 +4,7 @@ SPEC_BYTES = 2_000_000
 SPEC_DEPTH = 20
 SPEC_NODES = 200_000  # after aliases are expanded
 DATA_BYTES = 2_000_000_000  # after unpacking
+UNPACKED_TIMES, UNPACKED_BYTES = 200, 100_000_000  # real data packs under 50 times; so little is always allowed
 CELLS = 50_000_000  # units x periods
 OUTCOMES = 50
 ARMS = 10

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import pandas as pd
-
 from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import ENGINES, create
 from synthcli.inference.comparison import Entry, enter, rank, shared_draws
@@ -13,6 +11,7 @@ from synthcli.output.results.comparison import comparison_result
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
 from synthcli.output.results.result import Result
+from synthcli.reading.formats.frames import Frame
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.spec.problems import Origin
 from synthcli.spec.vary import check_vary
@@ -29,7 +28,7 @@ _REFUSALS = (DataError, SpecError, EstimationError)
 
 def compare(
     spec: SpecSource,
-    data: pd.DataFrame | None = None,
+    data: Frame | None = None,
     *,
     estimators: Sequence[str] | None = None,
     jobs: int | None = None,
@@ -53,7 +52,7 @@ def with_estimators(study: Study, wanted: Sequence[str] | None) -> Study:
 
 
 def run_comparison(
-    study: Study, wanted: Sequence[str] | None, workers: Workers, frame: pd.DataFrame | None = None
+    study: Study, wanted: Sequence[str] | None, workers: Workers, frame: Frame | None = None
 ) -> FreshResult:
     spec = study.spec
     for name in wanted or ():

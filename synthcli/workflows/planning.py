@@ -1,7 +1,5 @@
 """Planning a test: its power for given units, or a search for the units."""
 
-import pandas as pd
-
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
 from synthcli.inference.planning.rehearsal import Layout, Past
@@ -12,6 +10,7 @@ from synthcli.output.results.inputs import Input
 from synthcli.output.results.planning import plan_result
 from synthcli.output.results.result import Result
 from synthcli.panel import data_order
+from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.spec.model import Design
@@ -23,7 +22,7 @@ from synthcli.workflows.preparation import blamed_on, read_panel
 
 
 def power(
-    spec: SpecSource, data: pd.DataFrame | None = None, *, jobs: int | None = None, scheduler: str | None = None
+    spec: SpecSource, data: Frame | None = None, *, jobs: int | None = None, scheduler: str | None = None
 ) -> Result:
     """The smallest lift that a test in `treatment.units` would detect, for each of `design.durations`. See `fit`."""
     study = load_study(spec, purpose="plan")
@@ -32,7 +31,7 @@ def power(
 
 
 def design(
-    spec: SpecSource, data: pd.DataFrame | None = None, *, jobs: int | None = None, scheduler: str | None = None
+    spec: SpecSource, data: Frame | None = None, *, jobs: int | None = None, scheduler: str | None = None
 ) -> Result:
     """The sets of units that would make the best test, under the limits in `design`. See `fit`."""
     study = load_study(spec, purpose="plan")
@@ -40,7 +39,7 @@ def design(
         return run_design(study, workers, data)
 
 
-def run_power(study: Study, workers: Workers, frame: pd.DataFrame | None = None) -> FreshResult:
+def run_power(study: Study, workers: Workers, frame: Frame | None = None) -> FreshResult:
     with blamed_on(study), one_thread():
         if not study.spec.treatment.named_units:
             raise SpecError(
@@ -53,7 +52,7 @@ def run_power(study: Study, workers: Workers, frame: pd.DataFrame | None = None)
     return _result(study, loaded, history, plan, limit_notices(plan, _design(study)))
 
 
-def run_design(study: Study, workers: Workers, frame: pd.DataFrame | None = None) -> FreshResult:
+def run_design(study: Study, workers: Workers, frame: Frame | None = None) -> FreshResult:
     with blamed_on(study), one_thread():
         loaded, history = read_history(study, frame, searching=True)
         space, notices = space_of(history.panel, _design(study))
@@ -67,7 +66,7 @@ def run_design(study: Study, workers: Workers, frame: pd.DataFrame | None = None
     return _result(study, loaded, history, plan, notices)
 
 
-def read_history(study: Study, frame: pd.DataFrame | None, *, searching: bool) -> tuple[Loaded, Past]:
+def read_history(study: Study, frame: Frame | None, *, searching: bool) -> tuple[Loaded, Past]:
     spec = study.spec
     if not spec.calibrate:
         raise SpecError(

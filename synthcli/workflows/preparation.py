@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-import pandas as pd
-
 from synthcli.effects.cohorts import Cohorts, cohorts_of
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
 from synthcli.panel import Block, Measure
 from synthcli.reading.formats.detect import Source
+from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded, load, open_for_several
-from synthcli.reading.shaping.holes import settle_holes
+from synthcli.reading.shaping.holes import settle_holes, without_holed_treated
 from synthcli.spec.load import Study
 from synthcli.spec.model import Spec
 from synthcli.support.errors import DataError, Problem, SpecError
@@ -47,7 +46,7 @@ def blamed_on(study: Study, about: str = "") -> Iterator[None]:
         raise type(error)(*placed) from error
 
 
-def ready_outcomes(study: Study, frame: pd.DataFrame | None = None) -> list[Ready]:
+def ready_outcomes(study: Study, frame: Frame | None = None) -> list[Ready]:
     """All before any fit, so that a problem with the last is told at once. The primary one is first."""
     spec = study.spec
     with blamed_on(study):
@@ -60,7 +59,7 @@ def ready_outcomes(study: Study, frame: pd.DataFrame | None = None) -> list[Read
     return ready
 
 
-def read_panel(study: Study, frame: pd.DataFrame | None = None, source: Source | None = None) -> Loaded:
+def read_panel(study: Study, frame: Frame | None = None, source: Source | None = None) -> Loaded:
     """Of the primary outcome."""
     spec = study.spec.each_outcome()[0]
     engine = study.engine
@@ -114,8 +113,11 @@ def prepare(loaded: Loaded, spec: Spec, engine: AnyEngine) -> Prepared:
 def _settled(cohorts: Cohorts, spec: Spec, fitter: Fitter) -> Cohorts:
     """With their holes dealt with, and their units in the order of their values."""
     blocks = []
-    notices = list(cohorts.notices)
-    for cohort in cohorts.blocks:
+    kept, dropped = (
+        without_holed_treated(cohorts.blocks) if spec.data.missing == "drop_treated_too" else (cohorts.blocks, [])
+    )
+    notices = [*cohorts.notices, *dropped]
+    for cohort in kept:
         block, about_holes = settle_holes(cohort, spec.data.missing, fitter.engine.accepts, fitter.engine.title)
         block = block.canonical()
         fitter.check(block)

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
-
 from synthcli.effects.effect import Effect
 from synthcli.inference.analysis import analyse, draws_beside, draws_for
 from synthcli.inference.arms import arms_of
@@ -14,6 +12,7 @@ from synthcli.inference.joint import Scores, adjusted_p_values, are_joint
 from synthcli.inference.returns import Money, with_known_spend
 from synthcli.inference.spend import analyse_spend, unmoved
 from synthcli.inference.spillover import spillover_of
+from synthcli.output.content.reading import AsRead
 from synthcli.output.results.checkpoint import Checkpoint, restored_placebos, stored_placebos
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
@@ -21,6 +20,7 @@ from synthcli.output.results.outcomes import outcomes_result
 from synthcli.output.results.result import Result
 from synthcli.output.results.study import StudyOutcome, study_result
 from synthcli.panel.draws import Draws
+from synthcli.reading.formats.frames import Frame
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress
 from synthcli.support.exhibits import Notice
@@ -29,7 +29,7 @@ from synthcli.workflows.preparation import Ready, ready_outcomes
 
 
 def fit(
-    spec: SpecSource, data: pd.DataFrame | None = None, *, jobs: int | None = None, scheduler: str | None = None
+    spec: SpecSource, data: Frame | None = None, *, jobs: int | None = None, scheduler: str | None = None
 ) -> Result:
     """Run one study. It writes and prints nothing.
 
@@ -43,7 +43,7 @@ def fit(
 
 
 def run_study(
-    study: Study, workers: Workers, frame: pd.DataFrame | None = None, checkpoint: Checkpoint | None = None
+    study: Study, workers: Workers, frame: Frame | None = None, checkpoint: Checkpoint | None = None
 ) -> FreshResult:
     spec = study.spec
     each = ready_outcomes(study, frame)
@@ -102,6 +102,7 @@ def _run(ready: Ready, draws: Draws, workers: Workers, checkpoint: Checkpoint | 
         verdicts=trust,
         checks=checks,
         notices=notices,
+        as_read=AsRead.of(loaded.panel, [*prepared.blocks, *prepared.exposed]),
         steps=loaded.steps,
         unfinished=loaded.assignment.unfinished,
         spillover=spillover,

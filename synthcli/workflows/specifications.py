@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-import pandas as pd
 from pydantic import ConfigDict, TypeAdapter
 
 from synthcli.engines.base import Failure, attempt
@@ -15,6 +14,7 @@ from synthcli.output.results.inputs import Input
 from synthcli.output.results.specifications import specifications_result
 from synthcli.panel.draws import Draws, draw_placebos
 from synthcli.reading.formats.detect import Source
+from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded, open_for_several
 from synthcli.spec.load import Study, varied
 from synthcli.spec.vary import Settings, combinations
@@ -29,7 +29,7 @@ _SAVED = TypeAdapter(list[Specification], config=ConfigDict(ser_json_inf_nan="co
 
 
 def run_specifications(
-    study: Study, workers: Workers, frame: pd.DataFrame | None = None, checkpoint: Checkpoint | None = None
+    study: Study, workers: Workers, frame: Frame | None = None, checkpoint: Checkpoint | None = None
 ) -> FreshResult:
     spec = study.spec
     if not spec.calibrate:

@@ -24,7 +24,7 @@ def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
     except EstimationError as error:  # nothing was fitted, so the fault is the data's
         raise DataError(*(f"{study.origin.name}: {problem}" for problem in error.problems)) from error
     notices = dict.fromkeys(notice for own in each for notice in (*own.loaded.notices, *own.prepared.notices))
-    return validation_of(study, each[0].loaded, each[0].prepared.blocks, list(notices))
+    return validation_of(study, each[0].loaded, each[0].prepared.blocks, each[0].prepared.exposed, list(notices))
 
 
 def _validate_plan(study: Study, spec: PlanSpec) -> Validation:

@@ -362,8 +362,9 @@ def test_an_expected_lift_gets_the_shortest_plan_that_detects_it():
 
 
 def test_a_longer_test_that_detects_no_less_is_not_advised():
-    drifting = SALES * np.exp(0.03 * np.random.default_rng(0).standard_normal(SALES.shape).cumsum(0))
-    result = power(drifting, {"durations": [2, 14]}, estimator="gp", options={})
+    steps = 0.02 * np.random.default_rng(0).standard_normal(SALES.shape)
+    drifting = 0 * SALES + 100 * np.exp(steps.cumsum(0))
+    result = power(drifting, {"durations": [2, 14]}, estimator="did", options={"base": "last"})
     assert [(own["duration"], own["too_long"]) for own in designs(result)] == [(2, False), (14, True)]
     assert "Do not run it for 14 days" in result.summary()
 

@@ -126,7 +126,9 @@ def test_the_mix_models_get_the_test_in_their_own_terms():
     assert pymc["x"] + pymc["delta_x"] >= 0 and pymc["x"] == pytest.approx(-frame.extra.sum() / 10, rel=0.05)
     [meridian] = json.loads((run / "mmm/meridian.json").read_bytes())
     assert meridian["point_estimates"] == [lost / saved] and meridian["experiment_total_spends"] == [-saved]
-    assert meridian["experiment_kpi_types"] == ["revenue"] and "m01, m02, m03" in (run / "mmm/README.md").read_text("utf-8")
+    assert meridian["experiment_kpi_types"] == ["revenue"] and "m01, m02, m03" in (run / "mmm/README.md").read_text(
+        "utf-8"
+    )
     assert set(synthcli.load_run(run).tables) == set(result.tables)
 
 

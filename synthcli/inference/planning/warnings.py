@@ -8,6 +8,7 @@ from scipy.special import bdtrc
 from synthcli.inference.calibration.placebos import failure_notices
 from synthcli.inference.planning.plan import Option, Plan
 from synthcli.inference.planning.rehearsal import Past, Trial
+from synthcli.reading.shaping.zeros import could_be_zeros
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, percent
 
@@ -32,8 +33,10 @@ def plan_notices(plan: Plan, history: Past) -> list[Notice]:
     if n_holes := int(np.isnan(panel.outcomes).sum()):
         message = (
             f"The history has {count(n_holes, 'missing cell')}. Rehearsals treat them as data.missing says; shares "
-            "and the screen fill them along the common trend. If they mean 0, set data.missing to zero."
+            "and the screen fill them along the common trend."
         )
+        if could_be_zeros(panel.natural(), np.isnan(panel.outcomes)):
+            message += " If they mean 0, set data.missing to zero."
         notices.append(Notice("missing_cells", message))
     if hopeless := sorted({own.duration for own in plan.options if math.isnan(own.lift)}):
         message = (

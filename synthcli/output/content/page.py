@@ -42,6 +42,8 @@ class Page:
     tiles: Sequence[Tile] = ()
     verdicts: Sequence[Assessment] = ()
     facts: Sequence[tuple[str, str]] = ()
+    data_facts: Sequence[tuple[str, str]] = ()  # how the data was read
+    cell_map: Sequence[str] = ()  # lines of fixed width
     notes: Sequence[str] = ()
     technical: Sequence[tuple[str, str]] = ()  # facts for specialists
     methods: Sequence[Method] = ()

@@ -11,6 +11,7 @@ from synthcli.inference.planning.plan import Option, Plan
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.output.content.answer import in_words
 from synthcli.output.content.page import Page, Tile
+from synthcli.output.content.reading import period_word
 from synthcli.output.content.rounding import to_digits
 from synthcli.output.content.study_page import CALIBRATION, step_facts
 from synthcli.spec.model import USUAL_SIZES, Design, Spec
@@ -20,7 +21,6 @@ from synthcli.support.wording import count, percent
 _NAMED = 6
 _ENOUGH_WINDOWS = 5  # independent ones, for the worst to say something
 _ALIKE = 0.8  # a correlation with the whole
-_DAYS = {"hour": (1 / 24, 1 / 24), "day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (90, 92)}
 _REHEARSAL = Method(
     "The smallest detectable lift",
     "The test was rehearsed on past windows in which nothing happened, with the estimator and the interval that the "
@@ -66,10 +66,7 @@ class PlanOutcome:
 
     @property
     def period_word(self) -> str:
-        """What one period is called. Where some are absent, as weekends may be, they are just periods."""
-        steps = np.diff(self.history.panel.dates or [0, 0])
-        words = [word for word, (low, high) in _DAYS.items() if low - 1e-6 < steps.min() and steps.max() < high + 1e-6]
-        return words[0] if words else "period"
+        return period_word(self.history.panel)
 
 
 def plan_page(outcome: PlanOutcome, notes: Sequence[str]) -> Page:

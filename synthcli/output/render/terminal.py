@@ -32,6 +32,9 @@ def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> Non
         verdicts.append(("Good", f"{'; '.join(good).capitalize()}."))
     _show_pairs(console, verdicts, "Can I trust this?")
     _show_pairs(console, page.facts, "The study" if page.tiles else "")
+    if page.cell_map and not page.verdicts:  # a study's is in its report
+        console.print()
+        console.print(Padding.indent(_text("\n".join(page.cell_map)), 2))
     _show_pairs(console, page.technical, "For specialists")
     for table in (table for table in tables if table.title and table.name not in page.whole):
         show_table(console, excerpt(table, _ROWS))

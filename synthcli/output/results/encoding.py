@@ -4,20 +4,18 @@ import csv
 import io
 import json
 import math
-import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from synthcli.reading.numbers import PLAIN
+from synthcli.reading.text import escaped, unescaped
 from synthcli.support.exhibits import Table
 
 Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | None"
 Document = dict[str, Any]  # results.json, whose shape its schema gives; callers index it freely
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _KINDS = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 
 
@@ -52,7 +50,7 @@ def column_kinds(frame: pd.DataFrame) -> dict[str, str]:
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe, which `read_csv` removes."""
-    safe = _map_text(frame, lambda text: "'" + text if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text)
+    safe = _map_text(frame, escaped)
     text = safe.to_csv(index=False, lineterminator="\n")
     if "\r" in text:  # in a name, which the writer does not quote for that alone
         text = safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
@@ -65,7 +63,7 @@ def read_csv(content: bytes, kinds: Mapping[str, str]) -> pd.DataFrame:
     numbers = [name for name, kind in kinds.items() if kind == "number"]
     frame = pd.read_csv(io.BytesIO(content), dtype=types, keep_default_na=False, na_values=dict.fromkeys(numbers, [""]))
     frame = frame.astype(dict.fromkeys(numbers, float))
-    return _map_text(frame, lambda text: text[1:] if text.startswith("'") and _FORMULA.match(text) else text)
+    return _map_text(frame, unescaped)
 
 
 def _map_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:

@@ -34,11 +34,17 @@ class Input:
         data = self.spec.data
         changes: dict[str, object] = {}
         if isinstance(self.data, FrameData):
-            changes = {"path": _FRAME_FILE, "dataset": None, **_AS_WE_WRITE_CSV}
+            changes = {
+                "path": _FRAME_FILE,
+                "dataset": None,
+                "escaped": self.data.is_escaped or None,
+                **_AS_WE_WRITE_CSV,
+            }
         elif isinstance(self.data, PipedData):
             changes = {"path": _PIPED_FILE, "dataset": None}
         elif data.path:
             changes = {"path": seen_from(directory, Path(data.path))}
+        changes["join"] = [own.model_copy(update={"path": seen_from(directory, Path(own.path))}) for own in data.join]
         return self.spec.model_copy(update={"data": data.model_copy(update=changes)})
 
     def files(self, directory: Path) -> dict[str, bytes]:

@@ -51,9 +51,9 @@ class SavedResult(Result):
     def files(self, directory: Path, plots: bool = True) -> dict[str, bytes]:
         files = dict(self._content)
         spec = yaml.safe_load(files.get("spec.yaml", "data: {}"))
-        path = spec["data"].get("path")
-        if path and path not in INPUT_FILES:
-            spec["data"]["path"] = seen_from(directory, (self._directory / path).resolve())
+        sources = [own for own in (spec["data"], *spec["data"].get("join", ())) if own.get("path")]
+        for source in (own for own in sources if own["path"] not in INPUT_FILES):
+            source["path"] = seen_from(directory, (self._directory / source["path"]).resolve())
             files["spec.yaml"] = yaml_bytes(spec)
         return files
 

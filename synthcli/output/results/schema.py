@@ -117,6 +117,9 @@ def results_schema() -> Schema:
     study = _may_have(
         study, totals=totals, estimand=estimand, data_steps=_list(_TEXT), trust=trust, detectable=detectable
     )
+    cells = _record(**dict.fromkeys(("observed", "missing", "filled", "zeroed", "dropped"), _COUNT))
+    texts = dict.fromkeys(("step", "first", "last", "last_untreated", "first_treated"), _TEXT)
+    study = _may_have(study, data_read=_record(**texts, cells=cells))
     study = _may_have(study, verdicts=_record(**dict.fromkeys(statuses, _COUNT)), breakdown=_or_null(_NUMBER))
     effect = dict.fromkeys(("att", "lower", "upper", "level", "standard_error", "p_value"), _or_null(_NUMBER))
     study = _may_have(

@@ -15,6 +15,7 @@ from synthcli.output.content.mix_models import Channel, Handoff
 from synthcli.output.content.money import MoneyWords
 from synthcli.output.content.page import Presentation
 from synthcli.output.content.plots import leading_figures, study_figures
+from synthcli.output.content.reading import AsRead
 from synthcli.output.content.spillover import spillover_finding, spillover_table
 from synthcli.output.content.study_page import expectation_notes, study_page
 from synthcli.output.content.tables import study_tables
@@ -41,6 +42,7 @@ class StudyOutcome:
     verdicts: Sequence[Assessment]
     checks: Mapping[str, Check]
     notices: Sequence[Notice]
+    as_read: AsRead
     steps: Sequence[str]  # what was done to the data
     unfinished: str | None  # as in `Assignment`
     spillover: Spillover | None
@@ -64,6 +66,7 @@ def study_body(outcome: StudyOutcome) -> dict[str, object]:
         **other_effects(study.figures),
         "estimand": estimand_record(study, not_yet_treated=spec.donors.not_yet_treated),
         "panel": panel_record(study.blocks, study.n_donors),
+        "data_read": outcome.as_read.record,
         "data_steps": outcome.steps,
         "details": study.description.details,
         "checks": {name: check.summary for name, check in outcome.checks.items()},
@@ -97,6 +100,7 @@ def present_study(outcome: StudyOutcome, document: Document) -> Presentation:
         leading = sorted(leading, key=lambda name: name != "cumulative")
     answer = Answer(study, money, outcome.unfinished)
     page = study_page(spec, answer, verdicts=outcome.verdicts, notes=notes, steps=outcome.steps, leading=leading)
+    page = replace(page, data_facts=outcome.as_read.facts, cell_map=outcome.as_read.lines)
     if outcome.spillover:
         tables.append(spillover_table(study, outcome.spillover))
         finding = f"{page.finding} {spillover_finding(outcome.spillover)}"

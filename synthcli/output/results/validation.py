@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from synthcli.output.content.page import Page
+from synthcli.output.content.reading import AsRead, step_of
 from synthcli.output.content.study_page import panel_facts, step_facts
 from synthcli.output.results.document import history_record, panel_record
 from synthcli.output.results.encoding import Document
@@ -25,7 +26,10 @@ class Validation:
     notices: list[Notice]
 
 
-def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices: list[Notice]) -> Validation:
+def validation_of(
+    study: Study, loaded: Loaded, blocks: Sequence[Block], exposed: Sequence[Block], notices: list[Notice]
+) -> Validation:
+    as_read = AsRead.of(loaded.panel, [*blocks, *exposed])
     spec = study.spec
     first = blocks[0]
     missing = int(np.isnan(loaded.panel.outcomes).sum())
@@ -34,6 +38,7 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
     facts = [
         *_reading_facts(study, loaded),
         *panel_facts(blocks, first.n_donors),
+        *as_read.facts,
         ("Donors", listing(sorted(first.donor_names))),
         ("Outcome", f"{first.measure.axis}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
     ]
@@ -50,10 +55,15 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
     document = {
         **_reading_record(study, loaded),
         "panel": panel_record(blocks, [block.n_donors for block in blocks]),
+        "data_read": as_read.record,
         "outcome": {"min": low, "max": high, "missing": missing},
     }
     page = Page(
-        f"{spec.name}: {study.engine.title}", "The spec and its data are valid.", facts=facts, whole=["cohorts"]
+        f"{spec.name}: {study.engine.title}",
+        "The spec and its data are valid.",
+        facts=facts,
+        whole=["cohorts"],
+        cell_map=as_read.lines,
     )
     return Validation(page, [_cohorts_table(blocks)] if len(blocks) > 1 else [], document, notices)
 
@@ -61,6 +71,7 @@ def validation_of(study: Study, loaded: Loaded, blocks: Sequence[Block], notices
 def plan_validation(study: Study, loaded: Loaded, notices: list[Notice]) -> Validation:
     panel = loaded.panel
     extent = f"{count(len(panel.periods), 'period')}, {panel.periods[0]} to {panel.periods[-1]}"
+    extent += f"; the step is {step_of(panel)}"
     facts = [*_reading_facts(study, loaded), ("Units", listing(sorted(panel.units))), ("History", extent)]
     page = Page(f"{study.spec.name}: {study.engine.title}", "The plan and its history are valid.", facts=facts)
     return Validation(page, [], {**_reading_record(study, loaded), "history": history_record(panel)}, notices)

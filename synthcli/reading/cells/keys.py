@@ -9,14 +9,21 @@ import numpy as np
 from synthcli.reading.cells.parsing import parse_periods
 from synthcli.reading.cells.parts import joined
 from synthcli.reading.cells.periods import Periods
-from synthcli.reading.cells.rows import Selection
+from synthcli.reading.cells.selection import Selection
 from synthcli.reading.formats.table import Coded, Codes
+from synthcli.reading.request import Data
 from synthcli.support.errors import DataError
 
 
 def check_any(table: Selection, n_columns: int = 1) -> None:
     if not len(table) or not n_columns:
         raise DataError(f"{table.sheet.name} has no data under its header. Check data.path and data.header_row.")
+
+
+def unit_keys(data: Data) -> dict[str, str]:
+    """The spec's key for each column that names the unit."""
+    columns = data.unit_columns
+    return {f"data.unit: {name}" if len(columns) > 1 else "data.unit": name for name in columns}
 
 
 def read_units(table: Selection, column: int) -> tuple[Coded, dict[str, str]]:
@@ -29,6 +36,17 @@ def read_units(table: Selection, column: int) -> tuple[Coded, dict[str, str]]:
     shared = Counter(labels)
     names = [label if shared[label] == 1 else f"{label} ({code})" for label, code in zip(labels, units.texts)]
     return Coded(units.codes, names), dict(zip(names, units.texts))
+
+
+def read_compound_units(table: Selection, columns: Sequence[int]) -> tuple[Coded, dict[str, str]]:
+    """From one column, or from several as `Norland / Ash`."""
+    if len(columns) == 1:
+        return read_units(table, columns[0])
+    parts = [read_units(table, column)[0] for column in columns]
+    shape = [len(part.texts) for part in parts]
+    distinct, codes = np.unique(np.ravel_multi_index([part.codes for part in parts], shape), return_inverse=True)
+    combinations = zip(*np.unravel_index(distinct, shape))
+    return Coded.of(codes, [" / ".join(part.texts[code] for part, code in zip(parts, own)) for own in combinations]), {}
 
 
 def read_periods(table: Selection, columns: Sequence[int], time_format: str | None) -> tuple[Periods, Codes]:

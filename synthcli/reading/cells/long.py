@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from synthcli.panel import Names
-from synthcli.reading.cells.keys import check_any, read_periods, read_units
+from synthcli.reading.cells.keys import check_any, read_compound_units, read_periods, read_units, unit_keys
 from synthcli.reading.cells.records import Log, Quantity, Records
-from synthcli.reading.cells.rows import Selection, data_rows, filtered, where_columns
+from synthcli.reading.cells.rows import data_rows, filtered, where_columns
+from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import merge_spellings
 from synthcli.reading.cells.values import read_flags, read_quantity
 from synthcli.reading.formats.table import Sheet, Wanted
@@ -25,7 +26,8 @@ def long_records(
     wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight, "treatment.spend": treatment.spend}
     weights = sheet.find({key: name for key, name in wanted.items() if name is not None})
     where = where_columns(sheet, data.where)
-    unit = at["data.unit"]
+    unit_parts = [column for key, column in at.items() if key.startswith("data.unit")]
+    unit = unit_parts[-1]
     time = [column for key, column in at.items() if key.startswith("data.time")]
     outcome = [] if data.aggregate == "count" else [at["data.outcome"]]
     per = at.get("data.per")
@@ -33,7 +35,7 @@ def long_records(
     marks = [column for key, column in at.items() if key.startswith("treatment.")]
     rows = sheet.read(
         Wanted(
-            labels={unit, *time, *marks, *where, *named.values()},
+            labels={*unit_parts, *time, *marks, *where, *named.values()},
             numbers=list(
                 dict.fromkeys([*outcome, *others.values(), *weights.values(), *([] if per is None else [per])])
             ),
@@ -45,7 +47,7 @@ def long_records(
     check_any(table)
 
     periods, period = read_periods(table, time, data.time_format)
-    units, codes = read_units(table, unit)
+    units, codes = read_compound_units(table, unit_parts)
     if not codes:
         units, merged = merge_spellings(units, period)
         log.notices += merged
@@ -53,7 +55,11 @@ def long_records(
     values = quantity(outcome) if outcome else Quantity(data.outcome_column or "rows", np.ones(len(table)), str)
     return Records(
         source=sheet.name,
-        names=Names(sheet.header[unit], " and ".join(sheet.header[column] for column in time), values.title),
+        names=Names(
+            " / ".join(sheet.header[column] for column in unit_parts),
+            " and ".join(sheet.header[column] for column in time),
+            values.title,
+        ),
         units=units,
         aliases=list(codes.values()),
         periods=periods,
@@ -61,13 +67,15 @@ def long_records(
         outcome=values,
         per=None if per is None else quantity([per]),
         covariates={name: quantity([column]) for name, column in others.items()},
-        flags=read_flags(table, at["treatment.column"]) if "treatment.column" in at else None,
+        flags=read_flags(table, at["treatment.column"], treatment.value, log) if "treatment.column" in at else None,
         starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
         weight=quantity([weights["data.weight"]]) if data.weight is not None else None,
         row_weight=quantity([weights["data.row_weight"]]) if data.row_weight is not None else None,
         spend=quantity([weights["treatment.spend"]]) if treatment.spend is not None else None,
         attributes={key: read_units(table, column)[0] for key, column in named.items()},
-        other_labels=partial(table.other_labels, unit, besides=[*at.values(), *where]),
+        other_labels=partial(
+            table.other_labels, unit_parts, besides=[*list(at.values())[len(unit_parts) - 1 :], *where]
+        ),
         place=table.place,
         differences=partial(table.differences, besides=list(at.values())),
     )
@@ -81,7 +89,7 @@ def _counted(at: Mapping[str, int]) -> list[int]:
 def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str]) -> dict[str, int]:
     several = len(data.time_columns) > 1
     wanted = {
-        "data.unit": data.unit,
+        **unit_keys(data),
         **{f"data.time: {name}" if several else "data.time": name for name in data.time_columns},
         "data.outcome": None if data.aggregate == "count" else data.outcome_column,
         "data.per": data.per,

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
 
 from synthcli.numerics.arrays import Indices
+from synthcli.reading.cells.coded import wrap_a_century
 from synthcli.reading.cells.dates import (
     INSTANT,
     NUMERIC_DATE,
@@ -27,14 +29,22 @@ from synthcli.support.errors import DataError
 
 Place = Callable[[int], str]  # where a text stands
 _PACKED = re.compile(r"(1[89]|2[01])\d\d(\d\d){1,2}|\d\d?\.(19|20)\d\d")
+_WHOLE = re.compile(r"\d+(?:[.,]0{1,2})?")
 _DAY = 86_400
 
 
 def parse_periods(texts: Sequence[str], time_format: str | None, place: Place) -> tuple[Periods, Indices]:
     """The distinct periods, and for each text the index of its period."""
+    if all(map(_WHOLE.fullmatch, texts)):  # as a program writes 202011 in a column that has a hole
+        texts = [re.split("[.,]", text)[0] for text in texts]
     style = None if time_format else _number_style(texts)
     if style:
         numbers = [style.number(text) or 0.0 for text in texts]
+        if wrap_a_century(numbers):
+            raise DataError(
+                f"{place(0)}: numbers such as {texts[0]} look like coded dates with years of two digits, which are not "
+                "in the order of time. Write the years in full, or set data.time_format, such as %y%m."
+            )
         labels = [_number_label(text, style) for text in texts]
         return _ordered(labels, numbers, [(number, number) for number in numbers], style)
 
@@ -135,6 +145,7 @@ def _date_style(texts: Sequence[str], time_format: str | None, place: Place) -> 
         padded_months=any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts),
     )
     begins = [begin for begin, _ in _spans(texts, style, place)]
+    _check_for_swapped_days(texts, begins, place)
     # Two-digit years take the century that keeps the periods closest together, and out of the future.
     if max(begins).year - min(begins).year > 90 or max(begins).year > 2050:
         style = replace(style, pivot=_pivot({begin.year % 100 for begin in begins}))
@@ -146,6 +157,23 @@ def _date_style(texts: Sequence[str], time_format: str | None, place: Place) -> 
                 "or %b %d."
             )
     return style
+
+
+def _check_for_swapped_days(texts: Sequence[str], begins: Sequence[datetime], place: Place) -> None:
+    """A spreadsheet that expects the other order converts days up to the 12th wrongly, and leaves the rest."""
+    is_text = [bool(NUMERIC_DATE.fullmatch(split_clock(text)[0])) for text in texts]
+    converted = [begin for begin, left in zip(begins, is_text) if not left]
+    if (
+        any(is_text)
+        and any(begin.day != begin.month for begin in converted)
+        and all(own.day <= 12 for own in converted)
+    ):
+        first, other = is_text.index(False), is_text.index(True)
+        raise DataError(
+            f"{place(first)}: the column mixes two forms of date, as in '{texts[first]}' and '{texts[other]}', and no "
+            "day of the first form is above 12. A spreadsheet has likely converted those, with day and month swapped. "
+            "Import the original again with that column as text, or write all its dates in one form."
+        )
 
 
 def _spans(texts: Sequence[str], style: Style, place: Place) -> list[Span]:

@@ -3,11 +3,13 @@
 import math
 import re
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
 from typing import Self
 
+from synthcli.reading.cells.coded import jumps
 from synthcli.reading.cells.dates import (
     NUMERIC_DATE,
     Span,
@@ -40,6 +42,7 @@ class Periods:
     ends: list[float]
     style: Style
     instants: list[float] | None = None  # `begins` in UTC, where the data names its zones
+    skipped: Sequence[Extent] = ()  # what `skip_periods` took out
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -67,6 +70,22 @@ class Periods:
             ends=self.ends[part],
             instants=self.instants and self.instants[part],
         )
+
+    def without(self, dropped: Sequence[int]) -> Self:
+        kept = sorted(set(range(len(self))) - set(dropped))
+        return replace(
+            self,
+            labels=[self.labels[at] for at in kept],
+            begins=[self.begins[at] for at in kept],
+            ends=[self.ends[at] for at in kept],
+            instants=self.instants and [self.instants[at] for at in kept],
+            skipped=[self.bounds(self.labels[at], "data.skip_periods") for at in dropped],
+        )
+
+    @property
+    def jumps(self) -> dict[int, bool]:
+        """See `coded.jumps`."""
+        return jumps(self.begins) if self.style.kind == "numbers" else {}
 
     def window(self, first: str | None, last: str | None) -> range:
         """From `first` to `last`, inclusive. Neither need be a period of the data."""
@@ -98,7 +117,10 @@ class Periods:
     def index(self, text: str, key: str) -> int:
         """The period that `text` names: the one that contains it, or else the first that it contains."""
         at = self.first_from(text, key)
-        if at < len(self) and self.begins[at] < self.bounds(text, key)[1]:
+        begin, end = self.bounds(text, key)
+        if at < len(self) and (
+            self.begins[at] < end or any(first < end and begin < last for first, last in self.skipped)
+        ):
             return at
         if at in (0, len(self)):
             lack = "no period would be before it" if at == 0 else "no period would be after it"
@@ -110,23 +132,31 @@ class Periods:
             f"{key} is {text}, which is not a period. Use {self.labels[at - 1]} or {self.labels[at]}.", key=key
         )
 
-    def spacing_notices(self) -> list[Notice]:
+    def spacing_notices(self, *, could_be_zeros: bool) -> list[Notice]:
         steps = [later - earlier for earlier, later in pairwise(self.instants or self.begins)]
         usual = sorted(steps)[(len(steps) - 1) // 2] if steps else 0
         leeway = 1.3 if self.style.kind == "Stata weeks" else _EVEN  # the year's last has up to nine days
         odd = [position for position, step in enumerate(steps) if not 1 / leeway <= step / usual <= leeway]
+        whole_years = self.jumps
+        odd = [
+            at
+            for at in odd
+            if not whole_years.get(at)
+            and not any(self.begins[at] < begin < self.begins[at + 1] for begin, _ in self.skipped)
+        ]
         if not odd:
             return []
         message = (
             f"The periods are not evenly spaced: {count(len(odd), 'step')} of another length, the first from "
-            f"{self.labels[odd[0]]} to {self.labels[odd[0] + 1]}. Most estimators assume even steps. data.frequency "
-            "makes even ones from dates, and data.missing: zero adds the periods that have no row."
+            f"{self.labels[odd[0]]} to {self.labels[odd[0] + 1]}. Most estimators assume even steps."
         )
+        message += " data.frequency with data.aggregate makes even ones." * (self.style.dated and not self.style.fiscal)
+        message += " If the absent periods are zeros, data.missing: zero adds them." * could_be_zeros
         return [Notice("uneven_periods", message)]
 
     def bounds(self, text: str, key: str) -> Extent:
         """What `text` covers, on the periods' own line."""
-        text = tidy(text)
+        text = re.sub(r"^(\d{5,})\.0$", r"\1", tidy(text))
         if text in self.labels:
             at = self.labels.index(text)
             return (self.begins[at], self.ends[at]) if self.style.dated else _point(self.begins[at])

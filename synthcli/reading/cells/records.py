@@ -55,5 +55,6 @@ class Records:
     attributes: Mapping[str, Coded] = field(default_factory=dict)  # by their spec key
     other_labels: Callable[[], Mapping[str, Coded]] = dict  # the unused columns that may name groups of units
     place: Callable[[int], str]  # where a record stands in the file
-    differences: Callable[[Sequence[Indices]], list[str]]  # the columns that tell some groups of records apart
+    differences: Callable[[Sequence[Indices]], dict[str, str]]  # the columns that tell groups of records apart
+    fine: "Records | None" = None  # the same, before the periods were made coarser
     noun: str = "row"  # what a record is in the file

@@ -1,80 +1,19 @@
 """Which rows of a table hold data: those that `where` keeps, without blanks, notes, headers and totals."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Indices, Mask
+from synthcli.numerics.arrays import Mask
+from synthcli.reading.cells.notes import without_measures, without_notes
 from synthcli.reading.cells.records import Log
+from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import is_one_of
-from synthcli.reading.formats.table import Coded, Rows, Sheet, Wanted
-from synthcli.reading.numbers import is_missing, looks_numeric
+from synthcli.reading.formats.table import Coded, Sheet
+from synthcli.reading.numbers import is_missing
 from synthcli.reading.text import cell_text, fold, says_total
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing, suggest
-
-_NOTE = re.compile(r"[^\W\d]{3}.*[ :]|^[#*]|^-{3}|^Legend|^\(\w+\)")
-_MOST_NOTES = 200
-_MOST_COMPARED = 60  # columns
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Some rows of a sheet. Positions count among those alone."""
-
-    sheet: Sheet
-    rows: Rows
-    kept: Indices | slice
-    _labels: dict[int, Coded] = field(default_factory=dict, init=False)
-
-    def __len__(self) -> int:
-        return len(self.rows) if isinstance(self.kept, slice) else len(self.kept)
-
-    def in_file(self, positions: Indices) -> Indices:
-        return positions if isinstance(self.kept, slice) else self.kept[positions]
-
-    def labels(self, column: int) -> Coded:
-        if column not in self._labels:
-            self._labels[column] = self.rows.labels(column).take(self.kept)
-        return self._labels[column]
-
-    def place(self, position: int) -> str:
-        return self.rows.place(int(self.in_file(np.array(position))))
-
-    def only(self, keep: Mask) -> Self:
-        return self if keep.all() else replace(self, kept=self.in_file(np.flatnonzero(keep)))
-
-    def other_labels(self, unit: int, *, besides: Sequence[int]) -> dict[str, Coded]:
-        """The columns that have one value for each unit, and repeat it, as far as the first rows show."""
-        sheet = self.sheet
-        unused = [column for column in range(len(sheet.header)) if column not in (*besides, *sheet.unusable)]
-        columns = []
-        for column in unused[:_MOST_COMPARED]:
-            pairs = {(row[unit], row[column]) for row in sheet.head if len(row) > max(unit, column)}
-            values = {value for _, value in pairs}
-            is_constant = len(pairs) == len({name for name, _ in pairs})
-            if is_constant and (len(values) < len(sheet.head) or not all(map(looks_numeric, values))):
-                columns.append(column)
-        others = sheet.read(Wanted(columns)) if columns else self.rows
-        return {sheet.header[column]: others.labels(column).take(self.kept) for column in columns}
-
-    def differences(self, groups: Sequence[Indices], *, besides: Sequence[int]) -> list[str]:
-        """The columns in which the rows of each group all differ, with their values. Names come before numbers."""
-        columns = [column for column in range(len(self.sheet.header)) if column not in besides][:_MOST_COMPARED]
-        found = []
-        others = self.sheet.read(Wanted(columns)) if columns else self.rows
-        for column in columns:
-            coded = others.labels(column)
-            values = [coded.codes[self.in_file(group)] for group in groups]
-            if any(len(set(own.tolist())) > 1 for own in values) and column not in self.sheet.parts_of.values():
-                seen = [coded.texts[code] for code in dict.fromkeys(np.concatenate(values).tolist())]
-                tells_all = all(len(set(own.tolist())) == len(own) for own in values)
-                rank = (len(seen) > 2 * max(map(len, groups)), not tells_all, all(map(looks_numeric, seen)))
-                found.append((rank, f"'{self.sheet.header[column]}' ({listing(seen, 4)})"))
-        return [text for rank, text in sorted(found) if rank[0] == min(found)[0][0]][:3]
 
 
 def where_columns(sheet: Sheet, where: Mapping[str, Sequence[str]]) -> dict[int, Sequence[str]]:
@@ -120,6 +59,7 @@ def data_rows(
     """Rows that have their unit and period. Others must be totals, or have no number in them."""
     sheet = table.sheet
     keys = [*([] if unit is None else [unit]), *time]
+    table = without_notes(without_measures(table, numbers, time or keys, log), numbers, log, time)
     coded = {column: table.labels(column) for column in keys}
     blank = {column: own.where(_is_no_period if column in time else _is_no_unit) for column, own in coded.items()}
     lacking = np.any([np.zeros(len(table), bool), *blank.values()], 0)
@@ -130,7 +70,7 @@ def data_rows(
     stray = [row for row in np.flatnonzero(lacking & ~is_header).tolist() if _has_value(table, row, numbers)]
     if stray:
         _check_totals(table, stray, blank, unit, log)
-    return without_notes(table.only(~lacking & ~is_header), numbers, log)
+    return table.only(~lacking & ~is_header)
 
 
 def _is_no_unit(text: str) -> bool:
@@ -160,22 +100,3 @@ def _check_totals(table: Selection, stray: list[int], blank: Mapping[int, Mask],
             )
     places = listing([table.place(position) for position in stray[:3]], total=len(stray))
     log.changed("total_rows_skipped", f"Skipped {count(len(stray), 'row')} of totals: {places}.")
-
-
-def without_notes(table: Selection, numbers: Sequence[int], log: Log) -> Selection:
-    """Leaves out notes under the table: trailing rows with no value and a sentence in their first cell."""
-    keep = np.ones(len(table), bool)
-    frame = table.rows.frame
-    places = []
-    for position in reversed(range(max(0, len(table) - _MOST_NOTES), len(table))):
-        row = int(table.in_file(np.array(position)))
-        if not numbers or any(cell_text(frame[column].iat[row]) for column in numbers):
-            break
-        cells = frame.iloc[row].sort_index().map(cell_text)
-        if not _NOTE.search(next(filter(None, cells), "")):
-            break
-        keep[position] = False
-        places.append(table.place(position))
-    if places:
-        log.how["notes_skipped"] = places
-    return table.only(keep)

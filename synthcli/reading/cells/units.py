@@ -19,20 +19,30 @@ def spelling(name: str) -> str:
     return whole[1] if (whole := _WHOLE.fullmatch(folded)) else folded
 
 
-def _value(name: str) -> str:
+def plain_name(name: str) -> str:
     """Leading zeros are ignored too."""
     return re.sub(r"^0+(\d+)$", r"\1", spelling(name))
 
 
+def _words(name: str) -> str:
+    """A name of several columns, in any order and with any mark between them."""
+    return " ".join(sorted(map(plain_name, re.findall(r"[^\W_]+", name))))
+
+
+def _last_part(name: str) -> str:
+    """`Ash` may stand for `Norland / Ash`."""
+    return plain_name(name.rpartition(" / ")[2])
+
+
 def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: Sequence[str] = ()) -> list[int]:
     """The closest kind of match wins, so `06` finds `06` before it finds `6`. `aliases` are second names."""
-    by_alias = {_value(alias): unit for alias, unit in zip(aliases, units)}
-    names = set(map(_value, units)) if aliases else set()
-    wanted = [name if _value(name) in names else by_alias.get(_value(name), name) for name in wanted]
+    by_alias = {plain_name(alias): unit for alias, unit in zip(aliases, units)}
+    names = set(map(plain_name, units)) if aliases else set()
+    wanted = [name if plain_name(name) in names else by_alias.get(plain_name(name), name) for name in wanted]
     if not wanted or (len(wanted) < 10 and all(name in units for name in wanted)):
         return list(dict.fromkeys(map(units.index, wanted)))
     indexes: list[tuple[Callable[[str], str], dict[str, list[int]]]] = []
-    for form in (tidy, spelling, _value):
+    for form in (tidy, spelling, plain_name, *([_words, _last_part] if units and " / " in units[0] else [])):
         indexes.append((form, defaultdict(list)))
         for i, unit in enumerate(units):
             indexes[-1][1][form(unit)].append(i)
@@ -41,7 +51,8 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: S
     found = []
     problems = []
     for name in wanted:
-        matches = next((index[form(name)] for form, index in indexes if form(name) in index), [])
+        usable = [(form, index) for form, index in indexes if form is not _last_part or " / " not in name]
+        matches = next((index[form(name)] for form, index in usable if form(name) in index), [])
         if len(matches) == 1:
             found += matches
         elif matches:
@@ -78,5 +89,5 @@ def merge_spellings(units: Coded, period: Codes) -> tuple[Coded, list[Notice]]:
 
 def is_one_of(wanted: Sequence[str]) -> Callable[[str], bool]:
     """A test that ignores case, spacing, a closing `.0` and leading zeros."""
-    values = set(map(_value, wanted))
-    return lambda text: _value(text) in values
+    values = set(map(plain_name, wanted))
+    return lambda text: plain_name(text) in values

@@ -1,6 +1,7 @@
 """Columns of a table as floats, with the decimal mark settled and every unreadable cell kept for naming."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
@@ -11,7 +12,8 @@ import pandas as pd
 
 from synthcli.numerics.arrays import Array, Indices
 from synthcli.reading.cells.records import Log, Quantity
-from synthcli.reading.cells.rows import Selection
+from synthcli.reading.cells.selection import Selection
+from synthcli.reading.cells.units import is_one_of
 from synthcli.reading.formats.table import Sheet
 from synthcli.reading.numbers import (
     PLAIN,
@@ -25,10 +27,12 @@ from synthcli.reading.numbers import (
 from synthcli.reading.request import Data
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
-from synthcli.support.wording import count, listing
+from synthcli.support.wording import count, listing, suggest
 
 _SAMPLE = 2_000  # distinct cells that are asked about the decimal mark before all of them are
 _NAMED = 5
+_FEWEST_OTHERS = 10
+_CODE = re.compile(r"-(1|9+(\.9+)?)|-?(99+[89]?|77+|88+)(\.9+)?")
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "wahr", "vrai", "ja", "oui"], 1.0),
     **dict.fromkeys(["false", "f", "no", "n", "falsch", "faux", "nein", "non"], 0.0),
@@ -46,6 +50,8 @@ def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log
         codes, distinct = pd.factorize(block.to_numpy(object).ravel())
         cells = _unflagged(distinct.tolist(), codes, sheet, data, log)
         texts = [cell for cell in cells if isinstance(cell, str)]
+        if texts and all(text.strip().casefold() in _FLAGS or is_missing(text) for text in texts):
+            cells = [_FLAGS.get(cell.strip().casefold(), cell) if isinstance(cell, str) else cell for cell in cells]
         mark = data.decimal or _decimal_mark(sheet, texts, columns, log)
         values = np.array([*(_value(cell, mark) for cell in cells), math.nan])[codes]
         _check_signs(sheet, texts, columns, log)
@@ -53,6 +59,7 @@ def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log
             log.how["decimal"] = mark
     values = _without_codes_for_missing(np.where(np.isinf(values), np.inf, values), data.missing_values)
     _check_percent(sheet, columns, values, log)
+    _check_for_codes(values, sheet, columns, log)
 
     def complaint(records: Indices) -> str:
         places = [divmod(record, len(columns)) for record in records[:_SAMPLE].tolist()]
@@ -69,23 +76,45 @@ def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log
     return Quantity(sheet.header[columns[0]], values, complaint)
 
 
-def read_flags(table: Selection, column: int) -> Quantity:
-    """A 0/1 column. With Stata's value labels, the labels are asked where the codes are others."""
+def read_flags(table: Selection, column: int, on: str | None, log: Log) -> Quantity:
+    """A 0/1 column, or one in which `on` marks the treated. Stata's value labels serve too."""
     flags = table.labels(column)
     texts = flags.texts
-    if any(flag_value(text) is None for text in texts):
-        texts = [table.sheet.value_labels.get(column, {}).get(text, text) for text in texts]
-    values = np.array([np.inf if (value := flag_value(text)) is None else value for text in texts])
     title = table.sheet.header[column]
+    meanings = [table.sheet.value_labels.get(column, {}).get(text, text) for text in texts]
+    if on is not None:
+        return Quantity(title, _marked_by(on, texts, meanings, title, log)[flags.codes], str)
+    if any(flag_value(text) is None for text in texts):
+        texts = meanings
+    values = np.array([np.inf if (value := flag_value(text)) is None else value for text in texts])
 
     def complaint(records: Indices) -> str:
         return (
             f"{table.sheet.name}, {table.place(records[0])}: '{texts[flags.codes[records[0]]]}' in column '{title}' "
-            "(treatment.column) is not 0/1, true/false or yes/no. Correct it; or, if it holds each unit's start, name "
-            "it in treatment.start_column."
+            "(treatment.column) is not 0/1, true/false or yes/no. Set treatment.value to the value that marks the "
+            f"treated, of {listing(sorted(filter(None, texts)), 5)}; or, if it holds each unit's start, name it in "
+            "treatment.start_column."
         )
 
     return Quantity(title, values[flags.codes], complaint)
+
+
+def _marked_by(on: str, texts: Sequence[str], meanings: Sequence[str], title: str, log: Log) -> Array:
+    is_on = is_one_of([on])
+    values = [
+        1.0 if is_on(text) or is_on(meaning) else 0.0 if text else np.nan for text, meaning in zip(texts, meanings)
+    ]
+    if 1 not in values:
+        message = f"treatment.value: column '{title}' has no '{on}'. {suggest(on, filter(None, meanings))}"
+        raise DataError(message, key="treatment.value")
+    others = sorted({fold(meaning): meaning for meaning, value in zip(meanings, values) if value == 0}.values())
+    if len(others) > 1:
+        message = (
+            f"Column '{title}' has several values besides '{on}', and all count as untreated: {listing(others)}. Leave "
+            "out any that had another treatment, or took no part, with data.where."
+        )
+        log.warn("several_untreated_values", message)
+    return np.array(values)
 
 
 def flag_value(text: str) -> float | None:
@@ -128,7 +157,7 @@ def _without_codes_for_missing(values: Array, missing_values: Sequence[str]) -> 
 
 def _value(cell: object, mark: str) -> float:
     value = parse_number(cell, mark) if isinstance(cell, str) else cell
-    return float(value) if isinstance(value, Real | Decimal) else math.inf
+    return float(value) if isinstance(value, Real | Decimal | np.bool_) else math.inf
 
 
 def _remedy(cells: Sequence[str], mark: str) -> str:
@@ -185,6 +214,30 @@ def _check_signs(sheet: Sheet, texts: list[str], columns: Sequence[int], log: Lo
         examples = listing([f"'{text}'" for text in filter(None, [*dressed.values(), bare])])
         title = sheet.header[columns[0]]
         log.warn("mixed_units", f"{sheet.name}, column '{title}' mixes units: {examples}. Only the digits were read.")
+
+
+def _check_for_codes(values: Array, sheet: Sheet, columns: Sequence[int], log: Log) -> None:
+    """A number such as -999 that lies far from all the others."""
+    codes = []
+    for _ in range(3):
+        ends = [np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)]
+        if not (suspects := [end for end in ends if _CODE.fullmatch(f"{end:.12g}")]):
+            break
+        others = values[np.isfinite(values) & ~np.isin(values, suspects)]
+        codes += suspects
+        values = others
+    if not codes or len(values) < _FEWEST_OTHERS:
+        return
+    low, high = values.min(), values.max()
+    far = [code for code in codes if max(low - code, code - high) > 2 * (high - low) or code <= -9 < 0 <= low]
+    if far and high > low:
+        written = ", ".join(f"{code:.12g}" for code in far)
+        where = f"column '{sheet.header[columns[0]]}'" if len(set(columns)) == 1 else "the table"
+        message = (
+            f"{sheet.name}: {where} has {written}, and its other values lie from {low:,.6g} to {high:,.6g}. If "
+            f"that is a code for a missing value, set data.missing_values to [{written}]."
+        )
+        log.warn("missing_code", message)
 
 
 def _check_percent(sheet: Sheet, columns: Sequence[int], values: Array, log: Log) -> None:

@@ -1,15 +1,19 @@
 """Wide files: a column for each unit or, where `data.unit` names a column, a column for each period."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from synthcli.panel import Names
-from synthcli.reading.cells.keys import check_any, read_periods, read_units
+from synthcli.reading.cells.keys import check_any, read_compound_units, read_periods, unit_keys
+from synthcli.reading.cells.notes import without_notes
 from synthcli.reading.cells.parsing import parse_periods
 from synthcli.reading.cells.records import Log, Records
-from synthcli.reading.cells.rows import Selection, data_rows, filtered, where_columns, without_notes
+from synthcli.reading.cells.rows import data_rows, filtered, where_columns
+from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.values import read_quantity
 from synthcli.reading.formats.table import Coded, Sheet, Wanted
 from synthcli.reading.numbers import is_missing, looks_numeric, without_flag
@@ -21,6 +25,7 @@ from synthcli.support.wording import count, listing
 TIME_NAMES = re.compile(
     r"t|time|year|yr|date|datetime|timestamp|day|week|month|quarter|qtr|period|hour|jahr|datum|fecha"
 )
+_UNNAMED_UNIT = "(first column)"
 _UNNAMED = re.compile(r"|unnamed: \d+|\.\.\.\d+|index|_")
 
 
@@ -31,7 +36,9 @@ def is_unnamed(title: str) -> bool:
 def wide_records(
     sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], attributes: Mapping[str, str], log: Log
 ) -> Records:
-    across = bool(sheet.matches(data.unit)) or "{time}" in (data.columns or "")
+    sheet = _with_two_row_header(_with_unit_column_named(sheet, data, log), log)
+    has_units = any(map(sheet.matches, data.unit_columns or [_UNNAMED_UNIT]))
+    across = has_units or "{time}" in (data.columns or "")
     needs_unit_columns = treatment.start_column is not None or attributes or data.weight is not None
     needs_more_columns = covariates or data.per or data.row_weight or treatment.spend or treatment.column is not None
     if needs_more_columns or (needs_unit_columns and not across):
@@ -39,9 +46,13 @@ def wide_records(
             "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or treatment.spend, "
             "or a long file. A weight, a cluster, a stratum or a subgroup needs a row for each unit."
         )
-    if sheet.matches(data.unit) and any(map(sheet.matches, data.time_columns)):
+    if has_units and any(map(sheet.matches, data.time_columns)):
         raise DataError(f"{sheet.name} has both a '{data.unit}' and a '{data.time}' column. Set data.layout to long.")
-    names = Names(data.unit or "unit", " and ".join(data.time_columns) or "period", data.outcome_column or "outcome")
+    names = Names(
+        " / ".join(data.unit_columns) or "unit",
+        " and ".join(data.time_columns) or "period",
+        data.outcome_column or "outcome",
+    )
     if across:
         return _periods_across(sheet, data, treatment, attributes, names, log)
     return _units_across(sheet, data, names, log)
@@ -61,6 +72,8 @@ def _units_across(sheet: Sheet, data: Data, names: Names, log: Log) -> Records:
     table = Selection(sheet, sheet.read(Wanted([*unnamed, *time, *where], columns)), slice(None))
     check_any(table, len(columns))
     _check_unnamed(table, unnamed)
+    if not time and 0 in unnamed:
+        _warn_of_unread_periods(table, log)
     table = filtered(table, where, None, log)
     table = data_rows(table, columns, log, time=time) if time else _filled_rows(table, columns, log)
     check_any(table)
@@ -91,12 +104,13 @@ def _periods_across(
     sheet: Sheet, data: Data, treatment: Treatment, attributes: Mapping[str, str], names: Names, log: Log
 ) -> Records:
     wanted = {
-        "data.unit": names.unit,
+        **(unit_keys(data) or {"data.unit": _UNNAMED_UNIT if sheet.matches(_UNNAMED_UNIT) else names.unit}),
         "treatment.start_column": treatment.start_column,
         **attributes,
     }
     at = sheet.find({key: title for key, title in wanted.items() if title is not None})
-    unit = at["data.unit"]
+    unit_parts = [column for key, column in at.items() if key.startswith("data.unit")]
+    unit = unit_parts[-1]
     where = where_columns(sheet, data.where)
     weight = [] if data.weight is None else list(sheet.find({"data.weight": data.weight}).values())
     labels = {*at.values(), *where}
@@ -106,6 +120,7 @@ def _periods_across(
         if column not in (*labels, *weight) and not is_unnamed(sheet.header[column])
     ]
     titles = _titles(sheet, free, data.columns) if data.columns else _period_titles(sheet, free, data, log)
+    _check_for_a_second_row(sheet, min(titles, default=0))
     columns = list(titles)
     table = filtered(Selection(sheet, sheet.read(Wanted(labels, [*columns, *weight])), slice(None)), where, unit, log)
     table = data_rows(table, columns, log, unit=unit)
@@ -116,14 +131,14 @@ def _periods_across(
     if len(periods) < len(columns):
         twice = periods.labels[np.bincount(period).argmax()]
         raise DataError(f"{sheet.name} has more than one column for {twice}. Remove one, or choose with data.columns.")
-    units, codes = read_units(table, unit)
+    units, codes = read_compound_units(table, unit_parts)
     width = len(columns)
 
     def for_each_cell(coded: Coded) -> Coded:
         return Coded(coded.codes.repeat(width), coded.texts)
 
     def other_labels() -> dict[str, Coded]:
-        found = table.other_labels(unit, besides=[*labels, *columns])
+        found = table.other_labels(unit_parts, besides=[*(labels - {*unit_parts[:-1]}), *columns])
         return {title: for_each_cell(coded) for title, coded in found.items()}
 
     named = {key: for_each_cell(table.labels(column)) for key, column in at.items()}
@@ -146,8 +161,8 @@ def _periods_across(
 
 
 def _own_columns(sheet: Sheet) -> list[int]:
-    """Neither a column that packs several, nor its parts."""
-    packed = {*sheet.parts_of, *sheet.parts_of.values()}
+    """Neither a column that packs several, nor its parts, nor one of another file."""
+    packed = {*sheet.parts_of, *sheet.parts_of.values(), *sheet.joined}
     return [column for column in range(len(sheet.header)) if column not in packed]
 
 
@@ -183,7 +198,7 @@ def _period_titles(sheet: Sheet, columns: Sequence[int], data: Data, log: Log) -
 
 def _time_columns(sheet: Sheet, data: Data, log: Log) -> list[int]:
     wanted = data.time_columns
-    if len(wanted) == 1 and not sheet.matches(wanted[0]) and _unnamed_first_column_has_periods(sheet):
+    if len(wanted) == 1 and not sheet.matches(wanted[0]) and _unnamed_first_column_has_periods(sheet, or_counts=True):
         message = f"{sheet.name} has no column '{wanted[0]}', so its unnamed first column was read as the periods."
         log.warn("time_column_assumed", message)
         return [0]
@@ -197,13 +212,83 @@ def _time_columns(sheet: Sheet, data: Data, log: Log) -> list[int]:
     return [0] if _unnamed_first_column_has_periods(sheet) else []
 
 
-def _unnamed_first_column_has_periods(sheet: Sheet) -> bool:
-    """Years or dates, as opposed to row numbers."""
+def _unnamed_first_column_has_periods(sheet: Sheet, *, or_counts: bool = False) -> bool:
+    """Years or dates, as opposed to row numbers. `or_counts`: or numbers that are not those of the rows."""
     if not is_unnamed(sheet.header[0]):
         return False
     cells = [row[0] for row in sheet.head if row[0]]
     counting = all(cell.isdigit() and int(cell) < 1000 for cell in cells)
+    counting &= not or_counts or _are_row_numbers(cells)
     return len(cells) > len(sheet.head) / 2 and not counting and bool(re.search(r"\d", cells[0]))
+
+
+def _are_row_numbers(cells: Sequence[str]) -> bool:
+    return any(list(cells) == [str(row + first) for row in range(len(cells))] for first in (0, 1))
+
+
+def _warn_of_unread_periods(table: Selection, log: Log) -> None:
+    cells = [row[0] for row in table.sheet.head if row[0].isdigit()]
+    if not _are_row_numbers(cells):
+        message = (
+            f"{table.sheet.name}: its unnamed first column ({listing(cells, 3)}) was not read as the periods, and the "
+            "rows count from 1. If it holds the periods, set data.time to any name for it."
+        )
+        log.warn("first_column_not_read", message)
+
+
+def _with_unit_column_named(sheet: Sheet, data: Data, log: Log) -> Sheet:
+    """An unnamed first column holds the units, if the other columns are named like periods and its cells are not."""
+    if (
+        not is_unnamed(sheet.header[0])
+        or data.time
+        or data.unit_columns[1:]
+        or any(map(sheet.matches, data.unit_columns))
+    ):
+        return sheet
+    cells = [row[0] for row in sheet.head if any(row[1:]) and row[0]]
+    titles = [title for title in sheet.header[1:] if title]
+    holds_names = not _are_periods(cells, dated=False)
+    holds_codes = data.unit and not _are_periods(cells, dated=True) and _are_periods(titles, dated=True)
+    if not (holds_codes or (holds_names and _are_periods(titles, dated=False))):
+        return sheet
+    log.warn("unit_column_assumed", f"{sheet.name}: its unnamed first column was read as the units.")
+    return replace(sheet, header=[*(data.unit_columns or [_UNNAMED_UNIT]), *sheet.header[1:]])
+
+
+def _are_periods(texts: Sequence[str], *, dated: bool) -> bool:
+    if len(texts) < 2:
+        return False
+    try:
+        periods, _ = parse_periods(texts, None, str)
+    except DataError:
+        return False
+    return not dated or periods.style.dated or 1000 <= periods.begins[0] <= periods.begins[-1] < 2200
+
+
+def _with_two_row_header(sheet: Sheet, log: Log) -> Sheet:
+    """Where the columns' names repeat, each takes the nearest word above it, or to the left of that."""
+    repeats = Counter(filter(None, sheet.header))
+    repeated = [column for column, title in enumerate(sheet.header) if repeats[title] > 1]
+    if not repeated or sum(map(bool, sheet.above)) < 2:
+        return sheet
+    above = [*sheet.above, *[""] * len(sheet.header)]
+    for column in range(1, len(above)):
+        above[column] = above[column] or above[column - 1]
+    first = next(column for column, cell in enumerate(sheet.above) if cell and column)
+    header = [f"{above[at]} {title}" if at >= first and title else title for at, title in enumerate(sheet.header)]
+    log.steps.append(f"The header has two rows, which were joined: {listing(header[first:], 3)}.")
+    return replace(sheet, header=header)
+
+
+def _check_for_a_second_row(sheet: Sheet, first: int) -> None:
+    """Years over their quarters leave most of the columns without a name."""
+    cells = {column: [row[column] for row in sheet.head if column < len(row)] for column in _own_columns(sheet)}
+    for column, own in cells.items():
+        if column > first and is_unnamed(sheet.header[column]) and sum(map(looks_numeric, own)) > len(own) / 2:
+            raise DataError(
+                f"{sheet.name}: column {column + 1} has values but no name. If the header has two rows, put the units' "
+                "column's name in the lower one. Otherwise name the column, or remove it."
+            )
 
 
 def _filled_rows(table: Selection, columns: list[int], log: Log) -> Selection:

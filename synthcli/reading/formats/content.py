@@ -10,6 +10,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
+from synthcli.reading.formats.frames import check_unpacked_size
 from synthcli.support import limits
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
@@ -51,7 +52,7 @@ def unpacked(content: bytes, name: str) -> bytes:
     if not content.startswith(b"\x1f\x8b"):
         return content
     try:
-        return _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), name)
+        return _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), name, len(content))
     except (OSError, EOFError, zlib.error) as error:
         raise DataError(f"{name} is a damaged gzip file ({error}). Compress or download it again.") from error
 
@@ -120,7 +121,7 @@ def _as_windows_text(content: bytes, name: str) -> tuple[str, str, list[Notice]]
 _WINDOWS = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0x100)}
 
 
-def _bounded(stream: IO[bytes] | gzip.GzipFile, name: str) -> bytes:
+def _bounded(stream: IO[bytes] | gzip.GzipFile, name: str, packed: int | None = None) -> bytes:
     chunks = []
     size = 0
     while chunk := stream.read(_CHUNK):
@@ -128,6 +129,7 @@ def _bounded(stream: IO[bytes] | gzip.GzipFile, name: str) -> bytes:
         size += len(chunk)
         if size > limits.DATA_BYTES:
             raise _too_large(name)
+        check_unpacked_size(size, name, packed)
     return b"".join(chunks)
 
 

@@ -1,27 +1,30 @@
 """Text files: find the delimiter and the header in the first lines, then let pandas read the rest."""
 
+import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 
 from synthcli.reading.formats.body import Body, records
 from synthcli.reading.formats.content import as_utf8
 from synthcli.reading.formats.table import HEAD_ROWS, Rows, Sheet, Wanted, find_header
 from synthcli.reading.numbers import DecimalEvidence
 from synthcli.reading.request import Reading
-from synthcli.reading.text import fold, tidy
+from synthcli.reading.text import fold, tidy, unescaped
 from synthcli.support.errors import SpecError
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
-_HEAD_BYTES = 1 << 18
+_HEAD_BYTES, _TAIL_BYTES = 1 << 18, 1 << 14
+_NOTE_MARK = re.compile(rb"[A-Za-z ]{3,20}:|[#*(\[]|\d\d?[).:/]? [A-Za-z]")
 _LARGE = 1 << 21  # from here, plain numbers are left to pandas' own parser
 
 
 def open_delimited(content: bytes, name: str, reading: Reading, hints: Collection[str]) -> Sheet:
     content, encoding, notices = as_utf8(content, name, reading.encoding)
+    content = _unescaped(content, name) if reading.escaped else content
     lines = _first_lines(content)
     delimiter = _given(reading.delimiter) or _detect(lines, hints)
     first = list(records(lines, delimiter, name))
@@ -34,7 +37,7 @@ def open_delimited(content: bytes, name: str, reading: Reading, hints: Collectio
         header = ["", *header]  # R's write.table leaves the row names out of the header
     skipped = first[at + 1][0] - 1 if at + 1 < len(first) else len(lines)
     body = Body(
-        content=content,
+        content=_with_notes_quoted(content, delimiter, len(header)),
         offset=sum(len(line.encode()) for line in lines[:skipped]),
         skipped=skipped,
         delimiter=delimiter,
@@ -63,8 +66,33 @@ def open_delimited(content: bytes, name: str, reading: Reading, hints: Collectio
             "header_row": first[at][0],
         },
         delimiter=delimiter,
+        above=rows[at - 1] if at else (),
         notices=notices,
     )
+
+
+def _unescaped(content: bytes, name: str) -> bytes:
+    """Of a file that we wrote, and so with commas."""
+    text = io.StringIO()
+    rows = records(io.StringIO(content.decode(), newline=""), ",", name)
+    csv.writer(text, lineterminator="\n").writerows([unescaped(cell) for cell in cells] for _, cells in rows)
+    return text.getvalue().encode()
+
+
+def _with_notes_quoted(content: bytes, delimiter: str, width: int) -> bytes:
+    """A closing note may have more commas than the table has columns. It begins with a mark, or after an empty line."""
+    lines = content[-_TAIL_BYTES:].split(b"\n")[1:]
+    tail = list(takewhile(lambda line: not line.strip(b" ,;\t|") or _is_prose(line), reversed(lines)))[::-1]
+    quoted = list(tail)
+    for place, line in enumerate(tail):
+        follows_a_gap = not all(earlier.strip(b" ,;\t|") for earlier in tail[:place])
+        if _is_prose(line) and (follows_a_gap or _NOTE_MARK.match(line)) and b'"' not in line:
+            quoted[place] = b'"' + line + b'"' if line.count(delimiter.encode()) >= width else line
+    return content if quoted == tail else content[: len(content) - len(b"\n".join(tail))] + b"\n".join(quoted)
+
+
+def _is_prose(line: bytes) -> bool:
+    return len(re.findall(rb"[A-Za-z]", line)) > 2 * len(re.findall(rb"\d", line)) and (b" " in line or b":" in line)
 
 
 def _first_lines(content: bytes) -> list[str]:

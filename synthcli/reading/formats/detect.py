@@ -1,16 +1,16 @@
 """Opens a source as a sheet. A format is told from its first bytes, never from a file's name."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from synthcli.reading.cells.records import Log
 from synthcli.reading.formats.compound import with_parts
 from synthcli.reading.formats.content import read_bytes, unpacked
 from synthcli.reading.formats.delimited import open_delimited
 from synthcli.reading.formats.table import Sheet
 from synthcli.reading.original import Original, PipedData, StoredData, digest
 from synthcli.reading.request import Reading
-from synthcli.support.errors import DataError
 
 _OLD_STATA = {bytes([version, order, 1]) for version in range(102, 116) for order in (1, 2)}
 
@@ -19,6 +19,7 @@ _OLD_STATA = {bytes([version, order, 1]) for version in range(102, 116) for orde
 class Source:
     sheet: Sheet
     original: Original
+    log: Log = field(default_factory=Log)  # what opening and joining it had to tell
 
 
 def open_path(path: str, reading: Reading, hints: Collection[str] = ()) -> Source:
@@ -36,10 +37,10 @@ def open_path(path: str, reading: Reading, hints: Collection[str] = ()) -> Sourc
 
 def open_sheet(content: bytes, name: str, reading: Reading, hints: Collection[str] = ()) -> Sheet:
     content = unpacked(content, name)
-    if content.startswith(b"PK\x03\x04"):
-        from synthcli.reading.formats.excel import open_xlsx
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from synthcli.reading.formats.excel import open_workbook
 
-        return with_parts(open_xlsx(content, name, reading, hints))
+        return with_parts(open_workbook(content, name, reading, hints))
     if content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
         from synthcli.reading.formats.parquet import open_parquet
 
@@ -48,6 +49,4 @@ def open_sheet(content: bytes, name: str, reading: Reading, hints: Collection[st
         from synthcli.reading.formats.stata import open_stata
 
         return open_stata(content, name)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(f"{name} is an old or password-protected Excel file. Save it as plain xlsx or as CSV.")
     return with_parts(open_delimited(content, name, reading, hints))

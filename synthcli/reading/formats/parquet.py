@@ -19,17 +19,32 @@ if TYPE_CHECKING:
     from pyarrow import Schema
     from pyarrow.dataset import Dataset
 
+_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
+
 
 def open_parquet(content: bytes, name: str) -> Sheet:
     with _reported(name):
         import pyarrow
         from pyarrow import dataset, parquet
 
+        content = _with_known_types(content)
         stored = parquet.ParquetFile(pyarrow.BufferReader(content))
         kind = dataset.ParquetFileFormat(dictionary_columns=texts_to_share(stored.schema_arrow, [stored.metadata]))
         fragment = kind.make_fragment(pyarrow.py_buffer(content))
         source = dataset.FileSystemDataset([fragment], fragment.physical_schema, kind)
         return _sheet(source, name, _named_range(stored.schema_arrow))
+
+
+def _with_known_types(content: bytes) -> bytes:
+    """Arrow refuses a whole file for one type that it lacks, such as Int128. Parquet's own types then serve."""
+    import pyarrow
+    from pyarrow import parquet
+
+    try:
+        parquet.read_schema(pyarrow.BufferReader(content))
+    except pyarrow.ArrowNotImplementedError:
+        return b"ARROW:unused".join(content.rsplit(b"ARROW:schema", 1))
+    return content
 
 
 def _named_range(schema: "Schema") -> pd.RangeIndex | None:
@@ -48,6 +63,13 @@ def open_folder(folder: Path) -> tuple[Sheet, str]:
         for file in folder.rglob("*")
         if file.is_file() and not any(part.startswith((".", "_")) for part in file.relative_to(folder).parts)
     )
+    if logs := [log for place in (folder, *folder.parents) for log in _LOGS if (place / log).is_dir()] or [
+        log for log in _LOGS if any(folder.rglob(log))
+    ]:
+        raise DataError(
+            f"{name} holds a {_LOGS[logs[0]]} table, or a part of one. Its folder keeps old files that only its log "
+            "tells apart, so rows would be read twice. Read it with its own library, and save it as one Parquet file."
+        )
     digest = hashlib.sha256()
     with _reported(name):
         for file in files:
@@ -88,7 +110,10 @@ def _partitioned(folder: Path, files: list[Path]) -> "Dataset":
 
 def _sheet(source: "Dataset", name: str, index: pd.RangeIndex | None = None) -> Sheet:
     titles = [title for title in source.schema.names if not re.fullmatch(r"__index_level_\d+__", title)]
+    from pyarrow import types
+
     nested = {field.name for field in source.schema if field.type.num_fields}
+    raw = {field.name for field in source.schema if types.is_fixed_size_binary(field.type)}
     if index is not None:
         titles.insert(0, index.name)
 
@@ -114,7 +139,8 @@ def _sheet(source: "Dataset", name: str, index: pd.RangeIndex | None = None) -> 
         first_rows=lambda: as_texts(columns_of(titles, HEAD_ROWS)),
         read=read,
         how={"format": "Parquet"},
-        unusable={titles.index(title): "holds lists or records" for title in nested},
+        unusable={titles.index(title): "holds lists or records" for title in nested}
+        | {titles.index(title): "holds raw bytes, or numbers of 128 bits" for title in raw},
     )
 
 

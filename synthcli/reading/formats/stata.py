@@ -1,15 +1,19 @@
 """Stata files. A value is its code; its label is kept beside it."""
 
 import io
+import re
 import struct
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from synthcli.reading.formats.frames import damaged, from_frame
 from synthcli.reading.formats.table import Sheet
 from synthcli.reading.text import tidy
+
+_IN_A_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}
 
 
 def open_stata(content: bytes, name: str) -> Sheet:
@@ -24,7 +28,10 @@ def open_stata(content: bytes, name: str) -> Sheet:
     except (ValueError, struct.error, KeyError, OverflowError, StopIteration) as error:
         raise damaged(name, "Stata", error) from error
     for title, display in zip(frame.columns, formats):
-        if display.replace("-", "").startswith("%tw") and frame[title].dtype.kind == "M":
+        # pandas converts no format that is aligned to the left.
+        if (left := re.match(r"%-t?([dwmqhcC])", display)) and frame[title].dtype.kind in "iuf":
+            frame[title] = frame[title].map(partial(_since_1960, left[1]), na_action="ignore")
+        elif display.startswith("%tw") and frame[title].dtype.kind == "M":
             frame[title] = frame[title].map(_week_label, na_action="ignore")
     value_labels = {
         column: {str(code): tidy(label) for code, label in label_sets[label_name].items()}
@@ -32,6 +39,14 @@ def open_stata(content: bytes, name: str) -> Sheet:
         if label_name in label_sets
     }
     return replace(from_frame(frame, name, "Stata"), value_labels=value_labels)
+
+
+def _since_1960(unit: str, number: float) -> str | pd.Timestamp:
+    """Stata counts days, weeks, months, quarters, half-years or milliseconds from then."""
+    if unit in _IN_A_YEAR:
+        years, part = divmod(int(number), _IN_A_YEAR[unit])
+        return f"{1960 + years}{unit}{part + 1}"
+    return pd.Timestamp(1960, 1, 1) + pd.Timedelta(number, "D" if unit == "d" else "ms")
 
 
 def _week_label(day: pd.Timestamp) -> str:

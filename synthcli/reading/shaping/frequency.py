@@ -54,7 +54,7 @@ def coarsened(records: Records, frequency: Frequency, log: Log) -> tuple[Records
         f"frequency: made {count(len(coarse), frequency)}, from {coarse.labels[0]} to {coarse.labels[-1]}."
     )
     partial = _partial_ends(fine, coarse, coarse_of, frequency)
-    return replace(records, periods=coarse, period=coarse_of[records.period]), partial
+    return replace(records, periods=coarse, period=coarse_of[records.period], fine=records), partial
 
 
 def _containing(moment: datetime, frequency: Frequency) -> Span:
@@ -122,8 +122,16 @@ def with_absent_periods(records: Records, log: Log) -> Records:
 def _even_line(periods: Periods) -> tuple[Array, Callable[[float], tuple[str, float, float]]]:
     """The periods on a line where their steps are whole, and the label, begin and end for a new point on it."""
     begins = np.array(periods.begins)
-    if not periods.style.dated:
-        return begins, lambda number: (cell_text(number), number, number)
+    if not periods.style.dated:  # where digits pack a year and a part of it, the jump between two years is one step
+        steps = np.diff(begins)
+        steps[list(periods.jumps)] = steps.min()
+        closed = begins[0] + np.append(0.0, steps.cumsum())
+
+        def number_at(place: float) -> tuple[str, float, float]:
+            number = round(float(np.interp(place, closed, begins)), 9)
+            return cell_text(number), number, number
+
+        return closed, number_at
     length = periods.ends[0] - periods.begins[0]
     if np.diff(begins).min() < 28 * _DAY or not (np.diff(begins) % (7 * _DAY)).any():
         return begins, lambda begin: (cell_text(moment_at(begin)), begin, begin + length)

@@ -1,20 +1,24 @@
 """Records laid on a grid of periods by units, with those of one cell combined."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, Mask, ratio
+from synthcli.numerics.arrays import Array, Indices, Mask
 from synthcli.reading.cells.periods import Periods
 from synthcli.reading.cells.records import Log, Quantity, Records
 from synthcli.reading.formats.table import Coded
 from synthcli.reading.request import Data
-from synthcli.support import limits
+from synthcli.reading.shaping.cells import Cells
+from synthcli.reading.shaping.denominator import denominator_of
+from synthcli.reading.shaping.zeros import could_be_zeros
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing
 
 _REGULAR = 0.9  # of the cells
+_FEW = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +26,7 @@ class Grid:
     """Arrays are (T, N), with NaN for a hole and infinity for a cell that cannot be read."""
 
     records: Records
-    cell: Indices  # of each record, counting row after row
+    cell: Indices  # of each record, counting row after row; negative in a period that is skipped
     outcome: Array
     per: Array | None
     weight: Array | None
@@ -30,6 +34,7 @@ class Grid:
     n_rows: Array | None  # that each cell is the mean of, where they add up
     covariates: Mapping[str, Array]
     flags: Array | None
+    partly_on: Mask | None  # the cells whose rows have both a 0 and a 1, where the periods were made coarser
 
     @property
     def units(self) -> list[str]:
@@ -38,6 +43,21 @@ class Grid:
     @property
     def periods(self) -> Periods:
         return self.records.periods
+
+    def without(self, dropped: Sequence[int]) -> Self:
+        """Without these periods."""
+        rows = np.delete(np.arange(len(self.periods)), dropped)
+        new_row = np.full(len(self.periods), -1)
+        new_row[rows] = np.arange(len(rows))
+        row, unit = np.divmod(self.cell, len(self.units))
+        grids = {name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray) and own.ndim == 2}
+        return replace(
+            self,
+            **grids,
+            records=replace(self.records, periods=self.periods.without(dropped)),
+            cell=new_row[row] * len(self.units) + unit,
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+        )
 
     def of_units(self, column: Coded) -> list[list[str]]:
         """Each unit's distinct texts in a column."""
@@ -50,48 +70,13 @@ class Grid:
     def check_readable(self, quantity: Quantity, used: Mask) -> None:
         """Text in a unit or a period that the study leaves out does no harm."""
         unreadable = np.flatnonzero(np.isinf(quantity.values))
-        unreadable = unreadable[used.ravel()[self.cell[unreadable]]]
+        unreadable = unreadable[used.ravel()[self.cell[unreadable]] & (self.cell[unreadable] >= 0)]
         if len(unreadable):
             raise DataError(quantity.complaint(unreadable))
 
 
-class _Cells:
-    """Where each record goes."""
-
-    def __init__(self, records: Records, weights: Array | None = None) -> None:
-        self.shape = (len(records.periods), len(records.units.texts))
-        self.of_record = records.period.astype(np.intp) * self.shape[1] + records.units.codes
-        self.sizes = self.sum(None)
-        self.weights = weights
-
-    def sum(self, values: Array | Mask | None) -> Array:
-        return np.bincount(self.of_record, values, self.shape[0] * self.shape[1]).reshape(self.shape).astype(float)
-
-    def single(self, values: Array) -> Array:
-        grid = np.full(self.shape, np.nan)
-        grid.ravel()[self.of_record] = values
-        return grid
-
-    def total(self, values: Array) -> Array:
-        """A hole where there is no record, or one with no value."""
-        return np.where(self.sizes > 0, self.sum(values), np.nan)
-
-    def mean(self, values: Array) -> Array:
-        known = ~np.isnan(values)
-        if self.weights is None:
-            return ratio(self.sum(np.where(known, values, 0.0)), self.sum(known))
-        counts = known & (self.weights > 0)
-        return ratio(self.sum(np.where(counts, values, 0.0) * self.weights), self.sum(counts * self.weights))
-
-    def largest(self, values: Array) -> Array:
-        grid = np.full(self.shape, np.nan)
-        np.fmax.at(grid.ravel(), self.of_record, values)
-        return grid
-
-
 def lay_out(records: Records, data: Data, log: Log) -> Grid:
-    _check_size(records)
-    cells = _Cells(records, _row_weights(records))
+    cells = Cells(records, _row_weights(records))
     repeated = cells.sizes.max() > 1
     if repeated and not data.aggregate:
         raise _duplicates(records, cells)
@@ -100,21 +85,26 @@ def lay_out(records: Records, data: Data, log: Log) -> Grid:
     per = cells.single(records.per.values) if records.per else None
     if data.aggregate:
         outcome = _aggregated(records, cells, data, log)
-        per = _denominator(records.per, cells, data, log) if records.per else None
+        per = denominator_of(records, records.per, cells, data, log) if records.per else None
     return Grid(
         records=records,
         cell=cells.of_record,
         outcome=outcome,
         per=per,
-        weight=_Cells(records).mean(records.weight.values) if records.weight else None,
+        weight=Cells(records).mean(records.weight.values) if records.weight else None,
         spend=_spend(records.spend, cells, data) if records.spend else None,
         n_rows=_n_rows(records, cells, data) if data.aggregate == "mean" and data.adds_up else None,
         covariates={name: combine(quantity.values) for name, quantity in records.covariates.items()},
         flags=(cells.largest if repeated else cells.single)(records.flags.values) if records.flags else None,
+        partly_on=_partly_on(records.flags, cells) if records.flags and records.fine else None,
     )
 
 
-def _aggregated(records: Records, cells: _Cells, data: Data, log: Log) -> Array:
+def _partly_on(flags: Quantity, cells: Cells) -> Mask:
+    return (cells.sum(flags.values == 0) > 0) & (cells.sum(flags.values == 1) > 0)
+
+
+def _aggregated(records: Records, cells: Cells, data: Data, log: Log) -> Array:
     values = records.outcome.values
     T, N = cells.shape
     log.steps.append(
@@ -123,8 +113,16 @@ def _aggregated(records: Records, cells: _Cells, data: Data, log: Log) -> Array:
     )
     if data.aggregate == "count":
         return cells.sizes
+    if namesakes := _namesakes(records, cells):
+        message = f"Only some units have several rows in a period, which were combined.{_told_apart(records, cells)}"
+        log.warn("units_combined", f"{message} {namesakes}")
     if data.missing == "zero":  # an empty cell adds nothing, but a period that is empty throughout stays so for now
         empty = cells.sum(~np.isnan(values)) == 0
+        if (n_empty := int(np.isnan(values).sum())) > _FEW * len(values) and cells.sizes.max() > 1:
+            message = (
+                f"missing: zero read {n_empty:,} of {count(len(values), records.noun)} as 0, since they are empty."
+            )
+            log.warn("many_zeros", message)
         values = np.where(np.isnan(values), 0.0, values)
         return np.where(empty, np.nan, cells.total(values) if data.aggregate == "sum" else cells.mean(values))
     if data.aggregate == "mean":
@@ -133,14 +131,14 @@ def _aggregated(records: Records, cells: _Cells, data: Data, log: Log) -> Array:
     return cells.total(values)
 
 
-def _spend(spend: Quantity, cells: _Cells, data: Data) -> Array:
+def _spend(spend: Quantity, cells: Cells, data: Data) -> Array:
     """It adds up over a cell's rows, whatever the outcome does."""
     if data.missing == "zero":
         return cells.sum(np.where(np.isnan(spend.values), 0.0, spend.values))
     return cells.total(spend.values)
 
 
-def _n_rows(records: Records, cells: _Cells, data: Data) -> Array:
+def _n_rows(records: Records, cells: Cells, data: Data) -> Array:
     counts = np.where(np.isnan(records.outcome.values), data.missing == "zero", 1.0)
     return cells.sum(counts if cells.weights is None else counts * cells.weights)
 
@@ -172,7 +170,7 @@ def _row_weights(records: Records) -> Array | None:
     return weights
 
 
-def _warn_of_short_sums(records: Records, cells: _Cells, log: Log) -> None:
+def _warn_of_short_sums(records: Records, cells: Cells, log: Log) -> None:
     """Where nearly every unit has the same rows in a period, one with fewer has lost some."""
     most = cells.sizes.max(1, keepdims=True)
     short = (cells.sizes > 0) & (cells.sizes < most)
@@ -180,31 +178,19 @@ def _warn_of_short_sums(records: Records, cells: _Cells, log: Log) -> None:
         period, unit = np.argwhere(short)[0]
         message = (
             f"In {count(int(short.sum()), 'sum')}, a unit has fewer rows than the others: {records.units.texts[unit]} "
-            f"in {records.periods.labels[period]} has {cells.sizes[period, unit]:.0f} of {most[period, 0]:.0f}. If the "
-            "absent rows are 0, set data.missing to zero. If not, those sums are too low; data.aggregate: mean is not."
+            f"in {records.periods.labels[period]} has {cells.sizes[period, unit]:.0f} of {most[period, 0]:.0f}. "
+            "Those sums may be too low; data.aggregate: mean is not."
         )
+        if could_be_zeros(records.outcome.values[:, None], np.ones((1, 1), bool)):
+            message += " If the absent rows are 0, set data.missing to zero."
         log.warn("incomplete_sums", message)
-
-
-def _denominator(per: Quantity, cells: _Cells, data: Data, log: Log) -> Array:
-    """A population that is repeated on each of a cell's rows counts once. One that differs by row is added up."""
-    mean = cells.mean(per.values)
-    several = cells.sizes > 1
-    repeated = np.isclose(cells.largest(per.values), mean, rtol=1e-9, atol=0)[several]
-    if data.aggregate == "mean" or not several.any():
-        return mean
-    if repeated.mean() >= _REGULAR:
-        log.steps.append(f"per: {per.title} is the same on all the rows of a unit and period, so it counts once.")
-        return mean
-    log.steps.append(f"per: {per.title} differs between the rows of a unit and period, so it is added up too.")
-    return cells.total(per.values)
 
 
 def warn_of_totals_among_rows(records: Records, log: Log) -> None:
     """Before any coarsening: a row for all ages, beside those for each age, would double every sum."""
     if len(records.periods) * len(records.units.texts) > len(records.period) / 2:
         return
-    cells = _Cells(records)
+    cells = Cells(records)
     values = np.nan_to_num(records.outcome.values, posinf=0.0)
     sums = cells.sum(values)
     doubled = np.isclose(2 * cells.largest(values), sums, rtol=2e-3, atol=0)[(cells.sizes > 1) & (sums > 0)]
@@ -216,42 +202,54 @@ def warn_of_totals_among_rows(records: Records, log: Log) -> None:
         log.warn("total_among_rows", message)
 
 
-def _check_size(records: Records) -> None:
-    n_units = len(records.units.texts)
-    n_periods = len(records.periods)
-    if n_units * n_periods > limits.CELLS:
-        raise DataError(
-            f"{records.source} has {n_units:,} units and {n_periods:,} periods, and the limit is {limits.CELLS:,} "
-            "cells. Check that data.unit and data.time name the right columns, or coarsen the periods with "
-            "data.frequency and data.aggregate."
-        )
-
-
-def _repeated_cells(cells: _Cells, most: int) -> dict[int, Indices]:
+def _repeated_cells(cells: Cells, most: int) -> dict[int, Indices]:
     """The records of some cells that have several."""
     chosen = np.flatnonzero(cells.sizes.ravel() > 1)[:most]
     records = np.flatnonzero(np.isin(cells.of_record, chosen))
     return {cell: records[cells.of_record[records] == cell] for cell in chosen.tolist()}
 
 
-def _told_apart(records: Records, cells: _Cells) -> str:
-    columns = records.differences(list(_repeated_cells(cells, 30).values()))
+def _told_apart(records: Records, cells: Cells) -> str:
+    columns = [f"'{title}' ({values})" for title, values in _differences(records, cells).items()]
     return f" They differ in {' and '.join(columns)}." if columns else ""
 
 
-def _duplicates(records: Records, cells: _Cells) -> DataError:
+def _differences(records: Records, cells: Cells) -> dict[str, str]:
+    return records.differences(list(_repeated_cells(cells, 30).values()))
+
+
+def _namesakes(records: Records, cells: Cells) -> str:
+    """Advice, where some units have several rows throughout and the others never do: two places may share a name."""
+    is_repeated = (cells.sizes > 1).sum(0) > 0.5 * (cells.sizes > 0).sum(0)
+    are_some = 0 < is_repeated.sum() < len(is_repeated) and cells.sizes[:, ~is_repeated].max() < 2
+    if records.fine or not are_some or not (titles := list(_differences(records, cells))):
+        return ""
+    return f"If they are different units with one name, set data.unit to [{titles[0]}, {records.names.unit}]."
+
+
+def _duplicates(records: Records, cells: Cells) -> DataError:
     n_repeated = int((cells.sizes > 1).sum())
     named = []
     for cell, own in _repeated_cells(cells, 3).items():
         period, unit = divmod(cell, cells.shape[1])
         places = " and ".join(records.place(record) for record in own[:2].tolist())
         named.append(f"{records.units.texts[unit]} in {records.periods.labels[period]} ({places})")
-    remedy = "Remove them, combine them with data.aggregate, or check data.unit and data.time."
-    if difference := _told_apart(records, cells):
+    difference = _told_apart(records, cells)
+    values = records.outcome.values
+    are_copies = np.allclose(cells.largest(values), -cells.largest(-values), equal_nan=True)
+    if namesakes := _namesakes(records, cells):
+        remedy = f"{namesakes} Otherwise keep one value with data.where."
+    elif are_copies:
+        remedy = f"They repeat one {records.names.outcome}, so a sum would count it twice. Remove the copies."
+    elif not difference and n_repeated < _FEW * cells.sizes.size:
+        remedy = "Nearly all other pairs have one row, so one of each may be a correction. Remove the wrong ones."
+    elif difference:
         remedy = (
             "Keep one value with data.where, or combine them with data.aggregate. A column that is part of the period "
-            "belongs in data.time, as in [year, month]."
+            "belongs in data.time, as in [year, month]; and one that is part of the unit's name in data.unit."
         )
+    else:
+        remedy = "Remove them, combine them with data.aggregate, or check data.unit and data.time."
     return DataError(
         f"{records.source} has duplicate rows for {count(n_repeated, 'unit-period pair')}: "
         f"{listing(named, 3, n_repeated)}.{difference} {remedy}"

@@ -1,11 +1,13 @@
 """Missing cells: kept for an engine that takes them, or dropped, filled or refused as `data.missing` says."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Mask, interpolated
 from synthcli.panel import Accepts, Block
+from synthcli.reading.shaping.zeros import could_be_zeros
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
@@ -14,7 +16,7 @@ from synthcli.support.wording import count, listing
 def settle_holes(block: Block, policy: str, accepts: Accepts, estimator: str) -> tuple[Block, list[Notice]]:
     notices: list[Notice] = []
     seen = ~np.isnan(block.donors)
-    if policy == "drop_units":
+    if policy in ("drop_units", "drop_treated_too"):
         block, notices = _drop_donors(block, _holes(block)[:, block.n_treated :].sum(0) > 0, "holes")
         block, lacking = _drop_donors(block, _lack_a_predictor(block), "no value in a predictor's window")
         notices += lacking
@@ -31,10 +33,13 @@ def settle_holes(block: Block, policy: str, accepts: Accepts, estimator: str) ->
     if not block.suits(accepts):
         raise _refusal(block, holes, accepts, estimator)
     if holes.any():
-        message = (
-            f"{estimator} works around {_cells(block, holes)}. If an absent row or an empty cell means 0, as for "
-            "a day without sales, set data.missing to zero."
-        )
+        message = f"{estimator} works around {_cells(block, holes)}."
+        if _could_be_zeros(block, holes):
+            message += (
+                " If an absent row or an empty cell means 0, as for a day without sales, set data.missing to zero."
+            )
+        if policy == "drop_units":
+            message += " To drop treated units with holes as well, set data.missing to drop_treated_too."
         notices.append(Notice("missing_cells", message))
     return block, notices
 
@@ -52,11 +57,30 @@ def _refusal(block: Block, holes: Mask, accepts: Accepts, estimator: str) -> Dat
     obstacles = holes.copy()
     obstacles[block.n_pre :, : block.n_treated] = False
     obstacles[:, block.n_treated :] &= accepts.holes == "none"
-    remedy = "interpolate" if obstacles[:, : block.n_treated].any() else "interpolate or drop_units"
+    remedy = "interpolate or drop_units"
+    if obstacles[:, : block.n_treated].any():
+        remedy = "interpolate" + " or drop_treated_too" * (not holes[:, : block.n_treated].any(0).all())
+    remedy += " (or to zero, if they mean 0)" * _could_be_zeros(block, obstacles)
     return DataError(
-        f"{estimator} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy} (or to "
-        "zero, if they mean 0), or use an estimator that takes holes (auto, gp, tasc, dscar, gsc, mc)."
+        f"{estimator} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy}, "
+        "or use an estimator that takes holes (auto, gp, tasc, dscar, gsc, mc)."
     )
+
+
+def _could_be_zeros(block: Block, holes: Mask) -> bool:
+    of_outcome = holes & np.isnan(block.outcomes)
+    return bool(of_outcome.any()) and could_be_zeros(block.natural(), of_outcome)
+
+
+def without_holed_treated(blocks: Sequence[Block]) -> tuple[list[Block], list[Notice]]:
+    """For `drop_treated_too`. A cohort may go whole."""
+    holed = [_holes(block)[: block.horizon.stop, : block.n_treated].sum(0) > 0 for block in blocks]
+    names = sorted(block.units[unit] for block, marked in zip(blocks, holed) for unit in np.flatnonzero(marked))
+    kept = [block.with_treated(np.flatnonzero(~marked)) for block, marked in zip(blocks, holed) if not marked.all()]
+    if not kept:
+        raise DataError("Every treated unit has holes, so none is left. Set data.missing to interpolate, or remove it.")
+    message = f"Left out {count(len(names), 'treated unit')} with holes, as data.missing asks: {listing(names, 50)}."
+    return kept, [Notice("treated_left_out", message)] if names else []
 
 
 def _holes(block: Block) -> Mask:

@@ -11,12 +11,14 @@ from synthcli.panel import Panel
 from synthcli.reading.cells.records import Log
 from synthcli.reading.request import Data
 from synthcli.reading.shaping.measure import measure_of
+from synthcli.reading.shaping.zeros import could_be_zeros
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing
 
 _MAGNITUDE = 1e100  # squares must stay well inside what a float holds
 _LARGEST_LOG = 50
+_FEW = 0.05  # of the cells
 _LOG_NAME = re.compile(
     r"(log\d*|ln|l)[_ .(].+|.+[_ .(](log\d*|ln)\)?|ln(?!g\b|g_)\w{3,}|log(?!in|on|o|ged|ist|s)\w{3,}"
 )
@@ -57,6 +59,17 @@ def _with_zeros(panel: Panel, log: Log) -> Panel:
     holes = np.isnan(panel.outcomes)
     n_units = int(holes.any(0).sum())
     log.steps.append(f"missing: zero set {count(int(holes.sum()), 'cell')} to 0, in {count(n_units, 'unit')}.")
+    made = f"missing: zero made up {int(holes.sum()):,} of {count(holes.size, 'cell')}"
+    if n_added := int(holes.all(1).sum()):
+        made += f", and added {count(n_added, 'period')} of nothing but zeros"
+    if holes.any() and not could_be_zeros(panel.outcomes, holes):
+        message = (
+            f"{made}. Those units' other values never come near 0, so these are likely not zeros, and they distort "
+            "the effect. Remove data.missing, or set it to interpolate."
+        )
+        log.warn("zeros_unlikely", message)
+    elif holes.mean() > _FEW:
+        log.warn("many_zeros", f"{made}. Check that an absent row or an empty cell always means 0.")
     return replace(panel, outcomes=np.where(holes, 0.0, panel.outcomes), made_up=holes if holes.any() else None)
 
 

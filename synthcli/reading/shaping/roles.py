@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NoReturn, Self
 
 import numpy as np
@@ -10,11 +9,11 @@ import numpy as np
 from synthcli.numerics.arrays import Mask
 from synthcli.panel import Assignment
 from synthcli.reading.cells.units import find_units
-from synthcli.reading.numbers import is_missing, parse_number
 from synthcli.reading.request import Data, Donors, PlannedTreatment, Treatment
 from synthcli.reading.shaping.grid import Grid
-from synthcli.reading.shaping.indicator import Indicator
-from synthcli.support.errors import DataError, Gathering, collect
+from synthcli.reading.shaping.starts import Timing, from_column, from_mapping, from_start_column
+from synthcli.reading.text import fold, says_total
+from synthcli.support.errors import DataError, Gathering
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing
 
@@ -35,14 +34,6 @@ class Roles:
         )
 
 
-@dataclass(frozen=True)
-class _Timing:
-    starts: dict[int, int]  # by the grid's columns and periods
-    stop: int
-    notices: list[Notice]
-    off: Mask | None = None
-
-
 def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *, within: range | None = None) -> Roles:
     """`within` takes the place of the spec's own window."""
     if isinstance(treatment, PlannedTreatment):
@@ -60,7 +51,7 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     with problems.step():
         included = None if donors.include is None else _find(grid, donors.include, "donors.include")
     with problems.step():
-        excluded = set(_find(grid, donors.exclude, "donors.exclude"))
+        excluded = set(_excluded(grid, donors))
     with problems.step():
         exposed = _find(grid, donors.exposed, "donors.exposed")
     problems.raise_any()
@@ -71,16 +62,16 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         )
     stop = min(stop, window.stop)
     if treatment.column is not None:
-        timing = _from_column(grid, treatment.column, window, excluded, start=start, stop=stop)
+        timing = from_column(grid, treatment.column, window, excluded, start=start, stop=stop)
     elif treatment.start_column is not None:
-        timing = _Timing(_from_start_column(grid, treatment.start_column, excluded), stop, [])
+        timing = from_start_column(grid, treatment.start_column, excluded, stop)
     elif both := [grid.units[unit] for unit in named if unit in excluded and len(named) > 1]:
         raise DataError(f"{listing(both)}: in both treatment.units and donors.exclude. Remove it from one.")
     elif isinstance(treatment.units, dict):
-        timing = _Timing(_from_mapping(grid, treatment.units), stop, [])
+        timing = Timing(from_mapping(grid, treatment.units), stop, [])
     else:
         assert start is not None
-        timing = _Timing(dict.fromkeys(named, start), stop, [])
+        timing = Timing(dict.fromkeys(named, start), stop, [])
 
     studied, not_donors, notices = _within(grid, timing.starts, window, treatment.washout)
     if timing.stop <= min(studied.values()):
@@ -140,7 +131,7 @@ def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors,
     with problems.step():
         included = range(len(grid.units)) if donors.include is None else _find(grid, donors.include, "donors.include")
     with problems.step():
-        excluded = _find(grid, donors.exclude, "donors.exclude")
+        excluded = _excluded(grid, donors)
     with problems.step():
         exposed = _find(grid, donors.exposed, "donors.exposed")
     problems.raise_any()
@@ -163,6 +154,14 @@ def _cooled(off: Mask, cooldown: int) -> Mask:
     periods = np.arange(len(off))[:, None]
     last_on = np.maximum.accumulate(np.where(off, 0, periods))
     return periods - last_on > cooldown
+
+
+def _excluded(grid: Grid, donors: Donors) -> list[int]:
+    """A row of totals may have been skipped already."""
+    units = set(map(fold, grid.units)) if any(map(says_total, donors.exclude)) else set()
+    return _find(
+        grid, [name for name in donors.exclude if not says_total(name) or fold(name) in units], "donors.exclude"
+    )
 
 
 def _find(grid: Grid, names: list[str], key: str) -> list[int]:
@@ -212,67 +211,3 @@ def _refuse(grid: Grid, start: int, window: range) -> NoReturn:
 
 def _extent(grid: Grid, window: range) -> str:
     return f"{grid.periods.labels[window[0]]} to {grid.periods.labels[window[-1]]}"
-
-
-def _from_mapping(grid: Grid, starts: Mapping[str, str]) -> dict[int, int]:
-    units = [_find(grid, [name], "treatment.units")[0] for name in starts]
-    if len(set(units)) < len(units):
-        twice = next(unit for unit in units if units.count(unit) > 1)
-        raise DataError(f"treatment.units names {grid.units[twice]} twice. Keep one start.", key="treatment.units")
-    periods = collect(
-        *(partial(grid.periods.first_from, text, f"treatment.units.{name}") for name, text in starts.items())
-    )
-    return dict(zip(units, periods))
-
-
-def _from_start_column(grid: Grid, name: str, excluded: set[int]) -> dict[int, int]:
-    assert grid.records.starts is not None
-    starts = {}
-    for unit, texts in enumerate(grid.of_units(grid.records.starts)):
-        if unit in excluded or not (given := [text for text in texts if not _means_never(text)]):
-            continue
-        key = f"treatment.start_column: the '{name}' of {grid.units[unit]}"
-        periods = {grid.periods.first_from(text, key) for text in given}
-        if len(periods) > 1:
-            raise DataError(f"{key} has several values: {listing(sorted(given))}. Give each unit one start.", key=key)
-        starts[unit] = periods.pop()
-    if not starts:
-        raise DataError(f"Column '{name}' (treatment.start_column) gives no unit a start. Check it and donors.exclude.")
-    return starts
-
-
-def _means_never(text: str) -> bool:
-    return is_missing(text) or text.casefold() in ("never", "inf") or parse_number(text.replace(",", "."), ".") == 0
-
-
-def _from_column(grid: Grid, name: str, window: range, excluded: set[int], *, start: int | None, stop: int) -> _Timing:
-    """Excluded units are ignored. Without a start, a unit that is first treated after the window is a donor."""
-    assert grid.flags is not None and grid.records.flags
-    labels = grid.periods.labels
-    in_units = np.ones(len(grid.units), bool)
-    in_units[list(excluded)] = False
-    in_periods = np.arange(len(labels)) < (window.stop if start is None else len(labels))
-    used = in_periods[:, None] & in_units
-    grid.check_readable(grid.records.flags, used)
-    column = Indicator(name, np.where(used, grid.flags, np.nan), grid.units, labels)
-    if not len(column.treated):
-        raise DataError(
-            f"Column '{name}' (treatment.column) marks no unit as treated. Check it, data.to and donors.exclude."
-        )
-    notices = []
-    end = column.common_end(stop, after=window.start if start is None else -1)
-    off = column.off if end is None and column.off[:stop].any() else None
-    if end is not None:
-        message = f"Column '{name}' switches off for all in {labels[end]}, so the effect counts to {labels[end - 1]}."
-        notices.append(Notice("treatment_ends", message))
-    elif off is not None:
-        units = sorted(grid.units[unit] for unit in np.flatnonzero(off[:stop].any(0)))
-        message = (
-            f"Column '{name}' switches off again for {listing(units)}. The effect is for the cells in which it is on. "
-            "Each unit is forecast from before its first start, so an effect that lingers does no harm."
-        )
-        notices.append(Notice("treatment_switches", message))
-    if start is None:
-        return _Timing(column.starts(), end or stop, notices, off)
-    starts = dict.fromkeys(column.treated.tolist(), start)
-    return _Timing(starts, end or stop, notices + column.differing_from(start), off)

@@ -1,5 +1,6 @@
 """Records to the panel of one study."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,12 +12,15 @@ from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.records import Log, Records
 from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
 from synthcli.reading.shaping.attributes import attributes_of, weights_of
+from synthcli.reading.shaping.boundaries import warn_of_cut_periods
 from synthcli.reading.shaping.frequency import coarsened, with_absent_periods
 from synthcli.reading.shaping.grid import Grid, lay_out, warn_of_totals_among_rows
 from synthcli.reading.shaping.outcome import shaped
 from synthcli.reading.shaping.predictors import with_predictors
 from synthcli.reading.shaping.roles import Roles, assign_roles
+from synthcli.reading.shaping.running import differenced, warn_of_a_running_total
 from synthcli.reading.shaping.totals import totals_among, warn_of_false_units
+from synthcli.reading.shaping.zeros import could_be_zeros
 from synthcli.support.errors import DataError, collect
 from synthcli.support.wording import count, listing
 
@@ -27,11 +31,13 @@ def shape(
     partial_periods: list[str] = []
     if data.aggregate == "sum":
         warn_of_totals_among_rows(records, log)
+    if data.cumulative:
+        records = differenced(records, data, log)
     if data.frequency:
         records, partial_periods = coarsened(records, data.frequency, log)
     if data.missing == "zero" or data.aggregate == "count":
         records = with_absent_periods(records, log)
-    grid = lay_out(records, data, log)
+    grid = _without_skipped(lay_out(records, data, log), data, log)
 
     roles = assign_roles(grid, data, treatment, donors)
     filled = _without_empty_ends(grid, roles, log)
@@ -44,14 +50,40 @@ def shape(
         _panel(grid, roles), attributes=attributes_of(grid, roles, treatment, log), weights=weights_of(grid, roles)
     )
     _warn_of_periods(panel, partial_periods, data, log)
-    if data.frequency:
-        _warn_of_a_split_start(grid, treatment, data.frequency, log)
+    warn_of_cut_periods(grid, roles, data, treatment, log)
+    if data.cumulative is None:
+        warn_of_a_running_total(panel, log)
     periods = grid.periods.take(roles.window)
-    log.notices += periods.spacing_notices()
+    log.notices += periods.spacing_notices(could_be_zeros=data.missing != "zero" and _comes_near_zero(panel))
     per, n_rows = (None if values is None else _part(values, roles) for values in (grid.per, grid.n_rows))
     panel = shaped(panel, per, n_rows, data, log)
     n_pre = min(roles.assignment.cohorts, default=len(periods)) - treatment.washout
     return with_predictors(panel, predictors, periods, n_pre), roles.assignment
+
+
+def _without_skipped(grid: Grid, data: Data, log: Log) -> Grid:
+    """A coarser period is skipped whole, since its sum would be short."""
+    periods = grid.periods
+    dropped: set[int] = set()
+    for skip in data.skip_periods:
+        first = bisect_right(periods.ends, periods.bounds(skip.from_, "data.skip_periods")[0])
+        if not (found := range(first, periods.stop_after(skip.to, "data.skip_periods"))):
+            span = skip.to if skip.from_ == skip.to else f"{skip.from_} to {skip.to}"
+            log.warn("nothing_skipped", f"data.skip_periods has {span}, which is no period of the data.")
+        dropped.update(found)
+    if not dropped:
+        return grid
+    if len(dropped) > len(periods) - 2:
+        raise DataError("data.skip_periods leaves under two periods. Skip fewer.", key="data.skip_periods")
+    labels = [periods.labels[at] for at in sorted(dropped)]
+    message = f"skip_periods: left out {len(labels):,} of {count(len(periods), 'period')}: {listing(labels, 5)}."
+    log.steps.append(message)
+    return grid.without(sorted(dropped))
+
+
+def _comes_near_zero(panel: Panel) -> bool:
+    some = panel.outcomes[:, :200]
+    return could_be_zeros(some, np.ones(some.shape, bool))
 
 
 def _part(values: Array, roles: Roles) -> Array:
@@ -124,17 +156,3 @@ def _warn_of_periods(panel: Panel, partial_periods: list[str], data: Data, log: 
             "data.frequency with data.aggregate: mean makes fewer periods."
         )
         log.warn("empty_periods", message)
-
-
-def _warn_of_a_split_start(grid: Grid, treatment: Treatment, frequency: str, log: Log) -> None:
-    periods = grid.periods
-    starts = list(treatment.units.values()) if isinstance(treatment.units, dict) else [treatment.start]
-    for text in dict.fromkeys(filter(None, starts)):
-        at = periods.first_from(text, "treatment.start")
-        if at < len(periods) - 1 and periods.begins[at] < periods.bounds(text, "treatment.start")[0]:
-            message = (
-                f"The start, {text}, lies inside the {frequency} of {periods.labels[at]}, which counts as treated "
-                f"though it is so only in part. To leave it out, start in {periods.labels[at + 1]} with "
-                "treatment.washout: 1."
-            )
-            log.warn("start_inside_period", message)

@@ -43,6 +43,10 @@ class ColumnProfile:
         return sum(looks_numeric(without_flag(text)) for text in self.sample) > 0.7 * len(self.sample)
 
     @cached_property
+    def has_decimals(self) -> bool:
+        return self.numeric and any(re.search(r"\d[.,]\d*[1-9]\d*$", text) for text in self.sample)
+
+    @cached_property
     def is_flag(self) -> bool:
         return {flag_value(text) for text in self.sample} == {0, 1}
 

@@ -20,7 +20,7 @@ _MOST_LEVELS = 100  # of a dimension to choose from
 
 def with_layout(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
     if guess.layout == "long" or (guess.layout is None and not _is_wide(columns, guess)):
-        units = _unit_candidates(columns, guess)
+        units = _unit_candidates([column for column in columns if not looks_dated(column.title)] or columns, guess)
         times = _time_candidates(columns, guess)
         found = _one_row_each(units, times, guess) or _several_rows_each(units, times, columns, guess)
         if found or guess.layout == "long":
@@ -38,7 +38,16 @@ def _is_wide(columns: Sequence[ColumnProfile], guess: Guess) -> bool:
     if guess.unit and guess.time:
         return False
     titles = {fold(column.title) for column in columns}
-    return _has_periods_across(columns) or any(fold(unit) in titles for unit in guess.units)
+    if any(fold(unit) in titles for unit in guess.units):
+        return True
+    return _has_periods_across(columns) and not _are_attributes(columns, guess)
+
+
+def _are_attributes(columns: Sequence[ColumnProfile], guess: Guess) -> bool:
+    """Whether the columns with a year in their names repeat on all the rows of a unit, as a census's figures do."""
+    dated = [column for column in columns if column.numeric and looks_dated(column.title)]
+    units = _unit_candidates([column for column in columns if column not in dated], guess)
+    return any(all(column.follows(unit) for column in dated) for unit in units)
 
 
 def _has_periods_across(columns: Sequence[ColumnProfile]) -> bool:
@@ -52,6 +61,7 @@ def _unit_candidates(columns: Sequence[ColumnProfile], guess: Guess) -> list[Col
         return [column for column in columns if column.title == guess.unit]
     repeating = [column for column in columns if 1 < column.size <= 0.6 * len(column.cells.codes)]
     found = [column for column in repeating if not column.is_flag and not _is_period_part(column)]
+    found = [column for column in found if not column.has_decimals or column.named(_UNIT_NAMES)]
     found.sort(key=lambda column: (column.numeric and not column.named(_UNIT_NAMES), column.size))
     return found[:_MOST_KEYS]
 
@@ -92,9 +102,9 @@ def _one_row_each(units: Sequence[ColumnProfile], times: Sequence[ColumnProfile]
 
 
 def _merit(unit: ColumnProfile, time: ColumnProfile) -> tuple[int, ...]:
-    """Then one column before several, and names before their codes."""
+    """Then one column before several, names before their codes, and of two numbers the first."""
     looks = time.timelike - unit.timelike + unit.named(_UNIT_NAMES)
-    return looks, -len(time.titles), not unit.numeric, len(unit.sample[0])
+    return looks, -len(time.titles), not unit.numeric, 0 if unit.numeric else len(unit.sample[0])
 
 
 def _several_rows_each(

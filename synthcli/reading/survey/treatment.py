@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from synthcli.numerics.arrays import Indices
+from synthcli.reading.cells.units import is_one_of
 from synthcli.reading.cells.values import flag_value
-from synthcli.reading.survey.columns import ColumnProfile
+from synthcli.reading.shaping.starts import means_never
+from synthcli.reading.survey.columns import ColumnProfile, looks_dated
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.text import fold
 
@@ -29,6 +31,7 @@ def with_treatment(
     called = [column for column in flags if _TREATMENT.search(fold(column.title))]
     lasting = [column for column in switching if _stays_on(column, unit, when)]
     starts = [column for column in columns if _gives_starts(column, unit, time)]
+    starts = starts or [column for column in columns if _has_periods_for_some(column, unit, time) and not switching]
     if both := [column for column in switching if column in called]:
         return replace(guess, column=both[0].title, needs_start=False) if len(both) == 1 else guess
     if len(starts) == 1 and not guess.start:
@@ -57,3 +60,12 @@ def _gives_starts(column: ColumnProfile, unit: ColumnProfile, time: ColumnProfil
     if column.is_flag or not (_START.search(title) or _COHORT.search(title)):
         return False
     return column.size > 1 and column.follows(unit) and not set(column.sample).isdisjoint(time.cells.texts)
+
+
+def _has_periods_for_some(column: ColumnProfile, unit: ColumnProfile, time: ColumnProfile) -> bool:
+    """Whatever its name: one period for each of some units, and nothing for the others."""
+    given = [text for text in column.cells.texts if not means_never(text) and text != "0"]
+    is_period = is_one_of(time.cells.texts)
+    are_periods = all(is_period(text) or (looks_dated(text) and looks_dated(time.sample[0])) for text in given)
+    has_never = len(given) < column.size
+    return bool(given) and has_never and are_periods and not column.is_flag and column.follows(unit)

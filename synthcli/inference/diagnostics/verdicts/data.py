@@ -29,6 +29,10 @@ _UNASKED = {  # warnings that the data is not quite as it was given
     "treated_left_out": "treated units were left out",
     "cohort_left_out": "treated units were left out",
     "partial_period": "a period is incomplete",
+    "zeros_unlikely": "holes were read as 0, which they likely are not",
+    "missing_code": "a value looks like a code for a missing one",
+    "looks_cumulative": "the outcome looks like a running total",
+    "units_combined": "units with one name may have been added up",
     "incomplete_sums": "some sums lack rows",
     "total_among_rows": "a total may be counted twice",
 }
