@@ -10,6 +10,6 @@ data:
     - {column: signups, label: sign-ups}
 treatment:
   units: [market 01, market 02, market 03]
-  start: 2025-04-07
+  start: "2025-04-07"
 donors:
   exposed: [market 24]

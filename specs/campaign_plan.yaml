@@ -5,7 +5,7 @@ data:
   unit: market
   time: date
   outcome: sales
-  to: 2025-07-06  # the history ends here; the file also holds the test that followed
+  to: "2025-07-06"  # the history ends here; the file also holds the test that followed
 treatment:
   spend: ad_spend
   cooldown: 7

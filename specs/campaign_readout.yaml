@@ -7,8 +7,8 @@ data:
   outcome: sales
 treatment:
   units: [market 02, market 13, market 17]
-  start: 2025-07-07
-  end: 2025-08-03
+  start: "2025-07-07"
+  end: "2025-08-03"
   cooldown: 7  # late sales still count
   spend: ad_spend
   currency: EUR

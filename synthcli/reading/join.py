@@ -68,7 +68,11 @@ def joined(sheet: Sheet, other: Sheet, join: Join, data: Data, log: Log) -> Shee
 
     header = [*sheet.header, *(other.header[column] for column in added)]
     return replace(
-        sheet, header=header, first_rows=first_rows, read=read, joined=(*sheet.joined, *range(width, len(header)))
+        sheet,
+        header=header,
+        first_rows=first_rows,
+        read=read,
+        joined={**sheet.joined, **dict.fromkeys(range(width, len(header)), other.name)},
     )
 
 
@@ -108,7 +112,7 @@ def _matches(
     if used.isdisjoint(row_of):
         raise DataError(
             f"{_KEY}: no key matches. {table.sheet.name} has {listing(lonely, 3)}, and {other.sheet.name} has "
-            f"{listing(spare, 3)}. Check `on`, or write them alike.",
+            f"{listing(spare, 3) or 'none'}. Check `on`, or write them alike.",
             key=_KEY,
         )
     log.notices += _unmatched(lonely, spare, table.sheet.name, other.sheet.name)

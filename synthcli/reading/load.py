@@ -19,7 +19,7 @@ from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
 from synthcli.reading.shaping.predictors import columns_to_read
 from synthcli.reading.shaping.study import shape
 from synthcli.reading.text import cell_text
-from synthcli.support.errors import SpecError
+from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing
 
@@ -55,7 +55,11 @@ def load(
     wanted |= {"treatment.strata": treatment.strata} if isinstance(treatment.strata, str) else {}
     attributes = {key: column for key, column in wanted.items() if column is not None}
     records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], attributes, log)
-    panel, assignment = shape(records, data, treatment, donors, predictors, log)
+    try:
+        panel, assignment = shape(records, data, treatment, donors, predictors, log)
+    except DataError as error:  # which keys that did not match may well explain
+        unmatched = [notice.message for notice in source.log.notices if notice.code == "join_unmatched"]
+        raise DataError(*error.problems, *unmatched) from error
     return Loaded(
         panel=panel,
         assignment=assignment,

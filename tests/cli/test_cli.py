@@ -1,5 +1,7 @@
 import json
 import os
+import re
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -154,7 +156,7 @@ def test_an_example_runs_where_it_is_copied_and_spares_an_edited_file(cli):
     assert cli("example", "prop99_sc").status == cli("example", "prop99_rsc", "--force").status == 0
 
 
-@pytest.mark.parametrize("design", GENERATORS)
+@pytest.mark.parametrize("design", [name for name in GENERATORS if name != "campaign"])
 def test_a_simulated_panel_goes_through_init_and_gives_back_its_effect(cli, design):
     effect = 300 if design == "geo" else 30  # its markets sell hundreds a day
     assert cli("simulate", design, "--effect", effect).status == cli("init", f"{design}.csv").status == 0
@@ -167,6 +169,15 @@ def test_a_simulated_panel_goes_through_init_and_gives_back_its_effect(cli, desi
 )
 def test_the_shipped_simulations_are_the_generators_defaults(cli, design, file):
     assert cli("simulate", design, "--out", "-").out == (ROOT / "data" / file).read_text("utf-8")
+
+
+def test_the_shipped_campaigns_are_made_as_their_page_says(cli):
+    commands = re.findall(
+        r"`(campaign\w*\.csv)`.*`synthcli (simulate .*)`", (ROOT / "data/README.md").read_text("utf-8")
+    )
+    assert len(commands) == 2
+    for file, command in commands:
+        assert cli(*shlex.split(command), "--out", "-").out == (ROOT / "data" / file).read_text("utf-8")
 
 
 def test_simulate_takes_parameters_and_refuses_wrong_ones(cli):

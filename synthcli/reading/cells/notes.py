@@ -23,7 +23,7 @@ _MOST_NOTES = 200
 def without_notes(table: Selection, numbers: Sequence[int], log: Log, time: Sequence[int] = ()) -> Selection:
     """Leaves out the rows after the last that holds data, if they are notes."""
     keep = np.ones(len(table), bool)
-    places = []
+    places: list[str] = []
     for position in reversed(range(max(0, len(table) - _MOST_NOTES), len(table)) if numbers else ()):
         cells = _cells(table, position)
         if not any(cells.values()):

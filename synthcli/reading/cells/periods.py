@@ -132,7 +132,7 @@ class Periods:
             f"{key} is {text}, which is not a period. Use {self.labels[at - 1]} or {self.labels[at]}.", key=key
         )
 
-    def spacing_notices(self, *, could_be_zeros: bool) -> list[Notice]:
+    def spacing_notices(self, *, could_be_zeros: bool = False) -> list[Notice]:
         steps = [later - earlier for earlier, later in pairwise(self.instants or self.begins)]
         usual = sorted(steps)[(len(steps) - 1) // 2] if steps else 0
         leeway = 1.3 if self.style.kind == "Stata weeks" else _EVEN  # the year's last has up to nine days

@@ -1,6 +1,7 @@
 """Unit names. They stay text; a name in the spec finds its unit however either was typed."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -67,8 +68,8 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: S
 
 
 def merge_spellings(units: Coded, period: Codes) -> tuple[Coded, list[Notice]]:
-    """`Utah` and `UTAH` are one unit if they never share a period, and two if they do."""
-    spellings = list(map(spelling, units.texts))
+    """`Utah`, `UTAH` and `Utah.` are one unit if they never share a period, and two if they do."""
+    spellings = [spelling(unicodedata.normalize("NFKC", text)).removesuffix(".") for text in units.texts]
     if len(set(spellings)) == len(spellings):
         return units, []
     groups = defaultdict(list)

@@ -68,8 +68,9 @@ def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log
             f"{table.place(row)}, column '{sheet.header[columns[column]]}': '{cell}'"
             for (row, column), cell in zip(places[:_NAMED], cells)
         ]
+        other = f", joined with {sheet.joined[columns[0]]}," if columns[0] in sheet.joined else ""
         return (
-            f"{sheet.name} has {count(len(records), 'cell')} that cannot be read as a finite number: "
+            f"{sheet.name}{other} has {count(len(records), 'cell')} that cannot be read as a finite number: "
             f"{listing(named, _NAMED, len(records))}. {_remedy(cells, mark)}"
         )
 

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,12 +28,17 @@ def open_parquet(content: bytes, name: str) -> Sheet:
         import pyarrow
         from pyarrow import dataset, parquet
 
-        content = _with_known_types(content)
+        given, content = content, _with_known_types(content)
         stored = parquet.ParquetFile(pyarrow.BufferReader(content))
         kind = dataset.ParquetFileFormat(dictionary_columns=texts_to_share(stored.schema_arrow, [stored.metadata]))
         fragment = kind.make_fragment(pyarrow.py_buffer(content))
         source = dataset.FileSystemDataset([fragment], fragment.physical_schema, kind)
-        return _sheet(source, name, _named_range(stored.schema_arrow))
+        sheet = _sheet(source, name, _named_range(stored.schema_arrow))
+    raw = [
+        field.name for field in source.schema if content is not given and pyarrow.types.is_fixed_size_binary(field.type)
+    ]
+    unusable = {sheet.header.index(tidy(title)): "holds numbers of 128 bits" for title in raw}
+    return replace(sheet, unusable={**sheet.unusable, **unusable})
 
 
 def _with_known_types(content: bytes) -> bytes:
@@ -110,10 +116,7 @@ def _partitioned(folder: Path, files: list[Path]) -> "Dataset":
 
 def _sheet(source: "Dataset", name: str, index: pd.RangeIndex | None = None) -> Sheet:
     titles = [title for title in source.schema.names if not re.fullmatch(r"__index_level_\d+__", title)]
-    from pyarrow import types
-
     nested = {field.name for field in source.schema if field.type.num_fields}
-    raw = {field.name for field in source.schema if types.is_fixed_size_binary(field.type)}
     if index is not None:
         titles.insert(0, index.name)
 
@@ -139,8 +142,7 @@ def _sheet(source: "Dataset", name: str, index: pd.RangeIndex | None = None) -> 
         first_rows=lambda: as_texts(columns_of(titles, HEAD_ROWS)),
         read=read,
         how={"format": "Parquet"},
-        unusable={titles.index(title): "holds lists or records" for title in nested}
-        | {titles.index(title): "holds raw bytes, or numbers of 128 bits" for title in raw},
+        unusable={titles.index(title): "holds lists or records" for title in nested},
     )
 
 

@@ -106,7 +106,7 @@ class Sheet:
     percent_columns: Collection[int] = ()  # whose numbers are shown as percentages, and stored as fractions
     parts_of: Mapping[int, int] = field(default_factory=dict)  # columns that were split out of another
     unusable: Mapping[int, str] = field(default_factory=dict)  # columns that cannot be read, with the reason
-    joined: Collection[int] = ()  # columns from other files
+    joined: Mapping[int, str] = field(default_factory=dict)  # columns from other files, with those files' names
     above: Sequence[str] = ()  # the row before the header
     notices: Sequence[Notice] = ()
 

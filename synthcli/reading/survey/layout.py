@@ -20,8 +20,10 @@ _MOST_LEVELS = 100  # of a dimension to choose from
 
 def with_layout(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
     if guess.layout == "long" or (guess.layout is None and not _is_wide(columns, guess)):
-        units = _unit_candidates([column for column in columns if not looks_dated(column.title)] or columns, guess)
-        times = _time_candidates(columns, guess)
+        given = (guess.unit, *guess.time)
+        keys = [column for column in columns if not looks_dated(column.title) or column.title in given]
+        units = _unit_candidates(keys, guess)
+        times = _time_candidates(keys, guess)
         found = _one_row_each(units, times, guess) or _several_rows_each(units, times, columns, guess)
         if found or guess.layout == "long":
             return replace(found or guess, layout="long")
@@ -74,6 +76,7 @@ def _time_candidates(columns: Sequence[ColumnProfile], guess: Guess) -> list[Col
     if guess.time:
         return [column for column in columns if column.titles == guess.time]
     single = [column for column in columns if column.timelike and column.size > 1 and not column.is_flag]
+    single = [column for column in single if column.timelike > 1 or not column.has_decimals]
     single.sort(key=lambda column: (-column.timelike, column.size))
     parts = [column for column in columns if part_named(column.title)][:_MOST_KEYS]
     groups = [group for size in (2, 3, 4) for group in combinations(parts, size) if _make_a_period(group)]
