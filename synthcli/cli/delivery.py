@@ -51,7 +51,8 @@ class Delivery:
         self.check(out, study.spec.name)
         with Workers(jobs, scheduler) as workers, showing_progress(self.quiet):
             result = work(study, workers)
-        self.tell(result, self.write(result, out))
+            directory = self.write(result, out)
+        self.tell(result, directory)
         return result
 
     def in_steps(
@@ -66,7 +67,7 @@ class Delivery:
             try:
                 with showing_progress(self.quiet):
                     result = work(checkpoint)
-                self.write(result, checkpoint.directory, resuming=True)
+                    self.write(result, checkpoint.directory, resuming=True)
                 checkpoint.discard()
             finally:
                 if len(checkpoint):

@@ -1,86 +1,108 @@
-"""Progress on stderr: a bar at a terminal, and a plain line now and then elsewhere."""
+"""Progress on stderr: a bar at a terminal, and a plain line every few seconds elsewhere.
+
+A clock of its own drives it, so that it shows during one long step too. The time left follows from the steps so far.
+"""
 
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from functools import partial
+from dataclasses import dataclass
 
 from synthcli.cli.console import is_lively, note
 from synthcli.support import progress
 from synthcli.support.wording import printable
 
 _PATIENCE = 0.4  # seconds of work before a bar appears
-_LOG_EVERY = 15  # seconds between plain progress lines, where there is no animation
+_TICK, _LOG_EVERY = 0.1, 8.0  # seconds between two looks of the bar, and between two plain lines
+_FEWEST_STEPS = 3  # to tell a pace from
 
 
 @contextmanager
 def showing_progress(quiet: bool = False) -> Iterator[None]:
-    with progress.shown_by(None if quiet else _Meter()):
+    """Nothing else may print meanwhile."""
+    meter = None if quiet else _Meter()
+    with progress.shown_by(meter), meter.running() if meter else nullcontext():
         yield
 
 
+@dataclass
+class _Task:
+    label: str
+    total: int
+    done: int = 0
+    first: tuple[float, int] | None = None  # when a step was first done, which also paid for the start
+
+    def advance(self, steps: int) -> None:
+        self.done += steps
+        self.first = self.first or (time.monotonic(), self.done)
+
+    @property
+    def state(self) -> str:
+        text = f"{self.label}: {self.done:,} of {self.total:,}"
+        if self.first is None or self.done - self.first[1] < _FEWEST_STEPS or self.done >= self.total:
+            return text
+        pace = (time.monotonic() - self.first[0]) / (self.done - self.first[1])
+        return f"{text}, about {_duration(pace * (self.total - self.done))} left of that"
+
+
 class _Meter:
-    """Shows the outermost piece of work, once it has gone on long enough to be waited for."""
+    """Shows the outermost piece of work."""
 
     def __init__(self) -> None:
-        self._busy = False
-
-    def announce(self, seconds: float) -> None:
-        note(
-            f"This will take a while: roughly {_duration(seconds)} on one core. Most of it is refits, which "
-            "--set calibrate=false skips."
-        )
+        self._tasks: list[_Task] = []
+        self._began = time.monotonic()
 
     @contextmanager
     def track(self, label: str, total: int) -> Iterator[progress.Advance]:
-        if self._busy:
-            yield lambda steps: None
-            return
-        self._busy = True
+        task = _Task(label, total)
+        self._tasks = [*self._tasks, task]
         try:
-            with _bar(label, total) if is_lively(sys.stderr) else nullcontext(_log(label, total)) as advance:
-                yield advance
+            yield task.advance
         finally:
-            self._busy = False
+            self._tasks = [own for own in self._tasks if own is not task]
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        stop = threading.Event()
+        show = self._animate if is_lively(sys.stderr) else self._log
+        clock = threading.Thread(target=show, args=(stop.wait,), daemon=True)
+        clock.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            clock.join()
+
+    def _now(self) -> tuple[str, _Task | None]:
+        """The outermost task that has more than one step, or else the innermost."""
+        tasks = self._tasks
+        task = next((own for own in tasks if own.total > 1), tasks[-1] if tasks else None)
+        return task.state if task else f"Working, for {_duration(time.monotonic() - self._began)} now", task
+
+    def _log(self, has_stopped: Callable[[float], bool]) -> None:
+        while not has_stopped(_LOG_EVERY):
+            note(self._now()[0])
+
+    def _animate(self, has_stopped: Callable[[float], bool]) -> None:
+        if has_stopped(_PATIENCE):
+            return
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+
+        columns = SpinnerColumn("line"), BarColumn(20), TextColumn("{task.description}", markup=False)
+        screen = Console(stderr=True)
+        with Progress(*columns, console=screen, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
+            line = bar.add_task("")
+            while not has_stopped(_TICK):
+                text, task = self._now()
+                bar.update(
+                    line, description=printable(text), completed=99 * task.done / max(task.total, 1) if task else 0
+                )
 
 
 def _duration(seconds: float) -> str:
     if seconds < 90:
-        return f"{round(seconds, -1):.0f} seconds"
+        return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} minutes" if seconds < 5400 else f"{seconds / 3600:.0f} hours"
-
-
-def _log(label: str, total: int) -> progress.Advance:
-    done = 0
-    due = time.monotonic() + _LOG_EVERY
-
-    def advance(steps: int) -> None:
-        nonlocal done, due
-        done += steps
-        if time.monotonic() > due:
-            note(f"{label}: {done:,} of {total:,}")
-            due = time.monotonic() + _LOG_EVERY
-
-    return advance
-
-
-@contextmanager
-def _bar(label: str, total: int) -> Iterator[progress.Advance]:
-    """A timer brings it up, since even the first step may take long."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeRemainingColumn
-
-    name = TextColumn("{task.description}", markup=False)
-    columns = SpinnerColumn("line"), name, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
-    task = bar.add_task(printable(label), total=total)
-    timer = threading.Timer(_PATIENCE, bar.start)
-    timer.start()
-    try:
-        yield partial(bar.advance, task)
-    finally:
-        timer.cancel()
-        timer.join()
-        bar.stop()

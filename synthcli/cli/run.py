@@ -50,7 +50,7 @@ def run(
     if sum(study.spec.data.path == "-" for study in studies) > 1:
         raise SpecError("Only one study can read standard input. Save the data to a file, or run them one by one.")
     places = [out / name if out and several else out for name in distinct_names(own.spec.name for own in studies)]
-    with Workers(jobs, scheduler) as workers, showing_progress(quiet):
+    with Workers(jobs, scheduler) as workers:
         for study, place in zip(studies, places):
             try:
                 statuses.append(_run_one(study, place, workers, delivery, several))
@@ -71,7 +71,8 @@ def _run_one(study: "Study", out: Path | None, workers: "Workers", delivery: Del
         result, directory = delivery.in_steps(work, out, study.spec.name, study.fingerprint)
     else:
         delivery.check(out, study.spec.name)
-        result = run_study(study, workers)
-        directory = delivery.write(result, out)
+        with showing_progress(delivery.quiet):
+            result = run_study(study, workers)
+            directory = delivery.write(result, out)
     delivery.tell(result, directory, several)
     return failed_expectations(result, study.origin.name)

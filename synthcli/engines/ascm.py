@@ -77,8 +77,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
         check_predictors(block)
 
     def cost(self, block: Block) -> Cost:
-        refit = 5e-4 + 1.5e-7 * block.outcomes.size
-        return Cost(fit=refit * (2 + block.n_pre / 5), refit=refit, placebo=refit)
+        return Cost(refit=5e-4 + 1.5e-7 * block.outcomes.size)
 
     def solve(self, block: Block) -> Augmented:
         pre = _treated_mean_and_donors(block)[: block.n_pre]

@@ -82,11 +82,9 @@ class Estimate(Description):
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
-    """Rough seconds on one core, good to a factor of two or so."""
+    """Rough seconds on one core, from the panel's size alone. They bound how many refits a check may ask for."""
 
-    fit: float  # with the description
     refit: float  # with the tuning fixed
-    placebo: float  # for each unit of a placebo, where many are refitted together
     tuning: float = 0.0  # more for a placebo that is tuned afresh
 
 
@@ -195,8 +193,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         return 2
 
     def cost(self, block: Block) -> Cost:
-        seconds = 2e-4 + 1e-7 * block.outcomes.size
-        return Cost(fit=seconds, refit=seconds, placebo=seconds)
+        return Cost(refit=2e-4 + 1e-7 * block.outcomes.size)
 
     def resolved(self) -> "AnyEngine":
         """The engine that does the work, where the options hand it to another."""

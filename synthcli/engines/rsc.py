@@ -64,9 +64,7 @@ class Rsc(Engine[RscOptions, RscSolution]):
             raise DataError("Robust SC needs every value of the treated unit before the treatment.")
 
     def cost(self, block: Block) -> Cost:
-        cells = block.outcomes.size
-        seconds = 2e-3 + 2e-7 * cells
-        return Cost(fit=seconds, refit=seconds, placebo=seconds)
+        return Cost(refit=2e-3 + 2e-7 * block.outcomes.size)
 
     def solve(self, block: Block) -> RscSolution:
         seen = ~np.isnan(block.donors)

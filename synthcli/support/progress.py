@@ -5,16 +5,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
-_LONG = 10.0  # seconds
-
 T = TypeVar("T")
 Advance = Callable[[int], None]
 
 
 class Display(Protocol):
     def track(self, label: str, total: int) -> AbstractContextManager[Advance]: ...
-
-    def announce(self, seconds: float) -> None: ...
 
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
@@ -29,15 +25,8 @@ def shown_by(display: Display | None) -> Iterator[None]:
         _display.reset(token)
 
 
-def expect(reckon: Callable[[], float]) -> None:
-    """Work is about to begin. If `reckon` gives it many seconds on one core, the display says so."""
-    display = _display.get()
-    if display and (seconds := reckon()) > _LONG:
-        display.announce(seconds)
-
-
 def task(label: str, total: int) -> AbstractContextManager[Advance]:
-    """One piece of work. The display decides whether it gets a bar."""
+    """One piece of work."""
     display = _display.get()
     return display.track(label, total) if display else nullcontext(lambda steps: None)
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import ENGINES, create
 from synthcli.inference.comparison import Entry, enter, rank, shared_draws
-from synthcli.inference.cost import expected_seconds
 from synthcli.output.results.comparison import comparison_result
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
@@ -69,13 +68,10 @@ def run_comparison(
             errors[name] = error
     if not prepared:
         raise _all_failed(errors)
-    progress.expect(
-        lambda: sum(expected_seconds(own.fitter, own.blocks, calibrated=True, checks=()) for own in prepared.values())
-    )
 
     entries: dict[str, Entry] = {}
     draws = shared_draws([(own.fitter.engine, own.blocks) for own in prepared.values()])
-    for name, own in prepared.items():
+    for name, own in progress.track(list(prepared.items()), "Estimators"):
         try:
             with one_thread():
                 entries[name] = enter(own.fitter, own.blocks, draws, workers, calibrated=spec.calibrate, side=spec.side)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from synthcli.effects.effect import Effect
 from synthcli.inference.analysis import analyse, draws_beside, draws_for
 from synthcli.inference.arms import arms_of
-from synthcli.inference.cost import expected_seconds
 from synthcli.inference.diagnostics.checks import CHECKS
 from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
 from synthcli.inference.joint import Scores, adjusted_p_values, are_joint
@@ -47,12 +46,6 @@ def run_study(
 ) -> FreshResult:
     spec = study.spec
     each = ready_outcomes(study, frame)
-    progress.expect(
-        lambda: sum(
-            expected_seconds(own.prepared.fitter, own.prepared.blocks, calibrated=spec.calibrate, checks=spec.checks)
-            for own in each
-        )
-    )
     primary = each[0].prepared
     draws = draws_for(primary.fitter.engine, primary.blocks)
     with one_thread():

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pydantic import ConfigDict, TypeAdapter
 
 from synthcli.engines.base import Failure, attempt
-from synthcli.inference.cost import expected_seconds
 from synthcli.inference.specifications import Specification, run_specification
 from synthcli.output.results.checkpoint import Checkpoint
 from synthcli.output.results.fresh import FreshResult
@@ -102,7 +101,6 @@ def _survey(variants: _Variants) -> tuple[Draws, dict[int, str]]:
     failed = {}
     fullest: tuple[tuple[int, int], Prepared] | None = None
     n_groups = 0
-    seconds = 0.0
     for number in progress.track(variants.numbers, "Checking the specifications"):
         own = attempt(variants.prepared, number)
         if isinstance(own, Failure):
@@ -111,10 +109,8 @@ def _survey(variants: _Variants) -> tuple[Draws, dict[int, str]]:
         rank = (min(len(block.donor_clusters) for block in own.blocks), -number)
         fullest = (rank, own) if fullest is None or rank > fullest[0] else fullest
         n_groups = max(n_groups, own.fitter.engine.calibration.placebo_groups)
-        seconds += expected_seconds(own.fitter, own.blocks, calibrated=True, checks=())
     if fullest is None:
         raise DataError(*_reasons(failed))
-    progress.expect(lambda: seconds)
     engine = fullest[1].fitter.engine
     return draw_placebos(fullest[1].blocks, wanted=n_groups, alpha=engine.alpha, seed=engine.seed), failed
 

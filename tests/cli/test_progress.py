@@ -2,12 +2,10 @@ import io
 import sys
 
 import pytest
-from helpers import factor_block, wait_until, write_study
+from helpers import wait_until
 
 from synthcli.cli import meter
 from synthcli.support import progress
-from synthcli.support.errors import EstimationError
-from synthcli.workflows import run
 
 
 class Terminal(io.StringIO):
@@ -21,15 +19,14 @@ def eager(monkeypatch):
     for name in ("NO_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(meter, "_PATIENCE", 0)
-    monkeypatch.setattr(meter, "_LOG_EVERY", -1)
+    monkeypatch.setattr(meter, "_LOG_EVERY", 0.01)
 
 
 def test_a_bar_appears_before_the_first_step_is_done(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen := Terminal())
-    with meter.showing_progress(), progress.task("[red] work", 2) as advance:
-        wait_until(lambda: "0/2" in screen.getvalue(), 20)
-        advance(2)
-    assert "[red] work" in screen.getvalue() and "2/2" in screen.getvalue()
+    with meter.showing_progress(), progress.task("[red] work", 2):
+        wait_until(lambda: "0 of 2" in screen.getvalue(), 20)
+    assert "[red] work: 0 of 2" in screen.getvalue()
 
 
 def test_quick_work_shows_nothing(monkeypatch):
@@ -40,19 +37,27 @@ def test_quick_work_shows_nothing(monkeypatch):
     assert screen.getvalue() == ""
 
 
-@pytest.mark.parametrize(("quiet", "expected"), [(False, "work: 1 of 2\nwork: 2 of 2\n"), (True, "")])
-def test_off_a_terminal_the_outermost_work_prints_plain_lines(capsys, quiet, expected):
-    with meter.showing_progress(quiet):
-        for _ in progress.track([1, 2], "work"):
-            list(progress.track([1], "inner"))
-    assert capsys.readouterr().err == expected
+def test_a_log_names_the_outermost_work_during_one_long_step(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", log := io.StringIO())
+    with meter.showing_progress(), progress.task("work", 2), progress.task("inner", 5):
+        seen = len(log.getvalue())
+        wait_until(lambda: log.getvalue()[seen:].count("\n") > 2, 20)
+        assert log.getvalue().splitlines()[-1] == "work: 0 of 2"
 
 
-@pytest.mark.parametrize(("n_donors", "n_pre", "is_long"), [(8, 24, False), (3000, 120, True)])
-def test_a_long_study_says_so_before_its_first_fit(cli, monkeypatch, n_donors, n_pre, is_long):
-    def stop(*arguments, **keywords):
-        raise EstimationError("stopped at the first fit")
+def test_a_stage_that_counts_no_steps_is_not_silent(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", log := io.StringIO())
+    with meter.showing_progress():
+        wait_until(log.getvalue, 20)
+    assert log.getvalue().startswith("Working, for ")
 
-    monkeypatch.setattr(run, "analyse", stop)
-    said = cli("run", write_study(factor_block(n_donors=n_donors, n_pre=n_pre, n_treated=20), estimator="auto")).err
-    assert "first fit" in said and ("take a while" in said) == is_long
+
+def test_the_time_left_follows_the_pace_after_the_first_step(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(meter.time, "monotonic", lambda: clock[0])
+    task = meter._Task("work", 24)
+    states = []
+    for clock[0] in (100, 102, 104, 106):
+        task.advance(1)
+        states.append(task.state)
+    assert states[2:] == ["work: 3 of 24", "work: 4 of 24, about 40 s left of that"]

@@ -81,10 +81,8 @@ class Cim(Engine[CimOptions, CimSolution]):
             raise EstimationError(f"{block.label}: {_CONSTANT}")
 
     def cost(self, block: Block) -> Cost:
-        cells = block.outcomes.size
         sweeps = self.options.draws + self.options.chains * self.options.warmup
-        seconds = sweeps * (2e-4 + 2e-9 * cells)
-        return Cost(fit=seconds, refit=seconds, placebo=sweeps * (2e-5 + 2e-7 * block.n_donors))
+        return Cost(refit=sweeps * (2e-4 + 2e-9 * block.outcomes.size))
 
     def solve(self, block: Block) -> CimSolution:
         data = Standardised.of(block.outcomes, block.n_pre)

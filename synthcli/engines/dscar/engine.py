@@ -91,9 +91,7 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
         return self.with_options({"placebo_reps": 0})
 
     def cost(self, block: Block) -> Cost:
-        cells = block.outcomes.size
-        placebo = 5e-4 + 5e-7 * cells
-        return Cost(fit=(3 + self.options.placebo_reps / 2) * placebo, refit=3 * placebo, placebo=placebo)
+        return Cost(refit=1.5e-3 + 1.5e-6 * block.outcomes.size)
 
     def solve(self, block: Block) -> DscarSolution:
         variables = self._variables(block)

@@ -41,10 +41,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
             raise DataError(f"{self.title} needs values before the treatment for {names}. Add their data.")
 
     def cost(self, block: Block) -> Cost:
-        cells = block.outcomes.size
-        seconds = len(self.recipes) * (0.012 + 1.2e-6 * cells)
-        # It makes its backtests in any case, so a refit is counted at one origin's share.
-        return Cost(fit=seconds, refit=seconds / 5, placebo=len(self.recipes) * (1.5e-4 + 2e-9 * cells))
+        return Cost(refit=len(self.recipes) * (2.4e-3 + 2.4e-7 * block.outcomes.size))
 
     def solve(self, block: Block) -> Ensemble:
         return fit_treated(self.recipes, block)

@@ -64,8 +64,7 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
         if np.isnan(block.donors).any():
             rounds = 50
         seconds = 5e-4 + rounds * (2e-4 + 6e-8 * block.outcomes.size)
-        choosing = self.options.max_factors * seconds
-        return Cost(fit=2 * (choosing + self.options.draws * seconds), refit=seconds, placebo=seconds, tuning=choosing)
+        return Cost(refit=seconds, tuning=self.options.max_factors * seconds)
 
     def for_study(self, blocks: Sequence[Block]) -> Self:
         if len(blocks) == 1 or self.options.factors != "auto":

@@ -59,8 +59,7 @@ class Mc(TwoWayEngine[McOptions, McSolution]):
         self.check_linked(block, self.untreated(block), block.units)
 
     def cost(self, block: Block) -> Cost:
-        seconds = 10 * (2e-4 + 6e-8 * block.outcomes.size + 3e-10 * min(block.outcomes.shape) ** 3)
-        return Cost(fit=(20 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
+        return Cost(refit=2e-3 + 6e-7 * block.outcomes.size + 3e-9 * min(block.outcomes.shape) ** 3)
 
     def solve(self, block: Block) -> McSolution:
         seen = self.untreated(block)

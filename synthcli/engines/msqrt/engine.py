@@ -89,9 +89,7 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
         cells = block.outcomes.size
         each = 3e-3 + 3e-7 * cells if block.n_treated == 1 else 1e-3 + 4e-8 * cells
         refit = block.n_treated * each
-        if self.options.lambda_ is not None:
-            return Cost(fit=refit, refit=refit, placebo=each)
-        return Cost(fit=(4 if block.n_treated == 1 else 25) * refit, refit=refit, placebo=each, tuning=3 * refit)
+        return Cost(refit=refit, tuning=0.0 if self.options.lambda_ else 3 * refit)
 
     def solve(self, block: Block) -> MsqrtSolution:
         options = self.options

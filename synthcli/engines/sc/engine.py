@@ -1,9 +1,8 @@
 """Classic synthetic control: least squares on the simplex."""
 
-from dataclasses import replace
 from typing import Self
 
-from synthcli.engines.base import AnyEngine, Cost, Estimate
+from synthcli.engines.base import AnyEngine, Estimate
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.linear.engine import LinearEngine, fit_details, fit_notices
 from synthcli.engines.linear.fit import LinearFit
@@ -38,10 +37,6 @@ class Sc(LinearEngine[ScOptions]):
 
     def for_planning(self) -> Self:
         return self.with_options({"draws": 2})
-
-    def cost(self, block: Block) -> Cost:
-        cells = block.outcomes.size
-        return replace(super().cost(block), fit=self.options.draws * (6e-5 + 3e-8 * cells))
 
     def solve(self, block: Block) -> LinearFit:
         return LinearFit.of(block, self.fixed_restrictions())

@@ -69,8 +69,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
         if self._rule != "nested":
             return super().cost(block)
         search = 0.02 + 4e-5 * len(block.predictors) * block.n_donors
-        restarts = self.options.restarts
-        return Cost(fit=restarts * search, refit=search, placebo=search, tuning=(restarts - 1) * search)
+        return Cost(refit=search, tuning=(self.options.restarts - 1) * search)
 
     def solve(self, block: Block) -> Matched:
         outcomes = self._outcomes(block)

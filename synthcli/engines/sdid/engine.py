@@ -79,8 +79,7 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
             )
 
     def cost(self, block: Block) -> Cost:
-        seconds = 4e-4 + 1e-7 * block.outcomes.size + 2e-11 * block.n_pre**3
-        return Cost(fit=(3 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
+        return Cost(refit=4e-4 + 1e-7 * block.outcomes.size + 2e-11 * block.n_pre**3)
 
     def solve(self, block: Block, penalties: Penalties | None = None) -> SdidSolution:
         coefficients = self._coefficients(block)
@@ -184,8 +183,7 @@ class Did(Sdid[DidOptions]):
         return Spread(influence_error([(block, own.weights) for block, own in zip(blocks, solutions)]), "analytic")
 
     def cost(self, block: Block) -> Cost:
-        seconds = 2e-4 + 1e-8 * block.outcomes.size
-        return Cost(fit=(3 + self.options.draws) * seconds, refit=seconds, placebo=seconds)
+        return Cost(refit=2e-4 + 1e-8 * block.outcomes.size)
 
     def _weights(self, block: Block, values: Array, penalties: Penalties) -> Weights:
         return Weights.plain(block, last=self.is_anchored)

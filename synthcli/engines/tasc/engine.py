@@ -81,10 +81,7 @@ class Tasc(Engine[TascOptions, TascSolution]):
             )
 
     def cost(self, block: Block) -> Cost:
-        cells = block.outcomes.size
-        learning = self.options.n_em_iter * (3e-4 + 1.2e-8 * cells)
-        n_models = 10 if self.options.d == "auto" else 1
-        return Cost(fit=n_models * learning, refit=learning, placebo=1e-3 + 5e-9 * cells)
+        return Cost(refit=self.options.n_em_iter * (3e-4 + 1.2e-8 * block.outcomes.size))
 
     def solve(self, block: Block) -> TascSolution:
         y = block.outcomes.copy()

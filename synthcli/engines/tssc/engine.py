@@ -41,7 +41,7 @@ class Tssc(LinearEngine[TsscOptions]):
         cells = block.outcomes.size
         resampling = self.options.draws * (4e-5 + 3e-8 * cells)
         tuning = 0.0 if self.fixed_restrictions() else resampling
-        return replace(super().cost(block), fit=5 * resampling, tuning=tuning)
+        return replace(super().cost(block), tuning=tuning)
 
     def solve(self, block: Block) -> LinearFit:
         restrictions = self.fixed_restrictions()
