@@ -31,6 +31,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.applied
 	$(BIN)/python -m benchmarks.design
 	$(BIN)/python -m benchmarks.loops
+	$(BIN)/python -m benchmarks.corners
 	$(BIN)/python -m benchmarks.scale
 
 # For a part of it: make accuracy ONLY="coverage --estimators auto sc"

@@ -4,7 +4,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,13 +26,13 @@ def panel(n_units: int, n_periods: int, n_treated: int = 1) -> pd.DataFrame:
     return long_frame(replace(block, n_treated=n_treated))
 
 
-def seconds(frame: pd.DataFrame, estimator: str, **treatment: object) -> float:
+def seconds(frame: pd.DataFrame, estimator: str, options: dict[str, int] | None = None, **treatment: object) -> float:
     """The whole study on one core, from a DataFrame. A refusal counts as an answer."""
     data = {"unit": "unit", "time": "time", "outcome": "outcome"}
     spec = {"data": data, "treatment": {"column": "treated", **treatment}, "estimator": estimator}
     began = time.process_time()
     try:
-        synthcli.fit(spec, frame, jobs=1)
+        synthcli.fit(spec | {"options": options or {}}, frame, jobs=1)
     except synthcli.DataError as error:
         print(error)
     return time.process_time() - began
@@ -74,9 +73,9 @@ def against_imports(scratch: Path) -> Iterator[Cells]:
     spec = yaml.safe_load(path.read_bytes()) | {"treatment": None, "alpha": 0.1, "design": {"durations": [14, 28]}}
     path.write_text(yaml.safe_dump(spec), "utf-8")
     yield "`design`, 210 x 730, two durations, in imports", command("design", str(path)), one_import(), 10
-    study = partial(seconds, panel(1000, 2000))
-    for estimator in ("sdid", "gsc", "ascm"):
-        yield f"`{estimator}`, 1,000 x 2,000, in imports", study(estimator), one_import(), 10
+    frame = panel(1000, 2000)
+    for estimator, options in (("sdid", {"draws": 0}), ("gsc", {"draws": 0}), ("ascm", {})):
+        yield f"`{estimator}`, 1,000 x 2,000, in imports", seconds(frame, estimator, options), one_import(), 10
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,15 @@ ENGINES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "mc": (100, 100, {"draws": 0}),
     "gp": (100, 100, {}),
     "auto": (100, 100, {}),
+}
+# The keys of `data` and of `treatment` that each needs.
+DESIGNS: dict[str, tuple[dict[str, object], dict[str, object]]] = {
+    "plain": ({}, {}),
+    "clusters": ({}, {"cluster": "cluster"}),
+    "weights": ({"weight": "size"}, {}),
+    "on and off": ({}, {"column": "at_times"}),
+    "three outcomes": ({"outcome": ["outcome", "second", "third"]}, {}),
+    "spend": ({}, {"spend": "spend"}),
 }
 
 
@@ -96,6 +106,35 @@ def engines() -> None:
         row = {"estimator": f"`{name}`", "options": settings, "units x periods": f"{units:,} x {periods}"}
         rows.append(row | {label: alone(partial(_study, name, *size))[1] for label, size in sizes.items()})
     publish("performance.md", "scale", rows)
+
+
+def _designed(name: str, units: int) -> Callable[[], object]:
+    """`auto` with 12 treated units, over 100 periods."""
+    block = replace(StateSpace(n_donors=units - 1, n_pre=90, n_post=10).draw(stream(0)), n_treated=12)
+    frame = long_frame(block)
+    number = pd.factorize(frame.unit)[0]
+    noise = stream(1).lognormal(0, 0.1, (3, len(frame)))
+    frame["cluster"] = number // 4
+    frame["size"] = 1 + number % 7
+    frame["second"], frame["third"] = frame.outcome * noise[:2]
+    frame["spend"] = (1 + frame.treated) * noise[2]
+    frame["at_times"] = frame.treated * ((pd.factorize(frame.time)[0] + number) % 5 > 0)
+    data, treatment = DESIGNS[name]
+    spec = {
+        "data": {"unit": "unit", "time": "time", "outcome": "outcome", **data},
+        "treatment": {"column": "treated", **treatment},
+    }
+    engine_class("auto")
+    return partial(synthcli.fit, spec, frame, jobs=1)
+
+
+def designs() -> None:
+    sizes = {"100 units": 100, "1,000 units": 1000}
+    rows = [
+        {"design": name} | {label: alone(partial(_designed, name, units))[1] for label, units in sizes.items()}
+        for name in DESIGNS
+    ]
+    publish("performance.md", "designs", rows)
 
 
 def iteration() -> None:
@@ -167,6 +206,7 @@ def orders(n_rows: int = 10_000_000) -> None:
 
 if __name__ == "__main__":
     engines()
+    designs()
     iteration()
     reading()
     orders()

@@ -77,6 +77,10 @@ class Fits:
     cohorts: list[CohortFit]
     pieces: list[Piece]
 
+    def solution(self, cohort: int) -> object:
+        whole = self.cohorts[cohort].block
+        return next((piece.estimate.solution for piece in self.pieces if piece.block is whole), None)
+
     def tuning(self, cohort: int) -> dict[str, object]:
         """What the engine chose most often for this cohort."""
         chosen = Counter(tuple(piece.estimate.tuning.items()) for piece in self.pieces if piece.cohort == cohort)

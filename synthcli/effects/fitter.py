@@ -115,19 +115,26 @@ class Fitter:
 
     def _refit_groups(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Series | Failure]:
         pooled = self.pools(block)
+        outcomes = [block.donors[:, list(group.targets)] for group in groups]
+        if pooled:
+            outcomes = [pooled_series(members, block) for members in outcomes]
         if pooled and not self._pools_itself(block):
-            means = [_as_one_unit(block.placebo(group.targets, group.left_out)) for group in groups]
-            results = [[result] for result in self.engine.predict_blocks(means, band=band)]
+            results = [[result] for result in self._refit_means(block, groups, np.hstack(outcomes), band=band)]
         elif pooled or self.engine.accepts.takes == "block":
             results = [[result] for result in self.engine.predict_groups(block, groups, band=band)]
         else:
             singles = [Group((target,), group.left_out) for group in groups for target in group.targets]
             answers = iter(self.engine.predict_groups(block, singles, band=band))
             results = [[next(answers) for _ in group.targets] for group in groups]
-        outcomes = [block.donors[:, list(group.targets)] for group in groups]
-        if pooled:
-            outcomes = [pooled_series(members, block) for members in outcomes]
         return [_gathered(observed, parts) for observed, parts in zip(outcomes, results)]
+
+    def _refit_means(
+        self, block: Block, groups: Sequence[Group], means: Array, *, band: bool
+    ) -> Sequence[Prediction | Failure]:
+        if not band and (predictions := self.engine.predict_means(block, groups, means)):
+            return predictions
+        blocks = [_as_one_unit(block.placebo(group.targets, group.left_out)) for group in groups]
+        return self.engine.predict_blocks(blocks, band=band)
 
 
 def pooled_series(members: Array, block: Block) -> Array:

@@ -8,13 +8,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from synthcli.engines.bands import band_details, with_band
-from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, Prediction
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
 from synthcli.engines.predictors import Means, check_predictors
 from synthcli.numerics.arrays import Array, mean, or_one, rms, weighted_mean
-from synthcli.numerics.augmented import Augmentation, PenaltySearch
+from synthcli.numerics.augmented import Augmentation, PenaltySearch, PlaceboAugmentation
 from synthcli.numerics.prediction_intervals import Noise
 from synthcli.panel import Accepts, Block
+from synthcli.panel.draws import Group
 from synthcli.reading.request import PredictorRequest, Predictors
 from synthcli.support.exhibits import Notice
 from synthcli.support.strict import Strict
@@ -58,7 +59,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
     citation = "Ben-Michael, Feller and Rothstein (2021), Journal of the American Statistical Association 116(536)."
     Options = AscmOptions
     accepts = Accepts(takes="mean")
-    calibration = Calibrating(additive=True, retunes=False, batch=20)
+    calibration = Calibrating(additive=True, retunes=False, batch=100)
 
     @property
     def predictors(self) -> Sequence[PredictorRequest]:
@@ -96,14 +97,37 @@ class Ascm(Engine[AscmOptions, Augmented]):
         return Augmented(weights=weights, penalty=penalty, problem=problem, validation=validation, means=means)
 
     def predict_from(self, block: Block, solution: Augmented, *, band: bool = True) -> Prediction:
-        prediction = Prediction(self._path(block, solution.weights)[:, None], pooled=block.n_treated > 1)
+        prediction = Prediction(self._path(block, solution.weights, block.treated)[:, None], pooled=block.n_treated > 1)
         return with_band(prediction, block.n_pre, _noise(block, solution).bounds(self.alpha)) if band else prediction
+
+    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
+        penalty = self.options.lambda_
+        if not penalty or not self.can_share_work(block, groups):
+            return super().predict_groups(block, groups, band=band)
+        pre = block.donors[: block.n_pre]
+        n_centred = block.n_pre if self.options.fixed_effects else 0
+        rows = pre - pre.mean(0) if n_centred else pre
+        shared = PlaceboAugmentation(rows - rows.mean(1, keepdims=True), penalty, n_centred)
+        predictions: list[Prediction | Failure] = []
+        for group in groups:
+            targets, left_out = np.array(group.targets), np.array(group.left_out)
+            if (weights := shared.weights(targets, left_out)) is None:
+                predictions += super().predict_groups(block, [group], band=band)
+                continue
+            prediction = Prediction(
+                self._path(block, weights, block.donors[:, targets])[:, None], pooled=len(targets) > 1
+            )
+            if band:
+                noise = _noise_of(shared.held_out_errors(targets, left_out, weights), block)
+                prediction = with_band(prediction, block.n_pre, noise.bounds(self.alpha))
+            predictions.append(prediction)
+        return predictions
 
     def describe(self, block: Block, solution: Augmented) -> Estimate:
         prediction = self.predict_from(block, solution)
         weights = solution.weights
         simplex = solution.problem.simplex
-        simplex_gaps = mean(block.treated, 1) - self._path(block, simplex)
+        simplex_gaps = mean(block.treated, 1) - self._path(block, simplex, block.treated)
         att = prediction.att(block)
         negative = -float(weights[weights < 0].sum()) + 0.0
         distance = float(np.linalg.norm(weights - simplex))
@@ -143,10 +167,10 @@ class Ascm(Engine[AscmOptions, Augmented]):
             tuning={"lambda_": solution.penalty},
         )
 
-    def _path(self, block: Block, weights: Array) -> Array:
+    def _path(self, block: Block, weights: Array, treated: Array) -> Array:
         path = block.donors @ weights
         if self.options.fixed_effects:
-            path += mean((block.treated - path[:, None])[: block.n_pre])
+            path += mean((treated - path[:, None])[: block.n_pre])
         return path
 
 
@@ -167,7 +191,10 @@ def _scaled_like(Z: Array, rows: Array) -> Array:
 
 def _noise(block: Block, solution: Augmented) -> Noise:
     """A small penalty leaves almost no gap in the fitted periods, so each is held out of the ridge step."""
-    errors = solution.problem.held_out_errors(solution.penalty)[: block.n_pre]
+    return _noise_of(solution.problem.held_out_errors(solution.penalty)[: block.n_pre], block)
+
+
+def _noise_of(errors: Array, block: Block) -> Noise:
     return Noise.of(errors[:, None], max(1, int(block.measured.sum())), "general", zero_mean=True)
 
 

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Generic, ParamSpec, Self, TypeVar
 import numpy as np
 
 from synthcli.numerics.arrays import Array, batches, mean, weighted_mean
+from synthcli.numerics.gram import WORTH_SHARING
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
@@ -78,6 +79,7 @@ class Description:
 class Estimate(Description):
     prediction: Prediction
     tuning: Mapping[str, object] = field(default_factory=dict)  # options that fix what it chose, for quicker refits
+    solution: object = None  # where `describe_study` has a use for it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +107,7 @@ class FittedStudy:
     blocks: Sequence[Block]  # one for each cohort
     tunings: Sequence[Mapping[str, object]]  # as in `Estimate`, for each
     att: float
+    solutions: Sequence[object]  # as in `Estimate`; None for a cohort that was not fitted as it stands
 
 
 class Engine(ABC, Generic[OptionsT, SolutionT]):
@@ -162,6 +165,17 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
             placebos = [block.placebo(groups[i].targets, groups[i].left_out) for i in batch]
             predictions += self.predict_blocks(placebos, band=band)
         return predictions
+
+    def can_share_work(self, block: Block, groups: Sequence[Group]) -> bool:
+        """Whether these placebos are large, and differ in nothing but the donors that they leave out."""
+        is_plain = block.weights is None and block.off is None and not self.covariates and not self.predictors
+        if not is_plain or block.donors.size < WORTH_SHARING or np.isnan(block.donors).any():
+            return False
+        return not attempt(self.check, block.placebo(groups[0].targets, groups[0].left_out))
+
+    def predict_means(self, block: Block, groups: Sequence[Group], means: Array) -> list[Prediction] | None:
+        """Each group's mean (T, groups) as the one treated unit. None, unless the method has a shortcut for that."""
+        return None
 
     def predict_blocks(self, blocks: Sequence[Block], *, band: bool = True) -> list[Prediction | Failure]:
         """`refit` of each. They are of one shape."""

@@ -9,7 +9,7 @@ from pydantic import Field
 from synthcli.engines.bands import AveragedBandOptions, band_details, with_band
 from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
-from synthcli.numerics.arrays import Array, Indices, rms
+from synthcli.numerics.arrays import Array, Indices
 from synthcli.numerics.least_norm import RANK_TOLERANCE
 from synthcli.numerics.svd import leading_svd
 from synthcli.panel import Accepts, Block
@@ -20,6 +20,7 @@ from synthcli.support.wording import count, number, percent
 _LARGEST_RANK = 30
 _RIDGES = (0.001, 0.01, 0.1, 1.0)  # as shares of the last kept singular value, squared
 _FOLDS = 4
+_ROUNDING = 1e-14
 
 
 class RscOptions(AveragedBandOptions):
@@ -78,7 +79,7 @@ class Rsc(Engine[RscOptions, RscSolution]):
         errors = None
         row = column = 0
         if ridges.size > 1 and first_origin >= 2:
-            grid = np.array([_held_out(patterns[:, :d], y, own, first_origin) for d, own in zip(ranks, ridges)])
+            grid = _held_out(patterns[: len(y), : ranks[-1]], y, ranks, ridges, first_origin)
             errors = grid.min(1)
             row, column = divmod(int(grid.argmin()), grid.shape[1])
         d = int(ranks[row])
@@ -152,8 +153,16 @@ def ridge_regression(X: Array, y: Array, ridges: Array) -> Array:
     return Vt[kept].T @ ((values * (y @ U))[kept, None] / (values[kept, None] ** 2 + ridges))
 
 
-def _held_out(X: Array, y: Array, ridges: Array, first_origin: int) -> Array:
-    """The error of forecasts from a few origins to the end of the pre-period, for each ridge."""
+def _held_out(X: Array, y: Array, ranks: Indices, ridges: Array, first_origin: int) -> Array:
+    """For each rank and ridge, the error of forecasts from a few origins to the end of the pre-period."""
     origins = np.unique(np.linspace(first_origin, len(y), _FOLDS, endpoint=False).astype(int))
-    errors = [y[t:, None] - X[t : len(y)] @ ridge_regression(X[:t], y[:t], ridges) for t in origins]
-    return rms(np.vstack(errors), 0)
+    is_held_out = np.arange(len(y)) >= origins[:, None]
+    grams = np.array([X[:t].T @ X[:t] for t in origins])
+    grams += np.diag(_ROUNDING * (X**2).sum(0) + np.finfo(float).tiny)
+    products = np.array([y[:t] @ X[:t] for t in origins])[:, :, None]
+    errors = []
+    for d, own in zip(ranks, ridges):
+        systems = grams[:, :d, :d] + own[:, None, None, None] * np.eye(d)
+        forecasts = np.linalg.solve(systems, products[None, :, :d])[..., 0] @ X[:, :d].T
+        errors.append(np.sqrt(((y - forecasts)[:, is_held_out] ** 2).mean(1)))
+    return np.array(errors)

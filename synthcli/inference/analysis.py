@@ -128,7 +128,8 @@ def _description(fitter: Fitter, fits: Fits, att: float) -> Description:
         why = "it fits the mean of units that are not treated at the same times"
     else:
         tunings = [fits.tuning(cohort) for cohort in range(len(blocks))]
-        return fitter.engine.describe_study(FittedStudy(blocks, tunings, att), description)
+        solutions = [fits.solution(cohort) for cohort in range(len(blocks))]
+        return fitter.engine.describe_study(FittedStudy(blocks, tunings, att, solutions), description)
     notice = Notice("no_model_interval", f"{fitter.engine.title} has no interval of its own here, because {why}.")
     return replace(description, interval=None, by_unit={}, notices=[*description.notices, notice])
 

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from synthcli.numerics.anderson import Anderson
 from synthcli.numerics.arrays import Array, scale_of
 from synthcli.numerics.sqrt_lasso import Solution, certified, polar, singular_values
 from synthcli.support import progress
 
 _CHECK = 10  # iterations between looks at the gap
-_MEMORY = 5
 _SMALLEST = 1e-10  # relative size of a step
 _RETUNE = 1.3  # the steps change when either is off by this factor
 _MILD = 1e3  # the largest singular value over the median; beyond it, single precision loses the variation in the level
@@ -122,7 +122,7 @@ class Admm:
         self._cX, self._target, self._gain = parts
         dual = np.clip(self._S, -limit, limit) * (spectral * c)
         self._z: Array = np.vstack([self._theta / c + dual, self._E + spectral * self._W]).astype(self._precision)
-        self._anderson = _Anderson(self._z)
+        self._anderson = Anderson(self._z)
 
     def _clip(self, z: Array) -> Array:
         n = self.n
@@ -199,39 +199,3 @@ def clip_singular_values(M: Array, most: float) -> Array:
     if failed:
         raise np.linalg.LinAlgError("an eigendecomposition did not converge")
     return ((vectors * (most / np.maximum(np.sqrt(np.abs(squares)), most))) @ vectors.T) @ M
-
-
-class _Anderson:
-    """Anderson acceleration of a fixed-point map. A mixed step that made things worse is taken back."""
-
-    def __init__(self, like: Array) -> None:
-        self._moves, self._images = np.empty((2, _MEMORY, like.size), like.dtype)
-        self._gram = np.zeros((_MEMORY, _MEMORY))
-        self._products = np.zeros(_MEMORY)
-        self._count = 0
-        self._last: tuple[Array, Array, float] | None = None
-
-    def mix(self, point: Array, image: Array) -> Array:
-        move = (image - point).ravel()
-        size = float(move.dot(move))
-        last = self._last
-        if last is not None and self._count and size > 4 * last[2]:
-            self._count = 0
-            self._last = None
-            return last[1].reshape(image.shape)
-        self._last = move, image.ravel(), size
-        if last is None:
-            return image
-        slot = self._count % _MEMORY
-        self._count += 1
-        k = min(self._count, _MEMORY)
-        np.subtract(move, last[0], out=self._moves[slot])
-        np.subtract(image.ravel(), last[1], out=self._images[slot])
-        row = self._gram[slot, :k] = self._gram[:k, slot] = self._moves[:k] @ self._moves[slot]
-        self._products[:k] += row  # of each stored move with the latest, which saves a pass over them
-        self._products[slot] = self._moves[slot].dot(move)
-        gram = self._gram[:k, :k]
-        weights = np.linalg.solve(gram + (1e-6 * (gram.trace() + size) + 1e-300) * np.eye(k), self._products[:k])
-        mixed = (-weights.astype(image.dtype) @ self._images[:k]).reshape(image.shape)
-        mixed += image
-        return mixed

@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Mask, batches
+from synthcli.numerics.arrays import Array, Indices, Mask, batches
+from synthcli.numerics.gram import WORTH_SHARING, Quadratic, simplex_among
 from synthcli.numerics.lapack import solve_triangular
 from synthcli.numerics.least_squares import SIMPLEX, Problems, simplex_fit
 
@@ -85,11 +86,61 @@ class Augmentation:
         return (U * (misses @ U)) @ inverses / (U**2 @ inverses)
 
 
+class PlaceboAugmentation:
+    """`Augmentation` of some donors on the others, at one penalty, from one inverse.
+
+    The ridge step on the others, centred again, is the step on all that sums to zero and is zero on those left out.
+    """
+
+    def __init__(self, A: Array, penalty: float, n_centred: int = 0) -> None:
+        self._A = A
+        self._gram = A.T @ A
+        self._inverse = np.linalg.inv(self._gram + penalty * np.eye(len(self._gram)))
+        self._n_centred = n_centred
+
+    def weights(self, targets: Indices, left_out: Indices) -> Array | None:
+        """None where the simplex fit is not clearly unique."""
+        simplex = simplex_among(self._gram, targets, left_out)
+        if simplex is None:
+            return None
+        used = np.flatnonzero(simplex)
+        step = self._inverse @ (self._gram[targets].mean(0) - simplex[used] @ self._gram[used])
+        pulled, system = self._restriction(left_out)
+        return simplex + step - np.linalg.solve(system, np.append(step[left_out], step.sum())) @ pulled
+
+    def held_out_errors(self, targets: Indices, left_out: Indices, weights: Array) -> Array:
+        pulled, system = self._restriction(left_out)
+        rows = pulled @ self._A.T
+        leverage = self._leverage - (rows * np.linalg.solve(system, rows)).sum(0)
+        return (self._A[:, targets].mean(1) - self._A @ weights) / (1 - leverage)
+
+    @cached_property
+    def _leverage(self) -> Array:
+        return ((self._A @ self._inverse) * self._A).sum(1) + 1 / (self._n_centred or np.inf)
+
+    @cached_property
+    def _of_the_sum(self) -> Array:
+        return self._inverse.sum(0)
+
+    def _restriction(self, left_out: Indices) -> tuple[Array, Array]:
+        """C P and C P C', for the inverse P and the restrictions' rows C."""
+        pulled = np.vstack([self._inverse[left_out], self._of_the_sum])
+        return pulled, np.column_stack([pulled[:, left_out], pulled.sum(1)])
+
+
 def simplex_fits_without_each_row(D: Array, weights: Array, n_centred: int = 0) -> Array:
     """(R, J): `simplex_fit` of D (R, J) with each row left out in turn, given the fit `weights` of them all."""
     is_centred = np.arange(len(D)) < n_centred
     shift = is_centred / max(n_centred - 1, 1)  # without a row, centring moves the others by this share of it
     fits, solved = _on_the_same_donors(D, weights > 0, np.sqrt(1 + shift))
+    if D.size >= WORTH_SHARING:
+        gram = D.T @ D
+        for row in np.flatnonzero(~solved):
+            removed = D[row, :, None] * np.sqrt(1 + shift[row])
+            fit = Quadratic(gram, removed, removed).on_simplex(np.flatnonzero(weights))
+            if fit is not None:
+                fits[row] = fit
+                solved[row] = True
     for rows in batches(np.flatnonzero(~solved), D.size):
         kept = np.arange(len(D)) != rows[:, None]
         centred = D + is_centred[:, None] * (shift[rows, None] * D[rows])[:, None]

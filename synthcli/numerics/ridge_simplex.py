@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from synthcli.numerics.arrays import Array, scale_of
+from synthcli.numerics.gram import WORTH_SHARING, Quadratic
 
 _NEWTON_FROM = 60  # columns
 _NEWTON_PENALTY = 1e-6  # the least, against the data's mean square, at which its system is well conditioned
@@ -18,6 +19,11 @@ def ridge_simplex(A: Array, b: Array, penalty: float) -> Array:
     penalty = max(penalty / scale**2, _LEAST_PENALTY)
     if A.shape[1] >= _NEWTON_FROM and penalty >= _NEWTON_PENALTY:
         weights = _by_newton(misses, penalty)
+        if weights is not None:
+            return weights
+    elif misses.size >= WORTH_SHARING:
+        nothing = np.empty((A.shape[1], 0))
+        weights = Quadratic(misses.T @ misses, nothing, nothing, penalty).on_simplex()
         if weights is not None:
             return weights
     return _by_active_set(misses, penalty)

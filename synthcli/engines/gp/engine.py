@@ -9,7 +9,7 @@ from synthcli.engines.bands import band_details, with_band
 from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, OptionsT, Prediction, attempt
 from synthcli.engines.exhibits import block_details, donor_figure, own_unit_columns, predictands, weight_matrix
 from synthcli.engines.gp.describe import members_figure, members_table
-from synthcli.engines.gp.ensemble import Ensemble, fit_left_out, fit_treated
+from synthcli.engines.gp.ensemble import Ensemble, fit_left_out, fit_means, fit_treated
 from synthcli.engines.gp.member import Recipe
 from synthcli.engines.gp.ridge import AllDonors
 from synthcli.numerics.arrays import Array, mean
@@ -66,6 +66,18 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
                 prediction = self._banded(prediction, block.donors[:, list(group.targets)], block.n_pre)
             predictions.append(prediction)
         return predictions
+
+    def predict_means(self, block: Block, groups: Sequence[Group], means: Array) -> list[Prediction] | None:
+        first = block.placebo(groups[0].targets, groups[0].left_out)
+        if attempt(self.check, first) or np.isnan(means[: block.n_pre]).any():
+            return None
+        blend = fit_means(self.recipes, block, np.array([group.left_out for group in groups]), means)
+        counterfactual = blend.counterfactual
+        backtests = blend.backtests
+        return [
+            Prediction(counterfactual[:, [column]], backtests=[part[:, [column]] for part in backtests])
+            for column in range(len(groups))
+        ]
 
     def describe(self, block: Block, solution: Ensemble) -> Estimate:
         prediction = self.predict_from(block, solution)

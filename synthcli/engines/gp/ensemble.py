@@ -1,12 +1,12 @@
 """Several members, weighted for each target by its own backtests and by their errors on the donors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
 
-from synthcli.engines.gp.member import Member, Recipe, log_loss
+from synthcli.engines.gp.member import Forecasts, Member, Recipe, log_loss, members_of
 from synthcli.numerics.arrays import Array, Indices, mean
 from synthcli.numerics.series import common_trend, filled_along
 from synthcli.panel import Block, Window
@@ -50,46 +50,67 @@ class Ensemble:
 
 def fit_treated(recipes: Sequence[Recipe], block: Block) -> Ensemble:
     donors, treated = _completed(block)
-    forecasts = []
-    carries = []
-    for recipe in recipes:
-        member = Member(recipe, donors, block.n_pre, block.horizon.stop - block.n_pre)
-        forecasts.append(member.predict(treated))
-        carries.append(member.carry())
-    errors = []
-    for window in block.windows:
-        paths = [_at(window, recipe, donors).predict(treated[: window.origin]).paths for recipe in recipes]
-        errors.append((block.treated[: window.stop] - np.array(paths))[:, window.origin :])
-    judged = np.array([forecast.judged for forecast in forecasts])
-    blend = Blend(
-        np.array([forecast.paths for forecast in forecasts]), _shares(errors, judged, block.n_treated), errors
-    )
+    members = _at_the_start(recipes, donors, block)
+    forecasts, carries = zip(*((member.predict(treated), member.carry()) for member in members))
+    blend = _blended(forecasts, _backtests(recipes, donors, block, treated, block.treated))
     return Ensemble(
         blend=blend,
         weights=blend.combined(np.array([forecast.weights for forecast in forecasts])),
         coefficients=blend.combined(np.array([forecast.coefficients for forecast in forecasts])),
         carry=blend.shares.mean(1) @ np.array(carries),
-        n_judges=judged.shape[2],
+        n_judges=forecasts[0].judged.shape[1],
     )
+
+
+def fit_means(recipes: Sequence[Recipe], block: Block, sets: Indices, means: Array) -> Blend:
+    """Complete series (T, P), each from the donors outside its set (P, m)."""
+    donors, _ = _completed(block)
+    forecasts = [member.predict(means[: block.n_pre], sets) for member in _at_the_start(recipes, donors, block)]
+    return _blended(forecasts, _backtests(recipes, donors, block, means, means, sets))
 
 
 def fit_left_out(recipes: Sequence[Recipe], block: Block, sets: Indices) -> Blend:
     """Each member of the sets of donors (P, m), set after set, from the donors outside its set."""
     donors, _ = _completed(block)
-    n_judged = block.horizon.stop - block.n_pre
-    results = [Member(recipe, donors, block.n_pre, n_judged).predict_left_out(sets) for recipe in recipes]
+    results = [member.predict_left_out(sets) for member in _at_the_start(recipes, donors, block)]
     paths = np.array([path.reshape(len(path), -1) for path, _ in results])
     judged = np.array([squares for _, squares in results]).repeat(sets.shape[1], 1)
     errors = []
     for window in block.windows:
-        forecasts = np.array([_at(window, recipe, donors).predict_left_out(sets)[0] for recipe in recipes])
+        forecasts = np.array([member.predict_left_out(sets)[0] for member in _in_window(recipes, donors, window)])
         gaps = block.donors[: window.stop, sets] - forecasts
         errors.append(gaps[:, window.origin :].reshape(len(recipes), -1, sets.size))
     return Blend(paths, _shares(errors, judged, sets.size), errors)
 
 
-def _at(window: Window, recipe: Recipe, donors: Array) -> Member:
-    return Member(recipe, donors[: window.stop], window.origin, window.stop - window.origin, in_sample=False)
+def _backtests(
+    recipes: Sequence[Recipe],
+    donors: Array,
+    block: Block,
+    completed: Array,
+    observed: Array,
+    sets: Indices | None = None,
+) -> list[Array]:
+    errors = []
+    for window in block.windows:
+        members = _in_window(recipes, donors, window)
+        paths = [member.predict(completed[: window.origin], sets).paths for member in members]
+        errors.append((observed[: window.stop] - np.array(paths))[:, window.origin :])
+    return errors
+
+
+def _blended(forecasts: Sequence[Forecasts], errors: list[Array]) -> Blend:
+    paths = np.array([forecast.paths for forecast in forecasts])
+    judged = np.array([forecast.judged for forecast in forecasts])
+    return Blend(paths, _shares(errors, judged, paths.shape[2]), errors)
+
+
+def _at_the_start(recipes: Sequence[Recipe], donors: Array, block: Block) -> Iterable[Member]:
+    return members_of(recipes, donors, block.n_pre, block.horizon.stop - block.n_pre, in_sample=True)
+
+
+def _in_window(recipes: Sequence[Recipe], donors: Array, window: Window) -> Iterable[Member]:
+    return members_of(recipes, donors[: window.stop], window.origin, window.stop - window.origin, in_sample=False)
 
 
 def _shares(errors: Sequence[Array], judged: Array, n_targets: int) -> Array:

@@ -3,18 +3,20 @@
 The blend follows how well each setting predicts the judges: donors, each left out in turn, over the periods that count.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import softmax
 
-from synthcli.engines.gp.kernels import KERNELS, carry, condition, innovations
+from synthcli.engines.gp.kernels import KERNELS, Conditioned, carry, condition, innovations
 from synthcli.engines.gp.ridge import STRENGTHS, Ridge
 from synthcli.numerics.arrays import Array, Indices, Mask, batches, scale_of
 
 _MOST_JUDGES, _FEWEST_JUDGES = 60, 3
 _JUDGED_PERIODS = 32
+_KEPT_CELLS, _KEPT_DONORS = 200_000, 400  # up to here, a study's members fit in about 100 MB
 _SAY_OF_A_JUDGE = 0.25  # a setting's weight falls with each judge's mean squared error to this power
 _PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
 
@@ -37,12 +39,15 @@ class Forecasts:
 
 
 class Member:
-    """Fitted to complete donors (T, N). The first `n_judged` periods after `n_pre` judge its settings.
+    """Fitted to complete donors (T, N), `conditioned` on each kernel. `n_judged` later periods judge its settings.
 
     Without `in_sample`, its paths are NaN over the pre-period, which a backtest has no use for.
     """
 
-    def __init__(self, recipe: Recipe, donors: Array, n_pre: int, n_judged: int, *, in_sample: bool = True) -> None:
+    def __init__(
+        self, recipe: Recipe, donors: Array, conditioned: Sequence[Conditioned], n_judged: int, in_sample: bool
+    ) -> None:
+        n_pre = len(donors) - conditioned[0].forecast.shape[1]
         self._in_sample = in_sample
         self._recipe = recipe
         self._n_pre = n_pre
@@ -51,10 +56,10 @@ class Member:
         self._donors = donors / self._sizes
         pre, post = np.split(self._donors, [n_pre])
         reliability = _reliability(pre)
-        conditioned = [condition(kernel, pre, len(post)) for kernel in KERNELS]
-        self._ridges = [recipe.ridge(part.surprises, reliability) for part in conditioned]
+        sizes = self._sizes[:, None]
+        self._ridges = [recipe.ridge(part.surprises / sizes, reliability) for part in conditioned]
         # For each kernel: what the donors' own pasts did not foresee. The regressions predict this.
-        self._unforeseen = np.array([post.T - part.forecast for part in conditioned])
+        self._unforeseen = np.array([post.T - part.forecast / sizes for part in conditioned])
 
         N = donors.shape[1]
         self.judges = _spread(N, _MOST_JUDGES if N >= _FEWEST_JUDGES else 0)
@@ -66,18 +71,23 @@ class Member:
             self._judge_weights = weights[:, :, 0]
             self._judge_errors = errors[:, :, 0][..., self._judged_periods]
 
-    def predict(self, pre: Array) -> Forecasts:
-        """New series, from their complete pre-periods (T0, k)."""
-        blend, judged = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
+    def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
+        """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
+        if sets is None:
+            blend, judged = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
+        else:
+            parts = [self._blend_without(batch, self._left_out(batch)[1]) for batch in self._batches(sets)]
+            blend, judged = (np.concatenate(own) for own in zip(*parts))
         sizes = self._sizes_of(pre)
         pre = pre / sizes
         weights = np.zeros((pre.shape[1], self._donors.shape[1]))
         post = np.zeros((pre.shape[1], self._unforeseen.shape[2]))
-        by_kernel = blend[0].reshape(len(KERNELS), -1)
+        by_kernel = blend.reshape(len(blend), len(KERNELS), -1).swapaxes(0, 1)
         for kernel, ridge, unforeseen, shares in zip(KERNELS, self._ridges, self._unforeseen, by_kernel):
             own = condition(kernel, pre, post.shape[1])
-            mixed = np.tensordot(shares, ridge.weights(own.surprises), 1)
-            post += shares.sum() * own.forecast + mixed @ unforeseen
+            by_strength = ridge.weights(own.surprises) if sets is None else ridge.weights_outside(own.surprises, sets)
+            mixed = (shares.T[:, :, None] * by_strength).sum(0)
+            post += shares.sum(1, keepdims=True) * own.forecast + mixed @ unforeseen
             weights += mixed
         return Forecasts(
             paths=np.vstack([self._fitted(pre, weights, blend), post.T]) * sizes,
@@ -88,8 +98,7 @@ class Member:
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
-        cells = self._judge_weights.shape[0] * sets.shape[1] * sum(self._unforeseen.shape[1:])
-        parts = [self._predict_sets(batch) for batch in batches(sets, cells + self._judge_errors.size)]
+        parts = [self._predict_sets(batch) for batch in self._batches(sets)]
         return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
 
     def carry(self) -> Array:
@@ -98,15 +107,21 @@ class Member:
         shares = blend[0].reshape(len(KERNELS), -1).sum(1)
         return shares @ np.array([carry(kernel, self._n_pre, self._unforeseen.shape[2]) for kernel in KERNELS])
 
+    def _batches(self, sets: Indices) -> Iterable[Indices]:
+        cells = self._judge_weights.shape[0] * sets.shape[1] * sum(self._unforeseen.shape[1:])
+        return batches(sets, cells + self._judge_errors.size)
+
+    def _blend_without(self, sets: Indices, errors: Array) -> tuple[Array, Array]:
+        """A judge leans on a set's members. With their outcomes replaced by their predictions, which miss by `errors`,
+        nothing that they did after the start can reach their own blend."""
+        leaning = self._judge_weights[:, :, sets].transpose(2, 0, 1, 3)
+        judge_errors = leaning @ errors[..., self._judged_periods].swapaxes(0, 1)
+        judge_errors += self._judge_errors
+        return self._blend(judge_errors, (self.judges[:, None] != sets[:, None]).all(2))
+
     def _predict_sets(self, sets: Indices) -> tuple[Array, Array]:
         weights, errors = self._left_out(sets)
-        # A judge leans on the set's members. With their outcomes replaced by their predictions, nothing that they did
-        # after the start can reach their own blend.
-        leaning = self._judge_weights[:, :, sets].transpose(2, 0, 1, 3)
-        judge_errors = self._judge_errors + leaning @ errors[..., self._judged_periods].swapaxes(0, 1)
-        outside = (self.judges[:, None] != sets[:, None]).all(2)
-        blend, judged = self._blend(judge_errors, outside)
-
+        blend, judged = self._blend_without(sets, errors)
         members = self._donors[:, sets.ravel()]
         mixed_weights = np.einsum("ps,spmn->pmn", blend, weights).reshape(sets.size, -1)
         mixed_errors = np.einsum("ps,spmt->tpm", blend, errors).reshape(-1, sets.size)
@@ -145,6 +160,27 @@ class Member:
         recent = magnitude[-max(1, len(pre) // 4) :].mean(0)
         sizes = np.maximum(recent, magnitude.mean(0) / 10)  # a series that has died away has not become tiny
         return np.where(sizes > 0, sizes, self._usual_size)
+
+
+def members_of(
+    recipes: Sequence[Recipe], donors: Array, n_pre: int, n_judged: int, *, in_sample: bool
+) -> Iterable[Member]:
+    """The real fit and its placebos use the same members. Those of a large panel are made again, one at a time."""
+    if donors.size > _KEPT_CELLS or donors.shape[1] > _KEPT_DONORS:
+        return _made(recipes, donors, n_pre, n_judged, in_sample)
+    return _kept(tuple(recipes), donors.tobytes(), len(donors), n_pre, n_judged, in_sample)
+
+
+@lru_cache(maxsize=3)  # a study, and its two backtests
+def _kept(
+    recipes: tuple[Recipe, ...], donors: bytes, n_periods: int, n_pre: int, n_judged: int, in_sample: bool
+) -> list[Member]:
+    return list(_made(recipes, np.frombuffer(donors).reshape(n_periods, -1), n_pre, n_judged, in_sample))
+
+
+def _made(recipes: Sequence[Recipe], donors: Array, n_pre: int, n_judged: int, in_sample: bool) -> Iterator[Member]:
+    conditioned = [condition(kernel, donors[:n_pre], len(donors) - n_pre) for kernel in KERNELS]
+    return (Member(recipe, donors, conditioned, n_judged, in_sample) for recipe in recipes)
 
 
 def log_loss(squares: Array, *, axis: int) -> Array:

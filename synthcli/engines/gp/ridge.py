@@ -20,6 +20,9 @@ class Ridge(Protocol):
     def weights(self, x: Array) -> Array:
         """(strengths, k, N) for new series x (k, steps)."""
 
+    def weights_outside(self, x: Array, left_out: Indices) -> Array:
+        """The same, each from the donors outside its own set (k, m)."""
+
     def weights_without(self, left_out: Indices) -> Array:
         """(strengths, P, m, N) for each member of the sets of donors (P, m), from the donors outside its set."""
 
@@ -30,13 +33,23 @@ class AllDonors:
     def __init__(self, X: Array, reliability: Array) -> None:
         self._share = reliability / reliability.sum()
         self._centre = self._share @ X
-        values, self._basis = _principal_axes((X - self._centre) * np.sqrt(self._share)[:, None])
+        self._X = X - self._centre
+        values, self._scores = _principal_scores(self._X, self._share)
         penalties = values.sum() / X.shape[1] / STRENGTHS + _LEAST_PENALTY
         self._shrink = 1 / (values + penalties[:, None])
-        self._scores = (X - self._centre) @ self._basis
+        self._values = values
 
     def weights(self, x: Array) -> Array:
-        return self._of_scores((x - self._centre) @ self._basis)
+        products = (x - self._centre) @ self._X.T
+        return self._of_scores((products * self._share) @ self._scores / self._values)
+
+    def weights_outside(self, x: Array, left_out: Indices) -> Array:
+        """The set's members pass their weight on to those that predict them."""
+        weights = self.weights(x)
+        inside = np.broadcast_to(left_out, (len(weights), *left_out.shape))
+        passed_on = np.take_along_axis(weights, inside, 2)
+        np.put_along_axis(weights, inside, 0.0, 2)
+        return weights + np.einsum("skm,skmn->skn", passed_on, self.weights_without(left_out))
 
     def weights_without(self, left_out: Indices) -> Array:
         """With H the hat matrix, leaving out the set g turns its rows into (I - H_gg)^-1 H_g. No refit is needed."""
@@ -61,9 +74,13 @@ class NearestDonors:
         self._gram = self._X @ self._X.T if len(X) <= _GRAM_DONORS else None
 
     def weights(self, x: Array) -> Array:
+        return self.weights_outside(x, np.empty((len(x), 0), np.intp))
+
+    def weights_outside(self, x: Array, left_out: Indices) -> Array:
         x = x - self._centre
         distances = np.einsum("kt,kt->k", x, x)[:, None] + self._squares - 2 * x @ self._X.T
-        return self._of_distances(distances, available=len(self._X))
+        np.put_along_axis(distances, left_out, np.inf, 1)
+        return self._of_distances(distances, available=len(self._X) - left_out.shape[1])
 
     def weights_without(self, left_out: Indices) -> Array:
         P, m = left_out.shape
@@ -115,11 +132,13 @@ def _local_weights(to_target: Array, between: Array, n_steps: int) -> Array:
     return share * (1 - tilt.sum(2, keepdims=True)) + tilt
 
 
-def _principal_axes(X: Array) -> tuple[Array, Array]:
-    """The eigenvalues of X'X that are not zero, and their vectors, through the smaller Gram matrix."""
+def _principal_scores(X: Array, share: Array) -> tuple[Array, Array]:
+    """The eigenvalues of the rows' weighted covariance that are not zero, and the rows' scores on their axes."""
     wide = len(X) < X.shape[1]
-    values, vectors = np.linalg.eigh(X @ X.T if wide else X.T @ X)
+    root = np.sqrt(share)[:, None]
+    weighted = X * root
+    values, vectors = np.linalg.eigh(weighted @ weighted.T if wide else weighted.T @ weighted)
     kept = values > max(1e-13 * values[-1], 0.0)
     values = values[kept]
     vectors = vectors[:, kept]
-    return values, X.T @ vectors / np.sqrt(values) if wide else vectors
+    return values, vectors * np.sqrt(values) / root if wide else X @ vectors

@@ -30,7 +30,8 @@ def _error_paths(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.G
     for draw in progress.track(range(n_draws), "Bootstrap, prediction errors"):
         target = rng.integers(N, size=1)
         others = rng.choice(np.delete(np.arange(N), target), N)
-        model = fit_factors(pool.donors[:, others], pool.covariates[:, :, others], n_factors)
+        guess = pool.model(n_factors).fitted[:, others]
+        model = fit_factors(pool.donors[:, others], pool.covariates[:, :, others], n_factors, hurry=True, guess=guess)
         values = pool.donors[:, target]
         for path, cohort in zip(paths, pool.cohorts):
             placed = model.extended(values, pool.covariates[:, :, target], cohort.block.n_pre)
@@ -49,7 +50,7 @@ def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generat
     sums = np.zeros((2, n_draws))
     for draw in progress.track(range(n_draws), "Bootstrap"):
         donors = fitted + np.nan_to_num(residuals[:, rng.integers(N, size=N)])
-        refitted = fit_factors(donors, pool.covariates, n_factors)
+        refitted = fit_factors(donors, pool.covariates, n_factors, hurry=True, guess=model.fitted)
         for cohort, own, path in zip(pool.cohorts, untreated, paths):
             values = own + path[:, rng.integers(n_draws, size=own.shape[1])]
             gaps = values - cohort.placed(refitted, values).fitted

@@ -7,15 +7,16 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction
+from synthcli.engines.base import Calibrating, Cost, Description, Estimate, Failure, FittedStudy, Prediction, attempt
 from synthcli.engines.gsc.bootstrap import parametric_spread
 from synthcli.engines.gsc.describe import choice_exhibits, factor_figures, factor_tables, fragility
-from synthcli.engines.gsc.pools import Candidate, DonorPool, best, candidate, most_factors, pools_of
+from synthcli.engines.gsc.pools import Candidate, DonorPool, best, candidates, most_factors, pools_of
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions, implied_weights
 from synthcli.engines.two_way.resampling import Spread, placebo_or_bootstrap
-from synthcli.numerics.arrays import Array
-from synthcli.numerics.factors import Extension, FactorModel
+from synthcli.numerics.arrays import Array, mean
+from synthcli.numerics.factors import Extension, FactorModel, PlaceboFactors
 from synthcli.panel import Accepts, Block
+from synthcli.panel.draws import Group
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
@@ -35,6 +36,7 @@ class GscSolution:
     n_factors: int  # asked for; a panel of lower rank has fewer
     model: FactorModel
     treated: Extension
+    pool: DonorPool
 
 
 class Gsc(TwoWayEngine[GscOptions, GscSolution]):
@@ -47,7 +49,7 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
     citation = "Xu (2017), Generalized Synthetic Control Method, Political Analysis 25(1)."
     Options = GscOptions
     accepts = Accepts(takes="block", holes="all", fewest_values=2)
-    calibration = Calibrating(additive=True, batch=50, placebo_groups=99)
+    calibration = Calibrating(additive=True, batch=100, placebo_groups=99)
 
     def check(self, block: Block) -> None:
         super().check(block)
@@ -71,14 +73,40 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
             return self
         return self.with_options({"factors": self._n_factors(pools_of(blocks, self.regressors))})
 
-    def solve(self, block: Block) -> GscSolution:
-        [pool] = pools_of([block], self.regressors)
+    def solve(self, block: Block, *, hurry: bool = False) -> GscSolution:
+        [pool] = pools_of([block], self.regressors, hurry=hurry)
         n_factors = self._n_factors([pool])
         model = pool.model(n_factors)
-        return GscSolution(n_factors, model, pool.cohorts[0].placed(model))
+        return GscSolution(n_factors, model, pool.cohorts[0].placed(model), pool)
 
     def predict_from(self, block: Block, solution: GscSolution, *, band: bool = True) -> Prediction:
         return self.banded(block, solution.treated.fitted, band=band, converged=solution.model.converged)
+
+    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
+        if not self.can_share_work(block, groups):
+            return super().predict_groups(block, groups, band=band)
+        shared = PlaceboFactors(block.donors)
+        chooses = self.options.factors == "auto"
+        wanted = self.options.max_factors if self.options.factors == "auto" else self.options.factors
+        predictions: list[Prediction | Failure] = []
+        for group in groups:
+            patterns = shared.without(np.array(group.left_out), wanted) if wanted <= block.n_pre - 2 else None
+            if patterns is None:
+                predictions += super().predict_groups(block, [group], band=band)
+                continue
+            observed = block.donors[:, list(group.targets)]
+            tried = [patterns.first(n_factors) for n_factors in range(wanted + 1)] if chooses else [patterns]
+            placed = [own.extended(observed, np.empty((0, *observed.shape)), block.n_pre) for own in tried]
+            chosen = placed[best([mean(own.held_out**2) for own in placed])]
+            predictions.append(self.banded(block, chosen.fitted, band=band, observed=observed))
+        return predictions
+
+    def predict_blocks(self, blocks: Sequence[Block], *, band: bool = True) -> list[Prediction | Failure]:
+        def refit(block: Block) -> Prediction:
+            self.check(block)
+            return self.predict_from(block, self.solve(block, hurry=True), band=band)
+
+        return [attempt(refit, block) for block in blocks]
 
     def describe(self, block: Block, solution: GscSolution) -> Estimate:
         model = solution.model
@@ -95,20 +123,22 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
             notices=notices,
             tables=[*factor_tables(block, model.factors, loadings), *tables],
             tuning={"factors": solution.n_factors},
+            solution=solution,
         )
 
     def describe_study(self, study: FittedStudy, description: Description) -> Description:
         blocks = study.blocks
-        pools = pools_of(blocks, self.regressors)
-        candidates = self._candidates(pools)
+        first, *others = study.solutions
+        pools = [first.pool] if isinstance(first, GscSolution) and not others else pools_of(blocks, self.regressors)
+        tried = self._candidates(pools)
         asked = self.options.factors
-        chosen = best(candidates) if asked == "auto" else min(asked, most_factors(pools))
+        chosen = self._n_factors(pools)
         spread = self._spread(blocks, pools, chosen)
-        notices = fragility(candidates, chosen, 0.0 if isinstance(spread, str) else spread.deviation)
+        notices = fragility(tried, chosen, 0.0 if isinstance(spread, str) else spread.deviation)
         if asked != "auto" and asked > chosen:
             message = f"options.factors is {asked}, but the shortest pre-period and the donors allow only {chosen}."
             notices.append(Notice("factors_reduced", message))
-        table, figure = choice_exhibits(candidates, chosen)
+        table, figure = choice_exhibits(tried, chosen)
         described = replace(
             description,
             details={**description.details, "factors": chosen},
@@ -132,8 +162,10 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
 
     def _candidates(self, pools: Sequence[DonorPool]) -> list[Candidate]:
         wanted = max(self.options.max_factors, 0 if self.options.factors == "auto" else self.options.factors)
-        return [candidate(pools, n_factors) for n_factors in range(min(wanted, most_factors(pools)) + 1)]
+        return candidates(pools, min(wanted, most_factors(pools)))
 
     def _n_factors(self, pools: Sequence[DonorPool]) -> int:
         asked = self.options.factors
-        return best(self._candidates(pools)) if asked == "auto" else min(asked, most_factors(pools))
+        if asked == "auto":
+            return best([own.held_out for own in self._candidates(pools)])
+        return min(asked, most_factors(pools))

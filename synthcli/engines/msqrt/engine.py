@@ -20,16 +20,17 @@ from synthcli.engines.msqrt.describe import solver_notices, weights_figure
 from synthcli.engines.msqrt.path import Path, Solver
 from synthcli.engines.msqrt.validation import Curve, Fold, cross_validate, default_grid, folds
 from synthcli.numerics.admm import Tuning
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, rms
 from synthcli.numerics.sqrt_lasso import Solution
 from synthcli.panel import Accepts, Block
 from synthcli.support import limits
-from synthcli.support.errors import SpecError
+from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
 from synthcli.support.strict import as_list
 from synthcli.support.wording import count, number
 
 Penalty = Annotated[float, Field(gt=0)]
+_LEAST_VARIATION = 2e-6  # of the level: below it, the solver's certificate drowns in rounding
 _REFIT_TOLERANCE = 1e-3  # a placebo's error need not be known to four digits
 
 
@@ -84,6 +85,15 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
                 "options.lambda fixes the penalty, and options.lambdas searches for it. Keep one.", key="options.lambda"
             )
         super().check(block)
+        pre = block.outcomes[: block.n_pre]
+        level, variation = rms(pre.mean(0)), rms(pre - pre.mean(0))
+        if not self.options.intercept and 0 < variation < _LEAST_VARIATION * level:
+            raise DataError(
+                f"The outcome lies near {number(level, 3)} and moves by only {number(variation, 3)}. Without an "
+                "intercept, MSQRT cannot resolve such movements beside such a level. Set options.intercept: true, or "
+                "subtract a constant from the outcome.",
+                key="options.intercept",
+            )
 
     def cost(self, block: Block) -> Cost:
         cells = block.outcomes.size

@@ -7,17 +7,18 @@ from typing import ClassVar, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction
+from synthcli.engines.base import Calibrating, Cost, Description, Estimate, Failure, FittedStudy, Prediction
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.sdid.describe import period_figure, period_table
 from synthcli.engines.sdid.influence import influence_error
 from synthcli.engines.sdid.jackknife import jackknife_spread
-from synthcli.engines.sdid.weights import Penalties, Weights
+from synthcli.engines.sdid.weights import Penalties, PlaceboWeights, Weights
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions
 from synthcli.engines.two_way.resampling import Spread, bootstrap_spread, placebo_or_bootstrap, placebo_spread
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.two_way import TwoWay
 from synthcli.panel import Accepts, Block
+from synthcli.panel.draws import Group
 from synthcli.support.errors import DataError
 from synthcli.support.strict import Strict
 from synthcli.support.wording import listing
@@ -65,6 +66,7 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
     Options: ClassVar[type[Strict]] = SdidOptions
     accepts = Accepts(takes="block", fits_the_mean=True)
     calibration = Calibrating(additive=True, weights_periods=True, batch=100)
+    _fits_weights = True
 
     def check(self, block: Block) -> None:
         super().check(block)
@@ -93,6 +95,19 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
         adjusted = solution.weights.counterfactual(block, block.outcomes - solution.explained)
         return self.banded(block, adjusted + solution.explained[:, : block.n_treated], band=band)
 
+    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
+        if not self._fits_weights or not self.can_share_work(block, groups):
+            return super().predict_groups(block, groups, band=band)
+        shared = PlaceboWeights(block)
+        predictions: list[Prediction | Failure] = []
+        for group in groups:
+            if (counterfactual := shared.counterfactual(group)) is None:
+                predictions += super().predict_groups(block, [group], band=band)
+            else:
+                observed = block.donors[:, list(group.targets)]
+                predictions.append(self.banded(block, counterfactual, band=band, observed=observed))
+        return predictions
+
     def describe(self, block: Block, solution: SdidSolution) -> Estimate:
         weights = solution.weights
         details, tables, notices = self.shared_parts(block, solution.coefficients, self._first_fitted(block))
@@ -104,11 +119,13 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
             notices=notices,
             tables=[weights_table(block, weights.units), period_table(block, weights.periods), *tables],
             figures=[donor_figure(block, weights.units)],
+            solution=solution,
         )
 
     def describe_study(self, study: FittedStudy, description: Description) -> Description:
         blocks = study.blocks
-        solutions = [self.solve(block) for block in blocks]
+        known = zip(blocks, study.solutions)
+        solutions = [own if isinstance(own, SdidSolution) else self.solve(block) for block, own in known]
         figure = period_figure(blocks, [solution.weights.periods for solution in solutions])
         description = replace(description, figures=[*description.figures, figure])
         return self.with_spread(description, study, self._spread(blocks, solutions))
@@ -154,6 +171,7 @@ class Did(Sdid[DidOptions]):
     citation = "By cohort, as in Clarke, Pailañir, Athey and Imbens (2023); and Callaway and Sant'Anna (2021)."
     Options = DidOptions
     accepts = replace(Sdid.accepts, departures=True)
+    _fits_weights = False
 
     @property
     def is_anchored(self) -> bool:

@@ -56,11 +56,15 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
                 "the rest. Add data, narrow data.from and data.to, or list such units in donors.exclude."
             )
 
-    def banded(self, block: Block, counterfactual: Array, *, band: bool, converged: bool = True) -> Prediction:
+    def banded(
+        self, block: Block, counterfactual: Array, *, band: bool, converged: bool = True, observed: Array | None = None
+    ) -> Prediction:
+        """`observed` is that of the treated units, by default."""
         prediction = Prediction(counterfactual, converged=converged)
         if not band:
             return prediction
-        noise = Noise.of((block.treated - counterfactual)[: block.n_pre], block.n_post, zero_mean=True)
+        gaps = (block.treated if observed is None else observed) - counterfactual
+        noise = Noise.of(gaps[: block.n_pre], block.n_post, zero_mean=True)
         return with_band(prediction, block.n_pre, noise.bounds(self.alpha))
 
     def shared_parts(

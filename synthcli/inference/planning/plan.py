@@ -110,7 +110,7 @@ def plan_by_search(history: Past, space: Space, goal: Goal, workers: Workers) ->
             finalists, n_sets = _paired(past, space, history.fitter.engine.seed)
         else:
             finalists, n_sets = _finalists(history, past, space, goal, picking)
-        trials += [Trial(layout, window, _GROUPS) for layout in finalists for window in measuring]
+        trials += [Trial(layout, window, _GROUPS) for window in measuring for layout in finalists]
         n_screened += n_sets
         screened_until = max(screened_until, picking[-1].stop)
     plan = _measured(history, markets, trials, goal, workers)

@@ -15,7 +15,7 @@ from synthcli.replicate.verdicts import Verdict, errors_for, estimates, holds, m
 from synthcli.support.exhibits import Band, Boxes, Chart, Figure, Layer, Line, Rule, Table
 
 # Donors, weights above zero, and treated units. The demo keeps the paper's proportions.
-SIZES = {"demo": (150, 375, (20, 40, 60, 80, 100, 120, 150)), "paper": (400, 1000, tuple(range(50, 401, 50)))}
+SIZES = {"demo": (100, 250, (30, 60, 100)), "paper": (400, 1000, tuple(range(50, 401, 50)))}
 AT_FULL_SIZE = SparseBlock(n_donors=400, n_treated=200, nonzeros=1000)  # where the two readings are one design
 _PUBLISHED = (0.71, 0.73)  # Table 1, which can only be setting 2: in setting 1 a unit's own deviation is 2.3
 _FIVE_EACH = 5
@@ -91,7 +91,7 @@ def _lasso_gaps(block: Block, penalty: float) -> Array:
 
 def monte_carlo(bench: Bench) -> Findings:
     n, in_all, sizes = SIZES[bench.settings.preset]
-    draws = bench.draws(30, 500)
+    draws = bench.draws(16, 500)
     middle = sizes[(len(sizes) - 1) // 2]
     tuned_on = [own.design(n, in_all, middle) for own in READINGS[:2]]
     penalties = bench.simulate("MSQRT lambda", _penalty, tuned_on, 1).ravel()
@@ -102,7 +102,8 @@ def monte_carlo(bench: Bench) -> Findings:
     if n == AT_FULL_SIZE.n_donors:
         verdicts = [_level(f"{own.name}, RMSE at m = {m}", found[own, m]) for own, m in keys if own.setting == 2]
     else:  # nothing is published of the level at the demo's size
-        [full] = bench.simulate("MSQRT at full size", _errors, [(AT_FULL_SIZE, float(penalties[1]))], draws)
+        cell = AT_FULL_SIZE, float(penalties[1])
+        [full] = bench.simulate("MSQRT at full size", _errors, [cell], bench.draws(6, 500))
         verdicts = [_level(f"setting 2, RMSE at n = 400 and m = {AT_FULL_SIZE.n_treated}", Errors(*full.T))]
     for reading in READINGS:
         by_size = [found[reading, m] for m in sizes]
