@@ -116,7 +116,7 @@ def _designed(name: str, units: int) -> Callable[[], object]:
     noise = stream(1).lognormal(0, 0.1, (3, len(frame)))
     frame["cluster"] = number // 4
     frame["size"] = 1 + number % 7
-    frame["second"], frame["third"] = frame.outcome * noise[:2]
+    frame["second"], frame["third"] = frame.outcome.to_numpy() * noise[:2]
     frame["spend"] = (1 + frame.treated) * noise[2]
     frame["at_times"] = frame.treated * ((pd.factorize(frame.time)[0] + number) % 5 > 0)
     data, treatment = DESIGNS[name]

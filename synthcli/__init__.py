@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from synthcli.output.results.result import Interval, Result
     from synthcli.output.results.saved import load_run
     from synthcli.workflows.compare import compare
+    from synthcli.workflows.diff import diff
     from synthcli.workflows.planning import design, power
     from synthcli.workflows.run import fit
 
@@ -24,6 +25,7 @@ __all__ = [
     "__version__",
     "compare",
     "design",
+    "diff",
     "fit",
     "load_run",
     "power",
@@ -32,6 +34,7 @@ __all__ = [
 _HOMES = {
     "fit": "workflows.run",
     "compare": "workflows.compare",
+    "diff": "workflows.diff",
     "power": "workflows.planning",
     "design": "workflows.planning",
     "Result": "output.results.result",

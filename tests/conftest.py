@@ -5,6 +5,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from synthcli.cli import invoke
+from synthcli.output.results.fresh import FreshResult
+from synthcli.spec.expect import misspelt
+from synthcli.spec.results_schema import results_schema
 from synthcli.support.workers import one_thread
 
 settings.register_profile(
@@ -18,6 +21,29 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with one_thread():
         yield
+
+
+def paths_of(node, path=""):
+    parts = node.items() if isinstance(node, dict) else enumerate(node[:2]) if isinstance(node, list) else ()
+    return {path} - {""} | {own for key, value in parts for own in paths_of(value, f"{path}.{key}".lstrip("."))}
+
+
+@pytest.fixture(autouse=True, scope="session")
+def every_field_can_be_gated_on():
+    """Of every result that any test makes, so that the schema cannot fall behind."""
+    paths = set()
+    original = FreshResult.__init__
+
+    def recording(self, document, *arguments):
+        paths.update(paths_of(document))
+        original(self, document, *arguments)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(FreshResult, "__init__", recording)
+        yield
+    schema = results_schema()
+    open("/tmp/paths.txt", "a").write("\n".join(paths) + "\n")
+    assert sorted({misspelt(path, schema) for path in paths} - {None}) == []
 
 
 @dataclass

@@ -19,6 +19,7 @@ from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.replicate.generators import long_frame
 from synthcli.spec.model import Design, Plots, Spec
 from synthcli.spec.problems import keys_of
+from synthcli.support.codes import WARNING_CODES
 
 PAGES = {
     page.relative_to(ROOT).as_posix(): page.read_text("utf-8")
@@ -104,5 +105,5 @@ def test_every_warning_has_a_line_on_what_to_do_and_no_other_has():
     raised = {part.value for code in codes for part in ast.walk(code) if isinstance(part, ast.Constant)}
     rows = re.findall(r"(?m)^\| (`.*?`) \| .+ \| .+ \|$", PAGES["docs/warnings.md"])
     listed = set(re.findall(r"\w+", " ".join(rows)))
-    assert len(raised) > 80 and raised <= listed
+    assert len(raised) > 80 and raised <= listed == set(WARNING_CODES)
     assert listed <= {node.value for node in nodes if isinstance(node, ast.Constant)}

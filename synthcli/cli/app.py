@@ -16,6 +16,7 @@ from synthcli.support.version import __version__
 COMMANDS = (
     "run",
     "compare",
+    "diff",
     "power",
     "design",
     "init",
@@ -58,6 +59,10 @@ def _top(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. It may stand anywhere on the line.")] = False,
+    json_errors: Annotated[
+        bool,
+        typer.Option("--json-errors", help="Also print an error as a line of JSON, on stdout. It may stand anywhere."),
+    ] = False,
 ) -> None:
     """Synthetic-control studies: what would have happened without the intervention?
 
@@ -85,12 +90,15 @@ def main() -> None:
 def invoke(arguments: list[str]) -> int:
     """Run one command line, and return its exit status."""
     console.debug = "--debug" in arguments
+    console.json_errors = "--json-errors" in arguments
     try:
         command = typer.main.get_command(build_app())
-        command.main([argument for argument in arguments if argument != "--debug"], prog_name="synthcli")
+        command.main([word for word in arguments if word not in ("--debug", "--json-errors")], prog_name="synthcli")
     except SystemExit as done:
         if done.code == INTERRUPTED:
             console.note("Interrupted.")
+        if hasattr(done.__context__, "format_message"):  # the parser's own, which it has printed
+            console.say_error("UsageError", [done.__context__.format_message()], 2)  # type: ignore[union-attr]
         return int(done.code or 0)
     except KeyboardInterrupt:
         return INTERRUPTED

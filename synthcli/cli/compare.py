@@ -40,10 +40,10 @@ def compare(
     study = load_study(spec, settings or [])
     names = (estimators or "").replace(",", " ").split()
     if not study.spec.vary:
-        delivery.carry_out(
+        result = delivery.carry_out(
             lambda study, workers: run_comparison(study, names, workers), study, out, jobs=jobs, scheduler=scheduler
         )
-        return
+        raise typer.Exit(failed_expectations(result, study.origin.name))
     study = with_estimators(study, names)
     with Workers(jobs, scheduler) as workers:
         work = partial(run_specifications, study, workers, None)

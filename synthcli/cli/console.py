@@ -6,7 +6,7 @@ import shutil
 import sys
 import textwrap
 import traceback
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from synthcli.support.errors import SynthError
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 debug = False
+json_errors = False
 
 
 def is_lively(stream: TextIO | None) -> bool:
@@ -64,7 +65,13 @@ def report(error: SynthError) -> int:
         _write(sys.stderr, "".join(traceback.format_exception(error)))
     for problem in error.problems:
         note(problem, "error", 31)
+    say_error(type(error).__name__, error.problems, error.exit_status)
     return error.exit_status
+
+
+def say_error(kind: str, problems: Sequence[str], status: int) -> None:
+    if json_errors:
+        say_json({"error": {"kind": kind, "problems": list(problems), "exit_status": status}})
 
 
 def _write(stream: TextIO | None, text: str) -> None:

@@ -13,7 +13,7 @@ def schema(results: Annotated[bool, typer.Option("--results", help="That of resu
     Example:
       synthcli schema > spec.schema.json
     """
-    from synthcli.output.results.schema import results_schema
+    from synthcli.spec.results_schema import results_schema
     from synthcli.spec.schema import spec_schema
 
     console.say(json.dumps(results_schema() if results else spec_schema(), indent=2))

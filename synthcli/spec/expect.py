@@ -1,30 +1,50 @@
 """`expect` rules: bounds on values in results.json, for pipelines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 
 from synthcli.reading.numbers import parse_number
 from synthcli.spec.model import Rule
 from synthcli.spec.problems import Origin
+from synthcli.spec.results_schema import Schema, results_schema
+from synthcli.support.codes import WARNING_CODES
 from synthcli.support.errors import SpecError
-from synthcli.support.wording import suggest
-
-_ROOTS = (
-    *("format_version", "name", "estimator", "att", "att_percent", "cumulative_effect", "pre_rmse", "intervals"),
-    *("totals", "calibration", "estimand", "data_steps", "panel", "details", "checks", "warnings", "provenance"),
-    *("detectable", "verdicts", "breakdown", "subgroups", "contrasts", "while_off", "event_time_average", "trust"),
-    *("designs", "history", "search", "outcomes", "spillover", "specifications", "joint_p_value", "dependence"),
-    *("arms", "data_read"),
-)
+from synthcli.support.wording import count, suggest
 
 
 def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
-    """Catches before the fit what can be caught before it."""
-    for path in rules:
-        root = path.split(".")[0]
-        if root not in _ROOTS:
-            raise SpecError(
-                f"{origin.place(('expect', path))}: expect: results have no '{root}'. {suggest(root, _ROOTS)}"
+    """A path that no result can have is a fault of the spec, and not a rule that fails."""
+    schema = results_schema() if rules else {}
+    problems = [
+        f"{origin.place(('expect', path))}: expect: {problem}" for path in rules if (problem := misspelt(path, schema))
+    ]
+    if problems:
+        raise SpecError(*problems)
+
+
+def misspelt(path: str, schema: Schema) -> str | None:
+    """What is wrong with it. Keys that are names from the data, such as a unit's, cannot be checked."""
+    keys = path.split(".")
+    if code := _warning_code(path):
+        return None if code in WARNING_CODES else f"there is no warning '{code}'. {suggest(code, WARNING_CODES)}"
+    nodes = [schema]
+    for depth, key in enumerate(keys):
+        nodes = list(_alternatives(nodes))
+        fields = [own for node in nodes for own in _parts(node, "properties")]
+        if not all(nodes) or any(node.get("type") == "object" and not node.get("properties") for node in nodes):
+            return None
+        items = [own for node in nodes for own in _parts(node, "items")]
+        nodes = items if _is_index(key) else [own for field in fields for own in _parts(field, key)]
+        if not nodes:
+            whose = f"{'.'.join(keys[:depth])} has" if depth else "results have"
+            known = [name for field in fields for name in field]
+            remedy = (
+                "It is a list: go on with a number, 0 for the first or -1 for the last."
+                if items
+                else "It is one value."
             )
+            return f"{whose} no '{key}'. {suggest(key, known) if known else remedy}"
+    return None
 
 
 def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[dict[str, object]]:
@@ -32,25 +52,66 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[
     verdicts = []
     for path, rule in rules.items():
         try:
-            value = lookup(document, path)
+            value = _value(document, path, rule)
             problem = _judge(value, rule)
         except LookupError as error:
             value = None
             problem = f"does not exist. {error.args[0]}"
         message = f"{path} {problem or 'holds.'}"
-        verdicts.append({"path": path, **rule.model_dump(), "value": value, "passed": not problem, "message": message})
+        bounds = rule.model_dump(mode="json", exclude=set() if rule.within_days is not None else {"within_days"})
+        verdicts.append({"path": path, **bounds, "value": value, "passed": not problem, "message": message})
     return verdicts
 
 
 def lookup(node: object, path: str) -> object:
-    """The longest key wins, since a unit's name may hold a dot."""
-    if isinstance(node, list):
-        node = dict(enumerate(node))
+    """The longest key wins, since a unit's name may hold a dot. In a list, -1 is the last."""
     names = {str(key): value for key, value in node.items()} if isinstance(node, Mapping) else {}
+    if isinstance(node, list):
+        names = {str(place): node[place] for place in (*range(len(node)), *range(-len(node), 0))}
     key = max((key for key in names if path == key or path.startswith(f"{key}.")), key=len, default=None)
     if key is None:
         raise LookupError(suggest(path.split(".")[0], names) if names else "What should hold it is empty or null.")
     return names[key] if key == path else lookup(names[key], path[len(key) + 1 :])
+
+
+def _alternatives(nodes: Iterable[Schema]) -> Iterator[Schema]:
+    for node in nodes:
+        yield node
+        for keyword in ("anyOf", "oneOf"):
+            yield from _alternatives(_parts(node, keyword))
+
+
+def _parts(node: Schema, keyword: str) -> list[Schema]:
+    found = node.get(keyword, [])
+    return [own for own in (found if isinstance(found, list) else [found]) if isinstance(own, Mapping)]
+
+
+def _is_index(key: str) -> bool:
+    return key.removeprefix("-").isdigit()
+
+
+def _warning_code(path: str) -> str | None:
+    root, _, rest = path.partition(".")
+    return rest if root == "warnings" and rest and not _is_index(rest.split(".")[0]) else None
+
+
+def _value(document: Mapping[str, object], path: str, rule: Rule) -> object:
+    """Warnings are counted, in all or by their code. A period is taken as its date, where the rule is about dates."""
+    if path == "warnings" or (_warning_code(path)):
+        warnings = lookup(document, "warnings")
+        assert isinstance(warnings, list)
+        n = sum(_warning_code(path) in (None, warning["code"]) for warning in warnings)
+        return n > 0 if (rule.equals or "").casefold() in ("true", "false") else n
+    value = lookup(document, path)
+    parent, _, key = path.rpartition(".")
+    holder = document.get(parent)
+    if _is_on_dates(rule) and isinstance(holder, Mapping):
+        return (holder.get("dates") or {}).get(key, value)
+    return value
+
+
+def _is_on_dates(rule: Rule) -> bool:
+    return rule.within_days is not None or isinstance(rule.min, date) or isinstance(rule.max, date)
 
 
 def _judge(value: object, rule: Rule) -> str | None:
@@ -61,12 +122,30 @@ def _judge(value: object, rule: Rule) -> str | None:
         same = parse_number(rule.equals, ".") == value if numeric else str(value).casefold() == rule.equals.casefold()
         if not same:
             return f"is {value}, not {rule.equals}."
+    if _is_on_dates(rule):
+        return _judge_date(str(value), rule)
     if rule.min is None and rule.max is None:
         return None
-    if not isinstance(value, int | float):
+    figure = float(value) if isinstance(value, int | float) else parse_number(str(value), ".")
+    if figure is None or figure != figure:
         return f"is '{value}', not a number."
-    if rule.min is not None and value < rule.min:
-        return f"is {value:.6g}, below the minimum of {rule.min:g}."
-    if rule.max is not None and value > rule.max:
-        return f"is {value:.6g}, above the maximum of {rule.max:g}."
+    if isinstance(rule.min, float) and figure < rule.min:
+        return f"is {figure:.6g}, below the minimum of {rule.min:g}."
+    if isinstance(rule.max, float) and figure > rule.max:
+        return f"is {figure:.6g}, above the maximum of {rule.max:g}."
+    return None
+
+
+def _judge_date(text: str, rule: Rule) -> str | None:
+    try:
+        day = date.fromisoformat(text[:10])
+    except ValueError:
+        return f"is '{text}', not a date."
+    if isinstance(rule.min, date) and day < rule.min:
+        return f"is {day}, before {rule.min}."
+    if isinstance(rule.max, date) and day > rule.max:
+        return f"is {day}, after {rule.max}."
+    age = (date.today() - day).days
+    if rule.within_days is not None and age > rule.within_days:
+        return f"is {day}, which is {count(age, 'day')} ago, and not within {rule.within_days}."
     return None

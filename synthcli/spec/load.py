@@ -1,10 +1,11 @@
 """A spec file or mapping, with overrides, as a `Study`."""
 
 import copy
+import json
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -34,6 +35,7 @@ class Study:
     spec: Spec
     engine: AnyEngine
     origin: Origin
+    stored_checksum: str | None = None  # of the data, where the spec is that of a stored run
 
     @property
     def fingerprint(self) -> dict[str, object]:
@@ -60,12 +62,24 @@ def load_study(
     values = {key: value for key, value in values.items() if value is not None or key not in Spec.model_fields}
     values = {key: value for key, value in values.items() if key in only or not only}
 
-    return _study(_model(values, purpose, origin), values, origin, folder)
+    study = _study(_model(values, purpose, origin), values, origin, folder)
+    if isinstance(source, Mapping) or any(("data", key) in origin.overridden for key in ("path", "dataset", "join")):
+        return study
+    return replace(study, stored_checksum=_stored_checksum(Path(source)))
+
+
+def _stored_checksum(spec: Path) -> str | None:
+    """None unless the file is a run's own spec.yaml."""
+    try:
+        provenance = json.loads(spec.with_name("results.json").read_bytes())["provenance"]
+        return str(provenance["data_sha256"]) if spec.name == "spec.yaml" else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def varied(study: Study, settings: Mapping[str, object]) -> Study:
     """With these dotted keys set. The spec's options go to the spec's estimator, and the others keep their defaults."""
-    values = study.spec.each_outcome()[0].model_dump(mode="json", by_alias=True, exclude={"vary", "expect"})
+    values = study.spec.each_outcome()[0].model_dump(mode="json", by_alias=True, exclude={"vary", "expect", "plan"})
     if settings.get("estimator", study.spec.estimator) != study.spec.estimator:
         del values["options"]
     if "data.outcome" in settings:
@@ -73,7 +87,7 @@ def varied(study: Study, settings: Mapping[str, object]) -> Study:
         values["plots"]["ylabel"] = None
     for key, value in settings.items():
         set_key(values, key, copy.deepcopy(value))
-    return _study(Spec, values, Origin("vary"), Path.cwd())
+    return replace(_study(Spec, values, Origin("vary"), Path.cwd()), stored_checksum=study.stored_checksum)
 
 
 def _study(model: type[Spec], values: Values, origin: Origin, folder: Path) -> Study:

@@ -1,6 +1,8 @@
 """The keys of a spec."""
 
+import math
 import re
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, JsonValue, model_validator
@@ -14,16 +16,35 @@ USUAL_SIZES = (2, 3, 4, 5)  # of the sets that a search tries
 _COLOUR_NAMES = ("black", "gray", "grey", "red", "orange", "green", "teal", "blue", "navy", "purple", "brown")
 
 
+def _bound(value: object) -> object:
+    text = str(value)[:10] if isinstance(value, date) else value
+    try:
+        is_date = isinstance(text, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", text)
+        bound = date.fromisoformat(str(text)) if is_date else float(str(text))
+    except ValueError as error:
+        raise ValueError("should be a number, or a date such as 2025-07-31.") from error
+    if isinstance(bound, float) and not math.isfinite(bound):
+        raise ValueError("should be a finite number.")
+    return bound
+
+
+Bound = Annotated[float | date, BeforeValidator(_bound)]
+
+
 class Rule(Strict):
-    min: float | None = None
-    max: float | None = None
+    min: Bound | None = Field(None, description="A number or a date.")
+    max: Bound | None = Field(None, description="A number or a date.")
     equals: Text | None = None
+    within_days: int | None = Field(None, ge=0, description="For a date: the most days that it may lie before today.")
 
     @model_validator(mode="after")
     def _can_pass_and_fail(self) -> Self:
-        if self.min is None and self.max is None and self.equals is None:
-            raise ValueError("needs min, max or equals.")
-        if self.min is not None and self.max is not None and self.min > self.max:
+        if self.min is None and self.max is None and self.equals is None and self.within_days is None:
+            raise ValueError("needs min, max or equals; or for a date, within_days.")
+        bounds = [bound for bound in (self.min, self.max) if bound is not None]
+        if len({type(bound) for bound in bounds}) > 1:
+            raise ValueError("has a date and a number as its bounds. Give two of a kind.")
+        if bounds != sorted(bounds):
             raise ValueError("has min above max. Swap them.")
         return self
 
@@ -104,6 +125,21 @@ class Design(Strict):
         return self
 
 
+class Plan(Strict):
+    """What was settled before the test began. `synthcli design` writes it into readout.yaml."""
+
+    periods: int = Field(ge=1, description="The planned length, without any cooldown.")
+    detectable_percent: float | None = Field(None, description="The lift that the test was planned to detect.")
+    power: float = Field(0.8, ge=0.5, le=0.99, description="The chance with which it was to detect that.")
+    looks: int | None = Field(None, ge=1, description="The test may be read, and stopped, every so many periods.")
+
+    @model_validator(mode="after")
+    def _has_few_looks(self) -> Self:
+        if self.looks and self.periods > self.looks * limits.LOOKS:
+            raise ValueError(f"has over {limits.LOOKS} looks. `looks` is the number of periods between two: raise it.")
+        return self
+
+
 def _event_window(value: object) -> object:
     words = [str(item) for item in value] if isinstance(value, list | tuple) else []
     if len(words) != 2 or not all(re.fullmatch(r"[-+]?\d{1,9}", word) for word in words):
@@ -152,12 +188,17 @@ class Spec(Strict):
     expect: dict[str, Rule] = Field({}, description="A dotted path into results.json, and its bounds.")
     plots: Plots = Plots.model_construct()
     design: Design | None = None
+    plan: Plan | None = None
     vary: dict[str, Varied] = Field({}, description="For `compare`: a dotted key and its values. All combinations run.")
 
     @model_validator(mode="after")
     def _one_split(self) -> Self:
         if self.subgroups is not None and self.treatment.arms:
             raise ValueError("has both subgroups and treatment.arms. Keep one.")
+        if self.plan and self.plan.looks and not self.calibrate:
+            raise ValueError(
+                "has plan.looks, whose boundaries need the calibration. Remove one, or set calibrate: true."
+            )
         return self
 
     @property

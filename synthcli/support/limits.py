@@ -13,3 +13,4 @@ DRAWS = 100_000
 ITERATIONS = 1_000_000
 FULL_R_UNITS = 2_000  # a full observation covariance is units x units
 CIM_DONORS = 5_000  # the slab prior is donors x donors
+LOOKS = 60  # at one test; each is a study of its own

@@ -17,12 +17,23 @@ from synthcli.spec.vary import check_vary
 from synthcli.support import progress
 from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError, out_of_memory
 from synthcli.support.exhibits import Notice
-from synthcli.support.wording import suggest
+from synthcli.support.wording import listing, suggest
 from synthcli.support.workers import Workers, one_thread
 from synthcli.workflows.preparation import Prepared, blamed_on, prepare, read_panel
 from synthcli.workflows.specifications import run_specifications
 
 _REFUSALS = (DataError, SpecError, EstimationError)
+_OF_THE_RANKING = ("name", "best", "estimators", "failed", "n_placebos", "panel", "warnings", "provenance")
+_OF_AN_ESTIMATOR = (
+    "att",
+    "att_percent",
+    "cumulative_effect",
+    "pre_rmse",
+    "intervals",
+    "totals",
+    "detectable",
+    "calibration",
+)
 
 
 def compare(
@@ -57,6 +68,7 @@ def run_comparison(
     for name in wanted or ():
         if name not in ENGINES:
             raise SpecError(f"--estimators: there is no estimator '{name}'. {suggest(name, ENGINES)}")
+    _check_rules(study, wanted)
     with blamed_on(study):
         loaded = read_panel(study, frame)
     prepared: dict[str, Prepared] = {}
@@ -93,6 +105,16 @@ def run_comparison(
         notices=notices,
         given=Input(spec, loaded.original),
     )
+
+
+def _check_rules(study: Study, wanted: Sequence[str] | None) -> None:
+    """Rules on figures are applied to the spec's own estimator. A rule that cannot be applied must not pass unseen."""
+    known = _OF_THE_RANKING + (_OF_AN_ESTIMATOR if study.spec.estimator in (wanted or ENGINES) else ())
+    if others := [path for path in study.spec.expect if path.split(".")[0] not in known]:
+        raise SpecError(
+            f"{study.origin.place(('expect', others[0]))}: this comparison does not give {listing(others)} for "
+            f"{study.spec.estimator}, so it cannot apply those rules. Use `synthcli run`, or add --set expect=null."
+        )
 
 
 def _all_failed(errors: Mapping[str, SynthError]) -> SynthError:

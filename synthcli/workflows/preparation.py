@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from synthcli.effects.cohorts import Cohorts, cohorts_of
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
-from synthcli.panel import Block, Measure
+from synthcli.panel import Assignment, Block, Measure, Panel
 from synthcli.reading.formats.detect import Source
 from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded, load, open_for_several
@@ -71,7 +71,18 @@ def read_panel(study: Study, frame: Frame | None = None, source: Source | None =
         panel = replace(panel, names=replace(panel.names, time=spec.plots.xlabel))
     if spec.plots.ylabel:
         panel = replace(panel, measure=panel.measure.named(spec.plots.ylabel, everywhere=not spec.data.label))
-    return replace(loaded, panel=panel, notices=[*loaded.notices, *_money_notices(spec, panel.measure)])
+    notices = [*_money_notices(spec, panel.measure), *_changed_data(study, loaded)]
+    return replace(loaded, panel=panel, notices=[*loaded.notices, *notices])
+
+
+def _changed_data(study: Study, loaded: Loaded) -> list[Notice]:
+    if study.stored_checksum in (None, loaded.original.sha256):
+        return []
+    message = (
+        f"The data has changed since the run that {study.origin.name} belongs to, so this is not that run again. "
+        "`synthcli diff` on the two runs says what changed."
+    )
+    return [Notice("data_changed", message)]
 
 
 def _money_notices(spec: Spec, measure: Measure) -> list[Notice]:
@@ -92,14 +103,19 @@ def _money_notices(spec: Spec, measure: Measure) -> list[Notice]:
 
 
 def prepare(loaded: Loaded, spec: Spec, engine: AnyEngine) -> Prepared:
+    return prepare_panel(loaded.panel, loaded.assignment, spec, engine)
+
+
+def prepare_panel(panel: Panel, assignment: Assignment, spec: Spec, engine: AnyEngine) -> Prepared:
     """The blocks as this engine gets them, or the reason why it cannot have them."""
-    assignment = loaded.assignment
     if spec.event_window:
         assignment = replace(assignment, event_window=(spec.event_window[0], spec.event_window[1]))
+    if spec.plan and len(assignment.cohorts) > 1:
+        raise DataError("plan is for a test whose units start together, and these do not. Remove it.", key="plan")
     if max(assignment.cohorts) - assignment.washout == 1:
         engine = engine.for_one_pre_period()
     fitter = Fitter(engine, spec.treatment.pool)
-    panel = loaded.panel if engine.predictors else replace(loaded.panel, predictors=())
+    panel = panel if engine.predictors else replace(panel, predictors=())
     cohorts = _settled(cohorts_of(panel, assignment, engine, not_yet_treated=spec.donors.not_yet_treated), spec, fitter)
     exposed = Cohorts([], [])
     if assignment.exposed:

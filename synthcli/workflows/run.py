@@ -1,30 +1,37 @@
 """One study: spec, panel, engine, inference, result. With several outcomes, that for each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from synthcli.effects.effect import Effect
-from synthcli.inference.analysis import analyse, draws_beside, draws_for
+from synthcli.inference.analysis import Analysis, analyse, draws_beside, draws_for
 from synthcli.inference.arms import arms_of
 from synthcli.inference.diagnostics.checks import CHECKS
 from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
 from synthcli.inference.joint import Scores, adjusted_p_values, are_joint
+from synthcli.inference.looks import Progress, progress_of, with_looks
 from synthcli.inference.returns import Money, with_known_spend
 from synthcli.inference.spend import analyse_spend, unmoved
 from synthcli.inference.spillover import spillover_of
+from synthcli.output.content.looks import plan_notices
 from synthcli.output.content.reading import AsRead
 from synthcli.output.results.checkpoint import Checkpoint, restored_placebos, stored_placebos
 from synthcli.output.results.fresh import FreshResult
 from synthcli.output.results.inputs import Input
 from synthcli.output.results.outcomes import outcomes_result
 from synthcli.output.results.result import Result
+from synthcli.output.results.snapshot import Snapshot
 from synthcli.output.results.study import StudyOutcome, study_result
 from synthcli.panel.draws import Draws
 from synthcli.reading.formats.frames import Frame
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.support import progress
 from synthcli.support.exhibits import Notice
+from synthcli.support.wording import listing
 from synthcli.support.workers import Workers, one_thread
 from synthcli.workflows.preparation import Ready, ready_outcomes
+
+_OF_ONE_LOOK = (".lower", ".upper", "p_value", ".decision")
 
 
 def fit(
@@ -61,7 +68,7 @@ def run_study(
     if spec.calibrate and not are_joint(tests):
         message = "The outcomes share too few placebos, so the adjusted p-values are Holm's, which are cautious."
         notices.append(Notice("no_joint_test", message))
-    return outcomes_result(Input(spec, each[0].loaded.original), outcomes, adjusted_p_values(tests), notices)
+    return outcomes_result(replace(outcomes[0].given, spec=spec), outcomes, adjusted_p_values(tests), notices)
 
 
 def _run(ready: Ready, draws: Draws, workers: Workers, checkpoint: Checkpoint | None = None) -> StudyOutcome:
@@ -89,8 +96,11 @@ def _run(ready: Ready, draws: Draws, workers: Workers, checkpoint: Checkpoint | 
     if names := list(spec.treatment.arms or ()):
         arms = arms_of(prepared.fitter, prepared.blocks[0], names, workers, calibrated=spec.calibrate, side=spec.side)
         notices += _new("For the arms", arms.notices, notices)
+    so_far, of_plan = _progress(ready, analysis, workers)
+    notices += of_plan
     return StudyOutcome(
-        given=Input(spec, loaded.original),
+        given=Input(spec, loaded.original, Snapshot(loaded.panel, loaded.assignment)),
+        progress=so_far,
         study=study,
         verdicts=trust,
         checks=checks,
@@ -102,6 +112,23 @@ def _run(ready: Ready, draws: Draws, workers: Workers, checkpoint: Checkpoint | 
         money=money,
         arms=arms,
     )
+
+
+def _progress(ready: Ready, analysis: Analysis, workers: Workers) -> tuple[Progress | None, list[Notice]]:
+    spec = ready.spec
+    if spec.plan is None:
+        return None, []
+    block = ready.prepared.blocks[0]
+    so_far = progress_of(
+        analysis, spec.plan.periods, spec.treatment.cooldown, spec.plan.detectable_percent, spec.plan.power
+    )
+    notices = []
+    if spec.plan.looks:
+        so_far = with_looks(so_far, spec.plan.looks, analysis, block, spec.side, workers)
+        if gates := [path for path in spec.expect if path.endswith(_OF_ONE_LOOK) and not path.startswith("looks.")]:
+            message = f"expect has {listing(gates)}, which holds for one look only. With plan.looks, gate on decision."
+            notices.append(Notice("gate_for_one_look", message))
+    return so_far, [*plan_notices(so_far, block), *notices]
 
 
 def _money(ready: Ready, total: Effect, draws: Draws, workers: Workers) -> tuple[Money | None, list[Notice]]:

@@ -10,9 +10,9 @@ from helpers import SPECS, codes, contents, edited, factor_block, fit, needs, ne
 
 import synthcli
 from synthcli.engines.registry import ENGINES
-from synthcli.output.results.schema import results_schema
 from synthcli.reading.datasets import cache_folder
 from synthcli.replicate.generators import long_frame, treated_cells, with_effect
+from synthcli.spec.results_schema import results_schema
 
 every_estimator = pytest.mark.parametrize("name", ENGINES)
 either_pool = pytest.mark.parametrize("pool", ["each", "mean"])

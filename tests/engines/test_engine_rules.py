@@ -12,9 +12,9 @@ import synthcli
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure
 from synthcli.engines.registry import ENGINES, engine_class
-from synthcli.output.results.schema import results_schema
 from synthcli.panel.draws import Group
 from synthcli.replicate.generators import long_frame
+from synthcli.spec.results_schema import results_schema
 
 pytestmark = pytest.mark.parametrize("name", ENGINES)
 BLOCK = factor_block(effect=2)

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT
 
 import synthcli
-from synthcli.output.results.schema import results_schema
+from synthcli.spec.results_schema import results_schema
 
 STORED = ROOT / "tests" / "format1"
 RELEASE_0_2 = ROOT / "tests" / "release_0_2"

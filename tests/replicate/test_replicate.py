@@ -9,12 +9,12 @@ from helpers import needs
 
 import synthcli
 from synthcli.engines.linear import fit as linear
-from synthcli.output.results.schema import results_schema
 from synthcli.replicate.dscar.generators import Stations
 from synthcli.replicate.msqrt.generators import SparseBlock
 from synthcli.replicate.tasc.generators import AuthorsModel, StateSpace
 from synthcli.replicate.tssc import experiments as tssc
 from synthcli.replicate.verdicts import Status
+from synthcli.spec.results_schema import results_schema
 
 SMALL = ("--draws", "20", "--jobs", "1", "--no-plots", "--json")
 

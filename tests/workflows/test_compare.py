@@ -8,8 +8,8 @@ from helpers import PROP99, analysed, codes, edited, engine, factor_block, spec_
 import synthcli
 from synthcli.engines.registry import ENGINES
 from synthcli.inference.comparison import Entry, rank
-from synthcli.output.results.schema import results_schema
 from synthcli.replicate.generators import long_frame
+from synthcli.spec.results_schema import results_schema
 
 
 def test_estimators_are_ranked_by_placebo_error(cli):

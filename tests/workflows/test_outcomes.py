@@ -8,8 +8,8 @@ from helpers import codes, planted, run_planted
 
 import synthcli
 from synthcli.inference.calibration import calibration
-from synthcli.output.results.schema import results_schema
 from synthcli.reading.formats.body import Body
+from synthcli.spec.results_schema import results_schema
 from synthcli.workflows import run
 
 STARTS = dict.fromkeys([1, 2, 3], 30)

@@ -20,10 +20,10 @@ from synthcli.inference.planning.pairs import pair_up
 from synthcli.inference.planning.schedule import Schedule
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Space, search
-from synthcli.output.results.schema import results_schema
 from synthcli.panel import Measure, Window
 from synthcli.replicate.geo import GeoSales
 from synthcli.spec.load import load_study
+from synthcli.spec.results_schema import results_schema
 from synthcli.support.workers import Workers
 from synthcli.workflows.run import run_study
 

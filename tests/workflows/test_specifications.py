@@ -7,7 +7,7 @@ import yaml
 from helpers import codes, planted, run_planted, spec_for
 
 import synthcli
-from synthcli.output.results.schema import results_schema
+from synthcli.spec.results_schema import results_schema
 from synthcli.workflows import specifications
 
 FRAME = planted({1: 30}, {1: 0.1}, largest=1)

@@ -8,8 +8,8 @@ import pytest
 from helpers import codes, needs_file
 
 import synthcli
-from synthcli.output.results.schema import results_schema
 from synthcli.reading.datasets import cache_folder
+from synthcli.spec.results_schema import results_schema
 
 DAYS = pd.date_range("2025-01-06", periods=45).strftime("%Y-%m-%d")
 START, END = 30, 39

@@ -3,7 +3,7 @@ import pytest
 from helpers import planted, run_planted
 
 import synthcli
-from synthcli.output.results.schema import results_schema
+from synthcli.spec.results_schema import results_schema
 
 STARTS = {1: 30, 2: 30, 5: 30}
 LIFTS = {1: 0.2, 2: 0.2, 5: -0.15}

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from synthcli.effects.effect import POWER, Effect
+from synthcli.inference.looks import Progress
 from synthcli.inference.returns import Quoted
 from synthcli.inference.summary import Summary
 from synthcli.numerics.ranks import Interval
+from synthcli.output.content.looks import ONE_LOOK
 from synthcli.output.content.money import MoneyWords
 from synthcli.output.content.page import Tile
 from synthcli.output.content.rounding import Rounding, WithBounds, interval_words, quoted_tile, rounded, to_digits
@@ -22,6 +24,7 @@ class Answer:
     study: Summary
     money: MoneyWords | None = None
     unfinished: str | None = None  # the treatment's last period, where the data ends before it
+    progress: Progress | None = None
 
     @property
     def interval(self) -> Interval | None:
@@ -52,6 +55,8 @@ class Answer:
             sentences.append(f"That includes {count(cooldown, 'period')} of cooldown after the treatment's end.")
         if self.unfinished:
             sentences.append(f"The treatment runs until {self.unfinished}, so these are the figures so far.")
+        if self.unfinished and not (self.progress and (self.progress.every or self.progress.timing == "early")):
+            sentences.append(ONE_LOOK)
         return " ".join(filter(None, sentences))
 
     @property
@@ -128,6 +133,8 @@ class Answer:
             return "There is no interval, so it is not known whether that is chance."
         if self.study.calibration is None:
             return "This is the method's own interval. It is not calibrated, and is often too narrow."
+        if self.progress and self.progress.every:
+            return "That interval is for a single look, so the decision does not rest on it."
         if self._side and interval.p_value <= 1 - interval.level + 1e-9:
             return "The bound leaves out zero: chance alone rarely gives so large a difference."
         if interval.significant and not self._side:

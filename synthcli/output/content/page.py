@@ -12,7 +12,7 @@ from synthcli.support.exhibits import Assessment, Figure, Method, Table
 from synthcli.support.wording import number, printable
 
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
-_NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", "outcome", "arm", *_PERIOD_COLUMNS}
+_NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", "outcome", "arm", "period", *_PERIOD_COLUMNS}
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from synthcli.inference.planning.plan import Option, Plan
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.output.content.answer import in_words
 from synthcli.output.content.page import Page, Tile
-from synthcli.output.content.reading import period_word
 from synthcli.output.content.rounding import to_digits
 from synthcli.output.content.study_page import CALIBRATION, step_facts
+from synthcli.panel.calendar import period_word
 from synthcli.spec.model import USUAL_SIZES, Design, Spec
 from synthcli.support.exhibits import Assessment, Method, Notice, Table
 from synthcli.support.wording import count, percent

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synthcli.panel import Block, Panel
+from synthcli.panel.calendar import period_word
 from synthcli.support.wording import count, number, printable
 
 MARKS = {
@@ -20,14 +21,6 @@ MARKS = {
 }  # the worst last
 _STATE = {name: place for place, name in enumerate(MARKS)}
 _ROWS, _COLUMNS, _NAME = 8, 50, 20
-_DAYS = {
-    "hour": (1 / 24, 1 / 24),
-    "day": (1, 1),
-    "week": (7, 7),
-    "month": (28, 31),
-    "quarter": (89, 92),
-    "year": (365, 366),
-}
 
 
 @dataclass(frozen=True)
@@ -71,13 +64,6 @@ class AsRead:
             ),
             ("Cells", ", ".join(f"{n:,} {name}" for name, n in self.cells.items() if n)),
         ]
-
-
-def period_word(panel: Panel) -> str:
-    """What one period is called. Where some are absent, as weekends may be, they are just periods."""
-    steps = np.diff(panel.dates or [0, 0])
-    words = [word for word, (low, high) in _DAYS.items() if low - 1e-6 < steps.min() and steps.max() < high + 1e-6]
-    return words[0] if words else "period"
 
 
 def step_of(panel: Panel) -> str:

@@ -29,6 +29,8 @@ def comparison_result(
     failures = [Notice("estimator_failed", f"{name} gave no result. {error}") for name, error in failed.items()]
     notices = [*notices, *failures, *ranking.notices, *_merged_notices(ranking)]
     document = finish_document(body, notices, given.spec.seed)
+    own = {record["estimator"]: record for record in document["estimators"]}.get(given.spec.estimator, {})
+    document["expect"] = given.with_expectations(own | document)["expect"]
     return FreshResult(document, partial(present_comparison, given.spec, ranking), given)
 
 

@@ -11,6 +11,7 @@ from synthcli.effects.effect import POWER, Effect
 from synthcli.inference.arms import Arms, Tested
 from synthcli.inference.figures import Figures
 from synthcli.inference.headline import Headline
+from synthcli.inference.looks import Progress
 from synthcli.inference.returns import Money, Quoted, with_known_spend
 from synthcli.inference.sensitivity import breakdown
 from synthcli.inference.spillover import Spillover
@@ -18,6 +19,7 @@ from synthcli.inference.summary import Summary
 from synthcli.output.content.study_page import estimand_text
 from synthcli.output.results.encoding import Document, plain
 from synthcli.panel import Block, Panel
+from synthcli.panel.calendar import date_of
 from synthcli.support.exhibits import Notice
 from synthcli.support.version import FORMAT_VERSION, __version__
 from synthcli.support.wording import listing
@@ -197,7 +199,8 @@ def estimand_record(study: Summary, *, not_yet_treated: bool | str) -> dict[str,
 
 def panel_record(blocks: Sequence[Block], n_donors: Sequence[int]) -> dict[str, object]:
     first = blocks[0]
-    periods = max((block.periods for block in blocks), key=len)
+    longest = max(blocks, key=lambda block: len(block.periods))
+    periods = longest.periods
     stop = max(block.horizon.stop for block in blocks)
     cohorts = [
         {
@@ -220,6 +223,7 @@ def panel_record(blocks: Sequence[Block], n_donors: Sequence[int]) -> dict[str, 
         "start": periods[first.start],
         "end": periods[stop - 1],
         "last": periods[-1],
+        "dates": _dates(longest, first=0, start=first.start, end=stop - 1, last=-1),
         "washout": first.washout,
         "cooldown": first.cooldown,
         "scale": first.measure.transform,
@@ -229,7 +233,36 @@ def panel_record(blocks: Sequence[Block], n_donors: Sequence[int]) -> dict[str, 
 
 def history_record(panel: Panel) -> dict[str, object]:
     periods = panel.periods
-    return {"first": periods[0], "last": periods[-1], "n_periods": len(periods), "n_units": len(panel.units)}
+    sizes = {"n_periods": len(periods), "n_units": len(panel.units)}
+    return {"first": periods[0], "last": periods[-1], "dates": _dates(panel, first=0, last=-1), **sizes}
+
+
+def _dates(panel: Panel, **periods: int) -> dict[str, str] | None:
+    return {name: str(date_of(panel, period)) for name, period in periods.items()} if panel.dates else None
+
+
+def progress_records(progress: Progress) -> dict[str, object]:
+    records: dict[str, object] = {
+        "plan": {
+            "periods": progress.planned,
+            "periods_read": progress.elapsed,
+            "timing": progress.timing,
+            "noise_ratio": known(progress.noise_ratio),
+            "next_look": progress.next_look_label,
+        }
+    }
+    if progress.every:
+        records["looks"] = [
+            {
+                "period": look.period,
+                "n_periods": look.n_periods,
+                **{key: known(getattr(look, key)) for key in ("att", "lower", "upper")},
+                "decision": look.decision,
+            }
+            for look in progress.looks
+        ]
+        records["decision"] = progress.decision
+    return records
 
 
 def finish_document(body: Mapping[str, object], notices: Sequence[Notice], seed: int) -> Document:

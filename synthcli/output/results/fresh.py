@@ -1,13 +1,17 @@
 """A result that has just been computed, and the files that it becomes."""
 
 import os
+import platform
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
+import scipy
 
 from synthcli.output.content.page import Presentation
 from synthcli.output.render.backend import load_matplotlib
@@ -113,7 +117,7 @@ class FreshResult(Result):
         files["report.html"] = render_report(self.presentation, document, files, pictures.narrow)
         columns = {name: column_kinds(frame) for name, frame in self._frames.items()}
         manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted([*files, MANIFEST])}
-        return files | {MANIFEST: json_bytes(manifest | {"tables": columns})}
+        return files | {MANIFEST: json_bytes(manifest | {"tables": columns, "made": _circumstances()})}
 
     def _input_files(self, directory: Path) -> dict[str, bytes]:
         return self._given.files(directory) if self._given else {}
@@ -150,3 +154,13 @@ class FreshResult(Result):
 
     def _make_frames(self) -> dict[str, pd.DataFrame]:
         return {table.name: to_frame(table) for table in self.presentation.tables}
+
+
+def _circumstances() -> dict[str, object]:
+    """For the manifest. In results.json they would make equal results differ."""
+    return {
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "python": platform.python_version(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "libraries": {library.__name__: library.__version__ for library in (np, scipy, pd)},
+    }

@@ -9,6 +9,7 @@ import yaml
 
 from synthcli.output.results.directory import listed_files
 from synthcli.output.results.encoding import Document
+from synthcli.output.results.snapshot import SNAPSHOT, Snapshot
 from synthcli.reading.original import FrameData, Original, PipedData
 from synthcli.spec.expect import evaluate
 from synthcli.spec.model import Spec
@@ -21,6 +22,7 @@ _AS_WE_WRITE_CSV = {"encoding": None, "delimiter": ",", "header_row": 1, "sheet"
 class Input:
     spec: Spec
     data: Original
+    snapshot: Snapshot | None = None
 
     def with_checksum(self, document: Document) -> Document:
         return {**document, "provenance": {**document["provenance"], "data_sha256": self.data.sha256}}
@@ -50,6 +52,8 @@ class Input:
     def files(self, directory: Path) -> dict[str, bytes]:
         spec = self.spec_in(directory)
         files = {"spec.yaml": yaml_bytes(spec.model_dump(mode="json", by_alias=True))}
+        if self.snapshot:
+            files[SNAPSHOT] = self.snapshot.to_bytes()
         path = spec.data.path
         if path and isinstance(self.data, FrameData | PipedData):
             files[path] = self.data.content

@@ -5,7 +5,7 @@ from textwrap import indent
 
 from synthcli.output.results.encoding import Document
 from synthcli.output.results.inputs import yaml_bytes
-from synthcli.spec.model import Spec
+from synthcli.spec.model import Plan, Spec
 from synthcli.support.wording import count
 
 _KEPT = ("washout", "cooldown", "pool", "cost", "spend", "currency", "cluster", "strata")
@@ -34,9 +34,25 @@ def readout_bytes(spec: Spec, design: Document) -> bytes:
         ""
         if {"cost", "spend"} & {*kept}
         else "  # cost: what the test cost in all; or spend: its column. For the return.",
+        _yaml({"plan": _plan(spec, design)}),
+        ""
+        if spec.plan and spec.plan.looks
+        else "  # looks: 7  # to read it, and perhaps stop, every 7 periods. Set it before the test.",
         _yaml(method | rest),
     ]
     return ("\n".join(filter(None, lines)) + "\n").encode()
+
+
+def _plan(spec: Spec, design: Document) -> dict[str, object]:
+    assert spec.design
+    lift = design["mde_percent"]
+    plan = Plan(
+        periods=design["duration"],
+        detectable_percent=lift and float(f"{lift:.3g}"),
+        power=spec.design.power,
+        looks=spec.plan.looks if spec.plan else None,
+    )
+    return plan.model_dump(exclude_defaults=True)
 
 
 def _yaml(values: Mapping[str, object]) -> str:

@@ -6,11 +6,13 @@ from functools import partial
 
 from synthcli.inference.arms import Arms
 from synthcli.inference.diagnostics.checks import Check
+from synthcli.inference.looks import Progress
 from synthcli.inference.returns import Money, Quoted
 from synthcli.inference.spillover import Spillover
 from synthcli.inference.summary import Summary
 from synthcli.output.content.answer import Answer
 from synthcli.output.content.arms import with_arms
+from synthcli.output.content.looks import with_plan
 from synthcli.output.content.mix_models import Channel, Handoff
 from synthcli.output.content.money import MoneyWords
 from synthcli.output.content.page import Presentation
@@ -27,6 +29,7 @@ from synthcli.output.results.document import (
     headline,
     other_effects,
     panel_record,
+    progress_records,
     spillover_record,
 )
 from synthcli.output.results.encoding import Document
@@ -48,6 +51,7 @@ class StudyOutcome:
     spillover: Spillover | None
     money: Money | None
     arms: Arms | None
+    progress: Progress | None
 
 
 def study_result(outcome: StudyOutcome) -> FreshResult:
@@ -76,6 +80,8 @@ def study_body(outcome: StudyOutcome) -> dict[str, object]:
     }
     if outcome.spillover:
         body["spillover"] = spillover_record(study.figures, outcome.spillover, spec.treatment.cost)
+    if outcome.progress:
+        body |= progress_records(outcome.progress)
     return body | (arms_records(outcome.arms) if outcome.arms else {})
 
 
@@ -98,7 +104,7 @@ def present_study(outcome: StudyOutcome, document: Document) -> Presentation:
         currency = spec.treatment.currency
         money = MoneyWords(outcome.money, study.measure, currency, study.n_placebos, bool(outcome.unfinished))
         leading = sorted(leading, key=lambda name: name != "cumulative")
-    answer = Answer(study, money, outcome.unfinished)
+    answer = Answer(study, money, outcome.unfinished, outcome.progress)
     page = study_page(spec, answer, verdicts=outcome.verdicts, notes=notes, steps=outcome.steps, leading=leading)
     page = replace(page, data_facts=outcome.as_read.facts, cell_map=outcome.as_read.lines)
     if outcome.spillover:
@@ -107,6 +113,8 @@ def present_study(outcome: StudyOutcome, document: Document) -> Presentation:
         page = replace(page, finding=finding, whole=["spillover", *page.whole])
     handed, texts = Handoff(_channels(outcome), study.blocks, spec.treatment.currency).exhibits() if money else ([], {})
     presentation = Presentation(page, [*tables, *handed], figures, texts)
+    if outcome.progress:
+        presentation = with_plan(presentation, outcome.progress, study.blocks[0], spec.side)
     return with_arms(presentation, outcome.arms, in_percent=bool(study.lift)) if outcome.arms else presentation
 
 

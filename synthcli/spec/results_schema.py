@@ -119,6 +119,13 @@ def results_schema() -> Schema:
     )
     cells = _record(**dict.fromkeys(("observed", "missing", "filled", "zeroed", "dropped"), _COUNT))
     texts = dict.fromkeys(("step", "first", "last", "last_untreated", "first_treated"), _TEXT)
+    decision = {"enum": ["continue", "effect", "no_effect"]}
+    look = _record(period=_TEXT, n_periods=_COUNT, att=_NUMBER, lower=_or_null(_NUMBER), upper=_or_null(_NUMBER))
+    timing = {"enum": ["early", "on_time", "late"]}
+    plan = _record(
+        periods=_COUNT, periods_read=_COUNT, timing=timing, noise_ratio=_or_null(_NUMBER), next_look=_or_null(_TEXT)
+    )
+    study = _may_have(study, plan=plan, looks=_list(_may_have(look, decision=decision)), decision=decision)
     study = _may_have(study, data_read=_record(**texts, cells=cells))
     study = _may_have(study, verdicts=_record(**dict.fromkeys(statuses, _COUNT)), breakdown=_or_null(_NUMBER))
     effect = dict.fromkeys(("att", "lower", "upper", "level", "standard_error", "p_value"), _or_null(_NUMBER))

@@ -1,0 +1,67 @@
+"""Why an effect moved between two runs: the new study is refitted with the old one's periods, then its values."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.effects.fits import att_of, refit_cohort
+from synthcli.engines.base import Failure, attempt
+from synthcli.output.results.snapshot import Snapshot
+from synthcli.spec.load import Study
+from synthcli.workflows.preparation import prepare_panel
+
+_REPRODUCED = 1e-6
+
+
+def attribution(study: Study, old: Snapshot, new: Snapshot, old_att: float, new_att: float) -> dict[str, float] | None:
+    """Parts that add up to the change in the ATT. None unless what the runs hold gives the new one's effect again."""
+    last, end = old.panel.periods[-1], old.panel.periods[old.assignment.stop - 1]
+    if last not in new.panel.periods or end not in new.panel.periods:
+        return None
+    shorter = _until(new, new.panel.periods.index(last) + 1, new.panel.periods.index(end) + 1)
+    atts = [attempt(_att, study, own) for own in (new, shorter, _with_values_of(old, shorter))]
+    if any(isinstance(att, Failure) or math.isnan(att) for att in atts):
+        return None
+    whole, with_old_periods, with_old_values = np.array(atts).tolist()
+    if not math.isclose(whole, new_att, rel_tol=_REPRODUCED, abs_tol=1e-12):
+        return None
+    rest = with_old_values - old_att
+    return {
+        "change": new_att - old_att,
+        "new_periods": whole - with_old_periods,
+        "revised_history": with_old_periods - with_old_values,
+        "units_and_spec": rest if abs(rest) > _REPRODUCED * abs(old_att) else 0.0,
+    }
+
+
+def _att(study: Study, snapshot: Snapshot) -> float:
+    if not snapshot.assignment.treated or not set(study.engine.covariates) <= set(snapshot.panel.covariates):
+        return math.nan
+    prepared = prepare_panel(snapshot.panel, snapshot.assignment, study.spec, study.engine)
+    fitter = prepared.fitter
+    engine = fitter.engine.for_study([fitter.stretches(block)[0] for block in prepared.blocks])
+    return att_of([refit_cohort(replace(fitter, engine=engine), block) for block in prepared.blocks])
+
+
+def _until(snapshot: Snapshot, n_periods: int, stop: int) -> Snapshot:
+    """A unit that starts later is not treated yet."""
+    assignment = snapshot.assignment
+    starts = tuple(None if start is None or start >= n_periods else start for start in assignment.starts)
+    off = None if assignment.off is None else assignment.off[:n_periods]
+    earlier = replace(assignment, starts=starts, stop=min(stop, assignment.stop), cooldown=0, off=off)
+    return Snapshot(snapshot.panel.until(n_periods), earlier)
+
+
+def _with_values_of(old: Snapshot, snapshot: Snapshot) -> Snapshot:
+    """In the cells that both have."""
+    panel = snapshot.panel
+    _, rows, old_rows = np.intersect1d(panel.periods, old.panel.periods, return_indices=True)
+    _, columns, old_columns = np.intersect1d(panel.units, old.panel.units, return_indices=True)
+    cells, old_cells = np.ix_(rows, columns), np.ix_(old_rows, old_columns)
+    outcomes = panel.outcomes.copy()
+    outcomes[cells] = old.panel.outcomes[old_cells]
+    covariates = {name: values.copy() for name, values in panel.covariates.items()}
+    for name in covariates.keys() & old.panel.covariates.keys():
+        covariates[name][cells] = old.panel.covariates[name][old_cells]
+    return Snapshot(replace(panel, outcomes=outcomes, covariates=covariates), snapshot.assignment)
