@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: run test lint floors bench accuracy
+.PHONY: run test lint docs floors bench accuracy
 
 run: $(VENV)/.base
 	$(BIN)/synthcli run specs/prop99_tasc.yaml
@@ -15,7 +15,13 @@ test: lint
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --platform linux
+	$(BIN)/mypy --platform darwin
+	$(BIN)/mypy --platform win32
+
+# The manual as a site, in site/.
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict --quiet
 
 # Every direct dependency at its lower bound, in an environment of its own.
 floors:

@@ -83,7 +83,7 @@ def ridge() -> Iterator[Row]:
 
 def main() -> None:
     rows = [row.cells() for part in (ridge(), nested()) for row in part]
-    publish("performance.md", "applied", rows, f"Measured on {hardware()}.")
+    publish("applied", rows, f"Measured on {hardware()}.")
 
 
 if __name__ == "__main__":

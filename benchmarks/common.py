@@ -1,4 +1,4 @@
-"""Panels, timing, and tables in the docs."""
+"""Panels, timing, and tables of results."""
 
 import os
 import pickle
@@ -66,11 +66,10 @@ def hardware() -> str:
     )
 
 
-def publish(page: str, name: str, rows: Sequence[Mapping[str, object]], footer: str = "") -> None:
-    """Print a table, and put it between its two markers in docs/<page>."""
+def publish(name: str, rows: Sequence[Mapping[str, object]], footer: str = "") -> None:
+    """Print a table, and write it to benchmarks/results."""
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines) + f"\n\n{footer}" * bool(footer)
-    print(f"\n{text}\n", flush=True)
-    path, start, end = ROOT / "docs" / page, f"<!-- {name} -->\n", f"<!-- /{name} -->"
-    before, rest = path.read_text("utf-8").split(start)
-    path.write_text(f"{before}{start}{text}\n{end}{rest.split(end)[1]}", "utf-8")
+    table = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    text = "\n\n".join(filter(None, [f"# {name[0].upper()}{name[1:]}", table, footer])) + "\n"
+    print(f"\n{text}", flush=True)
+    write_whole(ROOT / "benchmarks" / "results" / f"{name.replace(' ', '_')}.md", text.encode())

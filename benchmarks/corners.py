@@ -88,7 +88,7 @@ def main() -> None:
                 "met": "yes" if own <= target * yardstick else "**no**",
             }
             rows.append({"work": work, "time": duration(own), "against": duration(yardstick), **ratio})
-    publish("performance.md", "corners", rows, f"Measured on {hardware()}.")
+    publish("corners", rows, f"Measured on {hardware()}.")
 
 
 if __name__ == "__main__":

@@ -99,7 +99,7 @@ def measure(name: str, runner: Runner) -> None:
     }
     others = ", ".join(f"{label} {missed.mean():.1%}" for label, missed in shares.items())
     footer = f"Over all {len(every):,} trials, these miss: {others}."
-    publish("accuracy.md", f"coverage {name}", [_row(label, own) for label, own in outcomes.items()], footer)
+    publish(f"coverage {name}", [_row(label, own) for label, own in outcomes.items()], footer)
 
 
 def questions(runner: Runner) -> None:
@@ -109,4 +109,4 @@ def questions(runner: Runner) -> None:
         for label in labels:
             trials = pd.DataFrame(filter(None, runner.map(_judge, name, QUESTIONS[label](), f"{name}, {label}")))
             rows.append({"estimator": f"`{name}`", **_row(label, trials)})
-    publish("accuracy.md", "questions", rows)
+    publish("questions", rows)

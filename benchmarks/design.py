@@ -48,7 +48,7 @@ def national(scratch: Path) -> str:
 def main() -> None:
     rows = [row.cells() for row in walkthrough()]
     with tempfile.TemporaryDirectory() as scratch:
-        publish("performance.md", "design", rows, f"{national(Path(scratch))}\n\nMeasured on {hardware()}.")
+        publish("design", rows, f"{national(Path(scratch))}\n\nMeasured on {hardware()}.")
 
 
 if __name__ == "__main__":

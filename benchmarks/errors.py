@@ -81,4 +81,4 @@ def main(runner: Runner) -> None:
                 "staggered": for_groups(name, staggered),
             }
         )
-    publish("accuracy.md", "errors", sorted(rows, key=lambda row: row["one unit"]))
+    publish("errors", sorted(rows, key=lambda row: row["one unit"]))

@@ -67,9 +67,7 @@ def main(runner: Runner) -> None:
     found = pd.DataFrame(runner.map(_specifications, None, _trials(1, positive=True), "specifications"))
     rows.append(_row("twelve specifications, 1 treated", found))
     joint, default = found["joint found"].mean(), found["default found"].mean()
-    publish(
-        "accuracy.md", "joint", rows, f"The joint test finds {joint:.0%} of planted lifts, and `auto` {default:.0%}."
-    )
+    publish("joint", rows, f"The joint test finds {joint:.0%} of planted lifts, and `auto` {default:.0%}.")
 
     rows = []
     for estimator, n_treated, n_exposed in (("auto", 1, 1), ("auto", 3, 2), ("sc", 1, 3), ("did", 3, 2)):
@@ -77,7 +75,7 @@ def main(runner: Runner) -> None:
         missed = pd.DataFrame(runner.map(_spillover, (estimator, n_exposed), trials, f"spillover, {estimator}"))
         row = {"estimator": f"`{estimator}`", "treated + exposed": f"{n_treated} + {n_exposed}", "trials": len(missed)}
         rows.append(row | {part: f"{share:.1%}" for part, share in missed.mean().items()})
-    publish("accuracy.md", "spillover", rows)
+    publish("spillover", rows)
 
 
 def _row(label: str, found: pd.DataFrame) -> dict[str, object]:

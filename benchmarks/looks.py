@@ -53,4 +53,4 @@ def main(runner: Runner) -> None:
         shares = {name: f"{share:.1%}" for name, share in found.drop(columns="stop").mean().items()}
         row = {"study": f"`{estimator}`, {size} treated", "trials": len(found), **shares}
         rows.append(row | {"found at look": f"{found.stop.mean():.1f}"})
-    publish("accuracy.md", "looks", rows)
+    publish("looks", rows)

@@ -39,7 +39,7 @@ def main() -> None:
         {"work": work, "time": duration(seconds), "memory": f"{peak:,.0f} MB"}
         for work, (seconds, peak) in results.items()
     ]
-    publish("performance.md", "loops", rows)
+    publish("loops", rows)
 
 
 if __name__ == "__main__":

@@ -43,4 +43,4 @@ def main(runner: Runner) -> None:
     for label in _ESTIMATORS:
         shares = np.mean(np.array(runner.map(_p_values, label, trials, label)) <= ALPHA + 1e-12, 0)
         rows.append({"estimator": label, **{name: f"{share:.0%}" for name, share in zip(_COLUMNS, shares)}})
-    publish("accuracy.md", "over time", rows, f"Each row has {len(trials)} trials.")
+    publish("over time", rows, f"Each row has {len(trials)} trials.")

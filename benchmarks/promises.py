@@ -103,4 +103,4 @@ def main(runner: Runner) -> None:
     trials = [trial for source in _PANELS.values() for trial in _trials(_wide(*source))]
     rows = [_row(kind, runner.map(_judge, wanted, trials, kind)) for kind, wanted in _KINDS.items()]
     rows.append(_row("GeoLift's April, two given markets", runner.map(_judge, {}, april, "GeoLift")))
-    publish("accuracy.md", "promises", rows)
+    publish("promises", rows)

@@ -115,4 +115,4 @@ def main(runner: Runner) -> None:
                 "its half-width": f"{(found.peer_half / standard_error).median():.2f}",
             }
         )
-        publish("accuracy.md", "returns", rows)
+        publish("returns", rows)

@@ -105,7 +105,7 @@ def engines() -> None:
         settings = ", ".join(f"`{key}: {value}`" for key, value in options.items() if key != "exog_covariates")
         row = {"estimator": f"`{name}`", "options": settings, "units x periods": f"{units:,} x {periods}"}
         rows.append(row | {label: alone(partial(_study, name, *size))[1] for label, size in sizes.items()})
-    publish("performance.md", "scale", rows)
+    publish("scale", rows)
 
 
 def _designed(name: str, units: int) -> Callable[[], object]:
@@ -134,7 +134,7 @@ def designs() -> None:
         {"design": name} | {label: alone(partial(_designed, name, units))[1] for label, units in sizes.items()}
         for name in DESIGNS
     ]
-    publish("performance.md", "designs", rows)
+    publish("designs", rows)
 
 
 def iteration() -> None:
@@ -153,7 +153,7 @@ def iteration() -> None:
         each, least = seconds / solution.iterations, timed(bare)[0]
         times = {"one iteration": duration(each), "bare": duration(least), "ratio": f"{each / least:.1f}"}
         rows.append({"donors x treated": f"{n:,} x {m}", "iterations": solution.iterations, **times})
-    publish("performance.md", "iteration", rows)
+    publish("iteration", rows)
 
 
 def _read(path: str, reader: str) -> Callable[[], Any]:
@@ -179,7 +179,7 @@ def reading() -> None:
         times = {"to a validated panel": ours[1], "`pandas.read_csv`, one thread": single[1]}
         times |= {"ratio": f"{ours[0] / single[0]:.2f}", "ratio to it on all cores": f"{ours[0] / threaded[0]:.2f}"}
         rows.append({"rows": f"{100 * units:,}", **times})
-    publish("performance.md", "reading", rows)
+    publish("reading", rows)
 
 
 def _read_orders(path: str) -> Callable[[], object]:
@@ -201,7 +201,7 @@ def orders(n_rows: int = 10_000_000) -> None:
         pd.DataFrame(rows).to_csv(text, index=False)
         pd.DataFrame(rows).to_parquet(parquet)
         cells = {path.suffix[1:]: alone(partial(_read_orders, str(path)))[1] for path in (text, parquet)}
-    publish("performance.md", "orders", [{"rows": f"{n_rows:,}", **cells}])
+    publish("orders", [{"rows": f"{n_rows:,}", **cells}])
 
 
 if __name__ == "__main__":

@@ -55,11 +55,13 @@ def tssc(runner: Runner) -> None:
         {
             "T1": pre,
             "T2": post,
-            **shares(draws(runner, _tssc, create("tssc"), ThreeFactors(n_pre=pre, n_post=post), 500)),
+            "`step2`": step2,
+            **shares(draws(runner, _tssc, create("tssc", step2=step2), ThreeFactors(n_pre=pre, n_post=post), 500)),
         }
+        for step2 in ("periods", "paper")
         for pre, post in ((30, 5), (30, 20), (100, 5), (100, 20), (200, 30))
     ]
-    publish("accuracy.md", "tssc", rows)
+    publish("tssc", rows)
 
 
 def _msqrt(engine: AnyEngine, panel: Block) -> dict[str, float]:
@@ -88,7 +90,7 @@ def msqrt(runner: Runner) -> None:
             penalty = f"{engine.options.lambda_:.2f}" if engine.options.lambda_ else "each draw's"
             cell = {"setting": setting, "n": n, "m": m, "lambda": penalty}
             rows.append(cell | shares(draws(runner, _msqrt, engine, design, count)))
-    publish("accuracy.md", "msqrt", rows)
+    publish("msqrt", rows)
 
 
 def _dscar(engine: AnyEngine, panel: Block) -> dict[str, float]:
@@ -113,9 +115,9 @@ def dscar(runner: Runner) -> None:
         {"treated units": label, **shares(draws(runner, _dscar, engine, Stations(clustered=clustered), count))}
         for label, clustered, count in (("scattered", False, 400), ("side by side", True, 200))
     ]
-    publish("accuracy.md", "dscar", rows)
+    publish("dscar", rows)
     errors = {m: draws(runner, _att, engine, Stations(n_treated=m, n_donors=4 * m), 200)["att"] for m in (5, 20, 80)}
     rows = [
         {"treated": m, "donors": 4 * m, "bias": f"{e.mean():.3f}", "RMSE": f"{rms(e):.3f}"} for m, e in errors.items()
     ]
-    publish("accuracy.md", "dscar error", rows)
+    publish("dscar error", rows)

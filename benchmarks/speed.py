@@ -178,7 +178,7 @@ def main() -> None:
             for row in part:
                 rows.append(row.cells())
                 print(*rows[-1].values(), sep=" | ", flush=True)
-    publish("performance.md", "speed", rows, f"Measured on {hardware()}.")
+    publish("speed", rows, f"Measured on {hardware()}.")
 
 
 if __name__ == "__main__":

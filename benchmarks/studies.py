@@ -78,7 +78,7 @@ def main() -> None:
         for n_units, n_periods, frequency, n_treated, target in SIZES:
             spec = write_study(scratch, n_units, n_periods, frequency, n_treated)
             rows.append(row(f"{n_units:,} x {n_periods}, {n_treated} treated", spec, scratch, target))
-    publish("performance.md", "studies", rows, f"Measured on {hardware()}.")
+    publish("studies", rows, f"Measured on {hardware()}.")
 
 
 if __name__ == "__main__":

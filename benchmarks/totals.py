@@ -71,4 +71,4 @@ def measure(name: str, runner: Runner) -> None:
             bias = np.nanmedian([outcome.error for outcome in outcomes])
             row[scale] = f"{missed:.1%} of {len(own)}; {bias:+.1%}"
         rows.append(row)
-    publish("accuracy.md", f"totals {name}", rows)
+    publish(f"totals {name}", rows)

@@ -160,7 +160,7 @@ def main() -> None:
         row("mc", "500 x 100", large_block(), 0, 5),
         later_adopters_row(),
     ]
-    publish("performance.md", "two way", rows, f"Measured on {hardware()}.")
+    publish("two way", rows, f"Measured on {hardware()}.")
 
 
 if __name__ == "__main__":

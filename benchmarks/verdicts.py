@@ -149,4 +149,4 @@ def main(runner: Runner) -> None:
         held_back = found.pop("held back") == 1
         columns[design] = {name: _cell(found[name], held_back) for name in found}
     rows = [{"study": name, **{design: own[name] for design, own in columns.items()}} for name in columns["cohorts"]]
-    publish("accuracy.md", "verdicts", rows)
+    publish("verdicts", rows)

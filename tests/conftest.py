@@ -42,7 +42,6 @@ def every_field_can_be_gated_on():
         patch.setattr(FreshResult, "__init__", recording)
         yield
     schema = results_schema()
-    open("/tmp/paths.txt", "a").write("\n".join(paths) + "\n")
     assert sorted({misspelt(path, schema) for path in paths} - {None}) == []
 
 

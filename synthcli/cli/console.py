@@ -32,12 +32,14 @@ def say_json(document: object) -> None:
     say(json.dumps(document, allow_nan=False))
 
 
-def show(draw: Callable[["Console"], None]) -> None:
-    """Print what `draw` puts on a rich console."""
+def show(draw: Callable[["Console"], None], most: int | None = None) -> None:
+    """Print what `draw` puts on a rich console of at `most` so many columns."""
     from rich.console import Console
 
     lively = is_lively(sys.stdout)
     width = None if sys.stdout and sys.stdout.isatty() else 120
+    if most:
+        width = min(most, width or shutil.get_terminal_size().columns)
     screen = Console(width=width, force_terminal=lively, color_system="auto" if lively else None, highlight=False)
     with screen.capture() as captured:
         draw(screen)

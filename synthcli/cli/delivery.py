@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
     Work = Callable[[Study, Workers], FreshResult]
 
+_BRIEF_WIDTH = 80
+
 
 @dataclass(frozen=True)
 class Delivery:
@@ -30,6 +32,7 @@ class Delivery:
     plots: bool
     quiet: bool
     resume: bool = False
+    brief: bool = False
 
     def check(self, out: Path | None, name: str) -> None:
         from synthcli.output.results.directory import check_writable, default_directory
@@ -77,20 +80,30 @@ class Delivery:
         return result, checkpoint.directory
 
     def tell(self, result: "FreshResult", directory: Path, one_of_many: bool = False) -> None:
+        from synthcli.output.content.page import is_aside
+        from synthcli.output.results.encoding import is_calibrated
+
         document = result.to_dict()
         if self.as_json:
             console.say_json(document)
         elif not self.quiet:
-            from synthcli.output.render.terminal import show_page
-
-            shown = result.presentation
-            console.show(lambda screen: show_page(screen, shown.page, shown.tables))
+            self._show(result)
             console.say(printable(f"\nWritten to {directory} (open report.html)"))
             if one_of_many:
                 console.say("")
-        console.warn(document["warnings"], f"{document['name']}: " if one_of_many else "")
+        warnings = [
+            own for own in document["warnings"] if not is_aside(own["code"], calibrated=is_calibrated(document))
+        ]
+        console.warn(warnings, f"{document['name']}: " if one_of_many else "")
         if self.as_json and not self.quiet:
             console.note(f"Written to {directory}")
+
+    def _show(self, result: "FreshResult") -> None:
+        from synthcli.output.render.terminal import show_briefly, show_page
+
+        shown = result.presentation
+        show = show_briefly if self.brief else show_page
+        console.show(lambda screen: show(screen, shown.page, shown.tables), _BRIEF_WIDTH if self.brief else None)
 
 
 def failed_expectations(result: "FreshResult", spec: str) -> int:

@@ -7,6 +7,7 @@ import typer
 from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery
 from synthcli.support import limits
+from synthcli.support.errors import SpecError
 
 
 class Paper(StrEnum):
@@ -32,6 +33,14 @@ def replicate(
             min=5, max=limits.DRAWS, metavar="N", help="Monte Carlo draws in each cell, in place of the preset's."
         ),
     ] = None,
+    penalty: Annotated[
+        float | None,
+        typer.Option("--lambda", min=1e-6, max=1e6, metavar="X", help="msqrt: this penalty, not a tuned one."),
+    ] = None,
+    setting: Annotated[int | None, typer.Option(min=1, max=2, metavar="N", help="msqrt: setting 1 or 2 alone.")] = None,
+    burn_in: Annotated[
+        int | None, typer.Option(min=0, max=1000, metavar="N", help="msqrt: the generator's burn-in, by default 50.")
+    ] = None,
     seed: options.Seed = 0,
     resume: options.Resume = False,
     out: options.Out = None,
@@ -55,7 +64,9 @@ def replicate(
     from synthcli.support.workers import Workers
 
     delivery = Delivery(force, as_json, not no_plots, quiet, resume)
-    settings = Settings(paper.value, preset.value, seed, draws)
+    if paper not in (Paper.msqrt, Paper.all) and (penalty, setting, burn_in) != (None, None, None):
+        raise SpecError(f"--lambda, --setting and --burn-in are for msqrt, and not for {paper}. Remove them.")
+    settings = Settings(paper.value, preset.value, seed, draws, penalty, setting, burn_in)
     with Workers(jobs, scheduler) as workers:
         work = partial(run_replication, settings, workers)
         result, directory = delivery.in_steps(work, out, settings.name, vars(settings))

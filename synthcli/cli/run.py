@@ -23,6 +23,7 @@ def run(
     as_json: options.Json = False,
     no_plots: options.NoPlots = False,
     quiet: options.Quiet = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Also print the details and the tables.")] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
 ) -> None:
@@ -38,7 +39,7 @@ def run(
     from synthcli.spec.load import load_study
     from synthcli.support.workers import Workers
 
-    delivery = Delivery(force, as_json, not no_plots, quiet, resume)
+    delivery = Delivery(force, as_json, not no_plots, quiet, resume, brief=not verbose)
     several = len(specs) > 1
     statuses = [0]
     studies = []

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from pydantic import Field
 
 from synthcli.engines.base import AnyEngine, Estimate
@@ -15,8 +16,6 @@ from synthcli.support.strict import Strict, Texts
 
 # Keys that `details.weights` has in format 1, and that programs may look up. These methods have no say.
 _OTHER_METHODS = ("sc", "MSCa", "MSCb", "rsc_d2", "tasc_d2", "tasc_d4")
-# And those of a block's `details`. A closed form has no value for them.
-_SOLVER_FIELDS = ("lambda", "objective", "duality_gap", "iterations")
 
 
 class AutoOptions(Strict):
@@ -63,10 +62,14 @@ class Auto(EnsembleEngine[AutoOptions]):
 
 
 def _with_block_fields(estimate: Estimate, block: Block) -> Estimate:
+    """Format 1 has MSQRT's for a block. Here there is no lasso penalty, and a closed form leaves no gap."""
+    residuals = np.nan_to_num(estimate.prediction.gaps(block)[: block.n_pre])
+    objective = np.linalg.norm(residuals, "nuc") / np.sqrt(block.n_pre)
+    solver = {"lambda": 0.0, "objective": objective, "duality_gap": 0.0, "iterations": 0}
     table, figure = validation_exhibits(estimate.tables[0], block.measure.axis)
     return replace(
         estimate,
-        details={**estimate.details, **dict.fromkeys(_SOLVER_FIELDS), "time_dependence": "general"},
+        details={**estimate.details, **solver, "time_dependence": "general"},
         tables=[*estimate.tables, table],
         figures=[*estimate.figures, figure],
     )

@@ -21,7 +21,7 @@ def weights_table(block: Block, weights: Array, **more: Array) -> Table:
     }
     for name, values in more.items():
         columns[name] = values[order]
-    return Table("weights", columns, "Donor weights")
+    return Table("weights", columns, "Donor weights", for_paper=True)
 
 
 def weight_matrix(block: Block, weights: Array, **more: Array) -> Table:
@@ -38,7 +38,7 @@ def weight_matrix(block: Block, weights: Array, **more: Array) -> Table:
     }
     for name, values in more.items():
         columns[name] = values[donor, unit]
-    return Table("weights", columns, "Donor weights")
+    return Table("weights", columns, "Donor weights", for_paper=True)
 
 
 def donor_figure(block: Block, values: Array, *, name: str = "weights", label: str = "weight") -> Figure:

@@ -17,7 +17,7 @@ def block_pivoting(G: Array, h: Array, positive: Mask) -> tuple[Array, Mask]:
     solved = np.zeros(len(h), bool)
     rows = np.arange(len(h))
     identity = np.eye(h.shape[1])
-    diagonal = np.einsum("bii->bi", G)
+    diagonal = np.einsum("bii->bi", G).clip(0.0)
     G = G + identity * (1e-14 * diagonal + 1e-100)[:, None]  # a resample can be singular
     sizes = np.sqrt(diagonal)
     probe = sizes * np.cos(
@@ -26,7 +26,7 @@ def block_pivoting(G: Array, h: Array, positive: Mask) -> tuple[Array, Mask]:
     sides = np.stack([h, probe], 2)
     for _ in range(_PIVOTS):
         system = np.where(positive[:, :, None] & positive[:, None], G, identity)
-        solutions = np.linalg.solve(system, sides[rows] * positive[:, :, None])
+        solutions = _solve_each(system, sides[rows] * positive[:, :, None])
         u = solutions[:, :, 0]
         gradient = (G @ u[:, :, None])[:, :, 0] - h[rows]
         wrong = np.where(positive, u, gradient) < 0
@@ -39,3 +39,14 @@ def block_pivoting(G: Array, h: Array, positive: Mask) -> tuple[Array, Mask]:
         G = G[~done]
         positive = (positive ^ wrong)[~done]
     return result, solved
+
+
+def _solve_each(systems: Array, sides: Array) -> Array:
+    """NaN for one that is exactly singular, as a resample of an outcome with few distinct values can be."""
+    try:
+        return np.asarray(np.linalg.solve(systems, sides), float)
+    except np.linalg.LinAlgError:
+        is_singular = (np.linalg.slogdet(systems).sign == 0)[:, None, None]
+        return np.where(
+            is_singular, np.nan, np.linalg.solve(np.where(is_singular, np.eye(systems.shape[1]), systems), sides)
+        )

@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import unquote
 
 from synthcli.support import progress
 from synthcli.support.errors import DataError
@@ -127,10 +129,11 @@ def fetch(name: str) -> Path:
     if is_present(name):
         return path
     dataset = DATASETS[name]
-    address = os.environ.get("SYNTHCLI_DATA_URL", ADDRESS).rstrip("/") + "/" + dataset.file
+    folder, login = _without_login(os.environ.get("SYNTHCLI_DATA_URL", ADDRESS))
+    address = f"{folder.rstrip('/')}/{dataset.file}"
     try:
         with progress.task(f"Fetching {name}", dataset.size) as advance:
-            content = _download(address, dataset.size, advance)
+            content = _download(address, login, dataset.size, advance)
         if hashlib.sha256(content).hexdigest() != dataset.sha256:
             raise DataError(f"The download from {address} failed its checksum and was discarded. Try again.")
         write_whole(path, content)
@@ -142,7 +145,16 @@ def fetch(name: str) -> Path:
     return path
 
 
-def _download(address: str, size: int, advance: progress.Advance) -> bytes:
+def _without_login(address: str) -> tuple[str, tuple[str, str] | None]:
+    """And its user and password, which are sent apart so that no message can hold them."""
+    found = re.fullmatch(r"(\w+://)?([^/:]*)(?::(.*))?@(.*)", address, re.DOTALL)
+    if not found:
+        return address, None
+    scheme, user, password, rest = found.groups("")
+    return scheme + rest, (unquote(user), unquote(password))
+
+
+def _download(address: str, login: tuple[str, str] | None, size: int, advance: progress.Advance) -> bytes:
     import requests
 
     def skip_a_redirects_body(response: requests.Response, **_: object) -> None:
@@ -150,7 +162,9 @@ def _download(address: str, size: int, advance: progress.Advance) -> bytes:
             response.raw.close()
 
     content = bytearray()
-    with requests.get(address, stream=True, timeout=_TIMEOUT, hooks={"response": skip_a_redirects_body}) as response:
+    hooks = {"response": skip_a_redirects_body}
+    auth = login and (login[0].encode(), login[1].encode())
+    with requests.get(address, auth=auth, stream=True, timeout=_TIMEOUT, hooks=hooks) as response:
         response.raise_for_status()
         for chunk in response.iter_content(_CHUNK):
             content += chunk

@@ -10,10 +10,10 @@ import pandas as pd
 from synthcli.numerics.arrays import Indices
 from synthcli.reading.cells.dates import parse_date
 from synthcli.reading.cells.keys import read_units
-from synthcli.reading.cells.records import Log
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import plain_name
 from synthcli.reading.cells.values import read_quantity
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Coded, Rows, Sheet, Wanted
 from synthcli.reading.request import Data, Join
 from synthcli.reading.text import cell_text

@@ -7,11 +7,11 @@ import pandas as pd
 
 from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.long import long_records
-from synthcli.reading.cells.records import Log
 from synthcli.reading.cells.wide import wide_records
 from synthcli.reading.datasets import read_dataset
 from synthcli.reading.formats.detect import Source, open_path, open_sheet
 from synthcli.reading.formats.frames import Frame, as_pandas, from_frame
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import How
 from synthcli.reading.join import joined
 from synthcli.reading.original import FrameData, Original, StoredData, digest

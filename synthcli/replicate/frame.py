@@ -32,6 +32,9 @@ class Settings:
     preset: str
     seed: int = 0
     draws: int | None = None
+    penalty: float | None = None  # these three are MSQRT's
+    setting: int | None = None
+    burn_in: int | None = None
 
     @property
     def name(self) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from difflib import get_close_matches
 
 from synthcli.reading.numbers import parse_number
 from synthcli.spec.model import Rule
@@ -10,6 +11,8 @@ from synthcli.spec.results_schema import Schema, results_schema
 from synthcli.support.codes import WARNING_CODES
 from synthcli.support.errors import SpecError
 from synthcli.support.wording import count, suggest
+
+_ALIKE = 0.8  # where other keys may exist too, only one so like a known key is taken for a slip
 
 
 def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
@@ -34,10 +37,13 @@ def misspelt(path: str, schema: Schema) -> str | None:
         if not all(nodes) or any(node.get("type") == "object" and not node.get("properties") for node in nodes):
             return None
         items = [own for node in nodes for own in _parts(node, "items")]
+        is_open = any(node.get("additionalProperties") is True for node in nodes)
         nodes = items if _is_index(key) else [own for field in fields for own in _parts(field, key)]
         if not nodes:
             whose = f"{'.'.join(keys[:depth])} has" if depth else "results have"
             known = [name for field in fields for name in field]
+            if is_open and not get_close_matches(key, known, cutoff=_ALIKE):
+                return None
             remedy = (
                 "It is a list: go on with a number, 0 for the first or -1 for the last."
                 if items

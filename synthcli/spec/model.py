@@ -70,7 +70,7 @@ class Plots(Strict):
     formats: Annotated[list[Literal["png", "svg", "pdf"]], BeforeValidator(as_list)] = Field(
         ["png"], description="PNG is always written; add svg or pdf."
     )
-    title: Text | None = Field(None, description="Title of the counterfactual plot.")
+    title: Text | None = Field(None, description='Title of the counterfactual plot. "" removes every plot\'s title.')
     gap_title: Text | None = Field(None, description="Title of the gap plot.")
     xlabel: Text | None = Field(None, description="In place of the time column's name.")
     ylabel: Text | None = Field(None, description="In place of the outcome column's name.")
@@ -209,7 +209,9 @@ class Spec(Strict):
         """As a study of each alone would have it. The plots' titles are the primary outcome's."""
         if not self.has_several_outcomes:
             return [self]
-        untitled = self.plots.model_copy(update={"title": None, "gap_title": None, "ylabel": None})
+        untitled = self.plots.model_copy(
+            update={"title": None if self.plots.title else self.plots.title, "gap_title": None, "ylabel": None}
+        )
         return [
             self.model_copy(update={"data": data, "plots": untitled if place else self.plots, "expect": {}})
             for place, data in enumerate(self.data.each_outcome())

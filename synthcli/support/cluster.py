@@ -17,7 +17,7 @@ R = TypeVar("R")
 
 # In seconds.
 _CONNECT = 5
-_WITHOUT_WORKER = 20  # long enough for a nanny to start a new one
+_WITHOUT_WORKER = 60  # long enough for a nanny, or an adaptive cluster, to start one
 _LOOK, _ASK = 0.005, 1.0  # between looks at the results, and between questions to the scheduler
 
 
@@ -72,8 +72,8 @@ class Cluster:
 
             return import_module("synthcli").__version__ if util.find_spec("synthcli") else None
 
-        try:
-            self._client.wait_for_workers(1, timeout=_WITHOUT_WORKER)
+        try:  # a task, since an adaptive cluster starts no worker until it has one
+            self._client.submit(installed, pure=False).result(timeout=_WITHOUT_WORKER)
         except TimeoutError:
             return f"has no worker. Start one with: dask worker {self._address}"
         others = sorted(worker for worker, version in self._client.run(installed).items() if version != __version__)

@@ -52,6 +52,7 @@ class Table:
     title: str = ""
     shown: Mapping[str, str] = field(default_factory=dict)  # the columns for people, with headings; by default all
     shares: Sequence[str] = ()  # columns that are shares of one fit's effect, and shrink when fits are stacked
+    for_paper: bool = False  # it also becomes `<name>.tex`
 
     @classmethod
     def of_rows(cls, name: str, rows: Sequence[Mapping[str, object]], title: str = "") -> Self:
@@ -164,6 +165,7 @@ class Chart:
     timeline: Timeline | None = None
     log: Literal["", "x", "y"] = ""
     legend: bool = True
+    y_limits: tuple[float, float] | None = None  # `Points` beyond them are marked at the edge, with their values
 
 
 @dataclass(frozen=True)

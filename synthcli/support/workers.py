@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from functools import cache, partial
 from typing import TYPE_CHECKING, Self, TypeVar
 
@@ -40,9 +40,33 @@ def _blas() -> "ThreadpoolController":
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[object]:
+class _OneThread:
+    """The limit holds for the whole process, so it is lifted only when the last of its threads is done."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_blas().limit(limits=1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_ONE_THREAD = _OneThread()
+
+
+def one_thread() -> AbstractContextManager[None]:
     """Threads only slow down matrices of this size, and they change the rounding."""
-    return _blas().limit(limits=1)
+    return _ONE_THREAD
 
 
 class Workers:

@@ -35,6 +35,13 @@ def durations_of(history: Past, design: Design, *, searching: bool) -> list[int]
     if needed(longest) <= n_periods:
         return durations
     possible = [duration for duration in range(1, min(longest, n_periods)) if needed(duration) <= n_periods]
+    if max(history.washout, history.cooldown) > (longest if possible else 0):
+        name = "washout" if history.washout >= history.cooldown else "cooldown"
+        raise DataError(
+            f"treatment.{name} is {getattr(history, name):,}. With it, rehearsing a test of {count(longest, 'period')} "
+            f"needs {needed(longest):,} of history, and there are {n_periods:,}. Shorten the {name}, or add history.",
+            key=f"treatment.{name}",
+        )
     other = f"plan for at most {count(possible[-1], 'period')}" if possible else "use finer periods"
     raise DataError(
         f"design.durations: the history is too short. Rehearsing a test of {count(longest, 'period')} needs "

@@ -251,6 +251,9 @@ def test_a_placebo_takes_at_most_half_of_the_donors_and_gives_every_cohort_some(
     blocks = [
         Block.from_arrays(np.zeros((12, size)), np.zeros((12, n_donors)), 2 + delay) for delay, size in enumerate(sizes)
     ]
+    blocks = [
+        replace(own, units=(*(f"{own.n_pre} {name}" for name in own.treated_names), *own.donor_names)) for own in blocks
+    ]
     for placebo in zip(*map(draws.draw_placebos(blocks, wanted=5, alpha=0.2, seed=0).groups, blocks)):
         (left_out,) = {group.left_out for group in placebo}
         assert len(left_out) <= n_donors // (3 if len(sizes) == 1 else 2)

@@ -139,7 +139,7 @@ def test_zeroed_cells_of_a_donor_count_by_what_they_do_to_the_effect():
     frame = sound({1: 30}, n_units=8)
     late, early = (frame[~frame.eval(rows)] for rows in ("unit == 'u05' and time >= 31", "unit == 'u05' and time == 3"))
     found = [verdict(run_planted(own, "did", data={"missing": "zero"}), "data") for own in (late, early)]
-    assert [own["status"] for own in found] == ["poor", "good"] and "u05" in found[0]["message"]
+    assert [own["status"] for own in found] == ["poor", "caution"] and "u05" in found[0]["message"]
 
 
 def test_lost_cells_are_counted():

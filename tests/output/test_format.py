@@ -60,6 +60,12 @@ def test_a_stored_spec_still_gives_its_result_and_every_field(name):
     assert all(set(frame) <= set(new.tables[table]) for table, frame in old.tables.items())
 
 
+@pytest.mark.parametrize("name", [*ESTIMATORS, "auto_block"])
+def test_every_number_of_a_stored_run_is_still_a_number(name):
+    old, new = synthcli.load_run(STORED / name), synthcli.fit(STORED / name / "spec.yaml", jobs=1)
+    assert numbers(old.to_dict()) - numbers(new.to_dict()) == set()
+
+
 def test_a_stored_comparison_still_gives_every_field():
     old = synthcli.load_run(STORED / "comparison")
     names = [row["estimator"] for row in old.to_dict()["estimators"]]
@@ -67,4 +73,5 @@ def test_a_stored_comparison_still_gives_every_field():
     assert paths(old.to_dict()) <= paths(new.to_dict())
     for before, after in zip(old.to_dict()["estimators"], new.to_dict()["estimators"]):
         assert after["att"] == pytest.approx(before["att"], rel=1e-3) and paths(before) <= paths(after)
+        assert numbers(before) <= numbers(after)
     assert all(set(frame) <= set(new.tables[table]) for table, frame in old.tables.items())

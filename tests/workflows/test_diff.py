@@ -25,7 +25,7 @@ def test_the_change_is_split_among_its_planted_causes(transform):
     early = new[new.time < 34]
     revised = early.assign(sales=early.sales + 8 * ((early.unit == "u01") & (early.time == 31)))
     old = pd.concat(
-        [revised, revised[revised.unit == "u05"].assign(unit="gone", sales=lambda own: own.sales * own.time)]
+        [revised, revised[revised.unit == "u05"].assign(unit="gone", sales=lambda own: own.sales * (1 + own.time))]
     )
     data = {"transform": transform}
     atts = [run_planted(frame, "did", data=data).att for frame in (old, revised, early, new)]

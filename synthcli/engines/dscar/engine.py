@@ -9,6 +9,7 @@ from pydantic import Field
 
 from synthcli.engines.bands import with_band
 from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, Prediction, attempt
+from synthcli.engines.dscar.balance import describe_balance
 from synthcli.engines.dscar.describe import (
     describe_dependence,
     describe_matches,
@@ -126,6 +127,7 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
         parts = [
             describe_matches(block, paths, self.options.el_tolerance),
             describe_regressions(block, paths, [*lags, *self.options.exog_covariates]),
+            describe_balance(block, solution.variables, paths, [*lags, *self.options.exog_covariates]),
             describe_dependence(treated_dependence(block, solution.variables, paths)),
             describe_pre_test(block, paths, pre_period_test(paths, block.n_pre), self.options.fdr_alpha),
             describe_placebo_test(block, paths, test, self.alpha, asked=self.options.placebo_reps > 1),

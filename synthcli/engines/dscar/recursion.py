@@ -49,6 +49,7 @@ class Paths:
         self.all_matched = np.zeros((G, T), bool)  # on every variable, the lags too
         self.coefficients, self.importance = np.zeros((2, G, T, k))  # rho and beta; and the diagonal of V
         self.weights = np.zeros((G, T, N if keep_weights else 0))
+        self.targets = np.full((G, T, k), np.nan)  # the treated's mean of each variable that was matched on
 
         # Up to the first treated period the lags are observed, so those matches are independent of each other.
         stages = [np.indices((G, variables.n_pre + 1)).reshape(2, -1)]
@@ -95,6 +96,7 @@ class Paths:
             target[treated, lag - 1] = self.counterfactual[g[treated], t[treated] - lag]
 
         usable = ~np.isnan(target) & (has_Z & donors[:, None]).any(2)
+        self.targets[g, t] = np.where(usable, target, np.nan)
         variable = np.arange(usable.shape[1])
         expected = (variable >= variables.lags) | (variable < t[:, None])  # the first periods have no lags yet
         self.dropped[g, t] = (expected & ~usable).any(1)

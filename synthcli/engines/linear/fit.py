@@ -7,20 +7,20 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, rms, stream
+from synthcli.numerics.arrays import Array, batches, rms, stream
 from synthcli.numerics.least_squares import OPTIMAL, Problems, Restrictions
 from synthcli.numerics.prediction_intervals import Bounds, in_sample_bounds
 from synthcli.numerics.ranks import Interval, equal_tailed_interval
 from synthcli.numerics.resampling import refit_on_resamples
 from synthcli.panel import Block
 
-_ROWS, _NOISE, _BOUND = range(3)  # random streams
+_ROWS, _NOISE, _BOUND, _REGENERATED = range(4)  # random streams
 _FEW_POST = 5  # under this many post periods, their gaps cannot give a variance
 
 
 @dataclass(frozen=True)
 class Resamples:
-    """Refits on `size` pre-periods, drawn with replacement."""
+    """Refits on `size` pre-periods each."""
 
     weights: Array  # (draws, donors)
     intercepts: Array  # (draws,)
@@ -71,6 +71,20 @@ class LinearFit:
         X = self.block.donors[:n_pre]
         y = self.block.treated[:n_pre, 0]
         return Resamples(*refit_on_resamples(X, y, self.restrictions, rows), size)
+
+    def regenerated(self, size: int, draws: int, seed: int) -> Resamples:
+        """Refits on `size` distinct pre-periods, whose outcomes are the fit plus residuals drawn with replacement."""
+        n_pre = self.block.n_pre
+        rng = stream(seed, _REGENERATED, size)
+        rows = rng.random((draws, n_pre)).argsort(1)[:, :size]
+        y = self.counterfactual[rows] + rng.choice(self.residuals, rows.shape)
+        parts = []
+        for batch in batches(np.arange(draws), size * self.block.n_donors):
+            fits = Problems(self.block.donors[rows[batch]], y[batch], self.restrictions)
+            fits.settle_ties()
+            parts.append((fits.weights, fits.intercept))
+        weights, intercepts = map(np.concatenate, zip(*parts))
+        return Resamples(weights, intercepts, size)
 
     def interval(self, resamples: Resamples, alpha: float, seed: int, *, small_sample: bool = False) -> Interval:
         """Li (2020): the error is -sqrt(m / T1) xbar'(b* - b), plus the mean of T2 fresh noises."""

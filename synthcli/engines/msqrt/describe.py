@@ -4,12 +4,14 @@ import numpy as np
 
 from synthcli.engines.exhibits import donor_figure
 from synthcli.engines.msqrt.validation import Curve
-from synthcli.numerics.arrays import Array, labels, largest_first
+from synthcli.numerics.arrays import Array, Mask, labels, largest_first, mean
+from synthcli.numerics.prediction_intervals import Noise
 from synthcli.numerics.sqrt_lasso import Solution
 from synthcli.panel import Block
-from synthcli.support.exhibits import SHOWN, Chart, Figure, Heatmap, Notice
-from synthcli.support.wording import count
+from synthcli.support.exhibits import SHOWN, Chart, Column, Figure, Heatmap, Notice, Table
+from synthcli.support.wording import count, number, percent
 
+_FAR = 2.0  # times beyond the range
 _REMEDY = "Raise options.max_iter, or use solver: admm."
 
 
@@ -46,3 +48,32 @@ def solver_notices(optimum: Solution, curve: Curve | None, tolerance: float, *, 
         )
         notices.append(Notice("no_active_donors", message))
     return notices
+
+
+def range_notices(penalty: float, low: float, high: float) -> list[Notice]:
+    """Of a penalty that was typed. `low` and `high` bound those that suit the panel."""
+    if low / _FAR < penalty < high * _FAR:
+        return []
+    harm = "fits the noise of the pre-period" if penalty < low else "shrinks the weights so far that they follow little"
+    message = (
+        f"options.lambda is {penalty:g}, and this panel calls for {number(low, 2)} to {number(high, 2)}: lambda is in "
+        f"the outcome's unit. Yours {harm}, which can move the effect far. Remove it, to have it cross-validated."
+    )
+    return [Notice("lambda_out_of_range", message)]
+
+
+def units_table(block: Block, effects: Array, noise: Noise, alpha: float, active: Mask, held_out: Array) -> Table:
+    """`held_out` is each unit's error in the cross-validation."""
+    low, high = noise.bounds(alpha)
+    columns = {
+        "att": mean(effects, 0),
+        "sigma": noise.sigma,
+        "error_lower": low,
+        "error_upper": high,
+        "held_out_rmse": held_out,
+        "active_donors": active.sum(0),
+    }
+    order = np.argsort(block.treated_names)
+    ordered: dict[str, Column] = {name: column[order] for name, column in columns.items()}
+    title = f"Each unit's noise, and {percent(1 - alpha)} bounds on its out-of-sample error in one period"
+    return Table("units", {"unit": labels(block.treated_names)[order], **ordered}, title, for_paper=True)

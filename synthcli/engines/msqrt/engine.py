@@ -16,9 +16,9 @@ from synthcli.engines.exhibits import (
     tuning_table,
     weight_matrix,
 )
-from synthcli.engines.msqrt.describe import solver_notices, weights_figure
+from synthcli.engines.msqrt.describe import range_notices, solver_notices, units_table, weights_figure
 from synthcli.engines.msqrt.path import Path, Solver
-from synthcli.engines.msqrt.validation import Curve, Fold, cross_validate, default_grid, folds
+from synthcli.engines.msqrt.validation import Curve, Fold, cross_validate, default_grid, folds, useful_range
 from synthcli.numerics.admm import Tuning
 from synthcli.numerics.arrays import Array, rms
 from synthcli.numerics.sqrt_lasso import Solution
@@ -138,17 +138,24 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
             **block_details(block, effects, active),
             "nonzero_donors": dict(sorted(zip(block.treated_names, np.count_nonzero(theta, 0)))),
             "intercepts": dict(sorted(zip(block.treated_names, solution.intercepts))),
+            "sigma": dict(sorted(zip(block.treated_names, noise.sigma))),
             "time_dependence": self.options.time_dependence,
             **band_details(in_sample=False),
         }
         tables = [weight_matrix(block, theta), predictands(block, effects, noise, self.alpha)]
         figures = [weights_figure(block, theta)]
+        held_out = np.full(block.n_treated, np.nan)
         if curve := solution.curve:
+            held_out = curve.by_unit[curve.penalties == solution.penalty][0]
             tables.append(tuning_table("lambda", curve.penalties, curve.errors))
             figures.append(tuning_figure("lambda", curve.penalties, curve.errors, solution.penalty, log=True))
+        tables.append(units_table(block, effects, noise, self.alpha, active, held_out))
         how = "chosen on held-out pre-periods" if curve else "fixed"
         notices = solver_notices(solution.optimum, curve, self.options.tol, own_grid=bool(self.options.lambdas))
-        if not curve and self.options.lambda_ is None:
+        if self.options.lambda_:
+            pre = slice(block.n_pre)
+            notices += range_notices(solution.penalty, *useful_range(block.donors[pre], block.treated[pre]))
+        elif not curve:
             how = "the smallest on the grid"
             notices.append(_untuned(block))
         finding = (

@@ -20,6 +20,7 @@ Fold = tuple[int, int]  # the ends of the training and of the validation periods
 class Curve:
     penalties: Array  # descending
     errors: Array  # root mean squared
+    by_unit: Array  # (penalties, treated) the same for each
     unconverged: int
     rounding: float  # an error this small is none
 
@@ -44,11 +45,16 @@ def folds(
 
 
 def default_grid(X: Array, Y: Array, size: int) -> Array:
-    """Geometric, down from lambda_max. Its end comes from the centred data, where levels cannot hide the variation."""
+    """Geometric, down from lambda_max."""
+    return np.geomspace(lambda_max(X, Y) or 1.0, useful_range(X, Y)[0], size)
+
+
+def useful_range(X: Array, Y: Array) -> tuple[float, float]:
+    """Of penalties, from the centred data, where levels cannot hide the variation. Above it, only levels are fitted."""
     top = lambda_max(X, Y) or 1.0
     centred = lambda_max(X - X.mean(0), Y - Y.mean(0))
     reach = min(top, centred) if centred > 1e-9 * top else top
-    return np.geomspace(top, reach * (_DEPTH if X.shape[1] < len(X) else _DEPTH_WHEN_WIDE), size)
+    return reach * (_DEPTH if X.shape[1] < len(X) else _DEPTH_WHEN_WIDE), reach
 
 
 def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], solver: Solver, *, extend: bool) -> Curve:
@@ -56,6 +62,7 @@ def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], so
     paths = [Path(X[:train], Y[:train], solver) for train, _ in schedule]
     penalties = list(grid)
     errors: list[float] = []
+    by_unit = []
     unconverged = 0
     with progress.task("Choosing lambda", len(grid) * len(paths)) as advance:
         while len(errors) < len(penalties):
@@ -63,11 +70,12 @@ def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], so
             for path, (train, end) in zip(paths, schedule):
                 solution = path.solve(penalties[len(errors)])
                 forecasts = X[train:end] @ solution.theta + path.intercepts(solution.theta)
-                squares.append(np.mean((Y[train:end] - forecasts) ** 2))
+                squares.append(np.mean((Y[train:end] - forecasts) ** 2, 0))
                 unconverged += solution.gap > solver.tolerance
                 advance(1)
             errors.append(np.sqrt(np.mean(squares)))
+            by_unit.append(np.sqrt(np.mean(squares, 0)))
             at_end = extend and len(errors) == len(penalties) < len(grid) + _EXTENSIONS
             if at_end and errors[-1] < (1 - _FLAT) * min(errors[:-1]):
                 penalties.append(penalties[-1] * grid[-1] / grid[-2])
-    return Curve(np.array(penalties), np.array(errors), unconverged, 1e-12 * scale_of(Y))
+    return Curve(np.array(penalties), np.array(errors), np.array(by_unit), unconverged, 1e-12 * scale_of(Y))

@@ -5,19 +5,18 @@ from scipy.special import ndtri
 
 from synthcli.engines.tasc.forecast import Forecaster
 from synthcli.engines.tasc.smoother import Posterior
-from synthcli.numerics.arrays import Array, Labels, labels, mean, rms
+from synthcli.numerics.arrays import Array, Labels, labels
 from synthcli.panel import Block
-from synthcli.support.exhibits import Band, Chart, Figure, Layer, Line, Table, time_chart
+from synthcli.support.exhibits import Band, Chart, Column, Figure, Layer, Line, Table, time_chart
 
 _STATES_SHOWN = 6
 
 
-def influence(block: Block, forecaster: Forecaster) -> Array:
-    """Each donor's coefficient in one period's estimate of the treated unit, times the donor's variation."""
+def implied_weights(forecaster: Forecaster) -> Array:
+    """Each donor's coefficient, were the treated unit estimated from one period's donors alone."""
     H = forecaster.theta.H
     weighted = H[1:] / forecaster.theta.noise_variances[1:, None]
-    coefficients = weighted @ np.linalg.lstsq(H[1:].T @ weighted, H[0])[0]
-    return np.abs(coefficients) * rms(block.donors - mean(block.donors, 0), 0)
+    return np.asarray(weighted @ np.linalg.lstsq(H[1:].T @ weighted, H[0])[0])
 
 
 def model_tables(block: Block, forecaster: Forecaster, posterior: Posterior) -> list[Table]:
@@ -41,7 +40,26 @@ def model_tables(block: Block, forecaster: Forecaster, posterior: Posterior) -> 
         "mean": posterior.means[1:].ravel(),
         "sd": _state_deviations(posterior).ravel(),
     }
-    return [Table("parameters", parameters), Table("states", smoothed)]
+    return [Table("parameters", parameters), Table("states", smoothed), _covariances(block, states, posterior)]
+
+
+def _covariances(block: Block, states: Labels, posterior: Posterior) -> Table:
+    """Step 0 is the initial state, which comes before the first period."""
+    n_steps, d = posterior.means.shape
+    columns: dict[str, Column] = {
+        "step": np.arange(n_steps).repeat(d * d),
+        "period": labels(["initial", *block.periods]).repeat(d * d),
+        "row": np.tile(states.repeat(d), n_steps),
+        "column": np.tile(states, n_steps * d),
+        "row_mean": posterior.means.ravel().repeat(d),
+        "covariance": posterior.covariances.ravel(),
+        "with_previous_step": np.append(np.full(d * d, np.nan), posterior.lagged.ravel()),
+    }
+    return Table("state_covariances", columns)
+
+
+def _which(d: int) -> str:
+    return f": the first {_STATES_SHOWN} of {d}" if d > _STATES_SHOWN else ""
 
 
 def _entries(name: str, matrix: Array, rows: Labels, columns: Labels) -> tuple[Labels, Labels, Labels, Array]:
@@ -55,7 +73,7 @@ def model_figure(block: Block, posterior: Posterior, trace: Array) -> Figure:
     layers += [Line(f"x{k}", path) for k, path in enumerate(means, 1)]
     climb = Line("", trace, "estimate", np.arange(1, len(trace) + 1))
     charts = [
-        time_chart(block.timeline, "Smoothed states", layers, "state"),
+        time_chart(block.timeline, f"Smoothed states{_which(posterior.means.shape[1])}", layers, "state"),
         Chart("Progress of EM", "iteration", "log-likelihood", [climb]),
     ]
     caption = "The hidden states that all units share, within two standard deviations, and the fit as EM ran."
@@ -71,7 +89,9 @@ def qq_exhibits(residuals: Array) -> tuple[Table, Figure]:
     table = Table("qq", {"state": states.repeat(n), "normal": np.tile(expected, d), "residual": ordered.ravel()})
     layers = [Line("", expected, "background", expected)]
     layers += [Line(name, own, x=expected, marks="points") for name, own in zip(states[:_STATES_SHOWN], ordered)]
-    chart = Chart("Are the states' shocks normal?", "normal quantile", "standardised residual", layers)
+    chart = Chart(
+        f"The states' shocks against normal ones{_which(d)}", "normal quantile", "standardised residual", layers
+    )
     return table, Figure("qq", [chart], "Points that leave the line at its ends are shocks too large for the model.")
 
 

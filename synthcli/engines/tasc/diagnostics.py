@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from synthcli.engines.base import Prediction
-from synthcli.engines.tasc.em import refit_transition
-from synthcli.engines.tasc.forecast import Forecaster
+from synthcli.engines.tasc.em import LOOK_BACK, refit_transition
+from synthcli.engines.tasc.forecast import DimensionSearch, Forecaster
 from synthcli.engines.tasc.smoother import Posterior
 from synthcli.numerics.arrays import Array, labels, or_one, rms
 from synthcli.numerics.series import own_steps
@@ -16,6 +16,7 @@ from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing, number
 
 _STILL_CLIMBING = 1e-3  # gain in log-likelihood for each observed cell, in the last iteration
+_STILL_MOVING = 0.01  # the ATT's last change, in standard deviations of one period's forecast
 _AUTOCORRELATED = 0.01
 _NOT_NORMAL = 1e-4  # strict, since the test rejects too often in short series
 _EXPLOSIVE = 2.0  # growth of the leading mode over the post-period
@@ -52,6 +53,9 @@ class Diagnostics:
     d: int
     iterations: int
     converged: bool
+    stopped_at_cap: bool
+    att_change: float  # over the last iterations
+    likelihood_change: float
     last_change: float
     parameter_changes: list[float]
     log_likelihood: Array
@@ -66,22 +70,38 @@ class Diagnostics:
     R_max: float
     R_min: float
 
+    @property
+    def is_autocorrelated(self) -> bool:
+        return bool(self.ljung_box.p_values.min() < _AUTOCORRELATED / self.d)
+
+    @property
+    def movement(self) -> str:
+        return (
+            f"over the last {min(self.iterations, LOOK_BACK)}, the ATT moved by {number(self.att_change, 2)} and the "
+            f"log-likelihood by {number(self.likelihood_change, 2)}"
+        )
+
 
 def diagnose(block: Block, forecaster: Forecaster, posterior: Posterior) -> Diagnostics:
     learned = forecaster.learned
     theta = forecaster.theta
     cells = int((~np.isnan(block.outcomes[: block.n_pre])).sum())
     trace = np.array(learned.log_likelihoods) - cells * np.log(forecaster.scale)
-    if forecaster.model.tolerance is None:
-        converged = len(trace) > 1 and abs(trace[-1] - trace[-2]) / cells < _STILL_CLIMBING
-    else:
-        converged = learned.changes[-1] < forecaster.model.tolerance
+    path, deviation = (own[block.measured] for own in forecaster.path(0, posterior))
+    att_change = float((forecaster.earlier_path()[block.measured] - path).mean())
+    converged = not learned.at_cap
+    if learned.at_cap and forecaster.model.tolerance is None:
+        is_level = len(trace) > 1 and abs(trace[-1] - trace[-2]) / cells < _STILL_CLIMBING
+        converged = is_level and abs(att_change) < _STILL_MOVING * deviation.mean()
     residuals = state_residuals(block, forecaster, posterior)
     R = theta.noise_variances * forecaster.scale**2
     return Diagnostics(
         d=forecaster.model.d,
         iterations=len(trace),
         converged=bool(converged),
+        stopped_at_cap=learned.at_cap,
+        att_change=att_change,
+        likelihood_change=trace[-1] - trace[-1 - LOOK_BACK :][0],
         last_change=learned.changes[-1],
         parameter_changes=learned.changes,
         log_likelihood=trace,
@@ -134,14 +154,16 @@ def _halves(block: Block, forecaster: Forecaster, posterior: Posterior) -> Halve
     return Halves(first, second, np.abs(first - second).max())
 
 
-def warn_of(found: Diagnostics, block: Block, forecaster: Forecaster, prediction: Prediction) -> list[Notice]:
+def warn_of(
+    found: Diagnostics, block: Block, forecaster: Forecaster, prediction: Prediction, search: DimensionSearch | None
+) -> list[Notice]:
     notices = _collapse(block, prediction)
     if not found.converged:
-        by_likelihood = forecaster.model.tolerance is None
-        rule = "the likelihood was still rising" if by_likelihood else "options.em_tol was not reached"
+        unmet = "" if forecaster.model.tolerance is None else ", short of options.em_tol"
+        remedy = "Lower options.d" if forecaster.model.converge else "Set options.converge to true"
         message = (
-            f"EM stopped after {found.iterations} iterations and {rule} (A or H last moved by "
-            f"{found.last_change:.2g}). Raise options.n_em_iter to see whether the estimate holds."
+            f"EM stopped at its cap of {found.iterations:,} iterations{unmet}: {found.movement}. {remedy}, to see "
+            "whether the estimate holds."
         )
         notices.append(Notice("not_converged", message))
     if found.A_halves is None:
@@ -159,10 +181,16 @@ def warn_of(found: Diagnostics, block: Block, forecaster: Forecaster, prediction
             "copied series with donors.exclude, or lower options.d."
         )
         notices.append(Notice("variance_floor", message))
-    if (p_value := found.ljung_box.p_values.min()) < _AUTOCORRELATED / found.d:
+    if found.is_autocorrelated:
+        p_value = found.ljung_box.p_values.min()
+        remedy = "No larger d forecasts held-out periods better, so report the calibrated interval."
+        if search is None:
+            remedy = "Report the calibrated interval."
+        elif search.best > found.d:
+            remedy = f"With options.d at {search.best}, held-out periods are forecast better: see validation.png."
         message = (
             f"The state residuals are autocorrelated (Ljung-Box p = {p_value:.2g}), so the dynamics miss some "
-            "structure and the model's own band is too narrow. A larger options.d may help."
+            f"structure and the model's own band is too narrow. {remedy}"
         )
         notices.append(Notice("state_autocorrelation", message))
     if found.normality.p_values.min() < _NOT_NORMAL / found.d:

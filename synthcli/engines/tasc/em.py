@@ -1,15 +1,20 @@
 """Expectation-maximisation on the pre-period (Rho et al. 2026, Algorithms 4 and 5), from a spectral start."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from synthcli.engines.tasc.smoother import Observations, Parameters, Posterior, evidence, smooth
+from synthcli.engines.tasc.squarem import Squarem
 from synthcli.numerics.arrays import Array, Mask, interpolated
 from synthcli.support import progress
 
 FLOOR = 1e-12  # of a series' own mean square; it keeps the precision matrix within what Cholesky can factor
+LOOK_BACK = 10  # iterations, over which progress is judged
+_LEVEL = 1e-5  # their gain in log-likelihood for each cell, under which EM has converged
+_MOST_CYCLES = 2_000
 _AR_RIDGE = 1e-8
 _REFIT_ITERATIONS, _SETTLED = 8, 1e-3
 
@@ -21,13 +26,16 @@ class Model:
     tolerance: float | None
     diagonal_Q: bool
     diagonal_R: bool
+    converge: bool = False  # by SQUAREM, until the likelihood is level
 
 
 @dataclass(frozen=True)
 class Learned:
     theta: Parameters
+    earlier: Parameters  # `LOOK_BACK` iterations before the last, or at the start
     log_likelihoods: list[float]  # under the parameters that entered each iteration
     changes: list[float]  # in each iteration, the largest in A or H
+    at_cap: bool  # it was stopped by the count of iterations
     shrinkage: float  # of a full R toward its diagonal
     at_floor: Mask  # (N,) units whose noise variance fell to the floor
 
@@ -39,18 +47,28 @@ def learn(y: Array, model: Model) -> Learned:
     floor = FLOOR * np.maximum(data.squares / data.counts, FLOOR)
     # The residuals of a full R span only T0 - d directions.
     shrinkage = N / (N + T) if not model.diagonal_R and N + model.d >= data.counts.min() else 0.0
-    theta = spectral_start(y, model.d, floor)
-    trace = []
-    changes = []
-    for _ in progress.track(range(model.iterations), "EM iterations"):
+
+    def em_step(theta: Parameters) -> tuple[Parameters, float]:
         posterior = smooth(theta, evidence(data, theta))
-        trace.append(posterior.log_likelihood)
-        previous = theta
-        theta = m_step(data, posterior, theta.m0, model, floor, shrinkage)
-        changes.append(_change(previous, theta))
-        if model.tolerance is not None and changes[-1] < model.tolerance:
+        return m_step(data, posterior, theta.m0, model, floor, shrinkage), posterior.log_likelihood
+
+    recent = deque([spectral_start(y, model.d, floor)], LOOK_BACK + 1)
+    trace: list[float] = []
+    changes = []
+    has_settled = False
+    step = Squarem(em_step).step if model.converge else em_step
+    for _ in progress.track(range(max(model.iterations, _MOST_CYCLES * model.converge)), "EM iterations"):
+        theta, log_likelihood = step(recent[-1])
+        trace.append(log_likelihood)
+        changes.append(_change(recent[-1], theta))
+        recent.append(theta)
+        if model.tolerance is not None:
+            has_settled = changes[-1] < model.tolerance
+        elif model.converge and len(trace) > LOOK_BACK:
+            has_settled = trace[-1] - trace[-1 - LOOK_BACK] < _LEVEL * data.counts.sum()
+        if has_settled:
             break
-    return Learned(theta, trace, changes, shrinkage, theta.noise_variances <= 10 * floor)
+    return Learned(theta, recent[0], trace, changes, not has_settled, shrinkage, theta.noise_variances <= 10 * floor)
 
 
 def refit_transition(y: Array, theta: Parameters, model: Model) -> Array:

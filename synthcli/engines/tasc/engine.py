@@ -11,13 +11,13 @@ import numpy as np
 from pydantic import Field
 
 from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, Prediction, attempt
-from synthcli.engines.exhibits import tuning_figure, tuning_table
-from synthcli.engines.tasc.describe import influence, model_figure, model_tables, qq_exhibits
+from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
+from synthcli.engines.tasc.describe import implied_weights, model_figure, model_tables, qq_exhibits
 from synthcli.engines.tasc.diagnostics import diagnose, state_residuals, warn_of
 from synthcli.engines.tasc.em import Model
 from synthcli.engines.tasc.forecast import DimensionSearch, Forecaster, choose_dimension
 from synthcli.engines.tasc.smoother import Posterior
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, mean, or_one, rms
 from synthcli.numerics.ranks import Interval, normal_interval
 from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
@@ -34,6 +34,7 @@ class TascOptions(Strict):
     )
     n_em_iter: int = Field(50, ge=1, le=limits.ITERATIONS, description="The most EM iterations.")
     em_tol: float | None = Field(None, gt=0, description="Stop once A and H, on the scaled data, move by less.")
+    converge: bool = Field(False, description="Run an accelerated EM until the likelihood is level.")
     diagonal_Q: bool = Field(True, description="Independent shocks to the states.")
     diagonal_R: bool = Field(True, description="Independent noise across units.")
 
@@ -81,7 +82,9 @@ class Tasc(Engine[TascOptions, TascSolution]):
             )
 
     def cost(self, block: Block) -> Cost:
-        return Cost(refit=self.options.n_em_iter * (3e-4 + 1.2e-8 * block.outcomes.size))
+        return Cost(
+            refit=(1_000 if self.options.converge else self.options.n_em_iter) * (3e-4 + 1.2e-8 * block.outcomes.size)
+        )
 
     def solve(self, block: Block) -> TascSolution:
         y = block.outcomes.copy()
@@ -108,21 +111,34 @@ class Tasc(Engine[TascOptions, TascSolution]):
         forecaster = solution.forecaster
         prediction = self.predict_from(block, solution)
         found = diagnose(block, forecaster, solution.posterior)
-        notices = warn_of(found, block, forecaster, prediction)
+        search = solution.search
+        if found.is_autocorrelated and not search:  # to see whether another d would help
+            search = choose_dimension(block.outcomes[: block.n_pre], forecaster.model)
+        notices = warn_of(found, block, forecaster, prediction, search)
         qq_table, qq_figure = qq_exhibits(state_residuals(block, forecaster, solution.posterior))
-        tables = [*model_tables(block, forecaster, solution.posterior), qq_table]
-        figures = [model_figure(block, solution.posterior, found.log_likelihood), qq_figure]
+        weights = implied_weights(forecaster)
+        influence = np.abs(weights) * rms(block.donors - mean(block.donors, 0), 0)
+        by_donor = weights_table(block, weights, share_of_influence=influence / or_one(influence.sum()))
+        tables = [by_donor, *model_tables(block, forecaster, solution.posterior), qq_table]
+        figures = [
+            model_figure(block, solution.posterior, found.log_likelihood),
+            qq_figure,
+            donor_figure(block, weights),
+        ]
         finding = f"{count(found.d, 'hidden state')}, learned in {count(found.iterations, 'EM iteration')}."
-        if search := solution.search:
+        if found.stopped_at_cap:
+            finding += f" That is the cap; {found.movement}."
+        if search:
             tables.append(tuning_table("d", search.dimensions, search.errors))
-            figures.append(tuning_figure("d", search.dimensions, search.errors, search.best))
+            figures.append(tuning_figure("d", search.dimensions, search.errors, found.d))
+        if solution.search:
             finding += " That dimension had the least error on held-out pre-periods."
         elif self.options.d == "auto":
             notices.append(Notice("not_tuned", "The panel is too small to compare values of d, so d is 1."))
         return Estimate(
             prediction=prediction,
             interval=self._interval(block, solution, prediction.att(block)),
-            influence=influence(block, forecaster),
+            influence=influence,
             details=asdict(found),
             findings=[finding],
             notices=notices,
@@ -139,6 +155,7 @@ class Tasc(Engine[TascOptions, TascSolution]):
             tolerance=options.em_tol,
             diagonal_Q=options.diagonal_Q,
             diagonal_R=options.diagonal_R,
+            converge=options.converge,
         )
         search = choose_dimension(y[:n_pre], model) if options.d == "auto" else None
         if search:

@@ -31,12 +31,19 @@ class Forecaster:
                 "series. Lower options.d, or remove donors that copy others with donors.exclude."
             ) from error
         self.theta = self.learned.theta
-        self._pre = evidence(Observations(y[:n_pre] / self.scale), self.theta)
+        self._before = Observations(y[:n_pre] / self.scale)
+        self._pre = evidence(self._before, self.theta)
         self._post = Observations(y[n_pre:] / self.scale)
 
     def posterior(self, hidden: Sequence[int]) -> Posterior:
         """The states, given everything but the post-periods of these units."""
         return smooth(self.theta, self._pre.then(evidence(self._post, self.theta, without=hidden)))
+
+    def earlier_path(self) -> Array:
+        """The first unit's counterfactual, had EM been stopped a few iterations sooner."""
+        theta = self.learned.earlier
+        seen = evidence(self._before, theta).then(evidence(self._post, theta, without=[0]))
+        return self.scale * (smooth(theta, seen).means[1:] @ theta.H[0])
 
     def path(self, target: int, posterior: Posterior) -> tuple[Array, Array]:
         """The target's counterfactual (T,) and the standard deviation of an outcome about it."""
@@ -56,7 +63,8 @@ def choose_dimension(pre: Array, model: Model) -> DimensionSearch | None:
     """The d with the least error on the last quarter of the pre-period (T0, N); None if none can be held out.
 
     One unit's few held-out periods are too noisy to choose by, so the error is a geometric mean over units spread
-    through the block, each hidden in turn. That also makes the choice the same whichever unit is the target.
+    through the block, each hidden in turn. That also makes the choice the same whichever unit is the target. The
+    search goes past `model.d`.
     """
     n_train = len(pre) - max(1, len(pre) // 4)
     seen = ~np.isnan(pre)
@@ -69,10 +77,10 @@ def choose_dimension(pre: Array, model: Model) -> DimensionSearch | None:
     probes = usable[np.unique(np.linspace(0, len(usable) - 1, _PROBES).round().astype(int))]
     tried: dict[int, float] = {}
     with progress.task("Choosing d", len(_DIMENSIONS)) as advance:
-        for d in (d for d in _DIMENSIONS if d <= largest):
-            tried[d] = _held_out_error(pre, n_train, replace(model, d=d), probes)
+        for d in (d for d in sorted({*_DIMENSIONS, model.d}) if d <= largest):
+            tried[d] = _held_out_error(pre, n_train, replace(model, d=d, converge=False), probes)
             advance(1)
-            if len(tried) - 1 - np.argmin(list(tried.values())) >= _PATIENCE:
+            if d > model.d and len(tried) - 1 - np.argmin(list(tried.values())) >= _PATIENCE:
                 break
     return DimensionSearch(np.array(list(tried)), np.array(list(tried.values())), min(tried, key=tried.__getitem__))
 

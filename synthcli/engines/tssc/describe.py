@@ -1,6 +1,6 @@
 """TSSC's four variants and its tests, in words, tables and a figure."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -89,7 +89,8 @@ class Comparison:
             for name, fit in self.fits.items()
         ]
         level = percent(self.intervals[self.used].level)
-        return Table.of_rows("variants", rows, f"The four variants, with TSSC's own {level} intervals")
+        title = f"The four variants, with TSSC's own {level} intervals"
+        return replace(Table.of_rows("variants", rows, title), for_paper=True)
 
     def weights_table(self) -> Table:
         order = np.argsort(self._block.donor_names)
@@ -112,7 +113,7 @@ class Comparison:
             }
             for name, test in vars(self.selection).items()
         ]
-        return Table.of_rows("tests", rows, "Step 1")
+        return replace(Table.of_rows("tests", rows, "Step 1"), for_paper=True)
 
     def figure(self) -> Figure:
         lines = [Line(self._block.label, self._block.treated[:, 0], "observed")]

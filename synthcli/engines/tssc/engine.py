@@ -12,6 +12,7 @@ from synthcli.engines.linear.engine import LinearEngine, LinearOptions, fit_noti
 from synthcli.engines.linear.fit import LinearFit, Resamples
 from synthcli.engines.tssc.describe import Comparison
 from synthcli.engines.tssc.selection import VARIANTS, Choice, Region, select
+from synthcli.numerics.arrays import or_one
 from synthcli.numerics.least_squares import Restrictions
 from synthcli.panel import Block
 
@@ -21,6 +22,9 @@ _OTHER_SIZES = (0.5, 0.75, 1.0)  # the paper's range for m, as shares of the pre
 class TsscOptions(LinearOptions):
     test_region: Region = Field("two_sided", description="two_sided as in the paper, or upper as in its code.")
     method: Literal["auto", "SC", "MSCa", "MSCb", "MSCc"] = Field("auto", description="Force a variant.")
+    step2: Literal["periods", "paper"] = Field(
+        "periods", description="The own interval redraws whole periods; or, as in the paper, the fit's residuals."
+    )
 
 
 class Tssc(LinearEngine[TsscOptions]):
@@ -67,6 +71,8 @@ class Tssc(LinearEngine[TsscOptions]):
         by_size = {size: selection.variant}
         for other in {max(2, math.ceil(share * block.n_pre)) for share in _OTHER_SIZES} - {size}:
             by_size[other] = self._select(free, self._resampled(free, other)).variant
+        if self.options.step2 == "paper":
+            resamples = {name: fit.regenerated(size, self.options.draws, self.seed) for name, fit in fits.items()}
         return Comparison(
             fits=fits,
             intervals={name: self.own_interval(fit, resamples[name]) for name, fit in fits.items()},
@@ -87,7 +93,7 @@ class Tssc(LinearEngine[TsscOptions]):
             findings=comparison.findings(),
             notices=[*comparison.notices(), *fit_notices(fit)],
             tables=[
-                weights_table(fit.block, fit.weights),
+                weights_table(fit.block, fit.weights, share_of_sum=fit.weights / or_one(fit.weights.sum())),
                 comparison.variants_table(),
                 comparison.tests_table(),
                 comparison.weights_table(),

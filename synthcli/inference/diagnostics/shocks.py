@@ -30,7 +30,7 @@ def donor_shocks(block: Block, influence: Array) -> list[Notice]:
         return []
     named = [
         f"{block.donor_names[donor]} ({number(mean(deviations[block.horizon, donor]), 3)} off its usual course on "
-        f"average, with {share[donor]:.0%} of the weight)"
+        f"average, with {share[donor]:.0%} of all donors' weight)"
         for donor in shocked[np.argsort(-share[shocked] * scores[shocked], kind="stable")]
     ]
     message = (

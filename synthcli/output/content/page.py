@@ -35,6 +35,20 @@ class PaperTable:
 
 
 @dataclass(frozen=True)
+class Sentence:
+    text: str
+    cites: Sequence[str] = ()  # BibTeX keys
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """For methods.tex and references.bib."""
+
+    sentences: Sequence[Sentence]
+    bibtex: str
+
+
+@dataclass(frozen=True)
 class Page:
     title: str
     finding: str
@@ -45,12 +59,14 @@ class Page:
     data_facts: Sequence[tuple[str, str]] = ()  # how the data was read
     cell_map: Sequence[str] = ()  # lines of fixed width
     notes: Sequence[str] = ()
+    asked_for: Sequence[str] = ()  # those of the notes that answer the spec's checks
     technical: Sequence[tuple[str, str]] = ()  # facts for specialists
     methods: Sequence[Method] = ()
     whole: Sequence[str] = ()  # tables to show in full, with the finding
     leading: Sequence[str] = ()  # figures for every reader, in order; the first comes right after the finding
     links: Mapping[str, str] = field(default_factory=dict)  # to other reports of the run, by their names
     paper: PaperTable | None = None
+    for_methods: Paragraph | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +75,14 @@ class Presentation:
     tables: Sequence[Table]
     figures: Sequence[Figure]
     texts: Mapping[str, str] = field(default_factory=dict)  # more files, by their names
+
+
+_OF_THE_OWN_INTERVAL = ("model_interval_too_narrow", "outside_own_interval", "no_model_interval")
+
+
+def is_aside(code: str, *, calibrated: bool) -> bool:
+    """Whether a warning is about an interval that is not reported, and so is shown only beside that interval."""
+    return calibrated and code in _OF_THE_OWN_INTERVAL
 
 
 STATUS_WORDS = {"good": "Good", "caution": "Caution", "poor": "Poor", "unknown": "Not known"}

@@ -106,15 +106,16 @@ def for_people(outcome: PlanOutcome) -> Table:
             "units": _who(outcome, option),
             "duration": option.duration,
             "lift": _lift(option),
-            "bad_stretch": _as_percent(option.lift_in_a_bad_stretch),
             "investment": _investment(option),
             "share": f"{100 * option.share:.1f}%",
             "resemblance": f"{option.resemblance:.2f}",
             "false_positives": f"{option.n_false_positives} of {len(option.rehearsals)}",
+            "bad_stretch": _as_percent(option.lift_in_a_bad_stretch),
         }
         for rank, option in enumerate(outcome.plan.options, 1)
     ]
-    headings = {name: name.replace("_", " ") for name in rows[0]}
+    order = ["rank", "units", "duration", "lift", "bad_stretch", *rows[0]]
+    headings = {name: name.replace("_", " ") for name in order}
     headings |= {"duration": f"{outcome.period_word}s", "lift": "smallest lift", "bad_stretch": "in a bad stretch"}
     if outcome.design.cost_per_unit is None or not outcome.history.panel.measure.adds_up:
         del headings["investment"]

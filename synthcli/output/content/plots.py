@@ -8,7 +8,7 @@ import numpy as np
 from synthcli.effects.alignment import Alignment
 from synthcli.effects.fits import CohortFit
 from synthcli.inference.summary import Summary
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Mask
 from synthcli.output.content.tables import calibrated_label, event_table, longest_block, own_effect_bounds, unit_table
 from synthcli.panel import Block
 from synthcli.panel.measure import with_unit
@@ -30,6 +30,7 @@ from synthcli.support.exhibits import (
 from synthcli.support.wording import count, percent
 
 _MOST_PANELS = 24
+_FAR = 3.0  # times as far from zero as the effects and the usual lead
 _LONG_HISTORY = 60  # periods
 
 
@@ -223,7 +224,23 @@ def _event_figure(study: Summary) -> Figure:
         "Each point is the mean over the units that are observed so long after their own start. Points before the "
         "start should lie near zero."
     )
+    if limits := _without_far_leads(columns["kind"] == "treated", np.array(_shown(study, columns, "effect"))):
+        chart = replace(chart, y_limits=limits)
+        caption += " The axis is cut: a triangle with its value marks a point far beyond it."
     return Figure("event_study", [chart], caption)
+
+
+def _without_far_leads(is_treated: Mask, points: Array) -> tuple[float, float] | None:
+    """Limits for the axis, where a few leads would squash the rest. `points` (3, n) are estimates and bounds."""
+    reach = np.nan_to_num(np.abs(points)).max(0)
+    if is_treated.all() or not is_treated.any():
+        return None
+    usual = max(reach[is_treated].max(), np.quantile(reach[~is_treated], 0.5, method="lower"))
+    if not reach.max() > _FAR * usual > 0:
+        return None
+    kept = np.nan_to_num(points[:, reach <= _FAR * usual])
+    low, high = min(kept.min(), 0.0), max(kept.max(), 0.0)
+    return low - (high - low) / 8, high + (high - low) / 8
 
 
 def _shown(study: Summary, columns: Mapping[str, Array], estimate: str) -> list[Array]:

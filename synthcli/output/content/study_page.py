@@ -8,7 +8,8 @@ from synthcli.inference.sensitivity import breakdown, worst_earlier_step
 from synthcli.inference.summary import Summary
 from synthcli.numerics.ranks import Interval
 from synthcli.output.content.answer import Answer, in_words
-from synthcli.output.content.page import Page, PaperTable
+from synthcli.output.content.methods import chosen_settings, methods_paragraph
+from synthcli.output.content.page import Page, PaperTable, is_aside
 from synthcli.output.content.rounding import rounded, to_digits
 from synthcli.output.content.tables import event_table
 from synthcli.panel import Block
@@ -68,6 +69,7 @@ def study_page(
         whole=["cohort_effects"] * shows_cohorts + ["subgroups", "contrasts"],
         leading=leading,
         paper=_paper_table(answer),
+        for_methods=methods_paragraph(spec, study, steps),
     )
 
 
@@ -123,6 +125,7 @@ def _technical(spec: Spec, study: Summary) -> list[tuple[str, str]]:
         facts.append((f"{title}'s own interval", f"not shown, since it says nothing here: {why}"))
     elif study.description.interval:
         facts.append((f"{title}'s own interval", _interval_text(study.description.interval)))
+    facts += [("", own.message) for own in study.notices if is_aside(own.code, calibrated=bool(study.calibrated))]
     if (multiple := breakdown(study.figures, study.blocks[0].washout)) > 0:
         step = study.measure.size_of(worst_earlier_step(study.figures))
         told = (
@@ -153,7 +156,9 @@ def _paper_table(answer: Answer) -> PaperTable:
         ["Treated units", f"{sum(block.n_treated for block in study.blocks):,}", ""],
         ["Donors", f"{study.n_donors[0]:,}", ""],
     ]
-    note = f"Estimator: {study.method.title}. The effect is over {count(figures.n_cells, 'treated cell')}."
+    settings = chosen_settings(study)
+    estimator = f"{study.method.title} ({settings})" if settings else study.method.title
+    note = f"Estimator: {estimator}. The effect is over {count(figures.n_cells, 'treated cell')}."
     if interval:
         kind = "calibrated" if study.calibrated else "the method's own, and not calibrated"
         note += f" The interval is {kind} ({interval.method}). The p-value is for the average effect."

@@ -26,6 +26,7 @@ from synthcli.support.exhibits import (
     Rule,
     Timeline,
 )
+from synthcli.support.wording import number
 
 Look = dict[str, Any]  # keywords for matplotlib
 
@@ -64,6 +65,8 @@ class Painter:
             self._timeline(chart.timeline)
         elif _has_whole_x(chart):
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        if chart.y_limits:
+            self._cut_to(*chart.y_limits)
         if chart.log:
             self._log_axis()
         # Matplotlib's own wrapping would read dollar signs as mathematics.
@@ -76,6 +79,16 @@ class Painter:
 
     def _layer(self, layer: Layer) -> Artist | None:
         return getattr(self, f"_{type(layer).__name__.lower()}")(layer)
+
+    def _cut_to(self, low: float, high: float) -> None:
+        self.axes.set_ylim(low, high)
+        for points in (layer for layer in self.chart.layers if isinstance(layer, Points)):
+            for x, y in zip(np.asarray(points.x), np.asarray(points.y, float)):
+                if y < low or y > high:
+                    edge = np.clip(y, low, high)
+                    self.axes.plot(x, edge, "v" if y < low else "^", color="#555", clip_on=False)
+                    offset = (6, 3 if y < low else -10)
+                    self.axes.annotate(number(y, 3), (x, edge), offset, textcoords="offset points", size="small")
 
     def _log_axis(self) -> None:
         getattr(self.axes, f"set_{self.chart.log}scale")("log")

@@ -8,12 +8,11 @@ from importlib.resources import files as package_files
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from synthcli.output.content.page import STATUS_WORDS, Presentation, excerpt
-from synthcli.output.results.encoding import Document
+from synthcli.output.content.page import STATUS_WORDS, Presentation, excerpt, is_aside
+from synthcli.output.results.encoding import Document, is_calibrated
 from synthcli.support.wording import printable
 
 _ROWS = 15
-_OF_THE_OWN_INTERVAL = ("model_interval_too_narrow", "outside_own_interval")  # which only specialists are shown
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,13 @@ def render_report(
         for figure in presentation.figures
         if figure.caption and f"{figure.name}.png" in files
     }
-    is_calibrated = bool(document.get("calibration") or document.get("estimators", [{}])[0].get("calibration"))
-    aside = [own for own in document["warnings"] if is_calibrated and own["code"] in _OF_THE_OWN_INTERVAL]
+    aside = [own for own in document["warnings"] if is_aside(own["code"], calibrated=is_calibrated(document))]
+    shown = " ".join(text for _, text in page.technical)
     html = _template().render(
         page=page,
         document=document,
         warnings=[own for own in document["warnings"] if own not in aside],
-        notes=[*(own["message"] for own in aside), *page.notes],
+        notes=[*(own["message"] for own in aside if own["message"] not in shown), *page.notes],
         status_words=STATUS_WORDS,
         leading_pictures=[pictures[name] for name in page.leading if name in pictures],
         pictures=[picture for name, picture in pictures.items() if name not in page.leading],

@@ -16,18 +16,38 @@ from synthcli.support.wording import printable
 _ROWS, _LONGEST_WORD = 6, 24
 
 
-def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> None:
+def show_briefly(console: Console, page: Page, tables: Sequence[Table]) -> None:
+    """The answer, and whatever needs attention."""
     console.print(_text(page.title, "bold"))
-    if page.description:
-        console.print(_text(page.description, "dim"))
+    _show_answer(console, page, tables)
+    doubts = _doubts(page)
+    n_good = len(page.verdicts) - len(doubts)
+    tally = f"{n_good} of {len(page.verdicts)} verdicts are good." if doubts else f"All {n_good} verdicts are good."
+    console.print()
+    console.print(Text.assemble(("Can I trust this? ", "bold"), tally))
+    _show_pairs(console, doubts, spaced=False)
+    for note in page.asked_for:
+        console.print(_text(note))
+
+
+def _show_answer(console: Console, page: Page, tables: Sequence[Table]) -> None:
     console.print()
     console.print(_text(page.finding))
     _show_pairs(console, [(tile.label, f"{tile.value}  ({tile.detail})".removesuffix("  ()")) for tile in page.tiles])
     for table in (table for table in tables if table.name in page.whole):
         show_table(console, excerpt(table, None))
-    verdicts = [
-        (own.topic, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts if own.status != "good"
-    ]
+
+
+def _doubts(page: Page) -> list[tuple[str, str]]:
+    return [(own.topic, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts if own.status != "good"]
+
+
+def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> None:
+    console.print(_text(page.title, "bold"))
+    if page.description:
+        console.print(_text(page.description, "dim"))
+    _show_answer(console, page, tables)
+    verdicts = _doubts(page)
     if good := [own.topic.lower() for own in page.verdicts if own.status == "good"]:
         verdicts.append(("Good", f"{'; '.join(good).capitalize()}."))
     _show_pairs(console, verdicts, "Can I trust this?")
@@ -44,10 +64,11 @@ def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> Non
         console.print(_text(note))
 
 
-def _show_pairs(console: Console, pairs: Sequence[tuple[str, str]], heading: str = "") -> None:
+def _show_pairs(console: Console, pairs: Sequence[tuple[str, str]], heading: str = "", *, spaced: bool = True) -> None:
     if not pairs:
         return
-    console.print()
+    if spaced:
+        console.print()
     if heading:
         console.print(_text(heading, "bold"))
     grid = Grid.grid(padding=(0, 2))

@@ -5,19 +5,18 @@ import hashlib
 import io
 import json
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from synthcli.effects.gaps import Gaps
 from synthcli.inference.calibration.placebos import Placebos
 from synthcli.numerics.arrays import Array, Indices
-from synthcli.output.results.directory import CHECKPOINT, check_writable, default_directory, exclusive, unused
+from synthcli.output.results.directory import CHECKPOINT, check_writable, default_directory, reported, unused
+from synthcli.output.results.locks import locked
 from synthcli.support.errors import OutputError
 from synthcli.support.version import __version__
 from synthcli.support.wording import listing
@@ -49,11 +48,8 @@ class Checkpoint:
     def save(self, key: str, value: list[object]) -> None:
         """The value is kept as it reads back, so a resumed run sees exactly what an unbroken one does."""
         line = _line([key, value])
-        try:
-            with self._file.open("ab") as stream:
-                stream.write(line if stream.tell() else self._header + line)
-        except OSError as error:
-            raise OutputError(f"Cannot write {self._file}: {error.strerror}. Free some space.") from error
+        with reported(self._file), self._file.open("ab") as stream:
+            stream.write(line if stream.tell() else self._header + line)
         self._done[key] = json.loads(line)[1]
 
     def discard(self) -> None:
@@ -88,27 +84,27 @@ def open_checkpoint(
     """Without `out`, `resume` takes the latest unfinished run. With nothing to resume, the work starts afresh."""
     default = default_directory(name)
     unfinished = sorted(path.parent for path in default.parent.glob(f"*/{CHECKPOINT}")) if resume else []
-    try:
-        with exclusive():
-            directory = out or (unfinished[-1] if unfinished else unused(default))
-            check_writable(directory, force, resume)
-            made = not directory.exists()
-            directory.mkdir(parents=True, exist_ok=True)
-        place = hashlib.sha256(os.fsencode(directory.resolve())).hexdigest()[:16]
-        lock = FileLock(Path(tempfile.gettempdir(), f"synthcli-{place}.lock"), timeout=0)
-        lock.acquire()
-        checkpoint = Checkpoint(directory, settings, resume)
-    except Timeout as error:
-        raise OutputError(f"Another run is working in {directory}. Wait, or choose another --out.") from error
-    except OSError as error:
-        raise OutputError(f"Cannot write {out or default}: {error.strerror}. Choose another --out.") from error
-    try:
+    with ExitStack() as held:
+        with reported(out or default):
+            check_writable(out or default, force=True)
+            with locked(out or default):
+                directory = out or (unfinished[-1] if unfinished else unused(default))
+                check_writable(directory, force, resume)
+                if not directory.exists():
+                    directory.mkdir()
+                    held.callback(_remove_if_empty, directory)
+            name = hashlib.sha256(os.fsencode(directory.resolve().name)).hexdigest()[:16]
+            try:
+                held.enter_context(locked(directory, name, wait=False))
+            except BlockingIOError as error:
+                raise OutputError(f"Another run is working in {directory}. Wait, or choose another --out.") from error
+            checkpoint = Checkpoint(directory, settings, resume)
         yield checkpoint
-    finally:
-        lock.release()
-        if made:
-            with suppress(OSError):  # it holds the run, or work to resume
-                directory.rmdir()
+
+
+def _remove_if_empty(directory: Path) -> None:
+    with suppress(OSError):  # it holds the run, or work to resume
+        directory.rmdir()
 
 
 def stored_placebos(placebos: Placebos) -> list[object]:

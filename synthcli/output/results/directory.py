@@ -7,19 +7,20 @@ next writer restores.
 """
 
 import ctypes
+import errno
 import json
 import os
 import re
 import secrets
 import shutil
 import sys
-import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path, PurePosixPath
 
+from synthcli.output.results.locks import locked
 from synthcli.support.errors import OutputError
 from synthcli.support.wording import listing
 
@@ -31,6 +32,12 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # as Linux defines them
 _NAME_BYTES = 100
 _MOST_LINKED = 100  # files of the user's that move along with a run
 _STALE = 3600  # seconds
+_REMEDIES = {
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some space, or choose another --out."),
+    **dict.fromkeys((errno.EACCES, errno.EPERM, errno.EROFS), "Change its permissions, or choose another --out."),
+    **dict.fromkeys((errno.ENOLCK, errno.ENOSYS), "Its file system has no locks. Choose an --out on another."),
+    errno.ENAMETOOLONG: "Choose a shorter --out.",
+}
 Files = Mapping[str, bytes]  # by their paths within the run, with / after a folder
 
 
@@ -58,14 +65,14 @@ def default_directory(name: str) -> Path:
 
 
 def unused(directory: Path) -> Path:
-    """Call it under `exclusive`."""
+    """Call it while it is `locked`."""
     names = (directory.with_name(f"{directory.name}-{n}") if n > 1 else directory for n in count(1))
     return next(path for path in names if not path.exists())
 
 
 def check_writable(directory: Path, force: bool, resuming: bool = False) -> None:
     """Before the work starts, so that none of it is wasted."""
-    with _reported(directory):
+    with reported(directory):
         nearest = next(path for path in (directory, *directory.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise OutputError(f"{nearest} is a file, not a folder. Choose another --out.")
@@ -82,7 +89,8 @@ def check_writable(directory: Path, force: bool, resuming: bool = False) -> None
 
 def write_run(directory: Path, files: Files, force: bool = False, fresh: bool = False, resuming: bool = False) -> Path:
     """With `fresh`, a taken name gets a suffix. Returns the directory written."""
-    with _reported(directory), exclusive():
+    check_writable(directory, force=True)
+    with reported(directory), locked(directory):
         directory = unused(directory) if fresh else directory
         target = directory.resolve()
         _recover(target)
@@ -113,22 +121,12 @@ def listed_files(directory: Path, manifest: str = MANIFEST) -> set[str]:
 
 
 @contextmanager
-def exclusive() -> Iterator[None]:
-    """One writer at a time for this user. Files are ready beforehand, so the wait is short."""
-    from filelock import FileLock
-
-    with FileLock(Path(tempfile.gettempdir(), f"synthcli-{os.getuid() if hasattr(os, 'getuid') else 0}.lock")):
-        yield
-
-
-@contextmanager
-def _reported(directory: Path) -> Iterator[None]:
+def reported(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OutputError(
-            f"Cannot write {directory}: {error.strerror or error}. Free some space, or choose another --out."
-        ) from error
+        remedy = _REMEDIES.get(error.errno or 0, "Choose another --out.")
+        raise OutputError(f"Cannot write {place}: {error.strerror or error}. {remedy}") from error
 
 
 def _folders(names: Iterable[str]) -> set[str]:
@@ -209,7 +207,9 @@ def _swap_in(target: Path, files: Files, others: set[str], folders: set[str]) ->
 def _attributes(directory: Path) -> tuple[int, int, int, dict[str, bytes]]:
     """Its owner, group and mode, and its extended attributes, among which are its access lists."""
     status = directory.stat()
-    extended = {name: os.getxattr(directory, name) for name in os.listxattr(directory)}
+    extended: dict[str, bytes] = {}
+    if sys.platform == "linux":
+        extended = {name: os.getxattr(directory, name) for name in os.listxattr(directory)}
     return status.st_uid, status.st_gid, status.st_mode, extended
 
 

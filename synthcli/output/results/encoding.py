@@ -36,6 +36,10 @@ def plain(value: object, undefined: list[str], path: str) -> Json:
     return value
 
 
+def is_calibrated(document: Document) -> bool:
+    return bool(document.get("calibration") or document.get("estimators", [{}])[0].get("calibration"))
+
+
 def json_bytes(document: object) -> bytes:
     return (json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode("utf-8", "replace")
 

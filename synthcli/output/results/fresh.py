@@ -15,7 +15,7 @@ import scipy
 
 from synthcli.output.content.page import Presentation
 from synthcli.output.render.backend import load_matplotlib
-from synthcli.output.render.latex import latex_text
+from synthcli.output.render.latex import latex_files
 from synthcli.output.render.markdown import markdown_text
 from synthcli.output.results.directory import MANIFEST, write_run
 from synthcli.output.results.encoding import Document, column_kinds, csv_bytes, json_bytes, to_frame
@@ -112,8 +112,8 @@ class FreshResult(Result):
         files |= {f"{name}.csv": csv_bytes(frame) for name, frame in self._frames.items()}
         files |= {name: text.encode("utf-8", "replace") for name, text in self.presentation.texts.items()}
         files["summary.md"] = self.summary().encode("utf-8", "replace")
-        if paper := self.presentation.page.paper:
-            files["table.tex"] = latex_text(paper).encode("utf-8", "replace")
+        for_paper = latex_files(self.presentation, document["name"])
+        files |= {name: text.encode("utf-8", "replace") for name, text in for_paper.items()}
         files["report.html"] = render_report(self.presentation, document, files, pictures.narrow)
         columns = {name: column_kinds(frame) for name, frame in self._frames.items()}
         manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted([*files, MANIFEST])}

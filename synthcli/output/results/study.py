@@ -106,6 +106,7 @@ def present_study(outcome: StudyOutcome, document: Document) -> Presentation:
         leading = sorted(leading, key=lambda name: name != "cumulative")
     answer = Answer(study, money, outcome.unfinished, outcome.progress)
     page = study_page(spec, answer, verdicts=outcome.verdicts, notes=notes, steps=outcome.steps, leading=leading)
+    page = replace(page, asked_for=[check.finding for check in checks if check.finding])
     page = replace(page, data_facts=outcome.as_read.facts, cell_map=outcome.as_read.lines)
     if outcome.spillover:
         tables.append(spillover_table(study, outcome.spillover))

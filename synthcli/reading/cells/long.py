@@ -7,11 +7,12 @@ import numpy as np
 
 from synthcli.panel import Names
 from synthcli.reading.cells.keys import check_any, read_compound_units, read_periods, read_units, unit_keys
-from synthcli.reading.cells.records import Log, Quantity, Records
+from synthcli.reading.cells.records import Quantity, Records
 from synthcli.reading.cells.rows import data_rows, filtered, where_columns
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import merge_spellings
 from synthcli.reading.cells.values import read_flags, read_quantity
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Sheet, Wanted
 from synthcli.reading.request import Data, Treatment
 from synthcli.support.errors import DataError

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.reading.cells.dates import MONTHS
-from synthcli.reading.cells.records import Log
 from synthcli.reading.cells.selection import Selection
+from synthcli.reading.formats.log import Log
 from synthcli.reading.numbers import is_missing, looks_numeric
 from synthcli.reading.text import cell_text, fold
 from synthcli.support.errors import DataError

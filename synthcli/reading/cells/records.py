@@ -6,25 +6,7 @@ from dataclasses import dataclass, field
 from synthcli.numerics.arrays import Array, Indices
 from synthcli.panel import Names
 from synthcli.reading.cells.periods import Periods
-from synthcli.reading.formats.table import Coded, Codes, How
-from synthcli.support.exhibits import Notice
-
-
-@dataclass
-class Log:
-    """What the stages have to tell."""
-
-    how: How = field(default_factory=dict)
-    notices: list[Notice] = field(default_factory=list)
-    steps: list[str] = field(default_factory=list)  # each change to the data, in rows and units
-
-    def warn(self, code: str, message: str) -> None:
-        self.notices.append(Notice(code, message))
-
-    def changed(self, code: str, message: str) -> None:
-        """A change that the spec did not ask for."""
-        self.warn(code, message)
-        self.steps.append(message)
+from synthcli.reading.formats.table import Coded, Codes
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 
 from synthcli.numerics.arrays import Mask
 from synthcli.reading.cells.notes import without_measures, without_notes
-from synthcli.reading.cells.records import Log
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import is_one_of
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Coded, Sheet
 from synthcli.reading.numbers import is_missing
 from synthcli.reading.text import cell_text, fold, says_total

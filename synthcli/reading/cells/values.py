@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from synthcli.numerics.arrays import Array, Indices
-from synthcli.reading.cells.records import Log, Quantity
+from synthcli.reading.cells.records import Quantity
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import is_one_of
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Sheet
 from synthcli.reading.numbers import (
     PLAIN,

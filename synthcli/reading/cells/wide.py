@@ -11,10 +11,11 @@ from synthcli.panel import Names
 from synthcli.reading.cells.keys import check_any, read_compound_units, read_periods, unit_keys
 from synthcli.reading.cells.notes import without_notes
 from synthcli.reading.cells.parsing import parse_periods
-from synthcli.reading.cells.records import Log, Records
+from synthcli.reading.cells.records import Records
 from synthcli.reading.cells.rows import data_rows, filtered, where_columns
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.values import read_quantity
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Coded, Sheet, Wanted
 from synthcli.reading.numbers import is_missing, looks_numeric, without_flag
 from synthcli.reading.request import Data, Treatment

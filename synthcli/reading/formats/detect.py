@@ -4,10 +4,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from synthcli.reading.cells.records import Log
 from synthcli.reading.formats.compound import with_parts
 from synthcli.reading.formats.content import read_bytes, unpacked
 from synthcli.reading.formats.delimited import open_delimited
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Sheet
 from synthcli.reading.original import Original, PipedData, StoredData, digest
 from synthcli.reading.request import Reading

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Labels, labels, mean
-from synthcli.reading.cells.records import Log
+from synthcli.reading.formats.log import Log
 from synthcli.reading.numbers import is_missing
 from synthcli.reading.request import Treatment
 from synthcli.reading.shaping.grid import Grid

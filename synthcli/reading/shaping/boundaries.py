@@ -5,7 +5,7 @@ from bisect import bisect_left
 import numpy as np
 
 from synthcli.reading.cells.periods import Periods
-from synthcli.reading.cells.records import Log
+from synthcli.reading.formats.log import Log
 from synthcli.reading.request import Data, Treatment
 from synthcli.reading.shaping.grid import Grid
 from synthcli.reading.shaping.roles import Roles

@@ -3,7 +3,8 @@
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, median, ratio
-from synthcli.reading.cells.records import Log, Quantity, Records
+from synthcli.reading.cells.records import Quantity, Records
+from synthcli.reading.formats.log import Log
 from synthcli.reading.request import Data
 from synthcli.reading.shaping.cells import Cells
 

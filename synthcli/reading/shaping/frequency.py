@@ -9,7 +9,8 @@ import numpy as np
 from synthcli.numerics.arrays import Array
 from synthcli.reading.cells.dates import Span, moment_at, months, seconds
 from synthcli.reading.cells.periods import Periods
-from synthcli.reading.cells.records import Log, Records
+from synthcli.reading.cells.records import Records
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Codes
 from synthcli.reading.request import Frequency
 from synthcli.reading.text import cell_text

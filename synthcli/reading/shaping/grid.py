@@ -8,7 +8,8 @@ import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Mask
 from synthcli.reading.cells.periods import Periods
-from synthcli.reading.cells.records import Log, Quantity, Records
+from synthcli.reading.cells.records import Quantity, Records
+from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Coded
 from synthcli.reading.request import Data
 from synthcli.reading.shaping.cells import Cells

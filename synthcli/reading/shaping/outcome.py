@@ -8,7 +8,7 @@ import numpy as np
 
 from synthcli.numerics.arrays import Array, Mask, interpolated
 from synthcli.panel import Panel
-from synthcli.reading.cells.records import Log
+from synthcli.reading.formats.log import Log
 from synthcli.reading.request import Data
 from synthcli.reading.shaping.measure import measure_of
 from synthcli.reading.shaping.zeros import could_be_zeros

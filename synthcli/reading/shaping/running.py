@@ -7,7 +7,8 @@ import numpy as np
 
 from synthcli.numerics.arrays import Array, median, ratio
 from synthcli.panel import Panel
-from synthcli.reading.cells.records import Log, Records
+from synthcli.reading.cells.records import Records
+from synthcli.reading.formats.log import Log
 from synthcli.reading.request import Data
 from synthcli.reading.shaping.cells import Cells
 from synthcli.reading.text import fold

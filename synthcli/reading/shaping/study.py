@@ -9,7 +9,8 @@ import numpy as np
 
 from synthcli.numerics.arrays import Array
 from synthcli.panel import Assignment, Panel
-from synthcli.reading.cells.records import Log, Records
+from synthcli.reading.cells.records import Records
+from synthcli.reading.formats.log import Log
 from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
 from synthcli.reading.shaping.attributes import attributes_of, weights_of
 from synthcli.reading.shaping.boundaries import warn_of_cut_periods

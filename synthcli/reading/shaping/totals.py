@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Mask, mean, or_one, rms
-from synthcli.reading.cells.records import Log
+from synthcli.reading.formats.log import Log
 from synthcli.reading.text import TOTAL, fold
 from synthcli.support.wording import listing
 

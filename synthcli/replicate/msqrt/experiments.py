@@ -1,7 +1,8 @@
 """Shen, Song and Abadie (2025), section 6: error and bias of MSQRT as the treated block grows."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class Interpretation:
 
 
 READINGS = (Interpretation(1, ""), Interpretation(2, "weights shared out"), Interpretation(2, "five weights each"))
+Designer = Callable[[Interpretation, int], SparseBlock]
 
 
 @dataclass(frozen=True)
@@ -89,23 +91,37 @@ def _lasso_gaps(block: Block, penalty: float) -> Array:
     return (Y - block.donors @ theta)[block.n_pre :]
 
 
+def _penalties(bench: Bench, readings: list[Interpretation], design: Designer, n_treated: int) -> dict[int, float]:
+    """By setting: the one that was asked for, or else cross-validated on one draw."""
+    settings = sorted({own.setting for own in readings})
+    if bench.settings.penalty:
+        return dict.fromkeys(settings, bench.settings.penalty)
+    tuned_on = [design(READINGS[setting - 1], n_treated) for setting in settings]
+    return dict(zip(settings, bench.simulate("MSQRT lambda", _penalty, tuned_on, 1).ravel().tolist()))
+
+
 def monte_carlo(bench: Bench) -> Findings:
     n, in_all, sizes = SIZES[bench.settings.preset]
     draws = bench.draws(16, 500)
-    middle = sizes[(len(sizes) - 1) // 2]
-    tuned_on = [own.design(n, in_all, middle) for own in READINGS[:2]]
-    penalties = bench.simulate("MSQRT lambda", _penalty, tuned_on, 1).ravel()
-    keys = [(reading, m) for reading in READINGS for m in sizes]
-    cells = [(reading.design(n, in_all, m), float(penalties[reading.setting - 1])) for reading, m in keys]
+    readings = [own for own in READINGS if bench.settings.setting in (None, own.setting)]
+    burn_in = {} if bench.settings.burn_in is None else {"burn_in": bench.settings.burn_in}
+
+    def design(reading: Interpretation, n_treated: int) -> SparseBlock:
+        return reading.design(n, in_all, n_treated).model_copy(update=burn_in)
+
+    penalties = _penalties(bench, readings, design, sizes[(len(sizes) - 1) // 2])
+    keys = [(reading, m) for reading in readings for m in sizes]
+    cells = [(design(reading, m), penalties[reading.setting]) for reading, m in keys]
     found = {key: Errors(*own.T) for key, own in zip(keys, bench.simulate("MSQRT draws", _errors, cells, draws))}
 
+    verdicts = []
     if n == AT_FULL_SIZE.n_donors:
         verdicts = [_level(f"{own.name}, RMSE at m = {m}", found[own, m]) for own, m in keys if own.setting == 2]
-    else:  # nothing is published of the level at the demo's size
-        cell = AT_FULL_SIZE, float(penalties[1])
+    elif 2 in penalties:  # nothing is published of the level at the demo's size
+        cell = AT_FULL_SIZE.model_copy(update=burn_in), penalties[2]
         [full] = bench.simulate("MSQRT at full size", _errors, [cell], bench.draws(6, 500))
         verdicts = [_level(f"setting 2, RMSE at n = 400 and m = {AT_FULL_SIZE.n_treated}", Errors(*full.T))]
-    for reading in READINGS:
+    for reading in readings:
         by_size = [found[reading, m] for m in sizes]
         verdicts.append(_unbiased(f"{reading.name}, bias", by_size))
         if reading.setting == 2:
@@ -113,15 +129,16 @@ def monte_carlo(bench: Bench) -> Findings:
     n_converged = int(sum(own.converged.sum() for own in found.values()))
     verdicts.append(matches("solves that converged", draws * len(found), n_converged))
 
-    rows = [_row(reading, m, penalties[reading.setting - 1], own) for (reading, m), own in found.items()]
-    shared = rows[: -len(sizes)]
-    five_each = rows[-len(sizes) :]
+    rows = {key: _row(*key, penalties[key[0].setting], own) for key, own in found.items()}
+    shared = [row for (reading, _), row in rows.items() if reading != READINGS[-1]]
+    five_each = [row for (reading, _), row in rows.items() if reading == READINGS[-1]]
     details: dict[str, object] = {"n": n, "draws": draws, "by_m": shared, "five_each": five_each}
     tables = [
         Table.of_rows("by_m", shared, f"MSQRT: error and bias, with {in_all:,} true weights shared out in setting 2"),
         Table.of_rows("five_each", five_each, "MSQRT: the same with five true weights for each treated unit"),
     ]
-    return Findings(verdicts, tables, _figures(sizes, found), details)
+    for_paper = [replace(table, for_paper=True) for table in tables if table.n_rows]
+    return Findings(verdicts, for_paper, _figures(readings, sizes, found), details)
 
 
 def _row(reading: Interpretation, m: int, penalty: float, own: Errors) -> dict[str, object]:
@@ -159,11 +176,13 @@ def _unbiased(name: str, by_size: list[Errors]) -> Verdict:
     return verdict.excused(abs(beyond_lasso.mean()) <= tolerance_of(beyond_lasso), _WHY_BIAS)
 
 
-def _figures(sizes: tuple[int, ...], found: dict[tuple[Interpretation, int], Errors]) -> list[Figure]:
+def _figures(
+    readings: list[Interpretation], sizes: tuple[int, ...], found: dict[tuple[Interpretation, int], Errors]
+) -> list[Figure]:
     errors = []
     biases = []
     x = np.array(sizes)
-    for reading in READINGS:
+    for reading in readings:
         title = reading.name.capitalize()
         means = np.array([found[reading, m].rmse.mean() for m in sizes])
         half = 2 * np.array([standard_error(found[reading, m].rmse) for m in sizes])
@@ -176,8 +195,13 @@ def _figures(sizes: tuple[int, ...], found: dict[tuple[Interpretation, int], Err
         boxes = Boxes({str(m): found[reading, m].bias for m in sizes})
         biases.append(Chart(title, "treated units, m", "error of the ATT", [boxes, Rule("", 0.0)]))
     return [
-        Figure("rmse", errors, "MSQRT's error on the treated units' untreated outcomes.", columns=3),
-        Figure("bias", biases, "MSQRT's error in the first post period, over the draws. The true effect is zero.", 3),
+        Figure("rmse", errors, "MSQRT's error on the treated units' untreated outcomes.", len(readings)),
+        Figure(
+            "bias",
+            biases,
+            "MSQRT's error in the first post period, over the draws. The true effect is zero.",
+            len(readings),
+        ),
     ]
 
 

@@ -18,6 +18,7 @@ class SparseBlock(Sized):
     setting: int = Field(2, ge=1, le=2, description="1: the treated are AR(1) too. 2: they are sparse mixes of donors.")
     nonzeros: int | None = Field(None, ge=1, description="Weights above zero, in all; by default 5 for each unit.")
     noise: float = Field(0.5, ge=0, description="Standard deviation of a treated unit's own noise, in setting 2.")
+    burn_in: int = Field(BURN_IN, ge=0, le=1000, description="Periods that are drawn first, and dropped.")
 
     def draw(self, rng: np.random.Generator) -> Block:
         X = self._units(self.n_donors, rng)
@@ -34,5 +35,5 @@ class SparseBlock(Sized):
 
     def _units(self, n: int, rng: np.random.Generator) -> Array:
         """Y_t = 0.1 c + 0.9 Y_{t-1} + N(0, 1), with c cycling through 1 to 10."""
-        deviations = autoregression(rng.standard_normal((BURN_IN + self.n_periods, n)), 0.9)
-        return 1 + np.arange(n) % 10 + deviations[BURN_IN:]
+        deviations = autoregression(rng.standard_normal((self.burn_in + self.n_periods, n)), 0.9)
+        return 1 + np.arange(n) % 10 + deviations[self.burn_in :]

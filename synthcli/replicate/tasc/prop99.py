@@ -41,6 +41,10 @@ _WHY_R = (
     "The authors' code floors every variance at 0.48. Without a floor, an independent implementation gives 1.78 for "
     "California, and a median, standard deviation and maximum of 13.75, 38.40 and 183.21."
 )
+_WHY_VARIANCE = (
+    "The paper's SC has an intercept, and its CIM is another program. With the methods as they are defined here, CIM's "
+    "errors vary most: see sd_rmse in the placebo study."
+)
 
 
 def prop99(bench: Bench) -> Findings:
@@ -83,6 +87,7 @@ def placebo_study(bench: Bench) -> Findings:
             "placebos": len(errors[label]),
             "median_rmse": np.median(errors[label]),
             "mean_rmse": errors[label].mean(),
+            "sd_rmse": errors[label].std(ddof=1),
             **{f"within_{multiple}x": int(own.within(multiple).sum()) for multiple in FILTERS},
         }
         for label, own in lineups.items()
@@ -93,6 +98,8 @@ def placebo_study(bench: Bench) -> Findings:
         for label, own in errors.items()
         if label != "TASC"
     ]
+    widest = max(errors, key=lambda label: float(errors[label].var()))
+    verdicts.append(matches("largest variance of the placebos' RMSE", "SC", widest, known=("CIM", _WHY_VARIANCE)))
     kept = {label: int(own.within(2).sum()) for label, own in lineups.items()}
     for name, published, pick in (("most", "CIM", max), ("fewest", "TASC", min)):
         found = " and ".join(label for label, n in kept.items() if n == pick(kept.values()))

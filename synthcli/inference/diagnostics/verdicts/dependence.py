@@ -38,7 +38,7 @@ def one_donor(analysis: Analysis, left_out: Check | None) -> Assessment:
         return Assessment(_DONOR, "unknown", "No donor has any weight.")
     weights = influence / influence.sum()
     heaviest = int(weights.argmax())
-    told = f"The most influential, {names[heaviest]}, has {weights[heaviest]:.0%} of the weight."
+    told = f"The most influential, {names[heaviest]}, has {weights[heaviest]:.0%} of all donors' weight."
     if analysis.calibration is None:
         return Assessment(_DONOR, "unknown", f"{told} Without a calibration there is nothing to hold that against.")
 
@@ -67,7 +67,9 @@ def one_donor(analysis: Analysis, left_out: Check | None) -> Assessment:
     donor = names.index(name)
     move = abs(effects[name] - analysis.att)
     status = _status(analysis, move, matters=excess(name) > 1)
-    message = f"Without {name}, which has {weights[donor]:.0%} of the weight, {_change(analysis, effects[name])}."
+    message = (
+        f"Without {name}, which has {weights[donor]:.0%} of all donors' weight, {_change(analysis, effects[name])}."
+    )
     if status != "good" and is_shocked[donor]:
         message += (
             f" After the start it lay {analysis.measure.size_of(gaps[donor])} off its own forecast. If something "

@@ -1,0 +1,118 @@
+"""A paragraph for a paper's methods section, from what was run, with its references."""
+
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+
+from synthcli.inference.summary import Summary
+from synthcli.output.content.answer import in_words, who
+from synthcli.output.content.page import Paragraph, Sentence
+from synthcli.spec.model import Spec
+from synthcli.support.version import __version__
+from synthcli.support.wording import count, number, percent
+
+_PAPERS = {
+    "ascm": "benmichael2021",
+    "auto": "rasmussen2006",
+    "cim": "brodersen2015",
+    "did": "callaway2021",
+    "dscar": "zheng2024",
+    "gp": "rasmussen2006",
+    "gsc": "xu2017",
+    "mc": "athey2021",
+    "msqrt": "shen2025",
+    "rsc": "amjad2018",
+    "sc": "abadie2010",
+    "sdid": "arkhangelsky2021",
+    "tasc": "rho2026",
+    "tssc": "li2024",
+}
+_OWN_INTERVALS = {"Li 2020": "li2020", "Cattaneo": "cattaneo2025"}  # by what their names hold
+# The keys of `details` that are settings, with their names.
+_SETTINGS = {
+    "d": "d",
+    "iterations": "EM iterations",
+    "used": "variant",
+    "subsample_size": "subsample size",
+    "lambda": "lambda",
+    "ridge": "ridge",
+    "factors": "factors",
+    "matched_on": "matching variables",
+}
+_SOFTWARE = f"""@misc{{synthcli,
+  author = {{{{The synthcli maintainers}}}},
+  title = {{synthcli}},
+  note = {{Version {__version__}}}
+}}"""
+
+
+def chosen_settings(study: Summary) -> str:
+    """Such as `d = 2`. Where separate fits chose differently, each value is named."""
+    details = study.description.details
+    by_fit = details.get("fits")
+    fits = list(by_fit.values()) if isinstance(by_fit, Mapping) else [details]
+    found = []
+    for key, name in _SETTINGS.items():
+        values = list(dict.fromkeys(_text(own[key]) for own in fits if own.get(key) is not None))
+        if "members" in (table.name for table in study.description.tables) or (
+            key == "iterations" and "d" not in fits[0]
+        ):
+            continue
+        if values:
+            found.append(f"{name} = {values[0]}" if len(values) == 1 else f"{name} by fit: {', '.join(sorted(values))}")
+    return "; ".join(found)
+
+
+def methods_paragraph(spec: Spec, study: Summary, steps: Sequence[str]) -> Paragraph:
+    estimator = "dscar" if "matched_on" in study.description.details else spec.estimator
+    settings = chosen_settings(study)
+    sentences = [
+        Sentence(
+            f"We estimate the effect on {study.measure.fitted} in {who(study.blocks)} by {study.method.title}",
+            [_PAPERS[estimator]] if estimator in _PAPERS else [],
+        ),
+        Sentence(study.method.brief),
+        Sentence(_sample(study)),
+        *map(Sentence, steps),
+        *([Sentence(f"The fit has {settings}")] if settings else []),
+        Sentence(f"The average effect is over {count(study.figures.n_cells, 'treated cell')}"),
+        _interval(study),
+        Sentence(f"We used synthcli {__version__}, with seed {spec.seed}", ["synthcli"]),
+    ]
+    cited = {key for sentence in sentences for key in sentence.cites}
+    entries = files(__package__).joinpath("references.bib").read_text("utf-8").strip().split("\n\n")
+    kept = [entry for entry in (*entries, _SOFTWARE) if entry.partition("{")[2].partition(",")[0] in cited]
+    return Paragraph(sentences, "\n\n".join(kept) + "\n")
+
+
+def _sample(study: Summary) -> str:
+    block = study.blocks[0]
+    counted = block.periods[block.start], block.periods[block.horizon.stop - 1]
+    whose = f"The first of {count(len(study.blocks), 'cohort')}" if len(study.blocks) > 1 else "It"
+    return (
+        f"{whose} is fitted on {count(study.n_donors[0], 'untreated unit')} and {count(block.n_pre, 'period')} "
+        f"({block.periods[0]} to {block.periods[block.n_pre - 1]}), and its effect is measured from "
+        f"{counted[0]} to {counted[1]}"
+    )
+
+
+def _interval(study: Summary) -> Sentence:
+    calibration, own = study.calibration, study.description.interval
+    if calibration is None or study.calibrated is None:
+        if own is None:
+            return Sentence("No interval is given")
+        cites = [key for mark, key in _OWN_INTERVALS.items() if mark in own.method]
+        return Sentence(f"The {percent(own.level)} interval is the method's own: {own.method}", cites)
+    kind = "one-sided bound" if study.figures.att.side else "interval"
+    opening = f"The {percent(study.calibrated.level)} {kind} and the p-value"
+    if calibration.source == "backtest":
+        return Sentence(f"{opening} follow Student's t, with the deviation of {calibration.method}")
+    if calibration.source == "re-randomisation":
+        return Sentence(f"{opening} invert a randomisation test, with {calibration.method}")
+    scaled = "each scaled by how well it was forecast before the treatment"
+    return Sentence(f"{opening} rank the estimate among {calibration.draws}, {scaled}", ["abadie2010", "vovk2005"])
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return in_words(value)
+    return number(value, 3) if isinstance(value, float) else str(value)
