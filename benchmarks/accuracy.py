@@ -1,4 +1,4 @@
-"""Rewrites the tables of accuracy in benchmarks/results: all of them, or those that are named. An interrupted run resumes.
+"""Rewrites the tables of accuracy in benchmarks/results: all, or those that are named. An interrupted run resumes.
 
 python -m benchmarks.accuracy coverage totals --estimators auto sc
 """

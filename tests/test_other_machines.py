@@ -28,7 +28,11 @@ def test_the_short_form_keeps_a_doubt_and_a_check_that_was_asked_for(cli):
     block = factor_block(effect=2)
     block.outcomes[-1, 0] += 50
     outcome = cli("run", write_study(block, checks=["placebo_time"]), "--no-plots")
-    assert "Dependence on one period" in outcome.out and "Caution." in outcome.out and "moved back" in outcome.out
+    assert (
+        "Dependence on one period" in outcome.out
+        and "Caution." in outcome.out
+        and "the effect is -0.207" in " ".join(outcome.out.split())
+    )
 
 
 @pytest.mark.parametrize("password", ["s3cret", "s3cret@/x", "s3cret%40"])

@@ -214,7 +214,11 @@ def results_schema() -> Schema:
         status={"enum": ["pass", "fail", "differs", "inconclusive", "skipped"]},
     )
     replication = _record(
-        kind={"const": "replication"}, paper=_TEXT, preset=_TEXT, checks=_list(check), details=_record()
+        kind={"const": "replication"},
+        paper=_TEXT,
+        preset=_TEXT,
+        checks=_list(_may_have(check, tolerance=figure, note=_TEXT)),
+        details=_record(),
     )
     replication = _may_have(replication, draws=_or_null(_COUNT), summary=_record())
     common = _record(

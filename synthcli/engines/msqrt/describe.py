@@ -11,7 +11,16 @@ from synthcli.panel import Block
 from synthcli.support.exhibits import SHOWN, Chart, Column, Figure, Heatmap, Notice, Table
 from synthcli.support.wording import count, number, percent
 
-_FAR = 2.0  # times beyond the range
+_BELOW, _ABOVE = 5.0, 2.0  # times beyond the range; the search itself may go some way below it
+_HEADINGS = {
+    "unit": "unit",
+    "att": "ATT",
+    "sigma": "sigma",
+    "error_lower": "error from",
+    "error_upper": "to",
+    "held_out_rmse": "held-out RMSE",
+    "active_donors": "active donors",
+}
 _REMEDY = "Raise options.max_iter, or use solver: admm."
 
 
@@ -52,7 +61,7 @@ def solver_notices(optimum: Solution, curve: Curve | None, tolerance: float, *, 
 
 def range_notices(penalty: float, low: float, high: float) -> list[Notice]:
     """Of a penalty that was typed. `low` and `high` bound those that suit the panel."""
-    if low / _FAR < penalty < high * _FAR:
+    if low / _BELOW < penalty < high * _ABOVE:
         return []
     harm = "fits the noise of the pre-period" if penalty < low else "shrinks the weights so far that they follow little"
     message = (
@@ -76,4 +85,4 @@ def units_table(block: Block, effects: Array, noise: Noise, alpha: float, active
     order = np.argsort(block.treated_names)
     ordered: dict[str, Column] = {name: column[order] for name, column in columns.items()}
     title = f"Each unit's noise, and {percent(1 - alpha)} bounds on its out-of-sample error in one period"
-    return Table("units", {"unit": labels(block.treated_names)[order], **ordered}, title, for_paper=True)
+    return Table("units", {"unit": labels(block.treated_names)[order], **ordered}, title, _HEADINGS, for_paper=True)

@@ -13,6 +13,24 @@ from synthcli.panel import Block
 from synthcli.support.exhibits import Column, Figure, Line, Notice, Table, time_chart
 from synthcli.support.wording import listing, percent
 
+_VARIANT_HEADINGS = {
+    "variant": "variant",
+    "att": "ATT",
+    "lower": "from",
+    "upper": "to",
+    "pre_rmse": "pre-period RMSE",
+    "intercept": "intercept",
+    "weight_sum": "weights' sum",
+}
+_TEST_HEADINGS = {
+    "hypothesis": "restriction",
+    "statistic": "statistic",
+    "region_lower": "kept from",
+    "region_upper": "to",
+    "p_value": "p-value",
+    "rejected": "rejected",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
@@ -90,7 +108,7 @@ class Comparison:
         ]
         level = percent(self.intervals[self.used].level)
         title = f"The four variants, with TSSC's own {level} intervals"
-        return replace(Table.of_rows("variants", rows, title), for_paper=True)
+        return replace(Table.of_rows("variants", rows, title), shown=_VARIANT_HEADINGS, for_paper=True)
 
     def weights_table(self) -> Table:
         order = np.argsort(self._block.donor_names)
@@ -110,10 +128,11 @@ class Comparison:
                 "region_upper": test.region[1],
                 "p_value": test.p_value,
                 "rejected": test.rejected,
+                "hypothesis": name.replace("_", " "),
             }
             for name, test in vars(self.selection).items()
         ]
-        return replace(Table.of_rows("tests", rows, "Step 1"), for_paper=True)
+        return replace(Table.of_rows("tests", rows, "Step 1"), shown=_TEST_HEADINGS, for_paper=True)
 
     def figure(self) -> Figure:
         lines = [Line(self._block.label, self._block.treated[:, 0], "observed")]

@@ -73,7 +73,7 @@ def methods_paragraph(spec: Spec, study: Summary, steps: Sequence[str]) -> Parag
         Sentence(study.method.brief),
         Sentence(_sample(study)),
         *map(Sentence, steps),
-        *([Sentence(f"The fit has {settings}")] if settings else []),
+        *([Sentence(f"Its settings are {settings}")] if settings else []),
         Sentence(f"The average effect is over {count(study.figures.n_cells, 'treated cell')}"),
         _interval(study),
         Sentence(f"We used synthcli {__version__}, with seed {spec.seed}", ["synthcli"]),

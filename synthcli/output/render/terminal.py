@@ -72,7 +72,7 @@ def _show_pairs(console: Console, pairs: Sequence[tuple[str, str]], heading: str
     if heading:
         console.print(_text(heading, "bold"))
     grid = Grid.grid(padding=(0, 2))
-    grid.add_column(overflow="fold", max_width=max(12, console.width // 3))
+    grid.add_column(overflow="fold", max_width=max(12, console.width * 2 // 5))
     grid.add_column(overflow="fold")
     for name, value in pairs:
         grid.add_row(_text(name, "dim"), _text(value))
