@@ -57,6 +57,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
         "and corrects for it. That may give some units a negative weight."
     )
     citation = "Ben-Michael, Feller and Rothstein (2021), Journal of the American Statistical Association 116(536)."
+    reference = "benmichael2021"
     Options = AscmOptions
     accepts = Accepts(takes="mean")
     calibration = Calibrating(additive=True, retunes=False, batch=100)

@@ -33,6 +33,7 @@ class Auto(EnsembleEngine[AutoOptions]):
         "are weighted by how well they predict the untreated units, and the treated unit's own past."
     )
     citation = ""
+    reference = "rasmussen2006"
     Options = AutoOptions
     recipes = (
         *ALL_DONORS,

@@ -117,6 +117,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     when: ClassVar[str]  # when to choose it
     brief: ClassVar[str]  # the method, for a reader of the report
     citation: ClassVar[str]
+    reference: ClassVar[str] = ""  # its paper's key in references.bib
     Options: ClassVar[type[Strict]]
 
     accepts: ClassVar[Accepts] = Accepts()

@@ -49,6 +49,7 @@ class Rsc(Engine[RscOptions, RscSolution]):
         "treated unit's history on them with a ridge penalty."
     )
     citation = "Amjad, Shah and Shen (2018), Robust Synthetic Control, Journal of Machine Learning Research 19(22)."
+    reference = "amjad2018"
     Options = RscOptions
     accepts = Accepts(holes="donors")
     calibration = Calibrating(batch=5, placebo_groups=59)

@@ -104,7 +104,7 @@ def analyse(
     figures = Figures.of(cohorts, calibration, leads, anchored=engine.is_anchored)
     own = description.interval
     summary = Summary(
-        method=Method(engine.title, engine.brief, engine.citation),
+        method=Method(engine.title, engine.brief, engine.citation, engine.reference),
         cohorts=cohorts,
         n_donors=[block.n_donors for block in blocks],
         figures=figures,

@@ -34,10 +34,10 @@ def misspelt(path: str, schema: Schema) -> str | None:
     for depth, key in enumerate(keys):
         nodes = list(_alternatives(nodes))
         fields = [own for node in nodes for own in _parts(node, "properties")]
-        if not all(nodes) or any(node.get("type") == "object" and not node.get("properties") for node in nodes):
+        if not all(nodes):
             return None
         items = [own for node in nodes for own in _parts(node, "items")]
-        is_open = any(node.get("additionalProperties") is True for node in nodes)
+        is_open = any(node.get("additionalProperties") or node.get("properties") == {} for node in nodes)
         nodes = items if _is_index(key) else [own for field in fields for own in _parts(field, key)]
         if not nodes:
             whose = f"{'.'.join(keys[:depth])} has" if depth else "results have"

@@ -41,6 +41,7 @@ class Method:
     title: str
     brief: str
     citation: str = ""
+    reference: str = ""  # a BibTeX key
 
 
 @dataclass(frozen=True)

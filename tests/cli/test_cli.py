@@ -15,10 +15,10 @@ from synthcli.replicate.simulation import GENERATORS
 
 
 def test_the_main_job(cli):
-    outcome = cli("run", PROP99)
+    outcome = cli("run", PROP99, "--verbose")
     (directory,) = Path("outputs/prop99_tasc").iterdir()
     files = contents(directory)
-    assert outcome.status == 0 and "-17.252" in outcome.out and "warning" in outcome.err
+    assert outcome.status == 0 and "-17.252" in outcome.out and outcome.err == ""
     assert outcome.out.index("Calibrated interval") < outcome.out.index("own interval") and "\x1b" not in outcome.out
     assert {"results.json", "counterfactual.csv", "spec.yaml", "report.html"} <= set(files)
     assert all(files[name].startswith(b"\x89PNG") for name in ("counterfactual.png", "gap.png"))

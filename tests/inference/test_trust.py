@@ -151,7 +151,7 @@ def test_lost_cells_are_counted():
 def test_expect_can_gate_on_a_poor_verdict(cli):
     spec = write_study(expect={"verdicts.poor": {"max": 0}}, data={"missing": "zero"})
     outcome = cli("run", spec, "--no-plots")
-    assert outcome.status == 0 and re.search(r"(?m)^  Good +Fit before the start; ", outcome.out)
+    assert outcome.status == 0 and "All 7 verdicts are good" in outcome.out
     pd.read_csv("study.csv").query("unit != 't1' or time < 28").to_csv("study.csv", index=False)
     assert cli("run", spec, "--no-plots").status == 1
 

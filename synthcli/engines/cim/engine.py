@@ -63,6 +63,7 @@ class Cim(Engine[CimOptions, CimSolution]):
         "and averages its forecast over which units those are."
     )
     citation = "Brodersen, Gallusser, Koehler, Remy and Scott (2015), The Annals of Applied Statistics 9(1)."
+    reference = "brodersen2015"
     Options = CimOptions
     calibration = Calibrating(batch=40, placebo_groups=39)
 

@@ -63,6 +63,7 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
         "counterfactual."
     )
     citation = "Zheng and Chen (2024), Journal of the Royal Statistical Society B 86(1), doi:10.1093/jrsssb/qkad103."
+    reference = "zheng2024"
     Options = DscarOptions
     accepts = Accepts(takes="mean", holes="all")
     calibration = Calibrating(batch=1_000, placebo_groups=99)

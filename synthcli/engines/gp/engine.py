@@ -135,5 +135,6 @@ class Gp(EnsembleEngine[GpOptions]):
         "once relative to each unit's size."
     )
     citation = "Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, has the algebra."
+    reference = "rasmussen2006"
     Options = GpOptions
     recipes = ALL_DONORS

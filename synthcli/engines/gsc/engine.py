@@ -47,6 +47,7 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
         "treated unit followed them before the treatment, and lets it go on doing so."
     )
     citation = "Xu (2017), Generalized Synthetic Control Method, Political Analysis 25(1)."
+    reference = "xu2017"
     Options = GscOptions
     accepts = Accepts(takes="block", holes="all", fewest_values=2)
     calibration = Calibrating(additive=True, batch=100, placebo_groups=99)

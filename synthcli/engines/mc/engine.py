@@ -50,6 +50,7 @@ class Mc(TwoWayEngine[McOptions, McSolution]):
         "Athey, Bayati, Doudchenko, Imbens and Khosravi (2021), Journal of the American Statistical Association "
         "116(536)."
     )
+    reference = "athey2021"
     Options = McOptions
     accepts = Accepts(takes="block", holes="all", fewest_values=1)
     calibration = Calibrating(additive=True, retunes=False, batch=10, placebo_groups=39)

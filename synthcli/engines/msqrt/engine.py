@@ -71,6 +71,7 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
         "units, with one penalty that is chosen on held-out periods before the treatment."
     )
     citation = "Shen, Song and Abadie (2025), arXiv:2510.22828. Intervals: Cattaneo et al. (2025), arXiv:2210.05026."
+    reference = "shen2025"
     Options = MsqrtOptions
     accepts = Accepts(takes="block")
     calibration = Calibrating(placebo_groups=39)

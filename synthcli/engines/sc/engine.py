@@ -19,6 +19,7 @@ class Sc(LinearEngine[ScOptions]):
         "and sum to one, that best tracks the treated unit before the treatment, and follows that average afterwards."
     )
     citation = CITATION
+    reference = "abadie2010"
     Options = ScOptions
 
     def resolved(self) -> AnyEngine:

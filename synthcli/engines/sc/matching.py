@@ -43,6 +43,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
         "the treatment begins."
     )
     citation = CITATION
+    reference = "abadie2010"
     Options = ScOptions
     calibration = Calibrating(batch=2, placebo_groups=39)
 

@@ -63,6 +63,7 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
         "Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021), American Economic Review 111(12); for staggered "
         "starts, Clarke, Pailañir, Athey and Imbens (2023)."
     )
+    reference = "arkhangelsky2021"
     Options: ClassVar[type[Strict]] = SdidOptions
     accepts = Accepts(takes="block", fits_the_mean=True)
     calibration = Calibrating(additive=True, weights_periods=True, batch=100)
@@ -169,6 +170,7 @@ class Did(Sdid[DidOptions]):
         "in the plain mean of the untreated units. No treated unit serves as a control."
     )
     citation = "By cohort, as in Clarke, Pailañir, Athey and Imbens (2023); and Callaway and Sant'Anna (2021)."
+    reference = "callaway2021"
     Options = DidOptions
     accepts = replace(Sdid.accepts, departures=True)
     _fits_weights = False

@@ -55,6 +55,7 @@ class Tasc(Engine[TascOptions, TascSolution]):
         "what the treated unit would have done."
     )
     citation = "Rho, Illick, Narasipura, Abadie, Hsu and Misra (2026), Time-Aware Synthetic Control, arXiv:2601.03099."
+    reference = "rho2026"
     Options = TascOptions
     accepts = Accepts(holes="all", fewest_values=2)
     calibration = Calibrating(batch=10_000)

@@ -35,6 +35,7 @@ class Tssc(LinearEngine[TsscOptions]):
         "(weights that sum to one, no intercept), then fits the most restricted of four variants that they allow."
     )
     citation = "Li and Shankar (2024), Management Science, doi:10.1287/mnsc.2023.4878."
+    reference = "li2024"
     Options = TsscOptions
     calibration = Calibrating(batch=5)
 

@@ -8,29 +8,13 @@ from synthcli.output.content.answer import in_words, who
 from synthcli.output.content.page import Paragraph, Sentence
 from synthcli.spec.model import Spec
 from synthcli.support.version import __version__
-from synthcli.support.wording import count, number, percent
+from synthcli.support.wording import count, listing, number, percent
 
-_PAPERS = {
-    "ascm": "benmichael2021",
-    "auto": "rasmussen2006",
-    "cim": "brodersen2015",
-    "did": "callaway2021",
-    "dscar": "zheng2024",
-    "gp": "rasmussen2006",
-    "gsc": "xu2017",
-    "mc": "athey2021",
-    "msqrt": "shen2025",
-    "rsc": "amjad2018",
-    "sc": "abadie2010",
-    "sdid": "arkhangelsky2021",
-    "tasc": "rho2026",
-    "tssc": "li2024",
-}
 _OWN_INTERVALS = {"Li 2020": "li2020", "Cattaneo": "cattaneo2025"}  # by what their names hold
 # The keys of `details` that are settings, with their names.
 _SETTINGS = {
     "d": "d",
-    "iterations": "EM iterations",
+    "iterations": "iterations",
     "used": "variant",
     "subsample_size": "subsample size",
     "lambda": "lambda",
@@ -52,23 +36,18 @@ def chosen_settings(study: Summary) -> str:
     fits = list(by_fit.values()) if isinstance(by_fit, Mapping) else [details]
     found = []
     for key, name in _SETTINGS.items():
-        values = list(dict.fromkeys(_text(own[key]) for own in fits if own.get(key) is not None))
-        if "members" in (table.name for table in study.description.tables) or (
-            key == "iterations" and "d" not in fits[0]
-        ):
-            continue
+        values = sorted({_text(own[key]) for own in fits if own.get(key) or (key == "factors" and key in own)})
         if values:
-            found.append(f"{name} = {values[0]}" if len(values) == 1 else f"{name} by fit: {', '.join(sorted(values))}")
+            found.append(f"{name} = {values[0]}" if len(values) == 1 else f"{name} by fit: {listing(values)}")
     return "; ".join(found)
 
 
 def methods_paragraph(spec: Spec, study: Summary, steps: Sequence[str]) -> Paragraph:
-    estimator = "dscar" if "matched_on" in study.description.details else spec.estimator
     settings = chosen_settings(study)
     sentences = [
         Sentence(
             f"We estimate the effect on {study.measure.fitted} in {who(study.blocks)} by {study.method.title}",
-            [_PAPERS[estimator]] if estimator in _PAPERS else [],
+            [study.method.reference] if study.method.reference else [],
         ),
         Sentence(study.method.brief),
         Sentence(_sample(study)),

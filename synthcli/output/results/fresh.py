@@ -56,6 +56,7 @@ class FreshResult(Result):
         self._present = present
         self._given = given
         self._parts = parts or {}
+        self._made = _circumstances()
 
     @cached_property
     def presentation(self) -> Presentation:
@@ -117,7 +118,7 @@ class FreshResult(Result):
         files["report.html"] = render_report(self.presentation, document, files, pictures.narrow)
         columns = {name: column_kinds(frame) for name, frame in self._frames.items()}
         manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted([*files, MANIFEST])}
-        return files | {MANIFEST: json_bytes(manifest | {"tables": columns, "made": _circumstances()})}
+        return files | {MANIFEST: json_bytes(manifest | {"tables": columns, "made": self._made})}
 
     def _input_files(self, directory: Path) -> dict[str, bytes]:
         return self._given.files(directory) if self._given else {}
