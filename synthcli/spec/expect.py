@@ -28,6 +28,8 @@ def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
 def misspelt(path: str, schema: Schema) -> str | None:
     """What is wrong with it. Keys that are names from the data, such as a unit's, cannot be checked."""
     keys = path.split(".")
+    if _warning_code(path) == "plots_failed":
+        return "plots are drawn after the rules are applied, so this one could never fail. Remove it."
     if code := _warning_code(path):
         return None if code in WARNING_CODES else f"there is no warning '{code}'. {suggest(code, WARNING_CODES)}"
     nodes = [schema]

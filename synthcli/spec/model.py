@@ -206,14 +206,15 @@ class Spec(Strict):
         return isinstance(self.data.outcome, list)
 
     def each_outcome(self) -> list[Self]:
-        """As a study of each alone would have it. The plots' titles are the primary outcome's."""
+        """As a study of each alone would have it. The plots' titles and the plan's lift are the primary one's."""
         if not self.has_several_outcomes:
             return [self]
         untitled = self.plots.model_copy(
             update={"title": None if self.plots.title else self.plots.title, "gap_title": None, "ylabel": None}
         )
+        secondary = {"plots": untitled, "plan": self.plan and self.plan.model_copy(update={"detectable_percent": None})}
         return [
-            self.model_copy(update={"data": data, "plots": untitled if place else self.plots, "expect": {}})
+            self.model_copy(update={"data": data, "expect": {}, **(secondary if place else {})})
             for place, data in enumerate(self.data.each_outcome())
         ]
 

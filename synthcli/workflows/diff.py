@@ -15,6 +15,7 @@ from synthcli.output.results.result import Result
 from synthcli.output.results.saved import load_run
 from synthcli.output.results.snapshot import SNAPSHOT, Snapshot
 from synthcli.spec.load import Study, load_study
+from synthcli.spec.model import Rule
 from synthcli.support.errors import DataError, OutputError, SpecError
 from synthcli.support.workers import one_thread
 from synthcli.workflows.attribution import attribution
@@ -59,7 +60,7 @@ def _stored(directory: Path) -> Stored:
     spec = directory / "spec.yaml"
     study = None
     if spec.is_file():
-        study = load_study(spec, purpose="plan" if result.to_dict().get("kind") == "design" else "run")
+        study = load_study(spec, ["expect=null"], purpose="plan" if result.to_dict().get("kind") == "design" else "run")
     return Stored(directory, result, study, _snapshot(directory, study))
 
 
@@ -82,6 +83,9 @@ def _snapshot(directory: Path, study: Study | None) -> Snapshot | None:
 def _settings(run: Stored) -> dict[str, object]:
     """With today's defaults filled in, so that a key which a later release added is no change."""
     settings = dict(_flat(run.study.spec.model_dump(mode="json", by_alias=True), lists=False)) if run.study else {}
+    for rule in run.result.to_dict().get("expect", ()):  # as they were applied: today's check might refuse a path
+        bounds = {key: rule.get(key) for key in Rule.model_fields}
+        settings[f"expect.{rule['path']}"] = {key: bound for key, bound in bounds.items() if bound is not None}
     for name in INPUT_FILES:
         if settings.get("data.path") == str((run.directory / name).resolve()):
             settings["data.path"] = name

@@ -5,7 +5,7 @@ from dataclasses import replace
 from synthcli.effects.effect import Effect
 from synthcli.inference.spillover import Spillover
 from synthcli.inference.summary import Summary
-from synthcli.output.content.answer import in_words, who
+from synthcli.output.content.answer import in_words
 from synthcli.output.content.rounding import interval_words, rounded
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import count, p_figure
@@ -30,7 +30,7 @@ def spillover_table(study: Summary, spillover: Spillover) -> Table:
     """Rounded. results.json has every digit."""
     adds_up = study.measure.adds_up
     parts = {
-        f"direct, in {who(study.blocks)}": (study.figures.tested_on(0), study.n_placebos),
+        "direct, in the treated": (study.figures.tested_on(0), study.n_placebos),
         f"spillover, in {_where(spillover)}": (spillover.exposed, spillover.n_placebos),
         **({"net": (spillover.net, spillover.n_placebos)} if adds_up else {}),
     }
