@@ -24,7 +24,7 @@ def _trials(size: int) -> list[Trial]:
         if n_pre >= 6:
             own = replace(stage, outcomes=stage.outcomes[: n_pre + length], n_pre=n_pre)
             trials += any_unit(own) if size == 1 else groups(own, random_groups, size)
-    return trials
+    return [trial for trial in trials if (len(trial.stage.outcomes) - trial.stage.n_pre) % _LOOKS == 0]
 
 
 def _looked_at(estimator: str, trial: Trial) -> dict[str, float]:
@@ -48,7 +48,7 @@ def _looked_at(estimator: str, trial: Trial) -> dict[str, float]:
 
 def main(runner: Runner) -> None:
     rows = []
-    for estimator, size in (("auto", 1), ("auto", 4), ("sc", 1)):
+    for estimator, size in (("auto", 1), ("auto", 4)):
         found = pd.DataFrame(runner.map(_looked_at, estimator, _trials(size), f"looks, {estimator}, {size} treated"))
         shares = {name: f"{share:.1%}" for name, share in found.drop(columns="stop").mean().items()}
         row = {"study": f"`{estimator}`, {size} treated", "trials": len(found), **shares}

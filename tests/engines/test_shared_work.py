@@ -93,3 +93,13 @@ def test_msqrt_refuses_a_level_that_drowns_the_variation_and_its_remedy_works():
         create("msqrt").check(lifted)
     engine = create("msqrt", intercept=True)
     assert engine.refit(lifted).att(lifted) == pytest.approx(engine.refit(block).att(block), abs=1e-4)
+
+
+def test_rscs_held_out_errors_are_those_of_separate_ridge_regressions():
+    block = factor_block(n_pre=24)
+    U, values, _ = np.linalg.svd(block.donors, full_matrices=False)
+    X, y = (U * values)[:24, :3], block.treated[:24, 0]
+    misses = [
+        y[t:] - X[t:] @ np.linalg.solve(X[:t].T @ X[:t] + 0.5 * np.eye(3), y[:t] @ X[:t]) for t in (12, 15, 18, 21)
+    ]
+    assert create("rsc", ridge=0.5).solve(block).errors[2] == pytest.approx(rms(np.concatenate(misses)))

@@ -172,3 +172,22 @@ def test_one_huge_lead_is_marked_at_the_edge_and_does_not_set_the_axis(spike):
     axes = fit(block, "did", event_window=[-6, 5], calibrate=False).plot("event_study").axes[0]
     assert np.ptp(axes.get_ylim()) < 10
     assert len(axes.findobj(Annotation)) == bool(spike)
+
+
+def test_the_covariance_with_the_previous_step_has_this_steps_state_as_its_row():
+    block = factor_block()
+    tasc = engine("tasc", d=2)
+    posterior = tasc.solve(block).posterior
+    table = next(own for own in tasc.fit(block).tables if own.name == "state_covariances").columns
+    [written] = table["with_previous_step"][(table["step"] == 5) & (table["row"] == "x1") & (table["column"] == "x2")]
+    first, second = np.zeros((2, *posterior.means.shape))
+    first[5, 0] = second[4, 1] = 1
+    assert written == pytest.approx((posterior.variance_of(first + second) - posterior.variance_of(first - second)) / 4)
+
+
+def test_autos_objective_is_msqrts_loss_at_its_own_fit():
+    block = factor_block(n_treated=3)
+    found = engine("auto").fit(block)
+    residuals = found.prediction.gaps(block)[: block.n_pre]
+    assert found.details["objective"] == pytest.approx(np.linalg.svdvals(residuals).sum() / 24**0.5)
+    assert found.details["duality_gap"] == 0

@@ -142,3 +142,17 @@ def test_the_weekly_example_replayed_in_a_shell(cli):
     assert [own["revised_history"] for own in causes] == pytest.approx([0, 42 / (3 * 14), 0])
     assert [bool(own["units_and_spec"]) for own in causes] == [False, False, True]
     assert diffs[0].json["results"]["figures"]["decision"] == {"old": "continue", "new": "effect"}
+
+
+def test_a_later_end_counts_as_new_periods_and_weights_are_kept():
+    frame = planted({0: 30, 1: 30}, {1: 0.1})
+    old, new = (stored(frame, str(end), data={"weight": "people"}, treatment={"end": end}) for end in (32, 36))
+    causes = synthcli.diff(old, new)["results"]["attribution"]
+    assert causes["change"] and causes["new_periods"] == pytest.approx(causes["change"])
+
+
+def test_a_study_that_its_stored_panel_does_not_give_again_is_not_split():
+    frame = planted({1: 30}, {1: 0.1})
+    options = {"covariates": ["people"]}
+    old, new = (stored(frame[frame.time < n], str(n), "ascm", options=options) for n in (34, 38))
+    assert synthcli.diff(old, new)["results"]["attribution"] is None

@@ -133,3 +133,17 @@ def test_a_coming_period_gets_its_date(step, label):
     days = (pd.date_range("2025-01-01", periods=4, freq=step) - pd.Timestamp(0)).days
     panel = Panel(outcomes=np.zeros((4, 1)), units=("a",), periods=tuple("wxyz"))
     assert label_of(replace(panel, dates=tuple(map(float, days))), 5) == label
+
+
+def test_the_noise_of_an_early_reading_and_of_a_cooldown_is_put_on_the_plans_footing():
+    early = weekly(0, 29, plan={"periods": 12, "detectable_percent": 5}).to_dict()
+    assert early["plan"]["noise_ratio"] == pytest.approx(early["detectable"]["percent"] / 2 / 5)
+    cooled = weekly(0, plan={"periods": 8, "detectable_percent": 5}, treatment={"end": 33, "cooldown": 4}).to_dict()
+    assert cooled["plan"]["timing"] == "on_time"
+    assert cooled["plan"]["noise_ratio"] == pytest.approx(cooled["detectable"]["percent"] * 1.5 / 5)
+
+
+def test_a_single_look_at_the_end_has_the_ordinary_interval():
+    result = weekly(0.05, plan={"periods": 12, "looks": 12})
+    [look] = result.to_dict()["looks"]
+    assert (look["lower"], look["upper"]) == pytest.approx(tuple(result.interval))
