@@ -2,7 +2,7 @@ site_name: synthcli
 site_description: Synthetic-control studies from a YAML spec, with intervals calibrated on placebos.
 use_directory_urls: false
 exclude_docs: "*.py"
-theme: {name: readthedocs, highlightjs: false}
+theme: {name: mkdocs, highlightjs: false}
 hooks: [docs/site.py]
 plugins:
   - search

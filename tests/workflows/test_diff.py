@@ -67,7 +67,7 @@ def test_a_run_of_an_earlier_release_does_not_differ_from_its_copy(cli, run):
 
 def test_an_earlier_releases_input_is_compared_with_todays(cli):
     old = ROOT / "tests/format1/sc"
-    frame = pd.read_csv(old / "input.csv", float_precision="round_trip")
+    frame = pd.read_csv(old / "input.csv")
     frame.loc[frame.index[-1], "outcome"] += 1
     frame.to_csv("new.csv", index=False)
     cli("run", old / "spec.yaml", "--set", "data.path=new.csv", "--out", "new", "--no-plots")
@@ -79,7 +79,7 @@ def test_an_earlier_releases_input_is_compared_with_todays(cli):
 def test_a_run_whose_data_is_gone_is_compared_as_far_as_it_can_be(cli):
     cli("run", write_study(), "--out", "old", "--no-plots")
     Path("old/panel.npz").unlink()
-    frame = pd.read_csv("study.csv", float_precision="round_trip")
+    frame = pd.read_csv("study.csv")
     frame.assign(outcome=frame.outcome + (frame.time == 3)).to_csv("study.csv", index=False)
     rerun = cli("run", "old/spec.yaml", "--out", "new", "--no-plots")
     assert "data_changed" in rerun.err
