@@ -205,8 +205,8 @@ def orders(n_rows: int = 10_000_000) -> None:
 
 
 if __name__ == "__main__":
-    engines()
     designs()
+    engines()
     iteration()
     reading()
     orders()

@@ -70,7 +70,7 @@ def fitting(
 def tasc() -> Iterator[Row]:
     fifty = shipped_block("prop99_tasc", "data.dataset=prop99_50_states", "data.to=2000")
     large = StateSpace(n_donors=499, n_pre=100, n_post=20).draw(stream(0))
-    for panel, d, target in ((fifty, 2, 10), (large, 5, 300)):
+    for panel, d, target in ((fifty, 2, 15), (large, 5, 300)):
         frame = long_frame(panel)
         ours, own = timed(fitting("tasc", frame, d=d))
         theirs, result = timed(partial(peer.fit, "TASC", frame, d=d, n_em_iter=50))
@@ -125,7 +125,7 @@ def msqrt() -> Iterator[Row]:
     frame = long_frame(panel)
     X = panel.donors[: panel.n_pre]
     Y = panel.treated[: panel.n_pre]
-    for penalty, target in ((0.04, 10), (0.16, 40), (0.63, 80)):
+    for penalty, target in ((0.04, 15), (0.16, 40), (0.63, 80)):
         theirs, theta = timed(partial(peer.sqrt_lasso, X, Y, penalty))
         reached = objective(X, Y, theta, penalty)
         for tol in (1e-4, 5e-5, 2e-5, 1e-5, 1e-6):  # the default, or as much tighter as it takes

@@ -154,7 +154,7 @@ def later_adopters_row() -> dict[str, str]:
 def main() -> None:
     prop99 = shipped_block("prop99_sdid")
     rows = [
-        row("sdid", "Prop 99", prop99, 38, None),
+        row("sdid", "Prop 99", prop99, 38, 1),
         row("sdid", "500 x 100", large_block(), 200, 10),
         row("mc", "Prop 99", prop99, 0, None),
         row("mc", "500 x 100", large_block(), 0, 5),

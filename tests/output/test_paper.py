@@ -42,12 +42,11 @@ def test_accelerated_em_never_falls_and_reaches_what_plain_em_does_in_many_more_
 
 
 @needs("kansas")
-def test_kansas_has_not_converged_at_the_cap_and_a_larger_d_is_advised_only_if_it_helps():
-    found = engine("tasc", d=10).fit(shipped_block("kansas_ascm"))
-    assert not found.details["converged"]
-    curve = next(table for table in found.tables if table.name == "validation").columns
-    [advice] = [notice.message for notice in found.notices if notice.code == "state_autocorrelation"]
-    assert 10 in curve["d"] and ("No larger d" in advice) == (curve["d"][curve["rmse"].argmin()] <= 10)
+def test_kansas_has_not_converged_at_the_cap_and_no_larger_d_is_advised():
+    typed, chosen = (engine("tasc", d=d).fit(shipped_block("kansas_ascm")) for d in (10, "auto"))
+    assert not typed.details["converged"] and "validation" in [figure.name for figure in chosen.figures]
+    advice = [own.message for fit in (typed, chosen) for own in fit.notices if own.code == "state_autocorrelation"]
+    assert "set to auto" in advice[0] and "No larger d" in advice[1]
 
 
 def test_tascs_weights_give_back_the_treateds_loadings_and_its_covariances_its_deviations():

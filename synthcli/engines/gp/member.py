@@ -16,7 +16,7 @@ from synthcli.numerics.arrays import Array, Indices, Mask, batches, scale_of
 
 _MOST_JUDGES, _FEWEST_JUDGES = 60, 3
 _JUDGED_PERIODS = 32
-_KEPT_CELLS, _KEPT_DONORS = 200_000, 400  # up to here, a study's members fit in about 100 MB
+_KEPT_CELLS, _KEPT_DONORS = 200_000, 400  # up to here, a study's members fit in about 150 MB
 _SAY_OF_A_JUDGE = 0.25  # a setting's weight falls with each judge's mean squared error to this power
 _PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
 

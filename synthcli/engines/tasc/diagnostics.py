@@ -71,10 +71,6 @@ class Diagnostics:
     R_min: float
 
     @property
-    def is_autocorrelated(self) -> bool:
-        return bool(self.ljung_box.p_values.min() < _AUTOCORRELATED / self.d)
-
-    @property
     def movement(self) -> str:
         return (
             f"over the last {min(self.iterations, LOOK_BACK)}, the ATT moved by {number(self.att_change, 2)} and the "
@@ -181,13 +177,12 @@ def warn_of(
             "copied series with donors.exclude, or lower options.d."
         )
         notices.append(Notice("variance_floor", message))
-    if found.is_autocorrelated:
-        p_value = found.ljung_box.p_values.min()
-        remedy = "No larger d forecasts held-out periods better, so report the calibrated interval."
-        if search is None:
-            remedy = "Report the calibrated interval."
-        elif search.best > found.d:
-            remedy = f"With options.d at {search.best}, held-out periods are forecast better: see validation.png."
+    if (p_value := found.ljung_box.p_values.min()) < _AUTOCORRELATED / found.d:
+        remedy = "Report the calibrated interval. " + (
+            "No larger d forecasts held-out periods better: see validation.png."
+            if search
+            else "With options.d set to auto, validation.png shows whether another d forecasts better."
+        )
         message = (
             f"The state residuals are autocorrelated (Ljung-Box p = {p_value:.2g}), so the dynamics miss some "
             f"structure and the model's own band is too narrow. {remedy}"

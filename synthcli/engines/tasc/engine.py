@@ -113,8 +113,6 @@ class Tasc(Engine[TascOptions, TascSolution]):
         prediction = self.predict_from(block, solution)
         found = diagnose(block, forecaster, solution.posterior)
         search = solution.search
-        if found.is_autocorrelated and not search:  # to see whether another d would help
-            search = choose_dimension(block.outcomes[: block.n_pre], forecaster.model)
         notices = warn_of(found, block, forecaster, prediction, search)
         qq_table, qq_figure = qq_exhibits(state_residuals(block, forecaster, solution.posterior))
         weights = implied_weights(forecaster)
@@ -131,8 +129,7 @@ class Tasc(Engine[TascOptions, TascSolution]):
             finding += f" That is the cap; {found.movement}."
         if search:
             tables.append(tuning_table("d", search.dimensions, search.errors))
-            figures.append(tuning_figure("d", search.dimensions, search.errors, found.d))
-        if solution.search:
+            figures.append(tuning_figure("d", search.dimensions, search.errors, search.best))
             finding += " That dimension had the least error on held-out pre-periods."
         elif self.options.d == "auto":
             notices.append(Notice("not_tuned", "The panel is too small to compare values of d, so d is 1."))

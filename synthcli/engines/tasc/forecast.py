@@ -63,8 +63,7 @@ def choose_dimension(pre: Array, model: Model) -> DimensionSearch | None:
     """The d with the least error on the last quarter of the pre-period (T0, N); None if none can be held out.
 
     One unit's few held-out periods are too noisy to choose by, so the error is a geometric mean over units spread
-    through the block, each hidden in turn. That also makes the choice the same whichever unit is the target. The
-    search goes past `model.d`.
+    through the block, each hidden in turn. That also makes the choice the same whichever unit is the target.
     """
     n_train = len(pre) - max(1, len(pre) // 4)
     seen = ~np.isnan(pre)
@@ -77,10 +76,10 @@ def choose_dimension(pre: Array, model: Model) -> DimensionSearch | None:
     probes = usable[np.unique(np.linspace(0, len(usable) - 1, _PROBES).round().astype(int))]
     tried: dict[int, float] = {}
     with progress.task("Choosing d", len(_DIMENSIONS)) as advance:
-        for d in (d for d in sorted({*_DIMENSIONS, model.d}) if d <= largest):
+        for d in (d for d in _DIMENSIONS if d <= largest):
             tried[d] = _held_out_error(pre, n_train, replace(model, d=d, converge=False), probes)
             advance(1)
-            if d > model.d and len(tried) - 1 - np.argmin(list(tried.values())) >= _PATIENCE:
+            if len(tried) - 1 - np.argmin(list(tried.values())) >= _PATIENCE:
                 break
     return DimensionSearch(np.array(list(tried)), np.array(list(tried.values())), min(tried, key=tried.__getitem__))
 
