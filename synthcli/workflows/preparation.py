@@ -76,7 +76,7 @@ def read_panel(study: Study, frame: Frame | None = None, source: Source | None =
 
 
 def _changed_data(study: Study, loaded: Loaded) -> list[Notice]:
-    if study.stored_checksum in (None, loaded.original.sha256):
+    if study.stored_checksum is None or study.stored_checksum == loaded.original.sha256:
         return []
     message = (
         f"The data has changed since the run that {study.origin.name} belongs to, so this is not that run again. "

@@ -156,3 +156,8 @@ def test_a_study_that_its_stored_panel_does_not_give_again_is_not_split():
     options = {"covariates": ["people"]}
     old, new = (stored(frame[frame.time < n], str(n), "ascm", options=options) for n in (34, 38))
     assert synthcli.diff(old, new)["results"]["attribution"] is None
+
+
+def test_a_dataframe_is_not_written_out_for_a_checksum_that_nobody_asked_for(monkeypatch):
+    monkeypatch.setattr(pd.DataFrame, "to_csv", None)
+    assert run_planted(planted({1: 30}, {1: 0.1}), "did").att > 0
