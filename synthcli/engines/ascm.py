@@ -13,6 +13,7 @@ from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table,
 from synthcli.engines.predictors import Means, check_predictors
 from synthcli.numerics.arrays import Array, mean, or_one, rms, weighted_mean
 from synthcli.numerics.augmented import Augmentation, PenaltySearch, PlaceboAugmentation
+from synthcli.numerics.gram import suits_a_gram
 from synthcli.numerics.prediction_intervals import Noise
 from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
@@ -103,7 +104,7 @@ class Ascm(Engine[AscmOptions, Augmented]):
 
     def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
         penalty = self.options.lambda_
-        if not penalty or not self.can_share_work(block, groups):
+        if not penalty or not suits_a_gram(block.donors) or not self.can_share_work(block, groups):
             return super().predict_groups(block, groups, band=band)
         pre = block.donors[: block.n_pre]
         n_centred = block.n_pre if self.options.fixed_effects else 0

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices, Mask, batches
-from synthcli.numerics.gram import WORTH_SHARING, Quadratic, simplex_among
+from synthcli.numerics.gram import Quadratic, simplex_among, suits_a_gram
 from synthcli.numerics.lapack import solve_triangular
 from synthcli.numerics.least_squares import SIMPLEX, Problems, simplex_fit
 
@@ -133,7 +133,7 @@ def simplex_fits_without_each_row(D: Array, weights: Array, n_centred: int = 0) 
     is_centred = np.arange(len(D)) < n_centred
     shift = is_centred / max(n_centred - 1, 1)  # without a row, centring moves the others by this share of it
     fits, solved = _on_the_same_donors(D, weights > 0, np.sqrt(1 + shift))
-    if D.size >= WORTH_SHARING:
+    if suits_a_gram(D):
         gram = D.T @ D
         for row in np.flatnonzero(~solved):
             removed = D[row, :, None] * np.sqrt(1 + shift[row])

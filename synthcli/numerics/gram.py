@@ -9,10 +9,16 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from synthcli.numerics.arrays import Array, Indices
 
 WORTH_SHARING = 10_000  # cells; a smaller panel is refitted as quickly from scratch
+_MOST_COLUMNS = 2_500  # beyond it, their inner products cost more time and memory than they save
 _PIVOTS = 60
 _FEWEST_ADDED, _GROWTH = 10, 2
 _CLEAR = 1e-9  # of the least squared miss: how clearly the solution must be optimal, and the only one
 _REGULAR = 1e-7  # of a column's squared length, the least that the columns before it must leave unexplained
+
+
+def suits_a_gram(matrix: Array) -> bool:
+    """Whether it pays to work on the inner products of its columns."""
+    return matrix.size >= WORTH_SHARING and matrix.shape[1] <= _MOST_COLUMNS
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from synthcli.numerics.arrays import Array, scale_of
-from synthcli.numerics.gram import WORTH_SHARING, Quadratic
+from synthcli.numerics.gram import Quadratic, suits_a_gram
 
 _NEWTON_FROM = 60  # columns
 _NEWTON_PENALTY = 1e-6  # the least, against the data's mean square, at which its system is well conditioned
@@ -21,7 +21,7 @@ def ridge_simplex(A: Array, b: Array, penalty: float) -> Array:
         weights = _by_newton(misses, penalty)
         if weights is not None:
             return weights
-    elif misses.size >= WORTH_SHARING:
+    elif suits_a_gram(misses):
         nothing = np.empty((A.shape[1], 0))
         weights = Quadratic(misses.T @ misses, nothing, nothing, penalty).on_simplex()
         if weights is not None:

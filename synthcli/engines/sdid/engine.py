@@ -16,6 +16,7 @@ from synthcli.engines.sdid.weights import Penalties, PlaceboWeights, Weights
 from synthcli.engines.two_way.engine import TwoWayEngine, TwoWayOptions
 from synthcli.engines.two_way.resampling import Spread, bootstrap_spread, placebo_or_bootstrap, placebo_spread
 from synthcli.numerics.arrays import Array
+from synthcli.numerics.gram import suits_a_gram
 from synthcli.numerics.two_way import TwoWay
 from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
@@ -97,7 +98,8 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
         return self.banded(block, adjusted + solution.explained[:, : block.n_treated], band=band)
 
     def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
-        if not self._fits_weights or not self.can_share_work(block, groups):
+        suits = suits_a_gram(block.donors) and suits_a_gram(block.donors.T)
+        if not self._fits_weights or not suits or not self.can_share_work(block, groups):
             return super().predict_groups(block, groups, band=band)
         shared = PlaceboWeights(block)
         predictions: list[Prediction | Failure] = []
