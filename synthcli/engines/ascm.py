@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from synthcli.engines.bands import band_details, with_band
-from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, Prediction
+from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Prediction, Shortcut
 from synthcli.engines.exhibits import donor_figure, tuning_figure, tuning_table, weights_table
 from synthcli.engines.predictors import Means, check_predictors
 from synthcli.numerics.arrays import Array, mean, or_one, rms, weighted_mean
@@ -102,28 +102,27 @@ class Ascm(Engine[AscmOptions, Augmented]):
         prediction = Prediction(self._path(block, solution.weights, block.treated)[:, None], pooled=block.n_treated > 1)
         return with_band(prediction, block.n_pre, _noise(block, solution).bounds(self.alpha)) if band else prediction
 
-    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
+    def shortcut(self, block: Block, *, band: bool) -> Shortcut | None:
         penalty = self.options.lambda_
-        if not penalty or not suits_a_gram(block.donors) or not self.can_share_work(block, groups):
-            return super().predict_groups(block, groups, band=band)
+        if not penalty or not suits_a_gram(block.donors):
+            return None
         pre = block.donors[: block.n_pre]
         n_centred = block.n_pre if self.options.fixed_effects else 0
         rows = pre - pre.mean(0) if n_centred else pre
         shared = PlaceboAugmentation(rows - rows.mean(1, keepdims=True), penalty, n_centred)
-        predictions: list[Prediction | Failure] = []
-        for group in groups:
+
+        def predict(group: Group) -> Prediction | None:
             targets, left_out = np.array(group.targets), np.array(group.left_out)
             if (weights := shared.weights(targets, left_out)) is None:
-                predictions += super().predict_groups(block, [group], band=band)
-                continue
-            prediction = Prediction(
-                self._path(block, weights, block.donors[:, targets])[:, None], pooled=len(targets) > 1
-            )
-            if band:
-                noise = _noise_of(shared.held_out_errors(targets, left_out, weights), block)
-                prediction = with_band(prediction, block.n_pre, noise.bounds(self.alpha))
-            predictions.append(prediction)
-        return predictions
+                return None
+            path = self._path(block, weights, block.donors[:, targets])
+            prediction = Prediction(path[:, None], pooled=len(targets) > 1)
+            if not band:
+                return prediction
+            noise = _noise_of(shared.held_out_errors(targets, left_out, weights), block)
+            return with_band(prediction, block.n_pre, noise.bounds(self.alpha))
+
+        return predict
 
     def describe(self, block: Block, solution: Augmented) -> Estimate:
         prediction = self.predict_from(block, solution)

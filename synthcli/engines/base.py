@@ -54,6 +54,9 @@ class Prediction:
         return float(weighted_mean(self.gaps(block), weights))
 
 
+Shortcut = Callable[[Group], Prediction | None]  # None for a group that must be refitted from scratch
+
+
 @dataclass(frozen=True)
 class Failure:
     """A refit that gave no result."""
@@ -161,16 +164,26 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
 
     def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
         """`refit` with each group as the treated. Groups are of one size. Override it where refits can share work."""
+        shortcut = self.shortcut(block, band=band) if self._can_share_work(block, groups) else None
+        if shortcut is None:
+            return self._from_scratch(block, groups, band=band)
+        return [shortcut(group) or self._from_scratch(block, [group], band=band)[0] for group in groups]
+
+    def shortcut(self, block: Block, *, band: bool) -> Shortcut | None:
+        """For the placebos of a large, complete panel, where they can share a factorisation."""
+        return None
+
+    def _from_scratch(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Prediction | Failure]:
         predictions = []
         for batch in batches(np.arange(len(groups)), block.outcomes.size):
             placebos = [block.placebo(groups[i].targets, groups[i].left_out) for i in batch]
             predictions += self.predict_blocks(placebos, band=band)
         return predictions
 
-    def can_share_work(self, block: Block, groups: Sequence[Group]) -> bool:
+    def _can_share_work(self, block: Block, groups: Sequence[Group]) -> bool:
         """Whether these placebos are large, and differ in nothing but the donors that they leave out."""
         is_plain = block.weights is None and block.off is None and not self.covariates and not self.predictors
-        if not is_plain or block.donors.size < WORTH_SHARING or np.isnan(block.donors).any():
+        if not groups or not is_plain or block.donors.size < WORTH_SHARING or np.isnan(block.donors).any():
             return False
         return not attempt(self.check, block.placebo(groups[0].targets, groups[0].left_out))
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from synthcli.numerics.anderson import Anderson
 from synthcli.numerics.arrays import Array, Indices, rms, scale_of
-from synthcli.numerics.gram import leading_after_downdate, taken_out
+from synthcli.numerics.gram import taken_out
 from synthcli.numerics.two_way import TwoWay, coefficient_solver
 
 _TOLERANCE = 1e-7  # on a round's change in the fit, against the outcomes' spread
@@ -144,10 +145,18 @@ class PlaceboFactors:
             return None
         factors = np.empty((T, 0))
         if n_factors:
-            _, mixes = leading_after_downdate(self._squares, taken_out(self._scores, left_out), n_factors)
+            _, mixes = _leading_after_downdate(self._squares, taken_out(self._scores, left_out), n_factors)
             factors = self._vectors @ mixes * np.sqrt(T)
         levels = (self._totals - self._values[:, left_out].sum(1)) / (N - len(left_out))
         return Patterns(coefficients=np.empty(0), period_levels=levels, factors=factors)
+
+
+def _leading_after_downdate(squares: Array, Z: Array, n: int) -> tuple[Array, Array]:
+    """The n largest eigenvalues of diag(squares) - Z Z', descending, with their vectors."""
+    shape = (len(squares), len(squares))
+    operator = LinearOperator(shape, lambda x: squares * x - Z @ (x @ Z), dtype=float)
+    values, vectors = eigsh(operator, n, which="LA", v0=np.ones(len(squares)))
+    return values[::-1], vectors[:, ::-1]
 
 
 def _centred(values: Array) -> Array:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from synthcli.numerics.arrays import Array, Indices
 
@@ -90,11 +89,3 @@ def taken_out(centred: Array, left_out: Indices) -> Array:
     """Z such that C C' - Z Z' is the Gram matrix of C's other columns, centred again. C's rows have a mean of zero."""
     leaving = centred[:, left_out]
     return np.column_stack([leaving, leaving.sum(1) / np.sqrt(centred.shape[1] - len(left_out))])
-
-
-def leading_after_downdate(squares: Array, Z: Array, n: int) -> tuple[Array, Array]:
-    """The n largest eigenvalues of diag(squares) - Z Z', descending, with their vectors."""
-    shape = (len(squares), len(squares))
-    operator = LinearOperator(shape, lambda x: squares * x - Z @ (x @ Z), dtype=float)
-    values, vectors = eigsh(operator, n, which="LA", v0=np.ones(len(squares)))
-    return values[::-1], vectors[:, ::-1]

@@ -1,5 +1,6 @@
 """`expect` rules: bounds on values in results.json, for pipelines."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from difflib import get_close_matches
@@ -105,7 +106,7 @@ def _warning_code(path: str) -> str | None:
 
 def _value(document: Mapping[str, object], path: str, rule: Rule) -> object:
     """Warnings are counted, in all or by their code. A period is taken as its date, where the rule is about dates."""
-    if path == "warnings" or (_warning_code(path)):
+    if path == "warnings" or _warning_code(path):
         warnings = lookup(document, "warnings")
         assert isinstance(warnings, list)
         n = sum(_warning_code(path) in (None, warning["code"]) for warning in warnings)
@@ -135,7 +136,7 @@ def _judge(value: object, rule: Rule) -> str | None:
     if rule.min is None and rule.max is None:
         return None
     figure = float(value) if isinstance(value, int | float) else parse_number(str(value), ".")
-    if figure is None or figure != figure:
+    if figure is None or math.isnan(figure):
         return f"is '{value}', not a number."
     if isinstance(rule.min, float) and figure < rule.min:
         return f"is {figure:.6g}, below the minimum of {rule.min:g}."

@@ -70,9 +70,10 @@ def load_study(
 
 def _stored_checksum(spec: Path) -> str | None:
     """None unless the file is a run's own spec.yaml."""
+    if spec.name != "spec.yaml":
+        return None
     try:
-        provenance = json.loads(spec.with_name("results.json").read_bytes())["provenance"]
-        return str(provenance["data_sha256"]) if spec.name == "spec.yaml" else None
+        return str(json.loads(spec.with_name("results.json").read_bytes())["provenance"]["data_sha256"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

@@ -38,7 +38,7 @@ def test_the_shortcut_gives_the_refit_and_its_band(monkeypatch, name, options, n
     block = factor_block(n_donors=n_donors, n_pre=n_pre, n_treated=len(groups[0].targets))
     engine = create(name, **options)
     slow = [engine.refit(block.placebo(group.targets, group.left_out)) for group in groups]
-    monkeypatch.setattr(Engine, "predict_groups", None)
+    monkeypatch.setattr(Engine, "_from_scratch", None)
     for ours, theirs in zip(engine.predict_groups(block, groups), slow, strict=True):
         np.testing.assert_allclose(ours.counterfactual, theirs.counterfactual, rtol=1e-7, atol=1e-7)
         np.testing.assert_allclose(ours.upper, theirs.upper, rtol=1e-5, atol=1e-5)

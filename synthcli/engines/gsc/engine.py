@@ -7,7 +7,17 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Calibrating, Cost, Description, Estimate, Failure, FittedStudy, Prediction, attempt
+from synthcli.engines.base import (
+    Calibrating,
+    Cost,
+    Description,
+    Estimate,
+    Failure,
+    FittedStudy,
+    Prediction,
+    Shortcut,
+    attempt,
+)
 from synthcli.engines.gsc.bootstrap import parametric_spread
 from synthcli.engines.gsc.describe import choice_exhibits, factor_figures, factor_tables, fragility
 from synthcli.engines.gsc.pools import Candidate, DonorPool, best, candidates, most_factors, pools_of
@@ -83,24 +93,23 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
     def predict_from(self, block: Block, solution: GscSolution, *, band: bool = True) -> Prediction:
         return self.banded(block, solution.treated.fitted, band=band, converged=solution.model.converged)
 
-    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
-        if not self.can_share_work(block, groups):
-            return super().predict_groups(block, groups, band=band)
-        shared = PlaceboFactors(block.donors)
+    def shortcut(self, block: Block, *, band: bool) -> Shortcut | None:
         chooses = self.options.factors == "auto"
         wanted = self.options.max_factors if self.options.factors == "auto" else self.options.factors
-        predictions: list[Prediction | Failure] = []
-        for group in groups:
-            patterns = shared.without(np.array(group.left_out), wanted) if wanted <= block.n_pre - 2 else None
-            if patterns is None:
-                predictions += super().predict_groups(block, [group], band=band)
-                continue
+        if wanted > block.n_pre - 2:
+            return None
+        shared = PlaceboFactors(block.donors)
+
+        def predict(group: Group) -> Prediction | None:
+            if (patterns := shared.without(np.array(group.left_out), wanted)) is None:
+                return None
             observed = block.donors[:, list(group.targets)]
             tried = [patterns.first(n_factors) for n_factors in range(wanted + 1)] if chooses else [patterns]
             placed = [own.extended(observed, np.empty((0, *observed.shape)), block.n_pre) for own in tried]
             chosen = placed[best([mean(own.held_out**2) for own in placed])]
-            predictions.append(self.banded(block, chosen.fitted, band=band, observed=observed))
-        return predictions
+            return self.banded(block, chosen.fitted, band=band, observed=observed)
+
+        return predict
 
     def predict_blocks(self, blocks: Sequence[Block], *, band: bool = True) -> list[Prediction | Failure]:
         def refit(block: Block) -> Prediction:

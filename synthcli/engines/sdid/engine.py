@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
-from synthcli.engines.base import Calibrating, Cost, Description, Estimate, Failure, FittedStudy, Prediction
+from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction, Shortcut
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.sdid.describe import period_figure, period_table
 from synthcli.engines.sdid.influence import influence_error
@@ -97,19 +97,17 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
         adjusted = solution.weights.counterfactual(block, block.outcomes - solution.explained)
         return self.banded(block, adjusted + solution.explained[:, : block.n_treated], band=band)
 
-    def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
-        suits = suits_a_gram(block.donors) and suits_a_gram(block.donors.T)
-        if not self._fits_weights or not suits or not self.can_share_work(block, groups):
-            return super().predict_groups(block, groups, band=band)
+    def shortcut(self, block: Block, *, band: bool) -> Shortcut | None:
+        if not (self._fits_weights and suits_a_gram(block.donors) and suits_a_gram(block.donors.T)):
+            return None
         shared = PlaceboWeights(block)
-        predictions: list[Prediction | Failure] = []
-        for group in groups:
+
+        def predict(group: Group) -> Prediction | None:
             if (counterfactual := shared.counterfactual(group)) is None:
-                predictions += super().predict_groups(block, [group], band=band)
-            else:
-                observed = block.donors[:, list(group.targets)]
-                predictions.append(self.banded(block, counterfactual, band=band, observed=observed))
-        return predictions
+                return None
+            return self.banded(block, counterfactual, band=band, observed=block.donors[:, list(group.targets)])
+
+        return predict
 
     def describe(self, block: Block, solution: SdidSolution) -> Estimate:
         weights = solution.weights
