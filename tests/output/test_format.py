@@ -4,6 +4,7 @@ import json
 from functools import partial
 
 import jsonschema
+import pandas as pd
 import pytest
 from helpers import ROOT
 
@@ -12,6 +13,8 @@ from synthcli.spec.results_schema import results_schema
 
 STORED = ROOT / "tests" / "format1"
 RELEASE_0_2 = ROOT / "tests" / "release_0_2"
+RELEASE_0_3 = ROOT / "tests" / "release_0_3"
+EVERY_RUN = sorted([*STORED.iterdir(), *RELEASE_0_2.iterdir(), *RELEASE_0_3.iterdir()])
 ESTIMATORS = ["tasc", "tssc", "dscar", "msqrt", "sc", "rsc", "cim", "auto"]
 
 
@@ -20,20 +23,26 @@ def paths(node, prefix=""):
     return {prefix} | {path for key, value in items for path in paths(value, f"{prefix}.{key}")}
 
 
-def numbers(node, prefix=""):
-    """The paths that hold one. Lists of records count by position."""
-    if isinstance(node, dict | list):
-        items = node.items() if isinstance(node, dict) else enumerate(node)
-        return {path for key, value in items for path in numbers(value, f"{prefix}.{key}")}
-    return {prefix} if type(node) in (int, float) else set()
+def numbers(node):
+    """The paths that hold one."""
+    return {path for path, value in leaves(node).items() if type(value) in (int, float)}
 
 
-@pytest.mark.parametrize("folder", sorted([*STORED.iterdir(), *RELEASE_0_2.iterdir()]), ids=lambda path: path.name)
+def leaves(node, prefix=""):
+    """Each single value by its path. Lists count by position."""
+    if not isinstance(node, dict | list):
+        return {prefix: node}
+    items = node.items() if isinstance(node, dict) else enumerate(node)
+    return {path: leaf for key, value in items for path, leaf in leaves(value, f"{prefix}.{key}").items()}
+
+
+@pytest.mark.parametrize("folder", EVERY_RUN, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_stored_run_opens_whole(folder):
     run = synthcli.load_run(folder)
     jsonschema.validate(run.to_dict(), results_schema())
     assert run.to_dict() == json.loads((folder / "results.json").read_bytes())
-    lengths = {path.stem: path.read_bytes().count(b"\n") - 1 for path in folder.glob("*.csv") if path.stem != "input"}
+    tables = [path for path in (*folder.glob("*.csv"), *folder.glob("mmm/*.csv")) if path.stem != "input"]
+    lengths = {path.relative_to(folder).as_posix()[:-4]: path.read_bytes().count(b"\n") - 1 for path in tables}
     assert {table: len(frame) for table, frame in run.tables.items()} == lengths
     assert run.plots == sorted(path.stem for path in folder.glob("*.png"))
 
@@ -75,3 +84,23 @@ def test_a_stored_comparison_still_gives_every_field():
         assert after["att"] == pytest.approx(before["att"], rel=1e-3) and paths(before) <= paths(after)
         assert numbers(before) <= numbers(after)
     assert all(set(frame) <= set(new.tables[table]) for table, frame in old.tables.items())
+
+
+@pytest.mark.parametrize("folder", sorted(RELEASE_0_3.iterdir()), ids=lambda path: path.name)
+def test_a_spec_of_release_0_3_still_gives_its_figures_and_tables(folder):
+    old = synthcli.load_run(folder)
+    run = {
+        "comparison": partial(synthcli.compare, estimators=["did", "rsc"]),
+        "specifications": synthcli.compare,
+        "design": synthcli.design,
+    }.get(folder.name, synthcli.fit)
+    new = run(folder / "spec.yaml", jobs=1)
+    before, after = leaves(old.to_dict()), leaves(new.to_dict())
+    figures = {path: value for path, value in before.items() if isinstance(value, int | float)}
+    assert before.keys() <= after.keys()
+    assert {path: after[path] for path in figures} == pytest.approx(figures, rel=1e-5, abs=1e-7)
+    for name, table in old.tables.items():
+        assert list(new.tables[name])[: table.shape[1]] == list(table)
+        numeric = table.select_dtypes("number")
+        pd.testing.assert_frame_equal(new.tables[name][list(numeric)], numeric, rtol=1e-5, atol=1e-7)
+    assert old.files(folder).keys() <= new.files(folder, plots=bool(old.plots)).keys()
