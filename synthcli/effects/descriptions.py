@@ -1,6 +1,6 @@
 """What an engine said of each of several fits, as one description of the study."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import NormalDist
@@ -25,7 +25,7 @@ def describe(fits: Fits) -> Description:
         return _with_donor_figure(pieces[0])
     cells = np.array([fits.cohorts[piece.cohort].cells[:, piece.columns].sum() for piece in pieces])
     shares = cells / cells.sum()
-    names = [_name(fits, piece) for piece in pieces]
+    names = _names(fits)
     influence = _influence(fits, shares)
     return Description(
         interval=_interval([piece.estimate.interval for piece in pieces], shares),
@@ -54,8 +54,15 @@ def _is_one_unit(fits: Fits, piece: Piece) -> bool:
     return piece.block.n_treated == 1 and not fits.cohorts[piece.cohort].pooled
 
 
-def _name(fits: Fits, piece: Piece) -> str:
-    return piece.block.label if _is_one_unit(fits, piece) else f"cohort {fits.cohorts[piece.cohort].start}"
+def _names(fits: Fits) -> list[str]:
+    """A different name for each fit. Cohorts whose starts were moved back may share a start, and are then numbered."""
+    names = []
+    times_used = Counter[str]()
+    for piece in fits.pieces:
+        name = piece.block.label if _is_one_unit(fits, piece) else f"cohort {fits.cohorts[piece.cohort].start}"
+        times_used[name] += 1
+        names.append(name if times_used[name] == 1 else f"{name} ({times_used[name]})")
+    return names
 
 
 def _interval(intervals: Sequence[Interval | None], shares: Array) -> Interval | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import SPECS, codes, edited, engine, factor_block, fit, shipped_block
+from helpers import SPECS, codes, edited, engine, factor_block, fit, planted, run_planted, shipped_block
 
 import synthcli
 from synthcli.inference import analysis
@@ -100,3 +100,20 @@ def test_every_check_serves_a_staggered_study():
     assert 4.5 < found["leave_one_out"]["att_min"] < found["leave_one_out"]["att_max"] < 5.5
     real = result.tables["placebo_gaps"].query("unit == 'mean of 4 treated units' and event_time >= 0")
     np.testing.assert_allclose(real.gap, result.tables["event_study"].query("event_time >= 0").effect)
+
+
+@pytest.mark.parametrize("estimator", ["auto", "sdid", "did", "sc"])
+def test_cohorts_that_are_backdated_to_one_start_are_all_kept(estimator):
+    """Both cohorts move to period 8. Only the second has an effect before its start, in its last four periods."""
+    frame = planted({1: 11, 2: 11, 3: 12, 4: 12}, {}, n_periods=20, largest=1, noise=0.002)
+    frame.loc[frame.unit.isin(["u03", "u04"]) & (frame.time >= 8), "sales"] += 14
+    result = run_planted(frame, estimator, checks=["placebo_time"])
+    found = synthcli.load_run(result.save("run", plots=False)).to_dict()["checks"]["placebo_time"]
+    assert found["start"] == "8" and found["att"] == pytest.approx(14 * 4 / 7, rel=0.1)
+
+
+def test_the_first_backdated_start_is_the_earliest():
+    """The first cohort counts for one period, and moves to 23. The second moves back further, to 17."""
+    frame = planted({1: 24, 2: 25}, {})
+    result = run_planted(frame, "did", checks=["placebo_time"], donors={"not_yet_treated": True})
+    assert result.to_dict()["checks"]["placebo_time"]["start"] == "17"

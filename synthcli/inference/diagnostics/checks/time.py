@@ -17,7 +17,7 @@ from synthcli.support.workers import Workers
 
 def placebo_time(analysis: Analysis, workers: Workers) -> Check:
     candidates = [attempt(_backdated, analysis, block) for block in analysis.blocks]
-    blocks = [block for block in candidates if isinstance(block, Block)]
+    blocks = sorted((block for block in candidates if isinstance(block, Block)), key=lambda block: block.start)
     failures = [failure for failure in candidates if isinstance(failure, Failure)]
     calibrated = analysis.calibration is not None
     earlier = attempt(analyse, analysis.fitter, blocks, workers, calibrated=calibrated) if blocks else failures[0]
