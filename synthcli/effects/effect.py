@@ -9,8 +9,10 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from synthcli.effects.estimand import Estimand
+from synthcli.effects.signed_draws import SignedDraws
 from synthcli.numerics.arrays import Array, Indices, mean, or_one, ratio
 from synthcli.numerics.ranks import conformal_bound, tail_counts
+from synthcli.panel.draws import DrawIds
 
 POWER = 0.8
 _MOST_LEAN = 0.9  # beyond it a draw could not tell one effect from another, and would leave the interval no end
@@ -36,7 +38,7 @@ class Effect:
     floor_freedom: int = 1
     lean: Array | None = None  # (draws, ...): where draws hold treated units, the share of the effect that each holds
     side: int = 0  # 1 or -1 for a test of a rise or a fall alone. Each bound is then one-sided.
-    joint: bool = True  # whether a draw's scores belong together from figure to figure
+    ids: DrawIds | None = None  # of the draws, where their scores belong together from figure to figure
     conversions: tuple[Callable[[Array], Array], ...] = ()
 
     def converted(self, conversion: Callable[[Array], Array]) -> Self:
@@ -103,10 +105,11 @@ class Effect:
         np.put_along_axis(placed, np.broadcast_to(order, sizes.shape), sizes, 0)
         return self.side * placed if self.side else np.copysign(placed, self.scores)
 
-    def errors_toward(self, direction: int) -> Array:
+    def errors_toward(self, direction: int) -> SignedDraws:
         """The same in the units that are reported, against a truth below the estimate (-1) or above it (1)."""
         errors = self._toward(direction).errors
-        return np.copysign(self.reported(self.gap + direction * np.abs(errors)) - self.estimate, errors)
+        reported = np.copysign(self.reported(self.gap + direction * np.abs(errors)) - self.estimate, errors)
+        return SignedDraws.of(reported, self.ids)
 
     def size_at(self, share: float) -> Array:
         """The error that this share of the draws exceed, or the largest if they are too few."""
@@ -127,7 +130,7 @@ class Effect:
     def path_half_width(self) -> Array:
         """Of a band that holds for all figures at once. Each draw is scored by its worst, against the others' there."""
         n_figures = len(self.gap)
-        if not self.joint or not len(self.scores):
+        if self.ids is None:
             return self.size_at(self.alpha / n_figures)  # by Bonferroni
         sizes = self.bias + self.scale * self._allowance(np.array(self.alpha)) * np.abs(self.scores)
         seen = ~np.isnan(sizes)

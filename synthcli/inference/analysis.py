@@ -65,7 +65,7 @@ def draws_for(engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
 def draws_beside(draws: Draws, engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
     """Another study's, as far as this one can share them; otherwise its own."""
     shared = draws.affordable(engine.calibration.placebo_groups, engine.alpha).shared_with(blocks)
-    return replace(draws_for(engine, blocks), shared=()) if shared is None else shared
+    return draws_for(engine, blocks) if shared is None else shared
 
 
 def analyse(

@@ -14,7 +14,6 @@ from synthcli.inference.joint import Scores, adjusted_p_values
 from synthcli.inference.returns import Money
 from synthcli.inference.spend import analyse_spend, unmoved
 from synthcli.panel import Block
-from synthcli.panel.draws import Draws
 from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers
 
@@ -54,7 +53,7 @@ def arms_of(
         spend, of_spend = analyse_spend(fitter, blocks, groups.draws, workers, calibrated=calibrated)
         notices += of_spend
     figures = {name: groups.headline(name).tested_on(side) for name in blocks}
-    tested = _adjusted({(name, ""): own.att for name, own in figures.items()}, groups.draws)
+    tested = _adjusted({(name, ""): own.att for name, own in figures.items()})
     each = {}
     for name, own in figures.items():
         money = spend.money(name, own.total) if spend else None
@@ -64,13 +63,13 @@ def arms_of(
     lifts = {pair: lift for pair in pairs if (lift := groups.difference_in_lift(*pair))}
     return Arms(
         each=each,
-        contrasts=_adjusted({pair: groups.difference(*pair) for pair in pairs}, groups.draws),
-        lift_contrasts=_adjusted(lifts, groups.draws),
+        contrasts=_adjusted({pair: groups.difference(*pair) for pair in pairs}),
+        lift_contrasts=_adjusted(lifts),
         n_placebos=groups.n_placebos,
         notices=notices,
     )
 
 
-def _adjusted(effects: Mapping[tuple[str, str], Effect], draws: Draws) -> dict[tuple[str, str], Tested]:
-    p_values = adjusted_p_values([Scores.of(effect, draws) for effect in effects.values()]) if effects else ()
+def _adjusted(effects: Mapping[tuple[str, str], Effect]) -> dict[tuple[str, str], Tested]:
+    p_values = adjusted_p_values([Scores.of(effect) for effect in effects.values()]) if effects else ()
     return {key: Tested(effect, float(p_value)) for (key, effect), p_value in zip(effects.items(), p_values)}

@@ -24,6 +24,7 @@ class Figures(Headline):
     cumulative: Effect  # up to each period, for each treated unit. A missing cell stands at the mean effect so far.
     running_total: Effect
     leads: Effect  # the event times before the start
+    paired_leads: Effect  # the same on the draws of `by_event_time`, which under strata are not the leads' own
     anchored: bool  # the leads are changes from the last period before the start
     event_time_average: Effect
     while_off: Effect | None  # what is left where a treatment has switched off
@@ -39,6 +40,7 @@ class Figures(Headline):
         by_unit = [study.effect(cells.of_block(c, by_unit=fit.block.n_treated > 1)) for c, fit in enumerate(cohorts)]
         so_far = cells.grouped("period", running=True)
         n_counted = np.sum([so_far.collect(c, fit.block.cell_weights.sum(1)) for c, fit in enumerate(cohorts)], 0)
+        reported_leads = _leads(study, leads, anchored)
         return cls(
             **vars(headline_of(study, cells)),
             by_cohort=study.effect(cells.grouped("cohort")),
@@ -50,7 +52,8 @@ class Figures(Headline):
                 n_counted / sum(block.treated_weights.sum() for block in study.blocks)
             ),
             running_total=total_of(study, natural.grouped("period", running=True)),
-            leads=_leads(study, leads, anchored),
+            leads=reported_leads,
+            paired_leads=_leads(study, study.own_leads, anchored) if study.own_leads else reported_leads,
             anchored=anchored,
             event_time_average=study.effect(cells.evenly_by_event_time()),
             while_off=_after_the_end(study),

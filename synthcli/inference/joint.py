@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from synthcli.effects.effect import Effect
+from synthcli.effects.signed_draws import SignedDraws, paired
 from synthcli.numerics.arrays import Array, mean, median, or_one
 from synthcli.numerics.ranks import rank_p_value
-from synthcli.panel.draws import Draws
 
 
 @dataclass(frozen=True)
@@ -18,24 +18,22 @@ class Scores:
 
     p_value: float  # of this effect alone
     real: float
-    placebos: list[float]  # for each shared draw; NaN where this effect lacks it. Empty if it shares none.
+    placebos: list[float]  # by the draws' numbers; NaN for a draw that this effect lacks
+    source: str | None  # of the draws
     two_sided: bool  # and then they are signed. Otherwise a large score speaks for the side that is tested.
 
     @classmethod
-    def of(cls, effect: Effect, draws: Draws) -> Self:
-        errors = np.append(effect.gap, effect.errors[:, 0])
+    def of(cls, effect: Effect) -> Self:
+        draws = SignedDraws.of(effect.errors, effect.ids)
+        errors = np.append(effect.gap, draws.values[:, 0])
         bias = effect.bias[0]
         beyond = effect.side * errors - bias if effect.side else np.sign(errors) * (np.abs(errors) - bias).clip(0)
-        scores = beyond / or_one(mean(np.abs(beyond)))
-        placebos = scores[1:] if effect.joint and draws.shared != () else np.empty(0)
-        if len(placebos) and draws.shared and effect.lean is None:  # a lottery is shared whole, or not at all
-            placebos = np.full(len(draws.shared), np.nan)
-            placebos[list(draws.shared)] = scores[1:]
-        return cls(float(effect.p_value[0]), float(scores[0]), placebos.tolist(), not effect.side)
+        real, *placebos = (beyond / or_one(mean(np.abs(beyond)))).tolist()
+        return cls(float(effect.p_value[0]), real, placebos if draws.source else [], draws.source, not effect.side)
 
 
 def are_joint(tests: Sequence[Scores]) -> bool:
-    return all(own.placebos for own in tests) and len(_together(tests)) > 2
+    return len(_together(tests)) > 2
 
 
 def adjusted_p_values(tests: Sequence[Scores]) -> Array:
@@ -69,8 +67,9 @@ def joint_test(tests: Sequence[Scores]) -> tuple[float, int]:
 
 def _together(tests: Sequence[Scores]) -> Array:
     """(1 + draws, tests): the real study, and then the draws that most of the tests have."""
-    n_draws = min(len(own.placebos) for own in tests)
-    scores = np.array([[own.real, *own.placebos[:n_draws]] for own in tests]).T
+    scores = paired(*(SignedDraws(test.source, np.array([test.real, *test.placebos])[:, None]) for test in tests))
+    if scores is None:
+        return np.empty((0, len(tests)))
     return scores[np.isnan(scores).mean(1) < 0.5]
 
 

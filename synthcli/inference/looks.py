@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from synthcli.effects.effect import Effect
 from synthcli.inference.analysis import Analysis, analyse
-from synthcli.numerics.arrays import Array, ratio
+from synthcli.numerics.arrays import ratio
 from synthcli.panel import Block
 from synthcli.panel.calendar import label_of
 from synthcli.support import progress
@@ -104,30 +104,36 @@ def with_looks(so_far: Progress, every: int, analysis: Analysis, block: Block, s
 
 
 def boundaries(effects: Sequence[Effect], spent: Sequence[float], way: int) -> list[float]:
-    """At each look, how far below (-1) or above (1) the estimate the truth may lie. `spent` are shares of alpha."""
-    if not all(effect.joint for effect in effects):  # their draws are not the same studies, so by Bonferroni
-        shares = np.diff(spent, prepend=0)
-        return [float(effect.size_at(effect.alpha * share)[0]) for effect, share in zip(effects, shares)]
+    """At each look, how far below (-1) or above (1) the estimate the truth may lie. `spent` are shares of alpha.
+
+    Consecutive looks with the same draws stop those draws together. Where the draws change, the new ones start afresh
+    with the part of alpha that is left, as in Bonferroni's rule.
+    """
     bounds = []
     stopped: list[int] = []
+    used = used_by_other_draws = 0.0
+    previous = None
     for effect, share in zip(effects, spent):
-        errors = effect.errors_toward(way)[:, 0]
-        sizes: Array = effect.side * errors if effect.side else np.abs(errors)
-        running = [
-            draw
-            for draw in np.argsort(-sizes, kind="stable").tolist()
-            if draw not in stopped and not np.isnan(sizes[draw])
-        ]
-        newly = running[: max(0, _n_stopped(int(effect.n_draws[0]) + 1, effect.alpha, share) - len(stopped))]
+        draws = effect.errors_toward(way)
+        if previous is None or not draws.pairs_with(previous):
+            stopped, used_by_other_draws = [], used
+        previous = draws
+
+        sizes = effect.side * draws.values[:, 0] if effect.side else np.abs(draws.values[:, 0])
+        largest_first = np.argsort(-sizes, kind="stable").tolist()
+        running = [draw for draw in largest_first if draw not in stopped and not np.isnan(sizes[draw])]
+        allowed = _n_stopped((int(effect.n_draws[0]) + 1) * effect.alpha, used_by_other_draws, share)
+        newly = running[: max(0, allowed - len(stopped))]
         bounds.append(float(sizes[newly[-1]]) if newly else math.inf)
         stopped += newly
+        used = share if newly else used
     return bounds
 
 
-def _n_stopped(n_studies: int, alpha: float, share: float) -> int:
-    """One stop is always kept for the last look, which could otherwise find nothing."""
-    in_all = max(1, math.floor(n_studies * alpha + 1e-9))
-    return in_all if share == 1 else min(in_all - 1, math.floor(n_studies * alpha * share + 1e-9))
+def _n_stopped(n_beyond_alpha: float, first_share: float, share: float) -> int:
+    """How many draws stop between two shares of alpha. One stop is always kept for the last look."""
+    in_all = max(1, math.floor(n_beyond_alpha * (1 - first_share) + 1e-9))
+    return in_all if share == 1 else min(in_all - 1, math.floor(n_beyond_alpha * (share - first_share) + 1e-9))
 
 
 def _att_after(n_periods: int, analysis: Analysis, block: Block, workers: Workers) -> Effect:

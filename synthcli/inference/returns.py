@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from synthcli.effects.effect import Effect
+from synthcli.effects.signed_draws import SignedDraws, paired
 from synthcli.numerics.arrays import Array, ratio
 from synthcli.numerics.ranks import tail_count
 
@@ -83,16 +84,17 @@ def with_estimated_spend(total: Effect, spend: Effect) -> Money:
     """Fieller's interval: every r for which "the outcome less r times the spend has no effect" is not rejected."""
     estimate = spend.at()[0]
     quoted = Quoted.of(spend)
-    errors = _Errors.of(total)
-    of_spend = spend.errors[:, 0]
-    if not len(errors.below) or not len(of_spend):
-        return Money(quoted, Quoted(float(ratio(errors.total, estimate))))
-    n_draws = min(len(errors.below), len(of_spend))
-    together = total.joint and spend.joint
-    if not together:  # then their errors may go together in the worst way, rank by rank
+    two_sided = replace(total, side=0)
+    draws = [two_sided.errors_toward(-1), two_sided.errors_toward(1), SignedDraws.of(spend.errors, spend.ids)]
+    n_draws = min(len(part.values) for part in draws)
+    if not n_draws:
+        return Money(quoted, Quoted(float(ratio(total.at()[0], estimate))))
+    if (together := paired(*draws)) is not None:
+        below, above, of_spend = together.T
+    else:  # their errors may then go together in the worst way, rank by rank
         ranks = np.linspace(0, 1, min(n_draws, 399) + 2)[1:-1]
-        below, above, of_spend = (np.nanquantile(np.abs(own), ranks) for own in (errors.below, errors.above, of_spend))
-        errors = _Errors(errors.total, below, above, together=False)
+        below, above, of_spend = (np.nanquantile(np.abs(part.values), ranks) for part in draws)
+    errors = _Errors(total.at()[0], below, above, together=together is not None)
     fitted = ~np.isnan(errors.below + of_spend)
     errors, of_spend = replace(errors, below=errors.below[fitted], above=errors.above[fitted]), of_spend[fitted]
 
@@ -125,7 +127,7 @@ class _Errors:
     @classmethod
     def of(cls, total: Effect) -> Self:
         total = replace(total, side=0)
-        return cls(total.at()[0], total.errors_toward(-1)[:, 0], total.errors_toward(1)[:, 0])
+        return cls(total.at()[0], total.errors_toward(-1).values[:, 0], total.errors_toward(1).values[:, 0])
 
     def n_as_large(self, r: float, spend: float, of_spend: Array) -> int:
         rest = self.total - r * spend

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from synthcli.effects.signed_draws import SignedDraws, paired
 from synthcli.inference.figures import Figures
 from synthcli.numerics.arrays import Array, Indices, or_one, rms
 
@@ -37,15 +38,16 @@ def breakdown(figures: Figures, washout: int) -> float:
 def event_covariance(figures: Figures) -> tuple[Indices, Array] | None:
     """The event times, and their covariance: the placebos' correlations, with the standard errors that are reported.
 
-    None where there are no placebos, since backtests alone do not show how the errors go together.
+    None where the leads and the effects share no draws, as with backtests alone.
     """
     effects = [figures.leads, figures.by_event_time]
-    if not all(effect.joint and len(effect.scores) for effect in effects):
+    scores = paired(*(SignedDraws.of(own.scores, own.ids) for own in (figures.paired_leads, figures.by_event_time)))
+    if scores is None:
         return None
     times = np.concatenate([effect.estimand.keys for effect in effects])
     errors = np.concatenate([effect.standard_error for effect in effects])
     kept = (errors > 0) & (np.abs(times + 0.5) < _MOST_EACH_SIDE)
-    scores = np.nan_to_num(np.hstack([effect.scores for effect in effects])[:, kept])
+    scores = np.nan_to_num(scores[:, kept])
     scores = scores / or_one(rms(scores, 0))
     # One more draw's worth of independence keeps it invertible where there are fewer draws than event times.
     correlation = scores.T @ scores / (len(scores) + 1)

@@ -46,7 +46,7 @@ def run_specification(fitter: Fitter, blocks: Sequence[Block], draws: Draws, sid
         level=float(att.level[0]),
         scale=study.measure.axis,
         n_placebos=study.n_placebos,
-        scores=Scores.of(att, draws),
+        scores=Scores.of(att),
         notices=[notice for notice in study.notices if notice.code not in _OF_THE_OWN_INTERVAL],
     )
 

@@ -1,5 +1,6 @@
 """Placebo assignments: the real start dates, handed to donors. They are by name, so that studies can share them."""
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -31,18 +32,36 @@ class Group:
 
 
 @dataclass(frozen=True)
+class DrawIds:
+    """What identifies some draws. Their members cannot, because a draw loses those that an outcome lacks."""
+
+    source: str  # a fingerprint of all the draws that were made together
+    numbers: Sequence[int]  # of these draws among them
+    n_drawn: int
+
+
+@dataclass(frozen=True)
 class Draws:
     """For each cohort: the donors in each draw. Any first few draws are a random sample too."""
 
     stand_ins: Mapping[Cohort, Sequence[Donors]]  # in a random order, in which they take the treated units' roles
     left_out: Mapping[Cohort, Sequence[Donors]]  # of the donors: the stand-ins of all cohorts
     overlap: bool  # a donor takes part in several draws, so that they are fewer than they seem
+    ids: DrawIds
     size: int = 1  # how many donors a typical draw takes
-    shared: Sequence[bool] | None = None  # of another study's draws: which of them these are. Empty if none is.
     lottery: "Draws | None" = None  # where the treated were drawn by lot: other draws of it, among all the units
 
+    @classmethod
+    def of(
+        cls, stand_ins: Mapping[Cohort, Sequence[Donors]], left_out: Mapping[Cohort, Sequence[Donors]], *, overlap: bool
+    ) -> Self:
+        """New draws, numbered from 0."""
+        source = hashlib.sha256(ascii(list(stand_ins.values())).encode()).hexdigest()[:16]
+        n_drawn = len(next(iter(stand_ins.values())))
+        return cls(stand_ins, left_out, overlap, DrawIds(source, list(range(n_drawn)), n_drawn))
+
     def __len__(self) -> int:
-        return len(next(iter(self.stand_ins.values())))
+        return len(self.ids.numbers)
 
     @property
     def names(self) -> list[str]:
@@ -83,7 +102,7 @@ class Draws:
             self,
             stand_ins={cohort: [own[number] for number in kept] for cohort, own in stand_ins.items()},
             left_out={cohort: [own[number] for number in kept] for cohort, own in left_out.items()},
-            shared=np.isin(np.arange(len(self)), kept).tolist(),
+            ids=replace(self.ids, numbers=[self.ids.numbers[number] for number in kept]),
         )
 
     def affordable(self, wanted: int, alpha: float) -> Self:
@@ -95,6 +114,7 @@ class Draws:
             self,
             stand_ins={cohort: names[:n] for cohort, names in self.stand_ins.items()},
             left_out={cohort: names[:n] for cohort, names in self.left_out.items()},
+            ids=replace(self.ids, numbers=self.ids.numbers[:n], n_drawn=min(n, self.ids.n_drawn)),
         )
 
     def _cohort(self, block: Block) -> Cohort:
@@ -110,7 +130,7 @@ def draw_placebos(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: i
     [block] = blocks
     n_draws = _n_groups(1, wanted, alpha)
     lots = {block.treated_names: redraw(block, n_draws, stream(seed, _LOTTERY_STREAM))}
-    return replace(draws, lottery=Draws(lots, lots, overlap=True))
+    return replace(draws, lottery=Draws.of(lots, lots, overlap=True))
 
 
 def _among_donors(blocks: Sequence[Block], wanted: int, alpha: float, seed: int) -> Draws:
@@ -119,7 +139,7 @@ def _among_donors(blocks: Sequence[Block], wanted: int, alpha: float, seed: int)
     smallest = min(pools.values(), key=len)
     if len(smallest) < 2:
         nobody: dict[Cohort, list[Donors]] = {cohort: [] for cohort in pools}
-        return Draws(nobody, nobody, overlap=False)
+        return Draws.of(nobody, nobody, overlap=False)
     units_each = sum(map(len, smallest.values())) / len(smallest)
     n_treated = sum(len(block.treated_clusters) for block in blocks)
     affordable = min(_LARGEST_GROUP, int(_MOST_UNITS / units_each))
@@ -128,7 +148,7 @@ def _among_donors(blocks: Sequence[Block], wanted: int, alpha: float, seed: int)
         clusters = list(smallest.values())
         chosen = choose_targets(len(clusters), MOST_TARGETS, seed)
         in_turn = {cohort: [clusters[place] for place in chosen] for cohort in pools}
-        return Draws(in_turn, in_turn, overlap=False)
+        return Draws.of(in_turn, in_turn, overlap=False)
     sizes = {own.treated_names: max(1, round(len(own.treated_clusters) * size / n_treated)) for own in blocks}
     n_units = round(size * units_each)
     # A donor that served in two cohorts would count its error twice, so a draw takes up to half of them to avoid it.
@@ -173,7 +193,7 @@ def deal(
     for (cohort, pool), hand, taken_by_cohort in zip(pools.items(), hands, zip(*drawn.values())):
         stand_ins[cohort] = [_members(pool, everyone[own[hand]]) for own in taken_by_cohort]
         left_out[cohort] = [_members(pool, everyone[own]) for own in taken_by_cohort]
-    return Draws(stand_ins, left_out, overlap=True)
+    return Draws.of(stand_ins, left_out, overlap=True)
 
 
 def _members(pool: Pool, clusters: Labels) -> Donors:

@@ -63,7 +63,7 @@ def run_study(
             _run(own, shared, workers, checkpoint)
             for own, shared in progress.track(list(zip(each, own_draws)), "Outcomes")
         ]
-    tests = [Scores.of(own.study.figures.att, shared) for own, shared in zip(outcomes, own_draws)]
+    tests = [Scores.of(own.study.figures.att) for own in outcomes]
     notices = []
     if spec.calibrate and not are_joint(tests):
         message = "The outcomes share too few placebos, so the adjusted p-values are Holm's, which are cautious."

@@ -12,7 +12,8 @@ def scores(table, two_sided=True):
     """A column for each test: the real score, and then the placebos'."""
     sizes = np.abs(table) if two_sided else table
     return [
-        Scores(np.mean(size >= size[0]), own[0], own[1:].tolist(), two_sided) for own, size in zip(table.T, sizes.T)
+        Scores(np.mean(size >= size[0]), own[0], own[1:].tolist(), "placebos", two_sided)
+        for own, size in zip(table.T, sizes.T)
     ]
 
 
@@ -40,7 +41,7 @@ def test_of_exchangeable_rows_only_the_levels_share_is_significant(seed, n_tests
 
 
 def test_without_shared_placebos_it_is_holms_rule():
-    tests = [Scores(p_value, 1.0, [], True) for p_value in (0.04, 0.01, 0.03, np.nan)]
+    tests = [Scores(p_value, 1.0, [], None, True) for p_value in (0.04, 0.01, 0.03, np.nan)]
     assert adjusted_p_values(tests) == pytest.approx([0.06, 0.03, 0.06, np.nan], nan_ok=True)
     assert joint_test(tests)[1] == 0
 
@@ -51,7 +52,7 @@ def test_one_effect_alone_keeps_its_p_value(side, n_treated):
     block = factor_block(n_donors=20, n_treated=n_treated, effect=0.08)
     analysis = analysed(engine("did", draws=0), block)
     att = analysis.summary(side).figures.att
-    alone = [Scores.of(att, analysis.draws.shared_with([block]))]
+    alone = [Scores.of(att)]
     assert 0.05 < att.p_value[0] < 0.99
     assert joint_test(alone)[0] == adjusted_p_values(alone)[0] == att.p_value[0]
 
@@ -61,5 +62,7 @@ def test_a_study_that_lacks_a_donor_shares_the_other_draws_by_name():
     did = engine("did")
     draws = draws_for(did, [block])
     fewer = draws_beside(draws, did, [block.without_donors([3])])
-    assert fewer.names == [name for name, kept in zip(draws.names, fewer.shared) if kept] and len(fewer) == 11
-    assert draws_beside(draws_for(did, [block.without_donors(range(9))]), did, [block]).shared == ()
+    assert fewer.names == [draws.names[number] for number in fewer.ids.numbers] and len(fewer) == 11
+    assert fewer.ids.source == draws.ids.source
+    of_three_donors = draws_for(did, [block.without_donors(range(9))])
+    assert draws_beside(of_three_donors, did, [block]).ids.source != of_three_donors.ids.source

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import codes, planted, run_planted
 
+import synthcli
+
 N_PAIRS = 6
 PAIRS = [[f"u{2 * pair:02}", f"u{2 * pair + 1:02}"] for pair in range(N_PAIRS)]
 UNTREATED = planted({}, {}, largest=1, n_units=2 * N_PAIRS + 2)
@@ -63,3 +65,16 @@ def test_outcomes_share_the_lottery():
     first, second = result.to_dict()["outcomes"]
     assert first["adjusted_p_value"] == second["adjusted_p_value"] == result.p_value < 0.5
     assert "no_joint_test" not in codes(result)
+
+
+@pytest.mark.parametrize("n_pairs", [6, 8, 12, 20, 30])
+def test_the_leads_and_the_effects_are_correlated_on_the_same_draws(n_pairs):
+    """Each unit has a trend of its own, so a draw whose last lead is high has a high effect. Unrelated draws give 0."""
+    frame = planted({}, {}, largest=1, n_units=2 * n_pairs, noise=0.002)
+    number = frame.unit.str[1:].astype(int)
+    slopes = np.random.default_rng(0).standard_normal(2 * n_pairs)
+    frame = frame.assign(sales=frame.sales + slopes[number] * frame.time, pair=number // 2)
+    frame["treated"] = (number % 2 == 0) & (frame.time >= 30)
+    run = run_planted(frame, "did", treatment={"strata": "pair"}).save("run", plots=False)
+    covariance = synthcli.load_run(run).tables["event_study_covariance"].set_index("event_time")
+    assert covariance.loc[-1, "0"] / np.sqrt(covariance.loc[-1, "-1"] * covariance.loc[0, "0"]) > 0.7

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,10 +5,12 @@ from hypothesis import strategies as st
 
 from synthcli.effects.effect import Effect
 from synthcli.inference.returns import with_estimated_spend, with_known_spend
+from synthcli.panel.draws import DrawIds
 
 
-def total(estimate, errors, **more):
+def total(estimate, errors, source="placebos"):
     one = np.ones(1)
+    more = {"ids": source and DrawIds(source, list(range(len(errors))), len(errors))}
     return Effect(estimand=None, gap=estimate * one, scores=errors[:, None], scale=one, bias=0 * one, alpha=0.1, **more)
 
 
@@ -56,7 +56,8 @@ def test_a_spend_that_may_not_have_changed_gives_no_return():
     assert not money.has_return and np.isnan(money.returns.with_bounds).all()
 
 
-def test_errors_that_are_not_joint_are_not_taken_to_cancel():
-    sales, spend = total(8, ERRORS[0], joint=False), total(8, ERRORS[0], joint=False)
-    assert with_estimated_spend(replace(sales, joint=True), replace(spend, joint=True)).returns.upper < 1.01
+@pytest.mark.parametrize("sources", [(None, None), ("lottery", "placebos")])
+def test_errors_from_different_draws_are_not_taken_to_cancel(sources):
+    assert with_estimated_spend(total(8, ERRORS[0]), total(8, ERRORS[0])).returns.upper < 1.01
+    sales, spend = (total(8, ERRORS[0], source) for source in sources)
     assert with_estimated_spend(sales, spend).returns.upper > 1.4

@@ -13,6 +13,7 @@ from synthcli.inference.looks import boundaries
 from synthcli.numerics.arrays import stream
 from synthcli.panel import Panel
 from synthcli.panel.calendar import label_of
+from synthcli.panel.draws import DrawIds
 
 PLAN = {"periods": 12, "looks": 2}
 
@@ -22,8 +23,9 @@ def weekly(lift, n_periods=38, plan=PLAN, seed=0, **more):
     return run_planted(frame[frame.time < n_periods], plan=plan, **more)
 
 
-def effect_of(scores, gap=0.0, **more):
+def effect_of(scores, gap=0.0, source="placebos", **more):
     one = np.ones(1)
+    more["ids"] = source and DrawIds(source, list(range(len(scores))), len(scores))
     return Effect(
         estimand=None, gap=gap * one, scores=np.array(scores)[:, None], scale=one, bias=0 * one, alpha=0.1, **more
     )
@@ -46,9 +48,15 @@ def test_the_last_look_can_always_stop():
     assert boundaries(effects, (np.arange(1, 7) / 6) ** 2, 1) == [math.inf] * 5 + [18]
 
 
-def test_draws_that_are_not_joint_share_alpha_by_bonferroni():
-    effects = [effect_of(np.arange(1.0, 1000), joint=False)] * 2
+@pytest.mark.parametrize("sources", [(None, None), ("lottery", "placebos")])
+def test_looks_with_different_draws_share_alpha_by_bonferroni(sources):
+    effects = [effect_of(np.arange(1.0, 1000), source=source) for source in sources]
     assert boundaries(effects, [0.25, 1], 1) == [975, 925]
+
+
+def test_a_look_whose_draws_are_too_few_to_stop_leaves_its_alpha_to_the_next():
+    effects = [effect_of(np.arange(1.0, 20), source="few"), effect_of(np.arange(1.0, 1000))]
+    assert boundaries(effects, [0.25, 1], 1) == [math.inf, 900]
 
 
 @pytest.mark.parametrize("estimator", ["gp", "sdid", "gsc"])

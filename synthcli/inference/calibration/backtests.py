@@ -105,7 +105,7 @@ class BacktestCalibration(Calibration):
     def _with_errors(self, effect: Effect) -> Effect:
         scale = self.deviation(effect.estimand)
         scores = self._quantiles[:, None, None]
-        return replace(effect, scores=scores, scale=scale, bias=np.zeros_like(scale), joint=False)
+        return replace(effect, scores=scores, scale=scale, bias=np.zeros_like(scale))
 
 
 def _as_post_period(tests: Backtests, block: Block, growing: bool) -> Array:

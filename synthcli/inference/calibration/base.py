@@ -17,6 +17,7 @@ class Calibration:
     source = ""  # what one draw is
     n = 0
     failed = 0
+    own_leads: "Calibration | None" = None  # the latest backtest on these draws, where the reported leads use others
 
     def __init__(self, blocks: Sequence[Block], gaps: Sequence[Gaps], alpha: float) -> None:
         self.blocks = blocks

@@ -59,7 +59,12 @@ def calibrate(
 
 
 def calibrate_leads(
-    study: Calibration, refitters: Sequence[Refitter], placebos: Placebos | None, workers: Workers
+    study: Calibration,
+    refitters: Sequence[Refitter],
+    placebos: Placebos | None,
+    workers: Workers,
+    *,
+    randomised: bool = False,
 ) -> Calibration | None:
     """Each cohort's latest backtest as a study of its own, in which the true effect is zero."""
     tested = [c for c, gaps in enumerate(study.gaps) if gaps.backtests]
@@ -76,8 +81,8 @@ def calibrate_leads(
             gaps=[placebos.gaps[c].in_latest_backtest(windows[c]) for c in tested],
             resized=[placebos.resized[c] for c in tested],
         )
-        floor = _floor(fitters, blocks, gaps, workers)
-        leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False, floor=floor)
+        floor = None if randomised else _floor(fitters, blocks, gaps, workers)
+        leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False, floor=floor, by_lot=randomised)
     else:
         leads = _from_backtests(fitters, blocks, gaps, workers)
     if leads:

@@ -12,7 +12,7 @@ from synthcli.effects.gaps import NOBODY, Gaps
 from synthcli.engines.base import AnyEngine, Failure
 from synthcli.numerics.arrays import Array, Indices, Mask, mean, or_one
 from synthcli.panel import Block, Window
-from synthcli.panel.draws import MOST_TARGETS, Draws, Group
+from synthcli.panel.draws import MOST_TARGETS, DrawIds, Draws, Group
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing
 from synthcli.support.workers import Workers
@@ -35,6 +35,7 @@ class Placebos:
     """Every draw keeps its place. One that failed in any cohort is NaN in all of them."""
 
     names: list[str]
+    ids: DrawIds
     gaps: list[Gaps]  # for each cohort
     overlap: bool
     resized: list[bool]  # for each cohort
@@ -211,6 +212,7 @@ def _collect(refitters: Sequence[Refitter], draws: Draws, trials: Sequence[Seque
     every = [trial for own in kept for trial in own.values()]
     return Placebos(
         names=names,
+        ids=draws.ids,
         gaps=[_gaps(refitter, draws, own) for refitter, own in zip(refitters, kept)],
         overlap=draws.overlap,
         resized=[refitter.resizes for refitter in refitters],

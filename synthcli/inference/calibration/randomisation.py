@@ -14,7 +14,7 @@ from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.fits import CohortFit, att_of
 from synthcli.inference.calibration.base import Calibration
-from synthcli.inference.calibration.calibration import level_notices
+from synthcli.inference.calibration.calibration import calibrate_leads, level_notices
 from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos
 from synthcli.inference.calibration.scores import PlaceboCalibration
 from synthcli.numerics.arrays import Array, mean, or_one, ratio
@@ -78,6 +78,7 @@ def by_lot(
     # Both rounds have the same past, and so the same scales.
     second = calibrated(other, replace(placebos, gaps=[replace(gaps, backtests=placebos.gaps[0].backtests)]))
     study = RandomisedCalibration(usual, placebos, [first, second])
+    study.own_leads = calibrate_leads(study, refitters, placebos, workers, randomised=True)
     return study, [*placebos.notices(), *level_notices(study, float(study.effect(study.att).level[0]))]
 
 

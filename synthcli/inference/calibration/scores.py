@@ -46,6 +46,7 @@ class PlaceboCalibration(Calibration):
         self.n = int(placebos.fitted.sum())
         self.failed = len(placebos.failed)
         self._placebos = placebos.gaps
+        self._ids = placebos.ids
         self._freedom = _freedom(blocks) if placebos.overlap and not by_lot else None
         self._cautious = not by_lot
         self._floor = floor
@@ -140,7 +141,8 @@ class PlaceboCalibration(Calibration):
             variance += (part * own_spread) ** 2
         spread = np.sqrt(variance)
         scores = _scores(estimand.value(self._placebos), bias[:, 1:], spread[:, 1:])
-        return replace(effect, scores=scores, scale=spread[:, 0], bias=np.abs(bias[:, 0]), freedom=self._freedom)
+        effect = replace(effect, ids=self._ids, freedom=self._freedom)
+        return replace(effect, scores=scores, scale=spread[:, 0], bias=np.abs(bias[:, 0]))
 
     def _scales(self, estimand: Estimand, block: int) -> Array:
         """(2, keys, 1 + draws, 1): the bias and the spread of one block's part of each figure."""

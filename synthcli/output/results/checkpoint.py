@@ -17,6 +17,7 @@ from synthcli.inference.calibration.placebos import Placebos
 from synthcli.numerics.arrays import Array, Indices
 from synthcli.output.results.directory import CHECKPOINT, check_writable, default_directory, reported, unused
 from synthcli.output.results.locks import locked
+from synthcli.panel.draws import DrawIds
 from synthcli.support.errors import OutputError
 from synthcli.support.version import __version__
 from synthcli.support.wording import listing
@@ -112,7 +113,7 @@ def stored_placebos(placebos: Placebos) -> list[object]:
         [own.n_pre, own.pooled, _as_text(own.units), *map(_as_text, (own.values, *own.backtests))]
         for own in placebos.gaps
     ]
-    return [{**vars(placebos), "gaps": gaps}]
+    return [{**vars(placebos), "gaps": gaps, "ids": vars(placebos.ids)}]
 
 
 def restored_placebos(stored: list[object]) -> Placebos:
@@ -122,7 +123,7 @@ def restored_placebos(stored: list[object]) -> Placebos:
     for n_pre, pooled, *texts in fields["gaps"]:
         units, values, *backtests = (np.load(io.BytesIO(base64.b64decode(text))) for text in texts)
         gaps.append(Gaps(units=units, values=values, backtests=backtests, n_pre=n_pre, pooled=pooled))
-    return replace(Placebos(**fields), gaps=gaps)
+    return replace(Placebos(**fields), gaps=gaps, ids=DrawIds(**fields["ids"]))
 
 
 def _as_text(values: Array | Indices) -> str:

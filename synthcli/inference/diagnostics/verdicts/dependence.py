@@ -131,8 +131,9 @@ def _oddest(
 def _errors(effect: Effect) -> Array:
     """(draws, figures), signed. Where one stand-in at a time played every unit, each unit gets another's."""
     scores = np.broadcast_to(effect.scores, (len(effect.scores), len(effect.gap)))
-    if effect.estimand.by_unit or not effect.joint:
-        draws = np.arange(len(scores))[:, None] + np.arange(len(effect.gap)) * (1 if effect.joint else _STRIDE)
+    if effect.ids is None:
+        is_quantiles = len(scores) > _STRIDE
+        draws = np.arange(len(scores))[:, None] + np.arange(len(effect.gap)) * (_STRIDE if is_quantiles else 1)
         scores = np.take_along_axis(scores, draws % len(scores), 0)
     return scores * effect.scale + np.sign(scores) * effect.bias
 
