@@ -11,10 +11,13 @@ import pytest
 import yaml
 
 import synthcli
+from synthcli.effects.distribution import ErrorDistribution
+from synthcli.effects.effect import Effect
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import analyse
 from synthcli.panel import Block
+from synthcli.panel.draws import DrawIds
 from synthcli.reading.datasets import cache_folder, is_present
 from synthcli.replicate.generators import long_frame, with_effect
 from synthcli.spec.load import load_study
@@ -128,6 +131,14 @@ def write_study(block=None, name="study", estimator="sc", **more):
     spec = spec_for(estimator, data={"path": f"{name}.csv"} | more.pop("data", {}), **more)
     Path(f"{name}.yaml").write_text(yaml.safe_dump(spec), "utf-8")
     return f"{name}.yaml"
+
+
+def effect_with(errors, gap=0.0, source="placebos", side=0):
+    """One figure, with these errors on its draws."""
+    one = np.ones(1)
+    ids = source and DrawIds(source, list(range(len(errors))), len(errors))
+    distribution = ErrorDistribution(scores=np.array(errors)[:, None], scale=one, bias=0 * one, ids=ids, side=side)
+    return Effect(estimand=None, gap=gap * one, errors=distribution, alpha=0.1)
 
 
 def codes(result):

@@ -125,6 +125,12 @@ class Estimand:
         horizon = self.horizons[block]
         return self._placed(block, values[horizon.start : horizon.stop])
 
+    def flattened(self, values: Array) -> Array:
+        """Values (..., keys, units) as an `Effect` has them: with one axis of figures, unless both are needed."""
+        if self.by_unit and self.by != "study":
+            return values
+        return values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])
+
     def value(self, gaps: Sequence[Gaps]) -> Array:
         """The figures in each draw. The blocks' gaps are combined within a draw, so that shared donors show."""
         if not self.natural:

@@ -18,7 +18,7 @@ from synthcli.inference.calibration.placebos import (
     tunes_placebos_afresh,
     with_backtests,
 )
-from synthcli.inference.calibration.randomisation import RANDOMISED, by_lot
+from synthcli.inference.calibration.randomisation import rerandomised
 from synthcli.inference.calibration.selection import size_against_donors
 from synthcli.inference.diagnostics.own_interval import calibration_report, off_centre, too_narrow
 from synthcli.inference.diagnostics.warnings import study_warnings
@@ -99,8 +99,9 @@ def analyse(
         notices = [*(placebos.notices() if placebos else []), *notices]
     leads = calibrate_leads(calibration, refitters, placebos, workers)
     if calibrated and draws.lottery is not None:
-        calibration, of_lottery = by_lot(calibration, refitters, cohorts, draws.lottery, workers)
-        notices = of_lottery + (notices if calibration.source != RANDOMISED else [])
+        usual = calibration
+        calibration, lottery_notices = rerandomised(usual, refitters, cohorts, draws.lottery, workers)
+        notices = lottery_notices + (notices if calibration is usual else [])
     figures = Figures.of(cohorts, calibration, leads, anchored=engine.is_anchored)
     own = description.interval
     summary = Summary(

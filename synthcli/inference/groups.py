@@ -16,7 +16,7 @@ from synthcli.inference.analysis import draws_for, refitters_of
 from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.calibration import calibrate, calibration_placebos
 from synthcli.inference.calibration.placebos import with_backtests
-from synthcli.inference.calibration.randomisation import by_lot
+from synthcli.inference.calibration.randomisation import rerandomised
 from synthcli.inference.headline import Headline, headline_of
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
@@ -34,7 +34,7 @@ class Groups:
     @property
     def n_placebos(self) -> int | None:
         """As in `Summary`."""
-        return self.study.n if self.study.source not in ("", "backtest") else None
+        return self.study.basis.n_placebos if self.study.basis else None
 
     def att(self, group: str) -> Effect:
         return self.study.effect(self._cells([group]))
@@ -85,8 +85,8 @@ def analyse_groups(
     if not calibrated:
         return Groups(uncalibrated, owners, draws, [])
     if draws.lottery is not None:
-        study, notices = by_lot(uncalibrated, refitters, cohorts, draws.lottery, workers)
-        if study.source:
+        study, notices = rerandomised(uncalibrated, refitters, cohorts, draws.lottery, workers)
+        if study.basis:
             return Groups(study, owners, draws, notices)
     placebos = calibration_placebos(refitters, draws, workers)
     study, notices = calibrate(refitters, cohorts, placebos, workers)

@@ -50,10 +50,10 @@ class Headline:
         """With the headline figures one-sided, for 1 or -1."""
         return replace(
             self,
-            att=replace(self.att, side=side),
-            att_percent=replace(self.att_percent, side=side),
-            total=replace(self.total, side=side),
-            total_percent=replace(self.total_percent, side=side),
+            att=self.att.tested_on(side),
+            att_percent=self.att_percent.tested_on(side),
+            total=self.total.tested_on(side),
+            total_percent=self.total_percent.tested_on(side),
         )
 
 

@@ -24,9 +24,9 @@ class Scores:
 
     @classmethod
     def of(cls, effect: Effect) -> Self:
-        draws = SignedDraws.of(effect.errors, effect.ids)
+        draws = effect.errors.signed
         errors = np.append(effect.gap, draws.values[:, 0])
-        bias = effect.bias[0]
+        bias = effect.errors.bias[0]
         beyond = effect.side * errors - bias if effect.side else np.sign(errors) * (np.abs(errors) - bias).clip(0)
         real, *placebos = (beyond / or_one(mean(np.abs(beyond)))).tolist()
         return cls(float(effect.p_value[0]), real, placebos if draws.source else [], draws.source, not effect.side)

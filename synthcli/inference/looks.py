@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from synthcli.effects.effect import Effect
 from synthcli.inference.analysis import Analysis, analyse
@@ -70,7 +69,7 @@ def progress_of(analysis: Analysis, planned: int, cooldown: int, detectable: flo
     noise_ratio = math.nan
     if detectable and analysis.calibration:
         att = analysis.figures.att
-        at_power = float(ratio(att.half_width + ndtri(power) * att.typical_error, att.detectable())[0])
+        at_power = float(ratio(att.detectable(power), att.detectable())[0])
         # Errors average out at best as the root of the length, so an early reading is given the benefit of the doubt.
         by_the_end = math.sqrt(min(1, elapsed / length)) * length / planned
         noise_ratio = (
@@ -82,7 +81,7 @@ def progress_of(analysis: Analysis, planned: int, cooldown: int, detectable: flo
 def with_looks(so_far: Progress, every: int, analysis: Analysis, block: Block, side: int, workers: Workers) -> Progress:
     so_far = replace(so_far, every=every)
     due = [n_periods for n_periods in so_far.schedule if n_periods <= so_far.elapsed]
-    effects = [replace(_att_after(n, analysis, block, workers), side=side) for n in progress.track(due, "Looks")]
+    effects = [_att_after(n, analysis, block, workers).tested_on(side) for n in progress.track(due, "Looks")]
     spent = [(n_periods / so_far.planned) ** 2 for n_periods in due]
     looks = []
     decision: Decision = "continue"
@@ -122,7 +121,7 @@ def boundaries(effects: Sequence[Effect], spent: Sequence[float], way: int) -> l
         sizes = effect.side * draws.values[:, 0] if effect.side else np.abs(draws.values[:, 0])
         largest_first = np.argsort(-sizes, kind="stable").tolist()
         running = [draw for draw in largest_first if draw not in stopped and not np.isnan(sizes[draw])]
-        allowed = _n_stopped((int(effect.n_draws[0]) + 1) * effect.alpha, used_by_other_draws, share)
+        allowed = _n_stopped((int(effect.errors.n_draws[0]) + 1) * effect.alpha, used_by_other_draws, share)
         newly = running[: max(0, allowed - len(stopped))]
         bounds.append(float(sizes[newly[-1]]) if newly else math.inf)
         stopped += newly

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from synthcli.effects.effect import Effect
-from synthcli.effects.signed_draws import SignedDraws, paired
+from synthcli.effects.signed_draws import paired
 from synthcli.numerics.arrays import Array, ratio
 from synthcli.numerics.ranks import tail_count
 
@@ -84,8 +84,8 @@ def with_estimated_spend(total: Effect, spend: Effect) -> Money:
     """Fieller's interval: every r for which "the outcome less r times the spend has no effect" is not rejected."""
     estimate = spend.at()[0]
     quoted = Quoted.of(spend)
-    two_sided = replace(total, side=0)
-    draws = [two_sided.errors_toward(-1), two_sided.errors_toward(1), SignedDraws.of(spend.errors, spend.ids)]
+    two_sided = total.tested_on(0)
+    draws = [two_sided.errors_toward(-1), two_sided.errors_toward(1), spend.errors.signed]
     n_draws = min(len(part.values) for part in draws)
     if not n_draws:
         return Money(quoted, Quoted(float(ratio(total.at()[0], estimate))))
@@ -126,7 +126,7 @@ class _Errors:
 
     @classmethod
     def of(cls, total: Effect) -> Self:
-        total = replace(total, side=0)
+        total = total.tested_on(0)
         return cls(total.at()[0], total.errors_toward(-1).values[:, 0], total.errors_toward(1).values[:, 0])
 
     def n_as_large(self, r: float, spend: float, of_spend: Array) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from synthcli.effects.signed_draws import SignedDraws, paired
+from synthcli.effects.signed_draws import paired
 from synthcli.inference.figures import Figures
 from synthcli.numerics.arrays import Array, Indices, or_one, rms
 
@@ -41,7 +41,7 @@ def event_covariance(figures: Figures) -> tuple[Indices, Array] | None:
     None where the leads and the effects share no draws, as with backtests alone.
     """
     effects = [figures.leads, figures.by_event_time]
-    scores = paired(*(SignedDraws.of(own.scores, own.ids) for own in (figures.paired_leads, figures.by_event_time)))
+    scores = paired(figures.paired_leads.errors.standardised, figures.by_event_time.errors.standardised)
     if scores is None:
         return None
     times = np.concatenate([effect.estimand.keys for effect in effects])

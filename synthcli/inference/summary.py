@@ -8,40 +8,23 @@ from synthcli.effects.cohorts import DesignKind, design_of
 from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
 from synthcli.engines.base import Description
+from synthcli.inference.calibration.base import Basis
 from synthcli.inference.figures import Figures
 from synthcli.numerics.arrays import ratio
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Measure
 from synthcli.support.exhibits import Method, Notice
-from synthcli.support.wording import count
 
 _FAR_WIDER = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class CalibrationReport:
-    """What the calibrated intervals rest on, and what it says of the method's own."""
+class CalibrationReport(Basis):
+    """What the calibrated intervals rest on, and what the calibration says of the method's own."""
 
-    source: str  # what one draw is
-    n: int
-    failed: int
-    n_clusters: int | None  # among the donors, where the draws are whole clusters
     unlike: Mapping[str, float] | None  # treated units unlike the placebos, with their shares of the effect
     interval_coverage: float | None  # the share of its errors, on the treated's scale, that the own interval holds
     band_coverage: float | None  # the share of the placebos' outcomes that their own bands hold
-
-    @property
-    def draws(self) -> str:
-        return count(self.n, "donor placebo" if self.source == "donor" else self.source)
-
-    @property
-    def method(self) -> str:
-        if self.source == "backtest":
-            return f"{self.draws} on held-out pre-periods"
-        if self.source == "re-randomisation":
-            return f"{self.draws} within strata"
-        is_of_clusters = self.n_clusters and self.source == "placebo group"
-        return f"conformal, {self.draws}" + (f" from {self.n_clusters:,} whole clusters" if is_of_clusters else "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +81,7 @@ class Summary:
     @property
     def n_placebos(self) -> int | None:
         """That p-values are ranked among, which sets their floor."""
-        return self.calibration.n if self.calibration and self.calibration.source != "backtest" else None
+        return self.calibration.n_placebos if self.calibration else None
 
     @property
     def calibrated(self) -> Interval | None:

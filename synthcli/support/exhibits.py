@@ -45,6 +45,12 @@ class Method:
 
 
 @dataclass(frozen=True)
+class Sentence:
+    text: str
+    cites: Sequence[str] = ()  # BibTeX keys
+
+
+@dataclass(frozen=True)
 class Table:
     """Becomes `<name>.csv`. Column names are ours, never the user's. One with a `title` is also shown to people."""
 

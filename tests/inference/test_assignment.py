@@ -160,7 +160,7 @@ def test_units_chosen_by_their_level_get_a_wider_interval_and_random_ones_do_not
     assert np.mean([replace(effect, drift=None).p_value[0] <= 0.1 for effect in effects]) >= 0.45
     assert all((effect.p_value[0] <= 0.1) == (abs(effect.gap[0]) > effect.half_width[0]) for effect in effects)
     assert np.mean(["chosen_by_level" in codes(analysis) for analysis in chosen]) > 0.7
-    assert np.mean([analysis.figures.att.drift is None for analysis in random]) >= 0.85
+    assert np.mean([analysis.figures.att.errors.selection_bias is None for analysis in random]) >= 0.85
 
 
 @pytest.mark.parametrize("size", [0.2, 5])

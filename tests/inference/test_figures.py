@@ -351,7 +351,7 @@ def test_two_halves_have_errors_of_their_own_and_their_difference_is_calibrated_
         calibration.effect(replace(cells, weights={0: cells.weights[0] * np.repeat(signs, 4)}))
         for signs in ([1, 0], [0, 1], [1, -1])
     )
-    assert abs(np.corrcoef(first.scores[:, 0], second.scores[:, 0])[0, 1]) < 0.3
+    assert abs(np.corrcoef(first.errors.scores[:, 0], second.errors.scores[:, 0])[0, 1]) < 0.3
     assert 2 * difference.gap == pytest.approx(first.gap - second.gap)
     assert 2 * difference.half_width == pytest.approx(np.hypot(first.half_width, second.half_width), rel=0.3)
 

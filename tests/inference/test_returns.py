@@ -1,17 +1,14 @@
 import numpy as np
 import pytest
+from helpers import effect_with
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synthcli.effects.effect import Effect
 from synthcli.inference.returns import with_estimated_spend, with_known_spend
-from synthcli.panel.draws import DrawIds
 
 
 def total(estimate, errors, source="placebos"):
-    one = np.ones(1)
-    more = {"ids": source and DrawIds(source, list(range(len(errors))), len(errors))}
-    return Effect(estimand=None, gap=estimate * one, scores=errors[:, None], scale=one, bias=0 * one, alpha=0.1, **more)
+    return effect_with(errors, estimate, source)
 
 
 def p_value(r, sales, spend, of_sales, of_spend):

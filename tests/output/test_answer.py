@@ -232,3 +232,10 @@ def test_a_failure_in_plotting_never_loses_the_numbers(monkeypatch):
     with pytest.raises(KeyError):
         fit(STRONG).save("unforeseen")
     assert synthcli.load_run("unforeseen").att == fit(STRONG).att
+
+
+@pytest.mark.parametrize(("n_donors", "by_backtests"), [(2, True), (8, False)])
+def test_the_report_says_what_the_interval_rests_on(tmp_path, n_donors, by_backtests):
+    report = fit(factor_block(n_donors=n_donors), "did").files(tmp_path, plots=False)["report.html"].decode()
+    assert ("also applied to untreated units" in report) != by_backtests
+    assert ("too few untreated units to test the method on" in report) == by_backtests

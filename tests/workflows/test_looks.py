@@ -5,15 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import codes, planted, run_planted
+from helpers import codes, effect_with, planted, run_planted
 
 import synthcli
-from synthcli.effects.effect import Effect
 from synthcli.inference.looks import boundaries
 from synthcli.numerics.arrays import stream
 from synthcli.panel import Panel
 from synthcli.panel.calendar import label_of
-from synthcli.panel.draws import DrawIds
 
 PLAN = {"periods": 12, "looks": 2}
 
@@ -23,39 +21,31 @@ def weekly(lift, n_periods=38, plan=PLAN, seed=0, **more):
     return run_planted(frame[frame.time < n_periods], plan=plan, **more)
 
 
-def effect_of(scores, gap=0.0, source="placebos", **more):
-    one = np.ones(1)
-    more["ids"] = source and DrawIds(source, list(range(len(scores))), len(scores))
-    return Effect(
-        estimand=None, gap=gap * one, scores=np.array(scores)[:, None], scale=one, bias=0 * one, alpha=0.1, **more
-    )
-
-
 @pytest.mark.parametrize("side", [0, 1])
 def test_exactly_a_tenth_of_exchangeable_studies_is_ever_stopped(side):
     paths = stream(0).standard_normal((6, 100)).cumsum(0) / np.arange(1, 7)[:, None]
     spent = (np.arange(1, 7) / 6) ** 2
     stopped = []
     for real in range(100):
-        effects = [effect_of(np.delete(look, real), look[real], side=side) for look in paths]
+        effects = [effect_with(np.delete(look, real), look[real], side=side) for look in paths]
         sizes = paths[:, real] if side else np.abs(paths[:, real])
         stopped.append(np.maximum.accumulate(sizes > boundaries(effects, spent, -1)))
     assert np.sum(stopped, 0).tolist() == [0, 1, 2, 4, 6, 10]
 
 
 def test_the_last_look_can_always_stop():
-    effects = [effect_of(np.arange(1.0, 19))] * 6
+    effects = [effect_with(np.arange(1.0, 19))] * 6
     assert boundaries(effects, (np.arange(1, 7) / 6) ** 2, 1) == [math.inf] * 5 + [18]
 
 
 @pytest.mark.parametrize("sources", [(None, None), ("lottery", "placebos")])
 def test_looks_with_different_draws_share_alpha_by_bonferroni(sources):
-    effects = [effect_of(np.arange(1.0, 1000), source=source) for source in sources]
+    effects = [effect_with(np.arange(1.0, 1000), source=source) for source in sources]
     assert boundaries(effects, [0.25, 1], 1) == [975, 925]
 
 
 def test_a_look_whose_draws_are_too_few_to_stop_leaves_its_alpha_to_the_next():
-    effects = [effect_of(np.arange(1.0, 20), source="few"), effect_of(np.arange(1.0, 1000))]
+    effects = [effect_with(np.arange(1.0, 20), source="few"), effect_with(np.arange(1.0, 1000))]
     assert boundaries(effects, [0.25, 1], 1) == [math.inf, 900]
 
 

@@ -5,26 +5,39 @@ Whole cross-sections are held out together, so the errors keep their dependence 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
-from synthcli.effects.effect import Effect
+from synthcli.effects.distribution import ErrorDistribution
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.fitter import Fitter
 from synthcli.effects.gaps import Gaps, by_unit
 from synthcli.engines.base import Failure
-from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.calibration.base import Basis, Calibration
 from synthcli.inference.calibration.placebos import backtest, failure_notices
 from synthcli.numerics.arrays import Array, Indices, rms
 from synthcli.panel import Block, Window
-from synthcli.support.exhibits import Notice
+from synthcli.support.exhibits import Method, Notice, Sentence
 from synthcli.support.wording import count
 from synthcli.support.workers import Workers
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 4, 20
 _QUANTILES = 3_999  # of Student's t, which stand for draws
+BY_BACKTESTS = Method(
+    "The calibrated interval",
+    "There were too few untreated units to test the method on. It was tested on the treated units' own past instead: "
+    "several stretches before the start were each forecast from the periods before them, and the errors of those "
+    "forecasts set the interval's width. This assumes that the periods after the start would have been as easy to "
+    "forecast as those before it.",
+)
+
+
+class StudentErrors(ErrorDistribution):
+    """Errors whose scores are the quantiles of Student's t. They show nothing of how two figures go together."""
+
+    _stride = 1_543
 
 
 @dataclass(frozen=True)
@@ -55,8 +68,6 @@ def _forecast(shared: tuple[Fitter, Block], window: Window) -> Array | Failure:
 class BacktestCalibration(Calibration):
     """Each figure's error is Student's t, with the deviation that the windows show. Each cohort needs two of them."""
 
-    source = "backtest"
-
     def __init__(
         self,
         blocks: Sequence[Block],
@@ -69,10 +80,24 @@ class BacktestCalibration(Calibration):
         """Without `growing`, errors are taken not to grow with the horizon."""
         super().__init__(blocks, gaps, alpha)
         self.n = min(len(own.origins) for own in tests)
-        self.failed = len({origin for own in tests for origin in own.failed})
         self._tests = tests
-        self._errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
+        self._post_errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
         self._quantiles = stdtrit(self.n, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1))
+
+    @property
+    def basis(self) -> Basis:
+        draws = count(self.n, "backtest")
+        method = f"{draws} on held-out pre-periods"
+        return Basis(
+            source="backtest",
+            n=self.n,
+            failed=len({origin for tests in self._tests for origin in tests.failed}),
+            n_placebos=None,
+            draws=draws,
+            method=method,
+            explanation=BY_BACKTESTS,
+            for_paper=Sentence(f"follow Student's t, with the deviation of {method}"),
+        )
 
     def notices(self) -> list[Notice]:
         message = (
@@ -99,13 +124,13 @@ class BacktestCalibration(Calibration):
         total = np.zeros(())
         for block in estimand.weights:
             part = estimand.part(block)[:, None]
-            total = total + np.where(part > 0, part * rms(estimand.block_mean(block, self._errors[block]), 1), 0.0)
+            total = total + np.where(part > 0, part * rms(estimand.block_mean(block, self._post_errors[block]), 1), 0.0)
         return total
 
-    def _with_errors(self, effect: Effect) -> Effect:
-        scale = self.deviation(effect.estimand)
-        scores = self._quantiles[:, None, None]
-        return replace(effect, scores=scores, scale=scale, bias=np.zeros_like(scale))
+    def _errors(self, estimand: Estimand, shape: tuple[int, ...]) -> StudentErrors:
+        scale = estimand.flattened(self.deviation(estimand))
+        scores = estimand.flattened(self._quantiles[:, None, None])
+        return StudentErrors(scores=scores, scale=scale, bias=np.zeros_like(scale))
 
 
 def _as_post_period(tests: Backtests, block: Block, growing: bool) -> Array:

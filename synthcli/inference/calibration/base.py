@@ -1,22 +1,35 @@
-"""What turns an `Estimand` into an `Effect`."""
+"""A calibration measures errors where there was no treatment, and so turns an `Estimand` into an `Effect`."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from synthcli.effects.distribution import ErrorDistribution
 from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
 from synthcli.panel import Block
+from synthcli.support.exhibits import Method, Sentence
+
+
+@dataclass(frozen=True, kw_only=True)
+class Basis:
+    """What the calibrated intervals rest on, in the calibration's own words. Nothing else needs to know its kind."""
+
+    source: str  # what one draw is
+    n: int
+    failed: int
+    n_placebos: int | None  # that p-values are ranked among, which sets their floor; None where they have no floor
+    draws: str  # such as "38 donor placebos"
+    method: str  # the same, with how they are used
+    explanation: Method  # for the report
+    for_paper: Sentence  # it follows "The 95% interval and the p-value"
 
 
 class Calibration:
-    """This one has no errors to go by, so its effects have no bounds. Its subclasses have placebos or backtests."""
+    """The base class has measured no errors, so its effects have no bounds."""
 
-    source = ""  # what one draw is
-    n = 0
-    failed = 0
     own_leads: "Calibration | None" = None  # the latest backtest on these draws, where the reported leads use others
 
     def __init__(self, blocks: Sequence[Block], gaps: Sequence[Gaps], alpha: float) -> None:
@@ -25,24 +38,19 @@ class Calibration:
         self.alpha = alpha
         self.att = Estimand.att(blocks, gaps)
 
-    def effect(self, estimand: Estimand) -> Effect:
-        gap = estimand.value(self.gaps)[:, 0]
-        unknown = np.full(gap.shape, np.nan)
-        no_draws = np.empty((0, *gap.shape))
-        effect = Effect(estimand=estimand, gap=gap, scores=no_draws, scale=unknown, bias=unknown, alpha=self.alpha)
-        effect = self._with_errors(effect)
-        if estimand.by_unit and estimand.by != "study":
-            return effect
-        return replace(
-            effect,
-            gap=effect.gap.ravel(),
-            scores=effect.scores.reshape(len(effect.scores), np.prod(effect.scores.shape[1:])),
-            scale=effect.scale.ravel(),
-            bias=effect.bias.ravel(),
-            drift=None if effect.drift is None else effect.drift.ravel(),
-            floor=None if effect.floor is None else effect.floor.ravel(),
-        )
+    @property
+    def basis(self) -> Basis | None:
+        return None
 
-    def _with_errors(self, effect: Effect) -> Effect:
-        """Its arrays are (keys, units) here."""
-        return effect
+    @property
+    def unlike(self) -> Mapping[str, float] | None:
+        """The treated units that are unlike the placebos, with their shares of the effect. None if unknown."""
+        return None
+
+    def effect(self, estimand: Estimand) -> Effect:
+        gap = estimand.flattened(estimand.value(self.gaps)[:, 0])
+        return Effect(estimand=estimand, gap=gap, errors=self._errors(estimand, gap.shape), alpha=self.alpha)
+
+    def _errors(self, estimand: Estimand, shape: tuple[int, ...]) -> ErrorDistribution:
+        unknown = np.full(shape, np.nan)
+        return ErrorDistribution(scores=np.empty((0, *shape)), scale=unknown, bias=unknown)

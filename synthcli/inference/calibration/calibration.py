@@ -10,10 +10,11 @@ from synthcli.effects.fits import CohortFit
 from synthcli.effects.fitter import Fitter
 from synthcli.effects.gaps import Gaps
 from synthcli.inference.calibration.backtests import BacktestCalibration, run_backtests
-from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.calibration.base import Basis, Calibration
 from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos
 from synthcli.inference.calibration.scores import PlaceboCalibration
 from synthcli.numerics.arrays import mean, median
+from synthcli.numerics.ranks import attainable_level
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
 from synthcli.support.exhibits import Notice
@@ -36,7 +37,7 @@ def calibration_placebos(refitters: Sequence[Refitter], draws: Draws, workers: W
 def calibrate(
     refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], placebos: Placebos | None, workers: Workers
 ) -> tuple[Calibration, list[Notice]]:
-    """Where there is too little for one, a notice says so, and the calibration has no `source`."""
+    """Where there is too little for one, a notice says so, and the calibration has no `basis`."""
     engine = refitters[0].at_start.engine
     blocks = [fit.block for fit in cohorts]
     gaps = [fit.gaps for fit in cohorts]
@@ -50,12 +51,10 @@ def calibrate(
         notices = calibration.notices()
     elif backtests := _from_backtests(fitters, blocks, gaps, workers):
         calibration, notices = backtests, backtests.notices()
-    att = calibration.effect(calibration.att)
-    if att.n_draws[0] < 2:
+    if not calibration.basis or calibration.basis.n < 2:
         message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
         return Calibration(blocks, gaps, engine.alpha), [Notice("not_calibrated", message)]
-    calibration.n = min(calibration.n, int(att.n_draws[0]))
-    return calibration, [*notices, *level_notices(calibration, float(att.level[0]))]
+    return calibration, [*notices, *level_notices(calibration.basis, engine.alpha)]
 
 
 def calibrate_leads(
@@ -68,7 +67,7 @@ def calibrate_leads(
 ) -> Calibration | None:
     """Each cohort's latest backtest as a study of its own, in which the true effect is zero."""
     tested = [c for c, gaps in enumerate(study.gaps) if gaps.backtests]
-    if not tested or not study.source:
+    if not tested or not study.basis:
         return None
     windows = {c: study.blocks[c].windows for c in tested}
     blocks = [study.blocks[c].backdated(windows[c][0]) for c in tested]
@@ -82,7 +81,9 @@ def calibrate_leads(
             resized=[placebos.resized[c] for c in tested],
         )
         floor = None if randomised else _floor(fitters, blocks, gaps, workers)
-        leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False, floor=floor, by_lot=randomised)
+        leads = PlaceboCalibration(
+            blocks, gaps, study.alpha, earlier, offsets=False, floor=floor, randomised=randomised
+        )
     else:
         leads = _from_backtests(fitters, blocks, gaps, workers)
     if leads:
@@ -115,12 +116,12 @@ def _has_flat_donors(block: Block) -> bool:
     return of_donors < _SELDOM and mean(moves[: block.n_treated]) > _MORE_OFTEN * of_donors
 
 
-def level_notices(calibration: Calibration, level: float) -> list[Notice]:
-    alpha = calibration.alpha
+def level_notices(basis: Basis, alpha: float) -> list[Notice]:
+    level = attainable_level(basis.n_placebos, alpha) if basis.n_placebos else 1 - alpha
     if level >= 1 - alpha:
         return []
     message = (
-        f"{count(calibration.n, calibration.source)} allow a calibrated level of {percent(level)} at most; "
+        f"{count(basis.n, basis.source)} allow a calibrated level of {percent(level)} at most; "
         f"{percent(1 - alpha)} needs {math.ceil(1 / alpha - 1e-9) - 1}. The interval is given at the lower level."
     )
     return [Notice("level_not_attainable", message)]

@@ -7,22 +7,29 @@ from functools import cached_property
 import numpy as np
 
 from synthcli.effects.cohorts import design_of
-from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
 from synthcli.inference.calibration.backtests import BacktestCalibration
-from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.calibration.base import Basis, Calibration
+from synthcli.inference.calibration.placebo_errors import PlaceboErrors
 from synthcli.inference.calibration.placebos import Placebos
 from synthcli.inference.calibration.scales import History, ScaleModel
-from synthcli.inference.calibration.selection import Drift, are_chosen_by_level
+from synthcli.inference.calibration.selection import SelectionBias, are_chosen_by_level
 from synthcli.numerics.arrays import Array, or_one, ratio
 from synthcli.numerics.groups import in_roles
 from synthcli.panel import Block
-from synthcli.support.exhibits import Notice
-from synthcli.support.wording import listing
+from synthcli.support.exhibits import Method, Notice, Sentence
+from synthcli.support.wording import count, listing
 
 _MOST_UNIT_DRAWS = 1_200
 _NOTABLY_WIDER, _NOTABLE_SHARE = 1.2, 0.2
+BY_PLACEBOS = Method(
+    "The calibrated interval",
+    "The method is also applied to untreated units, as if they had been treated. Their errors show how rough the "
+    "period was. Each is put on the treated units' scale by how hard both were to forecast before the treatment, and "
+    "those errors set the interval's width. This assumes that, without the treatment, the treated would have stayed "
+    "as predictable, for their own past, as the untreated did.",
+)
 
 
 class PlaceboCalibration(Calibration):
@@ -37,18 +44,13 @@ class PlaceboCalibration(Calibration):
         *,
         offsets: bool,
         floor: BacktestCalibration | None = None,
-        by_lot: bool = False,
+        randomised: bool = False,
     ) -> None:
-        """`by_lot`: the real study is one more draw like the placebos, and so needs no allowance of any kind."""
+        """`randomised`: the real study is one more draw like the placebos, and so needs no allowance of any kind."""
         super().__init__(blocks, gaps, alpha)
-        one = "donor cluster" if blocks[0].is_clustered else "donor"
-        self.source = "placebo group" if placebos.overlap else one
-        self.n = int(placebos.fitted.sum())
-        self.failed = len(placebos.failed)
-        self._placebos = placebos.gaps
-        self._ids = placebos.ids
-        self._freedom = _freedom(blocks) if placebos.overlap and not by_lot else None
-        self._cautious = not by_lot
+        self.placebos = placebos
+        self._degrees_of_freedom = _degrees_of_freedom(blocks) if placebos.overlap and not randomised else None
+        self._cautious = not randomised
         self._floor = floor
         self._real = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, gaps)]
         self._groups = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, placebos.gaps)]
@@ -56,11 +58,33 @@ class PlaceboCalibration(Calibration):
         self._singles = [own.one_by_one(_MOST_UNIT_DRAWS) for own in placebos.gaps]
         self._single_models = [ScaleModel(history.one_by_one(_MOST_UNIT_DRAWS)) for history in self._groups]
         self._group_models: dict[tuple[int, bytes], ScaleModel] = {}
-        self._drifts = {
-            c: Drift(blocks[c], self._singles[c], model.placebos.spread, model.scales(self._real[c]).spread[0])
-            for c, model in enumerate(self._single_models if not by_lot and are_chosen_by_level(blocks) else ())
+        self._selection_biases = {
+            c: SelectionBias(blocks[c], self._singles[c], model.placebos.spread, model.scales(self._real[c]).spread[0])
+            for c, model in enumerate(self._single_models if not randomised and are_chosen_by_level(blocks) else ())
             if not placebos.resized[c]  # those show the drift themselves
         }
+
+    @cached_property
+    def basis(self) -> Basis:
+        block = self.blocks[0]
+        n = int(self.effect(self.att).errors.n_draws[0])
+        one_donor = "donor cluster" if block.is_clustered else "donor"
+        source = "placebo group" if self.placebos.overlap else one_donor
+        draws = count(n, source if self.placebos.overlap or block.is_clustered else "donor placebo")
+        method = f"conformal, {draws}"
+        if block.is_clustered and self.placebos.overlap:
+            method += f" from {len(block.donor_clusters):,} whole clusters"
+        ranked = f"rank the estimate among {draws}, each scaled by how well it was forecast before the treatment"
+        return Basis(
+            source=source,
+            n=n,
+            failed=len(self.placebos.failed),
+            n_placebos=n,
+            draws=draws,
+            method=method,
+            explanation=BY_PLACEBOS,
+            for_paper=Sentence(ranked, ["abadie2010", "vovk2005"]),
+        )
 
     @cached_property
     def unlike(self) -> dict[str, float] | None:
@@ -90,7 +114,7 @@ class PlaceboCalibration(Calibration):
                 "(data.frequency) would give the donors more events."
             )
             notices.append(Notice("flat_donors", message))
-        if (growth := self._growth_for_drift()) > _NOTABLY_WIDER:
+        if (growth := self._growth_for_selection_bias()) > _NOTABLY_WIDER:
             message = (
                 "The treated lie above or below the donors, and the donors' own errors depend on their level, so part "
                 f"of the effect may be that drift. Calibrated intervals were made up to {growth:.1f} times as wide to "
@@ -105,49 +129,57 @@ class PlaceboCalibration(Calibration):
             notices.append(Notice("calibration_unreliable", message))
         return notices
 
-    def _growth_for_drift(self) -> float:
+    def _growth_for_selection_bias(self) -> float:
         """Of the ATT's interval or the total's, which a few large units may carry."""
-        if not self._drifts:
+        if not self._selection_biases:
             return 1.0
-        effects = map(self.effect, (self.att, self.att.in_natural_units(self.blocks, self.gaps)))
-        return max(float(ratio(own.half_width, replace(own, drift=None).half_width)[0]) for own in effects)
+        estimands = (self.att, self.att.in_natural_units(self.blocks, self.gaps))
+        return max(
+            float(ratio(errors.bound(self.alpha), replace(errors, selection_bias=None).bound(self.alpha))[0])
+            for errors in map(self._errors, estimands)
+        )
 
-    def _with_errors(self, effect: Effect) -> Effect:
-        effect = self._with_scores(effect)
-        estimand = effect.estimand
-        if parts := [
-            estimand.part(c)[:, None] * own.of(estimand, c) for c, own in self._drifts.items() if c in estimand.weights
-        ]:
-            effect = replace(effect, drift=np.sum(parts, 0))
-        if self._floor:
-            effect = replace(effect, floor=self._floor.deviation(estimand), floor_freedom=self._floor.n)
-        return effect
+    def _errors(self, estimand: Estimand, shape: tuple[int, ...] = ()) -> PlaceboErrors:
+        scores, scale, bias = map(estimand.flattened, self._scaled(estimand))
+        selection_biases = [
+            estimand.part(c)[:, None] * of_cohort.of(estimand, c)
+            for c, of_cohort in self._selection_biases.items()
+            if c in estimand.weights
+        ]
+        return PlaceboErrors(
+            scores=scores,
+            scale=scale,
+            bias=np.abs(bias),
+            ids=None if estimand.by_unit else self.placebos.ids,
+            degrees_of_freedom=self._degrees_of_freedom,
+            selection_bias=estimand.flattened(np.sum(selection_biases, 0)) if selection_biases else None,
+            floor=estimand.flattened(self._floor.deviation(estimand)) if self._floor else None,
+            floor_degrees_of_freedom=self._floor.n if self._floor else 1,
+        )
 
-    def _with_scores(self, effect: Effect) -> Effect:
-        estimand = effect.estimand
+    def _scaled(self, estimand: Estimand) -> tuple[Array, Array, Array]:
+        """The placebos' scores (draws, keys, units), and the real study's scale and bias (keys, units)."""
         if estimand.by_unit:
             [block] = estimand.weights
             model = self._single_models[block]
-            own = model.scales(self._real[block], cautious=True)
+            real = model.scales(self._real[block], cautious=True)
             scores = _scores(estimand.value(self._singles), model.placebos.bias, model.placebos.spread)
-            return replace(effect, scores=scores, scale=own.spread, bias=np.abs(own.bias), freedom=self._freedom)
+            return scores, real.spread, real.bias
 
         # The first column is the real study's, and the others are the placebos'. Cohorts' scales add in quadrature.
-        bias, variance = np.zeros((2, len(estimand.keys), 1 + len(self._placebos[0].units), 1))
+        bias, variance = np.zeros((2, len(estimand.keys), 1 + len(self.placebos.names), 1))
         for block in estimand.weights:
             part = estimand.part(block)[:, None, None]
             own_bias, own_spread = self._scales(estimand, block)
             bias += part * own_bias
             variance += (part * own_spread) ** 2
         spread = np.sqrt(variance)
-        scores = _scores(estimand.value(self._placebos), bias[:, 1:], spread[:, 1:])
-        effect = replace(effect, ids=self._ids, freedom=self._freedom)
-        return replace(effect, scores=scores, scale=spread[:, 0], bias=np.abs(bias[:, 0]))
+        return _scores(estimand.value(self.placebos.gaps), bias[:, 1:], spread[:, 1:]), spread[:, 0], bias[:, 0]
 
     def _scales(self, estimand: Estimand, block: int) -> Array:
         """(2, keys, 1 + draws, 1): the bias and the spread of one block's part of each figure."""
         weights = estimand.unit_weights(block)
-        n_draws, n_stand_ins = self._placebos[block].units.shape
+        n_draws, n_stand_ins = self.placebos.gaps[block].units.shape
         roles = in_roles(weights, n_stand_ins)
         scales = np.zeros((2, len(weights), 1 + n_draws, 1))
         # Figures that have the same stand-ins share the placebos' scales.
@@ -174,12 +206,12 @@ class PlaceboCalibration(Calibration):
         if alone.any() and not self.gaps[block].pooled:
             return [(names[unit], [unit]) for unit in np.flatnonzero(alone).tolist()]
         weights = self.att.weights[block].sum(0)
-        model = self._group_model(block, in_roles(weights, self._placebos[block].units.shape[1]))
+        model = self._group_model(block, in_roles(weights, self.placebos.gaps[block].units.shape[1]))
         together = model.scales(self._real[block].mixed(weights[None])).unlike
         return [(f"the {self.blocks[block].label}", list(range(len(names))))] if together.any() else []
 
 
-def _freedom(blocks: Sequence[Block]) -> int | None:
+def _degrees_of_freedom(blocks: Sequence[Block]) -> int | None:
     """Overlapping groups are all made of the same few donors, whose spread is itself an estimate.
 
     Cohorts of single units need no allowance for that: they miss less often than they should even without it.

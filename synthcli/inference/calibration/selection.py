@@ -45,8 +45,8 @@ def size_against_donors(block: Block) -> float | None:
     return size if is_larger or is_smaller else None
 
 
-class Drift:
-    """Of one block. A slope among large donors would give a small unit their noise.
+class SelectionBias:
+    """The selection bias of one block. A slope among large donors would give a small unit their noise.
 
     So it is worked out again with each error over its unit's scale, and that sets a limit.
     """

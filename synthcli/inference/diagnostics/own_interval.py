@@ -10,7 +10,6 @@ from scipy.special import erf
 from synthcli.effects.fits import CohortFit
 from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos
-from synthcli.inference.calibration.scores import PlaceboCalibration
 from synthcli.inference.figures import Figures
 from synthcli.inference.summary import CalibrationReport, Summary
 from synthcli.numerics.arrays import mean, ratio, rms
@@ -33,16 +32,13 @@ def calibration_report(
     placebos: Placebos | None,
     cohorts: Sequence[CohortFit],
 ) -> CalibrationReport | None:
-    if not calibration.source:
+    if not calibration.basis:
         return None
-    sizes = figures.att.sizes[: figures.att.n_draws[0]]
+    sizes = figures.att.errors.sizes[: figures.att.errors.n_draws[0]]
     has_bands = placebos is not None and not math.isnan(placebos.band_coverage)
     return CalibrationReport(
-        source=calibration.source,
-        n=calibration.n,
-        failed=calibration.failed,
-        n_clusters=len(cohorts[0].block.donor_clusters) if cohorts[0].block.is_clustered else None,
-        unlike=calibration.unlike if isinstance(calibration, PlaceboCalibration) else None,
+        **vars(calibration.basis),
+        unlike=calibration.unlike,
         interval_coverage=float(np.mean(sizes <= (own.upper - own.lower) / 2)) if own else None,
         band_coverage=placebos.band_coverage if placebos and has_bands else _band_coverage(figures, cohorts),
     )

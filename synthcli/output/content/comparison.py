@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from synthcli.effects.alignment import Alignment
+from synthcli.inference.calibration.scores import BY_PLACEBOS as CALIBRATION
 from synthcli.inference.comparison import Ranking
 from synthcli.numerics.arrays import Array, labels, mean
 from synthcli.numerics.ranks import Interval
 from synthcli.output.content.answer import Answer, who
 from synthcli.output.content.page import Page, PaperTable, Presentation, excerpt
 from synthcli.output.content.rounding import interval_words, rounded, to_digits
-from synthcli.output.content.study_page import CALIBRATION, panel_facts
+from synthcli.output.content.study_page import panel_facts
 from synthcli.spec.model import Spec
 from synthcli.support.exhibits import Bars, Boxes, Chart, Figure, Layer, Line, Rule, Table, time_chart
 from synthcli.support.wording import count, p_figure, percent

@@ -83,12 +83,7 @@ def _interval(study: Summary) -> Sentence:
         return Sentence(f"The {percent(own.level)} interval is the method's own: {own.method}", cites)
     kind = "one-sided bound" if study.figures.att.side else "interval"
     opening = f"The {percent(study.calibrated.level)} {kind} and the p-value"
-    if calibration.source == "backtest":
-        return Sentence(f"{opening} follow Student's t, with the deviation of {calibration.method}")
-    if calibration.source == "re-randomisation":
-        return Sentence(f"{opening} invert a randomisation test, with {calibration.method}")
-    scaled = "each scaled by how well it was forecast before the treatment"
-    return Sentence(f"{opening} rank the estimate among {calibration.draws}, {scaled}", ["abadie2010", "vovk2005"])
+    return Sentence(f"{opening} {calibration.for_paper.text}", calibration.for_paper.cites)
 
 
 def _text(value: object) -> str:

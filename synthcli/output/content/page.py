@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from synthcli.reading.text import cell_text
-from synthcli.support.exhibits import Assessment, Figure, Method, Table
+from synthcli.support.exhibits import Assessment, Figure, Method, Sentence, Table
 from synthcli.support.wording import number, printable
 
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
@@ -32,12 +32,6 @@ class PaperTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str
-
-
-@dataclass(frozen=True)
-class Sentence:
-    text: str
-    cites: Sequence[str] = ()  # BibTeX keys
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from synthcli.inference.calibration.scores import BY_PLACEBOS as CALIBRATION
 from synthcli.inference.diagnostics.verdicts.data import steps_verdict
 from synthcli.inference.planning.plan import Option, Plan
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.output.content.answer import in_words
 from synthcli.output.content.page import Page, Tile
 from synthcli.output.content.rounding import to_digits
-from synthcli.output.content.study_page import CALIBRATION, step_facts
+from synthcli.output.content.study_page import step_facts
 from synthcli.panel.calendar import period_word
 from synthcli.spec.model import USUAL_SIZES, Design, Spec
 from synthcli.support.exhibits import Assessment, Method, Notice, Table

@@ -189,7 +189,7 @@ def _gap_figure(study: Summary, style: Plots) -> Figure:
         kind = calibrated_label(by_period.level)
         layers.append(Band(f"{kind} band", over_all_periods(by_period.lower), over_all_periods(by_period.upper)))
         if style.path_band:
-            path = by_period.path_half_width()
+            path = by_period.errors.simultaneous_bound(by_period.alpha)
             lower, upper = over_all_periods(by_period.estimate - path), over_all_periods(by_period.estimate + path)
             layers.append(Band(f"{kind} band for all periods at once", lower, upper, "background"))
     if style.own_band or not study.calibration:

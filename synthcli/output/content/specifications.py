@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from synthcli.inference.calibration.scores import BY_PLACEBOS as CALIBRATION
 from synthcli.inference.specifications import Curve
 from synthcli.numerics.arrays import Array, labels, median
 from synthcli.output.content.answer import who
 from synthcli.output.content.page import Page, PaperTable, Presentation, excerpt
 from synthcli.output.content.rounding import Rounding, rounded, to_digits
-from synthcli.output.content.study_page import CALIBRATION, expectation_notes, panel_facts
+from synthcli.output.content.study_page import expectation_notes, panel_facts
 from synthcli.panel import Block
 from synthcli.spec.model import Spec
 from synthcli.support.exhibits import Chart, Column, Figure, Layer, Marks, Method, Points, Rule, Table

@@ -14,22 +14,8 @@ from synthcli.output.content.rounding import rounded, to_digits
 from synthcli.output.content.tables import event_table
 from synthcli.panel import Block
 from synthcli.spec.model import Spec
-from synthcli.support.exhibits import STATUSES, Assessment, Method
+from synthcli.support.exhibits import STATUSES, Assessment
 from synthcli.support.wording import count, listing, number, p_figure, p_text, percent
-
-CALIBRATION = Method(
-    "The calibrated interval",
-    "The method is also applied to untreated units, as if they had been treated. Their errors show how rough the "
-    "period was. Each is put on the treated units' scale by how hard both were to forecast before the treatment, and "
-    "those errors set the interval's width. This assumes that, without the treatment, the treated would have stayed "
-    "as predictable, for their own past, as the untreated did.",
-)
-_RANDOMISATION = Method(
-    "The interval",
-    "The treated were drawn by lot within pairs or strata, so the study is also run on other draws of that lottery. "
-    "The interval holds every effect that, once taken out of the treated units, leaves the real draw looking like the "
-    "others. The p-value assumes nothing but the lottery. Single units and the backtest use untreated placebos.",
-)
 
 
 def study_page(
@@ -54,7 +40,7 @@ def study_page(
     shows_cohorts = 1 < len(study.cohorts) <= 12 and not study.measure.is_relative
     methods = [
         study.method,
-        *([_RANDOMISATION if study.figures.att.lean is not None else CALIBRATION] if study.calibrated else []),
+        *([study.calibration.explanation] if study.calibration else []),
     ]
     return Page(
         title=answer.title,
@@ -111,8 +97,8 @@ def _technical(spec: Spec, study: Summary) -> list[tuple[str, str]]:
     estimate = f"{number(study.att)}{study.measure.scale_note}"
     if study.calibrated:
         estimate += f"; standard error {number(att.standard_error[0], 3)}"
-    if att.bias[0] > att.half_width[0] / 2:
-        estimate += f", which only reproduces the interval: {number(att.bias[0], 3)} of that is a bound on bias"
+    if att.errors.bias[0] > att.half_width[0] / 2:
+        estimate += f", which only reproduces the interval: {number(att.errors.bias[0], 3)} of that is a bound on bias"
     facts = [("Estimator", f"{title} ({spec.estimator})"), ("Average effect (ATT)", estimate)]
     if study.calibrated:
         facts.append(

@@ -74,7 +74,7 @@ def effects_table(study: Summary) -> Table:
     figures = study.figures
     by_period = figures.by_period
     own_lower, own_upper = own_effect_bounds(study)
-    path = by_period.path_half_width()
+    path = by_period.errors.simultaneous_bound(by_period.alpha)
     columns: dict[str, Column] = {
         "time": longest_block(study).times[by_period.estimand.keys],
         "effect": by_period.estimate,

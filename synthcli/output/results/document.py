@@ -53,7 +53,7 @@ def _calibrated_record(study: Summary) -> dict[str, object] | None:
     return {
         **asdict(study.calibrated),
         "standard_error": att.standard_error[0],
-        "bias_bound": att.bias[0],
+        "bias_bound": att.errors.bias[0],
         "alternative": alternative,
     }
 
@@ -123,7 +123,7 @@ def _calibration_record(study: Summary) -> dict[str, object] | None:
         "n": calibration.n,
         "failed": calibration.failed,
         "band_level": min(float(np.fmin.reduce(effect.level)) for effect in study.figures.by_series),
-        "smallest_p_value": 1 / (study.figures.att.n_draws[0] + 1),
+        "smallest_p_value": 1 / (study.figures.att.errors.n_draws[0] + 1),
         **{key: share for key, share in coverage.items() if share is not None},
     }
 

@@ -23,7 +23,6 @@ _SHOCK = 5.0  # a donor's own score, over the median donor's
 _ERRORS_WITH_SHOCK, _ERRORS_WITHOUT = 0.5, 2.0  # that leaving a donor out must move the effect by
 _ERRORS_OF_ONE = 1.25  # that an odd unit or period must move it by
 _RARE = 0.1  # of the placebos, whose oddest one moves theirs as far
-_STRIDE = 1_543  # through the quantiles that backtests give, so that neighbours get unrelated ones
 _LEAST_SHARE = 0.05  # of the effect, under which no move matters
 
 
@@ -58,7 +57,7 @@ def one_donor(analysis: Analysis, left_out: Check | None) -> Assessment:
     # A donor's shock inflates the placebos' errors too, but not the scale, which comes from before the start.
     att = analysis.figures.att
     error = att.typical_error[0]
-    allowed = np.where(is_shocked, _ERRORS_WITH_SHOCK * min(error, att.scale[0]), _ERRORS_WITHOUT * error)
+    allowed = np.where(is_shocked, _ERRORS_WITH_SHOCK * min(error, att.errors.scale[0]), _ERRORS_WITHOUT * error)
 
     def excess(name: str) -> float:
         return abs(effects[name] - analysis.att) / max(allowed[names.index(name)], 1e-100)
@@ -116,8 +115,9 @@ def _oddest(
 ) -> tuple[int, Status, float, float]:
     """Of the parts that the ATT is the mean of: which one, its verdict, how far it moves the ATT, and where to."""
     gaps = np.nan_to_num(np.concatenate([effect.gap for effect in effects]))
-    n_draws = min(len(effect.scores) for effect in effects)
-    errors = np.hstack([_errors(effect)[:n_draws] for effect in effects])
+    samples = [effect.errors.sample(len(effect.gap)) for effect in effects]
+    n_draws = min(map(len, samples))
+    errors = np.hstack([sample[:n_draws] for sample in samples])
     shares = weights / weights.sum()
     moves = _moves(np.vstack([gaps, np.nan_to_num(errors)]), shares, sizes)
     odd = int(moves[0].argmax())
@@ -126,16 +126,6 @@ def _oddest(
     without = (analysis.att - shares[odd] * gaps[odd]) / max(1 - shares[odd], 1e-12)
     move = abs(without - analysis.att)
     return odd, _status(analysis, move, matters=bool(is_rare and is_large)), move, without
-
-
-def _errors(effect: Effect) -> Array:
-    """(draws, figures), signed. Where one stand-in at a time played every unit, each unit gets another's."""
-    scores = np.broadcast_to(effect.scores, (len(effect.scores), len(effect.gap)))
-    if effect.ids is None:
-        is_quantiles = len(scores) > _STRIDE
-        draws = np.arange(len(scores))[:, None] + np.arange(len(effect.gap)) * (_STRIDE if is_quantiles else 1)
-        scores = np.take_along_axis(scores, draws % len(scores), 0)
-    return scores * effect.scale + np.sign(scores) * effect.bias
 
 
 def _moves(gaps: Array, shares: Array, sizes: Array) -> Array:

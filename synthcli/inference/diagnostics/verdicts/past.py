@@ -141,7 +141,7 @@ def _against_chance(effect: Effect) -> Status:
 def _times_chance(effect: Effect) -> float:
     """At one level whatever the study's, so that a verdict does not move with alpha."""
     gap = abs(effect.at()[0])
-    return float(gap / max(effect.size_at(0.1)[0], 1e-9 * gap)) if gap else 0.0
+    return float(gap / max(effect.errors.bound(0.1)[0], 1e-9 * gap)) if gap else 0.0
 
 
 def _status(caution: bool, poor: bool) -> Status:

@@ -33,7 +33,7 @@ def verdicts(
 def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Assessment:
     """By the share of the effect that rests on treated units unlike them. How the effect ranks is the p-value's job."""
     calibration = analysis.calibration
-    if calibration is None or calibration.source == "backtest":
+    if calibration is None or calibration.n_placebos is None:
         why = "there are too few donors. Add some" if calibration else "there is no calibration"
         return Assessment(_PLACEBOS, "unknown", f"No untreated units were tested, since {why}.")
     if has_flat_donors:
