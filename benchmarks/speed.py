@@ -21,7 +21,7 @@ from benchmarks.common import ROOT, hardware, publish, shipped_block, timed
 from benchmarks.rows import Row, agree
 from synthcli.numerics.arrays import stream
 from synthcli.numerics.sqrt_lasso import objective
-from synthcli.output.results.checkpoint import Checkpoint
+from synthcli.output.runs.checkpoint import Checkpoint
 from synthcli.replicate.frame import Settings
 from synthcli.replicate.generators import long_frame
 from synthcli.replicate.msqrt.generators import SparseBlock

@@ -12,6 +12,7 @@ from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import Analysis, analyse
+from synthcli.inference.diagnostics.checks.registry import Checks
 from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
 from synthcli.numerics.arrays import Array
 from synthcli.panel import Block
@@ -120,7 +121,7 @@ _FAULTS = {
 def _study(blocks: list[Block]) -> tuple[Analysis, dict[str, str]]:
     engine = create("auto")
     study = analyse(Fitter(engine), blocks, Workers(), draws=few_draws(blocks, engine))
-    return study, {own.topic: own.status for own in verdicts(study, {}, study.notices, [])}
+    return study, {own.topic: own.status for own in verdicts(study, Checks(), study.notices, [])}
 
 
 def _judge(_: None, trial: Trial) -> dict[str, float]:

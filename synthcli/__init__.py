@@ -7,8 +7,8 @@ from synthcli.support.errors import DataError, EstimationError, OutputError, Spe
 from synthcli.support.version import __version__
 
 if TYPE_CHECKING:
-    from synthcli.output.results.result import Interval, Result
-    from synthcli.output.results.saved import load_run
+    from synthcli.output.runs.result import Interval, Result
+    from synthcli.output.runs.saved import load_run
     from synthcli.workflows.compare import compare
     from synthcli.workflows.diff import diff
     from synthcli.workflows.planning import design, power
@@ -37,9 +37,9 @@ _HOMES = {
     "diff": "workflows.diff",
     "power": "workflows.planning",
     "design": "workflows.planning",
-    "Result": "output.results.result",
-    "Interval": "output.results.result",
-    "load_run": "output.results.saved",
+    "Result": "output.runs.result",
+    "Interval": "output.runs.result",
+    "load_run": "output.runs.saved",
 }
 
 

@@ -3,9 +3,10 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
+from jsonschema import Draft202012Validator
 
 from synthcli.cli import invoke
-from synthcli.output.results.fresh import FreshResult
+from synthcli.output.runs.fresh import FreshResult
 from synthcli.spec.expect import misspelt
 from synthcli.spec.results_schema import results_schema
 from synthcli.support.workers import one_thread
@@ -29,20 +30,21 @@ def paths_of(node, path=""):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def every_field_can_be_gated_on():
-    """Of every result that any test makes, so that the schema cannot fall behind."""
+def every_result_follows_the_schema():
+    """Every result that any test makes is valid, and `expect` accepts the path of each of its fields."""
     paths = set()
+    validator = Draft202012Validator(results_schema())
     original = FreshResult.__init__
 
-    def recording(self, document, *arguments):
-        paths.update(paths_of(document))
-        original(self, document, *arguments)
+    def checked(self, *arguments):
+        original(self, *arguments)
+        validator.validate(self._document)
+        paths.update(paths_of(self._document))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(FreshResult, "__init__", recording)
+        patch.setattr(FreshResult, "__init__", checked)
         yield
-    schema = results_schema()
-    assert sorted({misspelt(path, schema) for path in paths} - {None}) == []
+    assert sorted({misspelt(path, results_schema()) for path in paths} - {None}) == []
 
 
 @dataclass

@@ -15,6 +15,8 @@ LAYERS = [
     {"workflows"},
     {"output"},
     {"spec"},
+    {"questions"},
+    {"results"},
     {"inference"},
     {"effects"},
     {"engines"},

@@ -14,12 +14,14 @@ from helpers import ROOT, factor_block, spec_for
 
 import synthcli
 from synthcli.engines.registry import ENGINES, engine_class
+from synthcli.inference.planning.request import Design
 from synthcli.reading.datasets import is_present
 from synthcli.reading.request import Data, Donors, Treatment
 from synthcli.replicate.generators import long_frame
-from synthcli.spec.model import Design, Plots, Spec
+from synthcli.spec.expect import WARNING_CODES
+from synthcli.spec.model import Spec
 from synthcli.spec.problems import keys_of
-from synthcli.support.codes import WARNING_CODES
+from synthcli.support.style import Plots
 
 PAGES = {
     page.relative_to(ROOT).as_posix(): page.read_text("utf-8")

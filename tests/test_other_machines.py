@@ -10,8 +10,8 @@ from helpers import PROP99, factor_block, fit, planted, write_study
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import synthcli
-from synthcli.output.results import directory
-from synthcli.output.results.locks import locked
+from synthcli.output.runs import directory
+from synthcli.output.runs.locks import locked
 from synthcli.support import workers
 
 

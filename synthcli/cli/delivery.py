@@ -15,8 +15,8 @@ from synthcli.support.files import write_whole
 from synthcli.support.wording import listing, printable
 
 if TYPE_CHECKING:
-    from synthcli.output.results.checkpoint import Checkpoint
-    from synthcli.output.results.fresh import FreshResult
+    from synthcli.output.runs.checkpoint import Checkpoint
+    from synthcli.output.runs.fresh import FreshResult
     from synthcli.spec.load import Study
     from synthcli.support.workers import Workers
 
@@ -35,12 +35,12 @@ class Delivery:
     brief: bool = False
 
     def check(self, out: Path | None, name: str) -> None:
-        from synthcli.output.results.directory import check_writable, default_directory
+        from synthcli.output.runs.directory import check_writable, default_directory
 
         check_writable(out or default_directory(name), self.force or out is None)
 
     def write(self, result: "FreshResult", out: Path | None, resuming: bool = False) -> Path:
-        from synthcli.output.results.directory import default_directory
+        from synthcli.output.runs.directory import default_directory
 
         directory = out or default_directory(result.to_dict()["name"])
         return result.write(directory, force=self.force, plots=self.plots, fresh=out is None, resuming=resuming)
@@ -62,7 +62,7 @@ class Delivery:
         self, work: "Callable[[Checkpoint], FreshResult]", out: Path | None, name: str, settings: Mapping[str, object]
     ) -> "tuple[FreshResult, Path]":
         """Does and writes work whose finished steps are saved as they come."""
-        from synthcli.output.results.checkpoint import open_checkpoint
+        from synthcli.output.runs.checkpoint import open_checkpoint
 
         with open_checkpoint(out, name, settings, self.resume, self.force) as checkpoint:
             if self.resume:
@@ -80,8 +80,8 @@ class Delivery:
         return result, checkpoint.directory
 
     def tell(self, result: "FreshResult", directory: Path, one_of_many: bool = False) -> None:
-        from synthcli.output.content.page import is_aside
-        from synthcli.output.results.encoding import is_calibrated
+        from synthcli.output.runs.encoding import is_calibrated
+        from synthcli.results.page import is_aside
 
         document = result.to_dict()
         if self.as_json:

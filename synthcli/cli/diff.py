@@ -22,9 +22,9 @@ def diff(
     Example:
       synthcli diff runs/week1 runs/week2
     """
-    from synthcli.output.content.changes import changes_page
     from synthcli.output.render.markdown import markdown_text
     from synthcli.output.render.terminal import show_page
+    from synthcli.results.changes import changes_page
     from synthcli.workflows.diff import diff as changes_between
 
     if as_json and markdown:

@@ -10,7 +10,7 @@ import typer
 from synthcli.cli import console, options
 from synthcli.cli.delivery import command_line, write_files
 from synthcli.support.errors import DataError, SpecError
-from synthcli.support.wording import listing, printable, suggest
+from synthcli.support.wording import listing, printable
 
 
 class Layout(StrEnum):
@@ -47,13 +47,12 @@ def init(
       synthcli init prop99.csv --treated California --start 1989
     """
     from synthcli.cli.questions import ask
-    from synthcli.engines.registry import ENGINES
+    from synthcli.engines.registry import engine_class
     from synthcli.reading.survey.guess import Guess
     from synthcli.reading.survey.survey import Survey
     from synthcli.spec.template import reading_options, spec_text
 
-    if estimator not in ENGINES:
-        raise SpecError(f"--estimator: there is no estimator '{estimator}'. {suggest(estimator, ENGINES)}")
+    engine_class(estimator, "--estimator")
     if treated and treatment_column:
         raise SpecError("--treated and --treatment-column both name the treatment. Keep one.")
     out = out or Path(data.name.removesuffix(".gz")).with_suffix(".yaml")

@@ -35,7 +35,7 @@ def run(
     Example:
       synthcli run prop99_tasc.yaml --set options.d=3 --out runs/d3
     """
-    from synthcli.output.results.directory import distinct_names
+    from synthcli.output.runs.directory import distinct_names
     from synthcli.spec.load import load_study
     from synthcli.support.workers import Workers
 

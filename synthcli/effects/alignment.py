@@ -29,7 +29,7 @@ class Alignment:
         if len(blocks) > 1:
             self.key = "event_time"
             self.times = places - latest
-            self.timeline = event_timeline((places - latest).tolist(), first.measure.axis)
+            self.timeline = event_timeline((places - latest).tolist())
             self.label = f"mean of {sum(block.n_treated for block in blocks):,} treated units"
 
     def combined(self, paths: Sequence[Array]) -> Array:
@@ -58,13 +58,12 @@ class Alignment:
         return self.mean([fit.series.counterfactual for fit in self._cohorts])
 
 
-def event_timeline(event_times: Sequence[int], outcome: str) -> Timeline:
+def event_timeline(event_times: Sequence[int]) -> Timeline:
     return Timeline(
         labels=[str(time) for time in event_times],
         position=event_times,
         starts=(event_times.index(0),),
         end=None,
         xlabel="periods since the start",
-        ylabel=outcome,
         named=False,
     )

@@ -12,7 +12,7 @@ from synthcli.engines.base import Description
 from synthcli.engines.exhibits import donor_figure
 from synthcli.numerics.arrays import Array, labels, or_one
 from synthcli.numerics.ranks import Interval, normal_interval
-from synthcli.support.exhibits import Column, Notice, Table
+from synthcli.support.exhibits import Column, Notice, Table, stacked
 from synthcli.support.wording import count, listing
 
 _FINDINGS = 5  # fits whose findings are told one by one
@@ -135,13 +135,9 @@ def _tables(fits: Fits, names: Sequence[str], shares: Array) -> list[Table]:
                 keys["unit"] = labels([piece.block.label] * table.n_rows)
             scaled = {name: np.asarray(table.columns[name]) * shares[place] for name in table.shares}
             stacks[table.name].append(replace(table, columns={**keys, **table.columns, **scaled}))
-    return [replace(parts[0], columns=_stacked([part.columns for part in parts])) for parts in stacks.values()]
+    return [replace(parts[0], columns=stacked([part.columns for part in parts])) for parts in stacks.values()]
 
 
 def _by_unit(pieces: Sequence[Piece]) -> dict[str, Column]:
     described = [piece.estimate.by_unit for piece in pieces]
-    return _stacked(described) if all(described) else {}
-
-
-def _stacked(parts: Sequence[Mapping[str, Column]]) -> dict[str, Column]:
-    return {name: np.concatenate([np.asarray(part[name]) for part in parts]) for name in parts[0]}
+    return stacked(described) if all(described) else {}

@@ -190,7 +190,7 @@ def _as_one_unit(block: Block) -> Block:
         predictors=[own.with_values(pooled) for own in block.predictors],
         denominator=None,
         made_up=None,
-        spend=None,
+        amounts={},
         weights=None,
         attributes={},
         off=None,

@@ -140,7 +140,6 @@ class Ascm(Engine[AscmOptions, Augmented]):
             "pre_rmse": rms(prediction.gaps(block)[: block.n_pre]),
             "simplex_att": simplex_att,
             "simplex_pre_rmse": rms(simplex_gaps[: block.n_pre]),
-            "converged": True,
             **band_details(in_sample=False),
         }
         finding = (

@@ -17,7 +17,7 @@ from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
 from synthcli.reading.request import PredictorRequest
 from synthcli.support.errors import DataError, EstimationError, SpecError
-from synthcli.support.exhibits import Column, Figure, Notice, Table
+from synthcli.support.exhibits import Column, Figure, Method, Notice, Table
 from synthcli.support.strict import Strict
 from synthcli.support.wording import count
 
@@ -84,6 +84,10 @@ class Estimate(Description):
     tuning: Mapping[str, object] = field(default_factory=dict)  # options that fix what it chose, for quicker refits
     solution: object = None  # where `describe_study` has a use for it
 
+    def __post_init__(self) -> None:
+        """Every study's `details` says whether the fit converged."""
+        object.__setattr__(self, "details", {"converged": self.prediction.converged, **self.details})
+
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
@@ -130,6 +134,10 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         self.options = options
         self.alpha = alpha
         self.seed = seed
+
+    @classmethod
+    def method(cls) -> Method:
+        return Method(cls.title, cls.brief, cls.citation, cls.reference)
 
     @abstractmethod
     def solve(self, block: Block) -> SolutionT:

@@ -111,7 +111,7 @@ class Rsc(Engine[RscOptions, RscSolution]):
             tables.append(tuning_table("d", ranks, solution.errors))
             figures.append(tuning_figure("d", ranks, solution.errors, solution.d))
         share = 1 - np.isnan(block.donors).mean()
-        details = {"d": solution.d, "ridge": solution.ridge, "observed_share": share, "converged": True}
+        details = {"d": solution.d, "ridge": solution.ridge, "observed_share": share}
         return Estimate(
             prediction=prediction,
             interval=noise.interval(prediction.att(block), self.alpha),

@@ -27,7 +27,7 @@ from synthcli.inference.summary import Summary
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws, draw_placebos
 from synthcli.support.errors import EstimationError
-from synthcli.support.exhibits import Method, Notice
+from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers
 
 _SKIPPED = Notice(
@@ -37,8 +37,9 @@ _SKIPPED = Notice(
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Summary):
-    """With what the checks need to refit it."""
+    """A fitted study, with the fitters and placebos that the checks need in order to refit it."""
 
+    calibrator: Calibration  # which gives the effect of any other estimand
     fitter: Fitter
     refitters: list[Refitter]
     draws: Draws
@@ -58,12 +59,14 @@ class Analysis(Summary):
         return placebos, placebos.notices()
 
 
-def draws_for(engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
-    return draw_placebos(blocks, wanted=engine.calibration.placebo_groups, alpha=engine.alpha, seed=engine.seed)
+def draws_for(engine: AnyEngine, blocks: Sequence[Block], *, randomised: bool = True) -> Draws:
+    """The placebo assignments of a study. Without `randomised`, any strata are ignored."""
+    draws = draw_placebos(blocks, wanted=engine.calibration.placebo_groups, alpha=engine.alpha, seed=engine.seed)
+    return draws if randomised else replace(draws, lottery=None)
 
 
 def draws_beside(draws: Draws, engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
-    """Another study's, as far as this one can share them; otherwise its own."""
+    """Reuse another study's placebo assignments where both have the same donors, and otherwise draw new ones."""
     shared = draws.affordable(engine.calibration.placebo_groups, engine.alpha).shared_with(blocks)
     return draws_for(engine, blocks) if shared is None else shared
 
@@ -105,7 +108,7 @@ def analyse(
     figures = Figures.of(cohorts, calibration, leads, anchored=engine.is_anchored)
     own = description.interval
     summary = Summary(
-        method=Method(engine.title, engine.brief, engine.citation, engine.reference),
+        method=engine.method(),
         cohorts=cohorts,
         n_donors=[block.n_donors for block in blocks],
         figures=figures,
@@ -116,7 +119,9 @@ def analyse(
     )
     notices += [*too_narrow(summary), *description.notices, *off_centre(engine.title, own, att)]
     notices += study_warnings(summary, placebos, engine)
-    return Analysis(**vars(summary), fitter=fitter, refitters=refitters, draws=draws, placebos=placebos)
+    return Analysis(
+        **vars(summary), calibrator=calibration, fitter=fitter, refitters=refitters, draws=draws, placebos=placebos
+    )
 
 
 def _description(fitter: Fitter, fits: Fits, att: float) -> Description:

@@ -10,7 +10,6 @@ from synthcli.effects.effect import Effect
 from synthcli.effects.fits import CohortFit
 from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.headline import Headline, headline_of, total_of
-from synthcli.inference.subgroups import Subgroups
 from synthcli.numerics.arrays import Array, Mask
 
 
@@ -28,7 +27,6 @@ class Figures(Headline):
     anchored: bool  # the leads are changes from the last period before the start
     event_time_average: Effect
     while_off: Effect | None  # what is left where a treatment has switched off
-    subgroups: Subgroups | None
     backtest: Effect | None  # the mean of the leads, where they are held-out forecasts and not the fit's own gaps
     series_bands: list[Array]  # for each cohort (T, series): half-widths, NaN in the pre-period
     cohort_bands: list[Array]  # the same for each cohort's mean (T,)
@@ -57,7 +55,6 @@ class Figures(Headline):
             anchored=anchored,
             event_time_average=study.effect(cells.evenly_by_event_time()),
             while_off=_after_the_end(study),
-            subgroups=Subgroups.of(study),
             backtest=leads.effect(leads.att) if leads else None,
             series_bands=[_band(study, c, by_unit=len(fit.names) > 1) for c, fit in enumerate(cohorts)],
             cohort_bands=[_band(study, c, by_unit=False)[:, 0] for c in range(len(cohorts))],

@@ -1,10 +1,8 @@
-"""Several treated groups that are each fitted from the untreated alone, and calibrated together.
-
-Each placebo deals other donors to each group, so that a sum or a difference has errors of its own.
-"""
+"""Several groups of treated cells that are calibrated together, so that a sum or a difference has errors of its own."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from synthcli.inference.calibration.calibration import calibrate, calibration_pl
 from synthcli.inference.calibration.placebos import with_backtests
 from synthcli.inference.calibration.randomisation import rerandomised
 from synthcli.inference.headline import Headline, headline_of
+from synthcli.numerics.arrays import labels
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
 from synthcli.support.exhibits import Notice
@@ -26,39 +25,40 @@ from synthcli.support.workers import Workers
 
 @dataclass(frozen=True)
 class Groups:
-    study: Calibration
-    owners: list[str]  # the group of each of its blocks
+    calibration: Calibration
+    cells: Mapping[str, Estimand]  # of each group
     draws: Draws
-    notices: list[Notice]
+    notices: Sequence[Notice] = ()
 
     @property
     def n_placebos(self) -> int | None:
-        """As in `Summary`."""
-        return self.study.basis.n_placebos if self.study.basis else None
+        return self.calibration.basis.n_placebos if self.calibration.basis else None
+
+    @cached_property
+    def headlines(self) -> dict[str, Headline]:
+        return {group: headline_of(self.calibration, cells) for group, cells in self.cells.items()}
+
+    def together(self) -> Headline:
+        """The figures of all the groups as one."""
+        return headline_of(self.calibration, self.calibration.att)
 
     def att(self, group: str) -> Effect:
-        return self.study.effect(self._cells([group]))
-
-    def headline(self, *groups: str) -> Headline:
-        return headline_of(self.study, self._cells(groups))
+        return self.calibration.effect(self.cells[group])
 
     def difference(self, first: str, second: str) -> Effect:
-        return self.study.effect(self._cells([first]).less(self._cells([second]))).times(2)
+        return self.calibration.effect(self.cells[first].less(self.cells[second])).times(2)
 
     def difference_in_lift(self, first: str, second: str) -> Effect | None:
         """In percentage points, so that groups of unlike size compare. None where either has no lift."""
-        measure = self.study.blocks[0].measure
-        one, other = self.headline(first), self.headline(second)
-        bases = [measure.response(np.array([own.mean_counterfactual])) for own in (one, other)]
+        one, other = self.headlines[first], self.headlines[second]
+        measure = one.measure
+        bases = [measure.response(np.array([figures.mean_counterfactual])) for figures in (one, other)]
         if not (measure.has_typical_percent and min(bases) > 0):
             return None
-        cells = self._cells([first]).less(self._cells([second]), 1 / bases[0], 1 / bases[1])
+        cells = self.cells[first].less(self.cells[second], 1 / bases[0], 1 / bases[1])
         start = other.att.gap / bases[1]
-        gap = self.study.effect(cells).times(cells.size[0])
+        gap = self.calibration.effect(cells).times(cells.size[0])
         return gap.converted(lambda change: 100 * (measure.as_share(start + change) - measure.as_share(start)))
-
-    def _cells(self, groups: Sequence[str]) -> Estimand:
-        return self.study.att.of_blocks(c for c, owner in enumerate(self.owners) if owner in groups)
 
 
 def analyse_groups(
@@ -69,7 +69,7 @@ def analyse_groups(
     calibrated: bool = True,
     draws: Draws | None = None,
 ) -> Groups:
-    """Each group's estimate is that of a study of it alone."""
+    """Fit each group from the untreated units alone, as a study of it would. Each placebo has stand-ins for all."""
     refitters = []
     cohorts = []
     for own in groups.values():
@@ -82,12 +82,13 @@ def analyse_groups(
     owners = [name for name, own in groups.items() for _ in own]
     draws = draws_for(fitter.engine, blocks) if draws is None else draws
     uncalibrated = Calibration(blocks, [fit.gaps for fit in cohorts], fitter.engine.alpha)
+    cells = {name: uncalibrated.att.of_blocks(np.flatnonzero(labels(owners) == name).tolist()) for name in groups}
     if not calibrated:
-        return Groups(uncalibrated, owners, draws, [])
+        return Groups(uncalibrated, cells, draws, [])
     if draws.lottery is not None:
         study, notices = rerandomised(uncalibrated, refitters, cohorts, draws.lottery, workers)
         if study.basis:
-            return Groups(study, owners, draws, notices)
+            return Groups(study, cells, draws, notices)
     placebos = calibration_placebos(refitters, draws, workers)
     study, notices = calibrate(refitters, cohorts, placebos, workers)
-    return Groups(study, owners, draws, [*(placebos.notices() if placebos else []), *notices])
+    return Groups(study, cells, draws, [*(placebos.notices() if placebos else []), *notices])

@@ -21,7 +21,6 @@ class Headline:
     att: Effect
     mean_counterfactual: float  # on the fitted scale
     att_percent: Effect  # the typical cell's, where a mean gap amounts to one
-    lift_is_the_totals: bool
     total: Effect
     total_percent: Effect
     observed: float  # the total of what happened, over the same cells
@@ -67,13 +66,11 @@ def headline_of(study: Calibration, cells: Estimand) -> Headline:
     total_percent = total.converted(partial(percent_of, estimate=total.at()[0], observed=observed))
     level = sum(_sum(block.treated, weights) for block, weights in parts) / cells.size[0]
     typical_percent = att.converted(partial(measure.typical_percent, estimate=att.at()[0], observed=level))
-    is_in_proportion = all(np.allclose(natural.weights[c], own, atol=0) for c, own in cells.weights.items())
     return Headline(
         measure=measure,
         att=att,
         mean_counterfactual=level - att.at()[0],
         att_percent=typical_percent if measure.has_typical_percent else total_percent,
-        lift_is_the_totals=not measure.has_typical_percent or (not measure.is_relative and is_in_proportion),
         total=total,
         total_percent=total_percent,
         observed=observed,

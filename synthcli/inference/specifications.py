@@ -14,11 +14,10 @@ from synthcli.inference.joint import Scores, adjusted_p_values, joint_test
 from synthcli.numerics.arrays import Array
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
-from synthcli.support.exhibits import Notice
+from synthcli.support.codes import ABOUT_THE_OWN_INTERVAL
+from synthcli.support.exhibits import Method, Notice
 from synthcli.support.workers import Workers
 
-# A specification reports no interval of the method's own, and so spends no time on one.
-_OF_THE_OWN_INTERVAL = ("model_interval_too_narrow", "outside_own_interval", "no_model_interval")
 Figure = tuple[float, float, float]  # an estimate and its bounds
 
 
@@ -31,11 +30,13 @@ class Specification:
     level: float
     scale: str  # what `att` is measured in
     n_placebos: int | None
+    explanation: Method | None  # of its calibration
     scores: Scores
     notices: list[Notice]
 
 
 def run_specification(fitter: Fitter, blocks: Sequence[Block], draws: Draws, side: int) -> Specification:
+    """A specification reports no interval of the method's own, and so spends no time on one."""
     fitter = replace(fitter, engine=fitter.engine.for_planning())
     draws = draws_beside(draws, fitter.engine, blocks)
     study = analyse(fitter, blocks, Workers(), draws=draws).summary(side)
@@ -46,8 +47,9 @@ def run_specification(fitter: Fitter, blocks: Sequence[Block], draws: Draws, sid
         level=float(att.level[0]),
         scale=study.measure.axis,
         n_placebos=study.n_placebos,
+        explanation=study.calibration.explanation if study.calibration else None,
         scores=Scores.of(att),
-        notices=[notice for notice in study.notices if notice.code not in _OF_THE_OWN_INTERVAL],
+        notices=[notice for notice in study.notices if notice.code not in ABOUT_THE_OWN_INTERVAL],
     )
 
 

@@ -10,12 +10,9 @@ from synthcli.effects.fits import CohortFit
 from synthcli.engines.base import Description
 from synthcli.inference.calibration.base import Basis
 from synthcli.inference.figures import Figures
-from synthcli.numerics.arrays import ratio
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Measure
 from synthcli.support.exhibits import Method, Notice
-
-_FAR_WIDER = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,19 +61,6 @@ class Summary:
         lift = self.figures.att_percent
         is_unreliable = any(notice.code == "percent_unreliable" for notice in self.notices)
         return None if is_unreliable or math.isnan(lift.at()[0]) else lift
-
-    @property
-    def why_own_interval_says_nothing(self) -> str | None:
-        """Of the method's own interval, where that is plain."""
-        own = self.description.interval
-        if own is None:
-            return None
-        if not own.upper - own.lower > 1e-9 * abs(self.att):
-            return "it has no width"
-        if "standard_error" in self.description.details:  # which a referee expects, however wide
-            return None
-        times = float(ratio((own.upper - own.lower) / 2, self.figures.att.half_width[0]))
-        return f"it is {times:.1f} times as wide as the calibrated one" if times > _FAR_WIDER else None
 
     @property
     def n_placebos(self) -> int | None:

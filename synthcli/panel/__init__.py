@@ -2,8 +2,20 @@
 
 from synthcli.panel.assignment import Assignment
 from synthcli.panel.block import Accepts, Block, Window
+from synthcli.panel.calendar import Calendar
 from synthcli.panel.measure import Measure
 from synthcli.panel.panel import Names, Panel, data_order
 from synthcli.panel.predictor import Predictor
 
-__all__ = ["Accepts", "Assignment", "Block", "Measure", "Names", "Panel", "Predictor", "Window", "data_order"]
+__all__ = [
+    "Accepts",
+    "Assignment",
+    "Block",
+    "Calendar",
+    "Measure",
+    "Names",
+    "Panel",
+    "Predictor",
+    "Window",
+    "data_order",
+]

@@ -42,6 +42,12 @@ class Assignment:
         exposed = tuple(place for place, unit in enumerate(units) if unit in self.exposed)
         return replace(self, starts=tuple(self.starts[unit] for unit in units), off=off, exposed=exposed)
 
+    def until(self, n_periods: int) -> Self:
+        """The assignment as it looked when the data ended after so many periods. A later start was not known yet."""
+        starts = tuple(None if start is None or start >= n_periods else start for start in self.starts)
+        off = None if self.off is None else self.off[:n_periods]
+        return replace(self, starts=starts, stop=min(n_periods, self.stop), cooldown=0, off=off)
+
     def of_exposed(self) -> Self:
         """With the exposed as the treated, from the first start on, and the same donors."""
         first, *later = self.cohorts

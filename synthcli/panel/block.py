@@ -170,17 +170,7 @@ class Block(Panel):
 
     @property
     def timeline(self) -> Timeline:
-        ends_early = self.horizon.stop < len(self.periods)
-        return Timeline(
-            labels=self.periods,
-            position=self.position,
-            dates=self.dates,
-            starts=(self.start,),
-            end=self.horizon.stop - 1 if ends_early else None,
-            cooldown=self.horizon[len(self.horizon) - self.cooldown :],
-            xlabel=self.names.time,
-            ylabel=self.measure.axis,
-        )
+        return self.timeline_of(self.horizon, self.cooldown)
 
     def suits(self, accepts: Accepts) -> bool:
         """Whether the engine takes this block's holes. None sees the treated after the start."""
@@ -232,8 +222,8 @@ class Block(Panel):
     def canonical(self) -> Self:
         """Units ordered by their values, so that neither row order nor names can reach a solver or a random draw."""
         treated = data_order(self.treated[: self.n_pre])
-        if "subgroup" in self.attributes:  # side by side, so that few stand-ins have roles in two
-            values = self.attributes["subgroup"][treated].tolist()
+        if "subgroups" in self.attributes:  # side by side, so that few stand-ins have roles in two
+            values = self.attributes["subgroups"][treated].tolist()
             treated = treated[np.argsort(list(map(values.index, values)), kind="stable")]
         donors = self.n_treated + data_order(self.donors)
         return self.select(treated, donors)

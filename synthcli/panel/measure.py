@@ -118,6 +118,10 @@ class Measure:
     def axis(self) -> str:
         return with_unit(self.fitted, self.fitted_unit)
 
+    def axis_words(self, time: str) -> dict[str, str]:
+        """What `Figure.worded` takes."""
+        return {"time": time, "outcome": self.axis, "quantity": self.name}
+
     @property
     def scale_note(self) -> str:
         """What to put after the name of a figure that is a gap."""

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, Labels, Mask, labels
+from synthcli.numerics.arrays import Array, Indices, Labels, Mask
+from synthcli.panel.calendar import Calendar
 from synthcli.panel.measure import Measure
 from synthcli.panel.predictor import Predictor
 
@@ -21,33 +22,20 @@ class Names:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Panel:
+class Panel(Calendar):
     """Periods down, units across. A missing cell is NaN."""
 
     outcomes: Array
     units: tuple[str, ...]
-    periods: tuple[str, ...]
-    position: tuple[float, ...] | None = None  # the periods as numbers, where they are plain numbers
-    dates: tuple[float, ...] | None = None  # where they are dates: the days from 1970 to the beginning of each
     covariates: Mapping[str, Array] = field(default_factory=dict)
     predictors: Sequence[Predictor] = ()
     names: Names = Names()
     measure: Measure = Measure()
     denominator: Array | None = None  # (T, N), without holes: what the natural outcome was divided by
     made_up: Mask | None = None  # (T, N): cells that were empty, and were read as 0 or filled in
-    spend: Array | None = None  # (T, N)
+    amounts: Mapping[str, Array] = field(default_factory=dict)  # (T, N) each: what questions need, by its spec key
     weights: Array | None = None  # (N,): how much each unit counts
     attributes: Mapping[str, Labels] = field(default_factory=dict)  # (N,) each: what is known of every unit
-
-    @property
-    def times(self) -> Array | Indices | Labels:
-        """The periods as a table's column: numbers where they are numbers, otherwise the user's own text."""
-        if self.position is None:
-            return labels(self.periods)
-        numbers = np.array(self.position, float)
-        if (numbers == np.round(numbers)).all():
-            return numbers.astype(np.intp)
-        return numbers
 
     def natural(self) -> Array:
         """The outcomes in their own units."""
@@ -90,7 +78,7 @@ class Panel:
             outcomes=self.outcomes[rows, columns],
             covariates={name: values[rows, columns] for name, values in self.covariates.items()},
             denominator=None if self.denominator is None else self.denominator[rows, columns],
-            spend=None if self.spend is None else self.spend[rows, columns],
+            amounts={key: values[rows, columns] for key, values in self.amounts.items()},
             made_up=None if self.made_up is None else self.made_up[rows, columns],
         )
 

@@ -15,7 +15,7 @@ from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import How
 from synthcli.reading.join import joined
 from synthcli.reading.original import FrameData, Original, StoredData, digest
-from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
+from synthcli.reading.request import Columns, Data, Donors, PredictorRequest, Treatment
 from synthcli.reading.shaping.predictors import columns_to_read
 from synthcli.reading.shaping.study import shape
 from synthcli.reading.text import cell_text
@@ -43,7 +43,7 @@ def load(
     covariates: Sequence[str] = (),
     frame: Frame | None = None,
     predictors: Sequence[PredictorRequest] = (),
-    subgroups: str | None = None,
+    columns: Columns | None = None,
     source: Source | None = None,
 ) -> Loaded:
     """Of the primary outcome. `frame`, or a `source` that is open, takes the place of the file that `data` names."""
@@ -51,10 +51,11 @@ def load(
     data = data.each_outcome()[0]
     log = Log(dict(source.sheet.how))
     read = wide_records if data.layout == "wide" else long_records
-    wanted = {"treatment.cluster": treatment.cluster, "subgroups": subgroups}
+    columns = columns or Columns()
+    wanted = {"treatment.cluster": treatment.cluster, **columns.labels}
     wanted |= {"treatment.strata": treatment.strata} if isinstance(treatment.strata, str) else {}
-    attributes = {key: column for key, column in wanted.items() if column is not None}
-    records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], attributes, log)
+    columns = replace(columns, labels={key: column for key, column in wanted.items() if column is not None})
+    records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], columns, log)
     try:
         panel, assignment = shape(records, data, treatment, donors, predictors, log)
     except DataError as error:  # which keys that did not match may well explain
@@ -70,11 +71,11 @@ def load(
     )
 
 
-def open_for_several(data: Data, treatment: Treatment, frame: Frame | None) -> Source:
+def open_for_several(data: Data, treatment: Treatment, columns: Columns, frame: Frame | None) -> Source:
     """For several studies of one file, which is then parsed once."""
     source = _open(data, treatment, frame)
-    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per, treatment.spend) if name]
-    return replace(source, sheet=source.sheet.remembering(numbers))
+    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per) if name]
+    return replace(source, sheet=source.sheet.remembering([*numbers, *columns.amounts.values()]))
 
 
 def _open(data: Data, treatment: Treatment, frame: Frame | None) -> Source:

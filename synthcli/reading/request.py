@@ -1,6 +1,8 @@
 """What a spec asks of the data: the `data`, `treatment` and `donors` sections."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -337,6 +339,14 @@ class PlannedTreatment(Treatment):
         if isinstance(self.units, dict) or self.column is not None or self.start_column is not None:
             raise ValueError("must give a planned test's units as a list, with no column and no start for each.")
         return self
+
+
+@dataclass(frozen=True)
+class Columns:
+    """More columns to read, each by the key of the spec that names it."""
+
+    amounts: Mapping[str, str] = field(default_factory=dict)  # numbers, which add up over the rows of a cell
+    labels: Mapping[str, str] = field(default_factory=dict)  # one value for each treated unit
 
 
 class PredictorRequest(Strict):

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synthcli.numerics.arrays import Array, stream
-from synthcli.output.results.checkpoint import Checkpoint
-from synthcli.output.results.fresh import FreshResult
+from synthcli.output.runs.checkpoint import Checkpoint
+from synthcli.output.runs.fresh import FreshResult
 from synthcli.reading.datasets import is_present
 from synthcli.replicate.verdicts import Value, Verdict, matches
 from synthcli.spec.expect import lookup

@@ -1,14 +1,13 @@
 """A published figure beside the one obtained, and what to make of the two."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy.special import stdtrit
 
 from synthcli.numerics.arrays import Array
+from synthcli.results.replication import Status
 
-Status = Literal["pass", "fail", "differs", "inconclusive", "skipped"]
 Value = float | str
 _FALSE_ALARM = 0.001  # for one Monte Carlo check
 _WIDEST = 0.2  # of a figure: a wider tolerance would let a wrong estimator pass

@@ -5,14 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from difflib import get_close_matches
 
+from synthcli.questions import QUESTIONS
 from synthcli.reading.numbers import parse_number
 from synthcli.spec.model import Rule
 from synthcli.spec.problems import Origin
 from synthcli.spec.results_schema import Schema, results_schema
-from synthcli.support.codes import WARNING_CODES
+from synthcli.support import codes
 from synthcli.support.errors import SpecError
 from synthcli.support.wording import count, suggest
 
+WARNING_CODES = (*codes.WARNING_CODES, *(code for question in QUESTIONS for code in question.warning_codes))
 _ALIKE = 0.8  # where other keys may exist too, only one so like a known key is taken for a slip
 
 
@@ -86,7 +88,7 @@ def lookup(node: object, path: str) -> object:
 def _alternatives(nodes: Iterable[Schema]) -> Iterator[Schema]:
     for node in nodes:
         yield node
-        for keyword in ("anyOf", "oneOf"):
+        for keyword in ("anyOf", "oneOf", "allOf"):
             yield from _alternatives(_parts(node, keyword))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from synthcli.engines.base import AnyEngine
-from synthcli.engines.registry import ENGINES, engine_class
+from synthcli.engines.registry import engine_class
 from synthcli.reading.formats.content import as_utf8
 from synthcli.reading.original import digest
 from synthcli.spec.expect import check_paths
@@ -22,7 +22,6 @@ from synthcli.spec.vary import check_vary
 from synthcli.support import limits
 from synthcli.support.errors import DataError, Gathering, SpecError
 from synthcli.support.strict import Strict
-from synthcli.support.wording import suggest
 
 SpecSource = str | os.PathLike[str] | Mapping[str, object]
 Purpose = Literal["run", "plan", "either"]
@@ -167,12 +166,11 @@ def _options(values: Values, origin: Origin) -> Strict | None:
     options = values.get("options", {})
     if not isinstance(name, str) or not isinstance(options, dict):
         return None
-    if name not in ENGINES:
-        raise SpecError(f"{origin.place(('estimator',))}: there is no estimator '{name}'. {suggest(name, ENGINES)}")
+    kind = engine_class(name, origin.place(("estimator",)))
     owner = f" for {name}"
     if ("estimator",) in origin.overridden:
         owner += " (clear the spec's options with --set options=null)"
-    return validated(engine_class(name).Options, options, origin, ("options",), owner)
+    return validated(kind.Options, options, origin, ("options",), owner)
 
 
 def _resolve(path: str | None, folder: Path, origin: Origin, key: str = "path") -> str | None:

@@ -5,7 +5,7 @@ Nothing is ever constructed from a tag.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import yaml
 
@@ -122,3 +122,7 @@ def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> SpecError:
     else:
         remedy = "Check the indentation, brackets and quotes on and above this line."
     return SpecError(f"{name}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({problem}). {remedy}")
+
+
+def yaml_bytes(spec: Mapping[str, object]) -> bytes:
+    return yaml.safe_dump(spec, sort_keys=False, allow_unicode=True).encode("utf-8", "replace")

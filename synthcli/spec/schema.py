@@ -1,5 +1,7 @@
 """The JSON Schema of a spec, with each estimator's options."""
 
+from collections.abc import Collection
+
 from pydantic import BaseModel
 from pydantic.json_schema import JsonSchemaValue
 
@@ -8,11 +10,11 @@ from synthcli.spec.model import Spec
 from synthcli.support.strict import Strict
 
 
-def spec_schema() -> JsonSchemaValue:
-    options_of = {name: engine_class(name).Options for name in ENGINES}
+def spec_schema(estimators: Collection[str] = ENGINES) -> JsonSchemaValue:
+    options_of = {name: engine_class(name).Options for name in estimators}
     _build(Strict)
     schema = _trimmed(Spec.model_json_schema())
-    schema["properties"]["estimator"]["enum"] = list(ENGINES)
+    schema["properties"]["estimator"]["enum"] = list(estimators)
     schema["required"].remove("treatment")
     schema["anyOf"] = [{"required": ["treatment"]}, {"required": ["design"]}]
     schema["allOf"] = []

@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import product
 
-from synthcli.engines.registry import ENGINES, engine_class
+from synthcli.engines.registry import engine_class
 from synthcli.reading.request import Data, Donors, Reading, Treatment
 from synthcli.spec.model import Spec
 from synthcli.spec.problems import Origin, keys_of
 from synthcli.support import limits
 from synthcli.support.errors import SpecError
-from synthcli.support.wording import suggest
+from synthcli.support.wording import setting_in_words, suggest
 
 Settings = dict[str, object]  # by dotted key; None for the default
 _OF_THE_FILE = {"path", "dataset", "join", "unit", "time", "layout", "label", "measured_in", *keys_of(Reading)}
@@ -27,9 +27,7 @@ def check_vary(spec: Spec, origin: Origin) -> None:
         )
     estimators = [str(name or "auto") for name in spec.vary.get("estimator", [spec.estimator])]
     for name in estimators:
-        if name not in ENGINES:
-            place = origin.place(("vary", "estimator"))
-            raise SpecError(f"{place}: vary: there is no estimator '{name}'. {suggest(name, ENGINES)}")
+        engine_class(name, f"{origin.place(('vary', 'estimator'))}: vary")
     known = _choices(estimators) if spec.vary else []
     for key, values in spec.vary.items():
         place = origin.place(("vary", key))
@@ -39,19 +37,11 @@ def check_vary(spec: Spec, origin: Origin) -> None:
                 f"treated units. {suggest(key, known)}"
             )
         if repeated := [value for value in values if values.count(value) > 1]:
-            raise SpecError(f"{place}: vary has {in_words(repeated[0])} twice for {key}. Keep one.")
+            raise SpecError(f"{place}: vary has {setting_in_words(repeated[0])} twice for {key}. Keep one.")
 
 
 def combinations(vary: Mapping[str, Sequence[object]]) -> list[Settings]:
     return [dict(zip(vary, values)) for values in product(*vary.values())]
-
-
-def in_words(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "; ".join(f"{key}: {in_words(item)}" for key, item in value.items()) or "default"
-    if isinstance(value, list):
-        return " + ".join(map(in_words, value)) or "none"
-    return "default" if value is None else str(value)
 
 
 def _choices(estimators: Sequence[str]) -> list[str]:

@@ -1,13 +1,15 @@
 """Warnings, tables and figures as plain data. Any layer describes them; only `output` renders them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 SHOWN = 20  # bars in one chart
+# An axis label holds these in place of the user's own words, so that a stored figure can be drawn with other ones.
+TIME, OUTCOME, QUANTITY = "⟦time⟧", "⟦outcome as fitted⟧", "⟦outcome in natural units⟧"
 Column = Sequence[object] | NDArray[np.generic]
 Status = Literal["poor", "caution", "unknown", "good"]
 STATUSES: tuple[Status, ...] = get_args(Status)  # those that matter most first
@@ -62,13 +64,24 @@ class Table:
     for_paper: bool = False  # it also becomes `<name>.tex`
 
     @classmethod
-    def of_rows(cls, name: str, rows: Sequence[Mapping[str, object]], title: str = "") -> Self:
+    def of_rows(cls, name: str, rows: Sequence[Mapping[str, object]], title: str = "", **headings: str) -> Self:
+        """A table in which every column is shown, under its own name unless `headings` has another."""
         keys = dict.fromkeys(key for row in rows for key in row)
-        return cls(name, {key: [row.get(key) for row in rows] for key in keys}, title)
+        shown = {key: headings.get(key, key.replace("p_value", "p-value").replace("_", " ")) for key in keys}
+        return cls(name, {key: [row.get(key) for row in rows] for key in keys}, title, shown)
+
+    def __getitem__(self, column: str) -> NDArray[np.float64]:
+        """A column as an array."""
+        return np.asarray(self.columns[column])
 
     @property
     def n_rows(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+
+def stacked(parts: Sequence[Mapping[str, Column]]) -> dict[str, Column]:
+    """The columns of several tables, one under another."""
+    return {name: np.concatenate([np.asarray(part[name]) for part in parts]) for name in parts[0]}
 
 
 @dataclass(frozen=True)
@@ -156,11 +169,22 @@ class Timeline:
     position: Sequence[float] | None
     starts: Sequence[int]  # the periods in which treatment begins
     end: int | None  # the last period that counts, where later ones are drawn
-    xlabel: str
-    ylabel: str
+    xlabel: str = TIME
     named: bool = True  # the legend names the start's period
     dates: Sequence[float] | None = None  # days from 1970, where the periods are dates
     cooldown: Sequence[int] = ()  # the periods that count though the treatment has ended
+
+    def part(self, first: int, stop: int) -> Self:
+        """The timeline of some of the periods."""
+        return replace(
+            self,
+            labels=self.labels[first:stop],
+            position=self.position and self.position[first:stop],
+            dates=self.dates and self.dates[first:stop],
+            starts=[start - first for start in self.starts],
+            end=None,
+            cooldown=[period - first for period in self.cooldown],
+        )
 
 
 @dataclass(frozen=True)
@@ -187,6 +211,15 @@ class Figure:
     share_x: bool = False  # of a chart and the `Marks` under it
     title: str = ""  # above a grid of charts
 
+    def worded(self, *, time: str, outcome: str, quantity: str) -> Self:
+        """The figure with these words in the labels of its axes."""
 
-def time_chart(timeline: Timeline, title: str, layers: Sequence[Layer], ylabel: str | None = None) -> Chart:
-    return Chart(title, timeline.xlabel, ylabel or timeline.ylabel, layers, timeline)
+        def filled(label: str) -> str:
+            return label.replace(TIME, time).replace(OUTCOME, outcome).replace(QUANTITY, quantity)
+
+        charts = [replace(chart, xlabel=filled(chart.xlabel), ylabel=filled(chart.ylabel)) for chart in self.charts]
+        return replace(self, charts=charts)
+
+
+def time_chart(timeline: Timeline, title: str, layers: Sequence[Layer], ylabel: str = OUTCOME) -> Chart:
+    return Chart(title, timeline.xlabel, ylabel, layers, timeline)

@@ -3,15 +3,34 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+_MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
+_LIST_MARK = re.compile(r"^(\d*)([-+.)])(?=\s|-|$)")
+# What GitHub turns into a link, a mention or an emoji even after escaping. An invisible joiner breaks it up.
+_LINKED = re.compile(r"(@|#(?=\d)|:(?=//|[a-z_+-][\w+-]*:)|(?i:\bwww)(?=\.))")
 
 
 def listing(items: Sequence[object], most: int = 8, total: int | None = None) -> str:
     """The first few items, and how many more there are."""
     rest = (len(items) if total is None else total) - min(most, len(items))
     return ", ".join(str(item) for item in items[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def in_words(names: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def setting_in_words(value: object) -> str:
+    """The value of a key of a spec, as a table shows it."""
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {setting_in_words(item)}" for key, item in value.items()) or "default"
+    if isinstance(value, list):
+        return " + ".join(map(setting_in_words, value)) or "none"
+    return "default" if value is None else str(value)
 
 
 def count(n: int, noun: str) -> str:
@@ -65,3 +84,11 @@ def p_text(p_value: float, n_draws: int | None = None, noun: str = "placebo") ->
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that it cannot steer a terminal or break a plot."""
     return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
+
+
+def markdown_escaped(text: str) -> str:
+    """Text that Markdown shows as it is."""
+    text = _LINKED.sub("\\1\u2060", printable(text).replace("\n", " ").strip())
+    text = _MARKUP.sub(lambda match: "\\" + match.group(), text)
+    text = _LIST_MARK.sub(r"\1\\\2", text)
+    return "".join(_ENTITIES.get(character, character) for character in text)

@@ -7,9 +7,9 @@ import numpy as np
 
 from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.engines.base import Failure, attempt
-from synthcli.output.results.snapshot import Snapshot
+from synthcli.inference.preparation import prepare_panel
+from synthcli.output.runs.snapshot import Snapshot
 from synthcli.spec.load import Study
-from synthcli.workflows.preparation import prepare_panel
 
 _REPRODUCED = 1e-6
 
@@ -45,12 +45,8 @@ def _att(study: Study, snapshot: Snapshot) -> float:
 
 
 def _until(snapshot: Snapshot, n_periods: int, stop: int) -> Snapshot:
-    """A unit that starts later is not treated yet."""
-    assignment = snapshot.assignment
-    starts = tuple(None if start is None or start >= n_periods else start for start in assignment.starts)
-    off = None if assignment.off is None else assignment.off[:n_periods]
-    earlier = replace(assignment, starts=starts, stop=min(stop, assignment.stop), cooldown=0, off=off)
-    return Snapshot(snapshot.panel.until(n_periods), earlier)
+    assignment = snapshot.assignment.until(n_periods)
+    return Snapshot(snapshot.panel.until(n_periods), replace(assignment, stop=min(stop, assignment.stop)))
 
 
 def _with_values_of(old: Snapshot, snapshot: Snapshot) -> Snapshot:

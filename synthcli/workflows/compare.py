@@ -4,22 +4,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from synthcli.engines.base import AnyEngine
-from synthcli.engines.registry import ENGINES, create
+from synthcli.engines.registry import create, engine_class, estimator_names
 from synthcli.inference.comparison import Entry, enter, rank, shared_draws
-from synthcli.output.results.comparison import comparison_result
-from synthcli.output.results.fresh import FreshResult
-from synthcli.output.results.inputs import Input
-from synthcli.output.results.result import Result
+from synthcli.inference.preparation import Prepared
+from synthcli.output.runs.fresh import FreshResult
+from synthcli.output.runs.inputs import Input
+from synthcli.output.runs.result import Result
+from synthcli.questions.asked import asked_questions
 from synthcli.reading.formats.frames import Frame
+from synthcli.results.comparison import comparison_run
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.spec.problems import Origin
 from synthcli.spec.vary import check_vary
 from synthcli.support import progress
 from synthcli.support.errors import DataError, EstimationError, SpecError, SynthError, out_of_memory
 from synthcli.support.exhibits import Notice
-from synthcli.support.wording import listing, suggest
+from synthcli.support.wording import listing
 from synthcli.support.workers import Workers, one_thread
-from synthcli.workflows.preparation import Prepared, blamed_on, prepare, read_panel
+from synthcli.workflows.preparation import blamed_on, prepare, read_panel
 from synthcli.workflows.specifications import run_specifications
 
 _REFUSALS = (DataError, SpecError, EstimationError)
@@ -65,15 +67,15 @@ def run_comparison(
     study: Study, wanted: Sequence[str] | None, workers: Workers, frame: Frame | None = None
 ) -> FreshResult:
     spec = study.spec
-    for name in wanted or ():
-        if name not in ENGINES:
-            raise SpecError(f"--estimators: there is no estimator '{name}'. {suggest(name, ENGINES)}")
-    _check_rules(study, wanted)
+    names, of_plugins = (list(dict.fromkeys(wanted)), []) if wanted else estimator_names()
+    for name in names:
+        engine_class(name, "--estimators")
+    _check_rules(study, names)
     with blamed_on(study):
         loaded = read_panel(study, frame)
     prepared: dict[str, Prepared] = {}
     errors: dict[str, SynthError] = {}
-    for name in dict.fromkeys(wanted or ENGINES):
+    for name in names:
         try:
             prepared[name] = prepare(loaded, spec, _engine(study, name))
         except _REFUSALS as error:
@@ -93,23 +95,26 @@ def run_comparison(
             errors[name] = out_of_memory(error)
     if not entries:
         raise _all_failed(errors)
-    notices = [*loaded.notices, *(notice for name in entries for notice in prepared[name].notices)]
+    notices = [*of_plugins, *loaded.notices, *(notice for name in entries for notice in prepared[name].notices)]
     if spec.has_several_outcomes:
         message = (
             f"The estimators are compared on {spec.data.outcome_column} alone. For another, set data.outcome to it."
         )
         notices.append(Notice("primary_outcome_only", message))
-    return comparison_result(
-        rank(entries),
-        failed={name: str(error) for name, error in errors.items()},
-        notices=notices,
-        given=Input(spec, loaded.original),
-    )
+    ranking = rank(entries)
+    questions = asked_questions(spec)
+    answers = {
+        name: [record for question in questions if (record := question.answer_in_comparison(summary))]
+        for name, summary in ranking.summaries.items()
+    }
+    failed = {name: str(error) for name, error in errors.items()}
+    run = comparison_run(spec, ranking, answers=answers, failed=failed, notices=notices)
+    return FreshResult(run, spec, Input(loaded.original))
 
 
-def _check_rules(study: Study, wanted: Sequence[str] | None) -> None:
+def _check_rules(study: Study, names: Sequence[str]) -> None:
     """Rules on figures are applied to the spec's own estimator. A rule that cannot be applied must not pass unseen."""
-    known = _OF_THE_RANKING + (_OF_AN_ESTIMATOR if study.spec.estimator in (wanted or ENGINES) else ())
+    known = _OF_THE_RANKING + (_OF_AN_ESTIMATOR if study.spec.estimator in names else ())
     if others := [path for path in study.spec.expect if path.split(".")[0] not in known]:
         raise SpecError(
             f"{study.origin.place(('expect', others[0]))}: this comparison does not give {listing(others)} for "

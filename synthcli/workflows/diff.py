@@ -9,11 +9,11 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from synthcli.output.results.encoding import Document
-from synthcli.output.results.inputs import INPUT_FILES
-from synthcli.output.results.result import Result
-from synthcli.output.results.saved import load_run
-from synthcli.output.results.snapshot import SNAPSHOT, Snapshot
+from synthcli.output.runs.inputs import INPUT_FILES
+from synthcli.output.runs.result import Result
+from synthcli.output.runs.saved import load_run
+from synthcli.output.runs.snapshot import SNAPSHOT, Snapshot
+from synthcli.results.document import Document
 from synthcli.spec.load import Study, load_study
 from synthcli.spec.model import Rule
 from synthcli.support.errors import DataError, OutputError, SpecError

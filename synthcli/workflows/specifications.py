@@ -6,21 +6,23 @@ from dataclasses import replace
 from pydantic import ConfigDict, TypeAdapter
 
 from synthcli.engines.base import Failure, attempt
+from synthcli.inference.preparation import Prepared
 from synthcli.inference.specifications import Specification, run_specification
-from synthcli.output.results.checkpoint import Checkpoint
-from synthcli.output.results.fresh import FreshResult
-from synthcli.output.results.inputs import Input
-from synthcli.output.results.specifications import specifications_result
+from synthcli.output.runs.checkpoint import Checkpoint
+from synthcli.output.runs.fresh import FreshResult
+from synthcli.output.runs.inputs import Input
 from synthcli.panel.draws import Draws, draw_placebos
+from synthcli.questions.asked import columns_needed
 from synthcli.reading.formats.detect import Source
 from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded, open_for_several
+from synthcli.results.specifications import specifications_run
 from synthcli.spec.load import Study, varied
 from synthcli.spec.vary import Settings, combinations
 from synthcli.support import progress
 from synthcli.support.errors import DataError, EstimationError, SpecError
 from synthcli.support.workers import Workers
-from synthcli.workflows.preparation import Prepared, blamed_on, prepare, read_panel
+from synthcli.workflows.preparation import blamed_on, prepare, read_panel
 
 _CELLS_AT_ONCE = 500_000  # of the panels that wait for a worker, so that memory does not grow with their number
 _FEWEST_AT_ONCE = 4
@@ -34,7 +36,7 @@ def run_specifications(
     if not spec.calibrate:
         raise SpecError(f"{study.origin.place(('calibrate',))}: calibrate is false, and vary needs it. Remove it.")
     with blamed_on(study):
-        source = open_for_several(spec.data, spec.treatment, frame)
+        source = open_for_several(spec.data, spec.treatment, columns_needed(spec), frame)
     settings = combinations(spec.vary)
     variants = _Variants(study, source, settings)
     draws, failed = _survey(variants)
@@ -58,9 +60,8 @@ def run_specifications(
                 advance(1)
     if not done:
         raise EstimationError(*_reasons(failed))
-    return specifications_result(
-        settings, done, failed, variants.prepared(min(done)).blocks, Input(spec, source.original)
-    )
+    run = specifications_run(spec, settings, done, failed, variants.prepared(min(done)).blocks)
+    return FreshResult(run, spec, Input(source.original))
 
 
 class _Variants:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from synthcli.output.results.validation import Validation, plan_validation, validation_of
+from synthcli.inference.planning.constraints import space_of
 from synthcli.spec.load import SpecSource, Study, load_study
 from synthcli.spec.model import PlanSpec
 from synthcli.support.errors import DataError, EstimationError, SpecError
-from synthcli.workflows.constraints import space_of
 from synthcli.workflows.planning import read_history
-from synthcli.workflows.preparation import blamed_on, read_panel, ready_outcomes
+from synthcli.workflows.preparation import blamed_on, prepare_outcomes, read_panel
+from synthcli.workflows.validation_page import Validation, plan_validation, validation_of
 
 
 def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
@@ -20,17 +20,17 @@ def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
     if isinstance(study.spec, PlanSpec):
         return _validate_plan(study, study.spec)
     try:
-        each = ready_outcomes(study)
+        each = prepare_outcomes(study)
     except EstimationError as error:  # nothing was fitted, so the fault is the data's
         raise DataError(*(f"{study.origin.name}: {problem}" for problem in error.problems)) from error
     notices = dict.fromkeys(notice for own in each for notice in (*own.loaded.notices, *own.prepared.notices))
-    return validation_of(study, each[0].loaded, each[0].prepared.blocks, each[0].prepared.exposed, list(notices))
+    return validation_of(study, each[0].loaded, each[0].prepared, list(notices))
 
 
 def _validate_plan(study: Study, spec: PlanSpec) -> Validation:
     searching = not spec.treatment.named_units
     with blamed_on(study):
-        loaded, history = read_history(study, None, searching=searching)
+        loaded, history, _ = read_history(study, None, searching=searching)
         notices = space_of(history.panel, spec.design)[1] if searching else []
     return plan_validation(study, loaded, [*loaded.notices, *notices])
 

@@ -157,7 +157,8 @@ def test_units_chosen_by_their_level_get_a_wider_interval_and_random_ones_do_not
     chosen, random = ([analysed(did, reverting(seed, lowest=way)) for seed in range(40)] for way in (True, False))
     effects = [analysis.figures.att for analysis in chosen]
     assert np.mean([effect.p_value[0] <= 0.1 for effect in effects]) <= 0.2
-    assert np.mean([replace(effect, drift=None).p_value[0] <= 0.1 for effect in effects]) >= 0.45
+    without = [replace(effect.errors, selection_bias=None).p_value(effect.gap)[0] for effect in effects]
+    assert np.mean(np.array(without) <= 0.1) >= 0.45
     assert all((effect.p_value[0] <= 0.1) == (abs(effect.gap[0]) > effect.half_width[0]) for effect in effects)
     assert np.mean(["chosen_by_level" in codes(analysis) for analysis in chosen]) > 0.7
     assert np.mean([analysis.figures.att.errors.selection_bias is None for analysis in random]) >= 0.85

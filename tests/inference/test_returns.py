@@ -4,7 +4,7 @@ from helpers import effect_with
 from hypothesis import given
 from hypothesis import strategies as st
 
-from synthcli.inference.returns import with_estimated_spend, with_known_spend
+from synthcli.questions.money.returns import with_estimated_spend, with_known_spend
 
 
 def total(estimate, errors, source="placebos"):

@@ -18,9 +18,9 @@ from markdown_it import MarkdownIt
 from matplotlib.dates import num2date
 
 import synthcli
-from synthcli.output.content.rounding import rounded
 from synthcli.output.render import markdown, plots
 from synthcli.replicate.generators import long_frame, with_effect
+from synthcli.results.rounding import rounded
 
 BLOCK = factor_block(n_donors=20)
 STRONG = with_effect(BLOCK, 2)

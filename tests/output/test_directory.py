@@ -13,7 +13,7 @@ import pytest
 from helpers import COMMAND, contents, factor_block, spec_for, write_study
 
 import synthcli
-from synthcli.output.results.directory import safe_name, write_run
+from synthcli.output.runs.directory import safe_name, write_run
 from synthcli.replicate.generators import long_frame
 from synthcli.support.errors import OutputError
 

@@ -8,10 +8,9 @@ import yaml
 from helpers import codes, effect_with, planted, run_planted
 
 import synthcli
-from synthcli.inference.looks import boundaries
 from synthcli.numerics.arrays import stream
 from synthcli.panel import Panel
-from synthcli.panel.calendar import label_of
+from synthcli.questions.looks.boundaries import boundaries
 
 PLAN = {"periods": 12, "looks": 2}
 
@@ -130,7 +129,7 @@ def test_a_readout_carries_its_plan(tmp_path):
 def test_a_coming_period_gets_its_date(step, label):
     days = (pd.date_range("2025-01-01", periods=4, freq=step) - pd.Timestamp(0)).days
     panel = Panel(outcomes=np.zeros((4, 1)), units=("a",), periods=tuple("wxyz"))
-    assert label_of(replace(panel, dates=tuple(map(float, days))), 5) == label
+    assert replace(panel, dates=tuple(map(float, days))).label_of(5) == label
 
 
 def test_the_noise_of_an_early_reading_and_of_a_cooldown_is_put_on_the_plans_footing():

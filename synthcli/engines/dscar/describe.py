@@ -9,7 +9,7 @@ from synthcli.engines.dscar.recursion import Paths
 from synthcli.engines.dscar.tests import Dependence, PlaceboTest, PreTest
 from synthcli.numerics.arrays import Array, Mask, labels, mean
 from synthcli.panel import Block
-from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
+from synthcli.support.exhibits import OUTCOME, Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
 from synthcli.support.wording import count, listing, number, percent
 
 _DEPENDENT, _MATERIAL = 0.025, 1.3  # a p-value, and the least inflation of the variance that is worth a warning
@@ -180,7 +180,7 @@ def _placebo_figure(block: Block, gap: Array, half: Array, alpha: float) -> Figu
         Rule("", 0.0),
         Line("gap", gap, "observed"),
     ]
-    chart = time_chart(block.timeline, "Normalised placebo test", layers, f"gap in {block.measure.axis}")
+    chart = time_chart(block.timeline, "Normalised placebo test", layers, f"gap in {OUTCOME}")
     caption = "A gap outside the band is larger than untreated groups show in that period."
     return Figure("placebo_test", [chart], caption)
 

@@ -7,7 +7,7 @@ import numpy as np
 from synthcli.engines.gp.ensemble import Blend
 from synthcli.numerics.arrays import mean, or_one, rms, weighted_mean
 from synthcli.panel import Block
-from synthcli.support.exhibits import Bars, Chart, Column, Figure, Line, Table, time_chart
+from synthcli.support.exhibits import Column, Figure, Line, Table, time_chart
 
 
 def members_table(block: Block, blend: Blend, names: Sequence[str]) -> Table:
@@ -36,12 +36,3 @@ def members_figure(block: Block, blend: Blend, names: Sequence[str]) -> Figure:
             lines.append(Line(f"{name} ({share:.0%})", mean(np.where(np.isnan(block.treated), np.nan, path), 1)))
     chart = time_chart(block.timeline, "The members of the blend", lines)
     return Figure("members", [chart], "The counterfactual of each member that has a say, with its weight.")
-
-
-def validation_exhibits(members: Table, outcome: str) -> tuple[Table, Figure]:
-    """Each member's held-out error. `lambda` is empty, because a member blends several penalties."""
-    names = [str(name) for name in members.columns["member"]]
-    errors = np.asarray(members.columns["backtest_rmse"], float)
-    table = Table("validation", {"lambda": np.full(len(names), np.nan), "rmse": errors, "member": names})
-    chart = Chart("Error in the treated units' backtests", f"RMSE of {outcome}", "member", [Bars(names, errors)])
-    return table, Figure("validation", [chart], "How far each member missed on held-out periods before the treatment.")

@@ -89,7 +89,6 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
             "weights": dict(zip(names, members.columns["weight"])),
             "carry": solution.carry,
             "n_placebos": solution.n_judges,
-            "converged": True,
             **band_details(in_sample=False),
         }
         tables = [members, weight_matrix(block, solution.weights, coefficient=solution.coefficients)]

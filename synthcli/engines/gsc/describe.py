@@ -1,7 +1,6 @@
 """Factors, loadings and the choice of their number, as tables and figures."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +34,7 @@ def factor_tables(block: Block, factors: Array, loadings: Array) -> list[Table]:
 
 def factor_figures(block: Block, factors: Array) -> list[Figure]:
     lines = [Line(f"factor {place}", path) for place, path in enumerate(factors.T, 1)]
-    chart = time_chart(replace(block.timeline, ylabel="factor"), "The donors' common patterns", lines)
+    chart = time_chart(block.timeline, "The donors' common patterns", lines, "factor")
     return [Figure("factors", [chart], "Each unit follows these to its own degree, its loading.")] if lines else []
 
 

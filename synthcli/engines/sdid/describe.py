@@ -22,8 +22,6 @@ def period_figure(blocks: Sequence[Block], weights: Sequence[Array]) -> Figure:
         label = f"cohort {block.periods[block.start]}" if len(blocks) > 1 else "weight"
         padded = np.append(own, np.full(len(longest.periods) - len(own), np.nan))
         lines.append(Line(label, padded, marks="both"))
-    timeline = replace(
-        longest.timeline, starts=[block.start for block in blocks], ylabel="weight", named=len(blocks) == 1
-    )
-    chart = time_chart(timeline, "Weights of the periods before the start", lines)
+    timeline = replace(longest.timeline, starts=[block.start for block in blocks], named=len(blocks) == 1)
+    chart = time_chart(timeline, "Weights of the periods before the start", lines, "weight")
     return Figure("time_weights", [chart], "The effect is measured from the weighted mean of these periods.")

@@ -116,7 +116,7 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
             prediction=self.predict_from(block, solution),
             interval=None,
             influence=weights.units,
-            details={**details, **self._details(solution), "converged": True},
+            details={**details, **self._details(solution)},
             notices=notices,
             tables=[weights_table(block, weights.units), period_table(block, weights.periods), *tables],
             figures=[donor_figure(block, weights.units)],

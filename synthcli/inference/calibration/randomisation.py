@@ -135,8 +135,8 @@ def _pattern(block: Block) -> Array:
     """(T, treated): how an effect of 1 is taken to be spread. It follows the change in spend, or else is one lift."""
     before = block.treated[: block.n_pre]
     shares = block.measure.sizes(before)
-    if block.spend is not None:
-        spend = block.spend[:, : block.n_treated]
+    if "treatment.spend" in block.amounts:
+        spend = block.amounts["treatment.spend"][:, : block.n_treated]
         change = mean(np.where(block.counted, spend, np.nan), 0) - np.nan_to_num(mean(spend[: block.n_pre], 0))
         denominator = None if block.denominator is None else block.denominator[: block.n_pre, : block.n_treated]
         by_spend = ratio(change, mean(block.measure.base(before, denominator), 0))

@@ -14,7 +14,7 @@ from synthcli.panel import Block, Panel, Window
 from synthcli.panel.draws import draw_placebos
 from synthcli.reading.shaping.holes import settle_holes
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import Notice
+from synthcli.support.exhibits import Method, Notice
 from synthcli.support.workers import Workers
 
 Units = tuple[int, ...]
@@ -47,7 +47,7 @@ class Past:
 
     def blocks(self, layout: Layout, window: Window) -> list[Block]:
         """For each arm, as if the test had run in this window."""
-        panel = replace(self.panel, spend=None)
+        panel = replace(self.panel, amounts={})
         if layout.pairs:
             pair_of = {unit: str(number) for number, pair in enumerate(layout.pairs) for unit in pair}
             strata = labels([pair_of.get(unit, "") for unit in range(len(panel.units))])
@@ -74,6 +74,7 @@ class Rehearsal:
     level: float  # of the interval
     false_positive: bool
     notices: list[Notice]
+    explanation: Method  # of its calibration
 
     @property
     def estimate_and_bounds(self) -> Array:
@@ -110,14 +111,17 @@ def _rehearse(history: Past, trial: Trial) -> list[Rehearsal]:
         if difference is None:
             raise DataError("the arms have no lifts to compare. Plan without data.transform: log1p.")
         effects.append(difference.times(0.01))
-    if np.isnan(effects[0].p_value[0]):
+    basis = groups.calibration.basis
+    if basis is None or np.isnan(effects[0].p_value[0]):
         raise DataError("there are too few donors and periods for a calibrated interval.")
     # A lift lasts for the test's duration, and has to show in a mean that holds the cooldown too.
     dilution = 1 + history.cooldown / history.duration(trial.window)
-    return [_rehearsal(effect.times(dilution), trial.window, groups.notices) for effect in effects]
+    return [
+        _rehearsal(effect.times(dilution), trial.window, list(groups.notices), basis.explanation) for effect in effects
+    ]
 
 
-def _rehearsal(effect: Effect, window: Window, notices: list[Notice]) -> Rehearsal:
+def _rehearsal(effect: Effect, window: Window, notices: list[Notice], explanation: Method) -> Rehearsal:
     error, lower, upper = effect.at()
     half = max(error - lower, upper - error)
     spread = half * float(ratio(effect.typical_error, effect.half_width)[0]) if half else 0.0
@@ -130,4 +134,5 @@ def _rehearsal(effect: Effect, window: Window, notices: list[Notice]) -> Rehears
         level=effect.level[0],
         false_positive=is_significant,
         notices=notices,
+        explanation=explanation,
     )

@@ -2,7 +2,7 @@
 
 import re
 
-from synthcli.output.content.page import PaperTable, Paragraph, Presentation, excerpt
+from synthcli.results.page import PaperTable, Paragraph, Presentation, excerpt
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import count, printable
 
@@ -69,7 +69,7 @@ def latex_text(table: PaperTable, label: str) -> str:
         r"\toprule",
         _row([_heading(cell, stacked=len(table.header) > _WIDE) for cell in table.header]),
         r"\midrule",
-        *(_row([escaped(name), *map(_figures, cells)]) for name, *cells in table.rows),
+        *(_row([escaped(name), *map(_figures, cells)]) for name, *cells in (*table.rows, *table.last_rows)),
         r"\bottomrule",
         r"\end{tabular}",
         r"\par\smallskip",

@@ -1,17 +1,10 @@
 """summary.md: the top of the report, for a pull request or a CI job's summary."""
 
-import re
 from collections.abc import Mapping, Sequence
 
-from synthcli.output.content.page import STATUS_WORDS, Page, excerpt
+from synthcli.results.page import STATUS_WORDS, Page, excerpt
 from synthcli.support.exhibits import Table
-from synthcli.support.wording import printable
-
-_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
-_MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
-_LIST_MARK = re.compile(r"^(\d*)([-+.)])(?=\s|-|$)")
-# What GitHub turns into a link, a mention or an emoji even after escaping. An invisible joiner breaks it up.
-_LINKED = re.compile(r"(@|#(?=\d)|:(?=//|[a-z_+-][\w+-]*:)|(?i:\bwww)(?=\.))")
+from synthcli.support.wording import markdown_escaped as escaped
 
 
 def markdown_text(page: Page, tables: Sequence[Table], warnings: Sequence[Mapping[str, str]]) -> str:
@@ -33,13 +26,6 @@ def markdown_text(page: Page, tables: Sequence[Table], warnings: Sequence[Mappin
     if details:
         parts += ["### Details", "\n".join(f"- {escaped(line)}" for line in details)]
     return "\n\n".join(filter(None, parts)) + "\n"
-
-
-def escaped(text: str) -> str:
-    text = _LINKED.sub("\\1\u2060", printable(text).replace("\n", " ").strip())
-    text = _MARKUP.sub(lambda match: "\\" + match.group(), text)
-    text = _LIST_MARK.sub(r"\1\\\2", text)
-    return "".join(_ENTITIES.get(character, character) for character in text)
 
 
 def _table(header: Sequence[str], numeric: Sequence[bool], rows: Sequence[Sequence[str]]) -> str:

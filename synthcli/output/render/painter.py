@@ -11,7 +11,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from synthcli.output.render.fonts import Lettering
 from synthcli.output.render.ticks import group_thousands, mark_periods, places
-from synthcli.spec.model import Colors
 from synthcli.support.exhibits import (
     Band,
     Bars,
@@ -26,15 +25,16 @@ from synthcli.support.exhibits import (
     Rule,
     Timeline,
 )
+from synthcli.support.style import Colors
 from synthcli.support.wording import number
 
-Look = dict[str, Any]  # keywords for matplotlib
+Keywords = dict[str, Any]  # for matplotlib
 
 # Okabe and Ito's colours, for many series. Lines also differ in dash, so they survive greyscale.
 _SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B6B6B", "#8C6D1F", "#332288")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (7, 3)))
 _GREY = "#B4B4B4"
-_MARK: Look = {"color": "#555", "linewidth": 0.9, "zorder": 2}
+_MARK: Keywords = {"color": "#555", "linewidth": 0.9, "zorder": 2}
 _MANY_POINTS, _MANY_PERIODS = 40, 200
 
 
@@ -98,34 +98,34 @@ class Painter:
         low, high = axis.get_view_interval()
         axis.set_minor_formatter(plain if high < 10 * low else NullFormatter())
 
-    def _look(self, role: Role) -> Look:
+    def _style_of(self, role: Role) -> Keywords:
         colours = self.colours
         width = 1.8 if len(self.x) < _MANY_PERIODS else 0.9
         beside_observed = any(isinstance(layer, Line) and layer.role == "observed" for layer in self.chart.layers)
         dash = (0, (4, 1.2)) if beside_observed else "-"
-        looks: dict[Role, Look] = {
+        styles: dict[Role, Keywords] = {
             "observed": {"color": colours.observed, "linewidth": width, "zorder": 5},
             "estimate": {"color": colours.counterfactual, "linewidth": width, "linestyle": dash, "zorder": 4},
             "secondary": {"color": colours.secondary, "linewidth": 1.0, "linestyle": ":", "zorder": 3},
             "background": {"color": _GREY, "linewidth": 0.7, "alpha": 0.8, "zorder": 1},
         }
-        return looks.get(role, {})
+        return styles.get(role, {})
 
     def _line(self, line: Line) -> Artist | None:
         y = np.asarray(line.y, float)
         y = np.where(np.isfinite(y), y, np.nan)
-        look: Look = dict(self._look(line.role), marker="o")
+        style: Keywords = dict(self._style_of(line.role), marker="o")
         if line.role == "series":
             colour, dash, marker = next(self.line_styles)
-            look = {"color": colour, "linestyle": dash, "marker": marker, "linewidth": 1.3}
+            style = {"color": colour, "linestyle": dash, "marker": marker, "linewidth": 1.3}
         if line.marks == "line":  # a value between two holes would otherwise not show
             known = np.pad(~np.isnan(y), 1) if y.ndim == 1 else np.zeros(2, bool)
             alone = known[1:-1] & ~known[:-2] & ~known[2:]
-            look |= {"markevery": alone.tolist()} if alone.any() else {"marker": ""}
+            style |= {"markevery": alone.tolist()} if alone.any() else {"marker": ""}
         elif line.marks == "points":
-            look["linestyle"] = ""
+            style["linestyle"] = ""
         x = self.x if line.x is None else line.x
-        return self.axes.plot(x, y.T, markersize=3.5, **look)[0] if y.size else None
+        return self.axes.plot(x, y.T, markersize=3.5, **style)[0] if y.size else None
 
     def _band(self, band: Band) -> Artist | None:
         x = np.asarray(self.x if band.x is None else band.x)
@@ -140,10 +140,10 @@ class Painter:
         alpha = 0.08 if band.role == "background" else 0.2
         if known.sum() == 1:
             width = {"secondary": 2, "background": 12}.get(band.role, 8)
-            look: Look = {"color": colour, "alpha": 2 * alpha, "linewidth": width}
-            return self.axes.vlines(x[known], lower[known], upper[known], **look)
+            style: Keywords = {"color": colour, "alpha": 2 * alpha, "linewidth": width}
+            return self.axes.vlines(x[known], lower[known], upper[known], **style)
         if band.role == "secondary":
-            return self.axes.plot(x, np.column_stack([lower, upper]), **self._look("secondary"))[0]
+            return self.axes.plot(x, np.column_stack([lower, upper]), **self._style_of("secondary"))[0]
         return self.axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0)
 
     def _points(self, points: Points) -> Artist:

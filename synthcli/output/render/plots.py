@@ -16,9 +16,9 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from synthcli.output.render.fonts import BASE, Lettering
-from synthcli.output.render.painter import Look, Painter
-from synthcli.spec.model import Plots
+from synthcli.output.render.painter import Keywords, Painter
 from synthcli.support.exhibits import Bars, Figure, Heatmap, Layer, Marks
+from synthcli.support.style import Plots
 
 _STYLE: Any = {
     "font.family": BASE,
@@ -39,7 +39,7 @@ _STYLE: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "synthcli",
 }
-_SAVING: dict[str, Look] = {
+_SAVING: dict[str, Keywords] = {
     "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
     "svg": {"metadata": {"Date": None, "Creator": None}},
     "pdf": {"metadata": {"CreationDate": None}},

@@ -8,8 +8,9 @@ from importlib.resources import files as package_files
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from synthcli.output.content.page import STATUS_WORDS, Presentation, excerpt, is_aside
-from synthcli.output.results.encoding import Document, is_calibrated
+from synthcli.output.runs.encoding import is_calibrated
+from synthcli.results.document import Document
+from synthcli.results.page import STATUS_WORDS, Presentation, excerpt, is_aside
 from synthcli.support.wording import printable
 
 _ROWS = 15
@@ -32,7 +33,7 @@ def render_report(
         figure.name: _Picture(
             png=base64.b64encode(files[f"{figure.name}.png"]).decode(),
             narrow=base64.b64encode(narrow.get(figure.name, b"")).decode(),
-            alt=figure.title or figure.charts[0].title,
+            alt=figure.title or next((chart.title for chart in figure.charts), figure.name),
             caption=figure.caption,
         )
         for figure in presentation.figures

@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table as Grid
 from rich.text import Text
 
-from synthcli.output.content.page import STATUS_WORDS, Excerpt, Page, excerpt
+from synthcli.results.page import STATUS_WORDS, Excerpt, Page, excerpt
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import printable
 

@@ -14,17 +14,17 @@ from synthcli.reading.cells.units import merge_spellings
 from synthcli.reading.cells.values import read_flags, read_quantity
 from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Sheet, Wanted
-from synthcli.reading.request import Data, Treatment
+from synthcli.reading.request import Columns, Data, Treatment
 from synthcli.support.errors import DataError
 
 
 def long_records(
-    sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], attributes: Mapping[str, str], log: Log
+    sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], columns: Columns, log: Log
 ) -> Records:
     at = _find_columns(sheet, data, treatment, covariates)
     # These may well be columns that serve another purpose too.
-    named = sheet.find(attributes)
-    wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight, "treatment.spend": treatment.spend}
+    named = sheet.find(columns.labels)
+    wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight, **columns.amounts}
     weights = sheet.find({key: name for key, name in wanted.items() if name is not None})
     where = where_columns(sheet, data.where)
     unit_parts = [column for key, column in at.items() if key.startswith("data.unit")]
@@ -72,7 +72,7 @@ def long_records(
         starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
         weight=quantity([weights["data.weight"]]) if data.weight is not None else None,
         row_weight=quantity([weights["data.row_weight"]]) if data.row_weight is not None else None,
-        spend=quantity([weights["treatment.spend"]]) if treatment.spend is not None else None,
+        amounts={key: quantity([weights[key]]) for key in columns.amounts},
         attributes={key: read_units(table, column)[0] for key, column in named.items()},
         other_labels=partial(
             table.other_labels, unit_parts, besides=[*list(at.values())[len(unit_parts) - 1 :], *where]

@@ -33,7 +33,7 @@ class Records:
     starts: Coded | None = None  # treatment.start_column
     weight: Quantity | None = None
     row_weight: Quantity | None = None
-    spend: Quantity | None = None
+    amounts: Mapping[str, Quantity] = field(default_factory=dict)  # by their spec key
     attributes: Mapping[str, Coded] = field(default_factory=dict)  # by their spec key
     other_labels: Callable[[], Mapping[str, Coded]] = dict  # the unused columns that may name groups of units
     place: Callable[[int], str]  # where a record stands in the file

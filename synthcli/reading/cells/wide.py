@@ -18,7 +18,7 @@ from synthcli.reading.cells.values import read_quantity
 from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Coded, Sheet, Wanted
 from synthcli.reading.numbers import is_missing, looks_numeric, without_flag
-from synthcli.reading.request import Data, Treatment
+from synthcli.reading.request import Columns, Data, Treatment
 from synthcli.reading.text import cell_text, fold
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.wording import count, listing
@@ -35,13 +35,13 @@ def is_unnamed(title: str) -> bool:
 
 
 def wide_records(
-    sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], attributes: Mapping[str, str], log: Log
+    sheet: Sheet, data: Data, treatment: Treatment, covariates: Sequence[str], columns: Columns, log: Log
 ) -> Records:
     sheet = _with_two_row_header(_with_unit_column_named(sheet, data, log), log)
     has_units = any(map(sheet.matches, data.unit_columns or [_UNNAMED_UNIT]))
     across = has_units or "{time}" in (data.columns or "")
-    needs_unit_columns = treatment.start_column is not None or attributes or data.weight is not None
-    needs_more_columns = covariates or data.per or data.row_weight or treatment.spend or treatment.column is not None
+    needs_unit_columns = treatment.start_column is not None or columns.labels or data.weight is not None
+    needs_more_columns = covariates or data.per or data.row_weight or columns.amounts or treatment.column is not None
     if needs_more_columns or (needs_unit_columns and not across):
         raise SpecError(
             "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or treatment.spend, "
@@ -55,7 +55,7 @@ def wide_records(
         data.outcome_column or "outcome",
     )
     if across:
-        return _periods_across(sheet, data, treatment, attributes, names, log)
+        return _periods_across(sheet, data, treatment, columns.labels, names, log)
     return _units_across(sheet, data, names, log)
 
 

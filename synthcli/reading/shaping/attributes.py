@@ -16,8 +16,6 @@ from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing
 
-_MOST_SUBGROUPS = 20
-
 
 def attributes_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> dict[str, Labels]:
     attributes = {}
@@ -25,8 +23,8 @@ def attributes_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> d
         attributes["cluster"] = _clusters(grid, roles, log)
     elif treatment.strata is None:
         _warn_of_clusters(grid, roles, log)
-    if "subgroups" in grid.records.attributes:
-        attributes["subgroup"] = _subgroups(grid, roles)
+    for key in grid.records.attributes.keys() - {"treatment.cluster", "treatment.strata"}:
+        attributes[key] = _of_the_treated(grid, roles, key)
     if treatment.arms:
         attributes["arm"] = by_membership(grid, roles, treatment.arms, "treatment.arms")
     if treatment.strata is not None:
@@ -71,18 +69,12 @@ def _clusters(grid: Grid, roles: Roles, log: Log) -> Labels:
     return labels(clusters)
 
 
-def _subgroups(grid: Grid, roles: Roles) -> Labels:
-    """Only the treated need one."""
+def _of_the_treated(grid: Grid, roles: Roles, key: str) -> Labels:
+    """A label that only the treated units need. The donors' is empty."""
     treated = roles.assignment.treated
-    subgroups = labels([""] * len(roles.units))
-    subgroups[treated] = _one_for_each(grid, [roles.units[place] for place in treated], "subgroups")
-    if (n := len(set(subgroups[treated]))) > _MOST_SUBGROUPS:
-        raise DataError(
-            f"subgroups: the treated have {n:,} values of that column; the limit is {_MOST_SUBGROUPS}. Use a coarser "
-            "one. unit_effects.csv has the effect on each unit.",
-            key="subgroups",
-        )
-    return subgroups
+    values = labels([""] * len(roles.units))
+    values[treated] = _one_for_each(grid, [roles.units[place] for place in treated], key)
+    return values
 
 
 def _strata(grid: Grid, roles: Roles, given: str | list[list[str]]) -> Labels:

@@ -31,7 +31,7 @@ class Grid:
     outcome: Array
     per: Array | None
     weight: Array | None
-    spend: Array | None
+    amounts: Mapping[str, Array]
     n_rows: Array | None  # that each cell is the mean of, where they add up
     covariates: Mapping[str, Array]
     flags: Array | None
@@ -57,6 +57,7 @@ class Grid:
             **grids,
             records=replace(self.records, periods=self.periods.without(dropped)),
             cell=new_row[row] * len(self.units) + unit,
+            amounts={key: values[rows] for key, values in self.amounts.items()},
             covariates={name: values[rows] for name, values in self.covariates.items()},
         )
 
@@ -93,7 +94,7 @@ def lay_out(records: Records, data: Data, log: Log) -> Grid:
         outcome=outcome,
         per=per,
         weight=Cells(records).mean(records.weight.values) if records.weight else None,
-        spend=_spend(records.spend, cells, data) if records.spend else None,
+        amounts={key: _summed(amount, cells, data) for key, amount in records.amounts.items()},
         n_rows=_n_rows(records, cells, data) if data.aggregate == "mean" and data.adds_up else None,
         covariates={name: combine(quantity.values) for name, quantity in records.covariates.items()},
         flags=(cells.largest if repeated else cells.single)(records.flags.values) if records.flags else None,
@@ -132,11 +133,11 @@ def _aggregated(records: Records, cells: Cells, data: Data, log: Log) -> Array:
     return cells.total(values)
 
 
-def _spend(spend: Quantity, cells: Cells, data: Data) -> Array:
-    """It adds up over a cell's rows, whatever the outcome does."""
+def _summed(amount: Quantity, cells: Cells, data: Data) -> Array:
+    """An amount adds up over a cell's rows, whatever the outcome does."""
     if data.missing == "zero":
-        return cells.sum(np.where(np.isnan(spend.values), 0.0, spend.values))
-    return cells.total(spend.values)
+        return cells.sum(np.where(np.isnan(amount.values), 0.0, amount.values))
+    return cells.total(amount.values)
 
 
 def _n_rows(records: Records, cells: Cells, data: Data) -> Array:

@@ -101,7 +101,7 @@ def _panel(grid: Grid, roles: Roles) -> Panel:
         dates=periods.dates,
         covariates={name: _part(values, roles) for name, values in grid.covariates.items()},
         names=grid.records.names,
-        spend=None if grid.spend is None else _part(grid.spend, roles),
+        amounts={key: _part(values, roles) for key, values in grid.amounts.items()},
     )
 
 
@@ -137,7 +137,12 @@ def _check_readable(grid: Grid, roles: Roles) -> None:
     used = np.zeros(grid.outcome.shape, bool)
     used[roles.window.start : roles.window.stop, roles.units] = True
     records = grid.records
-    quantities = [records.outcome, *filter(None, [records.per, records.spend]), *records.covariates.values()]
+    quantities = [
+        records.outcome,
+        *filter(None, [records.per]),
+        *records.amounts.values(),
+        *records.covariates.values(),
+    ]
     collect(*(partial(grid.check_readable, quantity, used) for quantity in quantities))
 
 

@@ -118,5 +118,6 @@ def placebo_study(bench: Bench) -> Findings:
         Figure("figure_3", [Chart("Error on placebos", "", "post-period RMSE", [boxes])], "The paper's Figure 3."),
         Figure("figure_4", grid, "The paper's Figure 4: gaps, under ever stricter filters.", columns=4, share_y=True),
     ]
+    figures = [figure.worded(**block.measure.axis_words(block.names.time)) for figure in figures]
     table = Table.of_rows("placebo_study", rows, "TASC: the placebo study on Proposition 99")
     return Findings(verdicts, [table], figures, {"placebo_study": rows})

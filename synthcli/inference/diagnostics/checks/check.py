@@ -1,14 +1,15 @@
 """What a check gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from synthcli.support.exhibits import Figure, Notice, Table
+from synthcli.support.records import Record
 
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    summary: Mapping[str, object] | None  # with None, a notice says why
+    summary: Record | None  # with None, a notice says why
     finding: str = ""
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()

@@ -13,19 +13,39 @@ from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.diagnostics.checks.check import Check, not_run
-from synthcli.inference.diagnostics.checks.over_time import false_alarms, why_not_over_time
+from synthcli.inference.diagnostics.checks.over_time import FalseAlarms, false_alarms, why_not_over_time
 from synthcli.numerics.arrays import Array, Indices, labels, mean, rms, scale_of, stream
 from synthcli.numerics.inversion import TESTS, Accepted, invert
 from synthcli.numerics.ranks import rank_p_value
 from synthcli.panel import Block
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
+from synthcli.support.exhibits import OUTCOME, Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
+from synthcli.support.records import Number, Record
 from synthcli.support.wording import count, number, p_text, percent
 from synthcli.support.workers import Workers
 
 _PERMUTATIONS, _PERMUTATIONS_STREAM = 1_999, 110
 _REACH = 8.0  # the fine grid spans this many typical gaps on either side
 _MOST_SECONDS = 20.0  # for the sets of all periods, as the engine reckons its refits
+
+
+class ConformalSet(Record):
+    """The average effects that are not rejected. An end that does not exist is null."""
+
+    shape: str
+    lower: Number
+    upper: Number
+    pieces: list[list[float | None]]
+    level: float
+    p_value: float
+
+
+class Conformal(FalseAlarms):
+    p_value: float
+    p_value_iid: float
+    n_periods: int
+    att: float
+    set: ConformalSet
 
 
 @dataclass(frozen=True)
@@ -116,14 +136,14 @@ def _conformal(analysis: Analysis, workers: Workers) -> Check:
     p_values = no_effect_p_values(analysis)
     accepted = _Test.of(fitter, block, post).accepted(estimate, typical_gap)
     rate, caution = false_alarms(analysis, fitter, _no_effect_p_value, 1, workers)
-    summary = {
-        "p_value": p_values.block,
-        "p_value_iid": p_values.iid,
-        "n_periods": p_values.n_periods,
-        "att": estimate,
-        "set": {**_record(accepted), "level": 1 - engine.alpha, "p_value": p_values.mean},
-        **rate,
-    }
+    summary = Conformal(
+        p_value=p_values.block,
+        p_value_iid=p_values.iid,
+        n_periods=p_values.n_periods,
+        att=estimate,
+        set=_record(accepted, 1 - engine.alpha, p_values.mean),
+        **dict(rate),
+    )
     finding = (
         f"Conformal test of no effect in any period: {p_text(p_values.block, p_values.n_periods - 1, 'other run')}. "
         f"The average effects that it does not reject at {percent(engine.alpha)}: {_in_words(accepted)}. "
@@ -167,14 +187,10 @@ def _iid_p_value(sizes: Array, n_post: int, seed: int) -> float:
     return rank_p_value(sizes[-n_post:].sum() * (1 - 1e-10), shuffled[:, :n_post].sum(1))
 
 
-def _record(accepted: Accepted) -> dict[str, object]:
-    """An end that does not exist is None."""
-
-    def finite(ends: tuple[float, float]) -> list[float | None]:
-        return [end if np.isfinite(end) else None for end in ends]
-
-    lower, upper = finite(accepted.hull)
-    return {"shape": accepted.shape, "lower": lower, "upper": upper, "pieces": list(map(finite, accepted.pieces))}
+def _record(accepted: Accepted, level: float, p_value: float) -> ConformalSet:
+    lower, upper = accepted.hull
+    pieces = [[end if np.isfinite(end) else None for end in ends] for ends in accepted.pieces]
+    return ConformalSet(shape=accepted.shape, lower=lower, upper=upper, pieces=pieces, level=level, p_value=p_value)
 
 
 def _in_words(accepted: Accepted) -> str:
@@ -223,6 +239,6 @@ def _figure(block: Block, post: Indices, gaps: Array, table: Table, level: float
         Line("observed minus counterfactual", gaps, "observed"),
         Band(f"conformal {percent(level)} set, not calibrated", lower, upper),
     ]
-    chart = time_chart(block.timeline, "Conformal sets by period", layers, f"gap in {block.measure.axis}")
+    chart = time_chart(block.timeline, "Conformal sets by period", layers, f"gap in {OUTCOME}")
     caption = "The effects that the test does not reject. A split set is drawn whole; an unbounded one is not drawn."
     return Figure("conformal", [chart], f"{caption} {caution}")

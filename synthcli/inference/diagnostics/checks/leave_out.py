@@ -14,11 +14,19 @@ from synthcli.inference.diagnostics.checks.check import Check, not_run
 from synthcli.numerics.arrays import rms
 from synthcli.panel import Block
 from synthcli.support.exhibits import Column, Figure, Line, Notice, Table, time_chart
+from synthcli.support.records import Record
 from synthcli.support.wording import count, number
 from synthcli.support.workers import Workers
 
 _MOST_DROPPED = 10
 _INFLUENTIAL = 0.01  # of all the weight
+
+
+class LeaveOneOut(Record):
+    att_min: float
+    att_max: float
+    att: dict[str, float]  # without each donor
+    failed: int
 
 
 def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
@@ -53,7 +61,7 @@ def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
     ]
     chart = time_chart(axis.timeline, "Leave one donor out", layers)
     return Check(
-        summary={"att_min": low, "att_max": high, "att": effects, "failed": len(failed)},
+        summary=LeaveOneOut(att_min=low, att_max=high, att=effects, failed=len(failed)),
         finding=f"Leave one out: over {count(len(fits), 'donor')}, the effect runs from {span}.",
         tables=[Table("leave_one_out", columns, "Leave one donor out")],
         figures=[Figure("leave_one_out", [chart], "The counterfactual with each influential donor left out in turn.")],

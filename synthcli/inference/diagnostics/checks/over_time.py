@@ -9,12 +9,20 @@ from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
 from synthcli.panel import Block
 from synthcli.panel.draws import Group
+from synthcli.support.records import Record
 from synthcli.support.wording import count, percent
 from synthcli.support.workers import Workers
 
 PValue = Callable[[Fitter, Block], float]
 _FEWEST, _MOST = 5, 40  # placebos
 _MOST_SECONDS = 20.0  # as the engine reckons its refits
+
+
+class FalseAlarms(Record):
+    """How often a test rejects for the untreated units of this panel."""
+
+    false_positive_rate: float | None
+    n_placebos: int
 
 
 def why_not_over_time(analysis: Analysis) -> str | None:
@@ -31,8 +39,8 @@ def why_not_over_time(analysis: Analysis) -> str | None:
 
 def false_alarms(
     analysis: Analysis, fitter: Fitter, test: PValue, n_refits: int, workers: Workers
-) -> tuple[dict[str, object], str]:
-    """How often the test rejects for untreated units of this panel: as fields of its summary, and as a sentence."""
+) -> tuple[FalseAlarms, str]:
+    """The test's false alarms on the placebos, with a sentence about them."""
     block = analysis.blocks[0]
     groups = analysis.draws.groups(block)
     pieces = fitter.pieces(block)
@@ -43,17 +51,16 @@ def false_alarms(
     p_values = np.array([result for result in results if not isinstance(result, Failure)])
     caution = "On real panels this test finds effects that are not there far more often than it should."
     if len(p_values) < _FEWEST:
-        return {
-            "false_positive_rate": None,
-            "n_placebos": 0,
-        }, f"{caution} Here there are too few donors to measure that."
+        return FalseAlarms(
+            false_positive_rate=None, n_placebos=0
+        ), f"{caution} Here there are too few donors to measure that."
     n_rejected = int((p_values <= analysis.alpha + 1e-12).sum())
     rate = n_rejected / len(p_values)
     sentence = (
         f"{caution} On this one it finds one in {n_rejected} of {count(len(p_values), 'untreated placebo')} "
         f"({rate:.0%}, where {percent(analysis.alpha)} is due)."
     )
-    return {"false_positive_rate": rate, "n_placebos": len(p_values)}, sentence
+    return FalseAlarms(false_positive_rate=rate, n_placebos=len(p_values)), sentence
 
 
 def _p_value(shared: tuple[Fitter, Block, PValue], group: Group) -> float | Failure:

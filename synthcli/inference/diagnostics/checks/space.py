@@ -11,11 +11,26 @@ from synthcli.inference.calibration.placebos import Placebos
 from synthcli.inference.diagnostics.checks.check import Check, not_run
 from synthcli.numerics.arrays import Array, Mask, labels, largest_first, mean, rms
 from synthcli.numerics.ranks import rank_p_value
-from synthcli.support.exhibits import SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table, time_chart
+from synthcli.support.exhibits import OUTCOME, SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table, time_chart
+from synthcli.support.records import Measured, Record
 from synthcli.support.wording import p_text
 from synthcli.support.workers import Workers
 
 FILTERS = (10, 5, 2)  # keep placebos whose pre-period mean squared error is within this multiple of the treated's
+
+
+class Filtered(Record):
+    n_placebos: int
+    p_value: float
+
+
+class PlaceboSpace(Record):
+    p_value: float
+    rank: int
+    ratio: Measured
+    n_placebos: int
+    failed: int
+    filters: dict[str, Filtered]
 
 
 @dataclass(frozen=True)
@@ -58,7 +73,7 @@ class Lineup:
         for title, gaps in shown.items():
             real = Line(self.names[0], self.gaps[0], "estimate")
             layers: list[Layer] = [Line("placebos", gaps, "background"), Rule("", 0.0), real]
-            charts.append(time_chart(timeline, f"{prefix}{title} ({len(gaps)})", layers, f"gap in {timeline.ylabel}"))
+            charts.append(time_chart(timeline, f"{prefix}{title} ({len(gaps)})", layers, f"gap in {OUTCOME}"))
         return charts
 
 
@@ -72,17 +87,17 @@ def placebo_space(analysis: Analysis, workers: Workers) -> Check:
     p_value = rank_p_value(ratios[0], ratios[1:])
     rank = int((ratios >= ratios[0]).sum())
     kept = {f"{multiple}x": ratios[1:][lineup.within(multiple)] for multiple in FILTERS}
-    summary = {
-        "p_value": p_value,
-        "rank": rank,
-        "ratio": ratios[0],
-        "n_placebos": len(ratios) - 1,
-        "failed": len(placebos.failed),
-        "filters": {
-            name: {"n_placebos": len(others), "p_value": rank_p_value(ratios[0], others)}
+    summary = PlaceboSpace(
+        p_value=p_value,
+        rank=rank,
+        ratio=ratios[0],
+        n_placebos=len(ratios) - 1,
+        failed=len(placebos.failed),
+        filters={
+            name: Filtered(n_placebos=len(others), p_value=rank_p_value(ratios[0], others))
             for name, others in kept.items()
         },
-    }
+    )
     return Check(
         summary=summary,
         finding=(

@@ -1,7 +1,7 @@
 """The t-test of Chernozhukov, Wuthrich and Zhu (2018): the effect, less the bias that held-out periods show."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -11,16 +11,24 @@ from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.diagnostics.checks.check import Check, not_run
-from synthcli.inference.diagnostics.checks.over_time import false_alarms, why_not_over_time
+from synthcli.inference.diagnostics.checks.over_time import FalseAlarms, false_alarms, why_not_over_time
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import Bars, Chart, Column, Figure, Layer, Rule, Table
+from synthcli.support.exhibits import OUTCOME, Bars, Chart, Column, Figure, Layer, Rule, Table
 from synthcli.support.wording import number, p_text, percent
 from synthcli.support.workers import Workers
 
 FOLDS = 3
+
+
+class TTest(FalseAlarms):
+    att: float
+    standard_error: float
+    interval: Interval
+    p_value: float
+    folds: list[float]
 
 
 def t_test(analysis: Analysis, workers: Workers) -> Check:
@@ -40,14 +48,9 @@ def t_test(analysis: Analysis, workers: Workers) -> Check:
     error = _standard_error(block, effects)
     interval = _student_interval(att, error, analysis.alpha)
     rate, caution = false_alarms(analysis, fitter, _p_value, FOLDS, workers)
-    summary = {
-        "att": att,
-        "standard_error": error,
-        "interval": asdict(interval),
-        "p_value": interval.p_value,
-        "folds": effects,
-        **rate,
-    }
+    summary = TTest(
+        att=att, standard_error=error, interval=interval, p_value=interval.p_value, folds=effects.tolist(), **dict(rate)
+    )
     finding = (
         f"T-test over {FOLDS} folds: with the bias taken out, the effect is {number(att)}, with a "
         f"{percent(interval.level)} interval of {number(interval.lower, 3)} to {number(interval.upper, 3)} "
@@ -128,6 +131,6 @@ def _figure(block: Block, folds: list[range], effects: Array, interval: Interval
         label=f"{percent(interval.level)} interval, not calibrated",
     )
     layers: list[Layer] = [bars, Rule("", 0.0, "x")]
-    chart = Chart("T-test over folds of the pre-period", f"effect on {block.measure.axis}", "", layers)
+    chart = Chart("T-test over folds of the pre-period", f"effect on {OUTCOME}", "", layers)
     caption = f"Each fit leaves out some earlier periods, and its miss there is taken off. {caution}"
     return Figure("t_test", [chart], caption)

@@ -1,18 +1,27 @@
 """Does the method find an effect at a date when nothing happened? Only the pre-period is used."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from synthcli.effects.alignment import Alignment
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis, analyse
 from synthcli.inference.diagnostics.checks.check import Check, not_run
+from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Window
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Table, time_chart
+from synthcli.support.records import Measured, Omitted, Record
 from synthcli.support.wording import number, p_text, percent
 from synthcli.support.workers import Workers
+
+
+class PlaceboTime(Record):
+    start: str
+    att: float
+    pre_rmse: Measured
+    interval: Omitted[Interval] = None
+    p_value: Omitted[float] = None
+    predictors_left_out: Omitted[list[str]] = None
 
 
 def placebo_time(analysis: Analysis, workers: Workers) -> Check:
@@ -26,14 +35,12 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
 
     start = earlier.cohorts[0].start
     att = earlier.att
-    summary: dict[str, object] = {"start": start, "att": att, "pre_rmse": earlier.pre_rmse}
     when = (
         f"backdated to {start}" if len(blocks) == 1 else f"with {len(blocks)} cohorts backdated, the first to {start}"
     )
     finding = f"Placebo in time: {when}, the effect is {number(att)}"
     notices = [notice for notice in earlier.notices if notice.code == "failed_refits"]
     if interval := earlier.calibrated or earlier.description.interval:
-        summary |= {"interval": asdict(interval), "p_value": interval.p_value}
         kind = "calibrated" if earlier.calibrated else "uncalibrated"
         finding += f" ({kind} {p_text(interval.p_value, earlier.n_placebos)})"
         if not interval.lower <= 0 <= interval.upper:
@@ -42,7 +49,6 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
     finding += "."
     kept = {own.name for own in earlier.blocks[0].predictors}
     if lost := [own.name for own in analysis.blocks[0].predictors if own.name not in kept]:
-        summary["predictors_left_out"] = lost
         finding += f" The predictors' windows moved back too, which left no values for: {'; '.join(lost)}."
     axis = Alignment(earlier.cohorts)
     columns: dict[str, Column] = {
@@ -52,6 +58,14 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
         "counterfactual": axis.counterfactual,
         "gap": axis.gap,
     }
+    summary = PlaceboTime(
+        start=start,
+        att=att,
+        pre_rmse=earlier.pre_rmse,
+        interval=interval,
+        p_value=interval.p_value if interval else None,
+        predictors_left_out=lost or None,
+    )
     return Check(
         summary=summary,
         finding=finding,

@@ -1,7 +1,6 @@
 """Verdicts on whether one donor, one treated unit or one period carries the effect."""
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -10,8 +9,7 @@ from synthcli.effects.fits import att_of
 from synthcli.effects.gaps import NOBODY
 from synthcli.engines.base import Failure
 from synthcli.inference.analysis import Analysis
-from synthcli.inference.diagnostics.checks import Check
-from synthcli.inference.diagnostics.checks.leave_out import without_donor
+from synthcli.inference.diagnostics.checks.leave_out import LeaveOneOut, without_donor
 from synthcli.numerics.arrays import Array, mean, median, or_one, ratio, rms
 from synthcli.numerics.series import own_steps
 from synthcli.support.exhibits import Assessment, Status
@@ -26,7 +24,7 @@ _RARE = 0.1  # of the placebos, whose oddest one moves theirs as far
 _LEAST_SHARE = 0.05  # of the effect, under which no move matters
 
 
-def one_donor(analysis: Analysis, left_out: Check | None) -> Assessment:
+def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Assessment:
     """The donor whose own shock counts for most is left out, and so is the heaviest if it is heavy."""
     names = analysis.blocks[0].donor_names
     if len(names) == 1:
@@ -46,7 +44,7 @@ def one_donor(analysis: Analysis, left_out: Check | None) -> Assessment:
     passed_on = weights * np.abs(gaps)
     suspects = {int(np.lexsort((weights, passed_on, passed_on * is_shocked))[-1])}
     suspects |= {heaviest} if weights[heaviest] > _HEAVY else set()
-    effects = dict(cast(dict[str, dict[str, float]], left_out.summary)["att"]) if left_out and left_out.summary else {}
+    effects = dict(left_out.att) if left_out else {}
     tuned = [refitter.in_windows for refitter in analysis.refitters]
     for name in sorted(names[donor] for donor in suspects if names[donor] not in effects):
         cohorts = without_donor(tuned, analysis.blocks, name)

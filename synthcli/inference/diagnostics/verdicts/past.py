@@ -1,7 +1,6 @@
 """Verdicts on the periods before the start: the fit, the backtest, and a drift that had already begun."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from synthcli.effects.effect import Effect
 from synthcli.effects.gaps import Gaps, of_units
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.calibration.scales import History
-from synthcli.inference.diagnostics.checks import Check
+from synthcli.inference.diagnostics.checks.time import PlaceboTime
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms
 from synthcli.numerics.ranks import conformal_bound
 from synthcli.support.exhibits import Assessment, Status, worst
@@ -36,7 +35,7 @@ def fit(analysis: Analysis, *, is_exact: bool) -> Assessment:
     return Assessment(_FIT, status, f"{told}, {placed}." + f" {_COMPARE}" * (status != "good"), shares[0])
 
 
-def backtest(analysis: Analysis, backdated: Check | None) -> Assessment:
+def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Assessment:
     effect = analysis.figures.backtest
     if effect is None or np.isnan(effect.p_value[0]):
         why = "the history is too short" if analysis.calibration else "there is no calibration"
@@ -53,9 +52,8 @@ def backtest(analysis: Analysis, backdated: Check | None) -> Assessment:
     if by_mean != "good":
         message += " That average would have passed for an effect."
     status = worst([by_mean, "good" if by_size == "unknown" else by_size])
-    if backdated and any(notice.code == "placebo_time_effect" for notice in backdated.notices):
-        found = cast(dict[str, float], backdated.summary)["att"]
-        status, message = "poor", f"{message} With the start moved back, an effect of {size_of(found)} appears."
+    if backdated and backdated.interval and backdated.interval.significant:
+        status, message = "poor", f"{message} With the start moved back, an effect of {size_of(backdated.att)} appears."
     value = shares[0] if np.isfinite(shares[0]) else misses[0]
     return Assessment(_BACKTEST, status, message + f" {_COMPARE}" * (status != "good"), value)
 

@@ -1,9 +1,9 @@
 """A study's verdicts, and the one on its placebos. Programs may find each by its place in the list."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from synthcli.inference.analysis import Analysis
-from synthcli.inference.diagnostics.checks import Check
+from synthcli.inference.diagnostics.checks.registry import Checks
 from synthcli.inference.diagnostics.verdicts.data import data_verdict
 from synthcli.inference.diagnostics.verdicts.dependence import one_donor, one_period, one_unit
 from synthcli.inference.diagnostics.verdicts.past import backtest, drift, fit
@@ -14,15 +14,13 @@ _PLACEBOS = "Placebo rank"
 _SOME, _MOST = 0.2, 0.5  # of the effect
 
 
-def verdicts(
-    analysis: Analysis, checks: Mapping[str, Check], notices: Sequence[Notice], steps: Sequence[str]
-) -> list[Assessment]:
+def verdicts(analysis: Analysis, checks: Checks, notices: Sequence[Notice], steps: Sequence[str]) -> list[Assessment]:
     codes = {notice.code for notice in notices}
     found = [
         fit(analysis, is_exact="exact_fit" in codes),
-        backtest(analysis, checks.get("placebo_time")),
+        backtest(analysis, checks.placebo_time),
         _placebos_as_a_guide(analysis, has_flat_donors="flat_donors" in codes),
-        one_donor(analysis, checks.get("leave_one_out")),
+        one_donor(analysis, checks.leave_one_out),
         data_verdict(analysis, steps, codes),
         drift(analysis),
         one_period(analysis),

@@ -1,0 +1,50 @@
+"""From a spec to the goal and the layout of a planned test."""
+
+from collections.abc import Sequence
+
+from synthcli.inference.planning.constraints import durations_of
+from synthcli.inference.planning.plan import Goal
+from synthcli.inference.planning.rehearsal import Layout, Past
+from synthcli.inference.planning.request import Design
+from synthcli.inference.request import Request
+from synthcli.panel import Panel
+from synthcli.reading.request import Treatment
+from synthcli.support.errors import SpecError
+
+
+def design_of(request: Request) -> Design:
+    assert request.design
+    return request.design
+
+
+def check_plannable(request: Request, *, searching: bool) -> None:
+    """Refuse the keys under which a plan's promise would not hold."""
+    if not request.calibrate:
+        raise SpecError(
+            "calibrate is false, but a plan's promise is about the calibrated interval. Remove it.", key="calibrate"
+        )
+    unplanned = {"data.weight": request.data.weight, "event_window": request.event_window, "alternative": request.side}
+    for key in filter(unplanned.get, unplanned):
+        raise SpecError(f"{key} is set, but a plan's promise is about the plain, two-sided test. Remove it.", key=key)
+    treatment = request.treatment
+    if searching and (treatment.strata or (treatment.cluster and design_of(request).method == "pairs")):
+        key = "treatment.strata" if treatment.strata else "treatment.cluster"
+        raise SpecError(f"{key} is set, but here the plan chooses how units are grouped. Remove it.", key=key)
+
+
+def layout_of(panel: Panel, treated: Sequence[str], treatment: Treatment) -> Layout:
+    units = sorted(map(panel.units.index, treated))
+    arms = [[unit for unit in units if panel.attributes["arm"][unit] == name] for name in treatment.arms or ()]
+    return Layout(tuple(map(tuple, arms or [units])))
+
+
+def goal_of(history: Past, design: Design, *, searching: bool) -> Goal:
+    sign = 1 if design.direction == "increase" else -1
+    return Goal(
+        durations=durations_of(history, design, searching=searching),
+        power=design.power,
+        sign=sign,
+        expected_lift=design.expected_lift and sign * design.expected_lift / 100,
+        cost_per_unit=None if history.panel.measure.adds_up is False else design.cost_per_unit,
+        budget=design.budget,
+    )

@@ -1,0 +1,34 @@
+"""How far the best design of a plan can be trusted."""
+
+from collections.abc import Sequence
+
+from synthcli.inference.diagnostics.verdicts.data import steps_verdict
+from synthcli.inference.planning.plan import Plan
+from synthcli.support.exhibits import Assessment
+
+_ALIKE = 0.8  # a correlation with the whole
+
+
+def plan_verdicts(plan: Plan, codes: set[str], steps: Sequence[str]) -> list[Assessment]:
+    best = plan.options[0]
+    n_windows = len(best.rehearsals)
+    evidence = f"The figures come from {n_windows} past windows, which amount to {best.n_independent} independent"
+    evidence += " one." if best.n_independent == 1 else " ones."
+    if plan.n_screened:
+        evidence += " The finalists were picked on earlier periods."
+    alarms = f"With no treatment, the test found an effect in {best.n_false_positives or 'none'} of those windows."
+    if "calibration_unreliable" in codes:
+        alarms += " But the estimator predicts these units badly: see the warnings."
+    rate = best.n_false_positives / n_windows
+    alike = f"The treated units' total has a correlation of {best.resemblance:.2f} with that of all units."
+    false_positives = Assessment("False positives", "caution" if best.n_false_positives else "good", alarms, rate)
+    if codes & {"false_positives", "calibration_unreliable"}:
+        false_positives = Assessment("False positives", "poor", alarms, rate)
+    return [
+        Assessment("Evidence", "caution" if "few_windows" in codes else "good", evidence, best.n_independent),
+        false_positives,
+        Assessment(
+            "Resemblance to the whole", "good" if best.resemblance >= _ALIKE else "caution", alike, best.resemblance
+        ),
+        steps_verdict(steps, codes),
+    ]

@@ -1,0 +1,60 @@
+"""From a panel and its assignment to the blocks that an engine accepts."""
+
+from dataclasses import dataclass, replace
+
+from synthcli.effects.cohorts import Cohorts, cohorts_of
+from synthcli.effects.fitter import Fitter
+from synthcli.engines.base import AnyEngine
+from synthcli.inference.request import Request
+from synthcli.panel import Assignment, Block, Panel
+from synthcli.reading.shaping.holes import settle_holes, without_holed_treated
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Notice
+
+
+@dataclass(frozen=True)
+class Prepared:
+    fitter: Fitter
+    blocks: list[Block]
+    notices: list[Notice]
+    exposed: list[Block]  # with the exposed units as the treated
+
+    @property
+    def all_blocks(self) -> list[Block]:
+        return [*self.blocks, *self.exposed]
+
+
+def prepare_panel(panel: Panel, assignment: Assignment, request: Request, engine: AnyEngine) -> Prepared:
+    """The blocks as this engine gets them, or the reason why it cannot have them."""
+    if request.event_window:
+        assignment = replace(assignment, event_window=(request.event_window[0], request.event_window[1]))
+    if max(assignment.cohorts) - assignment.washout == 1:
+        engine = engine.for_one_pre_period()
+    fitter = Fitter(engine, request.treatment.pool)
+    panel = panel if engine.predictors else replace(panel, predictors=())
+    cohorts = _settled(
+        cohorts_of(panel, assignment, engine, not_yet_treated=request.donors.not_yet_treated), request, fitter
+    )
+    exposed = Cohorts([], [])
+    if assignment.exposed:
+        try:
+            exposed = _settled(cohorts_of(panel, assignment.of_exposed(), engine), request, fitter)
+        except DataError as error:
+            raise DataError(f"donors.exposed cannot be studied. {error}", key="donors.exposed") from error
+    return Prepared(fitter, cohorts.blocks, list(dict.fromkeys([*cohorts.notices, *exposed.notices])), exposed.blocks)
+
+
+def _settled(cohorts: Cohorts, request: Request, fitter: Fitter) -> Cohorts:
+    """With their holes dealt with, and their units in the order of their values."""
+    blocks = []
+    kept, dropped = (
+        without_holed_treated(cohorts.blocks) if request.data.missing == "drop_treated_too" else (cohorts.blocks, [])
+    )
+    notices = [*cohorts.notices, *dropped]
+    for cohort in kept:
+        block, about_holes = settle_holes(cohort, request.data.missing, fitter.engine.accepts, fitter.engine.title)
+        block = block.canonical()
+        fitter.check(block)
+        blocks.append(block)
+        notices += about_holes
+    return Cohorts(blocks, notices)

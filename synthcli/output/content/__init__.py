@@ -1,1 +1,0 @@
-"""What is said and shown of a result, as plain data."""

@@ -1,0 +1,35 @@
+"""exhibits.json: what a report needs besides results.json and the CSV files."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import get_args
+
+import pandas as pd
+
+from synthcli.output.runs.encoding import tagged, untagged
+from synthcli.panel import Calendar, Measure, Names
+from synthcli.results.run import Exhibits
+from synthcli.support.exhibits import Chart, Column, Figure, Layer, Method, Sentence, Table, Timeline
+
+EXHIBITS = "exhibits.json"
+# Runs store the names of these classes and of their fields, so a new field needs a default, and none may be renamed.
+_STORED = (Exhibits, Measure, Names, Calendar, Method, Sentence, Table, Figure, Chart, Timeline, *get_args(Layer))
+
+
+def exhibits_bytes(exhibits: Exhibits) -> bytes:
+    without_cells = replace(exhibits, tables=[replace(table, columns={}) for table in exhibits.tables])
+    return json.dumps(tagged(without_cells), allow_nan=False).encode() + b"\n"
+
+
+def read_exhibits(content: bytes, frames: Mapping[str, pd.DataFrame]) -> Exhibits:
+    exhibits = untagged(json.loads(content), _STORED)
+    if not isinstance(exhibits, Exhibits):
+        raise TypeError(f"{EXHIBITS} holds no exhibits")
+    return replace(
+        exhibits, tables=[replace(table, columns=columns_of(frames[table.name])) for table in exhibits.tables]
+    )
+
+
+def columns_of(frame: pd.DataFrame) -> dict[str, Column]:
+    return {name: frame[name].to_numpy() for name in frame.columns}

@@ -1,0 +1,1 @@
+"""A test against its plan, and the looks at which it may be read and stopped."""

@@ -1,0 +1,46 @@
+"""Boundaries under which a test may be read again and again.
+
+After t of L planned periods, the share alpha (t / L)^2 of the draws has been stopped: at each look, those with the
+largest errors among the rest. The real study is one more draw, so it crosses some boundary with a chance of at most
+alpha.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from synthcli.effects.effect import Effect
+
+
+def boundaries(effects: Sequence[Effect], spent: Sequence[float], way: int) -> list[float]:
+    """At each look, how far below (-1) or above (1) the estimate the truth may lie. `spent` are shares of alpha.
+
+    Consecutive looks with the same draws stop those draws together. Where the draws change, the new ones start afresh
+    with the part of alpha that is left, as in Bonferroni's rule.
+    """
+    bounds = []
+    stopped: list[int] = []
+    used = used_by_other_draws = 0.0
+    previous = None
+    for effect, share in zip(effects, spent):
+        draws = effect.errors_toward(way)
+        if previous is None or not draws.pairs_with(previous):
+            stopped, used_by_other_draws = [], used
+        previous = draws
+
+        sizes = effect.side * draws.values[:, 0] if effect.side else np.abs(draws.values[:, 0])
+        largest_first = np.argsort(-sizes, kind="stable").tolist()
+        running = [draw for draw in largest_first if draw not in stopped and not np.isnan(sizes[draw])]
+        allowed = _n_stopped((int(effect.errors.n_draws[0]) + 1) * effect.alpha, used_by_other_draws, share)
+        newly = running[: max(0, allowed - len(stopped))]
+        bounds.append(float(sizes[newly[-1]]) if newly else math.inf)
+        stopped += newly
+        used = share if newly else used
+    return bounds
+
+
+def _n_stopped(n_beyond_alpha: float, first_share: float, share: float) -> int:
+    """How many draws stop between two shares of alpha. One stop is always kept for the last look."""
+    in_all = max(1, math.floor(n_beyond_alpha * (1 - first_share) + 1e-9))
+    return in_all if share == 1 else min(in_all - 1, math.floor(n_beyond_alpha * (share - first_share) + 1e-9))

@@ -1,0 +1,126 @@
+"""`plan`: how far has the test come, and may it stop?
+
+Each look is a study of the data up to it. Later periods therefore cannot change its decision, and no state is kept.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.effects.effect import Effect
+from synthcli.inference.analysis import analyse
+from synthcli.inference.preparation import prepare_panel
+from synthcli.numerics.arrays import ratio
+from synthcli.questions.looks.boundaries import boundaries
+from synthcli.questions.looks.record import Decision, Look, LooksRecord, Progress, schedule
+from synthcli.questions.looks.section import looks_section, plan_notices
+from synthcli.questions.looks.settings import Plan, PlanSettings
+from synthcli.questions.question import AnalysedStudy, Question
+from synthcli.results.page import Section
+from synthcli.results.panel import calendar_of
+from synthcli.results.study.assembly import Answer
+from synthcli.results.study.stored import StoredStudy
+from synthcli.support import progress
+from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import listing
+
+_HOLD_FOR_ONE_LOOK = (".lower", ".upper", "p_value", ".decision")  # the ends of such paths in results.json
+
+
+class Looks(Question[PlanSettings, LooksRecord]):
+    Settings = PlanSettings
+    Results = LooksRecord
+    warning_codes = ("gate_for_one_look", "noisier_than_planned", "read_early", "read_late")
+
+    @property
+    def is_asked(self) -> bool:
+        return self.request.plan is not None
+
+    def answer(self, study: AnalysedStudy) -> Answer:
+        plan, blocks = self._plan, study.prepared.blocks
+        calendar, start = calendar_of(blocks), blocks[0].start
+        planned = plan.periods + self.request.treatment.cooldown
+        elapsed = max(block.horizon.stop for block in blocks) - start
+        looks = decision = next_look = None
+        if plan.looks:
+            lengths = schedule(planned, plan.looks)
+            looks = self._looks(study, [length for length in lengths if length <= elapsed], planned)
+            decision = looks[-1].decision if looks else "continue"
+            next_look = calendar.label_of(start + lengths[len(looks)] - 1) if decision == "continue" else None
+        so_far = Progress(
+            periods=planned,
+            periods_read=elapsed,
+            timing="early" if elapsed < planned else "late" if elapsed > planned else "on_time",
+            noise_ratio=self._noise_ratio(study, elapsed, planned),
+            next_look=next_look,
+        )
+        notices = plan_notices(so_far, plan, calendar.period_word)
+        gates = [
+            path for path in study.gated_paths if path.endswith(_HOLD_FOR_ONE_LOOK) and not path.startswith("looks.")
+        ]
+        if plan.looks and gates:
+            message = f"expect has {listing(gates)}, which holds for one look only. With plan.looks, gate on decision."
+            notices.append(Notice("gate_for_one_look", message))
+        return Answer(LooksRecord(plan=so_far, looks=looks, decision=decision), notices)
+
+    def show(self, record: LooksRecord, study: StoredStudy) -> Section:
+        return looks_section(record, self._plan, study)
+
+    @property
+    def _plan(self) -> Plan:
+        assert self.request.plan
+        return self.request.plan
+
+    def _noise_ratio(self, study: AnalysedStudy, elapsed: int, planned: int) -> float:
+        plan, figures = self._plan, study.analysis.figures
+        if not plan.detectable_percent:
+            return math.nan
+        at_power = float(ratio(figures.att.detectable(plan.power), figures.att.detectable())[0])
+        # Errors average out at best as the root of the length, so an early reading is given the benefit of the doubt.
+        by_the_end = math.sqrt(min(1, elapsed / planned)) * planned / plan.periods
+        detectable = figures.detectable_percent(int(np.sign(plan.detectable_percent)))
+        return detectable * at_power * by_the_end / abs(plan.detectable_percent)
+
+    def _looks(self, study: AnalysedStudy, lengths: Sequence[int], planned: int) -> list[Look]:
+        side, start = self.request.side, study.prepared.blocks[0].start
+        effects = [
+            self._att_until(start + length, study).tested_on(side) for length in progress.track(lengths, "Looks")
+        ]
+        spent = [(length / planned) ** 2 for length in lengths]
+        looks = []
+        decision: Decision = "continue"
+        for length, effect, below, above in zip(
+            lengths, effects, *(boundaries(effects, spent, way) for way in (-1, 1))
+        ):
+            att = float(effect.gap[0])
+            if (side >= 0 and att > below) or (side <= 0 and -att > above):
+                decision = "effect"
+            elif decision == "continue" and length == planned:
+                decision = "no_effect"
+            period = study.panel.periods[start + length - 1]
+            looks.append(
+                Look(period=period, n_periods=length, att=att, lower=att - below, upper=att + above, decision=decision)
+            )
+        return looks
+
+    def _att_until(self, stop: int, study: AnalysedStudy) -> Effect:
+        """The effect as a run would have found it when the data ended after `stop` periods."""
+        analysis, blocks = study.analysis, study.prepared.blocks
+        fitter = replace(analysis.fitter, engine=analysis.fitter.engine.for_planning())
+        if len(study.assignment.cohorts) > 1 and stop < len(study.panel.periods):
+            # Units that start later were still donors then, so this look may have other placebos than the last.
+            earlier = prepare_panel(study.panel.until(stop), study.assignment.until(stop), self.request, fitter.engine)
+            analysis = analyse(earlier.fitter, earlier.blocks, study.workers)
+        elif stop < len(study.panel.periods):
+            block = replace(blocks[0].until(stop), stop=None, cooldown=0)
+            if not block.measured.any():
+                raise DataError(
+                    f"The treated have no value up to {block.periods[-1]}, the first look. Raise plan.looks."
+                )
+            analysis = analyse(fitter, [block], study.workers, draws=analysis.draws)
+        if not analysis.calibration:
+            raise DataError("plan.looks needs a calibrated interval, and there are too few donors and periods for one.")
+        return analysis.figures.att

@@ -1,0 +1,107 @@
+"""The return, the money and the decision that they support, in words."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from synthcli.panel import Measure
+from synthcli.questions.money.returns import ReturnOnSpend, is_known, side_of_return
+from synthcli.reading.text import fold
+from synthcli.results.estimates import IntervalEstimate
+from synthcli.results.page import Section, Tile
+from synthcli.results.rounding import Rounding, estimate_tile, interval_words, rounded, to_digits
+from synthcli.results.study.stored import StoredStudy
+from synthcli.support.wording import p_text
+
+_MONEY = re.compile(r"sales|revenue|turnover|gmv|profit|margin|umsatz|dollar|euro|pound|usd|eur\b|gbp|[$€£¥]")
+DECISIONS = {"above_1": "is above 1", "below_1": "is below 1", "cannot_tell": "may or may not be above 1"}
+
+
+def is_money(measure: Measure, currency: str | None) -> bool:
+    """Whether the outcome is counted in money, as far as its unit or else its name shows."""
+    described = fold(measure.total_unit or measure.name)
+    return bool(_MONEY.search(described) or (currency and fold(currency) in described))
+
+
+@dataclass(frozen=True)
+class ReturnText:
+    spend: IntervalEstimate
+    returns: ReturnOnSpend
+    cost_per_unit: IntervalEstimate
+    study: StoredStudy
+
+    def section(self) -> Section:
+        signed = f"{'+' if self.spend.estimate > 0 else '-' * bool(self.spend.estimate)}{self._amount}"
+        detail = "" if is_known(self.spend) else interval_words(self.spend.level, rounded(self.spend.with_bounds)[1])
+        spend = Tile("Incremental spend", self._in_currency(signed), detail)
+        if not self.returns.bounded:
+            return Section(
+                opening="The test did not move spend enough to give a return: its interval has no end.",
+                tiles=[Tile("Return", "not known", "spend did not clearly change"), spend],
+                leading=["cumulative"],
+            )
+        one = self._in_currency("1")
+        exchange = f"for each {one} spent" if self.spend.estimate > 0 else f"lost for each {one} saved"
+        returns = estimate_tile(f"Return{self._so_far}: {self._name} {exchange}", self.returns, self._side)
+        return Section(
+            opening=self._finding(),
+            tiles=[returns, spend, self._cost_tile()],
+            leading=["cumulative"],
+            paper_rows=[["Return", *rounded(self.returns.with_bounds, signed=False)]],
+        )
+
+    @property
+    def _side(self) -> int:
+        return side_of_return(self.study.request.side, self.spend)
+
+    @property
+    def _amount(self) -> str:
+        if is_known(self.spend):
+            return f"{abs(self.spend.estimate):,.2f}".removesuffix(".00")
+        return Rounding.for_figure(self.spend.with_bounds, signed=False)(abs(self.spend.estimate))
+
+    @property
+    def _name(self) -> str:
+        return self.study.measure.total_unit or self.study.measure.name
+
+    @property
+    def _so_far(self) -> str:
+        return " so far" if self.study.record.panel.planned_end else ""
+
+    def _in_currency(self, amount: str) -> str:
+        currency = self.study.request.treatment.currency
+        return f"{amount} {currency}" if currency else amount
+
+    def _finding(self) -> str:
+        estimate, bounds = rounded(self.returns.with_bounds, signed=False)
+        spent = f"Spend {'rose' if self.spend.estimate > 0 else 'fell'} by {self._in_currency(self._amount)}"
+        verb = "brought" if self.spend.estimate > 0 else "would have brought"
+        text = f"{spent}, and each {self._in_currency('1')} {verb} {estimate} in {self._name}{self._so_far}"
+        if not bounds:
+            return f"{text}."
+        return f"{text} ({interval_words(self.returns.level, bounds, self._side)}). {self._decision()}"
+
+    def _decision(self) -> str:
+        p_value = p_text(self.returns.p_value_at_1, self.study.record.n_placebos).partition(",")[0]
+        test = "" if self._side else f" ({p_value})"
+        text = f"The return {DECISIONS[self.returns.decision]}{test}."
+        if self.returns.decision == "cannot_tell":
+            text = f"We cannot tell whether the return is above 1{test}."
+        if not is_money(self.study.measure, self.study.request.treatment.currency):
+            text += f" But 1 is break-even only if {self._name} is counted in money."
+        return text
+
+    def _cost_tile(self) -> Tile:
+        """Where the outcome fell, the cost is told for each unit less."""
+        per_unit = self.cost_per_unit
+        rose = self.returns.estimate * self.spend.estimate >= 0
+        kind = "Cost" if self.spend.estimate > 0 else "Saving"
+        label = f"{kind} per {'incremental unit' if rose else 'unit of reduction'}{self._so_far}"
+        if math.isnan(per_unit.estimate):
+            return Tile(label, "unbounded", "the total effect is zero")
+        value = self._in_currency(to_digits(abs(per_unit.estimate)))
+        if self._side:  # one of its bounds would be a claim that was not tested
+            return Tile(label, value)
+        ends = sorted(abs(end) for end in (per_unit.lower, per_unit.upper) if not math.isnan(end))
+        bounds = " to ".join(map(to_digits, ends)) + (" or more, with no upper limit" if len(ends) == 1 else "")
+        return Tile(label, value, interval_words(per_unit.level, bounds))

@@ -1,0 +1,144 @@
+"""The units and periods of a study or of a plan's history, as records and as facts for a page."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from synthcli.effects.cohorts import DesignKind, design_of
+from synthcli.panel import Block, Calendar, Panel
+from synthcli.panel.measure import Transform
+from synthcli.results.page import Facts
+from synthcli.support.records import Later, Record
+from synthcli.support.wording import count, in_words, listing
+
+_NAMED = 3  # treated units, in a title
+
+
+class HistoryDates(Record):
+    first: str
+    last: str
+
+
+class StudyDates(HistoryDates):
+    start: str
+    end: str
+
+
+class CohortRecord(Record):
+    start: str
+    end: str
+    units: list[str]
+    n_donors: int
+    n_pre: int
+    n_post: int
+
+
+class PanelRecord(Record):
+    """In a staggered study, what comes before the start is that of the first cohort."""
+
+    design: Later[DesignKind]
+    treated: list[str]
+    n_donors: int
+    n_pre: int
+    n_post: int
+    first: str
+    last_fitted: str = ""
+    start: str
+    end: Later[str]  # the last period that counts
+    last: str
+    n_after_end: int = 0
+    planned_end: str | None = None  # the treatment's last period, where the data ends before it
+    dates: Later[StudyDates | None]
+    washout: Later[int]
+    cooldown: Later[int]
+    scale: Later[Transform]
+    cohorts: Later[list[CohortRecord]]
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block], n_donors: Sequence[int], planned_end: str | None = None) -> Self:
+        first = blocks[0]
+        calendar = calendar_of(blocks)
+        stop = max(block.horizon.stop for block in blocks)
+        places = {"first": 0, "start": first.start, "end": stop - 1, "last": -1}
+        dates = {name: str(calendar.date_of(place)) for name, place in places.items()}
+        cohorts = [
+            CohortRecord(
+                start=block.periods[block.start],
+                end=block.periods[block.horizon.stop - 1],
+                units=sorted(block.treated_names),
+                n_donors=n,
+                n_pre=block.n_pre,
+                n_post=len(block.horizon),
+            )
+            for block, n in zip(blocks, n_donors)
+        ]
+        return cls(
+            design=design_of(blocks),
+            treated=sorted(name for block in blocks for name in block.treated_names),
+            n_donors=n_donors[0],
+            n_pre=first.n_pre,
+            n_post=stop - first.start,
+            **{name: calendar.periods[place] for name, place in places.items()},
+            last_fitted=calendar.periods[first.n_pre - 1],
+            n_after_end=len(calendar.periods) - stop,
+            planned_end=planned_end,
+            dates=StudyDates(**dates) if calendar.dates else None,
+            washout=first.washout,
+            cooldown=first.cooldown,
+            scale=first.measure.transform,
+            cohorts=cohorts,
+        )
+
+    @property
+    def who(self) -> str:
+        return named(self.treated, "treated unit")
+
+    @property
+    def facts(self) -> Facts:
+        fitted = f"{self.first} to {self.last_fitted}" if self.last_fitted else f"from {self.first}"
+        spans = [f"{self.n_pre:,} before ({fitted})"]
+        if self.washout:
+            spans.append(f"{self.washout:,} of washout")
+        spans.append(f"{self.n_post:,} after ({self.start} to {self.end})")
+        if self.cooldown:
+            spans[-1] += f" of which {self.cooldown:,} are cooldown"
+        if self.n_after_end:
+            spans.append(f"{self.n_after_end:,} more that do not count")
+        units = ("Units", f"treated: {listing(self.treated, 5)}; {count(self.n_donors, 'donor')}")
+        if len(self.cohorts) == 1:
+            return [units, ("Periods", ", ".join(spans))]
+        starts = [f"{len(cohort.units):,} from {cohort.start}" for cohort in self.cohorts]
+        return [units, ("Periods", f"{', '.join(spans)}, for the first cohort"), ("Cohorts", listing(starts, 12))]
+
+
+class History(Record):
+    """The data that a test is planned on."""
+
+    first: str
+    last: str
+    dates: Later[HistoryDates | None]
+    n_periods: int
+    n_units: int
+
+    @classmethod
+    def of(cls, panel: Panel) -> Self:
+        return cls(
+            first=panel.periods[0],
+            last=panel.periods[-1],
+            dates=HistoryDates(first=str(panel.date_of(0)), last=str(panel.date_of(-1))) if panel.dates else None,
+            n_periods=len(panel.periods),
+            n_units=len(panel.units),
+        )
+
+
+def calendar_of(blocks: Sequence[Block]) -> Calendar:
+    """All the periods of a study. A cohort may lack the later ones."""
+    return max(blocks, key=lambda block: len(block.periods)).calendar
+
+
+def named(units: Sequence[str], noun: str) -> str:
+    """A few units by their names, and more by their number."""
+    return in_words(units) if len(units) <= _NAMED else count(len(units), noun)
+
+
+def step_facts(steps: Sequence[str]) -> Facts:
+    return [("" if place else "Changes to the data", step) for place, step in enumerate(steps)]

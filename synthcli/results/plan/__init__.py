@@ -1,0 +1,1 @@
+"""The record, the exhibits and the page of a planned test."""

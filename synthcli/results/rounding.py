@@ -1,0 +1,81 @@
+"""Figures rounded to what their interval supports: the place of the second digit of its half-width."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array
+from synthcli.results.estimates import IntervalEstimate, WithBounds
+from synthcli.results.page import Tile
+from synthcli.support.wording import percent
+
+_WITHOUT_INTERVAL = 3  # significant digits
+
+
+@dataclass(frozen=True)
+class Rounding:
+    decimals: int  # negative for tens, hundreds and so on
+    unit: str = ""
+    signed: bool = True
+
+    @classmethod
+    def for_figure(cls, figure: WithBounds, unit: str = "", *, signed: bool = True) -> Self:
+        estimate, lower, upper = figure
+        if not upper > lower:
+            return cls(_decimals(estimate, _WITHOUT_INTERVAL), unit, signed)
+        nearer = min(abs(upper - estimate), abs(estimate - lower)) or upper - lower
+        return cls(min(_decimals(nearer, 2), _decimals(estimate, 9)), unit, signed)
+
+    def __call__(self, value: float) -> str:
+        """A value that would round to zero keeps one digit, so that its sign still shows."""
+        if not value:
+            return f"0{self.unit}"
+        decimals = self.decimals if round(value, self.decimals) else _decimals(value, 1)
+        sign = "+" if self.signed else ""
+        if not -15 < decimals < 9:
+            return f"{value:{sign}.{max(0, decimals - _decimals(value, 1))}e}{self.unit}"
+        return f"{round(value, decimals):{sign},.{max(0, decimals)}f}{self.unit}"
+
+
+def rounded(figure: WithBounds, unit: str = "", *, signed: bool = True) -> tuple[str, str]:
+    """The estimate, and its bounds as `a to b`; empty where it has none."""
+    write = Rounding.for_figure(figure, unit, signed=signed)
+    estimate, lower, upper = figure
+    bounds = "" if math.isnan(lower + upper) else f"{write(lower)} to {write(upper)}"
+    return "n/a" if math.isnan(estimate) else write(estimate), bounds
+
+
+def to_digits(value: float, digits: int = 2, unit: str = "", *, signed: bool = False) -> str:
+    return Rounding(_decimals(value, digits), unit, signed)(value)
+
+
+def interval_words(level: float, bounds: str, side: int = 0) -> str:
+    """A one-sided test claims only the bound that is nearer to no effect."""
+    if bounds and side:
+        lower, upper = bounds.split(" to ")
+        return f"one-sided {percent(level)} bound: " + (f"at least {lower}" if side > 0 else f"at most {upper}")
+    return f"{percent(level)} interval: {bounds}" if bounds else ""
+
+
+def with_interval(figure: WithBounds, level: float, unit: str = "", side: int = 0, *, signed: bool = True) -> str:
+    """Such as "+4.2 (90% interval: +1.1 to +7.3)"."""
+    estimate, bounds = rounded(figure, unit, signed=signed)
+    return f"{estimate} ({interval_words(level, bounds, side)})" if bounds else estimate
+
+
+def interval_heading(levels: Sequence[float] | Array, kind: str = "interval") -> str:
+    """Such as "calibrated 90% interval", with the lowest of the levels."""
+    level = np.fmin.reduce(levels)
+    return kind if np.isnan(level) else f"calibrated {percent(level)} {kind}"
+
+
+def estimate_tile(label: str, figure: IntervalEstimate, side: int, unit: str = "", measured_in: str = "") -> Tile:
+    estimate, bounds = rounded(figure.with_bounds, unit)
+    return Tile(label, estimate, "; ".join(filter(None, [measured_in, interval_words(figure.level, bounds, side)])))
+
+
+def _decimals(value: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0

@@ -1,0 +1,90 @@
+"""From what was found in a study to the run that is stored."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from synthcli.inference.diagnostics.checks.check import Check
+from synthcli.inference.diagnostics.checks.registry import Checks
+from synthcli.inference.preparation import Prepared
+from synthcli.inference.request import Request
+from synthcli.inference.sensitivity import breakdown, worst_earlier_step
+from synthcli.inference.summary import Summary
+from synthcli.reading.load import Loaded
+from synthcli.results.document import document_of
+from synthcli.results.estimates import AverageEffect
+from synthcli.results.format1 import with_format_1_fields
+from synthcli.results.panel import PanelRecord, calendar_of
+from synthcli.results.reading import as_read
+from synthcli.results.run import Exhibits, Run
+from synthcli.results.study.record import EstimandRecord, StudyRecord, WhileOff
+from synthcli.results.study.tables import study_tables
+from synthcli.support.exhibits import STATUSES, Assessment, Notice, Table
+from synthcli.support.records import Record
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a question adds to the stored run."""
+
+    record: Record  # its part of results.json
+    notices: Sequence[Notice] = ()
+    tables: Sequence[Table] = ()  # those that cannot be made from the record
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+
+def study_run(
+    request: Request,
+    loaded: Loaded,
+    prepared: Prepared,
+    study: Summary,
+    *,
+    checks: Mapping[str, Check],
+    verdicts: Sequence[Assessment],
+    notices: Sequence[Notice],
+    answers: Sequence[Answer],
+) -> Run:
+    figures = study.figures
+    description = with_format_1_fields(request.estimator, study)
+    data_read, cell_map = as_read(loaded.panel, prepared.all_blocks)
+    while_off = figures.while_off
+    record = StudyRecord.of(
+        request.estimator,
+        study,
+        mean_counterfactual=figures.mean_counterfactual,
+        event_time_average=AverageEffect.of(figures.event_time_average),
+        while_off=while_off and WhileOff.of(while_off, n_cells=while_off.estimand.n_cells[0]),
+        estimand=EstimandRecord.of(study, request),
+        panel=PanelRecord.of(study.blocks, study.n_donors, loaded.assignment.unfinished),
+        data_read=data_read,
+        data_steps=loaded.steps,
+        details=description.details,
+        checks=Checks.of(checks),
+        trust=verdicts,
+        verdicts={status: sum(verdict.status == status for verdict in verdicts) for status in STATUSES},
+        breakdown=breakdown(figures, study.blocks[0].washout),
+        worst_earlier_step=worst_earlier_step(figures),
+    )
+
+    def exhibits() -> Exhibits:
+        calibration = study.calibration
+        return Exhibits(
+            measure=study.measure,
+            names=study.blocks[0].names,
+            calendar=calendar_of(study.blocks),
+            methods=[study.method, *([calibration.explanation] if calibration else [])],
+            interval_in_paper=calibration.for_paper if calibration else None,
+            findings=description.findings,
+            check_findings=[check.finding for check in checks.values() if check.finding],
+            cell_map=cell_map,
+            tables=[
+                *study_tables(study),
+                *description.tables,
+                *(table for check in checks.values() for table in check.tables),
+                *(table for answer in answers for table in answer.tables),
+            ],
+            figures=[*description.figures, *(figure for check in checks.values() for figure in check.figures)],
+        )
+
+    records = [record, *(answer.record for answer in answers)]
+    files = {name: content for answer in answers for name, content in answer.files.items()}
+    return Run(document_of(records, notices, name=request.name, seed=request.seed), exhibits, files)

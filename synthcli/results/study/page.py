@@ -1,0 +1,164 @@
+"""The page of a stored study, before the questions add their sections."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from synthcli.numerics.arrays import ratio
+from synthcli.results.headline import IntervalRecord
+from synthcli.results.page import Facts, Page, PaperTable, Presentation, is_aside, without
+from synthcli.results.panel import step_facts
+from synthcli.results.rounding import interval_heading, rounded, to_digits
+from synthcli.results.study.figures import StudyPlots
+from synthcli.results.study.methods import chosen_settings, methods_paragraph
+from synthcli.results.study.stored import StoredStudy
+from synthcli.results.study.summary_text import summary_sentences, summary_tiles
+from synthcli.support.exhibits import STATUSES, Table
+from synthcli.support.wording import count, listing, number, p_figure, p_text, percent
+
+_MOST_COHORTS = 12  # whose table is shown with the finding
+
+
+def present_study(study: StoredStudy) -> Presentation:
+    record, exhibits = study.record, study.run.exhibits
+    plots = StudyPlots(exhibits, record.panel, record.att, study.request)
+    figures = plots.every_figure()
+    titled = _titled_tables(study)
+    shows_cohorts = 1 < len(record.panel.cohorts) <= _MOST_COHORTS and not study.measure.is_relative
+    page = Page(
+        title=study.title,
+        sentences=summary_sentences(study),
+        description=study.request.description or "",
+        tiles=summary_tiles(study),
+        verdicts=sorted(record.trust, key=lambda verdict: STATUSES.index(verdict.status)),
+        facts=_facts(study),
+        data_facts=record.data_read.facts,
+        cell_map=exhibits.cell_map,
+        notes=[*exhibits.findings, *exhibits.check_findings, *study.run.common.expectation_notes],
+        asked_for=exhibits.check_findings,
+        technical=_technical(study),
+        methods=exhibits.methods,
+        whole=["cohort_effects"] * shows_cohorts,
+        leading=plots.leading(figures),
+        paper=_paper_table(study),
+        for_methods=methods_paragraph(study),
+    )
+    return Presentation(page, [*titled, *without(exhibits.tables, titled)], figures)
+
+
+def _titled_tables(study: StoredStudy) -> list[Table]:
+    """The effects by cohort, event time and unit. Each gets a title, and so is shown, if it has something to say."""
+    panel = study.record.panel
+    by_cohort, by_time, by_unit = map(study.run.exhibits.table, ("cohort_effects", "event_study", "unit_effects"))
+    weight = {"weight": "weight in the average"}
+    cohort = {"cohort": "cohort"} if panel.design == "staggered" else {}
+
+    def effect(table: Table, column: str) -> dict[str, str]:
+        levels = table["calibrated_level"]
+        bounds = {"calibrated_lower": interval_heading(levels, "from"), "calibrated_upper": "to"}
+        return {column: f"effect{study.measure.scale_note}", **({} if np.isnan(levels).all() else bounds)}
+
+    return [
+        replace(
+            by_cohort,
+            title="Effect by cohort" if cohort else "",
+            shown={**cohort, "n_units": "units", **effect(by_cohort, "att"), **weight},
+        ),
+        replace(
+            by_time,
+            title="Effect by event time" if study.request.event_window else "",
+            shown={"event_time": "event time", "n_units": "units", **effect(by_time, "effect")},
+        ),
+        replace(
+            by_unit,
+            title="Effect by unit" if by_unit.n_rows > len(panel.cohorts) else "",
+            shown={"unit": "unit", **cohort, **effect(by_unit, "att"), **weight},
+        ),
+    ]
+
+
+def _facts(study: StoredStudy) -> Facts:
+    record, request = study.record, study.request
+    facts = [("Study", study.run.common.name), *record.panel.facts]
+    weight = request.data.weight
+    if record.panel.design == "staggered" or request.event_window or weight or record.while_off:
+        weights = f"Each unit counts by its {weight}" if weight else "Every treated cell has the same weight"
+        facts.append(("What is estimated", f"{record.estimand.description} {weights}."))
+
+    # A line that rises may be a change of units, and not of the effect.
+    events = study.run.exhibits.table("event_study")
+    changes = np.flatnonzero(np.diff(events["n_units"], prepend=-1))
+    if request.event_window and len(changes) > 1:
+        counts = listing([f"{events['n_units'][row]:,} from {events['event_time'][row]}" for row in changes], 10)
+        note = (
+            f"The number of units changes with the event time ({counts}), so the points are not about the same units."
+        )
+        facts.append(("Event times", note))
+    return [*facts, *step_facts(record.data_steps)]
+
+
+def _technical(study: StoredStudy) -> Facts:
+    record = study.record
+    title = study.run.exhibits.methods[0].title
+    calibrated, own = record.intervals.calibrated, record.intervals.model
+    estimate = f"{number(record.att)}{study.measure.scale_note}"
+    if calibrated:
+        estimate += f"; standard error {number(calibrated.standard_error, 3)}"
+    if calibrated and calibrated.bias_bound > (calibrated.upper - calibrated.lower) / 4:
+        estimate += (
+            f", which only reproduces the interval: {number(calibrated.bias_bound, 3)} of that is a bound on bias"
+        )
+    facts = [("Estimator", f"{title} ({record.estimator})"), ("Average effect (ATT)", estimate)]
+    if calibrated:
+        name = "Calibrated one-sided bounds" if study.side else "Calibrated interval"
+        facts.append((name, _interval_text(calibrated, record.n_placebos)))
+    if own:
+        shown = _interval_text(own) if own.informative else _why_not_shown(own, calibrated)
+        facts.append((f"{title}'s own interval", shown))
+    warnings = study.run.common.warnings
+    facts += [("", warning.message) for warning in warnings if is_aside(warning.code, calibrated=bool(calibrated))]
+    if record.breakdown > 0:
+        step = record.worst_earlier_step
+        size = f" ({study.measure.size_of(step)} a period)" if step > 0 else ""
+        drift = f"a drift {to_digits(record.breakdown)} times the worst earlier one{size}"
+        facts.append(("Breakdown value", f"{drift} would bring the interval to 0"))
+    return [*facts, ("Pre-period RMSE", number(record.pre_rmse))]
+
+
+def _interval_text(interval: IntervalRecord, n_placebos: int | None = None) -> str:
+    p_value = p_text(interval.p_value, n_placebos).partition(",")[0]  # its method says what sets the floor
+    about = f"{percent(interval.level)}, {p_value}; {interval.method}"
+    return f"{number(interval.lower)} to {number(interval.upper)}  ({about})"
+
+
+def _why_not_shown(own: IntervalRecord, calibrated: IntervalRecord | None) -> str:
+    times = float(ratio(own.upper - own.lower, calibrated.upper - calibrated.lower)) if calibrated else 0.0
+    why = f"it is {times:.1f} times as wide as the calibrated one" if times > 1 else "it has no width"
+    return f"not shown, since it says nothing here: {why}"
+
+
+def _paper_table(study: StoredStudy) -> PaperTable:
+    record, measure = study.record, study.measure
+    interval = record.intervals.reported
+    rows = [[f"Average effect{measure.scale_note}", *rounded(record.with_bounds)]]
+    if study.lift:
+        whose = ", typical unit" if study.lift_is_typical else ""
+        rows.append([f"Percentage effect{whose}", *rounded(study.lift.with_bounds, "%")])
+    if measure.adds_up:
+        unit = f", in {measure.total_unit}" if measure.total_unit else ""
+        rows.append([f"Total effect{unit}", *rounded(record.totals.effect.with_bounds)])
+    last_rows = [
+        *([["p-value", p_figure(interval.p_value, record.n_placebos), ""]] if interval else []),
+        ["Pre-period RMSE", to_digits(record.pre_rmse, 3), ""],
+        ["Treated units", f"{len(record.panel.treated):,}", ""],
+        ["Donors", f"{record.panel.n_donors:,}", ""],
+    ]
+    title, settings = study.run.exhibits.methods[0].title, chosen_settings(record.details)
+    estimator = f"{title} ({settings})" if settings else title
+    note = f"Estimator: {estimator}. The effect is over {count(record.totals.n_cells, 'treated cell')}."
+    if interval:
+        kind = "calibrated" if record.calibration else "the method's own, and not calibrated"
+        note += f" The interval is {kind} ({interval.method}). The p-value is for the average effect."
+    kind = "one-sided bounds" if study.side else "interval"
+    header = ["", "Estimate", f"{percent(interval.level)} {kind}" if interval else "Interval"]
+    return PaperTable(study.title, header, rows, note, last_rows)
