@@ -17,6 +17,7 @@ COMMANDS = (
     "run",
     "compare",
     "diff",
+    "report",
     "power",
     "design",
     "init",

@@ -59,10 +59,10 @@ class Analysis(Summary):
         return placebos, placebos.notices()
 
 
-def draws_for(engine: AnyEngine, blocks: Sequence[Block], *, randomised: bool = True) -> Draws:
-    """The placebo assignments of a study. Without `randomised`, any strata are ignored."""
-    draws = draw_placebos(blocks, wanted=engine.calibration.placebo_groups, alpha=engine.alpha, seed=engine.seed)
-    return draws if randomised else replace(draws, lottery=None)
+def draws_for(engine: AnyEngine, blocks: Sequence[Block], groups: Sequence[Sequence[int]] | None = None) -> Draws:
+    """The placebo assignments of a study. `groups` are the sets of blocks that each have an effect of their own."""
+    wanted = engine.calibration.placebo_groups
+    return draw_placebos(blocks, wanted=wanted, alpha=engine.alpha, seed=engine.seed, groups=groups)
 
 
 def draws_beside(draws: Draws, engine: AnyEngine, blocks: Sequence[Block]) -> Draws:
@@ -101,10 +101,10 @@ def analyse(
         calibration, notices = calibrate(refitters, cohorts, placebos, workers)
         notices = [*(placebos.notices() if placebos else []), *notices]
     leads = calibrate_leads(calibration, refitters, placebos, workers)
-    if calibrated and draws.lottery is not None:
+    if calibrated and draws.rerandomisations is not None:
         usual = calibration
-        calibration, lottery_notices = rerandomised(usual, refitters, cohorts, draws.lottery, workers)
-        notices = lottery_notices + (notices if calibration is usual else [])
+        calibration, about_strata = rerandomised(usual, refitters, cohorts, draws.rerandomisations, workers)
+        notices = about_strata + (notices if calibration is usual else [])
     figures = Figures.of(cohorts, calibration, leads, anchored=engine.is_anchored)
     own = description.interval
     summary = Summary(

@@ -7,7 +7,7 @@ import numpy as np
 
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
-from synthcli.inference.analysis import analyse
+from synthcli.inference.analysis import analyse, draws_for
 from synthcli.inference.diagnostics.checks.space import Lineup
 from synthcli.inference.summary import Summary
 from synthcli.numerics.arrays import Array, mean
@@ -52,6 +52,8 @@ def enter(
     fitter: Fitter, blocks: Sequence[Block], draws: Draws, workers: Workers, *, calibrated: bool, side: int
 ) -> Entry:
     draws = draws.affordable(fitter.engine.calibration.placebo_groups, fitter.engine.alpha)
+    if draws.rerandomisations is not None and not draws.rerandomisations.can_reassign(blocks):
+        draws = replace(draws, rerandomisations=draws_for(fitter.engine, blocks).rerandomisations)
     analysis = analyse(fitter, blocks, workers, calibrated=calibrated, draws=draws)
     placebos, notices = analysis.some_placebos(workers)
     lineup = Lineup.of(analysis, placebos)

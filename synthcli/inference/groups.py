@@ -30,9 +30,10 @@ class Groups:
     draws: Draws
     notices: Sequence[Notice] = ()
 
-    @property
-    def n_placebos(self) -> int | None:
-        return self.calibration.basis.n_placebos if self.calibration.basis else None
+    def n_placebos(self, effect: Effect) -> int | None:
+        """How many draws the effect's p-value is ranked among, or None where it has no floor."""
+        basis = self.calibration.basis
+        return int(effect.errors.n_draws[0]) if basis and basis.n_placebos and effect.errors.ids else None
 
     @cached_property
     def headlines(self) -> dict[str, Headline]:
@@ -79,16 +80,18 @@ def analyse_groups(
         cohorts += fits.cohorts
     cohorts = with_backtests(refitters, cohorts, workers)
     blocks = [fit.block for fit in cohorts]
-    owners = [name for name, own in groups.items() for _ in own]
-    draws = draws_for(fitter.engine, blocks) if draws is None else draws
+    owners = labels([name for name, own in groups.items() for _ in own])
+    places = [np.flatnonzero(owners == name).tolist() for name in groups]
+    draws = draws_for(fitter.engine, blocks, places) if draws is None else draws
     uncalibrated = Calibration(blocks, [fit.gaps for fit in cohorts], fitter.engine.alpha)
-    cells = {name: uncalibrated.att.of_blocks(np.flatnonzero(labels(owners) == name).tolist()) for name in groups}
+    cells = dict(zip(groups, map(uncalibrated.att.of_blocks, places)))
     if not calibrated:
         return Groups(uncalibrated, cells, draws, [])
-    if draws.lottery is not None:
-        study, notices = rerandomised(uncalibrated, refitters, cohorts, draws.lottery, workers)
+    about_strata: list[Notice] = []
+    if draws.rerandomisations is not None:
+        study, about_strata = rerandomised(uncalibrated, refitters, cohorts, draws.rerandomisations, workers, places)
         if study.basis:
-            return Groups(study, cells, draws, notices)
+            return Groups(study, cells, draws, about_strata)
     placebos = calibration_placebos(refitters, draws, workers)
     study, notices = calibrate(refitters, cohorts, placebos, workers)
-    return Groups(study, cells, draws, [*(placebos.notices() if placebos else []), *notices])
+    return Groups(study, cells, draws, [*about_strata, *(placebos.notices() if placebos else []), *notices])

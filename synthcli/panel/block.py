@@ -196,10 +196,11 @@ class Block(Panel):
         roles = in_roles(self.treated_weights, block.n_treated)
         return replace(block, weights=np.concatenate([roles, block.weights[block.n_treated :]]))
 
-    def with_all_as_donors(self) -> Self:
-        """The treated are its first donors too, so that a placebo may hold them."""
-        block = self.select(range(self.n_treated), range(len(self.units)))
-        return block if block.off is None else replace(block, off=block.off & ~block.departed)
+    def with_all_as_donors(self, cohorts: Sequence["Block"]) -> Self:
+        """The treated units of all these cohorts become its first donors, so that a placebo may hold them."""
+        treated = [cohort.with_units(range(cohort.n_treated)) for cohort in cohorts]
+        block = self.with_units(range(self.n_treated)).beside(*treated, self.with_units(self._donors_except([])))
+        return block if block.off is None else replace(block, off=np.pad(block.off, ((0, 0), (0, block.n_donors))))
 
     def without_donors(self, dropped: Sequence[int] | Indices) -> Self:
         return self.select(range(self.n_treated), self._donors_except(dropped))

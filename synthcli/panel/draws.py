@@ -8,16 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Indices, Labels, labels, stream
+from synthcli.numerics.arrays import Indices, Labels, Mask, labels, stream
 from synthcli.panel.block import Block
-from synthcli.panel.lottery import redraw
+from synthcli.panel.randomisation import reassign
 
 MOST_TARGETS = 200
 _LARGEST_GROUP, _MOST_UNITS = 30, 100  # clusters in a placebo, and units in them
 _FEWEST_GROUPS = 39  # the fewest whose smallest p-value, 0.025, leaves room under 0.05
 _MOST_GROUPS = 999
 _SERIES = 1_200  # placebo units in all, beyond which fewer groups are drawn
-_TARGETS_STREAM, _GROUPS_STREAM, _LOTTERY_STREAM = 100, 101, 102
+_TARGETS_STREAM, _GROUPS_STREAM, _STRATA_STREAM = 100, 101, 102
 Donors = tuple[str, ...]
 Cohort = tuple[str, ...]  # the names of a block's treated units
 Pool = Mapping[str, Donors]  # by cluster
@@ -49,7 +49,7 @@ class Draws:
     overlap: bool  # a donor takes part in several draws, so that they are fewer than they seem
     ids: DrawIds
     size: int = 1  # how many donors a typical draw takes
-    lottery: "Draws | None" = None  # where the treated were drawn by lot: other draws of it, among all the units
+    rerandomisations: "Draws | None" = None  # under strata: other random assignments, among all the units
 
     @classmethod
     def of(
@@ -79,12 +79,8 @@ class Draws:
 
     def shared_with(self, blocks: Sequence[Block]) -> Self | None:
         """For another study of the same treated units, without the donors that it lacks. None if it lacks most."""
-        lottery = self.lottery
-        if lottery is not None:  # which only a study with all of its units can share
-            units = set(blocks[0].units)
-            [draws] = lottery.stand_ins.values()
-            if not all(map(units.issuperset, draws)) or set(blocks[0].treated_names) != set(*lottery.stand_ins):
-                return None
+        if self.rerandomisations is not None and not self.rerandomisations.can_reassign(blocks):
+            return None
         stand_ins, left_out = {}, {}
         for block in blocks:
             pool = {donor for cluster in block.donor_clusters.values() for donor in cluster}
@@ -105,6 +101,21 @@ class Draws:
             ids=replace(self.ids, numbers=[self.ids.numbers[number] for number in kept]),
         )
 
+    def can_reassign(self, blocks: Sequence[Block]) -> bool:
+        """Whether these re-randomisations suit a study, which needs the same cohorts and every unit that they use."""
+        cohorts = {frozenset(block.treated_names) for block in blocks}
+        drawn = {unit for draws in self.stand_ins.values() for draw in draws for unit in draw}.difference(*cohorts)
+        return cohorts == set(map(frozenset, self.stand_ins)) and all(drawn <= set(block.units) for block in blocks)
+
+    def are_distinct(self, blocks: Sequence[Block]) -> Mask:
+        """For each draw: whether it gives these blocks other units than the real study and every earlier draw do."""
+        seen = {tuple(frozenset(block.treated_names) for block in blocks)}
+        distinct = []
+        for draw in zip(*(map(frozenset, self.stand_ins[self._cohort(block)]) for block in blocks)):
+            distinct.append(draw not in seen)
+            seen.add(draw)
+        return np.array(distinct, bool)
+
     def affordable(self, wanted: int, alpha: float) -> Self:
         """The first so many groups, or more where those are too few for the level."""
         if not self.overlap:
@@ -123,17 +134,22 @@ class Draws:
         return max(self.stand_ins, key=lambda cohort: len(treated.intersection(cohort)))
 
 
-def draw_placebos(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: int) -> Draws:
-    draws = _among_donors(blocks, wanted, alpha, seed)
-    if len(blocks) > 1 or "stratum" not in blocks[0].attributes:
+def draw_placebos(
+    blocks: Sequence[Block], *, wanted: int, alpha: float, seed: int, groups: Sequence[Sequence[int]] | None = None
+) -> Draws:
+    """Placebos among the donors and, under strata, re-randomisations too. `groups` is as in `reassign`."""
+    draws = among_donors(blocks, wanted=wanted, alpha=alpha, seed=seed)
+    if "stratum" not in blocks[0].attributes:
         return draws
-    [block] = blocks
-    n_draws = _n_groups(1, wanted, alpha)
-    lots = {block.treated_names: redraw(block, n_draws, stream(seed, _LOTTERY_STREAM))}
-    return replace(draws, lottery=Draws.of(lots, lots, overlap=True))
+    rng = stream(seed, _STRATA_STREAM)
+    assigned = reassign(blocks, groups or [range(len(blocks))], _n_groups(1, wanted, alpha), rng)
+    cohorts = [block.treated_names for block in blocks]
+    in_any_cohort = [sum(draw, ()) for draw in zip(*assigned)]
+    others = Draws.of(dict(zip(cohorts, assigned)), dict.fromkeys(cohorts, in_any_cohort), overlap=True)
+    return replace(draws, rerandomisations=others)
 
 
-def _among_donors(blocks: Sequence[Block], wanted: int, alpha: float, seed: int) -> Draws:
+def among_donors(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: int) -> Draws:
     """Whole clusters, where each unit is one by default: each in turn, or else about `wanted` random groups of them."""
     pools = {block.treated_names: block.donor_clusters for block in blocks}
     smallest = min(pools.values(), key=len)

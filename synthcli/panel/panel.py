@@ -1,6 +1,6 @@
 """Outcomes by period and unit. A panel knows no treatment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -50,6 +50,30 @@ class Panel(Calendar):
             weights=None if self.weights is None else self.weights[chosen],
             attributes={name: values[chosen] for name, values in self.attributes.items()},
             predictors=[own.with_values(lambda values: values[:, chosen]) for own in self.predictors],
+        )
+
+    def beside(self, *others: "Panel") -> Self:
+        """This panel's columns, followed by those of other panels that have the same periods and variables."""
+        parts: list[Panel] = [self, *others]
+
+        def joined(arrays: Iterable[Array | None]) -> Array:
+            return np.concatenate([array for array in arrays if array is not None], -1)
+
+        predictors = [
+            own if own.values is None else replace(own, values=joined(part.predictors[place].values for part in parts))
+            for place, own in enumerate(self.predictors)
+        ]
+        return replace(
+            self,
+            outcomes=joined(part.outcomes for part in parts),
+            units=tuple(unit for part in parts for unit in part.units),
+            covariates={name: joined(part.covariates[name] for part in parts) for name in self.covariates},
+            predictors=predictors,
+            denominator=None if self.denominator is None else joined(part.denominator for part in parts),
+            made_up=None,
+            amounts={key: joined(part.amounts[key] for part in parts) for key in self.amounts},
+            weights=None if self.weights is None else joined(part.weights for part in parts),
+            attributes={name: np.concatenate([part.attributes[name] for part in parts]) for name in self.attributes},
         )
 
     def with_periods(self, rows: Indices) -> Self:

@@ -272,7 +272,9 @@ class Data(Reading):
 
 class Treatment(Strict):
     units: Units | None = Field(None, description="The treated units; or each with its own start, as unit: period.")
-    arms: dict[str, Texts] | None = Field(None, description="In place of units: each arm's name, and its units.")
+    arms: dict[str, Units] | None = Field(
+        None, description="Each arm's name, and its units. They start together, or as `unit: start` or a column says."
+    )
     start: Text | None = Field(None, description="The first treated period.")
     column: Text | None = Field(
         None,
@@ -286,7 +288,7 @@ class Treatment(Strict):
     washout: int = Field(0, ge=0, description="Periods just before each start that neither fit nor count.")
     cluster: Text | None = Field(None, description="A column, such as state, of which whole values were treated.")
     strata: Strata | None = Field(
-        None, description="The treated were drawn by lot within these: a column, or a list of each one's units."
+        None, description="Treatment was assigned at random within these: a column, or a list of each one's units."
     )
     spend: Text | None = Field(None, description="In place of cost: a column with what was spent.")
     cooldown: int = Field(0, ge=0, description="Periods after the end whose effect still counts.")
@@ -302,6 +304,12 @@ class Treatment(Strict):
     def named_units(self) -> list[str]:
         return list(self.units or [name for names in (self.arms or {}).values() for name in names])
 
+    @property
+    def own_starts(self) -> dict[str, str]:
+        """The starts that the spec gives unit by unit, under `units` or in the arms."""
+        mappings = [units for units in (self.units, *(self.arms or {}).values()) if isinstance(units, dict)]
+        return {unit: start for units in mappings for unit, start in units.items()}
+
     @model_validator(mode="after")
     def _agrees_with_itself(self) -> Self:
         if self.value is not None and self.column is None:
@@ -310,6 +318,8 @@ class Treatment(Strict):
             raise ValueError("has both cost and spend. Keep one.")
         if self.arms is not None and (not 2 <= len(self.arms) <= limits.ARMS or not all(map(all, self.arms.items()))):
             raise ValueError(f"needs from 2 to {limits.ARMS} arms, each with a name and units. For one, use units.")
+        if len({type(units) for units in (self.arms or {}).values()}) > 1:
+            raise ValueError("gives the units of some arms their own starts, and not of others. Do so for all or none.")
         return self
 
     @model_validator(mode="after")
@@ -317,9 +327,12 @@ class Treatment(Strict):
         if self.cooldown and self.end is None and self.column is None:
             raise ValueError("has cooldown, which needs end: the last period of the treatment itself.")
         ways = [key for key in ("units", "arms", "column", "start_column") if getattr(self, key) not in (None, [], {})]
+        arms_are_lists = all(isinstance(units, list) for units in (self.arms or {}).values())
+        if len(ways) > 1 and self.arms and arms_are_lists and not (isinstance(self.units, list) and self.units):
+            ways.remove("arms")  # they only name each arm's units, and the other key gives the starts
         if len(ways) > 1:
             raise ValueError(f"has both {ways[0]} and {ways[1]}. Keep one.")
-        own_starts = isinstance(self.units, dict) or self.start_column is not None
+        own_starts = bool(self.own_starts) or self.start_column is not None
         if own_starts and self.start is not None:
             raise ValueError("gives each unit its own start, and also has start. Remove start.")
         if not ways:
@@ -336,7 +349,7 @@ class PlannedTreatment(Treatment):
     def _one_way(self) -> Self:
         if self.units and self.arms:
             raise ValueError("has both units and arms. Keep one.")
-        if isinstance(self.units, dict) or self.column is not None or self.start_column is not None:
+        if self.own_starts or self.column is not None or self.start_column is not None:
             raise ValueError("must give a planned test's units as a list, with no column and no start for each.")
         return self
 

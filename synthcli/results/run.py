@@ -23,6 +23,7 @@ class Exhibits:
     cell_map: Sequence[str] = ()  # lines of fixed width
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()  # those that cannot be made from the tables
+    missing: str = ""  # for a run of an earlier release: what it did not store, in whole sentences
 
     def table(self, name: str) -> Table:
         return {table.name: table for table in self.tables}[name]

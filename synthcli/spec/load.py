@@ -123,7 +123,10 @@ def _model(values: Values, purpose: Purpose, origin: Origin) -> type[Spec]:
 def _has_timing(treatment: object) -> bool:
     if not isinstance(treatment, dict):
         return False
-    return isinstance(treatment.get("units"), dict) or any(map(treatment.get, ("start", "column", "start_column")))
+    arms = treatment.get("arms")
+    unit_lists = [treatment.get("units"), *(arms.values() if isinstance(arms, dict) else ())]
+    has_own_starts = any(isinstance(units, dict) for units in unit_lists)
+    return has_own_starts or any(map(treatment.get, ("start", "column", "start_column")))
 
 
 def _plain(value: object) -> object:

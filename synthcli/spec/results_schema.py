@@ -10,6 +10,7 @@ from synthcli.questions.question import Question
 from synthcli.results.comparison import ComparisonRecord
 from synthcli.results.document import Common
 from synthcli.results.outcomes import OutcomesRecord
+from synthcli.results.overview import OverviewRecord
 from synthcli.results.plan.record import PlanRecord
 from synthcli.results.replication import ReplicationRecord
 from synthcli.results.specifications import CurveRecord
@@ -18,7 +19,7 @@ from synthcli.support.records import Record
 
 Schema = Mapping[str, object]
 
-_OTHER_KINDS: tuple[type[Record], ...] = (ComparisonRecord, CurveRecord, PlanRecord, ReplicationRecord)
+_OTHER_KINDS: tuple[type[Record], ...] = (ComparisonRecord, CurveRecord, PlanRecord, ReplicationRecord, OverviewRecord)
 
 
 @cache
@@ -29,7 +30,7 @@ def results_schema() -> Schema:
     references, whole = models_json_schema([(record, "validation") for record in records])
     schema = {record: _expanded(references[record, "validation"], whole["$defs"]) for record in records}
 
-    study = {**schema[StudyRecord], "allOf": [schema[record] for record in (OutcomesRecord, *of_questions)]}
+    study = {**schema[StudyRecord], "allOf": [schema[OutcomesRecord], *(schema[record] for record in of_questions)]}
     schema[ComparisonRecord]["properties"]["estimators"]["items"]["allOf"] = [
         schema[question.Results]
         for question in QUESTIONS

@@ -1,4 +1,4 @@
 """The versions of the package and of the files that it writes."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 FORMAT_VERSION = 1

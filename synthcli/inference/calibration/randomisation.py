@@ -1,11 +1,11 @@
-"""Where the treated were drawn by lot within pairs or strata: errors from other draws of the same lottery.
+"""Randomisation inference: errors from other random assignments of the treatment within the same pairs or strata.
 
 Such a draw holds units that were really treated, so its gaps hold a part of the effect. To test an effect of some
-size, that much is taken out of the really treated cells first. A fit is made from the periods before the start, so a
-draw's figure falls in proportion to what is taken out, and two rounds of refits give it for every size.
+size, that much is taken out of the really treated cells first. A draw's figure falls in proportion to what is taken
+out, so two rounds of refits give it for every size. With several groups, such as arms, each has its own second round.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -31,9 +31,10 @@ _NEAR = 3.0  # half-widths. A method that is not quite linear in its donors errs
 _MOST_TREATED = 0.9  # beyond this share a draw could not tell one effect from another, and the interval would not end
 BY_RANDOMISATION = Method(
     "The interval",
-    "The treated were drawn by lot within pairs or strata, so the study is also run on other draws of that lottery. "
-    "The interval holds every effect that, once taken out of the treated units, leaves the real draw looking like the "
-    "others. The p-value assumes nothing but the lottery. Single units and the backtest use untreated placebos.",
+    "The treatment was assigned at random within pairs or strata, so the study is also run on other assignments that "
+    "could have been drawn. The interval holds every effect that, once taken out of the treated units, leaves the real "
+    "assignment looking like the others. The p-value relies on the random assignment. Single units, single cohorts "
+    "and the backtest use untreated placebos.",
 )
 
 
@@ -54,17 +55,22 @@ class RandomisationErrors(PlaceboErrors):
 
 
 class RandomisedCalibration(PlaceboCalibration):
-    """For figures that are over all the treated units. A lottery says nothing of some alone, so `usual` does that."""
+    """For figures that are over whole groups. Re-randomisation says nothing of a few units, so `usual` does those."""
 
-    def __init__(self, usual: Calibration, placebos: Placebos, rounds: Sequence[PlaceboCalibration]) -> None:
-        """Each of two `rounds` has another effect taken out."""
-        super().__init__(rounds[0].blocks, usual.gaps, usual.alpha, placebos, offsets=False, randomised=True)
-        self._rounds = rounds
+    def __init__(
+        self, usual: Calibration, draws: Draws, groups: Sequence[Sequence[int]], rounds: Sequence[PlaceboCalibration]
+    ) -> None:
+        """The first round has every group's estimate taken out, and each later one another effect for one group."""
+        first = rounds[0]
+        super().__init__(first.blocks, usual.gaps, usual.alpha, first.placebos, offsets=False, randomised=True)
         self._usual = usual
+        self._draws = draws
+        self._whole_groups = groups
+        self._rounds = rounds
 
     @cached_property
     def basis(self) -> Basis:
-        n = int(self.placebos.fitted.sum())
+        n = _fewest_draws(self._draws, self.placebos, self.blocks, self._whole_groups)
         draws = count(n, "re-randomisation")
         method = f"{draws} within strata"
         return Basis(
@@ -79,15 +85,16 @@ class RandomisedCalibration(PlaceboCalibration):
         )
 
     def effect(self, estimand: Estimand) -> Effect:
-        weights = estimand.weights[0]
-        lacks_a_unit = np.count_nonzero(weights.sum(0)) < np.count_nonzero(self.att.weights[0].sum(0))
-        if estimand.by_unit or (weights < 0).any() or lacks_a_unit:
+        if not self._is_over_whole_groups(estimand):
             return self._usual.effect(estimand)
-        first, second = (own.effect(estimand) for own in self._rounds)
-        per_effect = np.nan_to_num(ratio(first.errors.scores - second.errors.scores, first.gap - second.gap))
+        first, *others = (own.effect(estimand) for own in self._rounds)
+        # How fast each draw's score moves with the figure, when the groups' effects move as the figure weights them.
+        moved = sum((first.errors.scores - other.errors.scores) * (first.gap - other.gap) for other in others)
+        per_effect = np.nan_to_num(ratio(np.asarray(moved), np.sum([(first.gap - own.gap) ** 2 for own in others], 0)))
+        distinct = self._draws.are_distinct([self.blocks[block] for block in estimand.weights])
         gap = estimand.value(self.gaps).ravel()
         errors = RandomisationErrors(
-            scores=first.errors.scores - per_effect * first.gap,
+            scores=np.where(distinct[:, None], first.errors.scores - per_effect * first.gap, np.nan),
             scale=first.errors.scale,
             bias=first.errors.bias,
             ids=first.errors.ids,
@@ -96,50 +103,87 @@ class RandomisedCalibration(PlaceboCalibration):
         )
         return replace(first, gap=gap, errors=errors)
 
+    def _is_over_whole_groups(self, estimand: Estimand) -> bool:
+        if estimand.by_unit or (len(self.blocks) > 1 and estimand.by != "study"):
+            return False
+        for block, weights in estimand.weights.items():
+            lacks_a_unit = np.count_nonzero(weights.sum(0)) < np.count_nonzero(self.att.weights[block].sum(0))
+            if lacks_a_unit or weights.min() < 0 < weights.max():
+                return False
+        return all(len({block in estimand.weights for block in group}) == 1 for group in self._whole_groups)
+
 
 def rerandomised(
-    usual: Calibration, refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], lottery: Draws, workers: Workers
+    usual: Calibration,
+    refitters: Sequence[Refitter],
+    cohorts: Sequence[CohortFit],
+    draws: Draws,
+    workers: Workers,
+    groups: Sequence[Sequence[int]] | None = None,
 ) -> tuple[Calibration, list[Notice]]:
-    """The first round has the estimate taken out, and the second an effect near the bound: none, if that is near."""
-    [refitter], [fit] = refitters, cohorts
-    everyone = refitter.block.with_all_as_donors()
-    pattern = _pattern(refitter.block)
+    """`groups` are the sets of blocks that each have an effect of their own. By default all of them are one."""
+    blocks = [refitter.block for refitter in refitters]
+    groups = groups or [range(len(blocks))]
+    everyone = [block.with_all_as_donors(blocks) for block in blocks]
+    patterns = {c: pattern for group in groups for c, pattern in zip(group, _patterns([blocks[c] for c in group]))}
 
-    def refitted(effect: float, *, backtests: bool) -> Placebos:
-        outcomes = everyone.outcomes.copy()
-        outcomes[:, everyone.n_treated : 2 * everyone.n_treated] -= effect * pattern
-        lowered = replace(refitter, block=replace(everyone, outcomes=outcomes), resizes=False)
-        return run_placebos([lowered], lottery, workers, backtests=backtests)
+    def refitted(effects: Mapping[int, float], *, backtests: bool) -> Placebos:
+        removed = np.hstack([effects[c] * patterns[c] for c in range(len(blocks))])
+        lowered = []
+        for refitter, block in zip(refitters, everyone):
+            outcomes = block.outcomes.copy()
+            outcomes[:, block.n_treated : block.n_treated + removed.shape[1]] -= removed
+            lowered.append(replace(refitter, block=replace(block, outcomes=outcomes), resizes=False))
+        return run_placebos(lowered, draws, workers, backtests=backtests)
 
-    def calibrated(effect: float, placebos: Placebos) -> PlaceboCalibration:
-        gaps = replace(fit.gaps, values=fit.gaps.values - effect * pattern[:, None])
-        return PlaceboCalibration([everyone], [gaps], usual.alpha, placebos, offsets=False, randomised=True)
+    def calibrated(effects: Mapping[int, float], placebos: Placebos) -> PlaceboCalibration:
+        gaps = [
+            replace(fit.gaps, values=fit.gaps.values - effects[c] * patterns[c][:, None])
+            for c, fit in enumerate(cohorts)
+        ]
+        return PlaceboCalibration(everyone, gaps, usual.alpha, placebos, offsets=False, randomised=True)
 
-    att = att_of(cohorts)
-    placebos = refitted(att, backtests=True)
-    if placebos.fitted.sum() < 2:
-        message = "The lottery has too few other draws that could be fitted, so treatment.strata is not used."
+    estimates = {c: att_of([cohorts[own] for own in group]) for group in groups for c in group}
+    placebos = refitted(estimates, backtests=True)
+    if _fewest_draws(draws, placebos, blocks, groups) < 2:
+        message = "Too few other assignments within the strata could be fitted, so treatment.strata is not used."
         return usual, [*placebos.notices(), Notice("strata_not_used", message)]
-    first = calibrated(att, placebos)
-    error = float(or_one(first.effect(first.att).errors.bound(0.1)[0]))
-    other = 0.0 if error / _NEAR < abs(att) < error * _NEAR else att - np.copysign(error, att)
-    [gaps] = refitted(other, backtests=False).gaps
-    # Both rounds have the same past, and so the same scales.
-    second = calibrated(other, replace(placebos, gaps=[replace(gaps, backtests=placebos.gaps[0].backtests)]))
-    study = RandomisedCalibration(usual, placebos, [first, second])
-    study.own_leads = calibrate_leads(study, refitters, placebos, workers, randomised=True)
+    rounds = [calibrated(estimates, placebos)]
+    for group in groups:
+        # The other effect lies near the interval's bound. It is no effect at all, if that is near.
+        att = estimates[group[0]]
+        error = float(or_one(rounds[0].effect(rounds[0].att.of_blocks(group)).errors.bound(0.1)[0]))
+        other = 0.0 if error / _NEAR < abs(att) < error * _NEAR else att - np.copysign(error, att)
+        effects = estimates | dict.fromkeys(group, other)
+        # All the rounds have the first one's backtests, and so the same scales.
+        gaps = refitted(effects, backtests=False).gaps
+        gaps = [replace(own, backtests=first.backtests) for own, first in zip(gaps, placebos.gaps)]
+        rounds.append(calibrated(effects, replace(placebos, gaps=gaps)))
+    study = RandomisedCalibration(usual, draws, groups, rounds)
+    if len(blocks) == 1:
+        study.own_leads = calibrate_leads(study, refitters, placebos, workers, randomised=True)
     return study, [*placebos.notices(), *level_notices(study.basis, usual.alpha)]
 
 
-def _pattern(block: Block) -> Array:
-    """(T, treated): how an effect of 1 is taken to be spread. It follows the change in spend, or else is one lift."""
-    before = block.treated[: block.n_pre]
-    shares = block.measure.sizes(before)
-    if "treatment.spend" in block.amounts:
-        spend = block.amounts["treatment.spend"][:, : block.n_treated]
-        change = mean(np.where(block.counted, spend, np.nan), 0) - np.nan_to_num(mean(spend[: block.n_pre], 0))
-        denominator = None if block.denominator is None else block.denominator[: block.n_pre, : block.n_treated]
-        by_spend = ratio(change, mean(block.measure.base(before, denominator), 0))
-        shares = by_spend if (by_spend > 0).all() or (by_spend < 0).all() else shares
-    pattern = block.counted * np.nan_to_num(shares)
-    return pattern / or_one(np.average(pattern, weights=block.cell_weights))
+def _fewest_draws(draws: Draws, placebos: Placebos, blocks: Sequence[Block], groups: Sequence[Sequence[int]]) -> int:
+    """The number of different assignments that could be fitted, for the group that has the fewest."""
+    return min(int((placebos.fitted & draws.are_distinct([blocks[c] for c in group])).sum()) for group in groups)
+
+
+def _patterns(blocks: Sequence[Block]) -> list[Array]:
+    """(T, treated) for each block: how an effect of 1 is spread. It follows the change in spend, or is one lift."""
+    shares = [block.measure.sizes(block.treated[: block.n_pre]) for block in blocks]
+    if "treatment.spend" in blocks[0].amounts:
+        by_spend = list(map(_relative_change_in_spend, blocks))
+        signs = np.sign(np.concatenate(by_spend))
+        shares = by_spend if (signs > 0).all() or (signs < 0).all() else shares
+    patterns = [replace(block, event_window=None).counted * np.nan_to_num(own) for block, own in zip(blocks, shares)]
+    average = np.average(np.hstack(patterns), weights=np.hstack([block.cell_weights for block in blocks]))
+    return [pattern / or_one(average) for pattern in patterns]
+
+
+def _relative_change_in_spend(block: Block) -> Array:
+    spend = block.amounts["treatment.spend"][:, : block.n_treated]
+    change = mean(np.where(block.counted, spend, np.nan), 0) - np.nan_to_num(mean(spend[: block.n_pre], 0))
+    denominator = None if block.denominator is None else block.denominator[: block.n_pre, : block.n_treated]
+    return ratio(change, mean(block.measure.base(block.treated[: block.n_pre], denominator), 0))

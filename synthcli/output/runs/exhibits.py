@@ -10,7 +10,7 @@ import pandas as pd
 from synthcli.output.runs.encoding import tagged, untagged
 from synthcli.panel import Calendar, Measure, Names
 from synthcli.results.run import Exhibits
-from synthcli.support.exhibits import Chart, Column, Figure, Layer, Method, Sentence, Table, Timeline
+from synthcli.support.exhibits import Chart, Figure, Layer, Method, Sentence, Table, Timeline
 
 EXHIBITS = "exhibits.json"
 # Runs store the names of these classes and of their fields, so a new field needs a default, and none may be renamed.
@@ -26,10 +26,8 @@ def read_exhibits(content: bytes, frames: Mapping[str, pd.DataFrame]) -> Exhibit
     exhibits = untagged(json.loads(content), _STORED)
     if not isinstance(exhibits, Exhibits):
         raise TypeError(f"{EXHIBITS} holds no exhibits")
-    return replace(
-        exhibits, tables=[replace(table, columns=columns_of(frames[table.name])) for table in exhibits.tables]
-    )
-
-
-def columns_of(frame: pd.DataFrame) -> dict[str, Column]:
-    return {name: frame[name].to_numpy() for name in frame.columns}
+    tables = [
+        replace(table, columns={name: column.to_numpy() for name, column in frames[table.name].items()})
+        for table in exhibits.tables
+    ]
+    return replace(exhibits, tables=tables)

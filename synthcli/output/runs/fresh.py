@@ -1,5 +1,6 @@
-"""A result that has just been computed, and the files that it becomes."""
+"""A result whose report is still to be made, and the files that it becomes."""
 
+import json
 import os
 import platform
 from dataclasses import asdict, dataclass, field, replace
@@ -58,7 +59,7 @@ class FreshResult(Result):
         self._given = given
         specs = spec.each_outcome() if spec else []
         self._parts = {folder: FreshResult(part, own, given) for (folder, part), own in zip(run.parts.items(), specs)}
-        self._made = _circumstances()
+        self._made = json.loads(run.files[MANIFEST]).get("made") if MANIFEST in run.files else _circumstances()
 
     @cached_property
     def presentation(self) -> Presentation:
@@ -107,7 +108,7 @@ class FreshResult(Result):
             warnings.append(asdict(Notice("plots_failed", message)))
         self._document["warnings"] = warnings
         document = self.to_dict()
-        files = {**self._run.files, "results.json": json_bytes(document), **pictures.files}
+        files = {**self._files_kept, "results.json": json_bytes(document), **pictures.files}
         files[EXHIBITS] = exhibits_bytes(self._run.exhibits)
         if directory and self._given and self._spec:
             files |= self._given.files(directory, self._spec, document)
@@ -120,8 +121,15 @@ class FreshResult(Result):
         files |= {name: text.encode("utf-8", "replace") for name, text in for_paper.items()}
         files["report.html"] = render_report(self.presentation, document, files, pictures.narrow)
         columns = {name: column_kinds(frame) for name, frame in self._frames.items()}
-        manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted([*files, MANIFEST])}
+        manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted({*files, MANIFEST})}
         return files | {MANIFEST: json_bytes(manifest | {"tables": columns, "made": self._made})}
+
+    @property
+    def _files_kept(self) -> dict[str, bytes]:
+        """The run's own files, without the earlier pictures of the figures that are drawn anew."""
+        drawn = [figure.name for figure in self.presentation.figures if figure.charts]
+        outdated = {f"{name}.{suffix}" for name in drawn for suffix in ("png", "svg", "pdf")}
+        return {name: content for name, content in self._run.files.items() if name not in outdated}
 
     @property
     def _style(self) -> Plots:

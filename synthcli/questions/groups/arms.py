@@ -86,13 +86,13 @@ class Arms(Question[Request, ArmsRecord]):
             arms.append(Arm(**dict(effects[name]), arm=name, units=units, att_percent=lift, totals=totals))
             if found:
                 notices += unmoved(found, f" for {name}")
-                channels.append(Channel(name, units, totals.effect, found))
+                channels.append(Channel(name, blocks[name], totals.effect, found))
 
         record = ArmsRecord(arms=arms, contrasts=contrasts_of(groups, "arms"))
         notices = study.new_notices("For the arms", notices)
         if not channels or not measure.adds_up:
             return Answer(record, notices)
-        return Answer(record, notices, *Handoff(channels, study.summary.blocks, treatment.currency).exhibits())
+        return Answer(record, notices, *Handoff(channels, treatment.currency).exhibits())
 
     def show(self, record: ArmsRecord, study: StoredStudy) -> Section:
         arms, contrasts = record.arms or [], record.contrasts or []

@@ -36,7 +36,7 @@ class Contrast(TestedEffect):
 def tested_together(effects: Mapping[Key, Effect], groups: Groups) -> dict[Key, TestedEffect]:
     p_values = adjusted_p_values([Scores.of(effect) for effect in effects.values()]) if effects else ()
     return {
-        key: TestedEffect.of(effect, adjusted_p_value=p_value, n_placebos=groups.n_placebos)
+        key: TestedEffect.of(effect, adjusted_p_value=p_value, n_placebos=groups.n_placebos(effect))
         for (key, effect), p_value in zip(effects.items(), p_values)
     }
 

@@ -1,8 +1,8 @@
 """`donors.exposed`: the effect on neighbours that were not treated, and what is left of the direct effect after it."""
 
-from synthcli.inference.analysis import draws_for
 from synthcli.inference.groups import analyse_groups
 from synthcli.inference.request import Request
+from synthcli.panel.draws import among_donors
 from synthcli.questions.groups.section import effect_cells
 from synthcli.questions.question import AnalysedStudy, Question
 from synthcli.results.estimates import AverageEffect, IntervalEstimate
@@ -42,13 +42,16 @@ class Spillover(Question[Request, SpilloverRecord]):
         return bool(self.request.donors.exposed)
 
     def answer(self, study: AnalysedStudy) -> Answer:
-        prepared = study.prepared
+        prepared, engine = study.prepared, study.prepared.fitter.engine
+        # The neighbours were not assigned at random, so strata say nothing about them.
+        wanted = engine.calibration.placebo_groups
+        draws = among_donors(prepared.all_blocks, wanted=wanted, alpha=engine.alpha, seed=engine.seed)
         groups = analyse_groups(
             prepared.fitter,
             {"direct": prepared.blocks, "exposed": prepared.exposed},
             study.workers,
             calibrated=self.request.calibrate,
-            draws=draws_for(prepared.fitter.engine, prepared.all_blocks, randomised=False),  # no lottery chose them
+            draws=draws,
         )
         direct, exposed, net = study.analysis.figures, groups.headlines["exposed"], groups.together()
         cost, adds_up = self.request.treatment.cost, direct.measure.adds_up
@@ -63,7 +66,7 @@ class Spillover(Question[Request, SpilloverRecord]):
             if cost and adds_up is not False
             else None,
             meaningful=bool(adds_up),
-            n_placebos=groups.n_placebos,
+            n_placebos=groups.n_placebos(exposed.att),
         )
         return Answer(SpilloverRecord(spillover=effects), study.new_notices("For the spillover", groups.notices))
 

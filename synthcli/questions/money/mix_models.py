@@ -41,7 +41,7 @@ _LOADING = {
 @dataclass(frozen=True)
 class Channel:
     name: str
-    units: Sequence[str]
+    blocks: Sequence[Block]  # in which its units are the treated
     total: IntervalEstimate
     money: Returns
 
@@ -54,17 +54,16 @@ class Channel:
 @dataclass(frozen=True)
 class Handoff:
     channels: Sequence[Channel]
-    blocks: Sequence[Block]
     currency: str | None
 
     def exhibits(self) -> tuple[list[Table], dict[str, bytes]]:
         """The CSV files, and the others by their names."""
-        made = dict(zip(_LOADING, (self._robyn, self._pymc, self._meridian)))
+        made = dict(zip(_LOADING, (Handoff._robyn, Handoff._pymc, Handoff._meridian)))
         rows: dict[str, _Rows] = {name: [] for name in made}
         refusals: dict[str, list[str]] = {name: [] for name in made}
         for channel in self.channels:
             for name, make in made.items():
-                row = _why_unusable(channel) or make(channel)
+                row = _why_unusable(channel) or make(self._of(channel), channel)
                 if isinstance(row, str):
                     refusals[name].append(f"There is no entry for {markdown_escaped(channel.name)}: {row}.")
                 else:
@@ -75,17 +74,25 @@ class Handoff:
         tables = [Table.of_rows(f"mmm/{name.removesuffix('.csv')}", own) for name, own in rows.items() if own]
         return tables, {name: text.encode("utf-8", "replace") for name, text in files.items()}
 
+    def _of(self, channel: Channel) -> "Handoff":
+        """One channel alone, which may have started later than the others."""
+        return Handoff([channel], self.currency)
+
+    @property
+    def _blocks(self) -> list[Block]:
+        return [block for channel in self.channels for block in channel.blocks]
+
     @property
     def _measure(self) -> Measure:
-        return self.blocks[0].measure
+        return self._blocks[0].measure
 
     @property
     def _longest(self) -> Block:
-        return max(self.blocks, key=lambda block: block.horizon.stop)
+        return max(self._blocks, key=lambda block: block.horizon.stop)
 
     @property
     def _periods(self) -> range:
-        return range(self.blocks[0].start, self._longest.horizon.stop)
+        return range(min(block.start for block in self._blocks), self._longest.horizon.stop)
 
     @property
     def _n_on(self) -> int:
@@ -115,7 +122,7 @@ class Handoff:
             "liftAbs": channel.sign * channel.total.estimate,
             "spend": abs(channel.money.spend.estimate),
             "confidence": 1 - channel.total.p_value,
-            "metric": self.blocks[0].names.outcome,
+            "metric": self._blocks[0].names.outcome,
             "calibration_scope": "immediate",
         }
 
@@ -148,6 +155,12 @@ class Handoff:
             "experiment_end_dates": [self._dates[1]],
         }
 
+    def _list_item(self, channel: Channel) -> str:
+        units = ", ".join(sorted(unit for block in channel.blocks for unit in block.treated_names))
+        periods, labels = self._of(channel)._periods, self._longest.periods
+        when = "" if periods == self._periods else f" (from {labels[periods[0]]} to {labels[periods[-1]]} only)"
+        return f"- {markdown_escaped(channel.name)}: {markdown_escaped(units + when)}"
+
     def _readme(self, rows: dict[str, _Rows], refusals: dict[str, list[str]]) -> str:
         block = self._longest
         first, last = (markdown_escaped(block.periods[self._periods[end]]) for end in (0, -1))
@@ -157,9 +170,7 @@ class Handoff:
             "# This test, for a mix model",
             f"The figures are for {first} to {last}: {count(self._n_on, 'period')} of changed spend{cooldown}. The "
             f"outcome is {markdown_escaped(self._measure.name)}, taken to be {kind}. They are for these units alone:",
-            "\n".join(
-                f"- {markdown_escaped(own.name)}: {markdown_escaped(', '.join(own.units))}" for own in self.channels
-            ),
+            "\n".join(map(self._list_item, self.channels)),
             "A mix model is often national and weekly. A return carries over as it is, if these units are typical. "
             "Amounts do not: scale them to your model's area and periods, and give each channel your model's name "
             "for it.",
@@ -167,7 +178,8 @@ class Handoff:
         for name, (tool, language, code) in _LOADING.items():
             parts += [f"## {tool}", *([f"```{language}\n{code}\n```"] if rows[name] else []), *refusals[name]]
             if name == "pymc_marketing.csv" and rows[name]:
-                parts.append(f"Each figure is for one period: a total over {self._n_on:,}.")
+                lengths = sorted({self._of(channel)._n_on for channel in self.channels})
+                parts.append(f"Each figure is for one period: a total over {' or '.join(f'{n:,}' for n in lengths)}.")
                 if math.isnan(self.channels[0].money.usual_spend):
                     parts[-1] += (
                         " A cost does not tell the usual spend, so `x` is the least that it can be. Correct it."

@@ -64,9 +64,8 @@ class Money(Question[Request, MoneyRecord]):
         record = MoneyRecord(totals=found.record(summary.measure, treatment.cost))
         if not summary.measure.adds_up or (treatment.arms and not treatment.cost):  # each arm is then a channel
             return Answer(record, notices)
-        units = sorted(name for block in summary.blocks for name in block.treated_names)
-        channel = Channel(treatment.spend or self.request.name, units, IntervalEstimate.of(total), found)
-        return Answer(record, notices, *Handoff([channel], summary.blocks, treatment.currency).exhibits())
+        channel = Channel(treatment.spend or self.request.name, summary.blocks, IntervalEstimate.of(total), found)
+        return Answer(record, notices, *Handoff([channel], treatment.currency).exhibits())
 
     def answer_in_comparison(self, study: Summary) -> MoneyRecord | None:
         cost = self.request.treatment.cost

@@ -8,16 +8,16 @@ import numpy as np
 from synthcli.numerics.arrays import Array, Labels, labels, mean
 from synthcli.reading.formats.log import Log
 from synthcli.reading.numbers import is_missing
-from synthcli.reading.request import Treatment
+from synthcli.reading.request import Donors, Treatment
 from synthcli.reading.shaping.grid import Grid
-from synthcli.reading.shaping.lottery import by_membership, check_strata
+from synthcli.reading.shaping.memberships import arms_of, by_membership, check_strata
 from synthcli.reading.shaping.roles import Roles
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing
 
 
-def attributes_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> dict[str, Labels]:
+def attributes_of(grid: Grid, roles: Roles, treatment: Treatment, donors: Donors, log: Log) -> dict[str, Labels]:
     attributes = {}
     if "treatment.cluster" in grid.records.attributes:
         attributes["cluster"] = _clusters(grid, roles, log)
@@ -26,10 +26,10 @@ def attributes_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> d
     for key in grid.records.attributes.keys() - {"treatment.cluster", "treatment.strata"}:
         attributes[key] = _of_the_treated(grid, roles, key)
     if treatment.arms:
-        attributes["arm"] = by_membership(grid, roles, treatment.arms, "treatment.arms")
+        attributes["arm"] = arms_of(grid, roles, treatment, log)
     if treatment.strata is not None:
         attributes["stratum"] = _strata(grid, roles, treatment.strata)
-        check_strata(attributes["stratum"], grid, roles)
+        check_strata(attributes, grid, roles, donors)
     return attributes
 
 

@@ -55,7 +55,7 @@ def _starts(grid: Grid, roles: Roles, treatment: Treatment) -> list[str]:
         texts = grid.of_units(grid.records.starts)
         given = [text for place in roles.assignment.treated for text in texts[roles.units[place]]]
         return [text for text in dict.fromkeys(given) if not means_never(text)]
-    starts = treatment.units.values() if isinstance(treatment.units, dict) else [treatment.start]
+    starts = [*treatment.own_starts.values(), treatment.start]
     return list(dict.fromkeys(filter(None, starts)))
 
 

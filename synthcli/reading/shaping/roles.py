@@ -67,8 +67,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         timing = from_start_column(grid, treatment.start_column, excluded, stop)
     elif both := [grid.units[unit] for unit in named if unit in excluded and len(named) > 1]:
         raise DataError(f"{listing(both)}: in both treatment.units and donors.exclude. Remove it from one.")
-    elif isinstance(treatment.units, dict):
-        timing = Timing(from_mapping(grid, treatment.units), stop, [])
+    elif treatment.own_starts:
+        timing = Timing(from_mapping(grid, treatment), stop, [])
     else:
         assert start is not None
         timing = Timing(dict.fromkeys(named, start), stop, [])

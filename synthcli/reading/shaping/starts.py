@@ -1,7 +1,7 @@
 """Each treated unit's start: from the spec, from a column of starts, or from a 0/1 column."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,6 +10,7 @@ import numpy as np
 from synthcli.numerics.arrays import Mask
 from synthcli.reading.cells.units import find_units
 from synthcli.reading.numbers import is_missing, parse_number
+from synthcli.reading.request import Treatment
 from synthcli.reading.shaping.grid import Grid
 from synthcli.reading.shaping.indicator import Indicator
 from synthcli.support.errors import DataError, collect
@@ -31,14 +32,13 @@ class Timing:
     off: Mask | None = None
 
 
-def from_mapping(grid: Grid, starts: Mapping[str, str]) -> dict[int, int]:
-    units = [find_units([name], grid.units, "treatment.units", grid.records.aliases)[0] for name in starts]
+def from_mapping(grid: Grid, treatment: Treatment) -> dict[int, int]:
+    key, starts = "treatment.units" if treatment.units else "treatment.arms", treatment.own_starts
+    units = [find_units([name], grid.units, key, grid.records.aliases)[0] for name in starts]
     if len(set(units)) < len(units):
         twice = next(unit for unit in units if units.count(unit) > 1)
-        raise DataError(f"treatment.units names {grid.units[twice]} twice. Keep one start.", key="treatment.units")
-    periods = collect(
-        *(partial(grid.periods.first_from, text, f"treatment.units.{name}") for name, text in starts.items())
-    )
+        raise DataError(f"{key} names {grid.units[twice]} twice. Keep one start.", key=key)
+    periods = collect(*(partial(grid.periods.first_from, text, f"{key}.{name}") for name, text in starts.items()))
     return dict(zip(units, periods))
 
 

@@ -48,7 +48,9 @@ def shape(
     log.notices += roles.notices
     _check_readable(grid, roles)
     panel = replace(
-        _panel(grid, roles), attributes=attributes_of(grid, roles, treatment, log), weights=weights_of(grid, roles)
+        _panel(grid, roles),
+        attributes=attributes_of(grid, roles, treatment, donors, log),
+        weights=weights_of(grid, roles),
     )
     _warn_of_periods(panel, partial_periods, data, log)
     warn_of_cut_periods(grid, roles, data, treatment, log)
