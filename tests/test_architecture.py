@@ -76,6 +76,14 @@ def test_output_knows_no_estimator_by_name():
     assert not texts & (set(ENGINES) - {"auto"})
 
 
+def test_workflows_and_output_know_no_question_by_name():
+    words = re.compile(r"money|spend|cost|\barms?\b|_arms?\b|spillover|\blooks\b|subgroup", re.IGNORECASE)
+    files = [
+        path for layer in ("workflows", "output") for path in (PACKAGE / layer).rglob("*.*") if path.suffix != ".pyc"
+    ]
+    assert files and [(path.name, word) for path in files for word in words.findall(path.read_text("utf-8"))] == []
+
+
 def test_output_uses_no_engine():
     used = [name for layer, _, tree in modules() if layer == "output" for name in imports(tree)]
     assert [name for name in used if name.startswith("synthcli.engines")] == []

@@ -25,7 +25,7 @@ from synthcli.inference.diagnostics.warnings import study_warnings
 from synthcli.inference.figures import Figures
 from synthcli.inference.summary import Summary
 from synthcli.panel import Block
-from synthcli.panel.draws import Draws, draw_placebos
+from synthcli.panel.draws import Draws, among_donors, draw_placebos
 from synthcli.support.errors import EstimationError
 from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers
@@ -59,9 +59,20 @@ class Analysis(Summary):
         return placebos, placebos.notices()
 
 
-def draws_for(engine: AnyEngine, blocks: Sequence[Block], groups: Sequence[Sequence[int]] | None = None) -> Draws:
-    """The placebo assignments of a study. `groups` are the sets of blocks that each have an effect of their own."""
+def draws_for(
+    engine: AnyEngine,
+    blocks: Sequence[Block],
+    groups: Sequence[Sequence[int]] | None = None,
+    *,
+    randomised: bool = True,
+) -> Draws:
+    """The placebo assignments of a study. `groups` are the sets of blocks that each have an effect of their own.
+
+    Without `randomised`, any strata are ignored.
+    """
     wanted = engine.calibration.placebo_groups
+    if not randomised:
+        return among_donors(blocks, wanted=wanted, alpha=engine.alpha, seed=engine.seed)
     return draw_placebos(blocks, wanted=wanted, alpha=engine.alpha, seed=engine.seed, groups=groups)
 
 

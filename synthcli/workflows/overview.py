@@ -13,7 +13,7 @@ from synthcli.numerics.meta_analysis import random_effects
 from synthcli.output.runs.fresh import FreshResult
 from synthcli.output.runs.inputs import seen_from
 from synthcli.output.runs.result import Result
-from synthcli.output.runs.saved import load_run
+from synthcli.output.runs.saved import load_run, reporting_damage
 from synthcli.reading.text import fold
 from synthcli.results.document import Document, document_of
 from synthcli.results.estimates import IntervalEstimate
@@ -23,7 +23,7 @@ from synthcli.spec.model import Spec
 from synthcli.support.errors import OutputError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing
-from synthcli.workflows.report import stored_spec
+from synthcli.workflows.report import spec_of
 
 NAME = "overview"
 _USUAL_ALPHA = 0.05
@@ -50,10 +50,10 @@ def overview(directories: Sequence[Path], out: Path) -> FreshResult:
     results = [load_run(directory) for directory in directories]
     names = [result.to_dict()["name"] for result in results]
     n_named = Counter(names)
-    studies = [
-        _study(result, directory, name if n_named[name] == 1 else directory.as_posix(), out)
-        for result, directory, name in zip(results, directories, names)
-    ]
+    studies = []
+    for result, directory, name in zip(results, directories, names):
+        with reporting_damage(directory):
+            studies.append(_study(result, directory, name if n_named[name] == 1 else directory.as_posix(), out))
     usable = [study for study in studies if study.listed.standard_error > 0]
     notices = []
     if left_out := [study.listed.name for study in studies if study not in usable]:
@@ -73,7 +73,8 @@ def overview(directories: Sequence[Path], out: Path) -> FreshResult:
 
 
 def _study(result: Result, directory: Path, name: str, out: Path) -> _Study:
-    document, spec = result.to_dict(), stored_spec(directory, result)
+    document = result.to_dict()
+    spec = spec_of(result.files(directory), directory, document.get("kind"))
     if "att" not in document or spec is None:
         what = f"is of the kind '{document['kind']}'" if "kind" in document else "is one outcome of a larger run"
         raise OutputError(

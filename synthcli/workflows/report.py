@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import yaml
+
 from synthcli.output.runs.directory import default_directory
 from synthcli.output.runs.exhibits import EXHIBITS, read_exhibits
 from synthcli.output.runs.fresh import FreshResult
 from synthcli.output.runs.result import Result
-from synthcli.output.runs.saved import load_run
+from synthcli.output.runs.saved import load_run, reporting_damage
 from synthcli.reading.shaping.measure import measure_of
 from synthcli.results.earlier_releases.exhibits import rebuilt_exhibits
 from synthcli.results.labels import relabelled
 from synthcli.results.run import Exhibits, Run
 from synthcli.spec.model import PlanSpec, Spec
 from synthcli.spec.overrides import apply_override
-from synthcli.spec.parse import parse_yaml, yaml_bytes
+from synthcli.spec.parse import yaml_bytes
 from synthcli.spec.problems import Origin, validated
 from synthcli.spec.readout import readout_files
 from synthcli.support.errors import OutputError, SpecError
@@ -28,38 +30,28 @@ def report(directory: Path, out: Path | None, settings: Sequence[str] = ()) -> F
     """`out` is where it will be written, from which its spec must find the data."""
     result = load_run(directory)
     document = result.to_dict()
-    files = result.files(out or default_directory(document["name"]))
-    spec = _spec_of(files, directory, document.get("kind"), settings)
-    if spec is None and "kind" not in document:
-        raise OutputError(f"{directory} holds one outcome of a larger run. Give the directory of that run.")
-    if spec is None and settings:
-        raise SpecError(f"{directory} is of the kind '{document['kind']}', which has no spec. Remove --set.")
-    try:
+    with reporting_damage(directory):
+        files = result.files(out or default_directory(document["name"]))
+        spec = spec_of(files, directory, document.get("kind"), settings)
+        if spec is None and "kind" not in document:
+            raise OutputError(f"{directory} holds one outcome of a larger run. Give the directory of that run.")
+        if spec is None and settings:
+            raise SpecError(f"{directory} is of the kind '{document['kind']}', which has no spec. Remove --set.")
         run = _stored_run(result, files, spec, relabel=bool(settings))
         if spec:
-            kept = _with_its_totals(spec, run.exhibits)
-            respecified = {_SPEC: yaml_bytes(kept.model_dump(mode="json", by_alias=True))} if settings else {}
-            run = replace(run, files={**run.files, **respecified, **readout_files(kept, document.get("designs", ()))})
+            changed = _with_its_totals(spec, run.exhibits)
+            specs = {_SPEC: yaml_bytes(changed.model_dump(mode="json", by_alias=True))} if settings else {}
+            run = replace(run, files={**run.files, **specs, **readout_files(changed, document.get("designs", ()))})
         fresh = FreshResult(run, spec)
-        fresh.summary()  # damage should show now, and not when the new directory is half written
-    except (ValueError, KeyError, TypeError, IndexError) as error:
-        raise OutputError(
-            f"{directory} is damaged ({type(error).__name__}: {error}). Run its spec.yaml again."
-        ) from error
+        fresh.summary()  # damage should show now, and not while the new directory is being written
     return fresh
 
 
-def stored_spec(directory: Path, result: Result) -> Spec | None:
-    """The spec that a run was made from. Its data file and its estimator need not exist any more."""
-    return _spec_of(result.files(directory), directory, result.to_dict().get("kind"), ())
-
-
-def _spec_of(files: Mapping[str, bytes], directory: Path, kind: str | None, settings: Sequence[str]) -> Spec | None:
+def spec_of(files: Mapping[str, bytes], directory: Path, kind: str | None, settings: Sequence[str] = ()) -> Spec | None:
+    """The spec among a run's files. Its data file and its estimator need not exist any more."""
     if _SPEC not in files:
         return None
-    values, lines = parse_yaml(files[_SPEC].decode(), str(directory / _SPEC))
-    assert isinstance(values, dict)
-    origin = Origin(str(directory / _SPEC), lines)
+    values, origin = yaml.safe_load(files[_SPEC]), Origin(str(directory / _SPEC))
     for setting in settings:
         key = apply_override(values, setting)
         if not any(key[: len(allowed)] == allowed for allowed in _CHANGEABLE):

@@ -87,7 +87,9 @@ def shares_held(analyses):
         for own, half in zip(analysis.cohorts, figures.series_bands):
             held.setdefault("cell", []).append(np.mean((np.abs(own.series.gaps) <= half)[own.cells > 0]))
         by_period = figures.by_period
-        held.setdefault("path", []).append(np.all(np.abs(by_period.gap) <= by_period.path_half_width()))
+        held.setdefault("path", []).append(
+            np.all(np.abs(by_period.gap) <= by_period.errors.simultaneous_bound(by_period.alpha))
+        )
     return {name: np.mean(values) for name, values in held.items()}
 
 

@@ -44,7 +44,7 @@ def test_both_hold_their_level_where_periods_are_exchangeable():
         block = edited(block, np.s_[:], np.random.default_rng(seed).permutation(block.outcomes))
         analysis = analyse(Fitter(engine("sc", draws=20)), [block], Workers(), calibrated=False)
         found = no_effect_p_values(analysis)
-        rejected.append([found.block, found.iid, found.mean, t_test(analysis, Workers()).summary["p_value"]])
+        rejected.append([found.block, found.iid, found.mean, t_test(analysis, Workers()).summary.p_value])
     np.testing.assert_allclose(np.mean(np.array(rejected) <= 0.2, 0), 0.2, atol=0.085)  # three standard errors
 
 

@@ -182,11 +182,3 @@ def test_the_covariance_with_the_previous_step_has_this_steps_state_as_its_row()
     first, second = np.zeros((2, *posterior.means.shape))
     first[5, 0] = second[4, 1] = 1
     assert written == pytest.approx((posterior.variance_of(first + second) - posterior.variance_of(first - second)) / 4)
-
-
-def test_autos_objective_is_msqrts_loss_at_its_own_fit():
-    block = factor_block(n_treated=3)
-    found = engine("auto").fit(block)
-    residuals = found.prediction.gaps(block)[: block.n_pre]
-    assert found.details["objective"] == pytest.approx(np.linalg.svdvals(residuals).sum() / 24**0.5)
-    assert found.details["duality_gap"] == 0

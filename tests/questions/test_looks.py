@@ -112,8 +112,21 @@ def test_a_gate_on_a_single_looks_interval_is_warned_of():
 def test_what_cannot_be_looked_at_is_refused():
     with pytest.raises(synthcli.SpecError, match="need the calibration"):
         weekly(0, calibrate=False)
-    with pytest.raises(synthcli.DataError, match="start together"):
-        run_planted(planted({1: 26, 2: 28}, {}), plan=PLAN)
+
+
+def test_with_staggered_starts_each_look_is_the_study_that_could_have_been_run_then():
+    """The second cohort starts after the first look, in which it is still a donor."""
+    starts = {1: 26, 2: 26, 3: 31, 4: 31}
+    frame = planted(starts, dict.fromkeys(starts, 0.15), largest=1)
+    plan = {"periods": 12, "looks": 4}
+    looks = run_planted(frame, "did", plan=plan).to_dict()["looks"]
+    assert [look["period"] for look in looks] == ["29", "33", "37"] and looks[-1]["decision"] == "effect"
+    for n_looks, look in enumerate(looks, 1):
+        seen = frame[frame.time <= int(look["period"])]
+        then = run_planted(seen, "did", plan=plan).to_dict()
+        assert look["att"] == pytest.approx(then["att"]) and then["decision"] == look["decision"]
+        assert [own["lower"] for own in then["looks"]] == pytest.approx([own["lower"] for own in looks[:n_looks]])
+        assert look["lower"] < (seen.sales - seen.untreated)[seen.treated == 1].mean() < look["upper"]
 
 
 def test_a_readout_carries_its_plan(tmp_path):

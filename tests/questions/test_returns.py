@@ -4,6 +4,7 @@ from helpers import effect_with
 from hypothesis import given
 from hypothesis import strategies as st
 
+from synthcli.panel import Measure
 from synthcli.questions.money.returns import with_estimated_spend, with_known_spend
 
 
@@ -38,22 +39,23 @@ def test_a_spend_without_error_divides_the_interval_and_one_with_error_widens_it
     )
     estimated = with_estimated_spend(sales, total(spend, ERRORS[1])).returns
     assert estimated.lower < known.returns.lower < 3 < known.returns.upper < estimated.upper
-    assert known.decision == "above_1" and known.p_value_at_one == 0.01
-    assert known.cost_per_unit.with_bounds == pytest.approx((1 / 3, 1 / known.returns.upper, 1 / known.returns.lower))
+    record = known.record(Measure())
+    assert record.return_on_cost.decision == "above_1" and record.return_on_cost.p_value_at_1 == 0.01
+    assert record.cost_per_unit.with_bounds == pytest.approx((1 / 3, 1 / known.returns.upper, 1 / known.returns.lower))
 
 
 @pytest.mark.parametrize(("sales", "decision"), [(1.0, "below_1"), (4.5, "cannot_tell"), (9.0, "above_1")])
 def test_the_decision_agrees_with_its_p_value(sales, decision):
-    money = with_known_spend(total(sales, ERRORS[0]), 4.0)
-    assert money.decision == decision and (money.p_value_at_one > 0.1) == (decision == "cannot_tell")
+    money = with_known_spend(total(sales, ERRORS[0]), 4.0).record(Measure()).return_on_cost
+    assert money.decision == decision and (money.p_value_at_1 > 0.1) == (decision == "cannot_tell")
 
 
 def test_a_spend_that_may_not_have_changed_gives_no_return():
     money = with_estimated_spend(total(9, ERRORS[0]), total(1, ERRORS[1]))
-    assert not money.has_return and np.isnan(money.returns.with_bounds).all()
+    assert not money.is_bounded and np.isnan(money.returns.with_bounds).all()
 
 
-@pytest.mark.parametrize("sources", [(None, None), ("lottery", "placebos")])
+@pytest.mark.parametrize("sources", [(None, None), ("re-randomisations", "placebos")])
 def test_errors_from_different_draws_are_not_taken_to_cancel(sources):
     assert with_estimated_spend(total(8, ERRORS[0]), total(8, ERRORS[0])).returns.upper < 1.01
     sales, spend = (total(8, ERRORS[0], source) for source in sources)

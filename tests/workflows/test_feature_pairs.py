@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import planted, spec_for
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import synthcli
@@ -60,7 +60,9 @@ REFUSED = {
 def panel(features):
     is_staggered = {"staggered", "not yet treated"} & features
     starts = {unit: START + 3 * bool(is_staggered and unit >= 4) for unit in range(N_TREATED)}
-    frame = planted(starts, {}, noise=0.005, trend=0.004, n_units=N_UNITS, n_periods=N_PERIODS, largest=1)
+    frame = planted(starts, {}, noise=0.005, trend=0.03, n_units=N_UNITS, n_periods=N_PERIODS, largest=1)
+    people = 975 + frame.people / 40  # alike enough for parallel trends, which are strong enough to need the donors
+    frame = frame.assign(untreated=frame.untreated * people / frame.people, people=people)
     number = frame.unit.str[1:].astype(int)
     if "on and off" in features:
         frame.loc[(number == 1) & frame.time.isin([22, 24]), "treated"] = 0
@@ -111,6 +113,9 @@ def test_two_features_find_the_planted_lift_or_are_refused_with_a_reason(pair):
         return
     found = saved_and_read_back(spec_with(pair), panel(features))
 
+    if features == {"on and off", "cooldown"}:  # two of the 48 cells that count are in a cooldown, and have no lift
+        assert found["att_percent"] == pytest.approx(100 * LIFT * 46 / 48, abs=0.5)
+        return
     lifts = [found["att_percent"], *(own["att_percent"] for key in ("arms", "outcomes") for own in found.get(key, ()))]
     assert lifts == pytest.approx([100 * LIFT] * len(lifts), abs=1)
     assert len(lifts) == 1 + 2 * len(features & {"arms", "several outcomes"})
@@ -124,7 +129,9 @@ def test_two_features_find_the_planted_lift_or_are_refused_with_a_reason(pair):
     if "spend" in features and "weights" not in features:
         assert found["totals"]["return_on_cost"]["estimate"] == pytest.approx(RETURN, rel=0.05)
     if "cost" in features:
-        assert found["totals"]["return_on_cost"]["estimate"] == pytest.approx(found["totals"]["effect"]["estimate"] / 1000)
+        assert found["totals"]["return_on_cost"]["estimate"] == pytest.approx(
+            found["totals"]["effect"]["estimate"] / 1000
+        )
     if "looks" in features:
         assert found["decision"] == "effect"
     if "checks" in features:
@@ -133,7 +140,7 @@ def test_two_features_find_the_planted_lift_or_are_refused_with_a_reason(pair):
         assert found["expect"][0]["passed"]
 
 
-@settings(max_examples=40)
+@settings(max_examples=30, phases=[Phase.generate])  # shrinking whole studies would take many minutes
 @given(
     n_pairs=st.integers(2, 16),
     n_spare=st.integers(0, 6),

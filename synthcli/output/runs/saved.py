@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -77,7 +79,7 @@ def load_run(directory: str | os.PathLike[str]) -> Result:
     """Read back what a command or `Result.save` wrote."""
     home = Path(directory).resolve()
     source = home / JOURNAL if (home / JOURNAL).is_dir() else home
-    try:
+    with reporting_damage(directory):
         content = {name: (source / name).read_bytes() for name in listed_files(source)}
         if "results.json" not in content:
             raise OutputError(
@@ -90,8 +92,15 @@ def load_run(directory: str | os.PathLike[str]) -> Result:
                 f"{directory} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade synthcli."
             )
         result.tables  # noqa: B018  (damage should show now, not on first use)
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    return result
+
+
+@contextmanager
+def reporting_damage(directory: str | os.PathLike[str]) -> Iterator[None]:
+    """Turns what goes wrong while a run's files are read into an error that names the run."""
+    try:
+        yield
+    except (OSError, ValueError, LookupError, TypeError, yaml.YAMLError) as error:
         raise OutputError(
             f"{directory} is damaged ({type(error).__name__}: {error}). Run its spec.yaml again."
         ) from error
-    return result

@@ -1,8 +1,8 @@
 """`donors.exposed`: the effect on neighbours that were not treated, and what is left of the direct effect after it."""
 
+from synthcli.inference.analysis import draws_for
 from synthcli.inference.groups import analyse_groups
 from synthcli.inference.request import Request
-from synthcli.panel.draws import among_donors
 from synthcli.questions.groups.section import effect_cells
 from synthcli.questions.question import AnalysedStudy, Question
 from synthcli.results.estimates import AverageEffect, IntervalEstimate
@@ -42,10 +42,9 @@ class Spillover(Question[Request, SpilloverRecord]):
         return bool(self.request.donors.exposed)
 
     def answer(self, study: AnalysedStudy) -> Answer:
-        prepared, engine = study.prepared, study.prepared.fitter.engine
+        prepared = study.prepared
         # The neighbours were not assigned at random, so strata say nothing about them.
-        wanted = engine.calibration.placebo_groups
-        draws = among_donors(prepared.all_blocks, wanted=wanted, alpha=engine.alpha, seed=engine.seed)
+        draws = draws_for(prepared.fitter.engine, prepared.all_blocks, randomised=False)
         groups = analyse_groups(
             prepared.fitter,
             {"direct": prepared.blocks, "exposed": prepared.exposed},

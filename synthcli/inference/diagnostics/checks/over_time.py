@@ -9,7 +9,7 @@ from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
 from synthcli.panel import Block
 from synthcli.panel.draws import Group
-from synthcli.support.records import Record
+from synthcli.support.records import Later, Record
 from synthcli.support.wording import count, percent
 from synthcli.support.workers import Workers
 
@@ -21,8 +21,8 @@ _MOST_SECONDS = 20.0  # as the engine reckons its refits
 class FalseAlarms(Record):
     """How often a test rejects for the untreated units of this panel."""
 
-    false_positive_rate: float | None
-    n_placebos: int
+    false_positive_rate: Later[float | None]
+    n_placebos: Later[int]
 
 
 def why_not_over_time(analysis: Analysis) -> str | None:

@@ -1,10 +1,12 @@
 """Does the method find an effect at a date when nothing happened? Only the pre-period is used."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from synthcli.effects.alignment import Alignment
 from synthcli.engines.base import Failure, attempt
-from synthcli.inference.analysis import Analysis, analyse
+from synthcli.inference.analysis import Analysis, analyse, draws_for
 from synthcli.inference.diagnostics.checks.check import Check, not_run
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Window
@@ -28,8 +30,7 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
     candidates = [attempt(_backdated, analysis, block) for block in analysis.blocks]
     blocks = sorted((block for block in candidates if isinstance(block, Block)), key=lambda block: block.start)
     failures = [failure for failure in candidates if isinstance(failure, Failure)]
-    calibrated = analysis.calibration is not None
-    earlier = attempt(analyse, analysis.fitter, blocks, workers, calibrated=calibrated) if blocks else failures[0]
+    earlier = attempt(_analysed, analysis, blocks, workers) if blocks else failures[0]
     if isinstance(earlier, Failure):
         return not_run("placebo_time", earlier.reason)
 
@@ -73,6 +74,12 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
         figures=[_figure(earlier, axis, start)],
         notices=notices,
     )
+
+
+def _analysed(analysis: Analysis, blocks: Sequence[Block], workers: Workers) -> Analysis:
+    """Backdated cohorts end in different periods, so their units cannot change places as a re-randomisation needs."""
+    draws = draws_for(analysis.fitter.engine, blocks, randomised=len(blocks) == 1)
+    return analyse(analysis.fitter, blocks, workers, calibrated=analysis.calibration is not None, draws=draws)
 
 
 def _backdated(analysis: Analysis, block: Block) -> Block:
