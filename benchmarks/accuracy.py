@@ -5,7 +5,19 @@ python -m benchmarks.accuracy coverage totals --estimators auto sc
 
 import argparse
 
-from benchmarks import coverage, errors, joint, looks, over_time, promises, returns, simulations, totals, verdicts
+from benchmarks import (
+    assignments,
+    coverage,
+    errors,
+    joint,
+    looks,
+    over_time,
+    promises,
+    returns,
+    simulations,
+    totals,
+    verdicts,
+)
 from benchmarks.common import Runner
 from synthcli.cli.meter import showing_progress
 from synthcli.support.workers import Workers
@@ -16,6 +28,7 @@ WHOLE = {
     "questions": coverage.questions,
     "joint": joint.main,
     "looks": looks.main,
+    "assignments": assignments.main,
     "returns": returns.main,
     "verdicts": verdicts.main,
     "over_time": over_time.main,

@@ -57,7 +57,7 @@ def _judge(name: str, trial: Trial) -> Outcome | None:
         half=figures.att.half_width[0],
         own_missed=bool(own and own.significant),
         periods_missed=np.mean(_missed(figures.by_period)),
-        path_missed=np.any(np.abs(figures.by_period.gap) > figures.by_period.path_half_width()),
+        path_missed=np.any(np.abs(figures.by_period.gap) > figures.by_period.errors.simultaneous_bound(ALPHA)),
         units_missed=np.mean(np.concatenate(list(map(_missed, figures.by_series)))),
         leads_missed=np.mean(_missed(figures.leads)),
     )

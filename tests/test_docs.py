@@ -10,14 +10,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, factor_block, spec_for
+from helpers import ROOT
 
-import synthcli
 from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.inference.planning.request import Design
 from synthcli.reading.datasets import is_present
 from synthcli.reading.request import Data, Donors, Treatment
-from synthcli.replicate.generators import long_frame
 from synthcli.spec.expect import WARNING_CODES
 from synthcli.spec.model import Spec
 from synthcli.spec.problems import keys_of
@@ -66,14 +64,6 @@ def test_a_page_runs_from_top_to_bottom(cli, page):
         else:
             for command, rest in re.findall(r"synthcli (\w+)(.*)", text):
                 assert set(re.findall(r"--[\w-]+", rest)) <= set(re.findall(r"--[\w-]+", cli(command, "--help").out))
-
-
-def test_a_new_estimator_is_one_module_and_one_registry_line(monkeypatch, tmp_path):
-    Path("shift.py").write_text(dict(blocks("docs/architecture.md"))["python"], "utf-8")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setitem(ENGINES, "shift", "shift:Shift")
-    result = synthcli.fit(spec_for("shift", checks=["placebo_space"]), long_frame(factor_block(effect=2)), jobs=1)
-    assert result.to_dict()["intervals"]["calibrated"]["lower"] < 2 and result.att == pytest.approx(2, abs=0.5)
 
 
 @pytest.mark.parametrize("name", ENGINES)

@@ -1,7 +1,6 @@
 """Arms and subgroups, alone and with staggered starts, strata and each other."""
 
 import json
-from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
@@ -102,19 +101,32 @@ def test_adjusted_p_values_keep_the_error_rate_over_all_subgroups():
     assert n_adjusted <= 5 < n_unadjusted
 
 
-def test_over_every_assignment_to_two_arms_the_p_values_of_their_difference_hold_their_level():
-    """Two strata of three units allow 36 assignments. Swapping the arms in both gives the same two-sided p-value."""
-    frame = planted({}, {}, largest=1, n_units=8, n_periods=20)
-    strata = [["u00", "u01", "u02"], ["u03", "u04", "u05"]]
-    p_values = []
-    for orders in product(*map(permutations, strata)):
-        arms = {"radio": [order[0] for order in orders], "tv": [order[1] for order in orders]}
-        treatment = {"column": None, "arms": arms, "start": 16, "strata": strata}
-        found = run_planted(frame, "did", treatment=treatment).to_dict()
-        assert [arm["n_placebos"] for arm in found["arms"]] == [8, 8] and found["contrasts"][0]["n_placebos"] == 35
-        p_values.append(found["contrasts"][0]["p_value"])
-    assert all(np.mean(np.less_equal(p_values, level)) <= level + 2 / 36 for level in (0.1, 0.25, 0.5))
-    assert min(p_values) <= 2 / 36
+def in_triples(n_strata, radio, tv):
+    """Each stratum has a unit in each arm, and a donor. The arms' effects are in proportion to their units' sizes."""
+    frame = planted({}, {}, largest=1, n_units=3 * n_strata + 6, n_periods=20)
+    number = frame.unit.str[1:].astype(int)
+    sizes = frame.unit.map(frame[frame.time < 16].groupby("unit").sales.mean())
+    arms = {}
+    for place, (arm, effect) in enumerate({"radio": radio, "tv": tv}.items()):
+        cells = (number % 3 == place) & (number < 3 * n_strata) & (frame.time >= 16)
+        frame["sales"] += effect * cells * sizes / sizes[cells].mean()
+        arms[arm] = list(frame.unit[cells].unique())
+    frame["stratum"] = (number // 3).where(number < 3 * n_strata)
+    return run_planted(frame, "did", treatment={"column": None, "arms": arms, "start": 16, "strata": "stratum"})
+
+
+def test_under_strata_each_bound_of_an_arm_is_the_effect_that_is_only_just_rejected():
+    found = in_triples(3, radio=8, tv=50).to_dict()
+    radio = found["arms"][0]
+    assert radio["n_placebos"] == 3**3 - 1 and found["contrasts"][0]["n_placebos"] == 199
+    assert found["arms"][0]["upper"] == pytest.approx(in_triples(3, radio=8, tv=0).to_dict()["arms"][0]["upper"])
+    for bound, inward in ((radio["lower"], 1e-5), (radio["upper"], -1e-5)):
+        inside, outside = (in_triples(3, 8 - bound - step, 50).to_dict()["arms"][0] for step in (inward, -inward))
+        assert outside["p_value"] <= 0.1 < inside["p_value"]
+
+
+def test_arms_of_two_units_are_too_small_to_re_randomise():
+    assert "strata_not_used" in codes(in_triples(2, radio=8, tv=50))
 
 
 def paired_panel(starts, lifts):

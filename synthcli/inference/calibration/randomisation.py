@@ -29,6 +29,9 @@ from synthcli.support.workers import Workers
 
 _NEAR = 3.0  # half-widths. A method that is not quite linear in its donors errs more, the further apart the rounds are.
 _MOST_TREATED = 0.9  # beyond this share a draw could not tell one effect from another, and the interval would not end
+# A group is tested with the other groups' estimates taken out. From two units, those take out much of the noise too,
+# and in simulations 90% intervals then missed twice as often as they should.
+_SMALLEST_GROUP = 3
 BY_RANDOMISATION = Method(
     "The interval",
     "The treatment was assigned at random within pairs or strata, so the study is also run on other assignments that "
@@ -124,6 +127,13 @@ def rerandomised(
     """`groups` are the sets of blocks that each have an effect of their own. By default all of them are one."""
     blocks = [refitter.block for refitter in refitters]
     groups = groups or [range(len(blocks))]
+    sizes = [sum(len(blocks[c].treated_clusters) for c in group) for group in groups]
+    if len(groups) > 1 and min(sizes) < _SMALLEST_GROUP:
+        message = (
+            f"treatment.strata is not used, because re-randomising several groups needs {_SMALLEST_GROUP} treated "
+            "units or clusters in each. The placebos are untreated units."
+        )
+        return usual, [Notice("strata_not_used", message)]
     everyone = [block.with_all_as_donors(blocks) for block in blocks]
     patterns = {c: pattern for group in groups for c, pattern in zip(group, _patterns([blocks[c] for c in group]))}
 
