@@ -69,7 +69,6 @@ def present_overview(run: Run) -> Presentation:
         title=title,
         sentences={"pooled": _pooled_sentence(record), "each": _each_sentence(runs), "verdicts": _doubts(runs)},
         tiles=[estimate_tile("Pooled lift", pooled, 0, "%")] if pooled else [],
-        notes=[_NOTE],
         methods=[_POOLING] if pooled else [],
         whole=[shown.name],
         leading=["forest"],
@@ -106,7 +105,9 @@ def _pooled_sentence(record: OverviewRecord) -> str:
 
 def _each_sentence(runs: list[ListedRun]) -> str:
     n_rises, n_falls = sum(own.lower > 0 for own in runs), sum(own.upper < 0 for own in runs)
-    return f"Taken one by one, they show {count(n_rises, 'clear rise')} and {count(n_falls, 'clear fall')}."
+    rises = count(n_rises, "clear rise") if n_rises else "no clear rise"
+    falls = count(n_falls, "clear fall") if n_falls else "no clear fall"
+    return f"Taken one by one, they show {rises} and {falls}."
 
 
 def _doubts(runs: list[ListedRun]) -> str:
