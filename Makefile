@@ -41,8 +41,15 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.scale
 
 # For a part of it: make accuracy ONLY="coverage --estimators auto sc"
-accuracy: $(VENV)/.base
+accuracy: $(VENV)/.base .venv-peers/.installed
 	$(BIN)/python -m benchmarks.accuracy $(ONLY)
+
+# Packages that one series is compared with. They need older versions of NumPy and pandas than synthcli does.
+.venv-peers/.installed:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet pycausalimpact==0.1.1 statsforecast==2.1.1 "numpy<2" "pandas<2.1" "pyarrow<18" \
+		"statsmodels<0.15"
+	touch $@
 
 $(VENV)/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

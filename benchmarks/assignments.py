@@ -77,3 +77,21 @@ def main(runner: Runner) -> None:
         shares = {name: f"{found[name].mean():.1%}" if name in found else "" for name in _FIGURES}
         rows.append({"design": design, "trials": len(found), **shares})
         publish("assignments", rows, f"The share of 90% intervals that miss the planted effect, under `{_ESTIMATOR}`.")
+    _staggered_looks(runner)
+
+
+def _stopped(_: None, task: tuple[Stage, int]) -> bool:
+    """Six units in three cohorts, with no effect, and a look at the end of each cohort's first stretch."""
+    stage, repeat = task
+    starts = stage.staggered(stage.rng(f"looks {repeat}").choice(stage.n_units, 6, replace=False).tolist())
+    periods = len(stage.outcomes) - min(starts.values())
+    trial = Trial(stage, starts)
+    spec = trial.spec("did", ALPHA) | {"plan": {"periods": periods, "looks": max(1, periods // 3)}}
+    spec["treatment"] = {"units": {str(unit): start for unit, start in starts.items()}}
+    return synthcli.fit(spec, trial.frame(), jobs=1).to_dict()["decision"] == "effect"
+
+
+def _staggered_looks(runner: Runner) -> None:
+    stopped = runner.map(_stopped, None, _stages(), "looks with staggered starts")
+    row = {"study": "`did`, six units in three cohorts", "trials": len(stopped)}
+    publish("staggered looks", [row | {"some look was significant at 10%": f"{np.mean(stopped):.1%}"}])

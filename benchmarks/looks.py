@@ -27,23 +27,14 @@ def _trials(size: int) -> list[Trial]:
     return [trial for trial in trials if (len(trial.stage.outcomes) - trial.stage.n_pre) % _LOOKS == 0]
 
 
-def _staggered(trial: Trial) -> Trial:
-    """Every other unit starts just after the second look."""
-    length = len(trial.stage.outcomes) - trial.stage.n_pre
-    starts = {unit: start + place % 2 * length // 3 for place, (unit, start) in enumerate(trial.starts.items())}
-    return replace(trial, starts=starts)
-
-
 def _looked_at(estimator: str, trial: Trial) -> dict[str, float]:
     stage = trial.stage
     length = len(stage.outcomes) - stage.n_pre
     spec = trial.spec(estimator, ALPHA) | {"plan": {"periods": length, "looks": length // _LOOKS}}
-    spec["treatment"] = {"units": {str(unit): start for unit, start in trial.starts.items()}}
     untreated = synthcli.fit(spec, trial.frame(), jobs=1).to_dict()
     interval = untreated["intervals"]["calibrated"]
     outcomes = stage.outcomes.copy()
-    for unit, start in trial.starts.items():
-        outcomes[start:, unit] += _LIFT * (interval["upper"] - untreated["att"])
+    outcomes[stage.n_pre :, list(trial.starts)] += _LIFT * (interval["upper"] - untreated["att"])
     lifted = synthcli.fit(spec, trial.frame(y=outcomes), jobs=1).to_dict()
     stops = [number for number, look in enumerate(lifted["looks"], 1) if look["decision"] == "effect"]
     return {
@@ -57,14 +48,9 @@ def _looked_at(estimator: str, trial: Trial) -> dict[str, float]:
 
 def main(runner: Runner) -> None:
     rows = []
-    studies = {
-        "`auto`, 1 treated": ("auto", _trials(1)),
-        "`auto`, 4 treated": ("auto", _trials(4)),
-        "`did`, 4 treated in two cohorts": ("did", list(map(_staggered, _trials(4)))),
-    }
-    for name, (estimator, trials) in studies.items():
-        found = pd.DataFrame(runner.map(_looked_at, estimator, trials, f"looks, {name}"))
-        shares = {column: f"{share:.1%}" for column, share in found.drop(columns="stop").mean().items()}
-        row = {"study": name, "trials": len(found), **shares}
+    for estimator, size in (("auto", 1), ("auto", 4)):
+        found = pd.DataFrame(runner.map(_looked_at, estimator, _trials(size), f"looks, {estimator}, {size} treated"))
+        shares = {name: f"{share:.1%}" for name, share in found.drop(columns="stop").mean().items()}
+        row = {"study": f"`{estimator}`, {size} treated", "trials": len(found), **shares}
         rows.append(row | {"found at look": f"{found.stop.mean():.1f}"})
     publish("looks", rows)

@@ -27,7 +27,7 @@ def ask(survey: Survey, guess: Guess, given: Guess) -> Guess:
 
 def _columns(survey: Survey, guess: Guess, given: Guess) -> Guess:
     console.note(f"Columns: {listing(list(filter(None, survey.sheet.header)), 30)}")
-    if not given.unit:
+    if not given.unit and not guess.one_series:
         guess = replace(guess, unit=_answer("The unit column", survey.title, guess.unit))
     if not given.time and not (len(guess.time) > 1 and _confirm(f"Do {listing(guess.time)} make the period?")):
         time = _answer("The time column", survey.title, guess.time[0] if len(guess.time) == 1 else None)

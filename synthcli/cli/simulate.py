@@ -14,7 +14,10 @@ def simulate(
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="By default DESIGN.csv; - is standard output.")
     ] = None,
     effect: Annotated[
-        float, typer.Option(metavar="SIZE", help="Added to every treated cell; for campaign, the return.")
+        float,
+        typer.Option(
+            metavar="SIZE", help="Added to every treated cell; for campaign, the return; for relaunch, a percentage."
+        ),
     ] = 2.0,
     seed: options.Seed = 0,
     settings: Annotated[
@@ -24,8 +27,8 @@ def simulate(
 ) -> None:
     """Write a panel from a generator, with a known effect.
 
-    The designs are msqrt, dscar, dscar_example, tasc, tasc_authors, tssc, tssc_example, staggered, geo and
-    campaign.
+    The designs are msqrt, dscar, dscar_example, tasc, tasc_authors, tssc, tssc_example, staggered, geo,
+    campaign and relaunch.
 
     \b
     Example:

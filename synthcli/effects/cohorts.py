@@ -36,11 +36,11 @@ def cohorts_of(
     if len(cohorts) == 1:
         not_yet_treated = False
     blocks = [_block(panel, assignment, cohorts, start, not_yet_treated) for start in cohorts]
-    if not any(block.n_donors for block in blocks):
-        raise DataError(
-            "Every unit is treated, so none is left to be a donor. Add untreated units, or set "
-            "donors.not_yet_treated to each_period, so that later adopters serve."
-        )
+    if not any(block.n_donors for block in blocks) and not engine.accepts.no_donors:
+        remedy = "set donors.not_yet_treated to each_period, so that later adopters serve"
+        if len(cohorts) == 1:
+            remedy = f"use estimator: auto or sts, which forecast from the history alone. {engine.title} cannot"
+        raise DataError(f"Every unit is treated, so none is left to be a donor. Add untreated units, or {remedy}.")
     usable = []
     notices = []
     for block in blocks:
@@ -122,7 +122,7 @@ def _why_unusable(block: Block, engine: AnyEngine) -> str | None:
         return "the next cohort's washout begins before any treated period"
     if not block.counted.any() and block.event_window:
         return "no treated period lies in event_window"
-    if not block.n_donors:
+    if not block.n_donors and not engine.accepts.no_donors:
         return f"no unit is still untreated in {block.periods[block.start]}"
     if block.n_pre < engine.fewest_pre:
         return (

@@ -34,7 +34,7 @@ def describe(fits: Fits) -> Description:
         findings=_findings(names, pieces),
         notices=_notices(names, pieces),
         tables=_tables(fits, names, shares),
-        figures=[donor_figure(fits.cohorts[0].block, influence, label="share of the weight")],
+        figures=[donor_figure(fits.cohorts[0].block, influence, label="share of the weight")] if len(influence) else [],
         by_unit=_by_unit(pieces),
     )
 
@@ -42,7 +42,7 @@ def describe(fits: Fits) -> Description:
 def _with_donor_figure(piece: Piece) -> Description:
     """A method without weights still leans on some donors more than on others."""
     estimate = piece.estimate
-    if any(figure.name == "weights" for figure in estimate.figures):
+    if not piece.block.n_donors or any(figure.name == "weights" for figure in estimate.figures):
         return estimate
     shares = estimate.influence / or_one(estimate.influence.sum())
     return replace(

@@ -123,7 +123,7 @@ class Estimand:
     def collect(self, block: int, values: Array) -> Array:
         """(keys, ...): the sums of one block's values (T, ...) over each figure's periods."""
         horizon = self.horizons[block]
-        return self._placed(block, values[horizon.start : horizon.stop])
+        return self.summed(block, values[horizon.start : horizon.stop])
 
     def flattened(self, values: Array) -> Array:
         """Values (..., keys, units) as an `Effect` has them: with one axis of figures, unless both are needed."""
@@ -154,12 +154,12 @@ class Estimand:
         known, seen = np.nan_to_num(values), 1.0 * ~np.isnan(values)
         if not self.by_unit:
             weights = in_roles(weights, values.shape[2])[:, :, None]
-            return ratio(self._placed(block, known @ weights), self._placed(block, seen @ np.abs(weights)))
+            return ratio(self.summed(block, known @ weights), self.summed(block, seen @ np.abs(weights)))
         if (weights == weights[:, :1]).all():  # then one stand-in gives the same figure for every unit
             weights = weights[:, :1]
         if self.by == "study":
             return ratio(np.einsum("tdj,tj->dj", known, weights), np.einsum("tdj,tj->dj", seen, weights))[None]
-        return ratio(self._placed(block, known * weights[:, None]), self._placed(block, seen * weights[:, None]))
+        return ratio(self.summed(block, known * weights[:, None]), self.summed(block, seen * weights[:, None]))
 
     def _keys(self, block: int) -> Indices:
         """For each period of the block's horizon. They never fall."""
@@ -169,8 +169,8 @@ class Estimand:
             return periods - start if self.by == "event time" else periods
         return np.full_like(periods, start if self.by == "cohort" else 0)
 
-    def _placed(self, block: int, values: Array) -> Array:
-        """`collect`, of values over the horizon alone."""
+    def summed(self, block: int, values: Array) -> Array:
+        """`collect`, for values that are given over the block's horizon alone."""
         keys, firsts = np.unique(self._keys(block), return_index=True)
         sums = np.zeros((len(self.keys), *values.shape[1:]))
         sums[np.searchsorted(self.keys, keys)] = np.add.reduceat(values, firsts)

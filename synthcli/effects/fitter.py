@@ -9,6 +9,7 @@ import numpy as np
 from synthcli.engines.base import AnyEngine, Failure, Prediction, attempt
 from synthcli.numerics.arrays import Array, mean, weighted_mean
 from synthcli.numerics.groups import in_roles
+from synthcli.numerics.rolling import RollingForecasts
 from synthcli.numerics.series import filled_from_peers
 from synthcli.panel import Block
 from synthcli.panel.draws import Group
@@ -27,6 +28,7 @@ class Series:
     upper: Array
     converged: bool
     backtests: Sequence[Array] | None  # as in `Prediction`
+    rolling: RollingForecasts | None = None  # the same
 
     @classmethod
     def of(cls, observed: Array, predictions: Sequence[Prediction | Failure]) -> Self:
@@ -34,6 +36,7 @@ class Series:
         blank = np.full((len(observed), 1), np.nan)
         parts = [Prediction(blank) if isinstance(part, Failure) else part for part in predictions]
         backtests = [part.backtests for part in parts if part.backtests is not None]
+        rolling = [part.rolling for part in parts if part.rolling is not None]
 
         def joined(bounds: Sequence[Array | None]) -> Array:
             pairs = zip(bounds, parts)
@@ -46,6 +49,7 @@ class Series:
             upper=joined([part.upper for part in parts]),
             converged=all(part.converged for part in parts),
             backtests=[np.hstack(window) for window in zip(*backtests)] if len(backtests) == len(parts) else None,
+            rolling=RollingForecasts.side_by_side(rolling) if len(rolling) == len(parts) else None,
         )
 
     @property
@@ -161,7 +165,7 @@ def stitched(stretches: Sequence[Series]) -> Series:
             own, observed=whole.observed, counterfactual=counterfactual, lower=lower, upper=upper, converged=converged
         )
     # An engine's own backtests are in the windows of one stretch, which are not the whole block's.
-    return replace(whole, backtests=None) if shorter else whole
+    return replace(whole, backtests=None, rolling=None) if shorter else whole
 
 
 def _stitched_or_failed(stretches: Sequence[Series | Failure]) -> Series | Failure:

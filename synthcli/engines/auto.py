@@ -1,4 +1,7 @@
-"""`estimator: auto`: the members of `gp`, with the same on each unit's nearest donors; or DSCAR, given covariates."""
+"""`estimator: auto`: the members of `gp`, with the same on each unit's nearest donors.
+
+Given covariates it is DSCAR. Without donors, or with controls or holidays, it is the structural time series model.
+"""
 
 from dataclasses import replace
 
@@ -9,7 +12,7 @@ from synthcli.engines.gp.engine import ALL_DONORS, EnsembleEngine
 from synthcli.engines.gp.ensemble import Ensemble
 from synthcli.engines.gp.member import Recipe
 from synthcli.engines.gp.ridge import NearestDonors
-from synthcli.panel import Block
+from synthcli.panel import Block, Panel
 from synthcli.support.strict import Strict, Texts
 
 
@@ -21,7 +24,7 @@ class AutoOptions(Strict):
 
 class Auto(EnsembleEngine[AutoOptions]):
     title = "Auto"
-    when = "You have no reason to prefer one method. It takes units of any size, any design, and holes."
+    when = "You have no reason to prefer one method. It takes units of any size, any design, holes and one series."
     brief = (
         "Each treated unit is predicted from its own history and from the untreated units in four ways: from all of "
         "them or from the most similar ones, and on the outcome as measured or relative to each unit's size. The four "
@@ -42,6 +45,13 @@ class Auto(EnsembleEngine[AutoOptions]):
         from synthcli.engines.dscar.chosen import ChosenDscar
 
         return ChosenDscar(ChosenDscar.Options(**self.options.model_dump()), self.alpha, self.seed)
+
+    def for_panel(self, panel: Panel, *, has_donors: bool) -> AnyEngine:
+        if has_donors and not panel.controls and not panel.holidays:
+            return self
+        from synthcli.engines.sts.engine import ChosenSts
+
+        return ChosenSts(ChosenSts.Options(), self.alpha, self.seed)
 
     def describe(self, block: Block, solution: Ensemble) -> Estimate:
         estimate = super().describe(block, solution)

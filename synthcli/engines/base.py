@@ -13,7 +13,8 @@ import numpy as np
 from synthcli.numerics.arrays import Array, batches, mean, weighted_mean
 from synthcli.numerics.gram import WORTH_SHARING
 from synthcli.numerics.ranks import Interval
-from synthcli.panel import Accepts, Block
+from synthcli.numerics.rolling import RollingForecasts
+from synthcli.panel import Accepts, Block, Panel
 from synthcli.panel.draws import Group
 from synthcli.reading.request import PredictorRequest
 from synthcli.support.errors import DataError, EstimationError, SpecError
@@ -37,6 +38,7 @@ class Prediction:
     converged: bool = True
     pooled: bool = False  # its one series is the treated units' mean; otherwise there is one for each
     backtests: Sequence[Array] | None = None  # errors (periods, series) in the block's windows, if made anyway
+    rolling: RollingForecasts | None = None  # its errors at every earlier origin, which then calibrate it
 
     def observed(self, block: Block) -> Array:
         """The series that the counterfactual stands against."""
@@ -235,6 +237,10 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         """The engine that does the work, where the options hand it to another."""
         return self
 
+    def for_panel(self, panel: Panel, *, has_donors: bool) -> "AnyEngine":
+        """The engine that does the work, where the data calls for another."""
+        return self
+
     def for_one_pre_period(self) -> Self:
         """With the options under which it can do with that, if there are any."""
         return self
@@ -254,7 +260,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
                 f"{'is' if block.n_pre == 1 else 'are'} {block.n_pre}. Check treatment.start, treatment.washout and "
                 "data.from." + (" With one, only estimator: did can be used." if block.n_pre == 1 else "")
             )
-        if block.n_donors < 1:
+        if block.n_donors < 1 and not self.accepts.no_donors:
             raise DataError("No donor is left. Check donors.include and donors.exclude.")
 
 

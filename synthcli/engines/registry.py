@@ -27,6 +27,7 @@ ENGINES = {
     "ascm": "synthcli.engines.ascm:Ascm",
     "rsc": "synthcli.engines.rsc:Rsc",
     "cim": "synthcli.engines.cim:Cim",
+    "sts": "synthcli.engines.sts:Sts",
     "did": "synthcli.engines.sdid:Did",
     "sdid": "synthcli.engines.sdid:Sdid",
     "gsc": "synthcli.engines.gsc:Gsc",

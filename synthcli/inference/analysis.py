@@ -40,6 +40,7 @@ class Analysis(Summary):
     """A fitted study, with the fitters and placebos that the checks need in order to refit it."""
 
     calibrator: Calibration  # which gives the effect of any other estimand
+    leads: Calibration | None  # the latest backtest, as a study of its own
     fitter: Fitter
     refitters: list[Refitter]
     draws: Draws
@@ -108,7 +109,7 @@ def analyse(
 
     calibration, notices = Calibration(blocks, [fit.gaps for fit in cohorts], engine.alpha), [_SKIPPED]
     if calibrated:
-        placebos = placebos or calibration_placebos(refitters, draws, workers)
+        placebos = placebos or calibration_placebos(refitters, cohorts, draws, workers)
         calibration, notices = calibrate(refitters, cohorts, placebos, workers)
         notices = [*(placebos.notices() if placebos else []), *notices]
     leads = calibrate_leads(calibration, refitters, placebos, workers)
@@ -131,7 +132,13 @@ def analyse(
     notices += [*too_narrow(summary), *description.notices, *off_centre(engine.title, own, att)]
     notices += study_warnings(summary, placebos, engine)
     return Analysis(
-        **vars(summary), calibrator=calibration, fitter=fitter, refitters=refitters, draws=draws, placebos=placebos
+        **vars(summary),
+        calibrator=calibration,
+        leads=leads,
+        fitter=fitter,
+        refitters=refitters,
+        draws=draws,
+        placebos=placebos,
     )
 
 

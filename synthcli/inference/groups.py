@@ -92,6 +92,6 @@ def analyse_groups(
         study, about_strata = rerandomised(uncalibrated, refitters, cohorts, draws.rerandomisations, workers, places)
         if study.basis:
             return Groups(study, cells, draws, about_strata)
-    placebos = calibration_placebos(refitters, draws, workers)
+    placebos = calibration_placebos(refitters, cohorts, draws, workers)
     study, notices = calibrate(refitters, cohorts, placebos, workers)
     return Groups(study, cells, draws, [*about_strata, *(placebos.notices() if placebos else []), *notices])

@@ -28,6 +28,7 @@ def prepare_panel(panel: Panel, assignment: Assignment, request: Request, engine
     """The blocks as this engine gets them, or the reason why it cannot have them."""
     if request.event_window:
         assignment = replace(assignment, event_window=(request.event_window[0], request.event_window[1]))
+    engine = engine_for(panel, engine, has_donors=bool(assignment.never_treated) or len(assignment.cohorts) > 1)
     if max(assignment.cohorts) - assignment.washout == 1:
         engine = engine.for_one_pre_period()
     fitter = Fitter(engine, request.treatment.pool)
@@ -42,6 +43,15 @@ def prepare_panel(panel: Panel, assignment: Assignment, request: Request, engine
         except DataError as error:
             raise DataError(f"donors.exposed cannot be studied. {error}", key="donors.exposed") from error
     return Prepared(fitter, cohorts.blocks, list(dict.fromkeys([*cohorts.notices, *exposed.notices])), exposed.blocks)
+
+
+def engine_for(panel: Panel, engine: AnyEngine, *, has_donors: bool) -> AnyEngine:
+    """The engine that will fit this panel. One that would ignore its controls or holidays is refused."""
+    engine = engine.for_panel(panel, has_donors=has_donors)
+    if (panel.controls or panel.holidays) and not engine.accepts.controls:
+        key = "data.controls" if panel.controls else "data.holidays"
+        raise DataError(f"{engine.title} does not use {key}. Remove that key, or use estimator: sts.", key=key)
+    return engine
 
 
 def _settled(cohorts: Cohorts, request: Request, fitter: Fitter) -> Cohorts:

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from synthcli.inference.planning.request import Design
 from synthcli.reading.request import Data, Donors, Treatment
@@ -43,6 +43,27 @@ class Request(Strict):
     calibrate: bool = Field(True, description="Add the calibrated interval.")
     plots: Plots = Plots.model_construct()
     design: Design | None = None
+
+    @model_validator(mode="after")
+    def _has_the_units_that_it_names(self) -> Self:
+        treatment, donors = self.treatment, self.donors
+        about_donors = {"donors.include": donors.include, "donors.exposed": donors.exposed}
+        about_units = {
+            "treatment.units": treatment.units,
+            "treatment.arms": treatment.arms,
+            "treatment.cluster": treatment.cluster,
+            "treatment.strata": treatment.strata,
+            "donors.exclude": donors.exclude,
+            **about_donors,
+        }
+        for key in filter(about_units.get, about_units if self.data.is_one_series else ()):
+            raise ValueError(
+                f"has {key}, which needs data.unit: a column's name. If each unit has a column, set data.layout to "
+                f"wide. If the file is one series, remove {key}."
+            )
+        for key in filter(about_donors.get, about_donors if treatment.is_for_all and not self.design else ()):
+            raise ValueError(f"has {key}, but treatment does not say which units are treated. Add treatment.units.")
+        return self
 
     @property
     def side(self) -> int:

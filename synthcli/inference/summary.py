@@ -1,7 +1,7 @@
 """What is kept of a study once its refits are done: all that the output needs, and none of the donors' data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from synthcli.effects.cohorts import DesignKind, design_of
@@ -12,7 +12,7 @@ from synthcli.inference.calibration.base import Basis
 from synthcli.inference.figures import Figures
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Measure
-from synthcli.support.exhibits import Method, Notice
+from synthcli.support.exhibits import Figure, Method, Notice, Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,8 @@ class CalibrationReport(Basis):
     unlike: Mapping[str, float] | None  # treated units unlike the placebos, with their shares of the effect
     interval_coverage: float | None  # the share of its errors, on the treated's scale, that the own interval holds
     band_coverage: float | None  # the share of the placebos' outcomes that their own bands hold
+    tables: Sequence[Table]
+    figures: Sequence[Figure]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,6 +24,8 @@ class Accepts:
     fewest_values: int = 0  # that every unit needs before the start, where holes are taken
     fits_the_mean: bool = False  # a block's units share the weights of their mean, so pooling adds nothing
     departures: bool = False  # it takes donors that serve only until their own start
+    no_donors: bool = False  # it can forecast a series from its own history alone
+    controls: bool = False  # it uses `data.controls` and `data.holidays`
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from synthcli.panel.predictor import Predictor
 class Names:
     """What the user calls the columns."""
 
-    unit: str = "unit"
+    unit: str = "unit"  # empty where the file is one series
     time: str = "time"
     outcome: str = "outcome"
 
@@ -29,6 +29,8 @@ class Panel(Calendar):
     units: tuple[str, ...]
     covariates: Mapping[str, Array] = field(default_factory=dict)
     predictors: Sequence[Predictor] = ()
+    controls: Sequence[str] = ()  # those of the covariates that `data.controls` names
+    holidays: Mapping[str, Sequence[float]] = field(default_factory=dict)  # each one's days, counted from 1970
     names: Names = Names()
     measure: Measure = Measure()
     denominator: Array | None = None  # (T, N), without holes: what the natural outcome was divided by

@@ -74,7 +74,7 @@ def load(
 def open_for_several(data: Data, treatment: Treatment, columns: Columns, frame: Frame | None) -> Source:
     """For several studies of one file, which is then parsed once."""
     source = _open(data, treatment, frame)
-    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per) if name]
+    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per, *own.controls) if name]
     return replace(source, sheet=source.sheet.remembering([*numbers, *columns.amounts.values()]))
 
 

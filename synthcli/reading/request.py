@@ -181,7 +181,9 @@ class Data(Reading):
     layout: Literal["long", "wide"] = Field("long", description="long has a row for each unit and period.")
     join: Joins = Field([], description="Columns from other files, matched by `on`.")
     unit: Unit | None = Field(
-        None, description="The column of unit names, or several such as [state, county]. Wide: periods run across."
+        None,
+        description="The column of unit names, or several such as [state, county]. "
+        "A long file without it is one series. In a wide file with it, the periods run across.",
     )
     time: Time | None = Field(
         None, description="The column of periods, or several such as [year, month]. In a wide file, optional."
@@ -189,6 +191,10 @@ class Data(Reading):
     outcome: Outcomes | None = Field(
         None, description="The outcome column, or a list with the primary one first. In a wide file, only a label."
     )
+    controls: Texts = Field(
+        [], description="Columns that help to predict the outcome, and that the treatment left alone."
+    )
+    holidays: Texts = Field([], description="A country or its subdivision, such as US or US-CA; or a list of dates.")
     label: Text | None = Field(None, description="The outcome's name in text, tables and axes: cigarette sales.")
     measured_in: Text | None = Field(None, description="Its unit: packs per head.")
     adds_up: bool | None = Field(
@@ -218,6 +224,10 @@ class Data(Reading):
     @property
     def unit_columns(self) -> list[str]:
         return [self.unit] if isinstance(self.unit, str) else self.unit or []
+
+    @property
+    def is_one_series(self) -> bool:
+        return self.layout == "long" and self.unit is None
 
     @property
     def time_columns(self) -> list[str]:
@@ -250,7 +260,7 @@ class Data(Reading):
     def _check(self) -> None:
         if self.path is not None and self.dataset is not None:
             raise ValueError("has both path and dataset. Keep one.")
-        lacking = [key for key in ("unit", "time", "outcome") if getattr(self, key) is None]
+        lacking = [key for key in ("time", "outcome") if getattr(self, key) is None]
         if self.aggregate == "count" and "outcome" in lacking:
             lacking.remove("outcome")
         if self.frequency and not self.aggregate:
@@ -275,7 +285,7 @@ class Treatment(Strict):
     arms: dict[str, Units] | None = Field(
         None, description="Each arm's name, and its units. They start together, or as `unit: start` or a column says."
     )
-    start: Text | None = Field(None, description="The first treated period.")
+    start: Text | None = Field(None, description="The first treated period. Given alone, it is that of every unit.")
     column: Text | None = Field(
         None,
         description="In place of units: a 0/1 column, which may switch off and on. With start, it marks the units.",
@@ -303,6 +313,11 @@ class Treatment(Strict):
     @property
     def named_units(self) -> list[str]:
         return list(self.units or [name for names in (self.arms or {}).values() for name in names])
+
+    @property
+    def is_for_all(self) -> bool:
+        """Whether nothing says which units are treated, so that all of them are."""
+        return not self.named_units and self.column is None and self.start_column is None
 
     @property
     def own_starts(self) -> dict[str, str]:
@@ -335,8 +350,11 @@ class Treatment(Strict):
         own_starts = bool(self.own_starts) or self.start_column is not None
         if own_starts and self.start is not None:
             raise ValueError("gives each unit its own start, and also has start. Remove start.")
-        if not ways:
-            raise ValueError("needs units and start, units with a start each, column, or start_column.")
+        if not ways and (self.start is None or self.units is not None):
+            raise ValueError(
+                "needs units and start, units with a start each, column, or start_column. If everything is treated at "
+                "once, start is enough."
+            )
         if self.column is None and not own_starts and self.start is None:
             raise ValueError("needs units and start, but has no start. Set it to the first treated period.")
         return self

@@ -10,6 +10,7 @@ from synthcli.replicate.dscar.generators import SmallAutoregression, Stations
 from synthcli.replicate.generators import Generator
 from synthcli.replicate.geo import GeoSales
 from synthcli.replicate.msqrt.generators import SparseBlock
+from synthcli.replicate.relaunch import Relaunch
 from synthcli.replicate.staggered import Staggered
 from synthcli.replicate.tasc.generators import AuthorsModel, StateSpace
 from synthcli.replicate.tssc.generators import HullExample, ThreeFactors
@@ -29,6 +30,7 @@ GENERATORS: dict[str, type[Generator]] = {
     "staggered": Staggered,
     "geo": GeoSales,
     "campaign": Campaign,
+    "relaunch": Relaunch,
 }
 
 

@@ -136,7 +136,7 @@ def present_comparison(run: Run, request: Request) -> Presentation:
     ranking = Table.of_rows("ranking", rows, "Estimators, best first", effect="average effect", interval=heading)
     tables = [Table.of_rows("comparison", [_exact_row(estimator) for estimator in estimators]), ranking]
 
-    title = f"Effect on {exhibits.measure.fitted} in {record.panel.who}, by estimator"
+    title = f"Effect on {exhibits.measure.fitted}{record.panel.where}, by estimator"
     paper = PaperTable.of(ranking, title, _NOTE)
     paper = replace(
         paper,

@@ -119,7 +119,7 @@ def with_outcomes(primary: Presentation, run: Run, studies: Sequence[StoredStudy
     ]
     shown = Table.of_rows("outcomes_shown", rows, "All outcomes", interval=heading)
     exact = Table.of_rows("outcomes", [{"outcome": own.outcome, "label": own.label, **dict(own)} for own in records])
-    title = f"Effect on {count(len(outcomes), 'outcome')} in {studies[0].record.panel.who}"
+    title = f"Effect on {count(len(outcomes), 'outcome')}{studies[0].record.panel.where}"
     section = Section(
         opening=f"{_finding(outcomes)} The rest of this page is about {outcomes[0].name}.",
         tables=[exact, shown],

@@ -36,6 +36,7 @@ class PanelRecord(Record):
     """In a staggered study, what comes before the start is that of the first cohort."""
 
     design: Later[DesignKind]
+    one_series: bool = False  # the file has no units, and the one treated unit is named after the outcome
     treated: list[str]
     n_donors: int
     n_pre: int
@@ -73,6 +74,7 @@ class PanelRecord(Record):
         ]
         return cls(
             design=design_of(blocks),
+            one_series=not first.names.unit,
             treated=sorted(name for block in blocks for name in block.treated_names),
             n_donors=n_donors[0],
             n_pre=first.n_pre,
@@ -93,6 +95,11 @@ class PanelRecord(Record):
         return named(self.treated, "treated unit")
 
     @property
+    def where(self) -> str:
+        """What follows the outcome's name in a sentence, such as " in California"."""
+        return "" if self.one_series else f" in {self.who}"
+
+    @property
     def facts(self) -> Facts:
         fitted = f"{self.first} to {self.last_fitted}" if self.last_fitted else f"from {self.first}"
         spans = [f"{self.n_pre:,} before ({fitted})"]
@@ -104,6 +111,8 @@ class PanelRecord(Record):
         if self.n_after_end:
             spans.append(f"{self.n_after_end:,} more that do not count")
         units = ("Units", f"treated: {listing(self.treated, 5)}; {count(self.n_donors, 'donor')}")
+        if self.one_series:
+            units = ("Units", "one series, with no control group")
         if len(self.cohorts) == 1:
             return [units, ("Periods", ", ".join(spans))]
         starts = [f"{len(cohort.units):,} from {cohort.start}" for cohort in self.cohorts]

@@ -145,7 +145,7 @@ def present_curve(run: Run, request: Request) -> Presentation:
 
     varied = curve.specifications[0].settings
     subject = "" if "data.outcome" in varied else f" on {run.exhibits.measure.name}"
-    title = f"Effect{subject} in {curve.panel.who}, under {count(len(exact), 'specification')}"
+    title = f"Effect{subject}{curve.panel.where}, under {count(len(exact), 'specification')}"
     which = ", in the first" if any(not key.startswith(("estimator", "options")) for key in varied) else ""
     page = Page(
         title=title,

@@ -34,7 +34,7 @@ def _readout(spec: Spec, design: Document) -> bytes:
         "# Change nothing else, or the plan's figures no longer hold.",
         _yaml({"name": f"{spec.name}_readout", "data": data}),
         "treatment:",
-        indent(_yaml(treated or {"units": design["units"]}), "  "),
+        "" if spec.data.is_one_series else indent(_yaml(treated or {"units": design["units"]}), "  "),
         f"  start:  # FILL IN: the first period that counts{after}",
         f"  end:  # FILL IN: the last, which makes {count(design['duration'], 'period')} in all",
         indent(_yaml(kept), "  ") if kept else "",

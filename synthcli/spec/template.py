@@ -38,18 +38,19 @@ def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimat
         _line("# to", last),
         _line("# missing", "interpolate", "error | drop_units | interpolate | zero"),
         "treatment:",
-        _treated_line(guess, survey),
+        *([] if guess.one_series and not guess.column else [_treated_line(guess, survey)]),
     ]
     if guess.needs_start or guess.start:
         meaning = "the first treated period"
         advice = f"{meaning}, between {first} and {last}" if periods else meaning
         lines.append(_line("start", guess.start, meaning, advice))
+    if not guess.one_series:
+        lines.append("# donors: {exclude: [...]}  # units that the treatment may also have touched")
     lines += [
-        "# donors: {exclude: [...]}  # units that the treatment may also have touched",
         f"estimator: {estimator}  # {' | '.join(ENGINES)}",
         f"# options: {{...}}  # see: synthcli estimators {estimator}",
         "alpha: 0.05  # intervals have level 1 - alpha",
-        "# checks: [placebo_space, placebo_time, leave_one_out]",
+        f"# checks: [{'placebo_time' if guess.one_series else 'placebo_space, placebo_time, leave_one_out'}]",
     ]
     return "\n".join(lines) + "\n"
 
@@ -59,18 +60,25 @@ def _long_lines(guess: Guess, survey: Survey) -> list[str]:
     outcomes = survey.outcomes(guess)
     others = [title for title in outcomes if title != guess.outcome]
     lines = [
-        _line("unit", guess.unit, to_fill=f"one of {columns}"),
+        *([] if guess.one_series else [_line("unit", guess.unit, to_fill=f"one of {columns}")]),
         _line("time", _time(guess), to_fill=f"one of {columns}"),
     ]
     if guess.outcome or guess.aggregate != "count":
         comment = f"or: {listing(others)}" if others else ""
         lines.append(_line("outcome", guess.outcome, comment, f"one of {listing(outcomes) or columns}"))
+    if guess.one_series and others:
+        lines.append(_line("# controls", tuple(others), "keep only those that the treatment cannot have affected"))
+    periods = survey.periods(guess)
+    if guess.one_series and periods and periods.dates:
+        lines.append(_line("# holidays", "US", "a country, a subdivision such as US-CA, or a list of dates"))
     return lines
 
 
 def _wide_lines(guess: Guess) -> list[str]:
     keys = {"unit": guess.unit, "time": _time(guess), "outcome": guess.outcome}
     layout = _line("layout", "wide", f"a column for each {'period' if guess.unit else 'unit'}")
+    if not guess.unit and not guess.units:
+        layout += "; for one series with its controls, run init with --outcome"
     return [layout, *(_line(key, value) for key, value in keys.items() if value)]
 
 
@@ -102,7 +110,10 @@ def _treated_line(guess: Guess, survey: Survey) -> str:
     advice = f"the treated, in brackets, from {listing(survey.unit_names(guess), 5)}"
     if indicators := survey.indicators(guess):
         advice += f"; or, in place of units, column: one of {listing(indicators)}"
-    return _line("units", guess.units or None, to_fill=advice)
+    if guess.units:
+        return _line("units", guess.units)
+    # An empty list is refused. Without the key, a start alone would mean that every unit is treated.
+    return _line("units", (), f"FILL IN: {advice}; or delete this line if all are treated")
 
 
 def _line(key: str, value: str | tuple[str, ...] | None, comment: str = "", to_fill: str = "") -> str:

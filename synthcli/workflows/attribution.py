@@ -9,6 +9,8 @@ from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.preparation import prepare_panel
 from synthcli.output.runs.snapshot import Snapshot
+from synthcli.panel import Measure
+from synthcli.reading.shaping.holidays import with_controls_and_holidays
 from synthcli.spec.load import Study
 
 _REPRODUCED = 1e-6
@@ -36,9 +38,14 @@ def attribution(study: Study, old: Snapshot, new: Snapshot, old_att: float, new_
 
 
 def _att(study: Study, snapshot: Snapshot) -> float:
-    if not snapshot.assignment.treated or not set(study.engine.covariates) <= set(snapshot.panel.covariates):
+    data = study.spec.data.each_outcome()[0]
+    if not snapshot.assignment.treated or not {*study.engine.covariates, *data.controls} <= set(
+        snapshot.panel.covariates
+    ):
         return math.nan
-    prepared = prepare_panel(snapshot.panel, snapshot.assignment, study.spec, study.engine)
+    measure = Measure(transform=data.transform or ("log" if data.logged else "levels"))
+    panel = with_controls_and_holidays(replace(snapshot.panel, measure=measure), data)
+    prepared = prepare_panel(panel, snapshot.assignment, study.spec, study.engine)
     fitter = prepared.fitter
     engine = fitter.engine.for_study([fitter.stretches(block)[0] for block in prepared.blocks])
     return att_of([refit_cohort(replace(fitter, engine=engine), block) for block in prepared.blocks])

@@ -6,6 +6,7 @@ from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_fo
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.inference.planning.setup import check_plannable, design_of, goal_of, layout_of
 from synthcli.inference.planning.warnings import plan_notices
+from synthcli.inference.preparation import engine_for
 from synthcli.output.runs.fresh import FreshResult
 from synthcli.output.runs.inputs import Input
 from synthcli.output.runs.result import Result
@@ -41,7 +42,7 @@ def design(
 def run_power(study: Study, workers: Workers, frame: Frame | None = None) -> FreshResult:
     spec = study.spec
     with blamed_on(study), one_thread():
-        if not spec.treatment.named_units:
+        if not spec.treatment.named_units and not spec.data.is_one_series:
             raise SpecError(
                 "treatment.units is missing. List the units to treat, or let `synthcli design` choose.",
                 key="treatment.units",
@@ -70,9 +71,10 @@ def read_history(study: Study, frame: Frame | None, *, searching: bool) -> tuple
     spec = study.spec
     check_plannable(spec, searching=searching)
     loaded = read_panel(study, frame)
+    engine = engine_for(loaded.panel, study.engine, has_donors=bool(loaded.assignment.never_treated))
     history = Past(
         panel=loaded.panel.with_units(data_order(loaded.panel.outcomes)),
-        fitter=Fitter(study.engine, spec.treatment.pool),
+        fitter=Fitter(engine, spec.treatment.pool),
         washout=spec.treatment.washout,
         cooldown=spec.treatment.cooldown,
         missing=spec.data.missing,

@@ -28,7 +28,7 @@ def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
 
 
 def _validate_plan(study: Study, spec: PlanSpec) -> Validation:
-    searching = not spec.treatment.named_units
+    searching = not spec.treatment.named_units and not spec.data.is_one_series
     with blamed_on(study):
         loaded, history, _ = read_history(study, None, searching=searching)
         notices = space_of(history.panel, spec.design)[1] if searching else []

@@ -40,6 +40,10 @@ class StudentErrors(ErrorDistribution):
     _stride = 1_543
 
 
+def student_quantiles(degrees_of_freedom: float) -> Array:
+    return stdtrit(degrees_of_freedom, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1))
+
+
 @dataclass(frozen=True)
 class Backtests:
     origins: Indices  # (K,) how many periods each was trained on
@@ -82,7 +86,7 @@ class BacktestCalibration(Calibration):
         self.n = min(len(own.origins) for own in tests)
         self._tests = tests
         self._post_errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
-        self._quantiles = stdtrit(self.n, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1))
+        self._quantiles = student_quantiles(self.n)
 
     @property
     def basis(self) -> Basis:

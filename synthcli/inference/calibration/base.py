@@ -10,7 +10,7 @@ from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
 from synthcli.panel import Block
-from synthcli.support.exhibits import Method, Sentence
+from synthcli.support.exhibits import Figure, Method, Sentence, Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +46,10 @@ class Calibration:
     def unlike(self) -> Mapping[str, float] | None:
         """The treated units that are unlike the placebos, with their shares of the effect. None if unknown."""
         return None
+
+    def exhibits(self) -> tuple[list[Table], list[Figure]]:
+        """What it has to show of its own errors."""
+        return [], []
 
     def effect(self, estimand: Estimand) -> Effect:
         gap = estimand.flattened(estimand.value(self.gaps)[:, 0])

@@ -1,4 +1,4 @@
-"""Where a study's errors come from: placebos if there are donors enough, and else backtests alone."""
+"""Where a study's errors come from: the engine's own backtests, placebos if there are donors enough, or else refits."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from synthcli.effects.gaps import Gaps
 from synthcli.inference.calibration.backtests import BacktestCalibration, run_backtests
 from synthcli.inference.calibration.base import Basis, Calibration
 from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos
+from synthcli.inference.calibration.rolling import RollingCalibration, rolling_forecasts
 from synthcli.inference.calibration.scores import PlaceboCalibration
 from synthcli.numerics.arrays import mean, median
 from synthcli.numerics.ranks import attainable_level
@@ -25,8 +26,12 @@ _FEWEST_DONORS, _FEWEST_FOR_GROUPS = 3, 6  # a placebo takes at most a third of 
 _SELDOM, _MORE_OFTEN = 0.25, 2.0  # flat donors move in under this share of periods, and the treated this much more
 
 
-def calibration_placebos(refitters: Sequence[Refitter], draws: Draws, workers: Workers) -> Placebos | None:
-    """None where the donors are too few."""
+def calibration_placebos(
+    refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], draws: Draws, workers: Workers
+) -> Placebos | None:
+    """None where the donors are too few, or the engine has backtested itself."""
+    if rolling_forecasts(cohorts):
+        return None
     blocks = [refitter.block for refitter in refitters]
     is_group = sum(block.n_treated for block in blocks) > 1 and not blocks[0].is_clustered
     if min(len(block.donor_clusters) for block in blocks) < (_FEWEST_FOR_GROUPS if is_group else _FEWEST_DONORS):
@@ -44,7 +49,9 @@ def calibrate(
     calibration = Calibration(blocks, gaps, engine.alpha)
     notices = []
     fitters = [refitter.in_windows for refitter in refitters]
-    if placebos and placebos.fitted.sum() >= 2:
+    if forecasts := rolling_forecasts(cohorts):
+        calibration = RollingCalibration(blocks, gaps, engine.alpha, forecasts)
+    elif placebos and placebos.fitted.sum() >= 2:
         floor = _floor(fitters, blocks, gaps, workers)
         offsets = not engine.calibration.any_size
         calibration = PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor)
@@ -84,6 +91,10 @@ def calibrate_leads(
         leads = PlaceboCalibration(
             blocks, gaps, study.alpha, earlier, offsets=False, floor=floor, randomised=randomised
         )
+    elif isinstance(study, RollingCalibration):
+        forecasts = [study.forecasts[c].earlier(block.n_pre, block.n_post) for c, block in zip(tested, blocks)]
+        are_tested = all(len(own.origins) >= 2 for own in forecasts)
+        leads = RollingCalibration(blocks, gaps, study.alpha, forecasts) if are_tested else None
     else:
         leads = _from_backtests(fitters, blocks, gaps, workers)
     if leads:

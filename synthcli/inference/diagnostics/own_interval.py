@@ -36,7 +36,10 @@ def calibration_report(
         return None
     sizes = figures.att.errors.sizes[: figures.att.errors.n_draws[0]]
     has_bands = placebos is not None and not math.isnan(placebos.band_coverage)
+    tables, plots = calibration.exhibits()
     return CalibrationReport(
+        tables=tables,
+        figures=plots,
         **vars(calibration.basis),
         unlike=calibration.unlike,
         interval_coverage=float(np.mean(sizes <= (own.upper - own.lower) / 2)) if own else None,

@@ -44,7 +44,16 @@ def study_warnings(study: Summary, placebos: Placebos | None, engine: AnyEngine)
 
 def _size(blocks: Sequence[Block]) -> list[Notice]:
     notices = []
-    if (n_donors := min(block.n_donors for block in blocks)) < _FEW_DONORS:
+    n_donors = min(block.n_donors for block in blocks)
+    if not n_donors:
+        advice = "Untreated units, or related series in data.controls, would guard against that."
+        message = (
+            f"There is no control group, so anything else that changed {blocks[0].measure.subject} after the start is "
+            "counted as the treatment's effect. Check what else happened then. "
+        )
+        message += "The controls guard only against what moved them too." if blocks[0].controls else advice
+        notices.append(Notice("no_control_group", message))
+    elif n_donors < _FEW_DONORS:
         message = f"With {count(n_donors, 'donor')}, a shock to any of them passes straight into the estimate."
         notices.append(Notice("few_donors", message))
     if max(block.n_pre for block in blocks) == 1:
@@ -138,9 +147,9 @@ def _range(blocks: Sequence[Block]) -> list[Notice]:
 
 
 def _one_donor(block: Block, influence: Array) -> list[Notice]:
-    top = int(influence.argmax())
-    if block.n_donors < 2 or not influence[top] > _ONE_DONOR * influence.sum():
+    if block.n_donors < 2 or not influence.max() > _ONE_DONOR * influence.sum():
         return []
+    top = int(influence.argmax())
     message = (
         f"The result hangs on one donor: {block.donor_names[top]} carries {influence[top] / influence.sum():.0%} of "
         "the weight. The check leave_one_out shows the estimate without it."

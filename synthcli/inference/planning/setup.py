@@ -26,6 +26,12 @@ def check_plannable(request: Request, *, searching: bool) -> None:
     unplanned = {"data.weight": request.data.weight, "event_window": request.event_window, "alternative": request.side}
     for key in filter(unplanned.get, unplanned):
         raise SpecError(f"{key} is set, but a plan's promise is about the plain, two-sided test. Remove it.", key=key)
+    if searching and request.data.is_one_series:
+        raise SpecError(
+            "the spec has no data.unit, so there are no units to choose from. Add it, or for one series use "
+            "`synthcli power`.",
+            key="data",
+        )
     treatment = request.treatment
     if searching and (treatment.strata or (treatment.cluster and design_of(request).method == "pairs")):
         key = "treatment.strata" if treatment.strata else "treatment.cluster"

@@ -173,7 +173,7 @@ class Painter:
         else:
             handle = self.axes.hlines(at, bars.lower, bars.upper, color=self.colours.counterfactual, linewidth=1.2)
             self.axes.plot(values, at, "o", color=self.colours.counterfactual, markersize=4)
-            if bars.highlight in bars.names:
+            if bars.highlight:
                 row = list(bars.names).index(bars.highlight)
                 self.axes.plot(values[row], row, "D", color=self.colours.secondary, markersize=7)
         self.axes.set_yticks(at, [self.letter(name, min(32, int(4.5 * self.inches))) for name in bars.names])

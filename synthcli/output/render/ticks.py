@@ -7,7 +7,7 @@ from datetime import UTC
 import numpy as np
 from matplotlib import dates
 from matplotlib.axis import Axis
-from matplotlib.ticker import MaxNLocator, ScalarFormatter, StrMethodFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, ScalarFormatter, StrMethodFormatter
 
 from synthcli.numerics.arrays import Array
 from synthcli.support.exhibits import Timeline
@@ -35,6 +35,8 @@ def mark_periods(axis: Axis, timeline: Timeline, inches: float, letter: Callable
         locator = _calendar(float(np.ptp(x)), float(np.diff(x).min(initial=np.inf)), most)
         axis.set_major_locator(locator)
         axis.set_major_formatter(_date_format(locator))
+        if not isinstance(locator, dates.AutoDateLocator):  # it would walk through the calendar at each of many calls
+            axis.set_major_locator(FixedLocator(list(locator())))
     else:
         longest = min(24, max(map(len, timeline.labels)))
         step = math.ceil(len(x) / max(2, int(7.5 * inches / (longest + 3))))

@@ -35,6 +35,8 @@ class Snapshot:
         arrays: dict[str, ArrayLike | None] = {
             "units": panel.units,
             "periods": panel.periods,
+            "position": panel.position,
+            "dates": panel.dates,
             "values": values,
             "fitted_on": None if np.array_equal(values, panel.outcomes, equal_nan=True) else panel.outcomes,
             "weights": panel.weights,
@@ -57,6 +59,8 @@ class Snapshot:
             outcomes=arrays.get("fitted_on", arrays["values"]),
             units=tuple(arrays["units"].tolist()),
             periods=tuple(arrays["periods"].tolist()),
+            position=tuple(arrays["position"].tolist()) if "position" in arrays else None,
+            dates=tuple(arrays["dates"].tolist()) if "dates" in arrays else None,
             covariates={
                 name: arrays[f"{_COVARIATE}{place}"] for place, name in enumerate(arrays["covariates"].tolist())
             },

@@ -13,7 +13,7 @@ from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import merge_spellings
 from synthcli.reading.cells.values import read_flags, read_quantity
 from synthcli.reading.formats.log import Log
-from synthcli.reading.formats.table import Sheet, Wanted
+from synthcli.reading.formats.table import Coded, Sheet, Wanted
 from synthcli.reading.request import Columns, Data, Treatment
 from synthcli.support.errors import DataError
 
@@ -28,11 +28,12 @@ def long_records(
     weights = sheet.find({key: name for key, name in wanted.items() if name is not None})
     where = where_columns(sheet, data.where)
     unit_parts = [column for key, column in at.items() if key.startswith("data.unit")]
-    unit = unit_parts[-1]
+    unit = unit_parts[-1] if unit_parts else None
     time = [column for key, column in at.items() if key.startswith("data.time")]
     outcome = [] if data.aggregate == "count" else [at["data.outcome"]]
     per = at.get("data.per")
     others = {name: at[f"options: {name}"] for name in covariates}
+    others |= {name: at[f"data.controls: {name}"] for name in data.controls}
     marks = [column for key, column in at.items() if key.startswith("treatment.")]
     rows = sheet.read(
         Wanted(
@@ -48,12 +49,16 @@ def long_records(
     check_any(table)
 
     periods, period = read_periods(table, time, data.time_format)
-    units, codes = read_compound_units(table, unit_parts)
+    quantity = partial(read_quantity, table, data=data, log=log)
+    values = quantity(outcome) if outcome else Quantity(data.outcome_column or "rows", np.ones(len(table)), str)
+    other_labels = partial(table.other_labels, unit_parts, besides=[*list(at.values())[len(unit_parts) - 1 :], *where])
+    # One series is one unit, which is named after its outcome.
+    units, codes = (
+        read_compound_units(table, unit_parts) if unit_parts else (Coded(np.zeros_like(period), [values.title]), {})
+    )
     if not codes:
         units, merged = merge_spellings(units, period)
         log.notices += merged
-    quantity = partial(read_quantity, table, data=data, log=log)
-    values = quantity(outcome) if outcome else Quantity(data.outcome_column or "rows", np.ones(len(table)), str)
     return Records(
         source=sheet.name,
         names=Names(
@@ -74,9 +79,7 @@ def long_records(
         row_weight=quantity([weights["data.row_weight"]]) if data.row_weight is not None else None,
         amounts={key: quantity([weights[key]]) for key in columns.amounts},
         attributes={key: read_units(table, column)[0] for key, column in named.items()},
-        other_labels=partial(
-            table.other_labels, unit_parts, besides=[*list(at.values())[len(unit_parts) - 1 :], *where]
-        ),
+        other_labels=other_labels if unit_parts else dict,
         place=table.place,
         differences=partial(table.differences, besides=list(at.values())),
     )
@@ -97,11 +100,12 @@ def _find_columns(sheet: Sheet, data: Data, treatment: Treatment, covariates: Se
         "treatment.column": treatment.column,
         "treatment.start_column": treatment.start_column,
         **{f"options: {name}": name for name in covariates},
+        **{f"data.controls: {name}": name for name in data.controls},
     }
     at = sheet.find({key: name for key, name in wanted.items() if name is not None})
     first: dict[int, str] = {}
     for key, column in at.items():
-        also_a_covariate = first.get(column) == "data.per" and key.startswith("options")
+        also_a_covariate = first.get(column) == "data.per" and key.startswith(("options", "data.controls"))
         if first.setdefault(column, key) != key and not also_a_covariate:
             raise DataError(
                 f"{first[column]} and {key} both name the column '{sheet.header[column]}'. Change one.",

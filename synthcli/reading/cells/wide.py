@@ -42,6 +42,12 @@ def wide_records(
     across = has_units or "{time}" in (data.columns or "")
     needs_unit_columns = treatment.start_column is not None or columns.labels or data.weight is not None
     needs_more_columns = covariates or data.per or data.row_weight or columns.amounts or treatment.column is not None
+    if data.controls:
+        raise SpecError(
+            "data.controls needs data.layout: long. For one series with its controls beside it, remove data.layout, "
+            "and name its column in data.outcome.",
+            key="data.controls",
+        )
     if needs_more_columns or (needs_unit_columns and not across):
         raise SpecError(
             "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or treatment.spend, "

@@ -239,7 +239,12 @@ def _duplicates(records: Records, cells: Cells) -> DataError:
     difference = _told_apart(records, cells)
     values = records.outcome.values
     are_copies = np.allclose(cells.largest(values), -cells.largest(-values), equal_nan=True)
-    if namesakes := _namesakes(records, cells):
+    if not records.names.unit and not are_copies:
+        remedy = (
+            "The spec has no data.unit, so the file was read as one series. If it has several units, name their column "
+            "in data.unit. Otherwise keep one value with data.where, or combine the rows with data.aggregate."
+        )
+    elif namesakes := _namesakes(records, cells):
         remedy = f"{namesakes} Otherwise keep one value with data.where."
     elif are_copies:
         remedy = f"They repeat one {records.names.outcome}, so a sum would count it twice. Remove the copies."

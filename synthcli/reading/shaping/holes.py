@@ -63,7 +63,7 @@ def _refusal(block: Block, holes: Mask, accepts: Accepts, estimator: str) -> Dat
     remedy += " (or to zero, if they mean 0)" * _could_be_zeros(block, obstacles)
     return DataError(
         f"{estimator} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy}, "
-        "or use an estimator that takes holes (auto, gp, tasc, dscar, gsc, mc)."
+        "or use an estimator that takes holes (auto, gp, tasc, dscar, gsc, mc, sts)."
     )
 
 

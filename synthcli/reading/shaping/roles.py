@@ -61,6 +61,10 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
             f"No period lies between data.from and data.to. The data runs from {_extent(grid, everything)}."
         )
     stop = min(stop, window.stop)
+    if treatment.is_for_all:
+        named = [unit for unit in range(len(grid.units)) if unit not in excluded]
+        if not named:
+            raise DataError("donors.exclude leaves no unit to study. Exclude fewer.", key="donors.exclude")
     if treatment.column is not None:
         timing = from_column(grid, treatment.column, window, excluded, start=start, stop=stop)
     elif treatment.start_column is not None:
@@ -88,7 +92,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     candidates = range(len(grid.units)) if included is None else included
     not_donors |= {*excluded, *exposed}
     pool = [unit for unit in candidates if unit not in not_donors]
-    if not pool and len(set(studied.values())) == 1:
+    had_untreated_units = len(timing.starts) < len(grid.units) and not treatment.is_for_all
+    if not pool and had_untreated_units and len(set(studied.values())) == 1:
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
     units = [*studied, *pool, *exposed]
     cooldown = min(treatment.cooldown, window.stop - timing.stop)
@@ -141,9 +146,10 @@ def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors,
             "No history is left between data.from and data.to, before treatment.start. The data runs from "
             f"{_extent(grid, range(len(periods)))}."
         )
+    named = [0] if data.is_one_series else named
     not_donors = {*named, *excluded, *exposed}
     pool = [unit for unit in included if unit not in not_donors]
-    if not pool:
+    if not pool and len(named) < len(grid.units):
         raise DataError("No untreated unit is left to be a donor. Check treatment, donors.include and donors.exclude.")
     starts = (*[len(window)] * len(named), *[None] * len(pool))
     return Roles([*named, *pool], window, Assignment(starts, stop=len(window), washout=treatment.washout), [])

@@ -11,11 +11,12 @@ from synthcli.numerics.arrays import Array
 from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.records import Records
 from synthcli.reading.formats.log import Log
-from synthcli.reading.request import Data, Donors, PredictorRequest, Treatment
+from synthcli.reading.request import Data, Donors, PlannedTreatment, PredictorRequest, Treatment
 from synthcli.reading.shaping.attributes import attributes_of, weights_of
 from synthcli.reading.shaping.boundaries import warn_of_cut_periods
 from synthcli.reading.shaping.frequency import coarsened, with_absent_periods
 from synthcli.reading.shaping.grid import Grid, lay_out, warn_of_totals_among_rows
+from synthcli.reading.shaping.holidays import with_controls_and_holidays
 from synthcli.reading.shaping.outcome import shaped
 from synthcli.reading.shaping.predictors import with_predictors
 from synthcli.reading.shaping.roles import Roles, assign_roles
@@ -44,7 +45,14 @@ def shape(
     filled = _without_empty_ends(grid, roles, log)
     if filled != roles.window:
         roles = assign_roles(grid, data, treatment, donors, within=filled)
-    roles = _without_totals(grid, roles, donors, log, wide=data.layout == "wide")
+    roles = _without_totals(
+        grid,
+        roles,
+        donors,
+        log,
+        wide=data.layout == "wide",
+        is_for_all=treatment.is_for_all and not isinstance(treatment, PlannedTreatment),
+    )
     log.notices += roles.notices
     _check_readable(grid, roles)
     panel = replace(
@@ -59,7 +67,7 @@ def shape(
     periods = grid.periods.take(roles.window)
     log.notices += periods.spacing_notices(could_be_zeros=data.missing != "zero" and _comes_near_zero(panel))
     per, n_rows = (None if values is None else _part(values, roles) for values in (grid.per, grid.n_rows))
-    panel = shaped(panel, per, n_rows, data, log)
+    panel = with_controls_and_holidays(shaped(panel, per, n_rows, data, log), data)
     n_pre = min(roles.assignment.cohorts, default=len(periods)) - treatment.washout
     return with_predictors(panel, predictors, periods, n_pre), roles.assignment
 
@@ -122,7 +130,7 @@ def _without_empty_ends(grid: Grid, roles: Roles, log: Log) -> range:
     return window
 
 
-def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide: bool) -> Roles:
+def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide: bool, is_for_all: bool) -> Roles:
     values = grid.outcome[roles.window.start : roles.window.stop]
     treated = {roles.units[place] for place in roles.assignment.treated}
     pool = set(roles.units) - treated
@@ -130,6 +138,7 @@ def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide:
         warn_of_false_units(values, grid.units, pool, log)
     if donors.include is not None:
         return roles
+    pool = treated if is_for_all else pool  # a row of totals would then be counted as one more treated unit
     may_be_treated = treated or pool  # in a search for the units to treat
     totals = totals_among(values, grid.units, may_be_treated, pool, log)
     return roles.without(totals) if totals else roles
@@ -158,7 +167,7 @@ def _warn_of_periods(panel: Panel, partial_periods: list[str], data: Data, log: 
             )
             log.warn("partial_period", message)
     empty = [label for label, values in zip(panel.periods, panel.outcomes) if np.isnan(values).all()]
-    if empty and data.missing != "zero":
+    if empty and data.missing != "zero" and len(panel.units) > 1:
         message = (
             f"No unit has a value in {listing(empty)}. Whatever the estimator shows there is filled in, and not data. "
             "data.frequency with data.aggregate: mean makes fewer periods."

@@ -17,6 +17,8 @@ from synthcli.reading.numbers import is_missing, looks_numeric, without_flag
 from synthcli.reading.text import fold, says_total
 from synthcli.support.errors import DataError
 
+SURE_OUTCOME = re.compile(r"y|outcome|(obs_)?value|target|kpi|response")
+LIKELY_OUTCOME = re.compile(r"sales|revenue|conversions|orders|amount|rate|value|outcome")
 _SAMPLE = 200  # distinct cells that speak for a column
 _DATED = re.compile(r"(?<![\d.,])(1[89]|20)\d\d(\d\d){0,2}(?![\d,]|\.\d{3})|\d[-/.]\d+[-/.]\d")
 

@@ -11,6 +11,7 @@ class Guess:
     """None, or an empty tuple, for what is not known."""
 
     layout: str | None = None
+    one_series: bool = False  # a long file without units
     unit: str | None = None
     time: tuple[str, ...] = ()
     outcome: str | None = None
@@ -27,12 +28,12 @@ class Guess:
 
     @property
     def names_the_treated(self) -> bool:
-        return bool(self.column or self.start_column or self.units)
+        return bool(self.column or self.start_column or self.units or self.one_series)
 
     def lacking(self) -> list[str]:
         long = self.layout == "long"
         unknown = {
-            "data.unit": long and not self.unit,
+            "data.unit": long and not self.unit and not self.one_series,
             "data.time": long and not self.time,
             "data.outcome": long and not self.outcome and self.aggregate != "count",
             **{f"data.where.{title}": value is None for title, value in self.where.items()},
@@ -50,4 +51,9 @@ class Guess:
             "outcome": self.outcome,
             "treatment": self.column or self.start_column,
         }
-        return ", ".join([f"a {self.layout} file", *(f"{role} '{name}'" for role, name in roles.items() if name)])
+        return ", ".join(
+            [
+                "one series" if self.one_series else f"a {self.layout} file",
+                *(f"{role} '{name}'" for role, name in roles.items() if name),
+            ]
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from synthcli.reading.cells.parts import form_of, joined, part_named
 from synthcli.reading.cells.wide import TIME_NAMES
-from synthcli.reading.survey.columns import ColumnProfile, looks_dated, n_distinct
+from synthcli.reading.survey.columns import LIKELY_OUTCOME, SURE_OUTCOME, ColumnProfile, looks_dated, n_distinct
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.text import fold
 
@@ -19,6 +19,8 @@ _MOST_LEVELS = 100  # of a dimension to choose from
 
 
 def with_layout(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
+    if series := _one_series(columns, guess):
+        return series
     if guess.layout == "long" or (guess.layout is None and not _is_wide(columns, guess)):
         given = (guess.unit, *guess.time)
         keys = [column for column in columns if not looks_dated(column.title) or column.title in given]
@@ -28,6 +30,23 @@ def with_layout(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
         if found or guess.layout == "long":
             return replace(found or guess, layout="long")
     return _wide(columns, replace(guess, layout="wide"))
+
+
+def _one_series(columns: Sequence[ColumnProfile], guess: Guess) -> Guess | None:
+    """A row for each period, where the other columns are measures and not units."""
+    if guess.unit or guess.units or guess.layout == "wide" or _has_periods_across(columns):
+        return None
+    times = [time for time in _time_candidates(columns, guess) if guess.time or time.timelike > 1]
+    time = next((time for time in times if time.size == len(time.cells.codes)), None)
+    if time is None:
+        return None
+    values = [column for column in columns if (column.numeric or column.is_flag) and column.title not in time.titles]
+    n_outcomes = sum(column.named(SURE_OUTCOME) or column.named(LIKELY_OUTCOME) for column in values)
+    is_told = guess.layout == "long" or guess.column or guess.outcome in [column.title for column in values]
+    is_evident = (
+        len(values) == 1 or any(column.is_flag for column in values) or 0 < n_outcomes < len(values) <= _MOST_KEYS
+    )
+    return replace(guess, layout="long", one_series=True, time=time.titles) if is_told or is_evident else None
 
 
 def period_column(parts: Sequence[ColumnProfile]) -> ColumnProfile:

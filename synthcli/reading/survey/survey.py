@@ -11,15 +11,13 @@ from synthcli.reading.cells.periods import Periods
 from synthcli.reading.cells.units import find_units
 from synthcli.reading.formats.detect import open_path
 from synthcli.reading.request import Reading
-from synthcli.reading.survey.columns import ColumnProfile, read_columns
+from synthcli.reading.survey.columns import LIKELY_OUTCOME, SURE_OUTCOME, ColumnProfile, read_columns
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.survey.layout import period_column, with_layout
 from synthcli.reading.survey.treatment import indicators, with_treatment
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 
-_SURE_OUTCOME = re.compile(r"y|outcome|(obs_)?value|target|kpi|response")
-_LIKELY_OUTCOME = re.compile(r"sales|revenue|conversions|orders|amount|rate|value|outcome")
 _IDENTIFIER = re.compile(r"id|code|fips|zip")
 
 
@@ -52,12 +50,15 @@ class Survey:
     def outcomes(self, guess: Guess) -> list[str]:
         """The columns that could be the outcome, the likeliest first. A copy of the unit or the period is none."""
         taken = (guess.unit, *guess.time, guess.column, guess.start_column, *guess.where)
-        keys = [self._columns.get(guess.unit or ""), None if guess.needs_frequency else self._time(guess)]
+        keys = [
+            self._columns.get(guess.unit or ""),
+            None if guess.needs_frequency or guess.one_series else self._time(guess),
+        ]
         numbers = [column for column in self._columns.values() if column.numeric and not column.is_flag]
         measures = [column for column in numbers if column.timelike < 4 and not column.named(_IDENTIFIER)]
         free = [column for column in measures if column.title not in taken]
         found = [column for column in free if not any(key and column.follows(key) for key in keys)]
-        return [column.title for column in sorted(found, key=lambda column: not column.named(_LIKELY_OUTCOME))]
+        return [column.title for column in sorted(found, key=lambda column: not column.named(LIKELY_OUTCOME))]
 
     def indicators(self, guess: Guess) -> list[str]:
         """The columns that could mark the treated."""
@@ -101,13 +102,16 @@ class Survey:
 
     def _sure_outcome(self, guess: Guess) -> str | None:
         outcomes = self.outcomes(guess)
-        named = [title for title in outcomes if _SURE_OUTCOME.fullmatch(fold(title))]
-        candidates = named or outcomes
+        named = [title for title in outcomes if SURE_OUTCOME.fullmatch(fold(title))]
+        likely = [title for title in outcomes if guess.one_series and self._columns[title].named(LIKELY_OUTCOME)]
+        candidates = named or likely or outcomes
         return candidates[0] if len(candidates) == 1 else None
 
     def with_treatment(self, guess: Guess) -> Guess:
         unit = self._columns.get(guess.unit or "")
         time = self._time(guess)
+        if guess.one_series and guess.column:
+            return replace(guess, needs_start=False)
         if guess.units or unit is None or time is None:
             return guess
         parsed = self._parsed(time.cells.texts)

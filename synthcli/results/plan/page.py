@@ -28,7 +28,7 @@ _REHEARSAL = Method(
 def present_plan(run: Run, request: Request) -> Presentation:
     assert request.design
     record, exhibits = PlanRecord.model_validate(run.document), run.exhibits
-    text = _PlanText(record, request.design, exhibits.measure, exhibits.calendar)
+    text = _PlanText(record, request.design, exhibits.measure, exhibits.calendar, request.data.is_one_series)
     history = record.history
     extent = f"{count(history.n_units, 'unit')} over {text.length(history.n_periods)}"
     facts = [
@@ -71,6 +71,7 @@ class _PlanText:
     wanted: Design
     measure: Measure
     calendar: Calendar
+    one_series: bool
 
     @property
     def _best(self) -> DesignRecord:
@@ -107,6 +108,8 @@ class _PlanText:
             del headings["investment"]
         if not self.record.search:
             del headings["units"]
+        if self.one_series:
+            del headings["share"], headings["resemblance"]
         return replace(Table.of_rows("ranking", rows, "Designs, best first"), shown=headings)
 
     def finding(self) -> str:
@@ -117,6 +120,8 @@ class _PlanText:
         if best.pairs:
             where = f"one unit from each of {len(best.pairs)} pairs, drawn by lot,"
         test = f"A test in {where} for {self.length(best.duration)}"
+        if self.one_series:
+            test = f"A test of {self.length(best.duration)}"
         if self.record.search:
             test = f"The best design is a{test[1:]}. It"
         power = percent(self.record.power)
@@ -144,7 +149,8 @@ class _PlanText:
         able = [design for design in designs if abs(design.mde_percent) <= expected]
         if not able:
             chance = percent(max(design.power_at_expected_lift for design in designs))
-            return f"No design would reliably detect {lift}: the best chance is {chance}. Treat more or larger units."
+            advice = "Add control series, or holidays." if self.one_series else "Treat more or larger units."
+            return f"No design would reliably detect {lift}: the best chance is {chance}. {advice}"
         text = f"To detect {lift}, {self.length(able[0].duration)} will do."
         cheapest = min(able, key=lambda design: design.incremental / design.mde_percent)
         if cheapest is not able[0]:
@@ -185,6 +191,8 @@ class _PlanText:
             Tile("Duration", self.length(best.duration), f"in {count(len(best.units), 'unit')}"),
             Tile("Share treated", f"{100 * best.share:.1f}%", f"of all {measure.name}"),
         ]
+        if self.one_series:
+            tiles[1:] = [Tile("Duration", self.length(best.duration))]
         if self._has_prices:
             price = f"at {self.wanted.cost_per_unit:,.12g} per incremental unit"
             tiles.append(Tile("Investment", _investment(best), price))
@@ -195,6 +203,8 @@ class _PlanText:
 
     def limits(self) -> Facts:
         wanted, search = self.wanted, self.record.search
+        if self.one_series:
+            return [("Units", "one series, with no control group")]
         if not search:
             return [("Units", _who(self._best))]
         sizes = sorted({*(wanted.sizes or USUAL_SIZES)})

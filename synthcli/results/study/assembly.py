@@ -79,10 +79,15 @@ def study_run(
             tables=[
                 *study_tables(study),
                 *description.tables,
+                *(calibration.tables if calibration else ()),
                 *(table for check in checks.values() for table in check.tables),
                 *(table for answer in answers for table in answer.tables),
             ],
-            figures=[*description.figures, *(figure for check in checks.values() for figure in check.figures)],
+            figures=[
+                *description.figures,
+                *(calibration.figures if calibration else ()),
+                *(figure for check in checks.values() for figure in check.figures),
+            ],
         )
 
     records = [record, *(answer.record for answer in answers)]

@@ -60,11 +60,13 @@ class StudyPlots:
     def leading(self, figures: Sequence[Figure]) -> list[str]:
         """The names of the figures for every reader."""
         total = ["cumulative"] if self._measure.adds_up else []
+        last = ["backtests", "weights"]
         if self._is_staggered:
-            return ["event_study", *total, "counterfactual", "weights"]
+            return ["event_study", *total, "counterfactual", *last]
         if any(figure.name == "closer_view" for figure in figures):
-            return ["closer_view", "counterfactual", *total, "weights"]
-        return ["counterfactual", "gap", *total, "weights"]
+            # Without donors, the backtests show better than the whole path how good the forecasts are.
+            return ["closer_view", *(["counterfactual"] if self.panel.n_donors else []), *total, *last]
+        return ["counterfactual", "gap", *total, *last]
 
     @property
     def _measure(self) -> Measure:

@@ -52,7 +52,7 @@ def methods_paragraph(study: StoredStudy) -> Paragraph | None:
     settings = chosen_settings(record.details)
     sentences = [
         Sentence(
-            f"We estimate the effect on {study.measure.fitted} in {record.panel.who} by {method.title}",
+            f"We estimate the effect on {study.measure.fitted}{record.panel.where} by {method.title}",
             [method.reference] if method.reference in entries else [],
         ),
         Sentence(method.brief),
@@ -70,8 +70,9 @@ def methods_paragraph(study: StoredStudy) -> Paragraph | None:
 def _sample(panel: PanelRecord, last_fitted: str) -> str:
     cohort = panel.cohorts[0]
     whose = f"The first of {count(len(panel.cohorts), 'cohort')}" if len(panel.cohorts) > 1 else "It"
+    donors = f"on {count(cohort.n_donors, 'untreated unit')} and" if cohort.n_donors else "without a control group, on"
     return (
-        f"{whose} is fitted on {count(cohort.n_donors, 'untreated unit')} and {count(cohort.n_pre, 'period')} "
+        f"{whose} is fitted {donors} {count(cohort.n_pre, 'period')} "
         f"({panel.first} to {last_fitted}), and its effect is measured from {cohort.start} to {cohort.end}"
     )
 

@@ -17,13 +17,13 @@ from synthcli.support.records import Later, Number, Omitted, Record, free_form
 # The keys that some estimator has in `details`.
 _DETAILS = """
 A_halves R_max R_median R_min R_sd R_shrinkage R_treated active_donors att att_change att_t band_covers
-by_subsample_size carry chosen coefficients converged d distance_from_simplex draws duality_gap
+by_subsample_size carry chosen coefficients controls converged d distance_from_simplex draws duality_gap
 event_time_average_standard_error exact_matches factors fits in_sample_included inclusion_probabilities intercept
-intercepts iterations lambda last_change likelihood_change ljung_box log_likelihood matched_on mean_counterfactual
+intercepts iterations lambda last_change likelihood_change ljung_box log log_likelihood matched_on mean_counterfactual
 mean_model_size n_placebos negative_weight noise_level nonzero_donors normality objective observed_share optimality
-parameter_changes placebo_test pre_period_test pre_rmse r_hat rank reason recommended rho ridge sigma simplex_att
-simplex_pre_rmse spectral_radius standard_error stopped_at_cap subsample_size tests time_dependence treated_dependence
-unit_att used variance variants weight_sum weights zeta
+parameter_changes placebo_test pre_period_test pre_rmse r_hat rank reason recommended rho ridge seasons sigma
+simplex_att simplex_pre_rmse spectral_radius standard_error stopped_at_cap subsample_size tests time_dependence
+treated_dependence unit_att used variance variances variants weight_sum weights zeta
 """
 
 
@@ -58,8 +58,9 @@ class EstimandRecord(Record):
         if figures.while_off:
             span += ", while the treatment is on"
         donors = "never treated or not yet treated" if not_yet_treated else "never treated"
+        against = f"units that are {donors}" if any(study.n_donors) else "a forecast from their own history"
         return cls(
-            description=f"The mean effect on the treated, {span}, against units that are {donors}.",
+            description=f"The mean effect on the treated, {span}, against {against}.",
             pool="mean" if any(fit.pooled for fit in study.cohorts) else "each",
             not_yet_treated=bool(not_yet_treated),
             weights={name: estimand.description for name, estimand in estimands.items()},

@@ -26,7 +26,7 @@ class StoredStudy:
 
     @property
     def title(self) -> str:
-        return f"Effect on {self.measure.subject} in {self.record.panel.who}"
+        return f"Effect on {self.measure.subject}{self.record.panel.where}"
 
     @property
     def side(self) -> int:

@@ -17,6 +17,8 @@ def summary_sentences(study: StoredStudy) -> dict[str, str]:
     """The first paragraph. Each sentence has a name, by which a question can reword it."""
     panel = study.record.panel
     sentences = {"difference": _difference(study), "meaning": _meaning(study), "total": _total_beside_typical(study)}
+    if not panel.n_donors:
+        sentences["no control group"] = _without_a_control_group(study)
     if study.record.while_off:
         sentences["while on"] = "That is for the periods in which the treatment was on."
     if cooldown := panel.cooldown:
@@ -75,13 +77,13 @@ def _difference(study: StoredStudy) -> str:
     size = Rounding.for_figure(figure, unit, signed=False)(abs(figure[0]))
     side = "lower" if figure[0] < 0 else "higher"
     if not lift:
-        whose = f"{measure.fitted} in {panel.who}"
+        whose = f"{measure.fitted}{panel.where}"
         change = " ".join(filter(None, ["on average", size, measure.fitted_unit, side]))
     elif study.lift_is_typical:
         whose, change = f"{measure.subject} in the typical one of {panel.who}", f"{size} {side}"
     else:
         together = "" if panel.design == "single" else ", taken together,"
-        whose, change = f"{measure.subject} in {panel.who}{together}", f"{size} {side}"
+        whose, change = f"{measure.subject}{panel.where}{together}", f"{size} {side}"
     text = f"{_when(study)}, {whose} came out {change} than expected without the treatment"
     interval = _quoted_interval(study)
     if interval is None:
@@ -111,6 +113,15 @@ def _meaning(study: StoredStudy) -> str:
     return (
         f"{doubt}. That does not show that there was no effect: the study could reliably "
         f"({percent(detectable.power)} of the time) have detected only a {change} of {size} or more."
+    )
+
+
+def _without_a_control_group(study: StoredStudy) -> str:
+    controls = study.request.data.controls
+    source = f"the history and from {in_words(controls)}" if controls else "the history alone"
+    return (
+        f"There is no control group. What was expected is a forecast from {source}, so this assumes that nothing else "
+        f"changed {study.measure.subject} at the same time."
     )
 
 

@@ -30,6 +30,8 @@ class LeaveOneOut(Record):
 
 
 def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
+    if not analysis.blocks[0].n_donors:
+        return not_run("leave_one_out", "there are no donors.")
     shares = _influential(analysis)
     results = workers.map(_without, (analysis.fitter, analysis.blocks), list(shares), "Leaving donors out")
     fits = {donor: result for donor, result in zip(shares, results) if not isinstance(result, Failure)}

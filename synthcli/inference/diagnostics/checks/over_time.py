@@ -29,6 +29,10 @@ def why_not_over_time(analysis: Analysis) -> str | None:
     """A test that compares periods needs one start."""
     if analysis.design == "staggered":
         return "it needs one start for all treated units. Study each cohort alone, with the others in donors.exclude."
+    if analysis.fitter.engine.accepts.no_donors:
+        return (
+            "it takes the periods to be interchangeable, and this estimator relies on their order. See backtests.png."
+        )
     block = analysis.blocks[0]
     if block.n_pre < 2:
         return "it needs more than one period before the start."

@@ -78,6 +78,8 @@ class Lineup:
 
 
 def placebo_space(analysis: Analysis, workers: Workers) -> Check:
+    if not any(analysis.n_donors):
+        return not_run("placebo_space", "there are no donors.")
     placebos, notices = analysis.some_placebos(workers)
     if not placebos.fitted.any():
         return not_run("placebo_space", "no placebo could be fitted.", notices)

@@ -27,6 +27,8 @@ _LEAST_SHARE = 0.05  # of the effect, under which no move matters
 def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Assessment:
     """The donor whose own shock counts for most is left out, and so is the heaviest if it is heavy."""
     names = analysis.blocks[0].donor_names
+    if not names:
+        return Assessment(_DONOR, "unknown", "There are no donors.")
     if len(names) == 1:
         message = f"{names[0]} is the only donor, so whatever happened to it is in the effect. Add untreated units."
         return Assessment(_DONOR, "unknown", message)

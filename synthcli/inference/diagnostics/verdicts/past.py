@@ -1,12 +1,16 @@
 """Verdicts on the periods before the start: the fit, the backtest, and a drift that had already begun."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from synthcli.effects.effect import Effect
 from synthcli.effects.gaps import Gaps, of_units
 from synthcli.inference.analysis import Analysis
+from synthcli.inference.calibration.base import Calibration
+from synthcli.inference.calibration.placebos import Placebos
+from synthcli.inference.calibration.rolling import rolling_forecasts
 from synthcli.inference.calibration.scales import History
 from synthcli.inference.diagnostics.checks.time import PlaceboTime
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms
@@ -21,6 +25,7 @@ _RANKS, _TIMES_THE_MEDIAN = (0.9, 0.97), (2.5, 6.0)  # a miss must be beyond bot
 _TIMES_CHANCE = (1.25, 3.0)  # a mean miss, over the one that a tenth of the placebos exceed
 _DRIFT_SHARE, _DRIFT_TIMES = 1 / 8, (1.0, 4.0)  # the same for a drift, which is harder to see
 _COMPARE = "See whether another estimator does better, with synthcli compare."
+_LOOK_BACK = "Find out what happened shortly before the start. If the treatment was anticipated, set treatment.washout."
 
 
 def fit(analysis: Analysis, *, is_exact: bool) -> Assessment:
@@ -55,38 +60,57 @@ def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Assessment:
     if backdated and backdated.interval and backdated.interval.significant:
         status, message = "poor", f"{message} With the start moved back, an effect of {size_of(backdated.att)} appears."
     value = shares[0] if np.isfinite(shares[0]) else misses[0]
-    return Assessment(_BACKTEST, status, message + f" {_COMPARE}" * (status != "good"), value)
+    advice = _COMPARE if any(analysis.n_donors) else _LOOK_BACK
+    return Assessment(_BACKTEST, status, message + f" {advice}" * (status != "good"), value)
 
 
 def drift(analysis: Analysis) -> Assessment:
     """One test of all the held-out leads: their mean, with weights that grow toward the end as a drift would."""
-    tested = [c for c, own in enumerate(analysis.cohorts) if own.gaps.backtests]
-    if analysis.placebos is None or not tested:
+    if analysis.placebos is not None and any(own.gaps.backtests for own in analysis.cohorts):
+        others, (lead, chance) = "placebos", _drift_among_placebos(analysis, analysis.placebos)
+    elif rolling_forecasts(analysis.cohorts) and analysis.leads:
+        others, (lead, chance) = "earlier forecasts", _drift_among_backtests(analysis.leads)
+    else:
         return Assessment(_DRIFT, "unknown", "There are no backtests of untreated units to compare with.")
+    if np.isnan(lead) or not chance > 0:
+        return Assessment(_DRIFT, "unknown", "Too little moves before the start to look for one.")
+    times = abs(lead) / chance
+    status = _status(*(times > limit for limit in _DRIFT_TIMES))
+    size_of = analysis.measure.size_of
+    message = (
+        f"Shortly before the start, the treated lay {size_of(lead)} {'below' if lead < 0 else 'above'} their "
+        f"forecast. Seven {others} in eight stay within {size_of(chance)}."
+    )
+    if status != "good":
+        message += " If they acted early, set treatment.washout. If not, part of the effect is a trend that had begun."
+    return Assessment(_DRIFT, status, message, times)
+
+
+def _drift_among_backtests(leads: Calibration) -> tuple[float, float]:
+    """The late lead, and how large chance makes it."""
+    weights = {}
+    for c, own in leads.att.weights.items():
+        ramp = (np.arange(1.0, len(own) + 1) - leads.blocks[c].n_pre) ** 3
+        weights[c] = own * ramp[:, None]
+    effect = leads.effect(replace(leads.att, weights=weights))
+    return effect.gap[0], effect.errors.bound(_DRIFT_SHARE)[0]
+
+
+def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float, float]:
+    """The same, from the placebos' late leads, each over its own volatility."""
+    tested = [c for c, own in enumerate(analysis.cohorts) if own.gaps.backtests]
     leads = variance = np.zeros(())
     n_cells = sum(analysis.cohorts[c].cells.sum() for c in tested)
     for c in tested:
         own = analysis.cohorts[c]
         share = own.cells.sum() / n_cells
-        draws = [own.gaps, analysis.placebos.gaps[c]]
+        draws = [own.gaps, placebos.gaps[c]]
         steps = [History.of(own.block, gaps, offsets=False).steps for gaps in draws]
         leads = leads + share * np.concatenate([_late_lead(gaps) for gaps in draws])
         variance = variance + share**2 * np.concatenate([mean(mean(part, 2) ** 2, 0) for part in steps])
     volatility = np.sqrt(variance)
     scores = ratio(np.abs(leads[1:]), volatility[1:])
-    chance = conformal_bound(scores, _DRIFT_SHARE) * volatility[0]
-    if np.isnan(leads[0]) or not chance > 0:
-        return Assessment(_DRIFT, "unknown", "Too little moves before the start to look for one.")
-    times = abs(leads[0]) / chance
-    status = _status(*(times > limit for limit in _DRIFT_TIMES))
-    size_of = analysis.measure.size_of
-    message = (
-        f"Shortly before the start, the treated lay {size_of(leads[0])} {'below' if leads[0] < 0 else 'above'} their "
-        f"forecast. Seven placebos in eight stay within {size_of(chance)}."
-    )
-    if status != "good":
-        message += " If they acted early, set treatment.washout. If not, part of the effect is a trend that had begun."
-    return Assessment(_DRIFT, status, message, times)
+    return leads[0], conformal_bound(scores, _DRIFT_SHARE) * volatility[0]
 
 
 def _late_lead(gaps: Gaps) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from synthcli.inference.analysis import Analysis
+from synthcli.inference.calibration.rolling import rolling_forecasts
 from synthcli.inference.diagnostics.checks.registry import Checks
 from synthcli.inference.diagnostics.verdicts.data import data_verdict
 from synthcli.inference.diagnostics.verdicts.dependence import one_donor, one_period, one_unit
@@ -31,6 +32,12 @@ def verdicts(analysis: Analysis, checks: Checks, notices: Sequence[Notice], step
 def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Assessment:
     """By the share of the effect that rests on treated units unlike them. How the effect ranks is the p-value's job."""
     calibration = analysis.calibration
+    if not any(analysis.n_donors):
+        return Assessment(_PLACEBOS, "unknown", "No untreated units were tested, since there is no control group.")
+    if calibration and rolling_forecasts(analysis.cohorts) and calibration.n_placebos is None:
+        return Assessment(
+            _PLACEBOS, "unknown", "This estimator is tested on earlier dates, and not on untreated units."
+        )
     if calibration is None or calibration.n_placebos is None:
         why = "there are too few donors. Add some" if calibration else "there is no calibration"
         return Assessment(_PLACEBOS, "unknown", f"No untreated units were tested, since {why}.")

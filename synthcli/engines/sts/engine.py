@@ -1,0 +1,127 @@
+"""The engine: a forecast of one series from its own history, its calendar and any controls or donors."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from synthcli.engines.bands import with_band
+from synthcli.engines.base import Calibrating, Cost, Description, Engine, Estimate, FittedStudy, Prediction
+from synthcli.engines.sts.describe import components_figure, components_table, donor_influence, findings
+from synthcli.engines.sts.forecast import Forecast, forecast
+from synthcli.engines.sts.model import SeriesModel, fitted_model
+from synthcli.engines.sts.options import StsOptions
+from synthcli.engines.sts.warnings import control_notices, history_notices
+from synthcli.numerics.arrays import mean
+from synthcli.numerics.ranks import normal_interval
+from synthcli.panel import Accepts, Block
+from synthcli.support.errors import DataError
+from synthcli.support.wording import count, listing, number
+
+_FEWEST_VALUES = 8
+
+
+class Sts(Engine[StsOptions, SeriesModel]):
+    title = "Structural time series model"
+    when = "One series, or few donors, with a long history: seasons, holidays and control series."
+    brief = (
+        "The outcome is forecast from its own history as the sum of a trend, seasons, holidays and short-lived "
+        "deviations, with a regression on any control series or untreated units. How much each part matters is "
+        "estimated by maximum likelihood, on the periods before the treatment."
+    )
+    citation = "Harvey (1989), Forecasting, Structural Time Series Models and the Kalman Filter, Cambridge."
+    reference = "harvey1989"
+    Options = StsOptions
+    accepts = Accepts(holes="all", fewest_values=3, no_donors=True, controls=True)
+    calibration = Calibrating(any_size=True, retunes=False, placebo_groups=39)
+
+    @property
+    def fewest_pre(self) -> int:
+        return _FEWEST_VALUES
+
+    def cost(self, block: Block) -> Cost:
+        return Cost(refit=0.01 + 2e-5 * len(block.periods), tuning=0.02 + 2e-4 * block.n_pre)
+
+    def check(self, block: Block) -> None:
+        super().check(block)
+        past = block.treated[: block.n_pre, 0]
+        has_controls = np.all([~np.isnan(block.covariates[name][: block.n_pre, 0]) for name in block.controls], 0)
+        values = past[~np.isnan(past) & has_controls]
+        if len(values) < _FEWEST_VALUES:
+            raise DataError(
+                f"{block.label} has {count(len(values), 'value')} before the treatment"
+                f"{' with all of data.controls' if block.controls else ''}, and a forecast needs {_FEWEST_VALUES}. "
+                "Add more history."
+            )
+        if np.ptp(values) == 0:
+            raise DataError(
+                f"{block.label} is constant before the treatment: every value is {number(values[0])}. Its history "
+                "therefore cannot show how large a change would be unusual. Check data.outcome, or add more history."
+            )
+        if self.options.log and (block.measure.is_relative or values.min() <= 0):
+            why = "is in logs already" if block.measure.is_relative else "has values of 0 or less"
+            raise DataError(f"options.log is true, but {block.label} {why}. Remove that option.", key="options.log")
+        for name in block.controls:
+            holes = np.flatnonzero(np.isnan(block.covariates[name][:, 0]) & block.measured)
+            if lacking := [block.periods[period] for period in holes]:
+                raise DataError(
+                    f"data.controls: {name} has no value in {listing(lacking, 5)}, after the start, where the forecast "
+                    "needs it. Fill it in, set data.missing to interpolate, leave those periods out with "
+                    "data.skip_periods, or remove the control.",
+                    key="data.controls",
+                )
+
+    def solve(self, block: Block) -> SeriesModel:
+        return fitted_model(block, self.options)
+
+    def predict_from(self, block: Block, solution: SeriesModel, *, band: bool = True) -> Prediction:
+        return self._prediction(block, forecast(block, solution, self.seed, rolling=band))
+
+    def describe(self, block: Block, solution: SeriesModel) -> Estimate:
+        found = forecast(block, solution, self.seed, rolling=True)
+        assert found.rolling
+        prediction = self._prediction(block, found)
+        of_mean = mean(found.rolling.factor[block.measured[block.n_pre :], :, 0], 0)
+        deviation = float(np.linalg.norm(of_mean))
+        return Estimate(
+            prediction=prediction,
+            interval=normal_interval(prediction.att(block), deviation, self.alpha, "the model's forecast variance"),
+            influence=donor_influence(solution, found),
+            details={
+                "log": solution.is_logged,
+                "seasons": {season.name: season.length for season in solution.seasons},
+                "controls": list(block.controls),
+                "variances": solution.variances,
+            },
+            findings=findings(block, solution),
+            notices=[*history_notices(block, solution, self.options), *control_notices(block, self.options, self.seed)],
+            tables=[components_table(block, solution, found)],
+            tuning={"variances": tuple(solution.variances.items())},
+        )
+
+    def describe_study(self, study: FittedStudy, description: Description) -> Description:
+        """Cohorts have different periods after their starts, so a staggered study has only the table."""
+        if len(study.blocks) > 1:
+            return description
+        table = next(table for table in description.tables if table.name == "components")
+        return replace(description, figures=[*description.figures, components_figure(study.blocks[0], table)])
+
+    def _prediction(self, block: Block, found: Forecast) -> Prediction:
+        prediction = Prediction(found.path[:, None], backtests=found.backtests, rolling=found.rolling)
+        if found.rolling is None:
+            return prediction
+        half_width = ndtri(1 - self.alpha / 2) * np.linalg.norm(found.rolling.factor, axis=1)
+        return with_band(prediction, block.n_pre, (-half_width, half_width))
+
+
+class ChosenSts(Sts):
+    """The model as `auto` runs it, saying why it was chosen."""
+
+    def describe(self, block: Block, solution: SeriesModel) -> Estimate:
+        estimate = super().describe(block, solution)
+        reason = "it alone uses data.controls and data.holidays" if block.n_donors else "there are no untreated units"
+        return replace(
+            estimate,
+            details={"chosen": "sts", "reason": reason, **estimate.details},
+            findings=[f"The structural time series model was chosen, because {reason}.", *estimate.findings],
+        )

@@ -1,0 +1,105 @@
+"""What the history cannot tell a forecast, and controls that the treatment may have moved."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from scipy.special import stdtr
+
+from synthcli.engines.sts.forecast import forecast
+from synthcli.engines.sts.model import SeriesModel, fitted_model
+from synthcli.engines.sts.options import StsOptions
+from synthcli.numerics.arrays import Array, interpolated, mean
+from synthcli.panel import Block, Measure
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing, number
+
+_LONG = 1 / 3  # of the history
+_BREAK = 0.01  # the chance of a false alarm, over all the controls
+
+
+def history_notices(block: Block, fit: SeriesModel, options: StsOptions) -> list[Notice]:
+    return [*_new_holidays(block, fit), *_seasons_not_seen(block, fit, options), *_long_horizon(block)]
+
+
+def _new_holidays(block: Block, fit: SeriesModel) -> list[Notice]:
+    """Donors have the same holidays. Without `data.holidays`, only the end of the year is looked for."""
+    grid = fit.grid
+    if grid.days is None or grid.step > 7.01 or block.n_donors:
+        return []
+    is_known = ~np.isnan(block.treated[:, 0]) & (np.arange(len(block.periods)) < block.n_pre)
+    new = []
+    for name, days in (block.holidays or {"Christmas": _christmas_days(grid.days)}).items():
+        is_holiday = grid.holding(days)[grid.slots]
+        if (is_holiday & block.measured).any() and not (is_holiday & is_known).any():
+            new.append(f"{name} ({block.periods[(is_holiday & block.measured).argmax()]})")
+    message = (
+        f"The treated periods hold a holiday that the history does not: {listing(new)}. The forecast cannot know what "
+        "that holiday does, so its effect is counted as the treatment's. Leave those days out with data.skip_periods, "
+        "or add more history."
+    )
+    return [Notice("new_holiday", message)] if new else []
+
+
+def _christmas_days(days: Array) -> list[float]:
+    years = np.unique(np.floor(days).astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970)
+    return [(date(int(year), 12, 25) - date(1970, 1, 1)).days for year in years if 1 <= year <= 9999]
+
+
+def _seasons_not_seen(block: Block, fit: SeriesModel, options: StsOptions) -> list[Notice]:
+    """Controls and donors may carry a season that the dates suggest. One that the spec asks for is always named."""
+    lacking = [season for season in fit.grid.seasons(options.seasons) if season not in fit.seasons]
+    if not lacking or (options.seasons is None and (block.controls or block.n_donors)):
+        return []
+    season, word = lacking[0], block.period_word
+    name = f"season of {season.length:g} periods" if season.name.startswith("season") else f"{season.name} season"
+    message = (
+        f"The history has {count(block.n_pre, word)}, and a {name} can only be learnt from "
+        f"{np.ceil(season.history_needed):,.0f}. If {block.names.outcome} has such a season, its rise or fall after "
+        "the start is counted as the treatment's effect. Add more history, or a control series with the same season."
+    )
+    return [Notice("season_not_seen", message)]
+
+
+def _long_horizon(block: Block) -> list[Notice]:
+    n_ahead, word = block.horizon.stop - block.n_pre, block.period_word
+    message = (
+        f"The forecast reaches {count(n_ahead, word)} ahead from {block.n_pre:,} of history. Few backtests can be that "
+        "long, so the interval rests mostly on the model, and a change of trend would pass for an effect. Shorten the "
+        "study with treatment.end, or add more history."
+    )
+    return [Notice("long_horizon", message)] if n_ahead > _LONG * block.n_pre else []
+
+
+def control_notices(block: Block, options: StsOptions, seed: int) -> list[Notice]:
+    """Each control is forecast from its own history, just as the outcome is."""
+    notices = []
+    for name in block.controls:
+        values = block.covariates[name][:, 0]
+        if np.fmax.reduce(values[: block.n_pre]) == np.fmin.reduce(values[: block.n_pre]):
+            message = (
+                f"The control {name} never changes before the start, so nothing can be learnt about it, and it was not "
+                "used. If it changes afterwards and moves the outcome, that is counted as the treatment's effect."
+            )
+            notices.append(Notice("control_constant", message))
+            continue
+        change, p_value = _break_at_start(block, values, options, seed)
+        if p_value < _BREAK / len(block.controls):
+            message = (
+                f"The control {name} itself changes at the start: it lies {number(abs(change), 3)} "
+                f"{'above' if change > 0 else 'below'} its own forecast on average, which chance seldom does. If the "
+                "treatment affected it, the estimate is wrong, so remove it from data.controls. If something else "
+                "moved it, keep it."
+            )
+            notices.append(Notice("control_breaks", message))
+    return notices
+
+
+def _break_at_start(block: Block, values: Array, options: StsOptions, seed: int) -> tuple[float, float]:
+    """A control's mean error over the periods that count, and its p-value."""
+    alone = replace(block.select([0], []), outcomes=values[:, None], controls=(), measure=Measure())
+    found = forecast(alone, fitted_model(alone, StsOptions(seasons=options.seasons, log=False)), seed, rolling=True)
+    assert found.rolling
+    change = mean((interpolated(values) - found.path)[block.n_pre : block.horizon.stop])
+    deviation = found.rolling.deviation_of_mean(block.horizon.stop - block.n_pre)
+    return change, 2 * stdtr(found.rolling.degrees_of_freedom, -abs(change) / deviation)
