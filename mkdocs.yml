@@ -19,7 +19,7 @@ not_in_nav: |
   data/*
 nav:
   - index.md
-  - Start: [walkthrough.md, designs.md, planning.md, switching.md]
+  - Start: [walkthrough.md, series.md, designs.md, planning.md, switching.md]
   - Your data: [data.md, shaping.md]
   - The answer: [intervals.md, robustness.md, outputs.md, warnings.md]
   - Automate: [pipelines.md, python.md]
@@ -39,5 +39,6 @@ nav:
       - methods/mc.md
       - methods/rsc.md
       - methods/cim.md
+      - methods/sts.md
   - Evidence: [accuracy.md, performance.md, replication.md]
   - Reference: [spec.md, reference/spec.md, reference/python.md, upgrading.md, architecture.md]

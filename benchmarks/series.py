@@ -154,10 +154,10 @@ def _against_peers(windows: list[Window], found: pd.DataFrame, runner: Runner) -
     to_ets, to_impact = np.exp(np.nanmean(np.log(ratios), 0))
     missed = pd.concat(impacts).missed.mean()
     footer = (
-        f"The error is the mean absolute error of the mean effect, as a share of the outcome, over {_FOR_PEERS} windows. "
-        f"In the geometric mean it is {to_ets:.2f} times that of statsforecast's AutoETS, and {to_impact:.2f} times that "
-        f"of pycausalimpact with a season of 7 or 12, whose intervals missed in {missed:.0%} of all windows. "
-        f"Measured on {hardware()}."
+        f"The error is the mean absolute error of the mean effect, as a share of the outcome, over {_FOR_PEERS} "
+        f"windows. In the geometric mean it is {to_ets:.2f} times that of statsforecast's AutoETS, and {to_impact:.2f} "
+        f"times that of pycausalimpact with a season of 7 or 12, whose intervals missed in {missed:.0%} of all "
+        f"windows. Measured on {hardware()}."
     )
     publish("series peers", rows, footer)
 

@@ -156,7 +156,7 @@ def test_an_example_runs_where_it_is_copied_and_spares_an_edited_file(cli):
     assert cli("example", "prop99_sc").status == cli("example", "prop99_rsc", "--force").status == 0
 
 
-@pytest.mark.parametrize("design", [name for name in GENERATORS if name != "campaign"])
+@pytest.mark.parametrize("design", [name for name in GENERATORS if name not in ("campaign", "relaunch")])
 def test_a_simulated_panel_goes_through_init_and_gives_back_its_effect(cli, design):
     effect = 300 if design == "geo" else 30  # its markets sell hundreds a day
     assert cli("simulate", design, "--effect", effect).status == cli("init", f"{design}.csv").status == 0
@@ -173,9 +173,9 @@ def test_the_shipped_simulations_are_the_generators_defaults(cli, design, file):
 
 def test_the_shipped_campaigns_are_made_as_their_page_says(cli):
     commands = re.findall(
-        r"`(campaign\w*\.csv)`.*`synthcli (simulate .*)`", (ROOT / "data/README.md").read_text("utf-8")
+        r"`(campaign\w*\.csv|relaunch\.csv)`.*`synthcli (simulate .*)`", (ROOT / "data/README.md").read_text("utf-8")
     )
-    assert len(commands) == 2
+    assert len(commands) == 3
     for file, command in commands:
         assert cli(*shlex.split(command), "--out", "-").out == (ROOT / "data" / file).read_text("utf-8")
 

@@ -135,7 +135,7 @@ def test_a_flat_panel_gives_its_effect_or_a_clear_message(name, value):
     flat = edited(edited(BLOCK, np.s_[:], value), np.s_[BLOCK.n_pre :, 0], value + 1)
     try:
         result = fit(name, flat, calibrate=True)
-    except synthcli.EstimationError as error:
+    except (synthcli.EstimationError, synthcli.DataError) as error:
         assert "constant" in str(error) or "independent series" in str(error)
     else:
         assert result.att == pytest.approx(1, abs=0.01)

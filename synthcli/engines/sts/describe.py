@@ -50,7 +50,7 @@ def _components(fit: SeriesModel, found: Forecast) -> dict[str, Array]:
 def _component_of(part: str) -> str | None:
     if part.startswith("control ") or "donor" in part:
         return "controls"
-    if part in ("level", "straight_trend", "random_walk", "bending_trend"):
+    if part in ("level", "straight_trend", "steady_growth", "random_walk", "damped_trend", "bending_trend"):
         return "trend"
     if part in ("noise", "short_deviation", "long_deviation"):
         return None

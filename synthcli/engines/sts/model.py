@@ -20,13 +20,15 @@ _PROCESSES = {
     "short_deviation": (Process((0.6,)), 0.2),
     "long_deviation": (Process((0.95,)), 0.02),
     "random_walk": (Process((1.0,)), 0.01),
-    "bending_trend": (Process((1 + _DAMPING, -_DAMPING)), 1e-5),  # its slope fades, as in a damped trend
+    "damped_trend": (Process((1 + _DAMPING, -_DAMPING)), 1e-5),
+    "bending_trend": (Process((2.0, -1.0)), 1e-9),  # so small that only a clear bend in the history makes it count
 }
 _SEASON_PERSISTENCE, _LONGEST_CHANGING_SEASON = 0.9, 31
 _FREE_LEVEL = 1e3  # the level's variance, over that of the series
 _LEAST = 1e-7  # of each variance, as a share of its start
 _FIRST_ROUNDS, _LATER_ROUNDS, _LAST_ROUNDS = 4, 10, 2
 _RECENT = 3_000  # periods. A longer history takes part in the last rounds only.
+_LOWEST_LINE = 0.02  # of the mean outcome, below which a straight line has no useful log
 _MOST_DONORS = 30  # that get a coefficient of their own
 
 
@@ -117,6 +119,7 @@ def _unfitted(block: Block, options: StsOptions, *, logged: bool) -> SeriesModel
     columns = {
         "level": np.ones((len(grid), 1)),
         "straight_trend": np.arange(len(grid))[:, None] / n_fitted - 0.5,
+        **(_steady_growth(centre + scale * history, len(grid), scale) if logged else {}),
         **season_columns(grid, seasons),
         **holiday_columns(grid, block.holidays),
         **{name: np.nan_to_num(grid.spread(own)) for name, own in by_period.items()},
@@ -139,6 +142,16 @@ def _unfitted(block: Block, options: StsOptions, *, logged: bool) -> SeriesModel
         scale=scale,
         donor_loadings=donor_loadings,
     )
+
+
+def _steady_growth(logs: Array, n_slots: int, scale: float) -> dict[str, Array]:
+    """The log of a straight line through the outcome, so that growth by a steady amount is not forecast to compound."""
+    seen = np.flatnonzero(~np.isnan(logs))
+    relative = np.exp(logs[seen] - logs[seen].max())
+    line = np.polyval(np.polyfit(seen, relative, 1), np.arange(n_slots))
+    if line.min() < _LOWEST_LINE * relative.mean():
+        return {}
+    return {"steady_growth": (np.log(line) - np.log(line[seen]).mean())[:, None] / scale}
 
 
 def _starting_variances(parts: tuple[str, ...]) -> Array:

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from synthcli.support.strict import OrOne, Strict, as_list
 
 _PARTS = (
-    "noise|short_deviation|long_deviation|random_walk|bending_trend|changing_season|straight_trend|any_holiday|"
-    "each_holiday|around_holidays|mean_of_donors|each_donor"
+    "noise|short_deviation|long_deviation|random_walk|damped_trend|bending_trend|changing_season|straight_trend|"
+    "steady_growth|any_holiday|each_holiday|around_holidays|mean_of_donors|each_donor"
 )
 _NAMED_PARTS = r"(daily|weekly|yearly|season_[\d.]+)(_detail)?|control .+"
 
