@@ -33,7 +33,7 @@ class RollingForecasts:
             origins=parts[0].origins,
             errors=np.dstack([part.errors for part in parts]),
             factor=np.dstack(factors),
-            n_windows=parts[0].n_windows,
+            n_windows=min(part.n_windows for part in parts),
         )
 
     @property

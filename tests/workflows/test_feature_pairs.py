@@ -48,11 +48,13 @@ FEATURES = {
     "uncalibrated": {"calibrate": False},
     "checks": {"checks": EVERY_CHECK},
     "gate": {"expect": {"att_percent": {"min": 10}}},
+    "controls": {"estimator": "auto", "options": {}, "data.controls": ["weather"]},
     "synthetic control": {"estimator": "sdid"},
 }
 REFUSED = {
     ("cost", "spend"): "has both cost and spend",  # two answers to one question
     ("looks", "uncalibrated"): "boundaries need the calibration",
+    ("controls", "synthetic control"): "does not use data.controls",
     ("not yet treated", "strata"): "would change which donors serve",
 }
 
@@ -71,6 +73,7 @@ def panel(features):
         sales=frame.untreated + gain,
         visits=3 * frame.untreated + 3 * gain,
         spend=gain / RETURN,
+        weather=np.sin(frame.time),
         region=number // 2,
         stratum=number // 2 % 3 if "clusters" in features else number % N_TREATED,
         size=np.where(number % 2, "odd", "even"),

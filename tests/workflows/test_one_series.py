@@ -118,6 +118,7 @@ def test_what_the_history_cannot_know_is_warned_of():
     assert "new_holiday" not in codes(study(autumn, {"skip_periods": {"from": "2024-12-23", "to": "2024-12-27"}}))
     assert "season_not_seen" not in codes(study(autumn.assign(demand=autumn.index % 5), {"controls": "demand"}))
     assert "long_horizon" in codes(study(shop(60, 60))) - codes(study(autumn))
+    assert "long_horizon" in codes(study(autumn.assign(sales=autumn.sales.mask(autumn.index.isin(range(5, 120))))))
 
 
 def test_a_drift_before_the_start_gets_a_verdict():
@@ -132,6 +133,7 @@ CHANGES = {
         sales=frame.sales.mask((frame.index % 11 == 3) | frame.index.isin(range(50, 140)))
     ),
     "absent rows": lambda frame: frame[frame.index % 13 != 5],
+    "one day in three": lambda frame: frame[(np.random.default_rng(0).random(len(frame)) < 1 / 3) | (frame.on == 1)],
     "working days": lambda frame: frame[frame.index % 7 < 5],
     "negative values": lambda frame: frame.assign(sales=frame.sales - 200),
     "a zero": lambda frame: frame.assign(sales=frame.sales - frame.sales[:420].min()),

@@ -42,11 +42,8 @@ class Grid:
             step = int(np.gcd.reduce(np.diff(months).astype(int)))
             slots = (months - months[0]).astype(np.intp) // step
             return cls(slots, (months[0] + step * np.arange(slots[-1] + 2)).astype("datetime64[D]").astype(float))
-        step_size = float(np.quantile(np.diff(times), 0.5, method="lower"))
-        places = (times - times[0]) / step_size
-        slots = np.round(places).astype(np.intp)
-        is_even = np.abs(places - slots).max() < 0.45 and np.diff(slots).min() > 0
-        if not is_even or slots[-1] > _SPARSEST * len(rows):
+        slots = _even_slots(times)
+        if slots is None:
             return cls(rows, None)
         if not calendar.dates:
             return cls(slots, None)
@@ -126,6 +123,17 @@ def holiday_columns(grid: Grid, holidays: Mapping[str, Sequence[float]]) -> dict
         "around_holidays": np.hstack(kinds[2:]),
     }
     return {name: 1.0 * own[:, own.any(0)] for name, own in columns.items() if own.any()}
+
+
+def _even_slots(times: Array) -> Indices | None:
+    """The place of each time on a grid with the usual step, or else with the smallest. None if it fits neither."""
+    steps = np.diff(times)
+    for step in (np.quantile(steps, 0.5, method="lower"), steps.min()):
+        places = (times - times[0]) / step
+        slots = np.round(places).astype(np.intp)
+        if np.abs(places - slots).max() < 0.45 and np.diff(slots).min() > 0 and slots[-1] <= _SPARSEST * len(times):
+            return slots
+    return None
 
 
 def _are_whole_months(days: Array) -> bool:

@@ -48,10 +48,13 @@ class Sts(Engine[StsOptions, SeriesModel]):
         has_controls = np.all([~np.isnan(block.covariates[name][: block.n_pre, 0]) for name in block.controls], 0)
         values = past[~np.isnan(past) & has_controls]
         if len(values) < _FEWEST_VALUES:
+            holed = [name for name in block.controls if np.isnan(block.covariates[name][: block.n_pre, 0]).any()]
+            where, remedy = (
+                (f" in periods that have {listing(holed)} too", ", or fewer controls") if holed else ("", "")
+            )
             raise DataError(
-                f"{block.label} has {count(len(values), 'value')} before the treatment"
-                f"{' with all of data.controls' if block.controls else ''}, and a forecast needs {_FEWEST_VALUES}. "
-                "Add more history."
+                f"{block.label} has {count(len(values), 'value')} before the treatment{where}, and a forecast needs "
+                f"{_FEWEST_VALUES}. Use more history{remedy}."
             )
         if np.ptp(values) == 0:
             raise DataError(
@@ -94,17 +97,19 @@ class Sts(Engine[StsOptions, SeriesModel]):
                 "variances": solution.variances,
             },
             findings=findings(block, solution),
-            notices=[*history_notices(block, solution, self.options), *control_notices(block, self.options, self.seed)],
+            notices=history_notices(block, solution, self.options),
             tables=[components_table(block, solution, found)],
             tuning={"variances": tuple(solution.variances.items())},
         )
 
     def describe_study(self, study: FittedStudy, description: Description) -> Description:
-        """Cohorts have different periods after their starts, so a staggered study has only the table."""
-        if len(study.blocks) > 1:
-            return description
+        """Cohorts have different periods after their starts, so a staggered study has no plot of its components."""
+        about_controls = control_notices(study.blocks, self.options, self.seed)
         table = next(table for table in description.tables if table.name == "components")
-        return replace(description, figures=[*description.figures, components_figure(study.blocks[0], table)])
+        figures = [components_figure(study.blocks[0], table)] if len(study.blocks) == 1 else []
+        return replace(
+            description, notices=[*description.notices, *about_controls], figures=[*description.figures, *figures]
+        )
 
     def _prediction(self, block: Block, found: Forecast) -> Prediction:
         prediction = Prediction(found.path[:, None], backtests=found.backtests, rolling=found.rolling)

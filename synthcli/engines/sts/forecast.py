@@ -56,12 +56,14 @@ def forecast(block: Block, fit: SeriesModel, seed: int, *, rolling: bool) -> For
     if rolling:
         # An earlier forecast had less to learn from, so its errors are scaled by how much less sure the model was.
         as_at_the_start = np.array(errors).T * deviations[-1] / np.array(deviations[:-1])
+        n_ahead = leads[block.horizon.stop - block.n_pre - 1] + 1
+        share_seen = 1 - np.isnan(fit.history[slots[slots.searchsorted(origins[0]) : block.n_pre]]).mean()
         factor = _covariance_factor(fit, state, loadings, leads, seed)
         by_origin = RollingForecasts(
             origins=np.searchsorted(slots, origins),
             errors=outcome.error(as_at_the_start, after[: len(tested), None])[:, :, None],
             factor=(factor * fit.scale * (after[:, None] if fit.is_logged else 1))[:, :, None],
-            n_windows=float(np.ptp(origins) + 1) / (leads[block.horizon.stop - block.n_pre - 1] + 1),
+            n_windows=float(share_seen * (np.ptp(origins) + 1) / n_ahead),
         )
     return Forecast(path=path, smoothed=smoothed, backtests=[backtests[own] for own in windows], rolling=by_origin)
 

@@ -1,7 +1,9 @@
 """What the history cannot tell a forecast, and controls that the treatment may have moved."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import product
 
 import numpy as np
 from scipy.special import stdtr
@@ -63,19 +65,20 @@ def _seasons_not_seen(block: Block, fit: SeriesModel, options: StsOptions) -> li
 
 def _long_horizon(block: Block) -> list[Notice]:
     n_ahead, word = block.horizon.stop - block.n_pre, block.period_word
+    n_known = int((~np.isnan(block.treated[: block.n_pre])).sum())
     message = (
-        f"The forecast reaches {count(n_ahead, word)} ahead from {block.n_pre:,} of history. Few backtests can be that "
+        f"The forecast reaches {count(n_ahead, word)} ahead from {n_known:,} of history. Few backtests can be that "
         "long, so the interval rests mostly on the model, and a change of trend would pass for an effect. Shorten the "
         "study with treatment.end, or add more history."
     )
-    return [Notice("long_horizon", message)] if n_ahead > _LONG * block.n_pre else []
+    return [Notice("long_horizon", message)] if n_ahead > _LONG * n_known else []
 
 
-def control_notices(block: Block, options: StsOptions, seed: int) -> list[Notice]:
-    """Each control is forecast from its own history, just as the outcome is."""
+def control_notices(blocks: Sequence[Block], options: StsOptions, seed: int) -> list[Notice]:
+    """Each control's mean over a cohort's units is forecast from its own history, just as the outcome is."""
     notices = []
-    for name in block.controls:
-        values = block.covariates[name][:, 0]
+    for block, name in product(blocks, blocks[0].controls):
+        values = mean(block.covariates[name][:, : block.n_treated], 1)
         if np.fmax.reduce(values[: block.n_pre]) == np.fmin.reduce(values[: block.n_pre]):
             message = (
                 f"The control {name} never changes before the start, so nothing can be learnt about it, and it was not "
@@ -84,12 +87,12 @@ def control_notices(block: Block, options: StsOptions, seed: int) -> list[Notice
             notices.append(Notice("control_constant", message))
             continue
         change, p_value = _break_at_start(block, values, options, seed)
-        if p_value < _BREAK / len(block.controls):
+        if p_value < _BREAK / (len(block.controls) * len(blocks)):
             message = (
-                f"The control {name} itself changes at the start: it lies {number(abs(change), 3)} "
-                f"{'above' if change > 0 else 'below'} its own forecast on average, which chance seldom does. If the "
-                "treatment affected it, the estimate is wrong, so remove it from data.controls. If something else "
-                "moved it, keep it."
+                f"The control {name} itself changes from {block.periods[block.start]} on. It lies "
+                f"{number(abs(change), 3)} {'above' if change > 0 else 'below'} its own forecast on average, which "
+                "chance seldom causes. If the treatment affected it, the estimate is wrong, so remove it from "
+                "data.controls. If something else moved it, keep it."
             )
             notices.append(Notice("control_breaks", message))
     return notices

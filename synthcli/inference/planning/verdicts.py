@@ -6,6 +6,7 @@ from synthcli.inference.diagnostics.verdicts.data import steps_verdict
 from synthcli.inference.planning.plan import Plan
 from synthcli.support.exhibits import Assessment
 
+_RESEMBLANCE = "Resemblance to the whole"
 _ALIKE = 0.8  # a correlation with the whole
 
 
@@ -24,11 +25,12 @@ def plan_verdicts(plan: Plan, codes: set[str], steps: Sequence[str]) -> list[Ass
     false_positives = Assessment("False positives", "caution" if best.n_false_positives else "good", alarms, rate)
     if codes & {"false_positives", "calibration_unreliable"}:
         false_positives = Assessment("False positives", "poor", alarms, rate)
+    resemblance = Assessment(_RESEMBLANCE, "good" if best.resemblance >= _ALIKE else "caution", alike, best.resemblance)
+    if len(best.units) == plan.markets.volumes.shape[1]:
+        resemblance = Assessment(_RESEMBLANCE, "unknown", "Everything is treated, so there is no control group.")
     return [
         Assessment("Evidence", "caution" if "few_windows" in codes else "good", evidence, best.n_independent),
         false_positives,
-        Assessment(
-            "Resemblance to the whole", "good" if best.resemblance >= _ALIKE else "caution", alike, best.resemblance
-        ),
+        resemblance,
         steps_verdict(steps, codes),
     ]

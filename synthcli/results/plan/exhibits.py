@@ -33,7 +33,7 @@ def plan_exhibits(plan: Plan, history: Past, goal: Goal) -> Exhibits:
         figures=[
             _power_figure(plan, lifts, goal.power, panel.period_word),
             _rehearsal_figure(plan, history),
-            _resemblance_figure(plan, history),
+            *([_resemblance_figure(plan, history)] if len(history.panel.units) > 1 else []),
         ],
     )
 
