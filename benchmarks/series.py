@@ -90,6 +90,7 @@ def _studied(_: None, window: Window) -> dict[str, object]:
         "file": window.file,
         "kind": window.kind,
         "error": abs(result.att) / level,
+        "daily_error": np.sqrt((result.tables["effects"].effect ** 2).mean()) / level,
         "p_value": result.p_value,
         "own_p_value": document["intervals"]["model"]["p_value"],
         "half_width": (result.interval.upper - result.att) / level,
@@ -170,17 +171,20 @@ def _holidays(windows: list[Window], runner: Runner) -> None:
     calendar = holidays.country_holidays("US", years=range(2008, 2016), language="en_US")
     days = {day.isoformat() for day, name in calendar.items() if name.startswith(major)}
     births = [own for own in windows if own.file == "us_births" and days & set(own.table.time.iloc[own.n_pre :])]
-    rows = []
-    for history, chosen in {"any": births, "over 400 days": [own for own in births if own.n_pre > 400]}.items():
-        errors = [
-            pd.DataFrame(
-                runner.map(_studied, None, [replace(own, holidays=given) for own in chosen], "holidays")
-            ).error.mean()
-            for given in ((), ("US",))
-        ]
-        row = {"history": history, "windows": len(chosen), "error without": f"{errors[0]:.2%}"}
-        rows.append(row | {"with `holidays: US`": f"{errors[1]:.2%}", "ratio": f"{errors[1] / errors[0]:.2f}"})
-    publish("series holidays", rows, "US births, in windows that hold one of the six major holidays.")
+    without, given = (
+        pd.DataFrame(runner.map(_studied, None, [replace(own, holidays=country) for own in births], "Holidays"))
+        for country in ((), ("US",))
+    )
+    rows = [
+        {
+            "error": name,
+            "without holidays": f"{without[column].mean():.2%}",
+            "with `holidays: US`": f"{given[column].mean():.2%}",
+            "ratio": f"{given[column].mean() / without[column].mean():.2f}",
+        }
+        for name, column in {"of single days (root mean square)": "daily_error", "of the mean effect": "error"}.items()
+    ]
+    publish("series holidays", rows, f"US births, in {len(births)} windows that hold one of the six major holidays.")
 
 
 def main(runner: Runner) -> None:
