@@ -133,7 +133,7 @@ def test_help_has_an_example(cli, command):
 
 def test_version_and_completion(cli):
     assert cli("--version").out == f"synthcli {synthcli.__version__}\n"
-    asked = {"_SYNTHCLI_COMPLETE": "complete_bash", "COMP_WORDS": "synthcli rep", "COMP_CWORD": "1"}
+    asked = {"_SYNTHCLI_COMPLETE": "complete_bash", "COMP_WORDS": "synthcli repl", "COMP_CWORD": "1"}
     assert process(env=os.environ | asked).stdout.split() == [b"replicate"]
 
 

@@ -63,7 +63,7 @@ def test_a_placebo_is_made_of_whole_clusters(sizes, n_treated, seed):
 
 
 @pytest.mark.parametrize("pool", ["each", "mean"])
-@pytest.mark.parametrize("name", ENGINES)
+@pytest.mark.parametrize("name", [name for name in ENGINES if name != "sts"])  # which has backtests for placebos
 def test_every_estimator_takes_clusters_of_unequal_size(name, pool):
     frame = counties(n_treated=1, n_states=6, sizes=(1, 4), seed=1)
     frame["sales"] += 30 * frame.treated

@@ -48,7 +48,7 @@ def test_both_hold_their_level_where_periods_are_exchangeable():
     np.testing.assert_allclose(np.mean(np.array(rejected) <= 0.2, 0), 0.2, atol=0.085)  # three standard errors
 
 
-@pytest.mark.parametrize("name", ENGINES)
+@pytest.mark.parametrize("name", [name for name in ENGINES if name != "sts"])  # which relies on the periods' order
 def test_every_estimator_takes_both_and_finds_a_planted_effect(name):
     block = factor_block(n_donors=4, n_pre=29, n_post=1, effect=3)
     found = fit(block, name, calibrate=False, alpha=0.1, checks=["conformal", "t_test"]).to_dict()["checks"]

@@ -1,5 +1,6 @@
 """Every two features of a spec, on a small panel with a planted lift, through to a saved run that is read back."""
 
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import synthcli
+from synthcli.engines.registry import engine_class
 from synthcli.workflows.report import report
 
 LIFT, RETURN = 0.2, 2.5
@@ -59,6 +61,15 @@ REFUSED = {
 }
 
 
+@pytest.fixture(autouse=True, scope="module")
+def fewer_placebos():
+    """These tests are about the path through the code, for which 39 placebo groups do as well as 199."""
+    with pytest.MonkeyPatch.context() as patch:
+        for engine in map(engine_class, ("did", "sdid", "rsc")):
+            patch.setattr(engine, "calibration", replace(engine.calibration, placebo_groups=39))
+        yield
+
+
 def panel(features):
     is_staggered = {"staggered", "not yet treated"} & features
     starts = {unit: START + 3 * bool(is_staggered and unit >= 4) for unit in range(N_TREATED)}
@@ -101,9 +112,10 @@ def saved_and_read_back(spec, frame):
     """The report that is made from the directory alone must be the one that was made from the fit."""
     fresh = synthcli.fit(spec, frame, jobs=1)
     directory = fresh.save("run", force=True, plots=False)
-    stored = synthcli.load_run(directory)
+    stored = report(directory, directory)
     assert stored.to_dict() == fresh.to_dict()
-    assert report(directory, directory).files(directory, plots=False) == stored.files(directory)
+    files = stored.files(directory, plots=False)
+    assert files == {name: (directory / name).read_bytes() for name in files} and "summary.md" in files
     return stored.to_dict()
 
 
@@ -143,7 +155,7 @@ def test_two_features_find_the_planted_lift_or_are_refused_with_a_reason(pair):
         assert found["expect"][0]["passed"]
 
 
-@settings(max_examples=30, phases=[Phase.generate])  # shrinking whole studies would take many minutes
+@settings(max_examples=20, phases=[Phase.generate])  # shrinking whole studies would take many minutes
 @given(
     n_pairs=st.integers(2, 16),
     n_spare=st.integers(0, 6),

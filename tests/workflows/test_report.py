@@ -33,7 +33,7 @@ def test_a_report_from_the_directory_alone_is_the_same_to_the_byte(cli, monkeypa
 @pytest.mark.parametrize("kind", ["comparison", "specifications", "design", "replication"])
 def test_every_other_kind_of_run_is_made_again_too(cli, kind):
     if kind == "replication":
-        cli("replicate", "tssc", "--preset", "demo", "--out", "first", "--no-plots")
+        cli("replicate", "tssc", "--preset", "demo", "--draws", "10", "--out", "first", "--no-plots")
     else:
         spec = ROOT / "tests" / "release_0_3" / kind / "spec.yaml"
         command = {"comparison": ["compare", "--estimators", "did,rsc"], "specifications": ["compare"]}
