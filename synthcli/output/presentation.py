@@ -1,23 +1,24 @@
 """From a stored run to its page, tables and figures. Nothing here needs a fit or the data."""
 
 from dataclasses import replace
+from pkgutil import resolve_name
 
 from synthcli.questions.asked import asked_questions
-from synthcli.results.comparison import present_comparison
-from synthcli.results.earlier_releases.page import has_full_page, present_briefly, with_later_fields
 from synthcli.results.outcomes import with_outcomes
-from synthcli.results.overview import present_overview
 from synthcli.results.page import Presentation, Section
-from synthcli.results.plan.page import present_plan
-from synthcli.results.replication import present_replication
 from synthcli.results.run import Run
-from synthcli.results.specifications import present_curve
 from synthcli.results.study.page import present_study
 from synthcli.results.study.stored import StoredStudy
 from synthcli.spec.model import Spec
 
-_WITH_A_SPEC = {"comparison": present_comparison, "specifications": present_curve, "design": present_plan}
-_WITHOUT_A_SPEC = {"replication": present_replication, "overview": present_overview}
+# The function that presents each kind of result. It is imported only for a result of that kind.
+_PRESENTERS = {
+    "comparison": "synthcli.results.comparison:present_comparison",
+    "specifications": "synthcli.results.specifications:present_curve",
+    "design": "synthcli.results.plan.page:present_plan",
+    "replication": "synthcli.results.replication:present_replication",
+    "overview": "synthcli.results.overview:present_overview",
+}
 
 
 def present(run: Run, spec: Spec | None) -> Presentation:
@@ -25,6 +26,8 @@ def present(run: Run, spec: Spec | None) -> Presentation:
     if not exhibits.missing:
         shown = _by_kind(run, spec)
     else:
+        from synthcli.results.earlier_releases.page import has_full_page, present_briefly, with_later_fields
+
         shown = _by_kind(with_later_fields(run), spec) if has_full_page(run.document) else present_briefly(run, spec)
         shown = shown.with_section("earlier release", Section(closing=exhibits.missing))
     made = {figure.name for figure in shown.figures}
@@ -35,9 +38,9 @@ def present(run: Run, spec: Spec | None) -> Presentation:
 
 def _by_kind(run: Run, spec: Spec | None) -> Presentation:
     if spec is None:
-        return _WITHOUT_A_SPEC[run.document["kind"]](run)
+        return resolve_name(_PRESENTERS[run.document["kind"]])(run)
     if "kind" in run.document:
-        return _WITH_A_SPEC[run.document["kind"]](run, spec)
+        return resolve_name(_PRESENTERS[run.document["kind"]])(run, spec)
     if not run.parts:
         return _with_questions(StoredStudy(run, spec))
     studies = list(map(StoredStudy, run.parts.values(), spec.each_outcome()))

@@ -9,18 +9,22 @@ from synthcli.questions import QUESTIONS
 from synthcli.reading.numbers import parse_number
 from synthcli.spec.model import Rule
 from synthcli.spec.problems import Origin
-from synthcli.spec.results_schema import Schema, results_schema
 from synthcli.support import codes
 from synthcli.support.errors import SpecError
 from synthcli.support.wording import count, suggest
 
+Schema = Mapping[str, object]
 WARNING_CODES = (*codes.WARNING_CODES, *(code for question in QUESTIONS for code in question.warning_codes))
 _ALIKE = 0.8  # where other keys may exist too, only one so like a known key is taken for a slip
 
 
 def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
     """A path that no result can have is a fault of the spec, and not a rule that fails."""
-    schema = results_schema() if rules else {}
+    if not rules:
+        return
+    from synthcli.spec.results_schema import results_schema  # which imports every kind of result
+
+    schema = results_schema()
     problems = [
         f"{origin.place(('expect', path))}: expect: {problem}" for path in rules if (problem := misspelt(path, schema))
     ]

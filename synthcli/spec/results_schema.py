@@ -17,13 +17,11 @@ from synthcli.results.specifications import CurveRecord
 from synthcli.results.study.record import StudyRecord
 from synthcli.support.records import Record
 
-Schema = Mapping[str, object]
-
 _OTHER_KINDS: tuple[type[Record], ...] = (ComparisonRecord, CurveRecord, PlanRecord, ReplicationRecord, OverviewRecord)
 
 
 @cache
-def results_schema() -> Schema:
+def results_schema() -> Mapping[str, object]:
     """Later releases may add keys to format 1, and keep all of these."""
     of_questions = [question.Results for question in QUESTIONS]
     records: list[type[Record]] = [Common, StudyRecord, OutcomesRecord, *of_questions, *_OTHER_KINDS]

@@ -70,7 +70,9 @@ class Painter:
         if chart.log:
             self._log_axis()
         # Matplotlib's own wrapping would read dollar signs as mathematics.
-        axes.set_title(textwrap.fill(self.letter(chart.title, 160), int(9.5 * self.inches) - 7))
+        title = textwrap.fill(self.letter(chart.title, 160), int(9.5 * self.inches) - 7)
+        # Placing a title takes long, and is needed only where a power of ten may stand above the axis.
+        axes.set_title(title, y=1.0 if 1e-2 < np.abs(axes.get_ylim()).max() < 1e6 else None)
         axes.set_xlabel(textwrap.fill(self.letter(chart.xlabel), int(9 * self.inches)))
         axes.set_ylabel(textwrap.fill(self.letter(chart.ylabel, 60), 32))
         if not any(isinstance(layer, Marks) for layer in chart.layers):
