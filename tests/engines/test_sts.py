@@ -49,7 +49,8 @@ def test_the_forecast_is_that_of_statsmodels_at_the_same_variances():
 
 
 def test_each_backtest_is_the_forecast_of_a_study_that_starts_there():
-    values = np.random.default_rng(0).standard_normal(90).cumsum()
+    """Its errors are scaled down by how much less sure of the trend the model then was."""
+    values = 0.3 * np.arange(90) + np.random.default_rng(0).standard_normal(90)
     block = series_block(values, 80)
     first = engine("sts", log=False).fit(block)
     tuned, scale = engine("sts", log=False).with_options(first.tuning), engine("sts", log=False).solve(block).scale
