@@ -33,6 +33,7 @@ def paths_of(node, path=""):
 def every_result_follows_the_schema():
     """Every result that any test makes is valid, and `expect` accepts the path of each of its fields."""
     paths = set()
+    Draft202012Validator.check_schema(results_schema())
     validator = Draft202012Validator(results_schema())
     original = FreshResult.__init__
 

@@ -49,7 +49,7 @@ def test_an_effect_that_grows_with_event_time_moves_each_figure_by_exactly_that_
 def test_a_staggered_study_is_calibrated_and_its_tables_add_up(name):
     result = run(with_effect(BLOCK, 2, DELAYS), name, calibrate=True)
     document = result.to_dict()
-    jsonschema.validate(json.loads(json.dumps(document)), results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(json.loads(json.dumps(document)))
     interval = document["intervals"]["calibrated"]
     assert document["panel"]["design"] == "staggered" and 0.5 < interval["lower"] < 2 < interval["upper"] < 3.5
     for table in (result.tables["unit_effects"], result.tables["cohort_effects"]):

@@ -36,7 +36,7 @@ def test_runs_with_no_options_and_recovers_a_planted_effect(name):
 def test_results_follow_the_schema_and_agree_with_the_table(name):
     result = fit(name, calibrate=True, checks=["placebo_space", "placebo_time", "leave_one_out"])
     document, table = result.to_dict(), result.counterfactual
-    jsonschema.validate(json.loads(json.dumps(document, allow_nan=False)), results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(json.loads(json.dumps(document, allow_nan=False)))
     assert list(table) == [
         "unit",
         "time",

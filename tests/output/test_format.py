@@ -39,7 +39,7 @@ def leaves(node, prefix=""):
 @pytest.mark.parametrize("folder", EVERY_RUN, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_stored_run_opens_whole(folder):
     run = synthcli.load_run(folder)
-    jsonschema.validate(run.to_dict(), results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(run.to_dict())
     assert run.to_dict() == json.loads((folder / "results.json").read_bytes())
     tables = [path for path in (*folder.glob("*.csv"), *folder.glob("mmm/*.csv")) if path.stem != "input"]
     lengths = {path.relative_to(folder).as_posix()[:-4]: path.read_bytes().count(b"\n") - 1 for path in tables}

@@ -45,7 +45,7 @@ def read_out(frame, data=None, estimator="gp", more=None, **treatment):
 def test_advertising_that_works_has_its_positive_return(change, usual, data):
     frame = market(change, usual)
     result = read_out(frame, data, currency="EUR")
-    jsonschema.validate(result.to_dict(), results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(result.to_dict())
     spend, returns = (result.to_dict()["totals"][key] for key in ("incremental_spend", "return_on_cost"))
     assert spend["estimate"] == pytest.approx(frame.extra.sum(), rel=0.05 if usual else 1e-12)
     assert (spend["lower"] == spend["upper"]) == (not usual)
@@ -146,7 +146,7 @@ def test_each_arm_is_a_study_without_the_other_and_has_its_own_return():
     frame["sales"] += 3 * frame.extra * (frame.market == "m03")
     result = read_out(frame, units=None, arms={"search": ["m01", "m02"], "video": ["m03"]})
     document = result.to_dict()
-    jsonschema.validate(document, results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(document)
     search, video = document["arms"]
     assert [own["totals"]["return_on_cost"]["estimate"] for own in (search, video)] == pytest.approx([2, 5], rel=0.05)
     assert video["att"] == pytest.approx(read_out(frame, units=["m03"], more={"donors": {"exclude": TREATED[:2]}}).att)

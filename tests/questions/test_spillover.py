@@ -18,7 +18,7 @@ def true_total(frame, *units):
 def test_the_three_totals_are_the_planted_ones(estimator, transform):
     more = {"data": {"transform": transform}, "treatment": {"cost": 100}}
     document = run_planted(FRAME, estimator, donors={"exposed": ["u05"]}, **more).to_dict()
-    jsonschema.validate(document, results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(document)
     found = document["spillover"]
     for part, units in {"direct": ["u01", "u02"], "exposed": ["u05"], "net": ["u01", "u02", "u05"]}.items():
         assert found[part]["estimate"] == pytest.approx(true_total(FRAME, *units), abs=0.2 * true_total(FRAME, "u01"))

@@ -26,7 +26,7 @@ def statuses(outcome):
 @needs("showroom")
 def test_a_replication_passes_and_writes_its_files(cli):
     outcome = cli("replicate", "tssc", "--draws", "20", "--jobs", "1", "--json", "--out", "run")
-    jsonschema.validate(outcome.json, results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(outcome.json)
     assert outcome.status == 0 and outcome.json["summary"].keys() == {*get_args(Status)}
     assert outcome.json["summary"]["differs"] == 4 and outcome.json["summary"]["pass"] >= 44
     assert len(synthcli.load_run("run").tables["tssc_figure_2"]) == 16

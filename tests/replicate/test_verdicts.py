@@ -111,6 +111,9 @@ def test_every_experiment_has_its_wrong_estimator():
     assert {case.values[0] for case in CASES} == EXPERIMENTS.keys()
 
 
+UNBROKEN = {}  # the checks of each experiment with the real estimators, which several cases share
+
+
 @pytest.mark.parametrize(("experiment", "draws", "check", "make_wrong"), CASES)
 def test_a_wrong_estimator_does_not_pass(cli, monkeypatch, experiment, draws, check, make_wrong):
     paper = experiment.split(".")[0]
@@ -120,14 +123,18 @@ def test_a_wrong_estimator_does_not_pass(cli, monkeypatch, experiment, draws, ch
     monkeypatch.setattr(msqrt, "AT_FULL_SIZE", SparseBlock(n_donors=41))
     monkeypatch.setattr(msqrt, "_penalty", lambda *_: 0.2)
 
-    def status():
-        outcome = cli("replicate", paper, "--draws", draws, "--jobs", "1", "--no-plots", "--json")
-        [found] = [own["status"] for own in outcome.json["checks"] if check in own["name"]]
-        return found
+    def checks():
+        return cli("replicate", paper, "--draws", draws, "--jobs", "1", "--no-plots", "--json").json["checks"]
 
-    assert status() == "pass"
+    def status(found):
+        [status] = [own["status"] for own in found if check in own["name"]]
+        return status
+
+    if (experiment, draws) not in UNBROKEN:
+        UNBROKEN[experiment, draws] = checks()
+    assert status(UNBROKEN[experiment, draws]) == "pass"
     make_wrong(monkeypatch)
-    assert status() in ("fail", "inconclusive")
+    assert status(checks()) in ("fail", "inconclusive")
 
 
 def test_msqrts_known_difference_does_not_excuse_another_error(cli, monkeypatch):

@@ -14,7 +14,7 @@ from synthcli.spec.results_schema import results_schema
 
 def test_estimators_are_ranked_by_placebo_error(cli):
     outcome = cli("compare", PROP99, "--estimators", "sc,tasc", "--json", "--out", "out")
-    jsonschema.validate(outcome.json, results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(outcome.json)
     rows = [
         (row["estimator"], round(row["att"], 3), round(row["placebo_rmse"], 2)) for row in outcome.json["estimators"]
     ]

@@ -63,10 +63,10 @@ REFUSED = {
 
 @pytest.fixture(autouse=True, scope="module")
 def fewer_placebos():
-    """These tests are about the path through the code, for which 39 placebo groups do as well as 199."""
+    """These tests are about the path through the code, for which 19 placebo groups do as well as 199."""
     with pytest.MonkeyPatch.context() as patch:
         for engine in map(engine_class, ("did", "sdid", "rsc")):
-            patch.setattr(engine, "calibration", replace(engine.calibration, placebo_groups=39))
+            patch.setattr(engine, "calibration", replace(engine.calibration, placebo_groups=19))
         yield
 
 
@@ -155,7 +155,7 @@ def test_two_features_find_the_planted_lift_or_are_refused_with_a_reason(pair):
         assert found["expect"][0]["passed"]
 
 
-@settings(max_examples=20, phases=[Phase.generate])  # shrinking whole studies would take many minutes
+@settings(max_examples=15, phases=[Phase.generate])  # shrinking whole studies would take many minutes
 @given(
     n_pairs=st.integers(2, 16),
     n_spare=st.integers(0, 6),

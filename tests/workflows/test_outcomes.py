@@ -42,7 +42,7 @@ def write_spec(**more):
 def test_each_outcome_has_its_planted_effect_and_the_primary_one_is_as_if_alone():
     result = several()
     document = result.to_dict()
-    jsonschema.validate(document, results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(document)
     sales, visits, returns = document.pop("outcomes")
     assert [own["att_percent"] for own in (sales, visits, returns)] == pytest.approx([10, 4, 0], abs=1.5)
     assert visits["adjusted_p_value"] < 0.05 < returns["p_value"] <= returns["adjusted_p_value"]

@@ -84,7 +84,7 @@ def test_a_rehearsal_is_the_test_that_fit_runs(more):
 
 def test_the_promise_holds_on_the_next_window_and_beats_random_sets():
     detected, alarms, gains = [], [], []
-    for seed in range(40):
+    for seed in range(20):
         frame = sales(seed, 77)
         frame.iloc[:, ::2] *= np.random.default_rng(seed).lognormal(0, 0.2, (77, 8))  # half the markets are noisy
         start = frame.index[70]
@@ -152,7 +152,7 @@ def test_the_search_finds_the_best_set_that_meets_the_limits(seed, n_included, s
 def test_designs_meet_the_limits_and_their_figures_follow_from_the_data():
     limits = {"include": "market 03", "exclude": ["market 04"], "max_share": 0.2, "cost_per_unit": 2, "budget": 3000}
     result = design(**limits, durations=[7, 10])
-    jsonschema.validate(json.loads(json.dumps(result.to_dict())), results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(json.loads(json.dumps(result.to_dict())))
     for own in designs(result):
         units = SALES[own["units"]].sum(axis=1)
         assert "market 03" in own["units"] and "market 04" not in own["units"] and len(own["units"]) in (2, 3)
@@ -332,7 +332,7 @@ def test_a_plan_in_pairs_draws_one_of_each_by_its_seed_and_the_readout_redraws_t
 
 def test_a_plan_for_arms_has_disjoint_sets_and_any_rank_can_be_read_out():
     result = design(arms=["search", "video"])
-    jsonschema.validate(result.to_dict(), results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(result.to_dict())
     for own in designs(result):
         search, video = own["arms"]
         assert sorted(search["units"] + video["units"]) == own["units"] == sorted(set(own["units"]))

@@ -34,7 +34,7 @@ def test_each_specification_is_the_run_with_its_settings():
     }
     result = curve(vary)
     document = result.to_dict()
-    jsonschema.validate(document, results_schema())
+    jsonschema.Draft202012Validator(results_schema()).validate(document)
     assert len(document["specifications"]) == len(result.tables["specifications"]) == 8
     for own in document["specifications"]:
         estimator, transform, exclude, first = own["settings"].values()
