@@ -8,6 +8,7 @@ import argparse
 from benchmarks import (
     assignments,
     coverage,
+    donors,
     errors,
     joint,
     looks,
@@ -26,6 +27,7 @@ from synthcli.support.workers import Workers
 BY_ESTIMATOR = {"coverage": coverage, "totals": totals}
 WHOLE = {
     "errors": errors.main,
+    "donors": donors.main,
     "questions": coverage.questions,
     "joint": joint.main,
     "looks": looks.main,

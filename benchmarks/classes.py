@@ -151,6 +151,26 @@ def rare_events(*, counts: bool) -> list[Trial]:
     return trials
 
 
+def short_history(stage: Stage, n_pre: int) -> list[Trial]:
+    """Only the last periods before the start, and as many after it."""
+    outcomes = stage.outcomes[stage.n_pre - n_pre : stage.n_pre + n_pre]
+    return any_unit(replace(stage, outcomes=outcomes, n_pre=n_pre))
+
+
+def rare_steps() -> list[Trial]:
+    """Simulated, like tax rates: 12 or 30 donors, of which each changes in 3% to 20% of the periods, mostly upward."""
+    trials = []
+    for seed in range(2 * _RARE):
+        rng = stream(seed, 2)
+        n_pre, n_post, n_units = rng.choice([6, 12, 24]), rng.integers(2, 7), rng.choice([13, 31])
+        shape = (n_pre + n_post, n_units)
+        changes = rng.random(shape) < rng.uniform(0.03, 0.2)
+        steps = changes * rng.lognormal(-1, 1, shape) * rng.choice([-1, 1], shape, p=[0.2, 0.8])
+        outcomes = rng.uniform(2, 8, n_units) + steps.cumsum(0)
+        trials.append(Trial.together(Stage("steps", outcomes, int(n_pre), seed % 2 == 1), [0]))
+    return trials
+
+
 def geolift_pairs() -> list[Trial]:
     wide = pd.read_csv(location("geolift")).pivot(index="date", columns="location", values="Y")
     wide = wide.drop(columns=["chicago", "portland"])
@@ -174,6 +194,9 @@ CLASSES = {
     **ONE_UNIT,
     "rare events, 0/1": partial(rare_events, counts=False),
     "rare events, counts": partial(rare_events, counts=True),
+    "rare steps": rare_steps,
+    "a history of 3 periods": _on_arena(short_history, n_pre=3),
+    "a history of 6 periods": _on_arena(short_history, n_pre=6),
     **{
         f"{size} units, {kind}": _on_arena(groups, pick=pick, size=size)
         for size in (2, 6)
@@ -184,6 +207,7 @@ CLASSES = {
     "pairs of GeoLift markets, April": geolift_pairs,
     "three staggered cohorts": _on_arena(cohorts),
     "eight staggered cohorts": _on_arena(eight_cohorts),
+    "2 of 7 clusters": _on_arena(clusters, n_treated=2, n_clusters=7),
     "4 of 20 clusters": _on_arena(clusters, n_treated=4, n_clusters=20),
     "10 of 30 clusters": _on_arena(clusters, n_treated=10, n_clusters=30),
 }

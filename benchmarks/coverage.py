@@ -77,6 +77,7 @@ def _row(label: str, trials: pd.DataFrame) -> dict[str, object]:
         "missed": f"{missed.mean():.1%}",
         "held back": f"{missed[trials.held_back].mean():.1%}",
         "median width": f"{(2 * trials.half / standard_error).median():.1f}",
+        "95th percentile": f"{(2 * trials.half / standard_error).quantile(0.95):.1f}",
         "power": f"{np.mean(found):.0%}",
         "own missed": f"{trials.own_missed.mean():.0%}",
     }

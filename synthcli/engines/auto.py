@@ -1,18 +1,22 @@
-"""`estimator: auto`: the members of `gp`, with the same on each unit's nearest donors.
+"""`estimator: auto`: the members of `gp`, the same on each unit's nearest donors, and a model over time.
 
-Given covariates it is DSCAR. Without donors, or with controls or holidays, it is the structural time series model.
+Given covariates it is DSCAR. Without donors it is the structural time series model.
 """
 
 from dataclasses import replace
 
 from pydantic import Field
 
-from synthcli.engines.base import AnyEngine, Estimate
+from synthcli.engines.base import AnyEngine, Description, Estimate, FittedStudy
+from synthcli.engines.gp.across_units import Recipe
 from synthcli.engines.gp.engine import ALL_DONORS, EnsembleEngine
 from synthcli.engines.gp.ensemble import Ensemble
-from synthcli.engines.gp.member import Recipe
+from synthcli.engines.gp.members import Members
 from synthcli.engines.gp.ridge import NearestDonors
-from synthcli.panel import Block, Panel
+from synthcli.engines.sts.controls import check_controls, control_notices
+from synthcli.engines.sts.engine import ChosenSts
+from synthcli.engines.sts.options import StsOptions
+from synthcli.panel import Block
 from synthcli.support.strict import Strict, Texts
 
 
@@ -26,17 +30,22 @@ class Auto(EnsembleEngine[AutoOptions]):
     title = "Auto"
     when = "You have no reason to prefer one method. It takes units of any size, any design, holes and one series."
     brief = (
-        "Each treated unit is predicted from its own history and from the untreated units in four ways: from all of "
-        "them or from the most similar ones, and on the outcome as measured or relative to each unit's size. The four "
-        "are weighted by how well they predict the untreated units, and the treated unit's own past."
+        "Each treated unit is predicted from its own history and from the untreated units in five ways. Four follow "
+        "all the untreated units or the most similar ones, on the outcome as measured or relative to each unit's size. "
+        "The fifth forecasts the unit's own trend and seasons, with a regression on the untreated units. The five are "
+        "weighted by how well they predict the untreated units, and the treated unit's own past."
     )
     citation = ""
     reference = "rasmussen2006"
     Options = AutoOptions
-    recipes = (
-        *ALL_DONORS,
-        Recipe("similar donors, as measured", NearestDonors, relative=False),
-        Recipe("similar donors, relative to size", NearestDonors, relative=True),
+    accepts = replace(EnsembleEngine.accepts, controls=True)
+    members = Members(
+        (
+            *ALL_DONORS,
+            Recipe("similar donors, as measured", NearestDonors, relative=False),
+            Recipe("similar donors, relative to size", NearestDonors, relative=True),
+        ),
+        over_time=True,
     )
 
     def resolved(self) -> AnyEngine:
@@ -46,12 +55,16 @@ class Auto(EnsembleEngine[AutoOptions]):
 
         return ChosenDscar(ChosenDscar.Options(**self.options.model_dump()), self.alpha, self.seed)
 
-    def for_panel(self, panel: Panel, *, has_donors: bool) -> AnyEngine:
-        if has_donors and not panel.controls and not panel.holidays:
-            return self
-        from synthcli.engines.sts.engine import ChosenSts
+    def without_donors(self) -> AnyEngine:
+        return ChosenSts(StsOptions(), self.alpha, self.seed)
 
-        return ChosenSts(ChosenSts.Options(), self.alpha, self.seed)
+    def check(self, block: Block) -> None:
+        super().check(block)
+        check_controls(block)
+
+    def describe_study(self, study: FittedStudy, description: Description) -> Description:
+        about_controls = control_notices(study.blocks, StsOptions(), self.seed)
+        return replace(description, notices=[*description.notices, *about_controls])
 
     def describe(self, block: Block, solution: Ensemble) -> Estimate:
         estimate = super().describe(block, solution)

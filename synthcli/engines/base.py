@@ -14,7 +14,7 @@ from synthcli.numerics.arrays import Array, batches, mean, weighted_mean
 from synthcli.numerics.gram import WORTH_SHARING
 from synthcli.numerics.ranks import Interval
 from synthcli.numerics.rolling import RollingForecasts
-from synthcli.panel import Accepts, Block, Panel
+from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
 from synthcli.reading.request import PredictorRequest
 from synthcli.support.errors import DataError, EstimationError, SpecError
@@ -237,8 +237,8 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         """The engine that does the work, where the options hand it to another."""
         return self
 
-    def for_panel(self, panel: Panel, *, has_donors: bool) -> "AnyEngine":
-        """The engine that does the work, where the data calls for another."""
+    def without_donors(self) -> "AnyEngine":
+        """The engine that does the work, where no unit is untreated."""
         return self
 
     def for_one_pre_period(self) -> Self:

@@ -47,10 +47,10 @@ def prepare_panel(panel: Panel, assignment: Assignment, request: Request, engine
 
 def engine_for(panel: Panel, engine: AnyEngine, *, has_donors: bool) -> AnyEngine:
     """The engine that will fit this panel. One that would ignore its controls or holidays is refused."""
-    engine = engine.for_panel(panel, has_donors=has_donors)
+    engine = engine if has_donors else engine.without_donors()
     if (panel.controls or panel.holidays) and not engine.accepts.controls:
         key = "data.controls" if panel.controls else "data.holidays"
-        raise DataError(f"{engine.title} does not use {key}. Remove that key, or use estimator: sts.", key=key)
+        raise DataError(f"{engine.title} does not use {key}. Remove that key, or use estimator: auto or sts.", key=key)
     return engine
 
 

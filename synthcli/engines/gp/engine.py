@@ -8,9 +8,10 @@ import numpy as np
 from synthcli.engines.bands import band_details, with_band
 from synthcli.engines.base import Calibrating, Cost, Engine, Estimate, Failure, OptionsT, Prediction, attempt
 from synthcli.engines.exhibits import block_details, donor_figure, own_unit_columns, predictands, weight_matrix
+from synthcli.engines.gp.across_units import Recipe
 from synthcli.engines.gp.describe import members_figure, members_table
-from synthcli.engines.gp.ensemble import Ensemble, fit_left_out, fit_means, fit_treated
-from synthcli.engines.gp.member import Recipe
+from synthcli.engines.gp.ensemble import Blender, Ensemble
+from synthcli.engines.gp.members import Members
 from synthcli.engines.gp.ridge import AllDonors
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.prediction_intervals import Noise
@@ -27,9 +28,9 @@ ALL_DONORS = (
 
 
 class EnsembleEngine(Engine[OptionsT, Ensemble]):
-    """Predicts each treated unit with a blend of `recipes`."""
+    """Predicts each treated unit with a blend of `members`."""
 
-    recipes: ClassVar[Sequence[Recipe]]
+    members: ClassVar[Members]
     accepts = Accepts(takes="block", holes="all", fewest_values=2)
     calibration = Calibrating(any_size=True, batch=10_000)
 
@@ -41,10 +42,10 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
             raise DataError(f"{self.title} needs values before the treatment for {names}. Add their data.")
 
     def cost(self, block: Block) -> Cost:
-        return Cost(refit=len(self.recipes) * (2.4e-3 + 2.4e-7 * block.outcomes.size))
+        return Cost(refit=len(self.members.names) * (2.4e-3 + 2.4e-7 * block.outcomes.size))
 
     def solve(self, block: Block) -> Ensemble:
-        return fit_treated(self.recipes, block)
+        return Blender(self.members, block).treated()
 
     def predict_from(self, block: Block, solution: Ensemble, *, band: bool = True) -> Prediction:
         prediction = Prediction(solution.blend.counterfactual, backtests=solution.blend.backtests)
@@ -54,7 +55,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
         if refusal := attempt(self.check, block.placebo(groups[0].targets, groups[0].left_out)):
             return [refusal] * len(groups)
         rows = {left_out: row for row, left_out in enumerate(dict.fromkeys(group.left_out for group in groups))}
-        blend = fit_left_out(self.recipes, block, np.array(list(rows)))
+        blend = Blender(self.members, block).left_out(np.array(list(rows)))
         counterfactual = blend.counterfactual
         backtests = blend.backtests
         predictions: list[Prediction | Failure] = []
@@ -69,9 +70,9 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
 
     def predict_means(self, block: Block, groups: Sequence[Group], means: Array) -> list[Prediction] | None:
         first = block.placebo(groups[0].targets, groups[0].left_out)
-        if attempt(self.check, first) or np.isnan(means[: block.n_pre]).any():
+        if attempt(self.check, first) or np.isnan(means[: block.n_pre]).any() or block.controls:
             return None
-        blend = fit_means(self.recipes, block, np.array([group.left_out for group in groups]), means)
+        blend = Blender(self.members, block).means(np.array([group.left_out for group in groups]), means)
         counterfactual = blend.counterfactual
         backtests = blend.backtests
         return [
@@ -83,7 +84,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
         prediction = self.predict_from(block, solution)
         effects = prediction.effects(block)
         noise = _noise(prediction, block.treated, block.n_pre)
-        names = [recipe.name for recipe in self.recipes]
+        names = self.members.names
         members = members_table(block, solution.blend, names)
         details = {
             "weights": dict(zip(names, members.columns["weight"])),
@@ -136,4 +137,4 @@ class Gp(EnsembleEngine[GpOptions]):
     citation = "Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, has the algebra."
     reference = "rasmussen2006"
     Options = GpOptions
-    recipes = ALL_DONORS
+    members = Members(ALL_DONORS)

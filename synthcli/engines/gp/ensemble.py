@@ -4,9 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
-from synthcli.engines.gp.member import Forecasts, Member, Recipe, log_loss, members_of
+from synthcli.engines.gp.calendar_kernels import Dates
+from synthcli.engines.gp.controls import control_effects
+from synthcli.engines.gp.forecasts import Forecasts, Member, log_loss
+from synthcli.engines.gp.members import Members
 from synthcli.numerics.arrays import Array, Indices, mean
 from synthcli.numerics.series import common_trend, filled_along
 from synthcli.panel import Block, Window
@@ -14,6 +17,9 @@ from synthcli.panel import Block, Window
 # A member's weight falls with its mean squared errors to these powers.
 _SAY_OF_BACKTESTS, _SAY_OF_DONORS = 2.0, 3.0
 _LEAST_SHARE = 0.05  # a member with less gets none
+# Before any evidence, the odds for the member over time are (0.75 + 3 / donors) x the root of (periods / 20).
+_ODDS_WITH_MANY_DONORS, _ODDS_FOR_ONE_DONOR, _USUAL_HISTORY = 0.75, 3.0, 20
+_ENOUGH_JUDGES = 8  # fewer have less say in its weight
 
 
 @dataclass(frozen=True)
@@ -48,81 +54,93 @@ class Ensemble:
     n_judges: int
 
 
-def fit_treated(recipes: Sequence[Recipe], block: Block) -> Ensemble:
-    donors, treated = _completed(block)
-    members = _at_the_start(recipes, donors, block)
-    forecasts, carries = zip(*((member.predict(treated), member.carry()) for member in members))
-    blend = _blended(forecasts, _backtests(recipes, donors, block, treated, block.treated))
-    return Ensemble(
-        blend=blend,
-        weights=blend.combined(np.array([forecast.weights for forecast in forecasts])),
-        coefficients=blend.combined(np.array([forecast.coefficients for forecast in forecasts])),
-        carry=blend.shares.mean(1) @ np.array(carries),
-        n_judges=forecasts[0].judged.shape[1],
-    )
+class Blender:
+    """Predicts a block's treated units, or its placebos. The members see the outcomes less what the controls add."""
+
+    def __init__(self, members: Members, block: Block) -> None:
+        self._members = members
+        self._block = block
+        donors, treated = _completed(block)
+        effects = control_effects(block, np.hstack([treated, donors[: block.n_pre]]))
+        self._added_to_treated, self._added_to_donors = np.split(effects, [block.n_treated], 1)
+        self._donors = donors - self._added_to_donors
+        self._treated = treated - self._added_to_treated[: block.n_pre]
+
+    def treated(self) -> Ensemble:
+        forecasts = [member.predict(self._treated) for member in self._at_the_start()]
+        errors = self._backtests(self._treated, self._block.treated - self._added_to_treated)
+        blend = self._blended(forecasts, errors, self._added_to_treated)
+        return Ensemble(
+            blend=blend,
+            weights=blend.combined(np.array([forecast.weights for forecast in forecasts])),
+            coefficients=blend.combined(np.array([forecast.coefficients for forecast in forecasts])),
+            carry=blend.shares.mean(1) @ np.array([forecast.carry for forecast in forecasts]),
+            n_judges=forecasts[0].judged.shape[1],
+        )
+
+    def means(self, sets: Indices, means: Array) -> Blend:
+        """Complete series (T, P) that have no controls, each from the donors outside its set (P, m)."""
+        forecasts = [member.predict(means[: self._block.n_pre], sets) for member in self._at_the_start()]
+        return self._blended(forecasts, self._backtests(means, means, sets), np.zeros(means.shape), sets.shape[1])
+
+    def left_out(self, sets: Indices) -> Blend:
+        """Each member of the sets of donors (P, m), set after set, from the donors outside its set."""
+        results = [member.predict_left_out(sets) for member in self._at_the_start()]
+        paths = np.array([path.reshape(len(path), -1) for path, _ in results])
+        judged = np.array([squares for _, squares in results]).repeat(sets.shape[1], 1)
+        observed = (self._block.donors - self._added_to_donors)[:, sets]
+        errors = []
+        for window in self._block.windows:
+            forecasts = np.array([member.predict_left_out(sets)[0] for member in self._in_window(window)])
+            gaps = observed[: window.stop] - forecasts
+            errors.append(gaps[:, window.origin :].reshape(len(paths), -1, sets.size))
+        shares = self._shares(errors, judged, sets.size, sets.shape[1])
+        return Blend(paths + self._added_to_donors[:, sets.ravel()], shares, errors)
+
+    def _backtests(self, completed: Array, observed: Array, sets: Indices | None = None) -> list[Array]:
+        errors = []
+        for window in self._block.windows:
+            paths = [member.predict(completed[: window.origin], sets).paths for member in self._in_window(window)]
+            errors.append((observed[: window.stop] - np.array(paths))[:, window.origin :])
+        return errors
+
+    def _blended(self, forecasts: Sequence[Forecasts], errors: list[Array], added: Array, n_left_out: int = 0) -> Blend:
+        paths = np.array([forecast.paths for forecast in forecasts])
+        judged = np.array([forecast.judged for forecast in forecasts])
+        return Blend(paths + added, self._shares(errors, judged, paths.shape[2], n_left_out), errors)
+
+    def _at_the_start(self) -> Iterable[Member]:
+        block = self._block
+        n_judged = block.horizon.stop - block.n_pre
+        return self._members.fitted(self._donors, Dates.of(block), block.n_pre, n_judged, in_sample=True)
+
+    def _in_window(self, window: Window) -> Iterable[Member]:
+        donors, n_judged = self._donors[: window.stop], window.stop - window.origin
+        return self._members.fitted(donors, Dates.of(self._block), window.origin, n_judged, in_sample=False)
+
+    def _shares(self, errors: Sequence[Array], judged: Array, n_targets: int, n_left_out: int) -> Array:
+        """(members, k), from the backtest errors and the judges' mean squared errors (members, k or 1, judges)."""
+        own = mean(np.concatenate([np.empty((len(judged), 0, n_targets)), *errors], 1) ** 2, 1)
+        n = len(self._members.across_units)
+        in_backtests, on_donors = _losses(own[:n], judged[:n])
+        shares = softmax(-_SAY_OF_BACKTESTS * in_backtests - _SAY_OF_DONORS * on_donors, axis=0)
+        if self._members.over_time:
+            over_time = self._share_over_time(shares, own, judged, self._block.n_donors - n_left_out)
+            shares = np.vstack([shares * (1 - over_time), over_time])
+        shares[shares < _LEAST_SHARE] = 0.0
+        return shares / shares.sum(0)
+
+    def _share_over_time(self, others: Array, own: Array, judged: Array, n_donors: int) -> Array:
+        """(k,). It errs in other ways than the others do, so averaging pays, and the evidence has less say."""
+        in_backtests, on_donors = _losses(own, judged)
+        loss = in_backtests + min(1.0, n_donors / _ENOUGH_JUDGES) * on_donors
+        odds = (_ODDS_WITH_MANY_DONORS + _ODDS_FOR_ONE_DONOR / n_donors) * np.sqrt(self._block.n_pre / _USUAL_HISTORY)
+        return expit(np.log(odds) + (others * loss[:-1]).sum(0) - loss[-1])
 
 
-def fit_means(recipes: Sequence[Recipe], block: Block, sets: Indices, means: Array) -> Blend:
-    """Complete series (T, P), each from the donors outside its set (P, m)."""
-    donors, _ = _completed(block)
-    forecasts = [member.predict(means[: block.n_pre], sets) for member in _at_the_start(recipes, donors, block)]
-    return _blended(forecasts, _backtests(recipes, donors, block, means, means, sets))
-
-
-def fit_left_out(recipes: Sequence[Recipe], block: Block, sets: Indices) -> Blend:
-    """Each member of the sets of donors (P, m), set after set, from the donors outside its set."""
-    donors, _ = _completed(block)
-    results = [member.predict_left_out(sets) for member in _at_the_start(recipes, donors, block)]
-    paths = np.array([path.reshape(len(path), -1) for path, _ in results])
-    judged = np.array([squares for _, squares in results]).repeat(sets.shape[1], 1)
-    errors = []
-    for window in block.windows:
-        forecasts = np.array([member.predict_left_out(sets)[0] for member in _in_window(recipes, donors, window)])
-        gaps = block.donors[: window.stop, sets] - forecasts
-        errors.append(gaps[:, window.origin :].reshape(len(recipes), -1, sets.size))
-    return Blend(paths, _shares(errors, judged, sets.size), errors)
-
-
-def _backtests(
-    recipes: Sequence[Recipe],
-    donors: Array,
-    block: Block,
-    completed: Array,
-    observed: Array,
-    sets: Indices | None = None,
-) -> list[Array]:
-    errors = []
-    for window in block.windows:
-        members = _in_window(recipes, donors, window)
-        paths = [member.predict(completed[: window.origin], sets).paths for member in members]
-        errors.append((observed[: window.stop] - np.array(paths))[:, window.origin :])
-    return errors
-
-
-def _blended(forecasts: Sequence[Forecasts], errors: list[Array]) -> Blend:
-    paths = np.array([forecast.paths for forecast in forecasts])
-    judged = np.array([forecast.judged for forecast in forecasts])
-    return Blend(paths, _shares(errors, judged, paths.shape[2]), errors)
-
-
-def _at_the_start(recipes: Sequence[Recipe], donors: Array, block: Block) -> Iterable[Member]:
-    return members_of(recipes, donors, block.n_pre, block.horizon.stop - block.n_pre, in_sample=True)
-
-
-def _in_window(recipes: Sequence[Recipe], donors: Array, window: Window) -> Iterable[Member]:
-    return members_of(recipes, donors[: window.stop], window.origin, window.stop - window.origin, in_sample=False)
-
-
-def _shares(errors: Sequence[Array], judged: Array, n_targets: int) -> Array:
-    """(members, k), from the targets' backtest errors and the judges' mean squared errors (members, k or 1, judges)."""
-    loss = np.zeros((len(judged), n_targets))
-    loss += _SAY_OF_DONORS * np.nan_to_num(mean(log_loss(judged, axis=0), 2))
-    if errors:
-        own = mean(np.concatenate(errors, 1) ** 2, 1)
-        loss += _SAY_OF_BACKTESTS * np.nan_to_num(log_loss(own, axis=0))
-    shares = softmax(-loss, axis=0)
-    shares[shares < _LEAST_SHARE] = 0.0
-    return shares / shares.sum(0)
+def _losses(own: Array, judged: Array) -> tuple[Array, Array]:
+    """(members, k or 1) each: the logs of the mean squared errors in the backtests, and on the judges."""
+    return np.nan_to_num(log_loss(own, axis=0)), np.nan_to_num(mean(log_loss(judged, axis=0), 2))
 
 
 def _completed(block: Block) -> tuple[Array, Array]:

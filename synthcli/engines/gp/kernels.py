@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular, toeplitz
 
 from synthcli.numerics.arrays import Array
 
-_LONGEST_HISTORY = 1_000  # steps; the cost is cubic in them
+LONGEST_HISTORY = 1_000  # steps; the cost is cubic in them
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class Kernel:
         covariance[:2] += [2 * self.white, -self.white]
         return np.asarray(covariance[:n_lags], float)
 
+    def change_variance(self, n_lags: int) -> Array:
+        """The variance of the change over 0, 1, ... periods."""
+        covariance = self.step_covariance(n_lags - 1)
+        return np.concatenate([[0.0], (2 * covariance.cumsum() - covariance[0]).cumsum()])
+
 
 KERNELS = (
     Kernel(persistence=0.0, white=0.01),
@@ -54,7 +59,7 @@ class Conditioned:
 
 def condition(kernel: Kernel, pre: Array, n_post: int) -> Conditioned:
     """pre (T0, N)."""
-    steps = np.diff(pre[-_LONGEST_HISTORY - 1 :], axis=0)
+    steps = np.diff(pre[-LONGEST_HISTORY - 1 :], axis=0)
     root, gain = _factors(kernel, len(steps), n_post)
     surprises = solve_triangular(root, steps, lower=True, check_finite=False).T
     age = np.linspace(1, 0, len(steps))
@@ -65,7 +70,7 @@ def condition(kernel: Kernel, pre: Array, n_post: int) -> Conditioned:
 def innovations(kernel: Kernel, pre: Array, n_post: int) -> Array:
     """(T0, N): each value less its forecast from those before it. The first only sets the level, and gets 0."""
     steps = np.diff(pre, axis=0, prepend=pre[:1])
-    recent = steps[1:][-_LONGEST_HISTORY:]
+    recent = steps[1:][-LONGEST_HISTORY:]
     root, _ = _factors(kernel, len(recent), n_post)
     recent[:] = root.diagonal()[:, None] * solve_triangular(root, recent, lower=True, check_finite=False)
     return steps
@@ -73,9 +78,8 @@ def innovations(kernel: Kernel, pre: Array, n_post: int) -> Array:
 
 def carry(kernel: Kernel, n_pre: int, n_post: int) -> Array:
     """(T1,): the share of the last pre-period value in the forecast of each later one."""
-    impulse = np.zeros((n_pre, 1))
-    impulse[-1] = 1.0
-    return condition(kernel, impulse, n_post).forecast[0]
+    root, gain = _factors(kernel, min(n_pre - 1, LONGEST_HISTORY), n_post)
+    return 1 + gain[-1] / root[-1, -1]
 
 
 @lru_cache(maxsize=3 * len(KERNELS))  # a study, and its two backtests

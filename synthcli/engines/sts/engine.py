@@ -7,11 +7,12 @@ from scipy.special import ndtri
 
 from synthcli.engines.bands import with_band
 from synthcli.engines.base import Calibrating, Cost, Description, Engine, Estimate, FittedStudy, Prediction
+from synthcli.engines.sts.controls import check_controls, control_notices
 from synthcli.engines.sts.describe import components_figure, components_table, donor_influence, findings
 from synthcli.engines.sts.forecast import Forecast, forecast
 from synthcli.engines.sts.model import SeriesModel, fitted_model
 from synthcli.engines.sts.options import StsOptions
-from synthcli.engines.sts.warnings import control_notices, history_notices
+from synthcli.engines.sts.warnings import history_notices
 from synthcli.numerics.arrays import mean
 from synthcli.numerics.ranks import normal_interval
 from synthcli.panel import Accepts, Block
@@ -64,15 +65,7 @@ class Sts(Engine[StsOptions, SeriesModel]):
         if self.options.log and (block.measure.is_relative or values.min() <= 0):
             why = "is in logs already" if block.measure.is_relative else "has values of 0 or less"
             raise DataError(f"options.log is true, but {block.label} {why}. Remove that option.", key="options.log")
-        for name in block.controls:
-            holes = np.flatnonzero(np.isnan(block.covariates[name][:, 0]) & block.measured)
-            if lacking := [block.periods[period] for period in holes]:
-                raise DataError(
-                    f"data.controls: {name} has no value in {listing(lacking, 5)}, after the start, where the forecast "
-                    "needs it. Fill it in, set data.missing to interpolate, leave those periods out with "
-                    "data.skip_periods, or remove the control.",
-                    key="data.controls",
-                )
+        check_controls(block)
 
     def solve(self, block: Block) -> SeriesModel:
         return fitted_model(block, self.options)
@@ -124,7 +117,7 @@ class ChosenSts(Sts):
 
     def describe(self, block: Block, solution: SeriesModel) -> Estimate:
         estimate = super().describe(block, solution)
-        reason = "it alone uses data.controls and data.holidays" if block.n_donors else "there are no untreated units"
+        reason = "there are no untreated units"
         return replace(
             estimate,
             details={"chosen": "sts", "reason": reason, **estimate.details},

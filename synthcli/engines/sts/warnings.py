@@ -1,23 +1,17 @@
-"""What the history cannot tell a forecast, and controls that the treatment may have moved."""
+"""What the history cannot tell a forecast."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
-from itertools import product
 
 import numpy as np
-from scipy.special import stdtr
 
-from synthcli.engines.sts.forecast import forecast
-from synthcli.engines.sts.model import SeriesModel, fitted_model
+from synthcli.engines.sts.model import SeriesModel
 from synthcli.engines.sts.options import StsOptions
-from synthcli.numerics.arrays import Array, interpolated, mean
-from synthcli.panel import Block, Measure
+from synthcli.numerics.arrays import Array
+from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
-from synthcli.support.wording import count, listing, number
+from synthcli.support.wording import count, listing
 
 _LONG = 1 / 3  # of the history
-_BREAK = 0.01  # the chance of a false alarm, over all the controls
 
 
 def history_notices(block: Block, fit: SeriesModel, options: StsOptions) -> list[Notice]:
@@ -72,37 +66,3 @@ def _long_horizon(block: Block) -> list[Notice]:
         "study with treatment.end, or add more history."
     )
     return [Notice("long_horizon", message)] if n_ahead > _LONG * n_known else []
-
-
-def control_notices(blocks: Sequence[Block], options: StsOptions, seed: int) -> list[Notice]:
-    """Each control's mean over a cohort's units is forecast from its own history, just as the outcome is."""
-    notices = []
-    for block, name in product(blocks, blocks[0].controls):
-        values = mean(block.covariates[name][:, : block.n_treated], 1)
-        if np.fmax.reduce(values[: block.n_pre]) == np.fmin.reduce(values[: block.n_pre]):
-            message = (
-                f"The control {name} never changes before the start, so nothing can be learnt about it, and it was not "
-                "used. If it changes afterwards and moves the outcome, that is counted as the treatment's effect."
-            )
-            notices.append(Notice("control_constant", message))
-            continue
-        change, p_value = _break_at_start(block, values, options, seed)
-        if p_value < _BREAK / (len(block.controls) * len(blocks)):
-            message = (
-                f"The control {name} itself changes from {block.periods[block.start]} on. It lies "
-                f"{number(abs(change), 3)} {'above' if change > 0 else 'below'} its own forecast on average, which "
-                "chance seldom causes. If the treatment affected it, the estimate is wrong, so remove it from "
-                "data.controls. If something else moved it, keep it."
-            )
-            notices.append(Notice("control_breaks", message))
-    return notices
-
-
-def _break_at_start(block: Block, values: Array, options: StsOptions, seed: int) -> tuple[float, float]:
-    """A control's mean error over the periods that count, and its p-value."""
-    alone = replace(block.select([0], []), outcomes=values[:, None], controls=(), measure=Measure())
-    found = forecast(alone, fitted_model(alone, StsOptions(seasons=options.seasons, log=False)), seed, rolling=True)
-    assert found.rolling
-    change = mean((interpolated(values) - found.path)[block.n_pre : block.horizon.stop])
-    deviation = found.rolling.deviation_of_mean(block.horizon.stop - block.n_pre)
-    return change, 2 * stdtr(found.rolling.degrees_of_freedom, -abs(change) / deviation)

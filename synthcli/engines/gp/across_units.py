@@ -1,24 +1,20 @@
-"""One way of predicting: a scale and a choice of donors, blended over every kernel and ridge strength.
+"""A member that learns across units: a scale and a choice of donors, blended over kernels and ridge strengths.
 
 The blend follows how well each setting predicts the judges: donors, each left out in turn, over the periods that count.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import softmax
 
+from synthcli.engines.gp.forecasts import Forecasts, judged_periods, judges_among, log_loss
 from synthcli.engines.gp.kernels import KERNELS, Conditioned, carry, condition, innovations
 from synthcli.engines.gp.ridge import STRENGTHS, Ridge
 from synthcli.numerics.arrays import Array, Indices, Mask, batches, scale_of
 
-_MOST_JUDGES, _FEWEST_JUDGES = 60, 3
-_JUDGED_PERIODS = 32
-_KEPT_CELLS, _KEPT_DONORS = 200_000, 400  # up to here, a study's members fit in about 150 MB
 _SAY_OF_A_JUDGE = 0.25  # a setting's weight falls with each judge's mean squared error to this power
-_PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
 
 
 @dataclass(frozen=True)
@@ -28,17 +24,7 @@ class Recipe:
     relative: bool  # each unit is divided by its recent size
 
 
-@dataclass(frozen=True, kw_only=True)
-class Forecasts:
-    """For k targets."""
-
-    paths: Array  # (T, k)
-    judged: Array  # (k, judges) or (1, judges): their mean squared errors; NaN for one that was left out
-    weights: Array  # (N, k), summing to one
-    coefficients: Array  # (N, k): the same, as multipliers of the donors' own outcomes
-
-
-class Member:
+class AcrossUnits:
     """Fitted to complete donors (T, N), `conditioned` on each kernel. `n_judged` later periods judge its settings.
 
     Without `in_sample`, its paths are NaN over the pre-period, which a backtest has no use for.
@@ -62,8 +48,8 @@ class Member:
         self._unforeseen = np.array([post.T - part.forecast / sizes for part in conditioned])
 
         N = donors.shape[1]
-        self.judges = _spread(N, _MOST_JUDGES if N >= _FEWEST_JUDGES else 0)
-        self._judged_periods = _spread(n_judged, _JUDGED_PERIODS)
+        self.judges = judges_among(N)
+        self._judged_periods = judged_periods(n_judged)
         self._judge_weights = np.zeros((len(KERNELS) * len(STRENGTHS), 0, N))
         self._judge_errors = np.zeros((*self._judge_weights.shape[:2], len(self._judged_periods)))
         if len(self.judges):
@@ -94,18 +80,13 @@ class Member:
             judged=judged,
             weights=weights.T,
             coefficients=weights.T * sizes / self._sizes[:, None],
+            carry=by_kernel.sum(2).mean(1) @ np.array([carry(kernel, len(pre), post.shape[1]) for kernel in KERNELS]),
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
         parts = [self._predict_sets(batch) for batch in self._batches(sets)]
         return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
-
-    def carry(self) -> Array:
-        """(T1,): the share of a target's last pre-period gap that is carried to each later period."""
-        blend, _ = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
-        shares = blend[0].reshape(len(KERNELS), -1).sum(1)
-        return shares @ np.array([carry(kernel, self._n_pre, self._unforeseen.shape[2]) for kernel in KERNELS])
 
     def _batches(self, sets: Indices) -> Iterable[Indices]:
         cells = self._judge_weights.shape[0] * sets.shape[1] * sum(self._unforeseen.shape[1:])
@@ -162,38 +143,7 @@ class Member:
         return np.where(sizes > 0, sizes, self._usual_size)
 
 
-def members_of(
-    recipes: Sequence[Recipe], donors: Array, n_pre: int, n_judged: int, *, in_sample: bool
-) -> Iterable[Member]:
-    """The real fit and its placebos use the same members. Those of a large panel are made again, one at a time."""
-    if donors.size > _KEPT_CELLS or donors.shape[1] > _KEPT_DONORS:
-        return _made(recipes, donors, n_pre, n_judged, in_sample)
-    return _kept(tuple(recipes), donors.tobytes(), len(donors), n_pre, n_judged, in_sample)
-
-
-@lru_cache(maxsize=3)  # a study, and its two backtests
-def _kept(
-    recipes: tuple[Recipe, ...], donors: bytes, n_periods: int, n_pre: int, n_judged: int, in_sample: bool
-) -> list[Member]:
-    return list(_made(recipes, np.frombuffer(donors).reshape(n_periods, -1), n_pre, n_judged, in_sample))
-
-
-def _made(recipes: Sequence[Recipe], donors: Array, n_pre: int, n_judged: int, in_sample: bool) -> Iterator[Member]:
-    conditioned = [condition(kernel, donors[:n_pre], len(donors) - n_pre) for kernel in KERNELS]
-    return (Member(recipe, donors, conditioned, n_judged, in_sample) for recipe in recipes)
-
-
-def log_loss(squares: Array, *, axis: int) -> Array:
-    """The log of mean squared errors that are rivals along `axis`. All zero, they tie."""
-    return np.log(squares + _PERFECT * squares.mean(axis, keepdims=True) + np.finfo(float).tiny)
-
-
 def _reliability(pre: Array) -> Array:
     """(N,): less for a donor that moves a lot on its own."""
     variance = np.diff(pre - np.median(pre, axis=1, keepdims=True), axis=0).var(0)
     return 1 / (variance + np.median(variance) / 2 + 1e-6 * variance.mean() + 1e-22)
-
-
-def _spread(n: int, most: int) -> Indices:
-    """Up to `most` of 0, ..., n - 1, evenly spaced."""
-    return np.linspace(0, n - 1, min(n, most)).round().astype(np.intp)

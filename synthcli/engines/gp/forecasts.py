@@ -1,0 +1,50 @@
+"""What each member of a blend offers, and the donors by which the members are judged."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from synthcli.numerics.arrays import Array, Indices
+
+_MOST_JUDGES, _FEWEST_JUDGES = 60, 3
+_JUDGED_PERIODS = 32
+_PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecasts:
+    """For k targets."""
+
+    paths: Array  # (T, k)
+    judged: Array  # (k, judges) or (1, judges): their mean squared errors; NaN for one that was left out
+    weights: Array  # (N, k), summing to one
+    coefficients: Array  # (N, k): the multipliers of the donors' own outcomes
+    carry: Array  # (T1,): the share of a target's last pre-period gap that is carried to each later period
+
+
+class Member(Protocol):
+    def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
+        """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
+
+    def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
+
+
+def judges_among(n_donors: int) -> Indices:
+    """The donors that are each left out in turn, to see how well the others predict them."""
+    return _spread(n_donors, _MOST_JUDGES if n_donors >= _FEWEST_JUDGES else 0)
+
+
+def judged_periods(n_counted: int) -> Indices:
+    return _spread(n_counted, _JUDGED_PERIODS)
+
+
+def log_loss(squares: Array, *, axis: int) -> Array:
+    """The log of mean squared errors that are rivals along `axis`. All zero, they tie."""
+    return np.log(squares + _PERFECT * squares.mean(axis, keepdims=True) + np.finfo(float).tiny)
+
+
+def _spread(n: int, most: int) -> Indices:
+    """Up to `most` of 0, ..., n - 1, evenly spaced."""
+    return np.linspace(0, n - 1, min(n, most)).round().astype(np.intp)
