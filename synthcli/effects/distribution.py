@@ -75,7 +75,12 @@ class ErrorDistribution:
     @property
     def standardised(self) -> SignedDraws:
         """The scores themselves, which show how the errors of two figures are correlated."""
-        return SignedDraws.of(self.scores, self.ids)
+        return SignedDraws.of(self.shared.scores, self.shared.ids)
+
+    @property
+    def shared(self) -> "ErrorDistribution":
+        """The errors in the draws that other figures and studies have too. They are all there is, unless pooled."""
+        return self
 
     def sample(self, n_figures: int) -> Array:
         """(draws, figures): errors without any adjustment. Figures that share no draws get unrelated ones."""

@@ -161,6 +161,11 @@ class Estimand:
             return ratio(np.einsum("tdj,tj->dj", known, weights), np.einsum("tdj,tj->dj", seen, weights))[None]
         return ratio(self.summed(block, known * weights[:, None]), self.summed(block, seen * weights[:, None]))
 
+    def by_role(self, block: int, values: Array) -> Array:
+        """(keys, D, units): what each unit's values (T, D, units) add to each figure. A hole adds nothing."""
+        weights = in_roles(self.weights[block], values.shape[2])[:, None]
+        return self.collect(block, np.nan_to_num(values) * weights) / or_one(self.size)[:, None, None]
+
     def _keys(self, block: int) -> Indices:
         """For each period of the block's horizon. They never fall."""
         periods = np.array(self.horizons[block], np.intp)

@@ -1,7 +1,7 @@
 """One test for several effects that share their placebos: outcomes, arms or specifications."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,26 +21,36 @@ class Scores:
     placebos: list[float]  # by the draws' numbers; NaN for a draw that this effect lacks
     source: str | None  # of the draws
     two_sided: bool  # and then they are signed. Otherwise a large score speaks for the side that is tested.
+    is_ranked: bool  # its own p-value is a rank among these placebos, and not pooled with other errors
 
     @classmethod
     def of(cls, effect: Effect) -> Self:
-        draws = effect.errors.signed
+        shared = effect.errors.shared
+        draws = replace(shared, side=effect.side).signed
         errors = np.append(effect.gap, draws.values[:, 0])
         bias = effect.errors.bias[0]
         beyond = effect.side * errors - bias if effect.side else np.sign(errors) * (np.abs(errors) - bias).clip(0)
         real, *placebos = (beyond / or_one(mean(np.abs(beyond)))).tolist()
-        return cls(float(effect.p_value[0]), real, placebos if draws.source else [], draws.source, not effect.side)
+        return cls(
+            p_value=float(effect.p_value[0]),
+            real=real,
+            placebos=placebos if draws.source else [],
+            source=draws.source,
+            two_sided=not effect.side,
+            is_ranked=shared is effect.errors,
+        )
 
 
 def are_joint(tests: Sequence[Scores]) -> bool:
-    return len(_together(tests)) > 2
+    """Whether their p-values can be adjusted by their shared placebos."""
+    return all(test.is_ranked for test in tests) and len(_together(tests)) > 2
 
 
 def adjusted_p_values(tests: Sequence[Scores]) -> Array:
     """So that, where none has an effect, some one is significant no more often than the level allows.
 
     Westfall and Young's step-down: each score is ranked among the placebos' largest, over itself and the weaker ones.
-    Without shared placebos it is Holm's rule.
+    Without enough shared placebos it is Holm's rule.
     """
     own = np.array([test.p_value for test in tests])
     if are_joint(tests):
@@ -58,7 +68,7 @@ def adjusted_p_values(tests: Sequence[Scores]) -> Array:
 
 def joint_test(tests: Sequence[Scores]) -> tuple[float, int]:
     """The p-value of the median score, among the placebos' own medians; and how many those are."""
-    if not are_joint(tests):
+    if len(_together(tests)) <= 2:
         return np.nan, 0
     medians = median(_together(tests), 1)
     sizes = np.abs(medians) if tests[0].two_sided else medians

@@ -5,6 +5,7 @@ import numpy as np
 from synthcli.numerics.arrays import Array, interpolated, mean, median, or_one, ratio, rms
 
 _ROUNDS = 30
+_FEWEST_STEPS = 4  # a line through fewer would fit them almost exactly
 
 
 def common_path(series: Array) -> Array:
@@ -27,6 +28,8 @@ def fitted_to(path: Array, series: Array, n_fitted: int) -> Array:
 def own_steps(series: Array, donors: Array) -> Array:
     """(T - 1, N): each series' change from period to period, less the part that moves with the donors'."""
     steps = np.diff(series, axis=0)
+    if len(steps) < _FEWEST_STEPS:
+        return steps - np.nan_to_num(median(np.diff(donors, axis=0), 1))[:, None]
     common = np.nan_to_num(common_path(np.diff(donors, axis=0)))
     return steps - fitted_to(common, steps, len(steps))
 

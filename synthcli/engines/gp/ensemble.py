@@ -17,8 +17,8 @@ from synthcli.panel import Block, Window
 # A member's weight falls with its mean squared errors to these powers.
 _SAY_OF_BACKTESTS, _SAY_OF_DONORS = 2.0, 3.0
 _LEAST_SHARE = 0.05  # a member with less gets none
-# Before any evidence, the odds for the member over time are (0.75 + 3 / donors) x the root of (periods / 20).
-_ODDS_WITH_MANY_DONORS, _ODDS_FOR_ONE_DONOR, _USUAL_HISTORY = 0.75, 3.0, 20
+# Before any evidence, the odds for the member over time are (0.5 + 3 / donors) x the root of (periods / 20).
+_ODDS_WITH_MANY_DONORS, _ODDS_FOR_ONE_DONOR, _USUAL_HISTORY = 0.5, 3.0, 20
 _ENOUGH_JUDGES = 8  # fewer have less say in its weight
 
 

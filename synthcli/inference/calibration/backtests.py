@@ -6,6 +6,8 @@ Whole cross-sections are held out together, so the errors keep their dependence 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from scipy.special import stdtrit
@@ -23,7 +25,8 @@ from synthcli.support.exhibits import Method, Notice, Sentence
 from synthcli.support.wording import count
 from synthcli.support.workers import Workers
 
-_FEWEST_WINDOWS, _MOST_WINDOWS = 4, 20
+_MOST_ORIGINS = 8
+_LEAST_FREEDOM, _MOST_FREEDOM = 1.25, 8.0  # chosen on half of the trials of `make accuracy`
 _QUANTILES = 3_999  # of Student's t, which stand for draws
 BY_BACKTESTS = Method(
     "The calibrated interval",
@@ -40,8 +43,14 @@ class StudentErrors(ErrorDistribution):
     _stride = 1_543
 
 
+@lru_cache(maxsize=16)
 def student_quantiles(degrees_of_freedom: float) -> Array:
     return stdtrit(degrees_of_freedom, np.arange(1, _QUANTILES + 1) / (_QUANTILES + 1))
+
+
+def degrees_of_freedom(n_errors: float) -> float:
+    """For so many independent errors: about half of them, and never many, because real errors have heavy tails."""
+    return min(_LEAST_FREEDOM + n_errors / 2, _MOST_FREEDOM)
 
 
 @dataclass(frozen=True)
@@ -50,12 +59,25 @@ class Backtests:
     errors: Array  # (K, window, k)
     failed: dict[str, str]
 
+    @classmethod
+    def of(cls, block: Block, gaps: Gaps) -> Self:
+        """Those that every study has, for its scale."""
+        errors = [own[:, 0] for own in gaps.backtests if not np.isnan(own).all()]
+        origins = [window.origin for window in block.windows[: len(errors)]]
+        return cls(np.array(origins), np.array(errors[: len(origins)]), {})
+
+    @property
+    def n_windows(self) -> float:
+        """How many independent errors they amount to, since they overlap."""
+        return 1 + float(np.ptp(self.origins)) / self.errors.shape[1]
+
 
 def run_backtests(fitter: Fitter, block: Block, workers: Workers) -> Backtests:
-    """Forecasts of windows that tile the later half of the pre-period, each from the periods before it."""
-    span = block.n_pre - max(2, block.n_pre // 2)
-    length = max(1, min(block.horizon.stop - block.n_pre, span // _FEWEST_WINDOWS))
-    origins = [block.n_pre - length * back for back in range(min(_MOST_WINDOWS, span // length), 0, -1)]
+    """Forecasts from evenly spaced origins after the first third of the pre-period, as far ahead as there is room."""
+    first = max(2, block.n_pre // 3)
+    length = max(1, min(block.horizon.stop - block.n_pre, (block.n_pre - first) // 2))
+    n_origins = int(np.clip(block.n_pre - length - first + 1, 0, _MOST_ORIGINS))
+    origins = np.linspace(first, block.n_pre - length, n_origins).round().astype(np.intp).tolist()
     windows = [Window(origin, origin + length) for origin in origins]
     results = dict(zip(origins, workers.map(_forecast, (fitter, block), windows, "Backtests")))
     failed = {block.periods[origin]: why.reason for origin, why in results.items() if isinstance(why, Failure)}
@@ -86,7 +108,7 @@ class BacktestCalibration(Calibration):
         self.n = min(len(own.origins) for own in tests)
         self._tests = tests
         self._post_errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
-        self._quantiles = student_quantiles(self.n)
+        self.n_windows = min(own.n_windows for own in tests)
 
     @property
     def basis(self) -> Basis:
@@ -123,6 +145,10 @@ class BacktestCalibration(Calibration):
             notices.append(Notice("short_backtests", message))
         return notices
 
+    def figures(self, estimand: Estimand) -> Array:
+        """(keys, windows, units). Cohorts have windows of their own, of which the latest go together."""
+        return estimand.mean({block: self._post_errors[block][:, -self.n :] for block in estimand.weights})
+
     def deviation(self, estimand: Estimand) -> Array:
         """(keys, units). Cohorts share their few donors, so their errors are not assumed to cancel."""
         total = np.zeros(())
@@ -133,34 +159,34 @@ class BacktestCalibration(Calibration):
 
     def _errors(self, estimand: Estimand, shape: tuple[int, ...]) -> StudentErrors:
         scale = estimand.flattened(self.deviation(estimand))
-        scores = estimand.flattened(self._quantiles[:, None, None])
+        scores = estimand.flattened(student_quantiles(degrees_of_freedom(self.n_windows))[:, None, None])
         return StudentErrors(scores=scores, scale=scale, bias=np.zeros_like(scale))
 
 
 def _as_post_period(tests: Backtests, block: Block, growing: bool) -> Array:
-    """(T, K, m): each window's errors as they would be after the real start; NaN before it."""
-    learning = _learning(tests, block.n_pre)[:, None, None]
     length = tests.errors.shape[1]
-    growth = _growth(tests.errors * learning, block.n_post) if growing else np.ones(max(length, block.n_post))
     units = np.arange(block.n_treated)[None]
     windows = [Window(origin, origin + length) for origin in tests.origins.tolist()]
-    errors = np.array([by_unit(block, units, own[:, None], window)[:, 0] for own, window in zip(tests.errors, windows)])
-    repeated = (errors * learning / growth[:length, None])[:, np.arange(block.n_post) % length]
-    post = (repeated * growth[: block.n_post, None]).swapaxes(0, 1)
+    errors = np.hstack([by_unit(block, units, own[:, None], window) for own, window in zip(tests.errors, windows)])
+    return after_the_start(errors, block, growth_of(tests.errors, block.n_post) if growing else None)
+
+
+def after_the_start(errors: Array, block: Block, growth: Array | None) -> Array:
+    """(T, K, m): the errors (periods, K, m) of backtests as they would be after the real start; NaN before it.
+
+    A window that is too short is repeated, and grows with the horizon.
+    """
+    leads = np.arange(block.n_post)
+    repeated = errors[leads % len(errors)]
+    post = repeated if growth is None else repeated * (growth / growth[leads % len(errors)])[:, None, None]
     return np.concatenate([np.full((block.n_pre, *post.shape[1:]), np.nan), post])
 
 
-def _learning(tests: Backtests, n_pre: int) -> Array:
-    """(K,): the real fit trains on more periods than any backtest. Only a gain that is clear of noise is credited."""
-    slope, doubt = _power_law(tests.origins, rms(tests.errors.reshape(len(tests.origins), -1), 1))
-    return (n_pre / tests.origins) ** np.clip(slope + doubt, -1.0, 0.0)
-
-
-def _growth(errors: Array, n_post: int) -> Array:
-    """(T1,): errors grow with the horizon. Beyond the window that is extrapolated, on the cautious side."""
+def growth_of(errors: Array, n_post: int) -> Array:
+    """(T1,): how errors (K, window, k) grow with the horizon. Beyond the window that is extrapolated, cautiously."""
     length = errors.shape[1]
     horizons = np.arange(1, n_post + 1)
-    slope, doubt = _power_law(horizons[:length], rms(errors.swapaxes(0, 1).reshape(length, -1), 1))
+    slope, doubt = _power_law(np.arange(1, length + 1), rms(errors.swapaxes(0, 1).reshape(length, -1), 1))
     within = np.clip(slope, 0.0, 1.0)
     beyond = np.clip(slope + doubt, 0.0, 1.0) if length > 2 else 0.5
     return np.minimum(horizons, length) ** within * np.maximum(horizons / length, 1) ** beyond

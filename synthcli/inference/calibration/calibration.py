@@ -1,6 +1,5 @@
 """Where a study's errors come from: the engine's own backtests, placebos if there are donors enough, or else refits."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,20 +8,20 @@ import numpy as np
 from synthcli.effects.fits import CohortFit
 from synthcli.effects.fitter import Fitter
 from synthcli.effects.gaps import Gaps
-from synthcli.inference.calibration.backtests import BacktestCalibration, run_backtests
-from synthcli.inference.calibration.base import Basis, Calibration
+from synthcli.inference.calibration.backtests import BacktestCalibration, Backtests, run_backtests
+from synthcli.inference.calibration.base import Calibration
 from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos
+from synthcli.inference.calibration.pooled import PooledCalibration, are_enough_for_ranks
 from synthcli.inference.calibration.rolling import RollingCalibration, rolling_forecasts
 from synthcli.inference.calibration.scores import PlaceboCalibration
 from synthcli.numerics.arrays import mean, median
-from synthcli.numerics.ranks import attainable_level
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
 from synthcli.support.exhibits import Notice
-from synthcli.support.wording import count, percent
 from synthcli.support.workers import Workers
 
 _FEWEST_DONORS, _FEWEST_FOR_GROUPS = 3, 6  # a placebo takes at most a third of the donors
+_FEWEST_WITHOUT_REFITS = 6  # with fewer placebos, the treated get more than the usual two backtests
 _SELDOM, _MORE_OFTEN = 0.25, 2.0  # flat donors move in under this share of periods, and the treated this much more
 
 
@@ -52,16 +51,14 @@ def calibrate(
     if forecasts := rolling_forecasts(cohorts):
         calibration = RollingCalibration(blocks, gaps, engine.alpha, forecasts)
     elif placebos and placebos.fitted.sum() >= 2:
-        floor = _floor(fitters, blocks, gaps, workers)
-        offsets = not engine.calibration.any_size
-        calibration = PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor)
+        calibration = _from_placebos(fitters, blocks, gaps, placebos, workers, offsets=not engine.calibration.any_size)
         notices = calibration.notices()
     elif backtests := _from_backtests(fitters, blocks, gaps, workers):
         calibration, notices = backtests, backtests.notices()
     if not calibration.basis or calibration.basis.n < 2:
         message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
         return Calibration(blocks, gaps, engine.alpha), [Notice("not_calibrated", message)]
-    return calibration, [*notices, *level_notices(calibration.basis, engine.alpha)]
+    return calibration, notices
 
 
 def calibrate_leads(
@@ -87,10 +84,10 @@ def calibrate_leads(
             gaps=[placebos.gaps[c].in_latest_backtest(windows[c]) for c in tested],
             resized=[placebos.resized[c] for c in tested],
         )
-        floor = None if randomised else _floor(fitters, blocks, gaps, workers)
-        leads = PlaceboCalibration(
-            blocks, gaps, study.alpha, earlier, offsets=False, floor=floor, randomised=randomised
-        )
+        if randomised:
+            leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False, randomised=True)
+        else:
+            leads = _from_placebos(fitters, blocks, gaps, earlier, workers, offsets=False)
     elif isinstance(study, RollingCalibration):
         forecasts = [study.forecasts[c].earlier(block.n_pre, block.n_post) for c, block in zip(tested, blocks)]
         are_tested = all(len(own.origins) >= 2 for own in forecasts)
@@ -100,6 +97,26 @@ def calibrate_leads(
     if leads:
         leads.att = replace(leads.att, starts=dict(enumerate(study.blocks[c].start for c in tested)))
     return leads
+
+
+def _from_placebos(
+    fitters: Sequence[Fitter],
+    blocks: Sequence[Block],
+    gaps: Sequence[Gaps],
+    placebos: Placebos,
+    workers: Workers,
+    *,
+    offsets: bool,
+) -> PlaceboCalibration:
+    alpha, n_placebos = fitters[0].engine.alpha, int(placebos.fitted.sum())
+    floor = _floor(fitters, blocks, gaps, workers)
+    if are_enough_for_ranks(n_placebos, alpha):
+        return PlaceboCalibration(blocks, gaps, alpha, placebos, offsets=offsets, floor=floor)
+    own = _from_backtests(fitters, blocks, gaps, workers) if n_placebos < _FEWEST_WITHOUT_REFITS else None
+    tests = list(map(Backtests.of, blocks, gaps))
+    if own is None and all(len(of_block.origins) for of_block in tests):
+        own = BacktestCalibration(blocks, gaps, alpha, tests)
+    return PooledCalibration(blocks, gaps, alpha, placebos, offsets=offsets, floor=floor, own=own)
 
 
 def _from_backtests(
@@ -125,14 +142,3 @@ def _has_flat_donors(block: Block) -> bool:
     moves = mean(np.abs(np.sign(steps)), 0)
     of_donors = float(median(moves[block.n_treated :]))
     return of_donors < _SELDOM and mean(moves[: block.n_treated]) > _MORE_OFTEN * of_donors
-
-
-def level_notices(basis: Basis, alpha: float) -> list[Notice]:
-    level = attainable_level(basis.n_placebos, alpha) if basis.n_placebos else 1 - alpha
-    if level >= 1 - alpha:
-        return []
-    message = (
-        f"{count(basis.n, basis.source)} allow a calibrated level of {percent(level)} at most; "
-        f"{percent(1 - alpha)} needs {math.ceil(1 / alpha - 1e-9) - 1}. The interval is given at the lower level."
-    )
-    return [Notice("level_not_attainable", message)]

@@ -1,4 +1,4 @@
-"""The error distribution that placebos give, with its three allowances for what they cannot show."""
+"""The error distribution that placebos give, with its allowances for what they cannot show."""
 
 from dataclasses import dataclass
 
@@ -16,8 +16,10 @@ class PlaceboErrors(ErrorDistribution):
 
     degrees_of_freedom: int | None = None  # where draws share their units, whose spread is itself an estimate
     selection_bias: Array | None = None  # that the choice of the treated units may cause
+    ceiling: Array | None = None  # no placebo stands for a larger error
+    least_deviation: Array | None = None  # no error is taken to be smaller than a normal one with this deviation
     floor: Array | None = None  # no error is taken to be smaller than Student's t times this deviation
-    floor_degrees_of_freedom: int = 1
+    floor_degrees_of_freedom: float = 1.0
 
     def simultaneous_bound(self, alpha: float) -> Array:
         """Each draw is scored by its worst figure, against the other draws' errors in that figure."""
@@ -38,9 +40,13 @@ class PlaceboErrors(ErrorDistribution):
         return self._widened(sizes, tail_shares)
 
     def _widened(self, sizes: Array, tail_shares: Array) -> Array:
-        """The errors with the allowances for selection bias and for the floor."""
+        """The errors with the allowances for selection bias and for the floors, from below the ceiling."""
+        if self.ceiling is not None:
+            sizes = np.minimum(sizes, self.ceiling)
         if self.selection_bias is not None:
             sizes = np.where(sizes < 0, sizes, np.hypot(sizes, ndtri(tail_shares / 2) * self.selection_bias))
+        if self.least_deviation is not None:
+            sizes = np.maximum(sizes, -ndtri(tail_shares / 2) * self.least_deviation)
         if self.floor is not None:
             quantiles = -stdtrit(self.floor_degrees_of_freedom, tail_shares / 2)
             sizes = np.maximum(sizes, np.nan_to_num(self.floor * quantiles))

@@ -5,10 +5,10 @@ size, that much is taken out of the really treated cells first. A draw's figure 
 out, so two rounds of refits give it for every size. With several groups, such as arms, each has its own second round.
 """
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -16,19 +16,20 @@ from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.fits import CohortFit, att_of
 from synthcli.inference.calibration.base import Basis, Calibration
-from synthcli.inference.calibration.calibration import calibrate_leads, level_notices
-from synthcli.inference.calibration.placebo_errors import PlaceboErrors
+from synthcli.inference.calibration.calibration import calibrate_leads
 from synthcli.inference.calibration.placebos import Placebos, Refitter, run_placebos
 from synthcli.inference.calibration.scores import PlaceboCalibration
+from synthcli.inference.calibration.studentised import RandomisationErrors, Variance
 from synthcli.numerics.arrays import Array, mean, or_one, ratio
+from synthcli.numerics.ranks import attainable_level
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
 from synthcli.support.exhibits import Method, Notice, Sentence
-from synthcli.support.wording import count
+from synthcli.support.wording import count, percent
 from synthcli.support.workers import Workers
 
 _NEAR = 3.0  # half-widths. A method that is not quite linear in its donors errs more, the further apart the rounds are.
-_MOST_TREATED = 0.9  # beyond this share a draw could not tell one effect from another, and the interval would not end
+_FEWEST_TO_STUDENTISE = 6  # treated clusters. The standard error of fewer is too noisy, so their backtests scale them.
 # A group is tested with the other groups' estimates taken out. From two units, those take out much of the noise too,
 # and in simulations 90% intervals then missed twice as often as they should.
 _SMALLEST_GROUP = 3
@@ -39,22 +40,6 @@ BY_RANDOMISATION = Method(
     "assignment looking like the others. The p-value relies on the random assignment. Single units, single cohorts "
     "and the backtest use untreated placebos.",
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class RandomisationErrors(PlaceboErrors):
-    """A draw that holds a share of the effect gains that share of any amount by which the estimate is off."""
-
-    treated_share: Array  # (draws, figures)
-    direction: Array | int  # in which the true effect is taken to lie from the estimate; by default toward zero
-
-    def toward(self, direction: int) -> Self:
-        return replace(self, direction=direction)
-
-    @property
-    def _evidence(self) -> Array:
-        share = self.treated_share if self.side else self.treated_share * np.sign(self.scores) * -self.direction
-        return super()._evidence / (1 - share.clip(max=_MOST_TREATED))
 
 
 class RandomisedCalibration(PlaceboCalibration):
@@ -90,21 +75,43 @@ class RandomisedCalibration(PlaceboCalibration):
     def effect(self, estimand: Estimand) -> Effect:
         if not self._is_over_whole_groups(estimand):
             return self._usual.effect(estimand)
-        first, *others = (own.effect(estimand) for own in self._rounds)
-        # How fast each draw's score moves with the figure, when the groups' effects move as the figure weights them.
-        moved = sum((first.errors.scores - other.errors.scores) * (first.gap - other.gap) for other in others)
-        per_effect = np.nan_to_num(ratio(np.asarray(moved), np.sum([(first.gap - own.gap) ** 2 for own in others], 0)))
+        figures = [_of_real_and_draws(own, estimand) for own in self._rounds]
+        errors, treated_share = _at_the_estimate(figures, figures)
+        _, real, draws = self._rounds[0].with_scales(estimand)
+        scale = real.spread[:, 0, 0]
+        if sum(len(self.blocks[block].treated_clusters) for block in estimand.weights) < _FEWEST_TO_STUDENTISE:
+            variance, real_deviation = Variance(draws.spread[:, :, 0].T ** 2), scale
+        else:
+            variance, real_deviation = self._between_units(estimand, figures)
         distinct = self._draws.are_distinct([self.blocks[block] for block in estimand.weights])
         gap = estimand.value(self.gaps).ravel()
-        errors = RandomisationErrors(
-            scores=np.where(distinct[:, None], first.errors.scores - per_effect * first.gap, np.nan),
-            scale=first.errors.scale,
-            bias=first.errors.bias,
-            ids=first.errors.ids,
-            treated_share=per_effect * first.errors.scale,
+        found = RandomisationErrors(
+            scores=np.where(distinct[:, None], ratio(errors[1:], scale), np.nan),
+            scale=scale,
+            bias=np.zeros_like(scale),
+            ids=self.placebos.ids,
+            treated_share=treated_share[1:],
+            variance=variance,
+            real_deviation=real_deviation,
             direction=-np.copysign(1, gap),
         )
-        return replace(first, gap=gap, errors=errors)
+        return Effect(estimand=estimand, gap=gap, errors=found, alpha=self.alpha)
+
+    def _between_units(self, estimand: Estimand, figures: Sequence[Array]) -> tuple[Variance, Array]:
+        """The draws' variances, and the real study's standard error, from how their units differ from the pattern."""
+        parts, slopes = _at_the_estimate([_parts(own, estimand) for own in self._rounds], figures)
+        # A stand-in's share of the effect is that of the treated unit in its role, in proportion to its own size.
+        due = slopes[:1] * np.hstack([self._relative_sizes(block) for block in estimand.weights])[:, None]
+        pattern = np.nan_to_num(ratio(due, due.sum(2, keepdims=True)))
+        real = Variance.between_units(parts[:1], slopes[:1], pattern[:1])
+        return Variance.between_units(parts[1:], slopes[1:], pattern[1:]), real.deviation(0.0)[0]
+
+    def _relative_sizes(self, block: int) -> Array:
+        """(1 + draws, units): each stand-in's size over that of the treated unit in its place, or else 1."""
+        real, stand_ins = self._real[block].size, self._groups[block].size
+        if real.shape[1] != stand_ins.shape[1]:
+            return np.ones((1 + len(stand_ins), max(real.shape[1], stand_ins.shape[1])))
+        return np.nan_to_num(ratio(np.vstack([real, stand_ins]), real), nan=1.0)
 
     def _is_over_whole_groups(self, estimand: Estimand) -> bool:
         if estimand.by_unit or (len(self.blocks) > 1 and estimand.by != "study"):
@@ -114,6 +121,32 @@ class RandomisedCalibration(PlaceboCalibration):
             if lacks_a_unit or weights.min() < 0 < weights.max():
                 return False
         return all(len({block in estimand.weights for block in group}) == 1 for group in self._whole_groups)
+
+
+def _of_real_and_draws(one_round: PlaceboCalibration, estimand: Estimand) -> Array:
+    """(1 + draws, figures)."""
+    return np.hstack([estimand.value(one_round.gaps), estimand.value(one_round.placebos.gaps)])[:, :, 0].T
+
+
+def _parts(one_round: PlaceboCalibration, estimand: Estimand) -> Array:
+    """(1 + draws, figures, units): what each unit adds to each figure."""
+    parts = []
+    for block in estimand.weights:
+        real, draws = (estimand.by_role(block, own[block].values) for own in (one_round.gaps, one_round.placebos.gaps))
+        width = max(real.shape[2], draws.shape[2])  # clusters differ in size
+        parts.append(np.hstack([np.pad(own, ((0, 0), (0, 0), (0, width - own.shape[2]))) for own in (real, draws)]))
+    return np.dstack(parts).swapaxes(0, 1)
+
+
+def _at_the_estimate(values: Sequence[Array], figures: Sequence[Array]) -> tuple[Array, Array]:
+    """Some values (1 + draws, figures, ...) of each round where the real figure is 0, and how fast they move with it.
+
+    The groups' effects move as the figure weights them.
+    """
+    first, *others = (own[0].reshape(-1, *[1] * (values[0].ndim - 2)) for own in figures)
+    moved = np.sum([(own - values[0]) * (real - first) for own, real in zip(values[1:], others)], 0)
+    slopes = np.nan_to_num(ratio(moved, np.sum([(real - first) ** 2 for real in others], 0)))
+    return values[0] - slopes * first, slopes
 
 
 def rerandomised(
@@ -172,7 +205,7 @@ def rerandomised(
     study = RandomisedCalibration(usual, draws, groups, rounds)
     if len(blocks) == 1:
         study.own_leads = calibrate_leads(study, refitters, placebos, workers, randomised=True)
-    return study, [*placebos.notices(), *level_notices(study.basis, usual.alpha)]
+    return study, [*placebos.notices(), *_level_notices(study.basis, usual.alpha)]
 
 
 def _fewest_draws(draws: Draws, placebos: Placebos, blocks: Sequence[Block], groups: Sequence[Sequence[int]]) -> int:
@@ -197,3 +230,15 @@ def _relative_change_in_spend(block: Block) -> Array:
     change = mean(np.where(block.counted, spend, np.nan), 0) - np.nan_to_num(mean(spend[: block.n_pre], 0))
     denominator = None if block.denominator is None else block.denominator[: block.n_pre, : block.n_treated]
     return ratio(change, mean(block.measure.base(block.treated[: block.n_pre], denominator), 0))
+
+
+def _level_notices(basis: Basis, alpha: float) -> list[Notice]:
+    level = attainable_level(basis.n, alpha)
+    if level >= 1 - alpha:
+        return []
+    message = (
+        f"{count(basis.n, basis.source)} allow a calibrated level of {percent(level)} at most; "
+        f"{percent(1 - alpha)} needs {math.ceil(1 / alpha - 1e-9) - 1}. The interval is given at the lower level. "
+        f"Without treatment.strata it has the level {percent(1 - alpha)}, but does not rest on the random assignment."
+    )
+    return [Notice("level_not_attainable", message)]

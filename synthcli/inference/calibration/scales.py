@@ -2,10 +2,12 @@
 
 Three signs are averaged, because each alone is noisy: its backtest errors, its volatility, and its size. The placebos
 give the rates at which the last two convert into the first. All three grow with the series, so its scale does too.
-The constants were chosen on the panels of `make accuracy`.
+Where the series have moved only a few times, the signs say little, and each scale is shrunk toward the usual one for
+its size. The constants were chosen on the panels of `make accuracy`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,6 +23,7 @@ _OFFSET_GROWTH = 0.5  # bias = offset x (1 + this x the offset's share of the sq
 _OFFSET_TRUST = 0.9  # scatter^2 = backtest error^2 - this x offset^2
 _NEGLIGIBLE = 1e-6  # of the placebos' typical scale
 _UNLIKE = 4.0  # backtest errors this many times what the volatility suggests, and beyond nine placebos in ten
+_ENOUGH_MOVES = 12  # changes from one period to the next, from which on a scale is not shrunk
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,7 @@ class History:
     steps: Array  # (periods, D, k) changes that the donors do not share
     late_gap: Array  # (D, k) the mean in-sample gap at the end of the pre-period
     size: Array  # (D, k) the recent level
+    shrinkage: float  # the share of each squared scale that comes from the placebos' usual one
 
     @classmethod
     def of(cls, block: Block, gaps: Gaps, *, offsets: bool) -> Self:
@@ -46,12 +50,22 @@ class History:
             steps=of_units(own_steps(pre, pre[:, block.n_treated :]), gaps.units),
             late_gap=late_gap if offsets else np.zeros_like(late_gap),
             size=of_units(np.where(np.isnan(recent), block.measure.sizes(pre), recent), gaps.units),
+            shrinkage=_shrinkage(pre[:, block.n_treated :]),
         )
 
     def one_by_one(self, most: int) -> Self:
         """With each series of each draw as a draw of its own."""
-        flat = {name: values.reshape(*values.shape[:-2], self.size.size, 1) for name, values in vars(self).items()}
-        return type(self)(**{name: values[..., :most, :] for name, values in flat.items()})
+
+        def flat(values: Array) -> Array:
+            return values.reshape(*values.shape[:-2], self.size.size, 1)[..., :most, :]
+
+        return replace(
+            self,
+            backtests=flat(self.backtests),
+            steps=flat(self.steps),
+            late_gap=flat(self.late_gap),
+            size=flat(self.size),
+        )
 
     def mixed(self, weights: Array) -> Self:
         """Of the weighted means (means, k) of the series. Sizes add as independent errors do."""
@@ -60,7 +74,8 @@ class History:
         def mix(values: Array) -> Array:
             return ratio(np.nan_to_num(values) @ shares, ~np.isnan(values) @ np.abs(shares))
 
-        return type(self)(
+        return replace(
+            self,
             backtests=mix(self.backtests),
             steps=mix(self.steps),
             late_gap=mix(self.late_gap),
@@ -74,7 +89,23 @@ class Scales:
 
     spread: Array
     bias: Array  # signed: a miss that showed in the backtests and in the fit alike, and that no averaging removes
-    unlike: Mask  # the estimator does so much worse here than on the placebos that they say little
+    size: Array
+    backtest_error: Array  # the root mean square over the held-out periods; 0 without any
+    backtest_mean: Array  # their signed mean
+
+    @classmethod
+    def of_sum(cls, parts: Sequence[tuple[Array, Self]]) -> Self:
+        """Of a weighted sum of series. Signed misses add up, and the rest add as independent errors do."""
+        rows = np.array([weight * scales.stacked for weight, scales in parts])
+        added, independent = cls(*rows.sum(0)), cls(*np.sqrt((rows**2).sum(0)))
+        return replace(independent, bias=added.bias, backtest_mean=added.backtest_mean)
+
+    @property
+    def stacked(self) -> Array:
+        return np.array(list(vars(self).values()))
+
+    def at(self, index: tuple[slice, ...] | None) -> Self:
+        return type(self)(*(values[index] for values in vars(self).values()))
 
 
 class ScaleModel:
@@ -86,6 +117,7 @@ class ScaleModel:
         reference = volatility if np.isnan(scatter).all() else scatter
         self._per_volatility = _typical(ratio(reference, volatility))
         self._per_size = _typical(ratio(reference, placebos.size))
+        self._by_size = _SpreadBySize.of(self._own_spread(placebos), placebos.size) if placebos.shrinkage else None
         excess = self._excess(placebos)
         known = excess[~np.isnan(excess)]
         self._unlike_from = max(_UNLIKE, float(np.quantile(known, 0.9))) if len(known) else np.inf
@@ -96,27 +128,76 @@ class ScaleModel:
     def scales(self, history: History, *, cautious: bool = False) -> Scales:
         """With `cautious`, a series that is unlike the placebos gets the scatter of its backtests in full."""
         spread = self._spread(history)
-        unlike = self._excess(history) > self._unlike_from
         if cautious:
-            spread = np.where(unlike, np.fmax(spread, _scatter(history)), spread)
-        if np.isnan(self._usual):  # no placebo ever moved, so none has a scale of its own
-            return Scales(np.ones_like(spread) if len(history.steps) else history.size, np.zeros_like(spread), unlike)
-        # A series that never moved has shown nothing of its errors.
-        spread = np.where(spread > _NEGLIGIBLE * self._usual, spread, self._usual)
+            spread = np.where(self.is_unlike(history), np.fmax(spread, _scatter(history)), spread)
         offset, share = _offset(history)
-        return Scales(spread, offset * (1 + _OFFSET_GROWTH * share), unlike)
+        bias = offset * (1 + _OFFSET_GROWTH * share)
+        if np.isnan(self._usual):  # no placebo ever moved, so none has a scale of its own
+            spread, bias = np.ones_like(spread) if len(history.steps) else history.size, np.zeros_like(spread)
+        else:  # a series that never moved has shown nothing of its errors
+            spread = np.where(spread > _NEGLIGIBLE * self._usual, spread, self._usual)
+        return Scales(
+            spread=spread,
+            bias=bias,
+            size=history.size,
+            backtest_error=np.nan_to_num(rms(history.backtests, 0)),
+            backtest_mean=np.nan_to_num(mean(history.backtests, 0)),
+        )
+
+    def is_unlike(self, history: History) -> Mask:
+        """(D, k): whether the estimator does so much worse here than on the placebos that they say little."""
+        return self._excess(history) > self._unlike_from
 
     def _excess(self, history: History) -> Array:
         """The backtest error, over what the volatility suggests."""
         return ratio(rms(history.backtests, 0), self._per_volatility * rms(history.steps, 0))
 
     def _spread(self, history: History) -> Array:
+        own = self._own_spread(history)
+        if self._by_size is None:
+            return own
+        variance = (1 - history.shrinkage) * np.nan_to_num(own) ** 2 + history.shrinkage * self._by_size(
+            history.size
+        ) ** 2
+        return np.fmax(np.sqrt(variance), _LEAST_OF_BACKTESTS * _scatter(history))
+
+    def _own_spread(self, history: History) -> Array:
         scatter = _scatter(history)
         from_volatility = self._per_volatility * rms(history.steps, 0)
         low = np.fmin(scatter, from_volatility)
         high = _MOST_FOR_SIZE * np.fmax(scatter, from_volatility)
         from_size = np.clip(self._per_size * history.size, low, high)
         return np.fmax(mean(np.array([scatter, from_volatility, from_size]), 0), _LEAST_OF_BACKTESTS * scatter)
+
+
+@dataclass(frozen=True)
+class _SpreadBySize:
+    """The placebos' usual spread, as a power of their size."""
+
+    size: float  # the median one
+    spread: float  # at that size
+    power: float
+
+    @classmethod
+    def of(cls, spreads: Array, sizes: Array) -> Self | None:
+        """The power lies between 0 and 1, and is near a half where the sizes differ too little to show it."""
+        is_known = (spreads > 0) & (sizes > 0)
+        if is_known.sum() < 2:
+            return None
+        x = np.log(sizes[is_known]) - np.log(sizes[is_known]).mean()
+        power = float(np.clip((x @ np.log(spreads[is_known]) + 0.5) / (x @ x + 1), 0, 1))
+        shape = cls(_typical(sizes[is_known]), 1.0, power)
+        rates = (spreads / shape(sizes))[~np.isnan(spreads + sizes)]
+        return replace(shape, spread=rms(np.minimum(rates, np.quantile(rates, 0.9))))
+
+    def __call__(self, sizes: Array) -> Array:
+        return self.spread * np.maximum(sizes / self.size, 0.01) ** self.power
+
+
+def _shrinkage(donors: Array) -> float:
+    """By how often the median donor changed before the start."""
+    n_moves = float(median((np.abs(np.diff(donors, axis=0)) > 0).sum(0) * 1.0))
+    return float(np.fmax(1 - n_moves / _ENOUGH_MOVES, 0.0)) ** 2
 
 
 def _offset(history: History) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """The errors to expect of an effect if the treatment did nothing, from placebos that are each scaled by their past."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,11 @@ import numpy as np
 from synthcli.effects.cohorts import design_of
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
-from synthcli.inference.calibration.backtests import BacktestCalibration
+from synthcli.inference.calibration.backtests import BacktestCalibration, degrees_of_freedom
 from synthcli.inference.calibration.base import Basis, Calibration
 from synthcli.inference.calibration.placebo_errors import PlaceboErrors
 from synthcli.inference.calibration.placebos import Placebos
-from synthcli.inference.calibration.scales import History, ScaleModel
+from synthcli.inference.calibration.scales import History, ScaleModel, Scales
 from synthcli.inference.calibration.selection import SelectionBias, are_chosen_by_level
 from synthcli.numerics.arrays import Array, or_one, ratio
 from synthcli.numerics.groups import in_roles
@@ -22,6 +22,8 @@ from synthcli.support.exhibits import Method, Notice, Sentence
 from synthcli.support.wording import count, listing
 
 _MOST_UNIT_DRAWS = 1_200
+_TIMES_THE_LARGEST = 3.0  # no scaled error is larger than this many times the largest unscaled one
+_LEAST_OF_OWN_MISS = 0.5  # no standard error is under this share of the treated's mean miss in their backtests
 _NOTABLY_WIDER, _NOTABLE_SHARE = 1.2, 0.2
 BY_PLACEBOS = Method(
     "The calibrated interval",
@@ -49,7 +51,7 @@ class PlaceboCalibration(Calibration):
         """`randomised`: the real study is one more draw like the placebos, and so needs no allowance of any kind."""
         super().__init__(blocks, gaps, alpha)
         self.placebos = placebos
-        self._degrees_of_freedom = _degrees_of_freedom(blocks) if placebos.overlap and not randomised else None
+        self._degrees_of_freedom = _freedom_of_groups(blocks) if placebos.overlap and not randomised else None
         self._cautious = not randomised
         self._floor = floor
         self._real = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, gaps)]
@@ -68,15 +70,13 @@ class PlaceboCalibration(Calibration):
     def basis(self) -> Basis:
         block = self.blocks[0]
         n = int(self.effect(self.att).errors.n_draws[0])
-        one_donor = "donor cluster" if block.is_clustered else "donor"
-        source = "placebo group" if self.placebos.overlap else one_donor
-        draws = count(n, source if self.placebos.overlap or block.is_clustered else "donor placebo")
+        draws = self._counted(n)
         method = f"conformal, {draws}"
         if block.is_clustered and self.placebos.overlap:
             method += f" from {len(block.donor_clusters):,} whole clusters"
         ranked = f"rank the estimate among {draws}, each scaled by how well it was forecast before the treatment"
         return Basis(
-            source=source,
+            source=self._source,
             n=n,
             failed=len(self.placebos.failed),
             n_placebos=n,
@@ -129,6 +129,18 @@ class PlaceboCalibration(Calibration):
             notices.append(Notice("calibration_unreliable", message))
         return notices
 
+    @property
+    def _source(self) -> str:
+        one_donor = "donor cluster" if self.blocks[0].is_clustered else "donor"
+        return "placebo group" if self.placebos.overlap else one_donor
+
+    def _counted(self, n_placebos: int) -> str:
+        return count(n_placebos, "donor placebo" if self._source == "donor" else self._source)
+
+    @staticmethod
+    def _stand_ins(gaps: Gaps, estimand: Estimand) -> Gaps:
+        return gaps.one_by_one(_MOST_UNIT_DRAWS) if estimand.by_unit else gaps
+
     def _growth_for_selection_bias(self) -> float:
         """Of the ATT's interval or the total's, which a few large units may carry."""
         if not self._selection_biases:
@@ -140,48 +152,44 @@ class PlaceboCalibration(Calibration):
         )
 
     def _errors(self, estimand: Estimand, shape: tuple[int, ...] = ()) -> PlaceboErrors:
-        scores, scale, bias = map(estimand.flattened, self._scaled(estimand))
+        errors, real, placebos = self.with_scales(estimand)
+        limits = (_largest_credible(errors, real, placebos), _LEAST_OF_OWN_MISS * np.abs(real.backtest_mean[:, 0]))
+        ceiling, least_deviation = map(estimand.flattened, limits) if self._cautious else (None, None)
         selection_biases = [
             estimand.part(c)[:, None] * of_cohort.of(estimand, c)
             for c, of_cohort in self._selection_biases.items()
             if c in estimand.weights
         ]
         return PlaceboErrors(
-            scores=scores,
-            scale=scale,
-            bias=np.abs(bias),
+            scores=estimand.flattened(scores_of(errors, placebos)),
+            scale=estimand.flattened(real.spread[:, 0]),
+            bias=estimand.flattened(np.abs(real.bias[:, 0])),
+            ceiling=ceiling,
+            least_deviation=least_deviation,
             ids=None if estimand.by_unit else self.placebos.ids,
             degrees_of_freedom=self._degrees_of_freedom,
             selection_bias=estimand.flattened(np.sum(selection_biases, 0)) if selection_biases else None,
             floor=estimand.flattened(self._floor.deviation(estimand)) if self._floor else None,
-            floor_degrees_of_freedom=self._floor.n if self._floor else 1,
+            floor_degrees_of_freedom=degrees_of_freedom(self._floor.n_windows) if self._floor else 1.0,
         )
 
-    def _scaled(self, estimand: Estimand) -> tuple[Array, Array, Array]:
-        """The placebos' scores (draws, keys, units), and the real study's scale and bias (keys, units)."""
+    def with_scales(self, estimand: Estimand) -> tuple[Array, Scales, Scales]:
+        """The placebos' errors, the real study's scales and the placebos' own. All broadcast to (keys, D, units)."""
         if estimand.by_unit:
             [block] = estimand.weights
             model = self._single_models[block]
             real = model.scales(self._real[block], cautious=True)
-            scores = _scores(estimand.value(self._singles), model.placebos.bias, model.placebos.spread)
-            return scores, real.spread, real.bias
+            return estimand.value(self._singles), real.at(np.s_[None]), model.placebos.at(np.s_[None])
+        parts = [(estimand.part(block)[:, None, None], self._scales(estimand, block)) for block in estimand.weights]
+        scales = Scales.of_sum(parts)
+        return estimand.value(self.placebos.gaps), scales.at(np.s_[:, :1]), scales.at(np.s_[:, 1:])
 
-        # The first column is the real study's, and the others are the placebos'. Cohorts' scales add in quadrature.
-        bias, variance = np.zeros((2, len(estimand.keys), 1 + len(self.placebos.names), 1))
-        for block in estimand.weights:
-            part = estimand.part(block)[:, None, None]
-            own_bias, own_spread = self._scales(estimand, block)
-            bias += part * own_bias
-            variance += (part * own_spread) ** 2
-        spread = np.sqrt(variance)
-        return _scores(estimand.value(self.placebos.gaps), bias[:, 1:], spread[:, 1:]), spread[:, 0], bias[:, 0]
-
-    def _scales(self, estimand: Estimand, block: int) -> Array:
-        """(2, keys, 1 + draws, 1): the bias and the spread of one block's part of each figure."""
+    def _scales(self, estimand: Estimand, block: int) -> Scales:
+        """(keys, 1 + draws, 1) each, for one block's part of each figure. The real study comes first."""
         weights = estimand.unit_weights(block)
         n_draws, n_stand_ins = self.placebos.gaps[block].units.shape
         roles = in_roles(weights, n_stand_ins)
-        scales = np.zeros((2, len(weights), 1 + n_draws, 1))
+        scales = np.zeros((len(fields(Scales)), len(weights), 1 + n_draws, 1))
         # Figures that have the same stand-ins share the placebos' scales.
         figures: dict[bytes, list[int]] = {}
         for figure in np.flatnonzero(weights.any(1)).tolist():
@@ -189,9 +197,9 @@ class PlaceboCalibration(Calibration):
         for rows in figures.values():
             model = self._group_model(block, roles[rows[-1]] if estimand.running else roles[rows].sum(0))
             own = model.scales(self._real[block].mixed(weights[rows]), cautious=self._cautious)
-            scales[:, rows, 0, 0] = own.bias[0], own.spread[0]
-            scales[:, rows, 1:] = model.placebos.bias[None], model.placebos.spread[None]
-        return scales
+            scales[:, rows, 0, 0] = own.stacked[:, 0]
+            scales[:, rows, 1:] = model.placebos.stacked[:, None]
+        return Scales(*scales)
 
     def _group_model(self, block: int, roles: Array) -> ScaleModel:
         key = block, np.round(ratio(roles, np.abs(roles).sum()), 12).tobytes()
@@ -202,16 +210,16 @@ class PlaceboCalibration(Calibration):
     def _unlike(self, block: int) -> list[tuple[str, list[int]]]:
         """Some units, or else the whole cohort."""
         names = self.blocks[block].treated_names
-        alone = self._single_models[block].scales(self._real[block]).unlike[0]
+        alone = self._single_models[block].is_unlike(self._real[block])[0]
         if alone.any() and not self.gaps[block].pooled:
             return [(names[unit], [unit]) for unit in np.flatnonzero(alone).tolist()]
         weights = self.att.weights[block].sum(0)
         model = self._group_model(block, in_roles(weights, self.placebos.gaps[block].units.shape[1]))
-        together = model.scales(self._real[block].mixed(weights[None])).unlike
+        together = model.is_unlike(self._real[block].mixed(weights[None]))
         return [(f"the {self.blocks[block].label}", list(range(len(names))))] if together.any() else []
 
 
-def _degrees_of_freedom(blocks: Sequence[Block]) -> int | None:
+def _freedom_of_groups(blocks: Sequence[Block]) -> int | None:
     """Overlapping groups are all made of the same few donors, whose spread is itself an estimate.
 
     Cohorts of single units need no allowance for that: they miss less often than they should even without it.
@@ -221,7 +229,18 @@ def _degrees_of_freedom(blocks: Sequence[Block]) -> int | None:
     return min(len(block.donor_clusters) for block in blocks) - 1
 
 
-def _scores(errors: Array, bias: Array, spread: Array) -> Array:
+def scores_of(errors: Array, scales: Scales) -> Array:
     """(draws, keys, units): how far each error (keys, draws, units) goes beyond the bias, in spreads, with its sign."""
-    beyond = np.maximum(np.abs(errors) - np.abs(bias), 0.0)
-    return (np.sign(errors) * ratio(beyond, spread)).swapaxes(0, 1)
+    beyond = np.maximum(np.abs(errors) - np.abs(scales.bias), 0.0)
+    return (np.sign(errors) * ratio(beyond, scales.spread)).swapaxes(0, 1)
+
+
+def _largest_credible(errors: Array, real: Scales, placebos: Scales) -> Array:
+    """(keys, units): a multiple of the largest error of any placebo, or of the treated in their backtests.
+
+    A placebo that is smaller than the treated is first made as large. A placebo that happened to be calm before the
+    start has a huge score, and this keeps it from setting the interval.
+    """
+    as_they_are = np.fmax.reduce(np.abs(errors), 1)
+    resized = np.fmax.reduce(ratio(np.abs(errors), placebos.size), 1) * real.size[:, 0]
+    return _TIMES_THE_LARGEST * np.fmax(np.fmax(as_they_are, resized), real.backtest_error[:, 0])

@@ -15,6 +15,8 @@ from synthcli.panel import Block
 
 _APART = 2.0  # standard errors between the treated's mean level and the donors'
 _MOST_OF_SCALED = 1.5  # chosen on half of the panels of `make accuracy`, and on simulated ones that revert to a mean
+_WITHIN_REACH = 3.0  # standard deviations of the donors' levels, up to which the slope is not shrunk
+_NOISE_TAKEN_OFF = 3.0  # times the slope's sampling variance, from its square
 _OTHER_SIZE, _OTHER_VARIATION = 2.0, 1.5  # times the median donor's, or that share of it
 
 
@@ -72,11 +74,24 @@ class SelectionBias:
         errors = estimand.block_mean(block, gaps)
         levels = np.where(np.isnan(errors), np.nan, self._donors[:, None])
         centred = levels - mean(levels, 1)[:, None]
-        slope = np.nan_to_num(ratio(mean(centred * errors, 1), mean(centred**2, 1)))
-        if estimand.by_unit:
-            return slope * treated
-        weights = estimand.unit_weights(block)
-        return slope * np.nan_to_num(ratio(weights @ treated, np.abs(weights).sum(1)))[:, None]
+        spread = mean(centred**2, 1)
+        slope = np.nan_to_num(ratio(mean(centred * errors, 1), spread))
+        residuals = errors - mean(errors, 1)[:, None] - slope[:, None] * centred
+        slope_variance = ratio(mean(residuals**2, 1), spread * np.maximum((~np.isnan(errors)).sum(1) - 2, 1))
+
+        # The further the slope is carried beyond the donors, the more of the bias would be the slope's own noise.
+        beyond = 1 - ratio(_WITHIN_REACH**2 * spread, _of_figures(estimand, block, self._treated) ** 2)
+        noise = np.nan_to_num(_NOISE_TAKEN_OFF * slope_variance * beyond.clip(min=0))
+        shrunk = np.sign(slope) * np.sqrt((slope**2 - noise).clip(min=0))
+        return shrunk * _of_figures(estimand, block, treated)
+
+
+def _of_figures(estimand: Estimand, block: int, values: Array) -> Array:
+    """The treated units' values, or each figure's weighted mean of them (keys, 1)."""
+    if estimand.by_unit:
+        return values
+    weights = estimand.unit_weights(block)
+    return np.nan_to_num(ratio(weights @ values, np.abs(weights).sum(1)))[:, None]
 
 
 def _levels(block: Block) -> Array:

@@ -63,7 +63,7 @@ def _about(best: Option, alpha: float) -> list[Notice]:
         )
         notices.append(Notice("false_positives", message))
     if (level := min(own.level for own in best.rehearsals)) < 1 - alpha:
-        message = f"There are so few donors that the test's level will be {percent(level)}, not {percent(1 - alpha)}."
+        message = f"There are so few pairs that the test's level will be {percent(level)}, not {percent(1 - alpha)}."
         notices.append(Notice("level_not_attainable", message))
     for code, why in _FROM_CALIBRATION.items():
         if n := sum(any(notice.code == code for notice in own.notices) for own in best.rehearsals):

@@ -71,7 +71,7 @@ def data_verdict(analysis: Analysis, steps: Sequence[str], codes: Collection[str
             move = abs(without - analysis.att)
             # A donor's made-up cells inflate the placebos' errors too, but not the scale from before the start.
             att = analysis.figures.att
-            error = np.nan_to_num(min(att.typical_error[0], att.errors.scale[0]), nan=abs(analysis.att) / 10)
+            error = np.nan_to_num(min(att.typical_error[0], att.errors.shared.scale[0]), nan=abs(analysis.att) / 10)
             is_decisive = move > max(2 * error, abs(analysis.att) / 2)
             status = worst([status, "poor" if is_decisive else "caution" if move > error else "good"])
             message += (

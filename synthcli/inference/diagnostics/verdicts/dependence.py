@@ -57,7 +57,7 @@ def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Assessment:
     # A donor's shock inflates the placebos' errors too, but not the scale, which comes from before the start.
     att = analysis.figures.att
     error = att.typical_error[0]
-    allowed = np.where(is_shocked, _ERRORS_WITH_SHOCK * min(error, att.errors.scale[0]), _ERRORS_WITHOUT * error)
+    allowed = np.where(is_shocked, _ERRORS_WITH_SHOCK * min(error, att.errors.shared.scale[0]), _ERRORS_WITHOUT * error)
 
     def excess(name: str) -> float:
         return abs(effects[name] - analysis.att) / max(allowed[names.index(name)], 1e-100)

@@ -38,7 +38,7 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Assess
         return Assessment(
             _PLACEBOS, "unknown", "This estimator is tested on earlier dates, and not on untreated units."
         )
-    if calibration is None or calibration.n_placebos is None:
+    if calibration is None or (calibration.n_placebos is None and analysis.placebos is None):
         why = "there are too few donors. Add some" if calibration else "there is no calibration"
         return Assessment(_PLACEBOS, "unknown", f"No untreated units were tested, since {why}.")
     if has_flat_donors:
