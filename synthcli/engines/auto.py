@@ -5,6 +5,7 @@ Given covariates it is DSCAR. Without donors it is the structural time series mo
 
 from dataclasses import replace
 
+import numpy as np
 from pydantic import Field
 
 from synthcli.engines.base import AnyEngine, Description, Estimate, FittedStudy
@@ -13,11 +14,16 @@ from synthcli.engines.gp.engine import ALL_DONORS, EnsembleEngine
 from synthcli.engines.gp.ensemble import Ensemble
 from synthcli.engines.gp.members import Members
 from synthcli.engines.gp.ridge import NearestDonors
-from synthcli.engines.sts.controls import check_controls, control_notices
-from synthcli.engines.sts.engine import ChosenSts
+from synthcli.engines.sts.controls import break_at_start, check_controls, control_notices
+from synthcli.engines.sts.engine import ChosenSts, Sts
 from synthcli.engines.sts.options import StsOptions
+from synthcli.numerics.arrays import mean
 from synthcli.panel import Block
+from synthcli.support.exhibits import Notice
 from synthcli.support.strict import Strict, Texts
+
+_TOO_FEW_FOR_PLACEBOS = 2  # donors
+_SELDOM = 0.01  # the chance of a false alarm
 
 
 class AutoOptions(Strict):
@@ -75,4 +81,25 @@ class Auto(EnsembleEngine[AutoOptions]):
             **estimate.details,
             "weights": dict(zip(members["member"], members["weight"])),
         }
-        return replace(estimate, details=details)
+        return replace(estimate, details=details, notices=[*estimate.notices, *self._donors_moved(block, solution)])
+
+    def _donors_moved(self, block: Block, solution: Ensemble) -> list[Notice]:
+        """The member over time follows the donors only in part. With more of them, placebos show what that costs."""
+        over_time = solution.blend.shares[-1].mean()
+        if block.n_donors > _TOO_FEW_FOR_PLACEBOS or over_time < 0.5:
+            return []
+        donors = mean(block.donors, 1)
+        past = donors[: block.n_pre][~np.isnan(donors[: block.n_pre])]
+        if len(past) < Sts(StsOptions()).fewest_pre or np.ptp(past) == 0:
+            return []
+        change, p_value = break_at_start(block, donors, StsOptions(), self.seed)
+        passed_on = change * solution.coefficients.sum(0).mean()
+        message = (
+            f"After the start, the untreated units lie {block.measure.size_of(change)} "
+            f"{'above' if change > 0 else 'below'} their own forecast on average, which chance seldom causes. The "
+            f"estimate expects a change of {block.measure.size_of(passed_on, signed=True)} in the treated from that. "
+            "If the same event moved the treated by more or by less, the difference is counted as the treatment's "
+            "effect, and the interval does not allow for it. Compare with estimator: gp, which follows the donors in "
+            "full."
+        )
+        return [Notice("donors_moved", message)] if p_value < _SELDOM else []

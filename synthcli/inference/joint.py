@@ -21,7 +21,7 @@ class Scores:
     placebos: list[float]  # by the draws' numbers; NaN for a draw that this effect lacks
     source: str | None  # of the draws
     two_sided: bool  # and then they are signed. Otherwise a large score speaks for the side that is tested.
-    is_ranked: bool  # its own p-value is a rank among these placebos, and not pooled with other errors
+    is_ranked: bool = True  # its own p-value is a rank among these placebos, and not pooled with other errors
 
     @classmethod
     def of(cls, effect: Effect) -> Self:

@@ -66,6 +66,7 @@ class CalibrationRecord(Record):
     source: str
     n: int
     n_placebos: Later[int | None]  # that p-values are ranked among; null where the p-value has no such floor
+    n_pooled: Omitted[int] = None  # errors in all, where few placebos are pooled with earlier dates
     failed: int
     band_level: Later[Measured]
     smallest_p_value: Later[float]
@@ -154,6 +155,7 @@ def _calibration(study: Summary) -> CalibrationRecord | None:
         source=study.calibration.source,
         n=study.calibration.n,
         n_placebos=study.calibration.n_placebos,
+        n_pooled=study.calibration.n_pooled,
         failed=study.calibration.failed,
         band_level=min(np.fmin.reduce(effect.level) for effect in study.figures.by_series),
         smallest_p_value=1 / (study.figures.att.errors.n_draws[0] + 1),

@@ -31,8 +31,8 @@ def test_json_is_alone_on_stdout_and_equals_the_file(cli):
 
 
 def test_quiet_keeps_only_the_warnings(cli):
-    outcome = cli("run", write_study(), "--quiet", "--no-plots")
-    assert outcome.out == "" and "level_not_attainable" in outcome.err
+    outcome = cli("run", write_study(factor_block(n_donors=4)), "--quiet", "--no-plots")
+    assert outcome.out == "" and "few_donors" in outcome.err
 
 
 @pytest.mark.parametrize(

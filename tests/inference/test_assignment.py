@@ -68,9 +68,8 @@ def test_every_estimator_takes_clusters_of_unequal_size(name, pool):
     frame = counties(n_treated=1, n_states=6, sizes=(1, 4), seed=1)
     frame["sales"] += 30 * frame.treated
     result = run_planted(frame, name, treatment=BY_STATE | {"pool": pool}, options=LIGHT.get(name, {}))
-    assert result.interval.lower > 10 and result.interval.level == pytest.approx(5 / 6)
-    [message] = [own["message"] for own in result.warnings if own["code"] == "level_not_attainable"]
-    assert "5 donor clusters allow a calibrated level of 83.3%" in message and "failed_refits" not in codes(result)
+    assert result.interval.lower > 10 and result.interval.level == 0.9
+    assert "pooled over 5 donor clusters" in result.interval.method and "failed_refits" not in codes(result)
 
 
 @pytest.mark.parametrize(

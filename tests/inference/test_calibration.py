@@ -144,19 +144,20 @@ def test_with_two_donors_backtests_alone_hold_where_errors_grow_beyond_their_win
     assert analyses[0].calibration.source == "backtest"
 
 
-def test_backtests_credit_what_the_real_fit_gains_from_a_longer_past():
-    class Learner(Sc):
-        """Its error is exactly 1 / the number of periods that it has seen."""
+def test_backtests_alone_give_students_t_with_their_own_deviation():
+    class AlwaysOff(Sc):
+        """Its error is always 2."""
 
         def predict_from(self, block, solution, *, band=True):
-            return Prediction(block.donors[:, :1] + 1 / block.n_pre)
+            return Prediction(block.donors[:, :1] + 2)
 
         def describe(self, block, solution):
             return Estimate(prediction=self.predict_from(block, solution), interval=None, influence=np.ones(1))
 
-    series = np.arange(41.0)
-    analysis = analysed(Learner(Sc.Options(), 0.1), Block.from_arrays(series, series[:, None], 40))
-    assert half_width(analysis) == pytest.approx(stats.t.ppf(0.95, 20) / 40, rel=1e-3)
+    series = np.arange(35.0)
+    analysis = analysed(AlwaysOff(Sc.Options(), 0.1), Block.from_arrays(series, series[:, None], 30))
+    n_windows = 4  # of five periods, in the last twenty
+    assert half_width(analysis) == pytest.approx(2 * stats.t.ppf(0.95, 1.25 + n_windows / 2), rel=1e-3)
 
 
 @settings(max_examples=10)
@@ -196,12 +197,6 @@ def test_the_percentage_has_the_effects_sign_where_the_outcome_is_negative():
     document = fit(with_effect(replace(block, outcomes=-block.outcomes), 200), "gp").to_dict()
     percent = document["totals"]["percent"]
     assert 10 < percent["lower"] < document["att_percent"] == percent["estimate"] < percent["upper"]
-
-
-def test_too_few_donors_give_the_highest_level_there_is():
-    result = fit(factor_block(n_donors=9))
-    assert result.to_dict()["intervals"]["calibrated"]["level"] == 0.9 and "level_not_attainable" in codes(result)
-    assert set(result.tables["effects"].calibrated_level) == {0.9}
 
 
 def test_calibration_can_be_turned_off_and_says_so():

@@ -78,3 +78,22 @@ def test_the_leads_and_the_effects_are_correlated_on_the_same_draws(n_pairs):
     run = run_planted(frame, "did", treatment={"strata": "pair"}).save("run", plots=False)
     covariance = synthcli.load_run(run).tables["event_study_covariance"].set_index("event_time")
     assert covariance.loc[-1, "0"] / np.sqrt(covariance.loc[-1, "-1"] * covariance.loc[0, "0"]) > 0.7
+
+
+def test_one_huge_pair_does_not_make_the_interval_many_times_wider_than_the_error():
+    """Half of the draws agree with the real assignment in that pair, and only the other pairs tell them apart."""
+    ratios = []
+    for seed in range(12):
+        frame = planted({}, {}, seed, largest=1, trend=0)
+        number = frame.unit.str[1:].astype(int)
+        frame = frame.assign(sales=frame.sales * np.where(number < 2, 60, 1), pair=number // 2)
+        frame["treated"] = (number % 2 == 0) & (frame.time >= 30)
+        lower, upper = run_planted(frame, "did", treatment={"strata": "pair"}).interval
+        deviation = 0.02 * frame[number == 0].sales.mean() * np.sqrt(2 * (1 / 8 + 1 / 30)) / 12
+        ratios.append((upper - lower) / 2 / deviation)
+    assert np.median(ratios) < 2.5
+
+
+def test_the_studentised_p_values_are_uniform_over_every_draw_of_the_lottery():
+    p_values = [study(tosses).p_value for tosses in product((0, 1), repeat=N_PAIRS)]
+    assert sorted(p_values) == pytest.approx(np.arange(1, 33).repeat(2) / 32)

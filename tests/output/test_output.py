@@ -75,7 +75,7 @@ def test_a_narrow_terminal_never_breaks_a_number():
 
 
 def test_the_report_is_self_contained_and_leads_with_the_finding(cli):
-    cli("run", write_study(checks=["leave_one_out"]), "--out", "run")
+    cli("run", write_study(factor_block(n_donors=4, effect=2), checks=["leave_one_out"]), "--out", "run")
     page = Tags(Path("run/report.html").read_text("utf-8"))
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert sum(link.startswith("data:") for link in page.links) == len(list(Path("run").glob("*.png")))

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
-from synthcli.engines.gp.kernels import LONGEST_HISTORY, Kernel
+from synthcli.engines.gp.kernels import Kernel
 from synthcli.engines.sts.calendar import Grid, holiday_columns, season_columns
 from synthcli.numerics.arrays import Array
-from synthcli.numerics.lapack import check
+from synthcli.numerics.lapack import check, solve_triangular
 from synthcli.panel import Calendar, Panel
 
 # The variances are multiples of that of the noise's steps. They were chosen on half of the panels of `make accuracy`.
@@ -27,6 +27,7 @@ _SEASON_PERSISTENCE, _LONGEST_CHANGING_SEASON = 0.9, 31
 _HOLIDAY_VARIANCES = {"any_holiday": 30.0, "each_holiday": 5.0, "around_holidays": 1.0}
 _TREND = 0.3  # of the variance that the noise has at the length of the history
 _FREE_LEVEL = 1e3  # of the same
+_LONGEST_HISTORY = 800  # periods, which hold two years of days. The cost is cubic in them.
 
 
 @dataclass(frozen=True)
@@ -52,20 +53,31 @@ class Dates:
 class Factorised:
     """One covariance, over the latest n periods before the start and the T1 periods after it."""
 
-    whitening: Array  # (n, n): the inverse of its Cholesky factor
+    root: Array  # (n, n): its Cholesky factor
     gain: Array  # (n, T1): from the whitened periods to the forecast
 
     @property
     def log_determinant(self) -> float:
-        return -2 * float(np.log(self.whitening.diagonal()).sum())
+        return 2 * float(np.log(self.root.diagonal()).sum())
+
+    @property
+    def carry(self) -> Array:
+        """(T1,): the share of the last value before the start in the forecast of each later one."""
+        return self.gain[-1] / self.root[-1, -1]
 
     def whitened(self, pre: Array) -> Array:
         """(N, n) from series (T0, N)."""
-        return pre[-len(self.whitening) :].T @ self.whitening.T
+        return solve_triangular(self.root, pre[-len(self.root) :], lower=True).T
 
     def left_out_errors(self, whitened: Array) -> Array:
         """(N, n): each period's error when it is predicted from all the others."""
-        return whitened @ self.whitening / (self.whitening**2).sum(0)
+        return whitened @ self._inverse_root / (self._inverse_root**2).sum(0)
+
+    @cached_property
+    def _inverse_root(self) -> Array:
+        inverse, info = lapack.dtrtri(self.root, lower=True)
+        check(info, "a covariance is singular")
+        return inverse
 
 
 @lru_cache(maxsize=3)  # a study, and its two backtests
@@ -74,16 +86,16 @@ def factorised(dates: Dates, n_pre: int, n_periods: int) -> list[Factorised]:
     found = []
     for covariance in _covariances(dates, n_pre, n_periods):
         past, with_future = np.split(covariance, [covariance.shape[1]])
-        whitening, info = lapack.dtrtri(np.linalg.cholesky(past), lower=True)
+        root, info = lapack.dpotrf(past.T, lower=True, overwrite_a=True)  # the transpose spares a copy
         check(info, "a covariance is singular")
-        found.append(Factorised(whitening, whitening @ with_future.T))
+        found.append(Factorised(root, solve_triangular(root, with_future.T, lower=True)))
     return found
 
 
 def _covariances(dates: Dates, n_pre: int, n_periods: int) -> Iterator[Array]:
     """(n + T1, n) each. With a free level, a process is known by the variance of its change over each lag."""
     grid = dates.grid
-    n_fitted = min(n_pre, LONGEST_HISTORY)
+    n_fitted = min(n_pre, _LONGEST_HISTORY)
     slots = grid.slots[n_pre - n_fitted : n_periods]
     span = int(slots[n_fitted - 1] - slots[0]) + 1
     distances = np.abs(slots[:, None] - slots[:n_fitted])

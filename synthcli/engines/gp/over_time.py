@@ -17,7 +17,7 @@ from synthcli.numerics.subset_ridge import Priors, SubsetRidge
 # The prior variances of a donor's coefficient, times the root of their number; and the prior mean of their sum.
 _OWN_VARIANCES = np.array([0.01, 0.1, 1.0, 10.0])
 _COMMON_MEAN = 0.7
-_NEGLIGIBLE = 1e-12  # share of a kernel
+_LEAST_SHARE = 1e-6  # a setting with less gets none, which spares most of the work
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class OverTime:
             judged=judged,
             weights=fit.coefficients.T + unspent / len(self._sizes),
             coefficients=_divided(fit.coefficients * sizes[:, None], self._sizes).T,
-            carry=fit.shares.mean(1) @ np.array([own.whitening[-1, -1] * own.gain[-1] for own in self._kernels]),
+            carry=fit.shares.mean(1) @ np.array([kernel.carry for kernel in self._kernels]),
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
@@ -104,13 +104,15 @@ class OverTime:
         regressions = [ridge.fit(own, sets) for ridge, own in zip(self._ridges, whitened)]
         log_likelihoods = [own.log_likelihood - k.log_determinant / 2 for k, own in zip(self._kernels, regressions)]
         shares = softmax(np.array(log_likelihoods), axis=(0, 1))
+        shares[shares < _LEAST_SHARE] = 0.0
+        shares /= shares.sum((0, 1))
         of_kernels = shares.sum(1).reshape(len(shares), -1)
 
         k = pre.shape[1]
         coefficients = np.zeros((k, len(self._sizes)))
         post = np.zeros((k, len(self._donors) - self._n_pre))
         recent_gaps = np.zeros((k, whitened[0].shape[2]))
-        for place in np.flatnonzero(of_kernels.max(1) > _NEGLIGIBLE):
+        for place in np.flatnonzero(of_kernels.any(1)):
             kernel = self._kernels[place]
             own = self._ridges[place].averaged(regressions[place], shares[place], sets).reshape(k, -1)
             series = of_kernels[place, :, None] * whitened[place].reshape(k, -1)

@@ -37,6 +37,8 @@ class Grid:
     def of(cls, calendar: Calendar) -> Self:
         rows = np.arange(len(calendar.periods))
         times = np.array(calendar.dates or calendar.position or rows, float)
+        if np.diff(times).min() <= 0:  # the tests over time put periods in another order
+            return cls(rows, None)
         if calendar.dates and np.diff(times).min() >= 28 and _are_whole_months(times):
             months = times.astype("datetime64[D]").astype("datetime64[M]")
             step = int(np.gcd.reduce(np.diff(months).astype(int)))

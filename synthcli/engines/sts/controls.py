@@ -45,7 +45,7 @@ def control_notices(blocks: Sequence[Block], options: StsOptions, seed: int) -> 
             )
             notices.append(Notice("control_constant", message))
             continue
-        change, p_value = _break_at_start(block, values, options, seed)
+        change, p_value = break_at_start(block, values, options, seed)
         if p_value < _BREAK / (len(block.controls) * len(blocks)):
             message = (
                 f"The control {name} itself changes from {block.periods[block.start]} on. It lies "
@@ -57,8 +57,8 @@ def control_notices(blocks: Sequence[Block], options: StsOptions, seed: int) -> 
     return notices
 
 
-def _break_at_start(block: Block, values: Array, options: StsOptions, seed: int) -> tuple[float, float]:
-    """A control's mean error over the periods that count, and its p-value."""
+def break_at_start(block: Block, values: Array, options: StsOptions, seed: int) -> tuple[float, float]:
+    """A series' mean error over the periods that count, and its p-value."""
     alone = replace(block.select([0], []), outcomes=values[:, None], controls=(), measure=Measure())
     found = forecast(alone, fitted_model(alone, StsOptions(seasons=options.seasons, log=False)), seed, rolling=True)
     assert found.rolling

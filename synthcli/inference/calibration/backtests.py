@@ -66,6 +66,12 @@ class Backtests:
         origins = [window.origin for window in block.windows[: len(errors)]]
         return cls(np.array(origins), np.array(errors[: len(origins)]), {})
 
+    def before(self, block: Block) -> Self:
+        """Those that end before the start of this backdated block, cut to the length of its forecast."""
+        errors = self.errors[:, : block.n_post]
+        kept = self.origins + errors.shape[1] <= block.n_pre
+        return type(self)(self.origins[kept], errors[kept], {})
+
     @property
     def n_windows(self) -> float:
         """How many independent errors they amount to, since they overlap."""
@@ -106,7 +112,7 @@ class BacktestCalibration(Calibration):
         """Without `growing`, errors are taken not to grow with the horizon."""
         super().__init__(blocks, gaps, alpha)
         self.n = min(len(own.origins) for own in tests)
-        self._tests = tests
+        self.tests = tests
         self._post_errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
         self.n_windows = min(own.n_windows for own in tests)
 
@@ -117,7 +123,7 @@ class BacktestCalibration(Calibration):
         return Basis(
             source="backtest",
             n=self.n,
-            failed=len({origin for tests in self._tests for origin in tests.failed}),
+            failed=len({origin for tests in self.tests for origin in tests.failed}),
             n_placebos=None,
             draws=draws,
             method=method,
@@ -131,11 +137,9 @@ class BacktestCalibration(Calibration):
             "show whether the periods after the start were rougher than those before."
         )
         notices = [Notice("backtests_only", message)]
-        failed = {origin: reason for own in self._tests for origin, reason in own.failed.items()}
-        notices += failure_notices("backtest", failed, sum(len(own.origins) + len(own.failed) for own in self._tests))
-        reach = [
-            (own.errors.shape[1], block.horizon.stop - block.n_pre) for own, block in zip(self._tests, self.blocks)
-        ]
+        failed = {origin: reason for own in self.tests for origin, reason in own.failed.items()}
+        notices += failure_notices("backtest", failed, sum(len(own.origins) + len(own.failed) for own in self.tests))
+        reach = [(own.errors.shape[1], block.horizon.stop - block.n_pre) for own, block in zip(self.tests, self.blocks)]
         length, horizon = min(reach, key=lambda pair: pair[0] / pair[1])
         if length < horizon:
             message = (

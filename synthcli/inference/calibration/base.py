@@ -21,6 +21,7 @@ class Basis:
     n: int
     failed: int
     n_placebos: int | None  # that p-values are ranked among, which sets their floor; None where they have no floor
+    n_pooled: int | None = None  # errors in all, where the placebos are pooled with earlier dates
     draws: str  # such as "38 donor placebos"
     method: str  # the same, with how they are used
     explanation: Method  # for the report

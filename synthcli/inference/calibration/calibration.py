@@ -22,6 +22,7 @@ from synthcli.support.workers import Workers
 
 _FEWEST_DONORS, _FEWEST_FOR_GROUPS = 3, 6  # a placebo takes at most a third of the donors
 _FEWEST_WITHOUT_REFITS = 6  # with fewer placebos, the treated get more than the usual two backtests
+_FEWEST_REUSED = 4  # of the study's backtests. With fewer before them, the leads get their own.
 _SELDOM, _MORE_OFTEN = 0.25, 2.0  # flat donors move in under this share of periods, and the treated this much more
 
 
@@ -51,7 +52,7 @@ def calibrate(
     if forecasts := rolling_forecasts(cohorts):
         calibration = RollingCalibration(blocks, gaps, engine.alpha, forecasts)
     elif placebos and placebos.fitted.sum() >= 2:
-        calibration = _from_placebos(fitters, blocks, gaps, placebos, workers, offsets=not engine.calibration.any_size)
+        calibration = _from_placebos(fitters, blocks, gaps, placebos, workers)
         notices = calibration.notices()
     elif backtests := _from_backtests(fitters, blocks, gaps, workers):
         calibration, notices = backtests, backtests.notices()
@@ -87,13 +88,18 @@ def calibrate_leads(
         if randomised:
             leads = PlaceboCalibration(blocks, gaps, study.alpha, earlier, offsets=False, randomised=True)
         else:
-            leads = _from_placebos(fitters, blocks, gaps, earlier, workers, offsets=False)
+            leads = _from_placebos(fitters, blocks, gaps, earlier, workers, of_leads=True)
     elif isinstance(study, RollingCalibration):
         forecasts = [study.forecasts[c].earlier(block.n_pre, block.n_post) for c, block in zip(tested, blocks)]
         are_tested = all(len(own.origins) >= 2 for own in forecasts)
         leads = RollingCalibration(blocks, gaps, study.alpha, forecasts) if are_tested else None
     else:
-        leads = _from_backtests(fitters, blocks, gaps, workers)
+        assert isinstance(study, BacktestCalibration)
+        tests = [study.tests[c].before(block) for c, block in zip(tested, blocks)]
+        if all(len(own.origins) >= _FEWEST_REUSED for own in tests):
+            leads = BacktestCalibration(blocks, gaps, study.alpha, tests)
+        else:
+            leads = _from_backtests(fitters, blocks, gaps, workers)
     if leads:
         leads.att = replace(leads.att, starts=dict(enumerate(study.blocks[c].start for c in tested)))
     return leads
@@ -106,17 +112,21 @@ def _from_placebos(
     placebos: Placebos,
     workers: Workers,
     *,
-    offsets: bool,
+    of_leads: bool = False,
 ) -> PlaceboCalibration:
-    alpha, n_placebos = fitters[0].engine.alpha, int(placebos.fitted.sum())
+    """The leads have no offsets, and are not worth more refits."""
+    engine, n_placebos = fitters[0].engine, int(placebos.fitted.sum())
+    offsets = not of_leads and not engine.calibration.any_size
     floor = _floor(fitters, blocks, gaps, workers)
-    if are_enough_for_ranks(n_placebos, alpha):
-        return PlaceboCalibration(blocks, gaps, alpha, placebos, offsets=offsets, floor=floor)
-    own = _from_backtests(fitters, blocks, gaps, workers) if n_placebos < _FEWEST_WITHOUT_REFITS else None
+    if are_enough_for_ranks(n_placebos, engine.alpha):
+        return PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor)
+    own = None
+    if n_placebos < _FEWEST_WITHOUT_REFITS and not of_leads:
+        own = _from_backtests(fitters, blocks, gaps, workers)
     tests = list(map(Backtests.of, blocks, gaps))
     if own is None and all(len(of_block.origins) for of_block in tests):
-        own = BacktestCalibration(blocks, gaps, alpha, tests)
-    return PooledCalibration(blocks, gaps, alpha, placebos, offsets=offsets, floor=floor, own=own)
+        own = BacktestCalibration(blocks, gaps, engine.alpha, tests)
+    return PooledCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor, own=own)
 
 
 def _from_backtests(

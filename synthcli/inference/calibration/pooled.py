@@ -86,8 +86,9 @@ class PooledCalibration(PlaceboCalibration):
             n_own
         )
         return Basis(
-            source="pooled placebo",
-            n=self._n_fitted * n_dates + n_own,
+            source=self._source,
+            n=self._n_fitted,
+            n_pooled=self._n_fitted * n_dates + n_own,
             failed=len(self.placebos.failed),
             n_placebos=None,
             draws=draws,

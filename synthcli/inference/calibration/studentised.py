@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from synthcli.effects.distribution import ErrorDistribution
-from synthcli.numerics.arrays import Array, Mask, or_one, rms
+from synthcli.numerics.arrays import Array, Mask, or_one, ratio, rms
 
 _DISTANCES = np.geomspace(1 / 64, 32, 23)  # in typical errors. The search for a bound ends at the last of them.
 _HALVINGS = 24
@@ -62,7 +62,7 @@ class RandomisationErrors(ErrorDistribution):
 
         steps = np.concatenate([-_DISTANCES[::-1] if self.side else [], [0.0], _DISTANCES])
         furthest = _last_true(is_as_large, steps, np.broadcast_to(or_one(rms(errors, 0)), errors.shape))
-        return np.where(np.isnan(errors), np.nan, (rms(errors, 0) > 0) * furthest / self.scale)
+        return np.where(np.isnan(errors), np.nan, (rms(errors, 0) > 0) * ratio(furthest, self.scale))
 
 
 def _last_true(holds: Callable[[Array], Mask], steps: Array, unit: Array) -> Array:
