@@ -48,6 +48,10 @@ class Dates:
     def grid(self) -> Grid:
         return Grid.of(Calendar(periods=("",) * self.n_periods, position=self.position, dates=self.days))
 
+    def has_pattern(self, n_pre: int) -> bool:
+        """Whether there are holidays, or a season that so long a history can show."""
+        return bool(self.holidays) or any(season.history_needed <= n_pre for season in self.grid.seasons(None))
+
 
 @dataclass(frozen=True)
 class Factorised:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
 from synthcli.engines.gp.calendar_kernels import Dates
 from synthcli.engines.gp.controls import control_effects
@@ -17,8 +17,9 @@ from synthcli.panel import Block, Window
 # A member's weight falls with its mean squared errors to these powers.
 _SAY_OF_BACKTESTS, _SAY_OF_DONORS = 2.0, 3.0
 _LEAST_SHARE = 0.05  # a member with less gets none
-# Before any evidence, the odds for the member over time are (0.5 + 3 / donors) x the root of (periods / 20).
-_ODDS_WITH_MANY_DONORS, _ODDS_FOR_ONE_DONOR, _USUAL_HISTORY = 0.5, 3.0, 20
+# Before any evidence, the odds for the member over time rise with the history. Without seasons or holidays they fall
+# to nothing with many donors, where it did more harm than good.
+_ODDS_FOR_THE_CALENDAR, _ODDS_FOR_ONE_DONOR, _MANY_DONORS, _USUAL_HISTORY = 1.5, 4.0, 16, 20
 _ENOUGH_JUDGES = 8  # fewer have less say in its weight
 
 
@@ -134,8 +135,11 @@ class Blender:
         """(k,). It errs in other ways than the others do, so averaging pays, and the evidence has less say."""
         in_backtests, on_donors = _losses(own, judged)
         loss = in_backtests + min(1.0, n_donors / _ENOUGH_JUDGES) * on_donors
-        odds = (_ODDS_WITH_MANY_DONORS + _ODDS_FOR_ONE_DONOR / n_donors) * np.sqrt(self._block.n_pre / _USUAL_HISTORY)
-        return expit(np.log(odds) + (others * loss[:-1]).sum(0) - loss[-1])
+        n_pre = self._block.n_pre
+        prior = _ODDS_FOR_ONE_DONOR * max(0.0, 1 / n_donors - 1 / _MANY_DONORS)
+        prior += _ODDS_FOR_THE_CALENDAR * Dates.of(self._block).has_pattern(n_pre)
+        odds = prior * np.sqrt(n_pre / _USUAL_HISTORY) * np.exp((others * loss[:-1]).sum(0) - loss[-1])
+        return odds / (1 + odds)
 
 
 def _losses(own: Array, judged: Array) -> tuple[Array, Array]:
