@@ -72,7 +72,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
         first = block.placebo(groups[0].targets, groups[0].left_out)
         if attempt(self.check, first) or np.isnan(means[: block.n_pre]).any() or block.controls:
             return None
-        blend = Blender(self.members, block).means(np.array([group.left_out for group in groups]), means)
+        blend = Blender(self.members, block, pooled=True).means(np.array([group.left_out for group in groups]), means)
         counterfactual = blend.counterfactual
         backtests = blend.backtests
         return [

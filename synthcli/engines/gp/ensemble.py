@@ -18,8 +18,9 @@ from synthcli.panel import Block, Window
 _SAY_OF_BACKTESTS, _SAY_OF_DONORS = 2.0, 3.0
 _LEAST_SHARE = 0.05  # a member with less gets none
 # Before any evidence, the odds for the member over time rise with the history. Without seasons or holidays they fall
-# to nothing with many donors, where it did more harm than good.
-_ODDS_FOR_THE_CALENDAR, _ODDS_FOR_ONE_DONOR, _MANY_DONORS, _USUAL_HISTORY = 1.5, 4.0, 16, 20
+# to nothing with many donors, where it did more harm than good. They also fall with the number of treated units,
+# because it misses a common shock in all of them alike, and that does not average out.
+_ODDS_FOR_THE_CALENDAR, _ODDS_FOR_ONE_DONOR, _MANY_DONORS, _USUAL_HISTORY = 0.75, 4.0, 16, 20
 _ENOUGH_JUDGES = 8  # fewer have less say in its weight
 
 
@@ -58,7 +59,9 @@ class Ensemble:
 class Blender:
     """Predicts a block's treated units, or its placebos. The members see the outcomes less what the controls add."""
 
-    def __init__(self, members: Members, block: Block) -> None:
+    def __init__(self, members: Members, block: Block, *, pooled: bool = False) -> None:
+        """`pooled`: the treated units, and so each placebo, are fitted as their mean."""
+        self._n_series = 1 if pooled else block.n_treated
         self._members = members
         self._block = block
         donors, treated = _completed(block)
@@ -137,7 +140,7 @@ class Blender:
         loss = in_backtests + min(1.0, n_donors / _ENOUGH_JUDGES) * on_donors
         n_pre = self._block.n_pre
         prior = _ODDS_FOR_ONE_DONOR * max(0.0, 1 / n_donors - 1 / _MANY_DONORS)
-        prior += _ODDS_FOR_THE_CALENDAR * Dates.of(self._block).has_pattern(n_pre)
+        prior += _ODDS_FOR_THE_CALENDAR * Dates.of(self._block).has_pattern(n_pre) / self._n_series
         odds = prior * np.sqrt(n_pre / _USUAL_HISTORY) * np.exp((others * loss[:-1]).sum(0) - loss[-1])
         return odds / (1 + odds)
 
