@@ -188,6 +188,7 @@ def test_interval_p_value_and_standard_error_agree_for_every_figure(seed, lift, 
 
 def test_a_total_that_is_widened_for_a_far_larger_unit_says_so():
     frame = planted(dict.fromkeys(range(8), 30), {}, seed=1, largest=100, n_units=38)
+    frame["sales"] *= (frame.people / 1000) ** (0.03 * (frame.time >= 30))  # the larger a unit, the more it drifts
     assert "chosen_by_level" in codes(run_planted(frame, "did", data=SCALES["log"]))
     assert "chosen_by_level" not in codes(run_planted(frame[frame.unit != "u00"], "did", data=SCALES["log"]))
 

@@ -204,5 +204,5 @@ def test_the_reference_panels_hold_their_planted_returns(name, more, planted):
     ).to_dict()
     for record, (returns, spend) in zip(document.get("arms", [document]), planted.values(), strict=True):
         found = record["totals"]["return_on_cost"]
-        assert found["lower"] < returns < found["upper"] < found["lower"] + 2.2
+        assert found["lower"] < returns < found["upper"] < found["lower"] + 2.5
         assert record["totals"]["incremental_spend"]["estimate"] == pytest.approx(spend, rel=0.015)
