@@ -5,7 +5,6 @@ Given covariates it is DSCAR. Without donors it is the structural time series mo
 
 from dataclasses import replace
 
-import numpy as np
 from pydantic import Field
 
 from synthcli.engines.base import AnyEngine, Description, Estimate, FittedStudy
@@ -15,14 +14,14 @@ from synthcli.engines.gp.ensemble import Ensemble
 from synthcli.engines.gp.members import Members
 from synthcli.engines.gp.ridge import NearestDonors
 from synthcli.engines.sts.controls import break_at_start, check_controls, control_notices
-from synthcli.engines.sts.engine import ChosenSts, Sts
+from synthcli.engines.sts.engine import ChosenSts
 from synthcli.engines.sts.options import StsOptions
 from synthcli.numerics.arrays import mean
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
 from synthcli.support.strict import Strict, Texts
 
-_TOO_FEW_FOR_PLACEBOS = 2  # donors
+_TOO_FEW_FOR_PLACEBOS = 5  # donors, for a group of treated units
 _SELDOM = 0.01  # the chance of a false alarm
 
 
@@ -88,18 +87,16 @@ class Auto(EnsembleEngine[AutoOptions]):
         over_time = solution.blend.shares[-1].mean()
         if block.n_donors > _TOO_FEW_FOR_PLACEBOS or over_time < 0.5:
             return []
-        donors = mean(block.donors, 1)
-        past = donors[: block.n_pre][~np.isnan(donors[: block.n_pre])]
-        if len(past) < Sts(StsOptions()).fewest_pre or np.ptp(past) == 0:
+        change, p_value = break_at_start(block, mean(block.donors, 1), StsOptions(), self.seed)
+        if not p_value < _SELDOM:
             return []
-        change, p_value = break_at_start(block, donors, StsOptions(), self.seed)
         passed_on = change * solution.coefficients.sum(0).mean()
         message = (
             f"After the start, the untreated units lie {block.measure.size_of(change)} "
             f"{'above' if change > 0 else 'below'} their own forecast on average, which chance seldom causes. The "
             f"estimate expects a change of {block.measure.size_of(passed_on, signed=True)} in the treated from that. "
             "If the same event moved the treated by more or by less, the difference is counted as the treatment's "
-            "effect, and the interval does not allow for it. Compare with estimator: gp, which follows the donors in "
+            "effect, and the interval may not allow for it. Compare with estimator: gp, which follows the donors in "
             "full."
         )
-        return [Notice("donors_moved", message)] if p_value < _SELDOM else []
+        return [Notice("donors_moved", message)]

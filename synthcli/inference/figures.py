@@ -51,7 +51,7 @@ class Figures(Headline):
             ),
             running_total=total_of(study, natural.grouped("period", running=True)),
             leads=reported_leads,
-            paired_leads=_leads(study, study.own_leads, anchored) if study.own_leads else reported_leads,
+            paired_leads=_leads(study, study.own_leads, anchored) if study.own_leads and leads else reported_leads,
             anchored=anchored,
             event_time_average=study.effect(cells.evenly_by_event_time()),
             while_off=_after_the_end(study),

@@ -23,7 +23,7 @@ def shops(seed, n_shops=4, **columns):
     rng = np.random.default_rng(seed)
     weeks = 15 * rng.standard_normal((7, n_shops))
     common = 0.5 * rng.standard_normal((len(DAYS), 1)).cumsum(0)
-    sales = 200 + weeks[DAYS.dayofweek] + common + rng.standard_normal((len(DAYS), n_shops))
+    sales = 200 + weeks[DAYS.day_of_week] + common + rng.standard_normal((len(DAYS), n_shops))
     grids = {"shop": [f"s{shop}" for shop in range(n_shops)], "day": DAYS.to_numpy()[:, None], "sales": sales}
     return pd.DataFrame({name: np.broadcast_to(own, sales.shape).ravel() for name, own in (grids | columns).items()})
 
@@ -84,7 +84,8 @@ def test_days_that_are_left_out_do_not_shift_the_week():
 def test_a_shock_to_all_shops_widens_the_interval_or_gets_a_warning(n_shops):
     calm = shops(1, n_shops)
     result = study(calm.assign(sales=calm.sales + 15 * (calm.day >= DAYS[N_PRE])), calibrate=True)
-    assert "donors_moved" in codes(result) if n_shops < 4 else result.interval.lower < 0 < result.interval.upper
+    assert ("donors_moved" in codes(result)) == (n_shops < 7)
+    assert n_shops < 4 or result.interval.lower < 0 < result.interval.upper
     assert "donors_moved" not in codes(study(calm))
 
 
@@ -129,3 +130,10 @@ def test_a_history_longer_than_the_kernels_reach_is_fitted_throughout():
     block = Block.from_arrays(y[:, 0], y[:, 1:], 1_100)
     gaps = engine("auto").predict(block).gaps(block)
     assert 0.8 < gaps[1:300].std() < 2 and 0.8 < gaps[300:].std() < 1.3
+
+
+@pytest.mark.parametrize("n_pre", [2, 3, 7])
+def test_controls_with_a_history_too_short_to_test_them_give_a_saved_run(n_pre):
+    frame = shops(0, 3, price=np.random.default_rng(0).standard_normal((len(DAYS), 3)))
+    result = study(frame[frame.day >= DAYS[N_PRE - n_pre]], calibrate=True, controls=["price"])
+    assert synthcli.load_run(result.save("run", plots=False)).att == result.att

@@ -97,3 +97,10 @@ def test_one_huge_pair_does_not_make_the_interval_many_times_wider_than_the_erro
 def test_the_studentised_p_values_are_uniform_over_every_draw_of_the_lottery():
     p_values = [study(tosses).p_value for tosses in product((0, 1), repeat=N_PAIRS)]
     assert sorted(p_values) == pytest.approx(np.arange(1, 33).repeat(2) / 32)
+
+
+def test_pairs_whose_leads_have_no_interval_are_saved_without_a_covariance():
+    frame = planted({0: 4, 2: 4, 4: 4}, {}, largest=1, n_units=7, n_periods=6)
+    frame["pair"] = frame.unit.str[1:].astype(int) // 2
+    run = synthcli.load_run(run_planted(frame, "did", treatment={"strata": "pair"}).save("run", plots=False))
+    assert run.interval.level == 3 / 4 and "event_study_covariance" not in run.tables

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from synthcli.engines.sts.forecast import forecast
-from synthcli.engines.sts.model import fitted_model
+from synthcli.engines.sts.model import FEWEST_VALUES, fitted_model
 from synthcli.engines.sts.options import StsOptions
 from synthcli.numerics.arrays import Array, interpolated, mean
 from synthcli.panel import Block, Measure
@@ -58,7 +58,10 @@ def control_notices(blocks: Sequence[Block], options: StsOptions, seed: int) -> 
 
 
 def break_at_start(block: Block, values: Array, options: StsOptions, seed: int) -> tuple[float, float]:
-    """A series' mean error over the periods that count, and its p-value."""
+    """A series' mean error over the periods that count, and its p-value. NaN where it cannot be forecast."""
+    past = values[: block.n_pre][~np.isnan(values[: block.n_pre])]
+    if len(past) < FEWEST_VALUES or np.ptp(past) == 0:
+        return np.nan, np.nan
     alone = replace(block.select([0], []), outcomes=values[:, None], controls=(), measure=Measure())
     found = forecast(alone, fitted_model(alone, StsOptions(seasons=options.seasons, log=False)), seed, rolling=True)
     assert found.rolling

@@ -10,7 +10,7 @@ from synthcli.engines.base import Calibrating, Cost, Description, Engine, Estima
 from synthcli.engines.sts.controls import check_controls, control_notices
 from synthcli.engines.sts.describe import components_figure, components_table, donor_influence, findings
 from synthcli.engines.sts.forecast import Forecast, forecast
-from synthcli.engines.sts.model import SeriesModel, fitted_model
+from synthcli.engines.sts.model import FEWEST_VALUES, SeriesModel, fitted_model
 from synthcli.engines.sts.options import StsOptions
 from synthcli.engines.sts.warnings import history_notices
 from synthcli.numerics.arrays import mean
@@ -18,8 +18,6 @@ from synthcli.numerics.ranks import normal_interval
 from synthcli.panel import Accepts, Block
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing, number
-
-_FEWEST_VALUES = 8
 
 
 class Sts(Engine[StsOptions, SeriesModel]):
@@ -38,7 +36,7 @@ class Sts(Engine[StsOptions, SeriesModel]):
 
     @property
     def fewest_pre(self) -> int:
-        return _FEWEST_VALUES
+        return FEWEST_VALUES
 
     def cost(self, block: Block) -> Cost:
         return Cost(refit=0.01 + 2e-5 * len(block.periods), tuning=0.02 + 2e-4 * block.n_pre)
@@ -48,14 +46,14 @@ class Sts(Engine[StsOptions, SeriesModel]):
         past = block.treated[: block.n_pre, 0]
         has_controls = np.all([~np.isnan(block.covariates[name][: block.n_pre, 0]) for name in block.controls], 0)
         values = past[~np.isnan(past) & has_controls]
-        if len(values) < _FEWEST_VALUES:
+        if len(values) < FEWEST_VALUES:
             holed = [name for name in block.controls if np.isnan(block.covariates[name][: block.n_pre, 0]).any()]
             where, remedy = (
                 (f" in periods that have {listing(holed)} too", ", or fewer controls") if holed else ("", "")
             )
             raise DataError(
                 f"{block.label} has {count(len(values), 'value')} before the treatment{where}, and a forecast needs "
-                f"{_FEWEST_VALUES}. Use more history{remedy}."
+                f"{FEWEST_VALUES}. Use more history{remedy}."
             )
         if np.ptp(values) == 0:
             raise DataError(

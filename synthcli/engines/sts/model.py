@@ -13,6 +13,7 @@ from synthcli.numerics.series import common_trend, filled_along
 from synthcli.numerics.state_space import Model, Process
 from synthcli.panel import Block
 
+FEWEST_VALUES = 8  # before the start
 _DAMPING = 15 / 16
 # Each process with the variance that its estimation starts from. The series is divided by the size of its steps.
 _PROCESSES = {

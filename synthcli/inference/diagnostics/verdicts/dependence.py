@@ -121,7 +121,7 @@ def _oddest(
     shares = weights / weights.sum()
     moves = _moves(np.vstack([gaps, np.nan_to_num(errors)]), shares, sizes)
     odd = int(moves[0].argmax())
-    is_rare = np.mean(moves[1:].max(1) >= moves[0, odd]) <= _RARE
+    is_rare = n_draws > 0 and np.mean(moves[1:].max(1) >= moves[0, odd]) <= _RARE
     is_large = moves[0, odd] > _ERRORS_OF_ONE * analysis.figures.att.typical_error[0]
     without = (analysis.att - shares[odd] * gaps[odd]) / max(1 - shares[odd], 1e-12)
     move = abs(without - analysis.att)
