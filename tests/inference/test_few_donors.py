@@ -6,6 +6,7 @@ import pytest
 from helpers import analysed, codes, edited, engine, factor_block, fit, needs_file, planted, run_planted
 
 import synthcli
+from synthcli.numerics.series import own_steps
 from synthcli.panel import Block
 from synthcli.reading.datasets import cache_folder
 from synthcli.replicate.generators import with_effect
@@ -86,6 +87,11 @@ def test_three_periods_of_history_give_an_interval_of_a_sound_width(name):
     needed = np.quantile([abs(own.att) for own in analyses], 0.9)
     assert np.quantile(list(map(half_width, analyses)), 0.9) < 2.2 * needed
     assert np.mean([own.calibrated.p_value <= 0.1 for own in analyses]) <= 0.2
+
+
+def test_two_steps_are_not_explained_away_by_a_line_through_them():
+    pre = np.random.default_rng(0).standard_normal((3, 400)).cumsum(0)
+    assert own_steps(pre, pre).std() == pytest.approx(1, abs=0.1)
 
 
 @needs_file("reference/organ_donations.csv")

@@ -5,6 +5,7 @@ import pytest
 from helpers import codes, planted, run_planted
 
 import synthcli
+from synthcli.inference.calibration import randomisation
 
 N_PAIRS = 6
 PAIRS = [[f"u{2 * pair:02}", f"u{2 * pair + 1:02}"] for pair in range(N_PAIRS)]
@@ -80,18 +81,20 @@ def test_the_leads_and_the_effects_are_correlated_on_the_same_draws(n_pairs):
     assert covariance.loc[-1, "0"] / np.sqrt(covariance.loc[-1, "-1"] * covariance.loc[0, "0"]) > 0.7
 
 
-def test_one_huge_pair_does_not_make_the_interval_many_times_wider_than_the_error():
-    """Half of the draws agree with the real assignment in that pair, and only the other pairs tell them apart."""
-    ratios = []
-    for seed in range(12):
-        frame = planted({}, {}, seed, largest=1, trend=0)
-        number = frame.unit.str[1:].astype(int)
-        frame = frame.assign(sales=frame.sales * np.where(number < 2, 60, 1), pair=number // 2)
-        frame["treated"] = (number % 2 == 0) & (frame.time >= 30)
-        lower, upper = run_planted(frame, "did", treatment={"strata": "pair"}).interval
-        deviation = 0.02 * frame[number == 0].sales.mean() * np.sqrt(2 * (1 / 8 + 1 / 30)) / 12
-        ratios.append((upper - lower) / 2 / deviation)
-    assert np.median(ratios) < 2.5
+def test_with_pairs_of_very_different_sizes_the_standard_error_narrows_the_interval(monkeypatch):
+    """Many draws agree with the real assignment in the largest pairs, and only the other pairs tell them apart."""
+
+    def widths():
+        for seed in range(8):
+            frame = planted({}, {}, seed, largest=1, trend=0)
+            number = frame.unit.str[1:].astype(int)
+            frame = frame.assign(sales=frame.sales * 1.7 ** (number // 2), pair=number // 2)
+            frame["treated"] = (number % 2 == 0) & (frame.time >= 30)
+            yield np.ptp(tuple(run_planted(frame, "did", treatment={"strata": "pair"}).interval))
+
+    studentised = sum(widths())
+    monkeypatch.setattr(randomisation, "_FEWEST_TO_STUDENTISE", 99)
+    assert studentised < 0.8 * sum(widths())
 
 
 def test_the_studentised_p_values_are_uniform_over_every_draw_of_the_lottery():
