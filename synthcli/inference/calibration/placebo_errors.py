@@ -46,7 +46,8 @@ class PlaceboErrors(ErrorDistribution):
         if self.selection_bias is not None:
             sizes = np.where(sizes < 0, sizes, np.hypot(sizes, ndtri(tail_shares / 2) * self.selection_bias))
         if self.least_deviation is not None:
-            sizes = np.maximum(sizes, -ndtri(tail_shares / 2) * self.least_deviation)
+            is_in_the_tail = tail_shares < 1 - 1e-6  # half of a one-sided test's errors lie on the other side
+            sizes = np.where(is_in_the_tail, np.maximum(sizes, -ndtri(tail_shares / 2) * self.least_deviation), sizes)
         if self.floor is not None:
             quantiles = -stdtrit(self.floor_degrees_of_freedom, tail_shares / 2)
             sizes = np.maximum(sizes, np.nan_to_num(self.floor * quantiles))
