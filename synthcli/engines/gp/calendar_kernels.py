@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from synthcli.engines.gp.kernels import Kernel
-from synthcli.engines.sts.calendar import Grid, holiday_columns, season_columns
+from synthcli.engines.sts.calendar import SEASON_PERSISTENCE, Grid, holiday_columns, season_columns
 from synthcli.numerics.arrays import Array
 from synthcli.numerics.lapack import check, solve_triangular
 from synthcli.panel import Calendar, Panel
@@ -23,7 +23,6 @@ _NOISES = (
 _LEAST_DRIFT = 0.02  # a random walk that is added to each, since no real series keeps its level for ever
 _SEASON_VARIANCES = (0.3, 30.0)
 _DETAIL, _CHANGING_SEASON = 0.1, 0.15  # shares of a season's variance: in its fast waves, and in what changes slowly
-_SEASON_PERSISTENCE, _LONGEST_CHANGING_SEASON = 0.9, 31
 _HOLIDAY_VARIANCES = {"any_holiday": 30.0, "each_holiday": 5.0, "around_holidays": 1.0}
 _TREND = 0.3  # of the variance that the noise has at the length of the history
 _FREE_LEVEL = 1e3  # of the same
@@ -115,9 +114,9 @@ def _covariances(dates: Dates, n_pre: int, n_periods: int) -> Iterator[Array]:
     of_holidays = sum(products(own) * _HOLIDAY_VARIANCES[name] for name, own in holidays.items())
     of_trend = products((np.arange(len(grid))[:, None] - slots[0]) / span - 0.5)
     changing = np.zeros(len(lags))
-    if seasons and seasons[0].length.is_integer() and seasons[0].length <= _LONGEST_CHANGING_SEASON:
+    if seasons and seasons[0].may_change:
         cycles, offset = np.divmod(lags, seasons[0].length)
-        changing = _CHANGING_SEASON * (offset == 0) * _SEASON_PERSISTENCE**cycles
+        changing = _CHANGING_SEASON * (offset == 0) * SEASON_PERSISTENCE**cycles
 
     for noise in _NOISES:
         changes = noise.change_variance(len(lags)) + _LEAST_DRIFT * lags

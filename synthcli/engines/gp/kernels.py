@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular, toeplitz
 
 from synthcli.numerics.arrays import Array
 
-LONGEST_HISTORY = 1_000  # steps; the cost is cubic in them
+_LONGEST_HISTORY = 1_000  # steps; the cost is cubic in them
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Conditioned:
 
 def condition(kernel: Kernel, pre: Array, n_post: int) -> Conditioned:
     """pre (T0, N)."""
-    steps = np.diff(pre[-LONGEST_HISTORY - 1 :], axis=0)
+    steps = np.diff(pre[-_LONGEST_HISTORY - 1 :], axis=0)
     root, gain = _factors(kernel, len(steps), n_post)
     surprises = solve_triangular(root, steps, lower=True, check_finite=False).T
     age = np.linspace(1, 0, len(steps))
@@ -70,7 +70,7 @@ def condition(kernel: Kernel, pre: Array, n_post: int) -> Conditioned:
 def innovations(kernel: Kernel, pre: Array, n_post: int) -> Array:
     """(T0, N): each value less its forecast from those before it. The first only sets the level, and gets 0."""
     steps = np.diff(pre, axis=0, prepend=pre[:1])
-    recent = steps[1:][-LONGEST_HISTORY:]
+    recent = steps[1:][-_LONGEST_HISTORY:]
     root, _ = _factors(kernel, len(recent), n_post)
     recent[:] = root.diagonal()[:, None] * solve_triangular(root, recent, lower=True, check_finite=False)
     return steps
@@ -78,7 +78,7 @@ def innovations(kernel: Kernel, pre: Array, n_post: int) -> Array:
 
 def carry(kernel: Kernel, n_pre: int, n_post: int) -> Array:
     """(T1,): the share of the last pre-period value in the forecast of each later one."""
-    root, gain = _factors(kernel, min(n_pre - 1, LONGEST_HISTORY), n_post)
+    root, gain = _factors(kernel, min(n_pre - 1, _LONGEST_HISTORY), n_post)
     return 1 + gain[-1] / root[-1, -1]
 
 

@@ -10,6 +10,8 @@ from synthcli.numerics.arrays import Array, Indices, Mask
 from synthcli.panel import Calendar
 
 YEAR = 365.2425  # days
+SEASON_PERSISTENCE = 0.9  # of a changing season, from one cycle to the next
+_LONGEST_CHANGING_SEASON = 31  # periods
 _SPARSEST = 10  # slots of the grid for each period, beyond which the periods are not evenly spaced
 _CYCLES_NEEDED, _YEARS_NEEDED = 2.0, 1.1
 _THURSDAY = 3  # the weekday of the first day of 1970
@@ -24,6 +26,11 @@ class Season:
     def history_needed(self) -> float:
         """Periods. With less, a season cannot be told from a trend."""
         return self.length * (_YEARS_NEEDED if self.name == "yearly" else _CYCLES_NEEDED)
+
+    @property
+    def may_change(self) -> bool:
+        """Whether its pattern may change slowly, which needs a short cycle of whole periods."""
+        return self.length.is_integer() and self.length <= _LONGEST_CHANGING_SEASON
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.engines.sts.calendar import Grid, Season, holiday_columns, season_columns
+from synthcli.engines.sts.calendar import SEASON_PERSISTENCE, Grid, Season, holiday_columns, season_columns
 from synthcli.engines.sts.options import StsOptions
 from synthcli.numerics.arrays import Array, Indices, interpolated, mean, or_one, rms
 from synthcli.numerics.series import common_trend, filled_along
@@ -24,7 +24,6 @@ _PROCESSES = {
     "damped_trend": (Process((1 + _DAMPING, -_DAMPING)), 1e-5),
     "bending_trend": (Process((2.0, -1.0)), 1e-9),  # so small that only a clear bend in the history makes it count
 }
-_SEASON_PERSISTENCE, _LONGEST_CHANGING_SEASON = 0.9, 31
 _FREE_LEVEL = 1e3  # the level's variance, over that of the series
 _LEAST = 1e-7  # of each variance, as a share of its start
 _FIRST_ROUNDS, _LATER_ROUNDS, _LAST_ROUNDS = 4, 10, 2
@@ -111,8 +110,8 @@ def _unfitted(block: Block, options: StsOptions, *, logged: bool) -> SeriesModel
     n_spanned = n_fitted - int(np.isnan(history).argmin())
     seasons = [season for season in grid.seasons(options.seasons) if season.history_needed <= n_spanned]
     processes = {name: process for name, (process, _) in _PROCESSES.items()}
-    if seasons and seasons[0].length.is_integer() and seasons[0].length <= _LONGEST_CHANGING_SEASON:
-        processes["changing_season"] = Process((*[0.0] * (int(seasons[0].length) - 1), _SEASON_PERSISTENCE))
+    if seasons and seasons[0].may_change:
+        processes["changing_season"] = Process((*[0.0] * (int(seasons[0].length) - 1), SEASON_PERSISTENCE))
 
     controls = {name: _standardised(block.covariates[name][:, 0], block.n_pre, logged) for name in block.controls}
     donors, donor_loadings = _donor_columns(block, values, logged)

@@ -82,9 +82,9 @@ class PooledCalibration(PlaceboCalibration):
     def basis(self) -> Basis:
         n_dates, n_own = 1 + len(self._earlier), self._own.n if self._own else 0
         draws = self._counted(self._n_fitted)
-        pooled = f"{draws} at {count(n_dates, 'date')}" + f" and {count(n_own, 'backtest')} of the treated" * bool(
-            n_own
-        )
+        pooled = f"{draws} at {count(n_dates, 'date')}"
+        if n_own:
+            pooled += f" and {count(n_own, 'backtest')} of the treated"
         return Basis(
             source=self._source,
             n=self._n_fitted,
