@@ -14,6 +14,7 @@ from synthcli.engines.registry import create
 from synthcli.inference.analysis import Analysis, analyse
 from synthcli.inference.diagnostics.checks.registry import Checks
 from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
+from synthcli.inference.suspects.influence import Influence
 from synthcli.numerics.arrays import Array
 from synthcli.panel import Block
 from synthcli.support.workers import Workers
@@ -121,7 +122,7 @@ _FAULTS = {
 def _study(blocks: list[Block]) -> tuple[Analysis, dict[str, str]]:
     engine = create("auto")
     study = analyse(Fitter(engine), blocks, Workers(), draws=few_draws(blocks, engine))
-    return study, {own.topic: own.status for own in verdicts(study, Checks(), study.notices, [])}
+    return study, {own.topic: own.status for own in verdicts(study, Checks(), Influence(blocks[0]), study.notices, [])}
 
 
 def _judge(_: None, trial: Trial) -> dict[str, float]:

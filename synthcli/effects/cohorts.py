@@ -67,7 +67,8 @@ def _block(
     not_yet_treated: bool | Literal["each_period"],
 ) -> Block:
     treated = cohorts[start]
-    donors = assignment.never_treated
+    departures = assignment.departures
+    donors = [donor for donor in assignment.never_treated if departures.get(donor, start + 1) > start]
     off = assignment.off
     # For each later cohort: the first period in which it cannot serve.
     later = {max(0, other - assignment.washout): units for other, units in cohorts.items() if other > start}

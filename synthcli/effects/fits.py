@@ -129,6 +129,14 @@ def refit_cohort(fitter: Fitter, block: Block) -> CohortFit:
     return CohortFit(block, series, fitter.pools(block))
 
 
+def refitted_att(fitter: Fitter, blocks: Sequence[Block]) -> float:
+    """The ATT that a whole study of these blocks would report."""
+    for block in blocks:
+        fitter.check(block)
+    engine = fitter.engine.for_study([fitter.stretches(block)[0] for block in blocks])
+    return att_of([refit_cohort(replace(fitter, engine=engine), block) for block in blocks])
+
+
 def _fit(engine: AnyEngine, block: Block) -> Estimate:
     try:
         return engine.fit(block)

@@ -131,6 +131,8 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
 
     accepts: ClassVar[Accepts] = Accepts()
     calibration: ClassVar[Calibrating] = Calibrating()
+    # Under `data.suspect: auto`. A published method keeps suspect cells, so that it agrees with other software.
+    sets_suspects_aside: ClassVar[bool] = False
 
     def __init__(self, options: OptionsT, alpha: float = 0.05, seed: int = 0) -> None:
         self.options = options

@@ -1,11 +1,15 @@
 """From a panel and its assignment to the blocks that an engine accepts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from synthcli.effects.cohorts import Cohorts, cohorts_of
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
 from synthcli.inference.request import Request
+from synthcli.inference.suspects.notices import suspect_notices
+from synthcli.inference.suspects.setting_aside import without_suspects
+from synthcli.inference.suspects.suspect import Suspect, suspects_of
 from synthcli.panel import Assignment, Block, Panel
 from synthcli.reading.shaping.holes import settle_holes, without_holed_treated
 from synthcli.support.errors import DataError
@@ -18,6 +22,8 @@ class Prepared:
     blocks: list[Block]
     notices: list[Notice]
     exposed: list[Block]  # with the exposed units as the treated
+    suspects: list[Suspect]
+    blocks_as_given: list[Block]  # with the suspect cells that `blocks` lack
 
     @property
     def all_blocks(self) -> list[Block]:
@@ -33,16 +39,27 @@ def prepare_panel(panel: Panel, assignment: Assignment, request: Request, engine
         engine = engine.for_one_pre_period()
     fitter = Fitter(engine, request.treatment.pool)
     panel = panel if engine.predictors else replace(panel, predictors=())
-    cohorts = _settled(
+    suspects = screened(panel, assignment, request, engine)
+    as_given = _settled(
         cohorts_of(panel, assignment, engine, not_yet_treated=request.donors.not_yet_treated), request, fitter
     )
+    cohorts = _cleaned(as_given, suspects, fitter)
     exposed = Cohorts([], [])
     if assignment.exposed:
         try:
             exposed = _settled(cohorts_of(panel, assignment.of_exposed(), engine), request, fitter)
+            exposed = _cleaned(exposed, suspects, fitter)
         except DataError as error:
             raise DataError(f"donors.exposed cannot be studied. {error}", key="donors.exposed") from error
-    return Prepared(fitter, cohorts.blocks, list(dict.fromkeys([*cohorts.notices, *exposed.notices])), exposed.blocks)
+    notices = list(dict.fromkeys([*suspect_notices(suspects, panel), *cohorts.notices, *exposed.notices]))
+    return Prepared(fitter, cohorts.blocks, notices, exposed.blocks, suspects, as_given.blocks)
+
+
+def screened(panel: Panel, assignment: Assignment, request: Request, engine: AnyEngine) -> list[Suspect]:
+    """The suspect cells, with what `data.suspect` means for them under this engine."""
+    policy = request.data.suspect
+    set_aside = engine.sets_suspects_aside if policy == "auto" else policy == "set_aside"
+    return suspects_of(panel, assignment, set_aside=set_aside)
 
 
 def engine_for(panel: Panel, engine: AnyEngine, *, has_donors: bool) -> AnyEngine:
@@ -67,4 +84,20 @@ def _settled(cohorts: Cohorts, request: Request, fitter: Fitter) -> Cohorts:
         fitter.check(block)
         blocks.append(block)
         notices += about_holes
+    return Cohorts(blocks, notices)
+
+
+def _cleaned(cohorts: Cohorts, suspects: Sequence[Suspect], fitter: Fitter) -> Cohorts:
+    """Without the cells that are set aside. This comes after `data.missing`, which is about the file's own holes."""
+    set_aside = [own for own in suspects if own.is_set_aside]
+    if not set_aside:
+        return cohorts
+    blocks = []
+    notices = list(cohorts.notices)
+    for cohort in cohorts.blocks:
+        block, about_filling = without_suspects(cohort, set_aside, fitter.engine)
+        block = block.canonical()
+        fitter.check(block)
+        blocks.append(block)
+        notices += about_filling
     return Cohorts(blocks, notices)

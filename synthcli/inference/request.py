@@ -47,13 +47,18 @@ class Request(Strict):
     @model_validator(mode="after")
     def _has_the_units_that_it_names(self) -> Self:
         treatment, donors = self.treatment, self.donors
-        about_donors = {"donors.include": donors.include, "donors.exposed": donors.exposed}
+        about_donors = {
+            "donors.include": donors.include,
+            "donors.exposed": donors.exposed,
+            "donors.until": donors.until,
+        }
         about_units = {
             "treatment.units": treatment.units,
             "treatment.arms": treatment.arms,
             "treatment.cluster": treatment.cluster,
             "treatment.strata": treatment.strata,
             "donors.exclude": donors.exclude,
+            "data.rename": self.data.rename,
             **about_donors,
         }
         for key in filter(about_units.get, about_units if self.data.is_one_series else ()):

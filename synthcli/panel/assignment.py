@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from synthcli.numerics.arrays import Mask
 
 
@@ -15,7 +17,7 @@ class Assignment:
     stop: int  # periods from this one on do not count
     washout: int = 0  # periods just before each start that neither fit nor count
     cooldown: int = 0  # the last periods that count, which come after the treatment's end
-    off: Mask | None = None  # (T, N): cells after a unit's start in which it is not treated
+    off: Mask | None = None  # (T, N): cells after a unit's start in which it is not treated, or a donor has left
     event_window: tuple[int, int] | None = None  # the first and the last event time that count
     unfinished: str | None = None  # the treatment's last period, where that lies beyond the panel
     exposed: tuple[int, ...] = ()  # units that are not treated, and are no donors either
@@ -37,6 +39,13 @@ class Assignment:
                 members.setdefault(start, []).append(unit)
         return dict(sorted(members.items()))
 
+    @property
+    def departures(self) -> dict[int, int]:
+        """For each donor that gets another policy, the first period in which it no longer serves."""
+        if self.off is None:
+            return {}
+        return {unit: int(self.off[:, unit].argmax()) for unit in self.never_treated if self.off[-1, unit]}
+
     def with_units(self, units: Sequence[int]) -> Self:
         off = None if self.off is None else self.off[:, list(units)]
         exposed = tuple(place for place, unit in enumerate(units) if unit in self.exposed)
@@ -53,4 +62,5 @@ class Assignment:
         first, *later = self.cohorts
         starts = tuple(first if unit in self.exposed else None for unit in range(len(self.starts)))
         window = None if later else self.event_window
-        return replace(self, starts=starts, off=None, event_window=window, exposed=tuple(self.treated))
+        off = None if self.off is None else self.off & np.isin(np.arange(len(starts)), self.never_treated)
+        return replace(self, starts=starts, off=off, event_window=window, exposed=tuple(self.treated))

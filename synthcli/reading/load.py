@@ -54,13 +54,14 @@ def load(
     columns = columns or Columns()
     wanted = {"treatment.cluster": treatment.cluster, **columns.labels}
     wanted |= {"treatment.strata": treatment.strata} if isinstance(treatment.strata, str) else {}
-    columns = replace(columns, labels={key: column for key, column in wanted.items() if column is not None})
+    columns = replace(
+        columns, labels={key: column for key, column in wanted.items() if column is not None}, until=donors.until
+    )
     records = read(source.sheet, data, treatment, [*covariates, *columns_to_read(predictors, data)], columns, log)
     try:
         panel, assignment = shape(records, data, treatment, donors, predictors, log)
-    except DataError as error:  # which keys that did not match may well explain
-        unmatched = [notice.message for notice in source.log.notices if notice.code == "join_unmatched"]
-        raise DataError(*error.problems, *unmatched) from error
+    except DataError as error:
+        raise with_likely_causes(error, [*source.log.notices, *log.notices]) from error
     return Loaded(
         panel=panel,
         assignment=assignment,
@@ -69,6 +70,12 @@ def load(
         steps=[*source.log.steps, *log.steps],
         notices=list(dict.fromkeys([*source.log.notices, *log.notices])),
     )
+
+
+def with_likely_causes(error: DataError, notices: Sequence[Notice]) -> DataError:
+    """The error, followed by the warnings that may well explain it."""
+    causes = [notice.message for notice in notices if notice.code in ("join_unmatched", "unit_renamed")]
+    return DataError(*error.problems, *causes)
 
 
 def open_for_several(data: Data, treatment: Treatment, columns: Columns, frame: Frame | None) -> Source:

@@ -204,6 +204,7 @@ class Data(Reading):
     to: Text | None = Field(None, description="The last period to use.")
     columns: Text | None = Field(None, description="In a wide file, the form of the columns' names: Sales.{time}.")
     where: dict[str, Choices] = Field({}, description="Keep the rows that have one of these values in each column.")
+    rename: dict[str, Text] = Field({}, description="Units whose name or code changed, as `old: new` pairs.")
     frequency: Frequency | None = Field(None, description="Coarsen the periods to this. It needs aggregate.")
     aggregate: Aggregate | None = Field(None, description="How to combine the rows of one unit and period.")
     per: Text | None = Field(None, description="Divide the outcome by this column.")
@@ -220,6 +221,11 @@ class Data(Reading):
         "error", description="What to do about holes. With error, an estimator that takes holes gets them."
     )
     missing_values: Texts = Field([], description="More texts that mean a missing value.")
+    suspect: Literal["auto", "set_aside", "keep"] = Field(
+        "auto",
+        description="What to do with values that look like faults in the data. With auto, the estimators auto, gp and "
+        "sts set them aside, and the others keep them.",
+    )
 
     @property
     def unit_columns(self) -> list[str]:
@@ -378,6 +384,7 @@ class Columns:
 
     amounts: Mapping[str, str] = field(default_factory=dict)  # numbers, which add up over the rows of a cell
     labels: Mapping[str, str] = field(default_factory=dict)  # one value for each treated unit
+    until: str | None = None  # donors.until
 
 
 class PredictorRequest(Strict):
@@ -419,6 +426,7 @@ class Donors(Strict):
     include: Texts | None = Field(None, description="Use only these untreated units.")
     exclude: Texts = Field([], description="Leave these units out.")
     exposed: Texts = Field([], description="Untreated units that may feel a spillover: no donors, and estimated too.")
+    until: Text | None = Field(None, description="A 0/1 column: a donor stops serving when it gets another policy.")
     not_yet_treated: NotYetTreated = Field(
         False,
         description="Later adopters serve as donors too. With true, each cohort counts until the next adopts; with "

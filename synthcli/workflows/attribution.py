@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from synthcli.effects.fits import att_of, refit_cohort
+from synthcli.effects.fits import refitted_att
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.preparation import prepare_panel
 from synthcli.output.runs.snapshot import Snapshot
@@ -46,9 +46,7 @@ def _att(study: Study, snapshot: Snapshot) -> float:
     measure = Measure(transform=data.transform or ("log" if data.logged else "levels"))
     panel = with_controls_and_holidays(replace(snapshot.panel, measure=measure), data)
     prepared = prepare_panel(panel, snapshot.assignment, study.spec, study.engine)
-    fitter = prepared.fitter
-    engine = fitter.engine.for_study([fitter.stretches(block)[0] for block in prepared.blocks])
-    return att_of([refit_cohort(replace(fitter, engine=engine), block) for block in prepared.blocks])
+    return refitted_att(prepared.fitter, prepared.blocks)
 
 
 def _until(snapshot: Snapshot, n_periods: int, stop: int) -> Snapshot:

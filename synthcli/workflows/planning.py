@@ -1,16 +1,24 @@
 """Planning a test: its power for given units, or a search for the units."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from synthcli.effects.fitter import Fitter
+from synthcli.engines.base import AnyEngine
 from synthcli.inference.planning.constraints import check_any, limit_notices, space_of, stopped_notices, within_budget
 from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
 from synthcli.inference.planning.rehearsal import Past
 from synthcli.inference.planning.setup import check_plannable, design_of, goal_of, layout_of
 from synthcli.inference.planning.warnings import plan_notices
-from synthcli.inference.preparation import engine_for
+from synthcli.inference.preparation import engine_for, screened
+from synthcli.inference.request import Request
+from synthcli.inference.suspects.notices import suspect_notices
+from synthcli.inference.suspects.suspect import cells_of
 from synthcli.output.runs.fresh import FreshResult
 from synthcli.output.runs.inputs import Input
 from synthcli.output.runs.result import Result
-from synthcli.panel import data_order
+from synthcli.panel import Assignment, Panel, data_order
 from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded
 from synthcli.results.plan.record import plan_run
@@ -72,14 +80,30 @@ def read_history(study: Study, frame: Frame | None, *, searching: bool) -> tuple
     check_plannable(spec, searching=searching)
     loaded = read_panel(study, frame)
     engine = engine_for(loaded.panel, study.engine, has_donors=bool(loaded.assignment.never_treated))
+    panel, about_suspects = _without_suspects(loaded.panel, spec, engine)
+    loaded = replace(loaded, notices=[*loaded.notices, *about_suspects])
     history = Past(
-        panel=loaded.panel.with_units(data_order(loaded.panel.outcomes)),
+        panel=panel.with_units(data_order(panel.outcomes)),
         fitter=Fitter(engine, spec.treatment.pool),
         washout=spec.treatment.washout,
         cooldown=spec.treatment.cooldown,
         missing=spec.data.missing,
     )
     return loaded, history, goal_of(history, design_of(spec), searching=searching)
+
+
+def _without_suspects(panel: Panel, spec: Request, engine: AnyEngine) -> tuple[Panel, list[Notice]]:
+    """Nothing in a history is treated. Its suspect cells can only be set aside for an engine that takes holes."""
+    untreated = Assignment((None,) * len(panel.units), stop=len(panel.periods))
+    suspects = screened(panel, untreated, spec, engine)
+    cells = cells_of([own for own in suspects if own.is_set_aside], panel.units, len(panel.periods))
+    if cells.any() and engine.accepts.holes != "all":
+        raise SpecError(
+            f"data.suspect is set_aside, but a plan with {engine.title} cannot leave cells out. Remove that key, or "
+            "use estimator: auto.",
+            key="data.suspect",
+        )
+    return replace(panel, outcomes=np.where(cells, np.nan, panel.outcomes)), suspect_notices(suspects, panel)
 
 
 def _result(study: Study, loaded: Loaded, history: Past, goal: Goal, plan: Plan, notices: list[Notice]) -> FreshResult:

@@ -9,7 +9,7 @@ from synthcli.inference.preparation import Prepared, prepare_panel
 from synthcli.questions.asked import check_panel, columns_needed
 from synthcli.reading.formats.detect import Source
 from synthcli.reading.formats.frames import Frame
-from synthcli.reading.load import Loaded, load, open_for_several
+from synthcli.reading.load import Loaded, load, open_for_several, with_likely_causes
 from synthcli.spec.load import Study
 from synthcli.spec.model import Spec
 from synthcli.support.errors import DataError, Problem, SpecError
@@ -87,4 +87,7 @@ def _changed_data(study: Study, loaded: Loaded) -> list[Notice]:
 
 
 def prepare(loaded: Loaded, spec: Spec, engine: AnyEngine) -> Prepared:
-    return prepare_panel(loaded.panel, loaded.assignment, spec, engine)
+    try:
+        return prepare_panel(loaded.panel, loaded.assignment, spec, engine)
+    except DataError as error:
+        raise with_likely_causes(error, loaded.notices) from error

@@ -5,6 +5,7 @@ from dataclasses import replace
 from synthcli.inference.analysis import analyse, draws_beside, draws_for
 from synthcli.inference.diagnostics.checks.registry import CHECKS, Checks
 from synthcli.inference.diagnostics.verdicts.verdicts import verdicts
+from synthcli.inference.suspects.influence import Influence
 from synthcli.output.runs.checkpoint import Checkpoint, restored_placebos
 from synthcli.output.runs.directory import distinct_names
 from synthcli.output.runs.encoding import tagged
@@ -73,7 +74,8 @@ def _fit_outcome(
     checks = {str(name): CHECKS[name](analysis, workers) for name in dict.fromkeys(spec.checks)}
     of_checks = [notice for check in checks.values() for notice in check.notices]
     notices = [*loaded.notices, *prepared.notices, *analysis.notices, *of_checks]
-    trust = verdicts(analysis, Checks.of(checks), notices, loaded.steps)
+    influence = Influence.of(loaded.panel, prepared)
+    trust = verdicts(analysis, Checks.of(checks), influence, notices, loaded.steps)
 
     study = AnalysedStudy(
         panel=loaded.panel,
@@ -90,6 +92,14 @@ def _fit_outcome(
         answers.append(question.answer(study))
         study = replace(study, notices=[*study.notices, *answers[-1].notices])
     run = study_run(
-        spec, loaded, prepared, study.summary, checks=checks, verdicts=trust, notices=study.notices, answers=answers
+        spec,
+        loaded,
+        prepared,
+        study.summary,
+        influence=influence,
+        checks=checks,
+        verdicts=trust,
+        notices=study.notices,
+        answers=answers,
     )
     return FittedOutcome(spec, study.summary, run)

@@ -12,6 +12,7 @@ from synthcli.results.document import Document, as_json
 from synthcli.results.page import Page
 from synthcli.results.panel import History, PanelRecord, step_facts
 from synthcli.results.reading import as_read, step_of
+from synthcli.results.suspects import SuspectCells, suspect_tables
 from synthcli.spec.load import Study
 from synthcli.spec.vary import combinations
 from synthcli.support.exhibits import Notice, Table
@@ -55,16 +56,18 @@ def validation_of(study: Study, loaded: Loaded, prepared: Prepared, notices: lis
         **_reading_record(study, loaded),
         "panel": as_json(panel),
         "data_read": as_json(data_read),
+        "suspect_cells": [as_json(SuspectCells.of(own, loaded.panel)) for own in prepared.suspects],
         "outcome": {"min": low, "max": high, "missing": missing},
     }
     page = Page(
         f"{spec.name}: {study.engine.title}",
         {"finding": "The spec and its data are valid."},
         facts=facts,
-        whole=["cohorts"],
+        whole=["cohorts", "suspect_cells"],
         cell_map=cell_map,
     )
-    return Validation(page, [_cohorts_table(blocks)] if len(blocks) > 1 else [], document, notices)
+    tables = [_cohorts_table(blocks)] if len(blocks) > 1 else []
+    return Validation(page, [*tables, *suspect_tables(prepared.suspects, loaded.panel)], document, notices)
 
 
 def plan_validation(study: Study, loaded: Loaded, notices: list[Notice]) -> Validation:

@@ -10,6 +10,8 @@ _REASON = "it alone matches on time-varying columns"
 
 
 class ChosenDscar(Dscar):
+    sets_suspects_aside = True
+
     def describe(self, block: Block, solution: DscarSolution) -> Estimate:
         estimate = super().describe(block, solution)
         return replace(

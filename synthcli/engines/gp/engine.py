@@ -32,6 +32,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
 
     members: ClassVar[Members]
     accepts = Accepts(takes="block", holes="all", fewest_values=2)
+    sets_suspects_aside = True
     calibration = Calibrating(any_size=True, batch=10_000)
 
     def check(self, block: Block) -> None:

@@ -32,6 +32,7 @@ class Sts(Engine[StsOptions, SeriesModel]):
     reference = "harvey1989"
     Options = StsOptions
     accepts = Accepts(holes="all", fewest_values=3, no_donors=True, controls=True)
+    sets_suspects_aside = True
     calibration = Calibrating(any_size=True, retunes=False, placebo_groups=39)
 
     @property

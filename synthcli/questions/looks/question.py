@@ -11,7 +11,7 @@ import numpy as np
 
 from synthcli.effects.effect import Effect
 from synthcli.inference.analysis import analyse
-from synthcli.inference.preparation import prepare_panel
+from synthcli.inference.preparation import prepare_panel, screened
 from synthcli.numerics.arrays import ratio
 from synthcli.questions.looks.boundaries import boundaries
 from synthcli.questions.looks.record import Decision, Look, LooksRecord, Progress, schedule
@@ -110,9 +110,12 @@ class Looks(Question[PlanSettings, LooksRecord]):
         """The effect as a run would have found it when the data ended after `stop` periods."""
         analysis, blocks = study.analysis, study.prepared.blocks
         fitter = replace(analysis.fitter, engine=analysis.fitter.engine.for_planning())
-        if len(study.assignment.cohorts) > 1 and stop < len(study.panel.periods):
-            # Units that start later were still donors then, so this look may have other placebos than the last.
-            earlier = prepare_panel(study.panel.until(stop), study.assignment.until(stop), self.request, fitter.engine)
+        panel, assignment = study.panel.until(stop), study.assignment.until(stop)
+        suspects = [*study.prepared.suspects, *screened(panel, assignment, self.request, fitter.engine)]
+        had_other_data = len(study.assignment.cohorts) > 1 or any(own.is_set_aside for own in suspects)
+        if had_other_data and stop < len(study.panel.periods):
+            # Units that start later were still donors then, and other cells may have looked like faults.
+            earlier = prepare_panel(panel, assignment, self.request, fitter.engine)
             analysis = analyse(earlier.fitter, earlier.blocks, study.workers)
         elif stop < len(study.panel.periods):
             block = replace(blocks[0].until(stop), stop=None, cooldown=0)

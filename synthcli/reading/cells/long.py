@@ -11,7 +11,7 @@ from synthcli.reading.cells.records import Quantity, Records
 from synthcli.reading.cells.rows import data_rows, filtered, where_columns
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import merge_spellings
-from synthcli.reading.cells.values import read_flags, read_quantity
+from synthcli.reading.cells.values import other_flags, read_flags, read_quantity
 from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Coded, Sheet, Wanted
 from synthcli.reading.request import Columns, Data, Treatment
@@ -26,6 +26,7 @@ def long_records(
     named = sheet.find(columns.labels)
     wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight, **columns.amounts}
     weights = sheet.find({key: name for key, name in wanted.items() if name is not None})
+    until = None if columns.until is None else sheet.find({"donors.until": columns.until})["donors.until"]
     where = where_columns(sheet, data.where)
     unit_parts = [column for key, column in at.items() if key.startswith("data.unit")]
     unit = unit_parts[-1] if unit_parts else None
@@ -34,7 +35,7 @@ def long_records(
     per = at.get("data.per")
     others = {name: at[f"options: {name}"] for name in covariates}
     others |= {name: at[f"data.controls: {name}"] for name in data.controls}
-    marks = [column for key, column in at.items() if key.startswith("treatment.")]
+    marks = [column for key, column in at.items() if key.startswith("treatment.")] + ([] if until is None else [until])
     rows = sheet.read(
         Wanted(
             labels={*unit_parts, *time, *marks, *where, *named.values()},
@@ -74,12 +75,16 @@ def long_records(
         per=None if per is None else quantity([per]),
         covariates={name: quantity([column]) for name, column in others.items()},
         flags=read_flags(table, at["treatment.column"], treatment.value, log) if "treatment.column" in at else None,
+        until=None if until is None else read_flags(table, until, None, log, key="donors.until"),
         starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
         weight=quantity([weights["data.weight"]]) if data.weight is not None else None,
         row_weight=quantity([weights["data.row_weight"]]) if data.row_weight is not None else None,
         amounts={key: quantity([weights[key]]) for key in columns.amounts},
         attributes={key: read_units(table, column)[0] for key, column in named.items()},
         other_labels=other_labels if unit_parts else dict,
+        other_flags=partial(
+            other_flags, table, besides=[*at.values(), *marks, *where, *named.values(), *weights.values()]
+        ),
         place=table.place,
         differences=partial(table.differences, besides=list(at.values())),
     )

@@ -24,6 +24,7 @@ from synthcli.reading.cells.dates import (
 )
 from synthcli.reading.cells.periods import Periods
 from synthcli.reading.cells.styles import YEAR_MONTH, Style, counter, is_fiscal, plain_number, split_year
+from synthcli.reading.cells.weeks import fiscal_week, week_numbering
 from synthcli.reading.text import cell_text
 from synthcli.support.errors import DataError
 
@@ -101,6 +102,8 @@ def _number_style(texts: Sequence[str]) -> Style | None:
         if _are_months(texts) or all(_PACKED.fullmatch(text) and parse_date(text) for text in texts):
             return None
         style = Style(kind="numbers")
+    elif all(map(fiscal_week, texts)):
+        style = Style(kind="fiscal weeks", fiscal=True)
     elif len(texts) > 2 and all(split_year(text) is not None for text in texts):
         style = Style(kind="split years", fiscal=True)
     else:
@@ -137,6 +140,8 @@ def _pivot(years: Collection[int]) -> int:
 def _date_style(texts: Sequence[str], time_format: str | None, place: Place) -> Style:
     if not time_format and all(re.fullmatch(r"\d{4}w\d\d?", text) and stata_week(text) for text in texts):
         return Style(kind="Stata weeks")
+    if not time_format and (weeks := week_numbering(texts)):
+        return Style(kind="dates", weeks=weeks)
     style = Style(
         kind="dates",
         fiscal=any(map(is_fiscal, texts[:20])),
@@ -190,8 +195,9 @@ def _spans(texts: Sequence[str], style: Style, place: Place) -> list[Span]:
             odd = _odd_one_out(texts, style, position)
             raise DataError(
                 f"{place(odd)}: '{texts[odd]}' cannot be read as a period like the others. Correct it, or leave its "
-                "rows out with data.where. For other forms, set data.time_format, such as %d/%m/%Y; for a period over "
-                "several columns, list them in data.time; in a wide file, give their names' form in data.columns."
+                "rows out with data.where. For other forms, set data.time_format, such as %d/%m/%Y, or %Y-%U for "
+                "weeks that count from 0; for a period over several columns, list them in data.time; in a wide file, "
+                "give their names' form in data.columns."
             )
     return spans
 

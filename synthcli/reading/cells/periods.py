@@ -85,7 +85,7 @@ class Periods:
     @property
     def jumps(self) -> dict[int, bool]:
         """See `coded.jumps`."""
-        return jumps(self.begins) if self.style.kind == "numbers" else {}
+        return jumps(self.begins) if self.style.kind in ("numbers", "fiscal weeks") else {}
 
     def window(self, first: str | None, last: str | None) -> range:
         """From `first` to `last`, inclusive. Neither need be a period of the data."""

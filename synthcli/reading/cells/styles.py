@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from synthcli.reading.cells.dates import Order, Span, by_format, parse_date, stata_week
+from synthcli.reading.cells.weeks import WeekNumbering, fiscal_week
 from synthcli.reading.numbers import PLAIN
 
 YEAR_MONTH = re.compile(r"(\d{4})\.(0?[1-9]|1[0-2])")
@@ -14,10 +15,11 @@ _SPLIT_YEAR = re.compile(r"(?i)(?:[a-z]{2} ?)?(\d{4}|\d{2}) ?[-/–] ?(\d{4}|\d{
 
 @dataclass(frozen=True, kw_only=True)
 class Style:
-    kind: Literal["numbers", "split years", "dates", "Stata weeks"]
+    kind: Literal["numbers", "split years", "fiscal weeks", "dates", "Stata weeks"]
     fiscal: bool = False  # its labels do not say which dates they cover
     from_stata: bool = False  # so that 2021w9 is surely no ISO week
     time_format: str | None = None
+    weeks: WeekNumbering | None = None  # where they are not ISO's
     order: Order | None = None
     pivot: int = 69  # two-digit years from this one on are in the 1900s
     short_years: bool = False  # its numbers are two-digit years
@@ -27,17 +29,27 @@ class Style:
     def dated(self) -> bool:
         return self.kind in ("dates", "Stata weeks")
 
+    @property
+    def splits_weeks(self) -> bool:
+        """Whether the week at the turn of the year has a label in each year."""
+        in_format = re.search("%[UW]", self.time_format or "") and not re.search("%[uwaAdj]", self.time_format or "")
+        return bool(self.weeks or in_format)
+
     def span(self, text: str) -> Span | None:
         if self.time_format:
             return by_format(text, self.time_format, self.pivot)
         if self.kind == "Stata weeks":
             return stata_week(text)
+        if self.weeks:
+            return self.weeks.span(text)
         if year_month := YEAR_MONTH.fullmatch(text):
             month = "10" if self.padded_months and year_month[2] == "1" else year_month[2]
             text = f"{year_month[1]}-{month}"
         return parse_date(text, self.order, self.pivot)
 
     def number(self, text: str) -> float | None:
+        if self.kind == "fiscal weeks":
+            return fiscal_week(text)
         if self.kind == "split years":
             value = split_year(text)
         else:

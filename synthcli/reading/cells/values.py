@@ -3,19 +3,20 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from synthcli.numerics.arrays import Array, Indices
+from synthcli.numerics.arrays import Array, Indices, Mask
 from synthcli.reading.cells.records import Quantity
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import is_one_of
+from synthcli.reading.faults.codes import negative_codes
 from synthcli.reading.formats.log import Log
-from synthcli.reading.formats.table import Sheet
+from synthcli.reading.formats.table import Sheet, Wanted
 from synthcli.reading.numbers import (
     PLAIN,
     DecimalEvidence,
@@ -32,6 +33,7 @@ from synthcli.support.wording import count, listing, suggest
 
 _SAMPLE = 2_000  # distinct cells that are asked about the decimal mark before all of them are
 _NAMED = 5
+_MOST_ROWS_READ_AGAIN, _MOST_FLAGS = 2_000_000, 40
 _FEWEST_OTHERS = 10
 _CODE = re.compile(r"-(1|9+(\.9+)?)|-?(99+[89]?|77+|88+)(\.9+)?")
 _FLAGS = {
@@ -78,7 +80,7 @@ def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log
     return Quantity(sheet.header[columns[0]], values, complaint)
 
 
-def read_flags(table: Selection, column: int, on: str | None, log: Log) -> Quantity:
+def read_flags(table: Selection, column: int, on: str | None, log: Log, *, key: str = "treatment.column") -> Quantity:
     """A 0/1 column, or one in which `on` marks the treated. Stata's value labels serve too."""
     flags = table.labels(column)
     texts = flags.texts
@@ -91,14 +93,35 @@ def read_flags(table: Selection, column: int, on: str | None, log: Log) -> Quant
     values = np.array([np.inf if (value := flag_value(text)) is None else value for text in texts])
 
     def complaint(records: Indices) -> str:
+        remedy = "Correct it."
+        if key == "treatment.column":
+            remedy = (
+                f"Set treatment.value to the value that marks the treated, of {listing(sorted(filter(None, texts)), 5)}"
+                "; or, if it holds each unit's start, name it in treatment.start_column."
+            )
         return (
             f"{table.sheet.name}, {table.place(records[0])}: '{texts[flags.codes[records[0]]]}' in column '{title}' "
-            "(treatment.column) is not 0/1, true/false or yes/no. Set treatment.value to the value that marks the "
-            f"treated, of {listing(sorted(filter(None, texts)), 5)}; or, if it holds each unit's start, name it in "
-            "treatment.start_column."
+            f"({key}) is not 0/1, true/false or yes/no. {remedy}"
         )
 
     return Quantity(title, values[flags.codes], complaint)
+
+
+def other_flags(table: Selection, *, besides: Collection[int]) -> dict[str, Mask]:
+    """The unused 0/1 columns, as the rows in which each is 1. A very long file is not read again for them."""
+    sheet = table.sheet
+    if len(table.rows) > _MOST_ROWS_READ_AGAIN:
+        return {}
+    unused = [column for column in range(len(sheet.header)) if column not in (*besides, *sheet.unusable)]
+    heads = {column: {row[column] for row in sheet.head if len(row) > column} for column in unused}
+    columns = [column for column, texts in heads.items() if None not in map(flag_value, texts)][:_MOST_FLAGS]
+    rows = sheet.read(Wanted(columns)) if columns else table.rows
+    found = {sheet.header[column]: rows.labels(column).take(table.kept) for column in columns}
+    return {
+        title: flags.where(lambda text: flag_value(text) == 1)
+        for title, flags in found.items()
+        if None not in map(flag_value, flags.texts)
+    }
 
 
 def _marked_by(on: str, texts: Sequence[str], meanings: Sequence[str], title: str, log: Log) -> Array:
@@ -219,8 +242,10 @@ def _check_signs(sheet: Sheet, texts: list[str], columns: Sequence[int], log: Lo
 
 
 def _check_for_codes(values: Array, sheet: Sheet, columns: Sequence[int], log: Log) -> None:
-    """A number such as -999 that lies far from all the others."""
-    codes = []
+    """A number such as -999 that lies far from all the others, or -1 and -2 among positive values."""
+    negative = negative_codes(values)
+    codes = list(negative)
+    values = values[~(values < 0)] if negative else values
     for _ in range(3):
         ends = [np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)]
         if not (suspects := [end for end in ends if _CODE.fullmatch(f"{end:.12g}")]):
@@ -231,7 +256,11 @@ def _check_for_codes(values: Array, sheet: Sheet, columns: Sequence[int], log: L
     if not codes or len(values) < _FEWEST_OTHERS:
         return
     low, high = values.min(), values.max()
-    far = [code for code in codes if max(low - code, code - high) > 2 * (high - low) or code <= -9 < 0 <= low]
+    far = [
+        code
+        for code in codes
+        if max(low - code, code - high) > 2 * (high - low) or code <= -9 < 0 <= low or code in negative
+    ]
     if far and high > low:
         written = ", ".join(f"{code:.12g}" for code in far)
         where = f"column '{sheet.header[columns[0]]}'" if len(set(columns)) == 1 else "the table"

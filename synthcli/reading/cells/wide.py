@@ -48,6 +48,8 @@ def wide_records(
             "and name its column in data.outcome.",
             key="data.controls",
         )
+    if columns.until is not None:
+        raise SpecError("donors.until needs data.layout: long. Use a long file, or donors.exclude.", key="donors.until")
     if needs_more_columns or (needs_unit_columns and not across):
         raise SpecError(
             "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or treatment.spend, "

@@ -14,7 +14,7 @@ from synthcli.reading.formats.table import Coded
 from synthcli.reading.request import Data
 from synthcli.reading.shaping.cells import Cells
 from synthcli.reading.shaping.denominator import denominator_of
-from synthcli.reading.shaping.zeros import could_be_zeros
+from synthcli.reading.shaping.row_counts import warn_of_short_sums
 from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing
 
@@ -129,7 +129,7 @@ def _aggregated(records: Records, cells: Cells, data: Data, log: Log) -> Array:
         return np.where(empty, np.nan, cells.total(values) if data.aggregate == "sum" else cells.mean(values))
     if data.aggregate == "mean":
         return cells.mean(values)
-    _warn_of_short_sums(records, cells, log)
+    warn_of_short_sums(records, cells, log)
     return cells.total(values)
 
 
@@ -170,22 +170,6 @@ def _row_weights(records: Records) -> Array | None:
                 key="data.row_weight",
             )
     return weights
-
-
-def _warn_of_short_sums(records: Records, cells: Cells, log: Log) -> None:
-    """Where nearly every unit has the same rows in a period, one with fewer has lost some."""
-    most = cells.sizes.max(1, keepdims=True)
-    short = (cells.sizes > 0) & (cells.sizes < most)
-    if short.any() and short.sum() <= (1 - _REGULAR) * (cells.sizes > 0).sum():
-        period, unit = np.argwhere(short)[0]
-        message = (
-            f"In {count(int(short.sum()), 'sum')}, a unit has fewer rows than the others: {records.units.texts[unit]} "
-            f"in {records.periods.labels[period]} has {cells.sizes[period, unit]:.0f} of {most[period, 0]:.0f}. "
-            "Those sums may be too low; data.aggregate: mean is not."
-        )
-        if could_be_zeros(records.outcome.values[:, None], np.ones((1, 1), bool)):
-            message += " If the absent rows are 0, set data.missing to zero."
-        log.warn("incomplete_sums", message)
 
 
 def warn_of_totals_among_rows(records: Records, log: Log) -> None:

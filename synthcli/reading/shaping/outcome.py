@@ -116,7 +116,7 @@ def _logged(panel: Panel, transform: Literal["log", "log1p"], log: Log) -> Panel
         raise DataError(
             f"data.transform is {transform}, but {panel.names.outcome} is {least} or less for "
             f"{_cells(panel, impossible)}. {remedy}; coarsen the periods with data.frequency; or leave the unit out "
-            "with donors.exclude.",
+            "with donors.exclude. If such values stand for missing ones, list them in data.missing_values.",
             key="data.transform",
         )
     log.steps.append(f"transform: took the {transform} of {_extent(panel)}.")

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Mask
 from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.records import Records
 from synthcli.reading.formats.log import Log
@@ -17,10 +17,14 @@ from synthcli.reading.shaping.boundaries import warn_of_cut_periods
 from synthcli.reading.shaping.frequency import coarsened, with_absent_periods
 from synthcli.reading.shaping.grid import Grid, lay_out, warn_of_totals_among_rows
 from synthcli.reading.shaping.holidays import with_controls_and_holidays
+from synthcli.reading.shaping.other_policies import check_departures, warn_of_other_policies, with_departures
 from synthcli.reading.shaping.outcome import shaped
 from synthcli.reading.shaping.predictors import with_predictors
+from synthcli.reading.shaping.renaming import renamed, warn_of_renamed_units
 from synthcli.reading.shaping.roles import Roles, assign_roles
+from synthcli.reading.shaping.row_counts import warn_of_repeated_rows
 from synthcli.reading.shaping.running import differenced, warn_of_a_running_total
+from synthcli.reading.shaping.split_weeks import joining_split_weeks
 from synthcli.reading.shaping.totals import totals_among, warn_of_false_units
 from synthcli.reading.shaping.zeros import could_be_zeros
 from synthcli.support.errors import DataError, collect
@@ -31,6 +35,9 @@ def shape(
     records: Records, data: Data, treatment: Treatment, donors: Donors, predictors: Sequence[PredictorRequest], log: Log
 ) -> tuple[Panel, Assignment]:
     partial_periods: list[str] = []
+    if data.rename:
+        records = renamed(records, data, log)
+    combining = joining_split_weeks(records, data, log)
     if data.aggregate == "sum":
         warn_of_totals_among_rows(records, log)
     if data.cumulative:
@@ -39,7 +46,8 @@ def shape(
         records, partial_periods = coarsened(records, data.frequency, log)
     if data.missing == "zero" or data.aggregate == "count":
         records = with_absent_periods(records, log)
-    grid = _without_skipped(lay_out(records, data, log), data, log)
+    grid = _without_skipped(lay_out(records, combining, log), data, log)
+    warn_of_renamed_units(grid, donors.exclude, log)
 
     roles = assign_roles(grid, data, treatment, donors)
     filled = _without_empty_ends(grid, roles, log)
@@ -54,12 +62,22 @@ def shape(
         is_for_all=treatment.is_for_all and not isinstance(treatment, PlannedTreatment),
     )
     log.notices += roles.notices
-    _check_readable(grid, roles)
+    if records.until:
+        roles = with_departures(grid, roles, records.until, log)
+    warn_of_other_policies(grid, roles, log)
+    used = np.zeros(grid.outcome.shape, bool)
+    used[roles.window.start : roles.window.stop, roles.units] = True
+    _check_readable(grid, used)
+    if data.aggregate in ("sum", "count"):
+        is_used = used.ravel()[grid.cell] & (grid.cell >= 0)
+        may_have_extra = bool(data.rename) or records.periods.style.splits_weeks
+        warn_of_repeated_rows(records.fine or records, is_used, log, may_have_extra=may_have_extra)
     panel = replace(
         _panel(grid, roles),
         attributes=attributes_of(grid, roles, treatment, donors, log),
         weights=weights_of(grid, roles),
     )
+    check_departures(panel, roles.assignment)
     _warn_of_periods(panel, partial_periods, data, log)
     warn_of_cut_periods(grid, roles, data, treatment, log)
     if data.cumulative is None:
@@ -144,13 +162,11 @@ def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide:
     return roles.without(totals) if totals else roles
 
 
-def _check_readable(grid: Grid, roles: Roles) -> None:
-    used = np.zeros(grid.outcome.shape, bool)
-    used[roles.window.start : roles.window.stop, roles.units] = True
+def _check_readable(grid: Grid, used: Mask) -> None:
     records = grid.records
     quantities = [
         records.outcome,
-        *filter(None, [records.per]),
+        *filter(None, [records.per, records.until]),
         *records.amounts.values(),
         *records.covariates.values(),
     ]

@@ -1,5 +1,6 @@
 """From what was found in a study to the run that is stored."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ from synthcli.inference.preparation import Prepared
 from synthcli.inference.request import Request
 from synthcli.inference.sensitivity import breakdown, worst_earlier_step
 from synthcli.inference.summary import Summary
+from synthcli.inference.suspects.influence import Influence
 from synthcli.reading.load import Loaded
 from synthcli.results.document import document_of
 from synthcli.results.estimates import AverageEffect
@@ -18,6 +20,7 @@ from synthcli.results.reading import as_read
 from synthcli.results.run import Exhibits, Run
 from synthcli.results.study.record import EstimandRecord, StudyRecord, WhileOff
 from synthcli.results.study.tables import study_tables
+from synthcli.results.suspects import SuspectCells, suspect_figures, suspect_tables
 from synthcli.support.exhibits import STATUSES, Assessment, Notice, Table
 from synthcli.support.records import Record
 
@@ -38,6 +41,7 @@ def study_run(
     prepared: Prepared,
     study: Summary,
     *,
+    influence: Influence,
     checks: Mapping[str, Check],
     verdicts: Sequence[Assessment],
     notices: Sequence[Notice],
@@ -57,6 +61,8 @@ def study_run(
         panel=PanelRecord.of(study.blocks, study.n_donors, loaded.assignment.unfinished),
         data_read=data_read,
         data_steps=loaded.steps,
+        suspect_cells=[SuspectCells.of(own, loaded.panel) for own in prepared.suspects],
+        att_if_kept=None if math.isnan(influence.att_if_kept) else influence.att_if_kept,
         details=description.details,
         checks=Checks.of(checks),
         trust=verdicts,
@@ -78,12 +84,14 @@ def study_run(
             cell_map=cell_map,
             tables=[
                 *study_tables(study),
+                *suspect_tables(prepared.suspects, loaded.panel),
                 *description.tables,
                 *(calibration.tables if calibration else ()),
                 *(table for check in checks.values() for table in check.tables),
                 *(table for answer in answers for table in answer.tables),
             ],
             figures=[
+                *suspect_figures(prepared.suspects, loaded.panel, loaded.assignment),
                 *description.figures,
                 *(calibration.figures if calibration else ()),
                 *(figure for check in checks.values() for figure in check.figures),

@@ -11,6 +11,7 @@ from synthcli.results.estimates import AverageEffect
 from synthcli.results.headline import HeadlineRecord
 from synthcli.results.panel import PanelRecord
 from synthcli.results.reading import DataRead
+from synthcli.results.suspects import SuspectCells
 from synthcli.support.exhibits import Assessment
 from synthcli.support.records import Later, Number, Omitted, Record, free_form
 
@@ -82,6 +83,8 @@ class StudyRecord(HeadlineRecord):
     panel: PanelRecord
     data_read: Later[DataRead]
     data_steps: Later[list[str]]
+    suspect_cells: list[SuspectCells] = []
+    att_if_kept: Omitted[Number] = None  # with the suspect cells that were set aside
     details: Annotated[Mapping[str, object], free_form(_DETAILS.split())]
     checks: Checks
     trust: Later[list[Assessment]]

@@ -1,4 +1,4 @@
-"""The verdict on the data: how much of the effect rests on cells that were filled, zeroed or lost."""
+"""The verdict on the data: how much of the effect rests on cells that are suspect, or were filled, zeroed or lost."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -8,10 +8,13 @@ import numpy as np
 from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
+from synthcli.inference.suspects.influence import Influence, doubtful
+from synthcli.inference.suspects.notices import described
+from synthcli.inference.suspects.suspect import Suspect
 from synthcli.numerics.arrays import Mask
 from synthcli.numerics.series import common_trend, filled_along
 from synthcli.panel import Block
-from synthcli.support.exhibits import Assessment, worst
+from synthcli.support.exhibits import Assessment, Status, worst
 from synthcli.support.wording import count, listing
 
 _DATA = "Changes to the data"
@@ -35,19 +38,75 @@ _UNASKED = {  # warnings that the data is not quite as it was given
     "units_combined": "units with one name may have been added up",
     "incomplete_sums": "some sums lack rows",
     "total_among_rows": "a total may be counted twice",
+    "repeated_rows": "some rows were exported twice, and are counted twice",
+    "extra_rows": "some sums have more rows than the others",
+    "weeks_joined": "the parts of a week at the turn of the year were joined",
+    "unit_renamed": "a unit may have changed its name",
+    "another_policy": "another policy may have begun in some units",
 }
 
 
 def steps_verdict(steps: Sequence[str], codes: Collection[str]) -> Assessment:
     """From what was done to the data alone, where no cell was made up or there is no effect to measure that by."""
     if unasked := list(dict.fromkeys(words for code, words in _UNASKED.items() if code in codes)):
-        return Assessment(_DATA, "caution", f"{'; '.join(unasked).capitalize()}. The warnings say where.", 0.0)
+        status: Status = "poor" if "repeated_rows" in codes else "caution"
+        return Assessment(_DATA, status, f"{'; '.join(unasked).capitalize()}. The warnings say where.", 0.0)
     if steps:
         return Assessment(_DATA, "good", f"Only {count(len(steps), 'step')} that the spec asked for.", 0.0)
     return Assessment(_DATA, "good", "None: the data was used as it was given.", 0.0)
 
 
-def data_verdict(analysis: Analysis, steps: Sequence[str], codes: Collection[str]) -> Assessment:
+def data_verdict(analysis: Analysis, influence: Influence, steps: Sequence[str], codes: Collection[str]) -> Assessment:
+    verdict = _on_empty_cells(analysis, steps, codes)
+    if influence.suspects:
+        status, message = _on_suspect_cells(analysis, influence)
+        others = "" if verdict.status == "good" else f" {verdict.message}"
+        verdict = replace(verdict, status=worst([status, verdict.status]), message=message + others)
+    return verdict
+
+
+def _on_suspect_cells(analysis: Analysis, influence: Influence) -> tuple[Status, str]:
+    def effect(att: float) -> str:
+        return analysis.measure.size_of(att, signed=True)
+
+    def named(suspects: Sequence[Suspect]) -> str:
+        return described(suspects, influence.panel, most=3)
+
+    status: Status = "caution"
+    sentences = []
+    if kept := doubtful(influence.suspects):
+        sentences.append(f"The estimate rests on values that look like faults: {named(kept)}.")
+        if np.isnan(influence.att_if_removed):
+            status = "poor"
+            sentences.append("The study cannot be made without them.")
+        else:
+            status = worst([status, _status_of_a_move(analysis, influence.att_if_removed)])
+            sentences.append(
+                f"Without them the average effect is {effect(influence.att_if_removed)}, not {effect(analysis.att)}."
+            )
+    if abrupt := [own for own in influence.suspects if own.decision == "like_an_effect"]:
+        sentences.append(f"The effect is so abrupt that it could also be a fault in the data: {named(abrupt)}.")
+    if set_aside := [own for own in influence.suspects if own.is_set_aside]:
+        sentences.append(f"Values that look like faults were set aside: {named(set_aside)}.")
+        if not np.isnan(influence.att_if_kept):
+            sentences.append(
+                f"With them the average effect would be {effect(influence.att_if_kept)}, and without them it is "
+                f"{effect(analysis.att)}."
+            )
+    return status, " ".join(sentences)
+
+
+def _status_of_a_move(analysis: Analysis, other_att: float) -> Status:
+    """By how far the effect moves without some cells."""
+    move = abs(other_att - analysis.att)
+    # A donor's doubtful cells inflate the placebos' errors too, but not the scale from before the start.
+    att = analysis.figures.att
+    error = np.nan_to_num(min(att.typical_error[0], att.errors.shared.scale[0]), nan=abs(analysis.att) / 10)
+    is_decisive = move > max(2 * error, abs(analysis.att) / 2)
+    return "poor" if is_decisive else "caution" if move > error else "good"
+
+
+def _on_empty_cells(analysis: Analysis, steps: Sequence[str], codes: Collection[str]) -> Assessment:
     blocks = analysis.blocks
     from_steps = steps_verdict(steps, codes)
     n_counted = sum(int(block.counted.sum()) for block in blocks)
@@ -68,12 +127,7 @@ def data_verdict(analysis: Analysis, steps: Sequence[str], codes: Collection[str
             message += ", and the study cannot be made without them."
         else:
             size_of = analysis.measure.size_of
-            move = abs(without - analysis.att)
-            # A donor's made-up cells inflate the placebos' errors too, but not the scale from before the start.
-            att = analysis.figures.att
-            error = np.nan_to_num(min(att.typical_error[0], att.errors.shared.scale[0]), nan=abs(analysis.att) / 10)
-            is_decisive = move > max(2 * error, abs(analysis.att) / 2)
-            status = worst([status, "poor" if is_decisive else "caution" if move > error else "good"])
+            status = worst([status, _status_of_a_move(analysis, without)])
             message += (
                 f"; without them the effect is {size_of(without, signed=True)} in place of "
                 f"{size_of(analysis.att, signed=True)}."

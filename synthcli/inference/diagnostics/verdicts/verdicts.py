@@ -8,6 +8,7 @@ from synthcli.inference.diagnostics.checks.registry import Checks
 from synthcli.inference.diagnostics.verdicts.data import data_verdict
 from synthcli.inference.diagnostics.verdicts.dependence import one_donor, one_period, one_unit
 from synthcli.inference.diagnostics.verdicts.past import backtest, drift, fit
+from synthcli.inference.suspects.influence import Influence
 from synthcli.support.exhibits import Assessment, Notice
 from synthcli.support.wording import listing
 
@@ -15,14 +16,16 @@ _PLACEBOS = "Placebo rank"
 _SOME, _MOST = 0.2, 0.5  # of the effect
 
 
-def verdicts(analysis: Analysis, checks: Checks, notices: Sequence[Notice], steps: Sequence[str]) -> list[Assessment]:
+def verdicts(
+    analysis: Analysis, checks: Checks, influence: Influence, notices: Sequence[Notice], steps: Sequence[str]
+) -> list[Assessment]:
     codes = {notice.code for notice in notices}
     found = [
         fit(analysis, is_exact="exact_fit" in codes),
         backtest(analysis, checks.placebo_time),
         _placebos_as_a_guide(analysis, has_flat_donors="flat_donors" in codes),
         one_donor(analysis, checks.leave_one_out),
-        data_verdict(analysis, steps, codes),
+        data_verdict(analysis, influence, steps, codes),
         drift(analysis),
         one_period(analysis),
     ]

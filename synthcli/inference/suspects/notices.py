@@ -1,0 +1,104 @@
+"""The warnings about suspect cells: what each looks like, what was done with it, and what the user can do."""
+
+import math
+from collections.abc import Sequence
+
+from synthcli.inference.suspects.suspect import Decision, Suspect
+from synthcli.panel import Panel
+from synthcli.reading.faults.fault import Fault
+from synthcli.support.exhibits import Notice
+from synthcli.support.wording import count, listing, number
+
+_MOST_NAMED = 8
+_WHY_KEPT: dict[Decision, str] = {
+    "not_asked": "This was kept, and may distort the result. To leave it out, set data.suspect to set_aside.",
+    "treated": "A treated unit's values after its start are never changed, because they may hold the effect.",
+    "like_an_effect": "This counts as the effect. Check that the treatment can have caused it.",
+    "randomised": "No unit of a randomised test is changed after the start, so this passes into the effect.",
+    "shared": "This was kept, because the treated units show the same, and their values cannot be changed.",
+    "last_donors": "This was kept, because no donor would be left otherwise.",
+}
+_CODES: dict[Decision, str] = {
+    "set_aside": "suspect_cells_set_aside",
+    "treated": "suspect_treated_cells",
+    "like_an_effect": "suspect_treated_cells",
+}
+
+
+def suspect_notices(suspects: Sequence[Suspect], panel: Panel) -> list[Notice]:
+    """One warning for each decision."""
+    notices = []
+    for decision in ("set_aside", *_WHY_KEPT):
+        group = [own for own in suspects if own.decision == decision]
+        if not group:
+            continue
+        n_cells = sum(own.fault.stop - own.fault.first for own in group)
+        values = f"{count(n_cells, 'value')} of {panel.measure.subject}"
+        looks = "looks like a fault" if n_cells == 1 else "look like faults"
+        if decision == "set_aside":
+            message = f"Set aside {values} that {looks} in the data: {described(group, panel)}."
+            message += " If the data is right, set data.suspect to keep."
+        else:
+            message = f"The data has {values} that {looks}: {described(group, panel)}. {_WHY_KEPT[decision]}"
+        remedies = _remedies(group, panel) if decision != "like_an_effect" else []
+        notices.append(Notice(_CODES.get(decision, "suspect_cells_kept"), " ".join([message, *remedies])))
+    return notices
+
+
+def described(suspects: Sequence[Suspect], panel: Panel, most: int = _MOST_NAMED) -> str:
+    """Such as "a fall to 0 in Lyon, Metz from 2024-03-01 to 2024-03-09". Units with the same fault stand together."""
+    groups: dict[tuple[str, int, int], list[Suspect]] = {}
+    for own in suspects:
+        groups.setdefault((own.fault.kind, own.fault.first, own.fault.stop), []).append(own)
+    phrases = []
+    for group in list(groups.values())[:most]:
+        faults = sorted((own.fault for own in group), key=lambda fault: fault.factor)
+        where = f" in {listing([own.unit for own in group], most)}" if panel.names.unit else ""
+        phrases.append(f"{appearance(faults[len(faults) // 2])}{where} {_when(faults[0], panel)}")
+    rest = len(groups) - len(phrases)
+    return "; ".join(phrases) + (f"; and {rest:,} more" if rest else "")
+
+
+def appearance(fault: Fault) -> str:
+    """What a fault looks like, in words."""
+    if fault.kind == "stuck":
+        return "one value repeated"
+    if fault.kind == "missing_code":
+        return "a negative code"
+    if not fault.factor:
+        return "zeros" if fault.kind == "opened" else "a fall to 0"
+    size = _two_digits(fault.factor) + " times" if fault.factor > 1 else _two_digits(100 * fault.factor) + "% of"
+    if fault.kind == "unit_change":
+        return f"what may be another unit of measure ({size} the other values)"
+    if fault.kind == "merged":
+        return f"a rise just when another unit closes (to {size} the usual level)"
+    if fault.kind == "level_shift":
+        return f"another level ({size} the other values)"
+    return f"a {'jump' if fault.factor > 1 else 'fall'} to {size} the usual level"
+
+
+def _two_digits(value: float) -> str:
+    return number(float(f"{value:.2g}"), 2) if math.isfinite(value) else "many"
+
+
+def _when(fault: Fault, panel: Panel) -> str:
+    first, last = panel.periods[fault.first], panel.periods[fault.stop - 1]
+    is_counted = first.isdigit() and len(first) < 4  # "in 29" would not be understood
+    if first != last:
+        return f"from {'period ' * is_counted}{first} to {last}"
+    return f"{'on' if panel.period_word == 'day' else 'in'} {'period ' * is_counted}{first}"
+
+
+def _remedies(suspects: Sequence[Suspect], panel: Panel) -> list[str]:
+    kinds = {own.fault.kind for own in suspects}
+    remedies = []
+    if "partial_period" in kinds:
+        word = panel.period_word
+        remedies.append(f"If the last {word} has only partly arrived, set data.to to {panel.periods[-2]}.")
+    if "missing_code" in kinds:
+        remedies.append("If the negative values stand for missing ones, list them in data.missing_values.")
+    if "merged" in kinds:
+        remedies.append("If two units were merged, data.rename can give them one name.")
+    if kinds & {"outage", "spike", "stuck"} and suspects[0].decision not in ("set_aside", "not_asked"):
+        remedies.append("If the data is wrong, empty those cells, or list their periods in data.skip_periods.")
+    return remedies

@@ -1,0 +1,80 @@
+"""The suspect cells as results.json, suspect_cells.csv and the report have them."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+
+from synthcli.inference.suspects.notices import appearance
+from synthcli.inference.suspects.suspect import Suspect, cells_of
+from synthcli.numerics.arrays import Array
+from synthcli.panel import Assignment, Panel
+from synthcli.panel.measure import with_unit
+from synthcli.reading.faults.fault import Kind
+from synthcli.support.exhibits import Chart, Figure, Layer, Line, Table, time_chart
+from synthcli.support.records import Record
+
+_MOST_CHARTS = 6
+
+
+class SuspectCells(Record):
+    """A run of one unit's periods whose values look like a fault in the data."""
+
+    unit: str
+    first: str
+    last: str
+    kind: Kind
+    action: Literal["set_aside", "kept"]
+
+    @classmethod
+    def of(cls, suspect: Suspect, panel: Panel) -> Self:
+        fault = suspect.fault
+        return cls(
+            unit=suspect.unit,
+            first=panel.periods[fault.first],
+            last=panel.periods[fault.stop - 1],
+            kind=fault.kind,
+            action="set_aside" if suspect.is_set_aside else "kept",
+        )
+
+
+def suspect_tables(suspects: Sequence[Suspect], panel: Panel) -> list[Table]:
+    """One table, or none for a study without suspect cells."""
+    rows = [{**dict(SuspectCells.of(own, panel)), "appearance": appearance(own.fault)} for own in suspects]
+    if not rows:
+        return []
+    columns = {key: [row[key] for row in rows] for key in rows[0]}
+    shown = {"first": "from", "last": "to", "unit": "unit", "appearance": "what the data shows", "action": "action"}
+    return [Table("suspect_cells", columns, "Values that look like faults in the data", shown)]
+
+
+def suspect_figures(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> list[Figure]:
+    """One figure with a chart for each unit, or none. Units whose values were kept come first, as they matter most."""
+    units = list(dict.fromkeys(own.unit for own in sorted(suspects, key=lambda own: own.is_set_aside)))
+    if not units:
+        return []
+    charts = [_chart(unit, suspects, panel, assignment) for unit in units[:_MOST_CHARTS]]
+    caption = "The values that look like faults in the data. Those that were set aside play no part in the estimate."
+    if len(units) > len(charts):
+        caption += f" These are {len(charts)} of {len(units):,} units, and suspect_cells.csv lists them all."
+    return [Figure("suspect_cells", charts, caption, columns=min(2, len(charts)))]
+
+
+def _chart(unit: str, suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> Chart:
+    column = panel.units.index(unit)
+    values = panel.measure.natural(panel.outcomes[:, column])
+
+    def marked(*, set_aside: bool) -> Array:
+        own = [suspect for suspect in suspects if suspect.is_set_aside == set_aside]
+        return np.where(cells_of(own, [unit], len(values))[:, 0], values, np.nan)
+
+    marks = [
+        Line("set aside", marked(set_aside=True), "estimate", marks="points"),
+        Line("suspect, but kept", marked(set_aside=False), "secondary", marks="points"),
+    ]
+    layers: list[Layer] = [Line("as given", values, "observed"), *(own for own in marks if not np.isnan(own.y).all())]
+    start = assignment.starts[column] or min(assignment.cohorts)
+    timeline = panel.timeline_of(range(start, max(start + 1, assignment.stop)))
+    role = "treated" if assignment.starts[column] else "untreated"
+    title = f"{unit} ({role})" if panel.names.unit else "Values that look like faults"
+    return time_chart(timeline, title, layers, with_unit(panel.measure.subject, panel.measure.unit))
