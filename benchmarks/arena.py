@@ -80,7 +80,7 @@ class Trial:
         grids = {"unit": np.arange(N), "time": np.arange(T)[:, None], "y": self.stage.outcomes, **columns}
         return pd.DataFrame({name: np.broadcast_to(grid, (T, N)).ravel() for name, grid in grids.items()})
 
-    def blocks(self, engine: AnyEngine) -> list[Block]:
+    def study(self) -> tuple[Panel, Assignment]:
         outcomes = self.stage.outcomes.copy()
         outcomes[:, list(self.starts)] *= self.factor
         for unit, start in self.starts.items():
@@ -95,7 +95,10 @@ class Trial:
             weights=self.weights,
             attributes={} if self.stage.clusters is None else {"cluster": self.stage.clusters},
         )
-        assignment = Assignment(tuple(self.starts.get(unit) for unit in range(N)), stop=T, off=self.off)
+        return panel, Assignment(tuple(self.starts.get(unit) for unit in range(N)), stop=T, off=self.off)
+
+    def blocks(self, engine: AnyEngine) -> list[Block]:
+        panel, assignment = self.study()
         cohorts = cohorts_of(panel, assignment, engine, not_yet_treated=self.later_adopters and "each_period")
         return [block.canonical() for block in cohorts.blocks]
 

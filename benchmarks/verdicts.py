@@ -49,13 +49,13 @@ def _is_treated(block: Block) -> Array:
     return np.arange(len(block.units)) < block.n_treated
 
 
-def _drift(study: Analysis, size: float, _: np.random.Generator) -> list[Block]:
+def _trend(block: Block, slope: float) -> Array:
     """A straight trend in the treated, which begins a third of the pre-period before the start."""
+    return slope * _cells(block, (_times(block) + 1 - block.n_pre + block.n_pre // 3).clip(0), _is_treated(block))
 
-    def trend(block: Block) -> Array:
-        return size * _cells(block, (_times(block) + 1 - block.n_pre + block.n_pre // 3).clip(0), _is_treated(block))
 
-    return _added(study, trend)
+def _drift(study: Analysis, size: float, _: np.random.Generator) -> list[Block]:
+    return _added(study, lambda block: _trend(block, size))
 
 
 def _donor_shock(study: Analysis, size: float, rng: np.random.Generator) -> list[Block]:
@@ -136,7 +136,18 @@ def _judge(_: None, trial: Trial) -> dict[str, float]:
     for name, (plant, topic) in _FAULTS.items():
         blocks = plant(sound, _HALF_WIDTHS * sound.figures.att.half_width[0], rng) if topic in statuses else None
         row[name] = _study(blocks)[1][topic] in ("caution", "poor") if blocks else np.nan
-    return row
+    return row | _on_a_clear_drift(trial, rng.choice([-3, 3]) * sound.figures.att.half_width[0])
+
+
+def _on_a_clear_drift(trial: Trial, reach: float) -> dict[str, float]:
+    """The treatment has no effect, and a trend has come so far by the last period before it."""
+    blocks = replace(trial, lift=0.0).blocks(create("auto"))
+    drifting = [replace(own, outcomes=own.outcomes + _trend(own, reach / max(1, own.n_pre // 3))) for own in blocks]
+    statuses = _study(drifting)[1]
+    return {
+        'a drift of three half-widths: any "poor"': "poor" in statuses.values(),
+        'the same: "poor" for the drift itself': statuses["Drift before the start"] == "poor",
+    }
 
 
 def _cell(flagged: pd.Series, held_back: pd.Series) -> str:

@@ -197,3 +197,24 @@ def test_castle_has_no_total_in_its_headline_and_no_empty_interval_of_its_own():
     document = result.to_dict()
     assert "Total" not in result.summary() and not document["totals"]["meaningful"]
     assert not document["intervals"]["model"]["informative"] and result.tables["event_study"].event_time.min() == -10
+
+
+def test_of_two_treated_units_neither_is_called_the_odd_one():
+    frame = changed(sound({1: 30, 2: 30}), "unit == 'u02' and time >= 30", 40)
+    found = verdict(run_planted(frame), "treated unit")
+    first, second = numbers(found["message"])
+    assert found["status"] != "good" and "in u01 and" in found["message"] and second - first == pytest.approx(40, abs=8)
+
+
+def test_a_uniform_lift_is_not_poor_because_the_largest_market_carries_it():
+    results = [run_planted(sound(dict.fromkeys(range(3), 36), largest=10, seed=seed), "auto") for seed in range(12)]
+    assert "poor" not in [verdict(result, "treated unit")["status"] for result in results]
+
+
+@pytest.mark.parametrize(("lift", "status"), [(0.0, "poor"), (-0.3, "caution"), (0.6, "caution")])
+def test_a_drift_is_poor_if_it_could_explain_the_effect(lift, status):
+    frame = sound(lift=lift)
+    found = verdict(
+        run_planted(changed(frame, "'u01' <= unit <= 'u04' and time > 22", 0.6 * (frame.time - 22))), "Drift"
+    )
+    assert 1 < found["value"] < 4 and found["status"] == status

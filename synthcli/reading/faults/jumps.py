@@ -20,12 +20,13 @@ _DEVIATIONS = 8.0
 _DEPTH_OF_ZERO = 2.0  # in the noise of small counts, a fall to zero is only as unusual as this fall in logs
 _NEW_UNIT = np.log(8)
 _BEYOND_DOUBT = np.log(20)  # each further period at such a distance adds to the evidence, up to four
-_OF_THE_TAIL = 0.6  # there is only one last period, so chance has less room there
+_OF_THE_LIMITS = 0.6  # there is only one last period, so chance has less room there
 _FEWEST_STEPS = 4
 _FEWEST_AT_A_NEW_LEVEL = 5  # periods before the start, for that level to be the one that is studied
 _NEARBY = 8  # periods on either side
 _SD_PER_UPPER_QUARTILE = 0.615  # of the steps of independent normal noise
 _SMALLEST_COUNT = 25  # below which a zero can be chance
+_LARGE_COUNT = 1000  # from which even a noisy unit does not fall to zero by chance
 _HABIT, _PERIODS_FOR_EACH = 4, 25  # so many runs, with fewer periods than that for each, are how the unit behaves
 
 
@@ -46,11 +47,33 @@ def may_jump(steps: Array, noise: Array) -> Mask:
     rise, fall = np.fmax.reduce(steps, 0), -np.fmin.reduce(steps, 0)
     largest = np.fmax(rise, fall)
     jumps = (largest > JUMP) & (largest * np.where(largest > _BEYOND_DOUBT, 2, 1) > _DEVIATIONS * noise)
-    return jumps | (steps[-1] < np.fmin(PARTIAL, -_DEVIATIONS * noise))
+    return jumps | (steps[-1] < np.fmin(PARTIAL, -_OF_THE_LIMITS * _DEVIATIONS * noise))
 
 
 def jump_faults(unit: int, level: Level, start: int) -> list[Fault]:
-    """`start` is the period at which the study begins to count."""
+    """`start` is the period at which the study begins to count. The untreated periods are searched by themselves."""
+    is_untreated = np.arange(len(level.periods)) < level.n_untreated
+    if is_untreated.all():
+        return _faults(unit, level, start)
+    earlier = _faults(unit, level.only(is_untreated), start, ends_the_data=False)
+    is_sound = np.ones(len(level.periods), bool)
+    for fault in earlier:
+        is_sound &= (level.periods < fault.first) | (level.periods >= fault.stop)
+    first_treated = int(level.periods[level.n_untreated])
+    later = [
+        replace(fault, first=max(fault.first, first_treated))
+        for fault in _faults(unit, level.only(is_sound), start)
+        if fault.stop > first_treated
+    ]
+    if not earlier or is_sound[level.n_untreated - 1]:
+        return earlier + later
+    last = earlier.pop()
+    if later and later[0].first == first_treated and (later[0].factor > 1) == (last.factor > 1):
+        return [*earlier, replace(later[0], first=last.first), *later[1:]]
+    return [*earlier, replace(last, kind="spike" if last.factor > 1 else "outage"), *later]
+
+
+def _faults(unit: int, level: Level, start: int, *, ends_the_data: bool = True) -> list[Fault]:
     n_pre = int(np.searchsorted(level.periods, start))
     calm = _longest_calm_stretch(level, n_pre)
     if calm is None:
@@ -62,7 +85,7 @@ def jump_faults(unit: int, level: Level, start: int) -> list[Fault]:
     runs = [_with_its_edges(run, level) for run in _without_habits(runs, level)]
     if runs and _is_the_level_to_study(last := runs[-1], level, n_pre):
         runs = [_Run(0, last.first, -last.offset)]
-    if not runs or runs[-1].stop < n:
+    if ends_the_data and (not runs or runs[-1].stop < n):
         runs += _partial_last_period(level)
     periods = level.periods.tolist()
     return [
@@ -113,10 +136,15 @@ def _is_fault(run: _Run, level: Level) -> bool:
     size = abs(run.offset)
     if size > _BEYOND_DOUBT:
         is_lasting_fall = not is_zero.any() and len(is_zero) > 2
-        size = (size if run.offset > 0 or is_lasting_fall else _DEPTH_OF_ZERO) * np.sqrt(min(len(is_zero), 4))
+        depth = _DEPTH_OF_ZERO * (2 if _are_large_counts(_beside(run, level)) else 1)
+        size = (size if run.offset > 0 or is_lasting_fall else depth) * np.sqrt(min(len(is_zero), 4))
     elif run.offset < 0:
         size = _DEPTH_OF_ZERO * (1 - np.exp(run.offset / 2))
     return bool(size > _DEVIATIONS * _noise_near(run, level))
+
+
+def _are_large_counts(values: Array) -> bool:
+    return len(values) > 0 and bool(np.mean(values % 1 == 0) >= 0.5 and values.min() >= _LARGE_COUNT)
 
 
 def _may_be_a_usual_zero(run: _Run, level: Level) -> bool:
@@ -204,8 +232,8 @@ def _partial_last_period(level: Level) -> list[_Run]:
     if run.offset > PARTIAL or not _shows_in_the_values(run, level) or _may_be_a_usual_zero(run, level):
         return []
     size = _DEPTH_OF_ZERO * (1 - np.exp(run.offset / 2))
-    is_beyond_the_tail = -run.offset > _OF_THE_TAIL * level.tail
-    return [run] if is_beyond_the_tail and size > _DEVIATIONS * _noise_near(run, level) else []
+    is_beyond_the_tail = -run.offset > _OF_THE_LIMITS * level.tail
+    return [run] if is_beyond_the_tail and size > _OF_THE_LIMITS * _DEVIATIONS * _noise_near(run, level) else []
 
 
 def _factor(run: _Run, level: Level) -> float:

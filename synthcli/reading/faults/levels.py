@@ -1,6 +1,7 @@
 """Each unit's level in logs, less the movement that all units share and less its own season."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class Level:
     @property
     def is_zero(self) -> Mask:
         return self.values <= 0
+
+    def only(self, kept: Mask) -> Self:
+        n_untreated = int(kept[: self.n_untreated].sum())
+        return replace(
+            self, periods=self.periods[kept], values=self.values[kept], logs=self.logs[kept], n_untreated=n_untreated
+        )
 
 
 def logs_of(values: Array, untreated: Mask) -> Array:

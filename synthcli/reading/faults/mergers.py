@@ -9,7 +9,7 @@ from synthcli.reading.faults.fault import Fault
 from synthcli.reading.faults.levels import noise_of, steps_of
 
 _BEFORE, _AFTER = 12, 3  # periods that are compared
-_DEVIATIONS = 6.0
+_DEVIATIONS = 10.0
 _SHARES = (0.25, 1.5)  # of what the closed units had
 _MOST_DATES = 10  # with more, closing is a usual event in the panel
 

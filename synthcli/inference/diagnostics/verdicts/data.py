@@ -89,10 +89,7 @@ def _on_suspect_cells(analysis: Analysis, influence: Influence) -> tuple[Status,
     if set_aside := [own for own in influence.suspects if own.is_set_aside]:
         sentences.append(f"Values that look like faults were set aside: {named(set_aside)}.")
         if not np.isnan(influence.att_if_kept):
-            sentences.append(
-                f"With them the average effect would be {effect(influence.att_if_kept)}, and without them it is "
-                f"{effect(analysis.att)}."
-            )
+            sentences.append(f"If those were kept, the average effect would be {effect(influence.att_if_kept)}.")
     return status, " ".join(sentences)
 
 

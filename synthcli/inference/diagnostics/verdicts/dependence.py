@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.effects.effect import Effect
-from synthcli.effects.fits import att_of
+from synthcli.effects.fits import CohortFit, att_of
 from synthcli.effects.gaps import NOBODY
 from synthcli.engines.base import Failure
 from synthcli.inference.analysis import Analysis
@@ -13,6 +13,7 @@ from synthcli.inference.diagnostics.checks.leave_out import LeaveOneOut, without
 from synthcli.numerics.arrays import Array, mean, median, or_one, ratio, rms
 from synthcli.numerics.series import own_steps
 from synthcli.support.exhibits import Assessment, Status
+from synthcli.support.wording import in_words
 
 _DONOR, _UNIT, _PERIOD = "Dependence on one donor", "Dependence on one treated unit", "Dependence on one period"
 # The thresholds were chosen on half of the panels of `make accuracy`. Errors are the ATT's typical ones.
@@ -101,13 +102,25 @@ def one_unit(analysis: Analysis) -> Assessment:
         return Assessment(_UNIT, "unknown", "There is no calibration to hold one against.")
     cells = analysis.figures.att.estimand.weights
     weights = np.concatenate([own.sum(0) for own in cells.values()])
-    sizes = np.concatenate([analysis.measure.sizes(own.treated[: own.n_pre]) for own in analysis.blocks])
+    sizes = np.concatenate(
+        [_expected_sizes(fit, own.gap) for fit, own in zip(analysis.cohorts, analysis.figures.by_unit)]
+    )
     odd, status, move, without = _oddest(analysis, analysis.figures.by_unit, weights, sizes)
-    name = [name for block in analysis.blocks for name in block.treated_names][odd]
-    message = f"Without {name}, the one that stands out most, {_change(analysis, without)}."
-    if status != "good":
-        message += " Check its data and what else happened there, and report the effect without it too."
-    return Assessment(_UNIT, status, message, _in_half_widths(analysis, move))
+    names = [name for block in analysis.blocks for name in block.treated_names]
+    if len(names) == 2:  # each differs from the other by as much, so neither can be called the odd one
+        effects = np.concatenate([effect.gap for effect in analysis.figures.by_unit])
+        each = sorted(zip(names, (analysis.measure.size_of(effect, signed=True) for effect in effects)))
+        message = f"The effect is {in_words([f'{effect} in {name}' for name, effect in each])}."
+        advice = " They differ by more than chance. Check the data of both, and what else happened there."
+    else:
+        message = f"Without {names[odd]}, the one that stands out most, {_change(analysis, without)}."
+        advice = " Check its data and what else happened there, and report the effect without it too."
+    return Assessment(_UNIT, status, message + advice * (status != "good"), _in_half_widths(analysis, move))
+
+
+def _expected_sizes(fit: CohortFit, effects: Array) -> Array:
+    """Each treated unit's size without the treatment, in the periods that count. A uniform lift is in proportion."""
+    return fit.block.measure.sizes(np.where(fit.block.counted, fit.block.treated - effects, np.nan))
 
 
 def _oddest(
@@ -125,7 +138,8 @@ def _oddest(
     is_large = moves[0, odd] > _ERRORS_OF_ONE * analysis.figures.att.typical_error[0]
     without = (analysis.att - shares[odd] * gaps[odd]) / max(1 - shares[odd], 1e-12)
     move = abs(without - analysis.att)
-    return odd, _status(analysis, move, matters=bool(is_rare and is_large)), move, without
+    # The largest unit carries much of a uniform lift, so the verdict is on the part of the move that is beyond that.
+    return odd, _status(analysis, float(moves[0, odd]), matters=bool(is_rare and is_large)), move, without
 
 
 def _moves(gaps: Array, shares: Array, sizes: Array) -> Array:

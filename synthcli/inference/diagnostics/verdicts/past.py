@@ -24,6 +24,7 @@ _FEWEST_PLACEBOS = 3
 _RANKS, _TIMES_THE_MEDIAN = (0.9, 0.97), (2.5, 6.0)  # a miss must be beyond both
 _TIMES_CHANCE = (1.25, 3.0)  # a mean miss, over the one that a tenth of the placebos exceed
 _DRIFT_SHARE, _DRIFT_TIMES = 1 / 8, (1.0, 4.0)  # the same for a drift, which is harder to see
+_EXPLAINS = 0.25  # of the effect: a drift that deserves caution is poor if it has come so far in the same direction
 _COMPARE = "See whether another estimator does better, with synthcli compare."
 _LOOK_BACK = "Find out what happened shortly before the start. If the treatment was anticipated, set treatment.washout."
 
@@ -75,12 +76,18 @@ def drift(analysis: Analysis) -> Assessment:
     if np.isnan(lead) or not chance > 0:
         return Assessment(_DRIFT, "unknown", "Too little moves before the start to look for one.")
     times = abs(lead) / chance
-    status = _status(*(times > limit for limit in _DRIFT_TIMES))
+    is_unusual, is_extreme = (times > limit for limit in _DRIFT_TIMES)
+    may_explain = is_unusual and ratio(lead, analysis.att) > _EXPLAINS
+    status = _status(is_unusual, bool(is_extreme or may_explain))
     size_of = analysis.measure.size_of
     message = (
         f"Shortly before the start, the treated lay {size_of(lead)} {'below' if lead < 0 else 'above'} their "
         f"forecast. Seven {others} in eight stay within {size_of(chance)}."
     )
+    if may_explain:
+        message += (
+            f" That is in the direction of the effect, {size_of(analysis.att, signed=True)}, and could explain it."
+        )
     if status != "good":
         message += " If they acted early, set treatment.washout. If not, part of the effect is a trend that had begun."
     return Assessment(_DRIFT, status, message, times)
