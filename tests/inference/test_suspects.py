@@ -61,7 +61,7 @@ def test_a_named_estimator_keeps_faults_unless_it_is_asked_to_set_them_aside(est
     kept, cleaned = run_planted(frame, estimator), run_planted(frame, estimator, data={"suspect": "set_aside"})
     assert {own[-1] for own in cells(kept)} == {"kept"} and {own[-1] for own in cells(cleaned)} == {"set_aside"}
     assert cleaned.to_dict()["att_if_kept"] == pytest.approx(kept.att)
-    assert lift_and_width(cleaned)[0] == pytest.approx(10, abs=2)
+    assert cleaned.att == pytest.approx(run_planted(sound(), estimator).att, abs=0.6)
     assert f"Without them the average effect is {cleaned.att:+.2g}" in on_the_data(kept)["message"]
     if estimator == "did":
         means = frame.groupby([frame.unit.isin(["u01", "u02"]), frame.time >= 30]).sales.mean().to_numpy()
@@ -135,7 +135,7 @@ def test_a_plan_sets_the_faults_in_its_history_aside():
     def detectable(frame):
         spec = spec_for("gp", data={"outcome": "sales"}, treatment={"units": ["u01", "u02"]}, design={"durations": [4]})
         result = synthcli.power(spec, frame.drop(columns="treated"), jobs=1)
-        return result.to_dict()["designs"][0]["detectable_percent"], codes(result)
+        return result.to_dict()["designs"][0]["mde_percent"], codes(result)
 
     clean, _ = detectable(sound({}))
     faulty, said = detectable(times(sound({}), "unit == 'u01' and 25 <= time <= 26", 0))

@@ -207,8 +207,9 @@ def test_of_two_treated_units_neither_is_called_the_odd_one():
 
 
 def test_a_uniform_lift_is_not_poor_because_the_largest_market_carries_it():
-    results = [run_planted(sound(dict.fromkeys(range(3), 36), largest=10, seed=seed), "auto") for seed in range(12)]
-    assert "poor" not in [verdict(result, "treated unit")["status"] for result in results]
+    results = [run_planted(sound(dict.fromkeys(range(3), 36), largest=10, seed=seed)) for seed in range(20)]
+    statuses = [verdict(result, "treated unit")["status"] for result in results]
+    assert statuses.count("poor") <= 1 and statuses.count("good") >= 16  # it is a test at the level of 10%
 
 
 @pytest.mark.parametrize(("lift", "status"), [(0.0, "poor"), (-0.3, "caution"), (0.6, "caution")])

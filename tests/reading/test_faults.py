@@ -84,7 +84,7 @@ def test_an_outage_of_every_unit_shows_in_each_but_a_shared_spike_is_an_event():
 
 def test_an_outcome_that_changes_sign_has_only_its_gross_faults():
     values = np.random.default_rng(0).standard_normal((T, N))
-    assert found(times(values, 3, 20, 23, 0)) == []
+    assert found(times(times(values, 3, 20, 21, 0), 4, 30, 31, 5)) == []
     [(unit, first, stop, kind)] = found(times(values, 3, 50, T, 1000))
     assert (unit, stop, kind) == (3, T, "unit_change") and first == 50
 

@@ -113,9 +113,12 @@ def other_flags(table: Selection, *, besides: Collection[int]) -> dict[str, Mask
     if len(table.rows) > _MOST_ROWS_READ_AGAIN:
         return {}
     unused = [column for column in range(len(sheet.header)) if column not in (*besides, *sheet.unusable)]
-    heads = {column: {row[column] for row in sheet.head if len(row) > column} for column in unused}
-    columns = [column for column, texts in heads.items() if None not in map(flag_value, texts)][:_MOST_FLAGS]
-    rows = sheet.read(Wanted(columns)) if columns else table.rows
+    try:
+        heads = {column: {row[column] for row in sheet.head if len(row) > column} for column in unused}
+        columns = [column for column, texts in heads.items() if None not in map(flag_value, texts)][:_MOST_FLAGS]
+        rows = sheet.read(Wanted(columns)) if columns else table.rows
+    except DataError:  # a Parquet column that is damaged or too large must not stop a study that does not use it
+        return {}
     found = {sheet.header[column]: rows.labels(column).take(table.kept) for column in columns}
     return {
         title: flags.where(lambda text: flag_value(text) == 1)

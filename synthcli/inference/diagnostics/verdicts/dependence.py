@@ -132,14 +132,17 @@ def _oddest(
     n_draws = min(map(len, samples))
     errors = np.hstack([sample[:n_draws] for sample in samples])
     shares = weights / weights.sum()
-    moves = _moves(np.vstack([gaps, np.nan_to_num(errors)]), shares, sizes)
-    odd = int(moves[0].argmax())
-    is_rare = n_draws > 0 and np.mean(moves[1:].max(1) >= moves[0, odd]) <= _RARE
-    is_large = moves[0, odd] > _ERRORS_OF_ONE * analysis.figures.att.typical_error[0]
+    moves = _moves(gaps[None], shares, sizes)[0]
+    odd = int(moves.argmax())
+    # What chance does if all parts have the same effect, and if all have the same lift.
+    uniform = (analysis.att, analysis.att * sizes / or_one(sizes @ shares))
+    by_chance = [_moves(np.nan_to_num(errors) + effect, shares, sizes).max(1) for effect in uniform]
+    is_rare = n_draws > 0 and all(np.mean(largest >= moves[odd]) <= _RARE for largest in by_chance)
+    is_large = moves[odd] > _ERRORS_OF_ONE * analysis.figures.att.typical_error[0]
     without = (analysis.att - shares[odd] * gaps[odd]) / max(1 - shares[odd], 1e-12)
     move = abs(without - analysis.att)
     # The largest unit carries much of a uniform lift, so the verdict is on the part of the move that is beyond that.
-    return odd, _status(analysis, float(moves[0, odd]), matters=bool(is_rare and is_large)), move, without
+    return odd, _status(analysis, float(moves[odd]), matters=bool(is_rare and is_large)), move, without
 
 
 def _moves(gaps: Array, shares: Array, sizes: Array) -> Array:

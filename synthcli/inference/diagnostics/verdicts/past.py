@@ -24,7 +24,8 @@ _FEWEST_PLACEBOS = 3
 _RANKS, _TIMES_THE_MEDIAN = (0.9, 0.97), (2.5, 6.0)  # a miss must be beyond both
 _TIMES_CHANCE = (1.25, 3.0)  # a mean miss, over the one that a tenth of the placebos exceed
 _DRIFT_SHARE, _DRIFT_TIMES = 1 / 8, (1.0, 4.0)  # the same for a drift, which is harder to see
-_EXPLAINS = 0.25  # of the effect: a drift that deserves caution is poor if it has come so far in the same direction
+# A drift that deserves caution is poor if its share of the effect, times how far it is beyond chance, is over this.
+_EXPLAINS = 0.4
 _COMPARE = "See whether another estimator does better, with synthcli compare."
 _LOOK_BACK = "Find out what happened shortly before the start. If the treatment was anticipated, set treatment.washout."
 
@@ -77,7 +78,7 @@ def drift(analysis: Analysis) -> Assessment:
         return Assessment(_DRIFT, "unknown", "Too little moves before the start to look for one.")
     times = abs(lead) / chance
     is_unusual, is_extreme = (times > limit for limit in _DRIFT_TIMES)
-    may_explain = is_unusual and ratio(lead, analysis.att) > _EXPLAINS
+    may_explain = is_unusual and times * ratio(lead, analysis.att) > _EXPLAINS
     status = _status(is_unusual, bool(is_extreme or may_explain))
     size_of = analysis.measure.size_of
     message = (
@@ -85,9 +86,7 @@ def drift(analysis: Analysis) -> Assessment:
         f"forecast. Seven {others} in eight stay within {size_of(chance)}."
     )
     if may_explain:
-        message += (
-            f" That is in the direction of the effect, {size_of(analysis.att, signed=True)}, and could explain it."
-        )
+        message += f" That is in the direction of the effect, {size_of(analysis.att, signed=True)}, and could explain much of it."
     if status != "good":
         message += " If they acted early, set treatment.washout. If not, part of the effect is a trend that had begun."
     return Assessment(_DRIFT, status, message, times)
