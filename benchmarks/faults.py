@@ -128,9 +128,11 @@ def _planted(_: None, trial: Trial) -> list[dict[str, object]]:
     error, width = _error_and_width(clean)
     rows = []
     for name, plant in _FAULTS.items():
-        outcomes = stage.outcomes.copy()
-        plant(outcomes, stage.n_pre, stage.rng(f"{name} {stage.outcomes[0, :3]}"))
-        changed = outcomes != stage.outcomes
+        outcomes, distinct = stage.outcomes.copy(), 1 + stream(0).random(stage.outcomes.shape)
+        marked = distinct.copy()  # shows the fault's cells even where it leaves a zero as it was
+        for values in (outcomes, marked):
+            plant(values, stage.n_pre, stage.rng(f"{name} {stage.outcomes[0, :3]}"))
+        changed = marked != distinct
         if plant is _earlier_cents:  # the later unit of measure is the one that is studied
             changed = ~changed & changed.any(0)
         faulty = _with_outcomes(trial, outcomes)

@@ -85,7 +85,9 @@ def _split(fault: Fault, period: int) -> Iterator[Fault]:
     if fault.first < period:
         yield replace(fault, stop=min(fault.stop, period))
     if fault.stop > period:
-        yield replace(fault, first=max(fault.first, period), began_untreated=fault.first < period)
+        yield replace(
+            fault, first=max(fault.first, period), began_untreated=fault.began_untreated or fault.first < period
+        )
 
 
 def _counts(fault: Fault, assignment: Assignment) -> bool:

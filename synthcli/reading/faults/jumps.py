@@ -16,6 +16,7 @@ from synthcli.reading.faults.levels import Level
 
 JUMP = np.log(3)  # the smallest step that opens a run
 PARTIAL = np.log(0.7)  # a last period that falls by less than this is taken as complete
+LONG_RUN = 8  # of zeros, for it to be a fault where zeros are usual
 _DEVIATIONS = 8.0
 _DEPTH_OF_ZERO = 2.0  # in the noise of small counts, a fall to zero is only as unusual as this fall in logs
 _NEW_UNIT = np.log(8)
@@ -123,8 +124,8 @@ def _runs(logs: Array, is_zero: Mask, begin: int) -> list[_Run]:
 
 def _is_fault(run: _Run, level: Level) -> bool:
     is_zero = level.is_zero[run.first : run.stop]
-    steps = np.abs(np.diff(level.logs, prepend=np.nan, append=np.nan)[[run.first, run.stop]])
-    is_abrupt = not (steps < abs(run.offset) / 2).any()  # something real more often fades than stops
+    steps = [abs(level.logs[end] - level.logs[end - 1]) for end in (run.first, run.stop) if 0 < end < len(level.logs)]
+    is_abrupt = all(step >= abs(run.offset) / 2 for step in steps)  # something real more often fades than stops
     if (
         abs(run.offset) < max(level.least, level.tail)
         or not (is_abrupt or is_zero.any())
@@ -153,7 +154,7 @@ def _may_be_a_usual_zero(run: _Run, level: Level) -> bool:
         return False
     is_zero = level.is_zero
     has_others = is_zero[: run.first].any() or is_zero[run.stop : level.n_untreated].any()
-    return bool(has_others or 0 < is_zero[run.first : run.stop].sum() < _NEARBY)
+    return bool(has_others or 0 < is_zero[run.first : run.stop].sum() < LONG_RUN)
 
 
 def _beside(run: _Run, level: Level) -> Array:

@@ -1,4 +1,6 @@
-"""Faults in a unit whose values change sign. Ratios mean nothing there, so only a far larger magnitude is suspect."""
+"""Faults in a unit whose values change sign or are often 0. Only a far larger magnitude is suspect there."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +13,14 @@ _SIDE = 6  # periods on either side of a change
 _FEWEST_PERIODS = 3  # after one
 
 
-def magnitude_faults(values: Array, units: Indices, n_untreated: Indices, start: int) -> list[Fault]:
-    """`units` are the columns of values (T, N) that change sign."""
+def magnitude_faults(
+    values: Array, units: Indices, n_untreated: Indices, start: int, *, spikes: bool = True
+) -> list[Fault]:
+    """In these columns of values (T, N). Without `spikes`, only lasting changes count, as befits rare large orders."""
+
+    def found_in(unit: int, magnitudes: Array) -> list[Fault]:
+        return _change_of_unit(unit, magnitudes, start) or (_spikes(unit, magnitudes) if spikes else [])
+
     magnitudes = np.abs(values[:, units])
     magnitudes[magnitudes == 0] = np.nan
     ends = np.fmin(median(magnitudes[:_SIDE]), median(magnitudes[-_FEWEST_PERIODS:]))
@@ -20,10 +28,15 @@ def magnitude_faults(values: Array, units: Indices, n_untreated: Indices, start:
     faults = []
     for unit, own in zip(units[worth_a_look].tolist(), magnitudes.T[worth_a_look]):
         untreated = own[: n_untreated[unit]]
-        earlier = _change_of_unit(unit, untreated, start) or _spikes(unit, untreated)
-        later = _change_of_unit(unit, own, start) or _spikes(unit, own) if len(untreated) < len(own) else []
-        faults += [*earlier, *(fault for fault in later if fault.first >= len(untreated))]
+        faults += found_in(unit, untreated)
+        if len(untreated) < len(own):
+            later = [fault for fault in found_in(unit, own) if fault.stop > len(untreated)]
+            faults += [_from(len(untreated), fault) for fault in later]
     return faults
+
+
+def _from(period: int, fault: Fault) -> Fault:
+    return replace(fault, first=max(fault.first, period), began_untreated=fault.first < period)
 
 
 def _change_of_unit(unit: int, magnitudes: Array, start: int) -> list[Fault]:

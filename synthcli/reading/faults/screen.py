@@ -10,7 +10,7 @@ from synthcli.panel import Panel
 from synthcli.reading.faults.codes import negative_codes
 from synthcli.reading.faults.explained import unexplained
 from synthcli.reading.faults.fault import Fault
-from synthcli.reading.faults.jumps import JUMP, PARTIAL, jump_faults, may_jump
+from synthcli.reading.faults.jumps import JUMP, LONG_RUN, PARTIAL, jump_faults, may_jump
 from synthcli.reading.faults.levels import (
     Level,
     logs_of,
@@ -24,7 +24,7 @@ from synthcli.reading.faults.magnitudes import magnitude_faults
 from synthcli.reading.faults.mergers import merged_faults
 from synthcli.reading.faults.repeats import stuck_faults
 
-_SAMPLE = 200  # units that stand for a large panel
+_SAMPLE, _SAMPLE_FOR_THE_SEASON = 200, 24  # units that stand for a large panel
 _FEWEST_PEERS = 3  # untreated units, for their median to show what all units share
 _ALONE = np.log(8)  # the smallest fault in a series without peers, in which a holiday can look like one
 _CLEAR_OF_ZERO = 30  # times its noise: where other units change sign, a unit's level must be that to count as positive
@@ -32,6 +32,7 @@ _CLEAR_OF_ZERO = 30  # times its noise: where other units change sign, a unit's 
 _LIGHT_TAIL, _BEYOND_THE_TAIL = 14.0, 3.5
 _BEYOND_ANY_TAIL = np.log(8)
 _ZERO_PERIODS, _ZERO_STEPS = 12, 0.01  # zeros are usual if they come or go in more periods, and more of all the steps
+_NEARLY_ALL = 0.9  # of the units, for their zeros to be a day of rest
 _SHORTEST = 6  # periods
 
 
@@ -102,7 +103,9 @@ def _jumps(screen: _Screen) -> list[Fault]:
         return faults
     norms = _norms_of(peers[:, ~(peers < 0).any(0)], screen.start)
     for units in batches(moving[~is_signed], 8 * len(values)):
-        for unit, level in _levels(screen, units, norms):
+        is_sparse = _have_scattered_zeros(screen, units, norms)
+        faults += magnitude_faults(values, units[is_sparse], screen.n_untreated, screen.start, spikes=False)
+        for unit, level in _levels(screen, units[~is_sparse], norms):
             faults += jump_faults(unit, level, _start_of(unit, screen))
     return faults
 
@@ -117,18 +120,29 @@ def _change_sign(screen: _Screen, units: Indices, *, in_signed_panel: bool) -> M
     return (values < 0).any(0) | (median(values) < _CLEAR_OF_ZERO * noise_of(steps_of(values)))
 
 
+def _have_scattered_zeros(screen: _Screen, units: Indices, norms: _Norms) -> Mask:
+    """Which of these units fall to zero again and again, in a panel where that is usual. Their ratios mean nothing."""
+    if not norms.zeros_are_usual:
+        return np.zeros(len(units), bool)
+    values = screen.values[:, units]
+    is_zero = (values == 0) & screen.untreated(units)
+    return (is_zero[1:] & (values[:-1] > 0)).sum(0) > 1
+
+
 def _norms_of(peers: Array, start: int) -> _Norms:
     """From the untreated cells (T, N) of the units that stand for the panel."""
     has_peers = np.median((~np.isnan(peers[start - 1 :])).sum(1)) >= _FEWEST_PEERS
     common = _common_movement(peers, start) if has_peers else np.zeros((len(peers), 1))
     untreated = ~np.isnan(peers)
     logs = logs_of(peers, untreated) - common
-    season = season_length(logs)
+    season = season_length(logs[:, _evenly_by_size(peers, _SAMPLE_FOR_THE_SEASON)])
     logs = without_season(logs, untreated, season)
     steps = steps_of(np.where(peers > 0, logs, np.nan))
     own_steps = steps - median(steps, 1)[:, None]  # without any fault that most units share
     largest = ratio(np.fmax.reduce(np.abs(own_steps), 0), noise_of(steps))
-    switches = np.abs(steps_of(np.where(np.isnan(logs), np.nan, peers == 0))) == 1
+    is_zero = np.where(untreated, peers == 0, np.nan)
+    is_shut = np.where(np.isnan(common), mean(is_zero, 1)[:, None] > _NEARLY_ALL, np.isnan(logs))
+    switches = np.abs(steps_of(np.where(is_shut, np.nan, is_zero))) == 1
     return _Norms(
         common=common,
         season=season,
@@ -154,10 +168,14 @@ def _sample(screen: _Screen) -> Indices:
     N = screen.values.shape[1]
     never_treated = np.flatnonzero(screen.n_untreated == len(screen.values))
     units = never_treated if len(never_treated) > _SAMPLE else np.arange(N)
-    if len(units) <= _SAMPLE:
-        return units
-    by_size = units[np.argsort(mean(screen.values[: min(screen.start, 8), units], 0), kind="stable")]
-    return by_size[np.linspace(0, len(units) - 1, _SAMPLE).astype(int)]
+    return units[_evenly_by_size(screen.values[: min(screen.start, 8), units], _SAMPLE)]
+
+
+def _evenly_by_size(values: Array, most: int) -> Indices:
+    """So many of the columns, from the smallest to the largest."""
+    if values.shape[1] <= most:
+        return np.arange(values.shape[1])
+    return np.argsort(mean(values, 0), kind="stable")[np.linspace(0, values.shape[1] - 1, most).astype(int)]
 
 
 def _common_movement(peers: Array, start: int) -> Array:
@@ -180,10 +198,17 @@ def _common_movement(peers: Array, start: int) -> Array:
 
 def _levels(screen: _Screen, units: Indices, norms: _Norms) -> Iterator[tuple[int, Level]]:
     """Of those of the units that jump."""
+    if not len(units):
+        return
     values, untreated = screen.values[:, units], screen.untreated(units)
     logs = without_season(logs_of(values, untreated) - norms.common, untreated, norms.season)
     noise = noise_of(steps_of(np.where(untreated & (values > 0), logs, np.nan)))
-    for column in np.flatnonzero(may_jump(steps_of(logs), noise)).tolist():
+    if norms.zeros_are_usual:  # a short run of them is then no reason for a closer look
+        is_zero = values == 0
+        logs_to_judge = np.where(is_zero & (is_zero.sum(0) < LONG_RUN), np.nan, logs)
+    else:
+        logs_to_judge = logs
+    for column in np.flatnonzero(may_jump(steps_of(logs_to_judge), noise)).tolist():
         periods = np.flatnonzero(~np.isnan(logs[:, column]))
         level = Level(
             periods=periods,

@@ -86,7 +86,8 @@ def drift(analysis: Analysis) -> Assessment:
         f"forecast. Seven {others} in eight stay within {size_of(chance)}."
     )
     if may_explain:
-        message += f" That is in the direction of the effect, {size_of(analysis.att, signed=True)}, and could explain much of it."
+        effect = size_of(analysis.att, signed=True)
+        message += f" That is in the direction of the effect, {effect}, and could explain much of it."
     if status != "good":
         message += " If they acted early, set treatment.washout. If not, part of the effect is a trend that had begun."
     return Assessment(_DRIFT, status, message, times)
