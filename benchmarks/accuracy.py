@@ -6,6 +6,7 @@ python -m benchmarks.accuracy coverage totals --estimators auto sc
 import argparse
 
 from benchmarks import (
+    adjusted,
     assignments,
     coverage,
     donors,
@@ -33,6 +34,7 @@ WHOLE = {
     "joint": joint.main,
     "looks": looks.main,
     "assignments": assignments.main,
+    "adjusted": adjusted.main,
     "series": series.main,
     "returns": returns.main,
     "verdicts": verdicts.main,

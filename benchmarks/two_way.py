@@ -16,6 +16,7 @@ from synthcli.panel import Block
 from synthcli.replicate.generators import long_frame, with_effect
 
 Fit = Callable[[pd.DataFrame, int], float]  # with this many placebos, to the ATT
+INDICATORS = [f"x{number}" for number in range(30)]
 PATIENCE = 45  # seconds for a peer
 AGREEMENT = {"sdid": 0.01, "mc": 0.03}  # cross-validation draws other folds and grids in each package
 
@@ -140,13 +141,41 @@ def diff_diff_did(frame: pd.DataFrame, placebos: int) -> float:
     return model.fit(frame, outcome="outcome", unit="unit", time="time", first_treat="first").overall_att
 
 
-def later_adopters_row() -> dict[str, str]:
+def characteristics() -> pd.DataFrame:
+    """25,000 units and 9 periods, with three cohorts. Trends and treatment depend on 30 indicator columns."""
+    rng = stream(0)
+    N = 25_000
+    indicators = {name: 1.0 * (rng.random(N) < 0.3) for name in INDICATORS}
+    score = np.column_stack(list(indicators.values())) @ rng.normal(0, 0.3, len(INDICATORS))
+    first = rng.choice([4, 6, 8], N) * (rng.logistic(size=N) < score - score.mean())
+    time = np.arange(1, 10)[:, None]
+    y = rng.standard_normal((9, N)) + 0.3 * time * score + 2 * ((first > 0) & (time >= first))
+    columns = {"unit": np.arange(N), "time": time, "outcome": y, "first": first, **indicators}
+    return pd.DataFrame({name: np.broadcast_to(values, y.shape).ravel() for name, values in columns.items()})
+
+
+def our_adjusted_did(frame: pd.DataFrame, placebos: int) -> float:
+    spec = {
+        "data": {"unit": "unit", "time": "time", "outcome": "outcome"},
+        "treatment": {"start_column": "first"},
+        "estimator": "did",
+        "options": {"adjust_for": INDICATORS},
+    }
+    return synthcli.fit(spec | {"calibrate": False}, frame, jobs=1).att
+
+
+def diff_diff_adjusted_did(frame: pd.DataFrame, placebos: int) -> float:
+    import diff_diff
+
+    return diff_diff.CallawaySantAnna().fit(frame, "outcome", "unit", "time", "first", INDICATORS).overall_att
+
+
+def did_row(work: str, panel: str, frame: pd.DataFrame, our_fit: Fit, their_fit: Fit) -> dict[str, str]:
     """Both give the estimate and its analytic standard error."""
-    frame = adoptions()
-    own, theirs = (alone(fit, frame, 0) for fit in (our_did, diff_diff_did))
+    own, theirs = (alone(fit, frame, 0) for fit in (our_fit, their_fit))
     if not (own and theirs and np.isclose(own[1], theirs[1])):
         raise SystemExit(f"diff-diff gives {theirs}, and synthcli {own}.")
-    cells = {"work": "`did`, 20 cohorts", "panel": "3,000 x 30", "synthcli": duration(own[0])}
+    cells = {"work": work, "panel": panel, "synthcli": duration(own[0])}
     cells |= dict.fromkeys(PEERS["sdid"], "") | {"diff-diff": duration(theirs[0])}
     return cells | {"fastest / ours": f"{theirs[0] / own[0]:.3g}x", "target": "1x"}
 
@@ -158,7 +187,8 @@ def main() -> None:
         row("sdid", "500 x 100", large_block(), 200, 10),
         row("mc", "Prop 99", prop99, 0, None),
         row("mc", "500 x 100", large_block(), 0, 5),
-        later_adopters_row(),
+        did_row("`did`, 20 cohorts", "3,000 x 30", adoptions(), our_did, diff_diff_did),
+        did_row("`did`, 30 indicators", "25,000 x 9", characteristics(), our_adjusted_did, diff_diff_adjusted_did),
     ]
     publish("two way", rows, f"Measured on {hardware()}.")
 

@@ -51,11 +51,11 @@ class Alignment:
 
     @property
     def observed(self) -> Array:
-        return self.mean([fit.series.observed for fit in self._cohorts])
+        return self.mean([fit.reported.observed for fit in self._cohorts])
 
     @property
     def counterfactual(self) -> Array:
-        return self.mean([fit.series.counterfactual for fit in self._cohorts])
+        return self.mean([fit.reported.counterfactual for fit in self._cohorts])
 
 
 def event_timeline(event_times: Sequence[int]) -> Timeline:

@@ -79,7 +79,7 @@ class Estimand:
         weights = {}
         for c, own in self.weights.items():
             block = blocks[c]
-            counterfactual = block.treated - gaps[c].smeared(measure)[:, 0]
+            counterfactual = block.reported_treated - gaps[c].smeared(measure)[:, 0]
             denominator = None if block.denominator is None else block.denominator[:, : block.n_treated]
             weights[c] = np.sign(own) * np.nan_to_num(measure.base(counterfactual, denominator))
         return replace(self, weights=weights, natural=measure)

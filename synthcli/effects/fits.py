@@ -52,6 +52,18 @@ class CohortFit:
         counted = np.where(np.isnan(self.gaps.values[:, 0]), 0.0, self.block.cell_weights)
         return counted.sum(1, keepdims=True) if self.pooled else counted
 
+    @cached_property
+    def reported(self) -> Series:
+        """The series as tables and plots have them, with any offset added back. The gaps are the same."""
+        block, series = self.block, self.series
+        if block.offset is None:
+            return series
+        offset = block.offset[:, : block.n_treated]
+        if self.pooled:
+            offset = weighted_mean(np.where(np.isnan(block.treated), np.nan, offset), block.treated_weights, 1)[:, None]
+        moved = {name: getattr(series, name) + offset for name in ("observed", "counterfactual", "lower", "upper")}
+        return replace(series, **moved)
+
     def without_donors(self) -> Self:
         return replace(self, block=self.block.select(range(self.block.n_treated), []))
 

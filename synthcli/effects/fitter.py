@@ -193,6 +193,7 @@ def _as_one_unit(block: Block) -> Block:
         covariates={name: pooled(values) for name, values in block.covariates.items()},
         predictors=[own.with_values(pooled) for own in block.predictors],
         denominator=None,
+        offset=None,
         made_up=None,
         amounts={},
         weights=None,

@@ -14,7 +14,7 @@ from synthcli.numerics.arrays import Array, batches, mean, weighted_mean
 from synthcli.numerics.gram import WORTH_SHARING
 from synthcli.numerics.ranks import Interval
 from synthcli.numerics.rolling import RollingForecasts
-from synthcli.panel import Accepts, Block
+from synthcli.panel import Accepts, Block, Panel
 from synthcli.panel.draws import Group
 from synthcli.reading.request import PredictorRequest
 from synthcli.support.errors import DataError, EstimationError, SpecError
@@ -211,6 +211,15 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     def covariates(self) -> list[str]:
         """The columns to read beside the outcome."""
         return []
+
+    @property
+    def characteristics(self) -> list[str]:
+        """More columns to read, of which only each unit's last value before the start matters."""
+        return []
+
+    def with_indicators(self, panel: Panel) -> Self:
+        """With each covariate that holds words replaced by its indicators."""
+        return self
 
     @property
     def predictors(self) -> Sequence[PredictorRequest]:

@@ -64,7 +64,7 @@ def headline_of(study: Calibration, cells: Estimand) -> Headline:
     total = total_of(study, natural)
     observed = sum(_sum(block.natural()[:, : block.n_treated], np.sign(weights)) for block, weights in parts)
     total_percent = total.converted(partial(percent_of, estimate=total.at()[0], observed=observed))
-    level = sum(_sum(block.treated, weights) for block, weights in parts) / cells.size[0]
+    level = sum(_sum(block.reported_treated, weights) for block, weights in parts) / cells.size[0]
     typical_percent = att.converted(partial(measure.typical_percent, estimate=att.at()[0], observed=level))
     return Headline(
         measure=measure,

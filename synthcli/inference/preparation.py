@@ -68,7 +68,7 @@ def engine_for(panel: Panel, engine: AnyEngine, *, has_donors: bool) -> AnyEngin
     if (panel.controls or panel.holidays) and not engine.accepts.controls:
         key = "data.controls" if panel.controls else "data.holidays"
         raise DataError(f"{engine.title} does not use {key}. Remove that key, or use estimator: auto or sts.", key=key)
-    return engine
+    return engine.with_indicators(panel)
 
 
 def _settled(cohorts: Cohorts, request: Request, fitter: Fitter) -> Cohorts:

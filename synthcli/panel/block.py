@@ -72,6 +72,11 @@ class Block(Panel):
         return self.outcomes[:, : self.n_treated]
 
     @property
+    def reported_treated(self) -> Array:
+        """As in `reported`."""
+        return self.treated if self.offset is None else self.treated + self.offset[:, : self.n_treated]
+
+    @property
     def donors(self) -> Array:
         return self.outcomes[:, self.n_treated :]
 

@@ -34,14 +34,29 @@ class Panel(Calendar):
     names: Names = Names()
     measure: Measure = Measure()
     denominator: Array | None = None  # (T, N), without holes: what the natural outcome was divided by
+    offset: Array | None = None  # (T, N): what was subtracted from the outcomes, in a triple difference
     made_up: Mask | None = None  # (T, N): cells that were empty, and were read as 0 or filled in
     amounts: Mapping[str, Array] = field(default_factory=dict)  # (T, N) each: what questions need, by its spec key
     weights: Array | None = None  # (N,): how much each unit counts
     attributes: Mapping[str, Labels] = field(default_factory=dict)  # (N,) each: what is known of every unit
 
+    @property
+    def reported(self) -> Array:
+        """The outcomes that percentages and plots are about, on the fitted scale: with any offset added back."""
+        return self.outcomes if self.offset is None else self.outcomes + self.offset
+
     def natural(self) -> Array:
-        """The outcomes in their own units."""
-        return self.measure.natural(self.outcomes, self.denominator)
+        """The same in their own units."""
+        return self.measure.natural(self.reported, self.denominator)
+
+    def indicators_of(self, column: str) -> list[str]:
+        """The covariates that a column of words became. For any other column, its own name."""
+        made = [name for name in self.covariates if name.startswith(indicator_name(column, ""))]
+        return [column] if column in self.covariates or not made else made
+
+    def regressors_for(self, columns: Iterable[str]) -> list[str]:
+        """The covariates that stand for these columns in a model with a constant: all categories but the first."""
+        return [name for names in map(self.indicators_of, columns) for name in names[1:] or names]
 
     def with_units(self, columns: Sequence[int] | Indices) -> Self:
         """These columns alone, in this order."""
@@ -72,6 +87,7 @@ class Panel(Calendar):
             covariates={name: joined(part.covariates[name] for part in parts) for name in self.covariates},
             predictors=predictors,
             denominator=None if self.denominator is None else joined(part.denominator for part in parts),
+            offset=None if self.offset is None else joined(part.offset for part in parts),
             made_up=None,
             amounts={key: joined(part.amounts[key] for part in parts) for key in self.amounts},
             weights=None if self.weights is None else joined(part.weights for part in parts),
@@ -104,9 +120,14 @@ class Panel(Calendar):
             outcomes=self.outcomes[rows, columns],
             covariates={name: values[rows, columns] for name, values in self.covariates.items()},
             denominator=None if self.denominator is None else self.denominator[rows, columns],
+            offset=None if self.offset is None else self.offset[rows, columns],
             amounts={key: values[rows, columns] for key, values in self.amounts.items()},
             made_up=None if self.made_up is None else self.made_up[rows, columns],
         )
+
+
+def indicator_name(column: str, category: str) -> str:
+    return f"{column}: {category}"
 
 
 def data_order(values: Array) -> Indices:

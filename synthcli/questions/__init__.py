@@ -11,6 +11,7 @@ QUESTIONS: list[type[AnyQuestion]] = [
         "synthcli.questions.groups.subgroups:Subgroups",
         "synthcli.questions.groups.spillover:Spillover",
         "synthcli.questions.money.question:Money",
+        "synthcli.questions.doses.question:Doses",
         "synthcli.questions.looks.question:Looks",
         "synthcli.questions.groups.arms:Arms",
     )

@@ -16,6 +16,7 @@ def columns_needed(request: Request) -> Columns:
     wanted = [question.columns for question in asked_questions(request)]
     return Columns(
         amounts={key: name for columns in wanted for key, name in columns.amounts.items()},
+        averaged=[key for columns in wanted for key in columns.averaged],
         labels={key: name for columns in wanted for key, name in columns.labels.items()},
     )
 

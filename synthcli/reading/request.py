@@ -1,7 +1,7 @@
 """What a spec asks of the data: the `data`, `treatment` and `donors` sections."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
@@ -300,6 +300,13 @@ class Treatment(Strict):
     start_column: Text | None = Field(
         None, description="In place of units: a column with each unit's start; empty or 0 for never."
     )
+    dose: Text | None = Field(
+        None,
+        description="A column of intensities. By default, a unit is treated where it is above 0.",
+    )
+    eligible: dict[str, Choices] = Field(
+        {}, description="For triple differences: the rows of each unit that the treatment reaches, as `column: value`."
+    )
     end: Text | None = Field(None, description="The last period that counts toward the effect.")
     washout: int = Field(0, ge=0, description="Periods just before each start that neither fit nor count.")
     cluster: Text | None = Field(None, description="A column, such as state, of which whole values were treated.")
@@ -321,9 +328,16 @@ class Treatment(Strict):
         return list(self.units or [name for names in (self.arms or {}).values() for name in names])
 
     @property
+    def marking_column(self) -> str | None:
+        """The column that says in which cells the treatment is on."""
+        if self.column is not None or self.named_units or self.start_column is not None:
+            return self.column
+        return self.dose
+
+    @property
     def is_for_all(self) -> bool:
         """Whether nothing says which units are treated, so that all of them are."""
-        return not self.named_units and self.column is None and self.start_column is None
+        return not self.named_units and self.marking_column is None and self.start_column is None
 
     @property
     def own_starts(self) -> dict[str, str]:
@@ -345,7 +359,7 @@ class Treatment(Strict):
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if self.cooldown and self.end is None and self.column is None:
+        if self.cooldown and self.end is None and self.marking_column is None:
             raise ValueError("has cooldown, which needs end: the last period of the treatment itself.")
         ways = [key for key in ("units", "arms", "column", "start_column") if getattr(self, key) not in (None, [], {})]
         arms_are_lists = all(isinstance(units, list) for units in (self.arms or {}).values())
@@ -356,12 +370,12 @@ class Treatment(Strict):
         own_starts = bool(self.own_starts) or self.start_column is not None
         if own_starts and self.start is not None:
             raise ValueError("gives each unit its own start, and also has start. Remove start.")
-        if not ways and (self.start is None or self.units is not None):
+        if not ways and self.dose is None and (self.start is None or self.units is not None):
             raise ValueError(
-                "needs units and start, units with a start each, column, or start_column. If everything is treated at "
-                "once, start is enough."
+                "needs units and start, units with a start each, column, start_column or dose. If everything is "
+                "treated at once, start is enough."
             )
-        if self.column is None and not own_starts and self.start is None:
+        if self.marking_column is None and not own_starts and self.start is None:
             raise ValueError("needs units and start, but has no start. Set it to the first treated period.")
         return self
 
@@ -375,6 +389,8 @@ class PlannedTreatment(Treatment):
             raise ValueError("has both units and arms. Keep one.")
         if self.own_starts or self.column is not None or self.start_column is not None:
             raise ValueError("must give a planned test's units as a list, with no column and no start for each.")
+        if self.dose is not None or self.eligible:
+            raise ValueError("has dose or eligible, which a plan cannot use. Remove it.")
         return self
 
 
@@ -384,6 +400,7 @@ class Columns:
 
     amounts: Mapping[str, str] = field(default_factory=dict)  # numbers, which add up over the rows of a cell
     labels: Mapping[str, str] = field(default_factory=dict)  # one value for each treated unit
+    averaged: Collection[str] = ()  # the keys of those amounts that are averaged over a cell's rows instead
     until: str | None = None  # donors.until
 
 

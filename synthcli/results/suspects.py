@@ -50,19 +50,23 @@ def suspect_tables(suspects: Sequence[Suspect], panel: Panel) -> list[Table]:
 
 def suspect_figures(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> list[Figure]:
     """One figure with a chart for each unit, or none. Units whose values were kept come first, as they matter most."""
-    units = list(dict.fromkeys(own.unit for own in sorted(suspects, key=lambda own: own.is_set_aside)))
+    units: dict[tuple[str, bool], list[Suspect]] = {}
+    for own in sorted(suspects, key=lambda own: own.is_set_aside):
+        units.setdefault((own.unit, own.fault.is_ineligible), []).append(own)
     if not units:
         return []
-    charts = [_chart(unit, suspects, panel, assignment) for unit in units[:_MOST_CHARTS]]
+    charts = [_chart(own, panel, assignment) for own in list(units.values())[:_MOST_CHARTS]]
     caption = "The values that look like faults in the data. Those that were set aside play no part in the estimate."
     if len(units) > len(charts):
         caption += f" These are {len(charts)} of {len(units):,} units, and suspect_cells.csv lists them all."
     return [Figure("suspect_cells", charts, caption, columns=min(2, len(charts)))]
 
 
-def _chart(unit: str, suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> Chart:
-    column = panel.units.index(unit)
-    values = panel.measure.natural(panel.outcomes[:, column])
+def _chart(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> Chart:
+    """Of one series."""
+    unit, column, is_ineligible = suspects[0].unit, suspects[0].fault.unit, suspects[0].fault.is_ineligible
+    fitted = panel.offset if is_ineligible and panel.offset is not None else panel.reported
+    values = panel.measure.natural(fitted[:, column])
 
     def marked(*, set_aside: bool) -> Array:
         own = [suspect for suspect in suspects if suspect.is_set_aside == set_aside]
@@ -75,6 +79,6 @@ def _chart(unit: str, suspects: Sequence[Suspect], panel: Panel, assignment: Ass
     layers: list[Layer] = [Line("as given", values, "observed"), *(own for own in marks if not np.isnan(own.y).all())]
     start = assignment.starts[column] or min(assignment.cohorts)
     timeline = panel.timeline_of(range(start, max(start + 1, assignment.stop)))
-    role = "treated" if assignment.starts[column] else "untreated"
+    role = "ineligible rows" if is_ineligible else "treated" if assignment.starts[column] else "untreated"
     title = f"{unit} ({role})" if panel.names.unit else "Values that look like faults"
     return time_chart(timeline, title, layers, with_unit(panel.measure.subject, panel.measure.unit))

@@ -8,6 +8,8 @@ from synthcli.support.errors import SpecError
 
 _BY_NAME = (
     ["data", "where"],
+    ["data", "rename"],
+    ["treatment", "eligible"],
     ["treatment", "units"],
     ["treatment", "arms"],
 )  # sections whose keys are the user's own names

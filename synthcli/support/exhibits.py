@@ -197,6 +197,7 @@ class Chart:
     log: Literal["", "x", "y"] = ""
     legend: bool = True
     y_limits: tuple[float, float] | None = None  # `Points` beyond them are marked at the edge, with their values
+    x_limits: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ UNPACKED_TIMES, UNPACKED_BYTES = 200, 100_000_000  # real data packs under 50 ti
 CELLS = 50_000_000  # units x periods
 OUTCOMES = 50
 ARMS = 10
+CATEGORIES = 200  # of a covariate that holds words
 COMBINATIONS = 500  # of the values under `vary`
 DRAWS = 100_000
 ITERATIONS = 1_000_000

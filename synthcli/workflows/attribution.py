@@ -39,9 +39,8 @@ def attribution(study: Study, old: Snapshot, new: Snapshot, old_att: float, new_
 
 def _att(study: Study, snapshot: Snapshot) -> float:
     data = study.spec.data.each_outcome()[0]
-    if not snapshot.assignment.treated or not {*study.engine.covariates, *data.controls} <= set(
-        snapshot.panel.covariates
-    ):
+    needed = snapshot.panel.regressors_for([*study.engine.covariates, *study.engine.characteristics, *data.controls])
+    if not snapshot.assignment.treated or not set(needed) <= set(snapshot.panel.covariates):
         return math.nan
     measure = Measure(transform=data.transform or ("log" if data.logged else "levels"))
     panel = with_controls_and_holidays(replace(snapshot.panel, measure=measure), data)

@@ -10,6 +10,7 @@ from synthcli.questions.asked import check_panel, columns_needed
 from synthcli.reading.formats.detect import Source
 from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded, load, open_for_several, with_likely_causes
+from synthcli.reading.shaping.characteristics import with_characteristics
 from synthcli.spec.load import Study
 from synthcli.spec.model import Spec
 from synthcli.support.errors import DataError, Problem, SpecError
@@ -61,13 +62,13 @@ def read_panel(study: Study, frame: Frame | None = None, source: Source | None =
         spec.data,
         spec.treatment,
         spec.donors,
-        engine.covariates,
+        list(dict.fromkeys([*engine.covariates, *engine.characteristics])),
         frame,
         engine.predictors,
         columns_needed(spec),
         source,
     )
-    panel = loaded.panel
+    panel = with_characteristics(loaded.panel, loaded.assignment, engine.characteristics, spec.data.missing)
     if spec.plots.xlabel:
         panel = replace(panel, names=replace(panel.names, time=spec.plots.xlabel))
     if spec.plots.ylabel:

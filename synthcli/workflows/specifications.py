@@ -84,7 +84,8 @@ class _Variants:
     def prepared(self, number: int) -> Prepared:
         study = varied(self._study, self.settings[number])
         spec = study.spec
-        request = (spec.data, spec.treatment, spec.donors, study.engine.covariates, study.engine.predictors)
+        columns = (study.engine.covariates, study.engine.characteristics, study.engine.predictors)
+        request = (spec.data, spec.treatment, spec.donors, columns)
         if self._last is None or self._last[0] != request:
             self._last = request, read_panel(study, source=self._source)
         loaded = self._last[1]

@@ -22,7 +22,7 @@ from synthcli.engines.dscar.recursion import Paths, Variables
 from synthcli.engines.dscar.tests import PlaceboTest, normalised_placebos, pre_period_test, treated_dependence
 from synthcli.numerics.arrays import Array, stream
 from synthcli.numerics.series import filled_from_peers
-from synthcli.panel import Accepts, Block
+from synthcli.panel import Accepts, Block, Panel
 from synthcli.panel.draws import Group
 from synthcli.support import limits
 from synthcli.support.errors import EstimationError, SpecError
@@ -71,6 +71,9 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
     @property
     def covariates(self) -> list[str]:
         return [*self.options.exog_covariates, *filter(None, [self.options.lagged_outcome])]
+
+    def with_indicators(self, panel: Panel) -> Self:
+        return self.with_options({"exog_covariates": panel.regressors_for(self.options.exog_covariates)})
 
     @property
     def fewest_pre(self) -> int:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from synthcli.engines.base import Calibrating, Cost, Description, Estimate, FittedStudy, Prediction, Shortcut
+from synthcli.engines.base import AnyEngine, Calibrating, Cost, Description, Estimate, FittedStudy, Prediction, Shortcut
 from synthcli.engines.exhibits import donor_figure, weights_table
 from synthcli.engines.sdid.describe import period_figure, period_table
 from synthcli.engines.sdid.influence import influence_error
@@ -21,7 +21,7 @@ from synthcli.numerics.two_way import TwoWay
 from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
 from synthcli.support.errors import DataError
-from synthcli.support.strict import Strict
+from synthcli.support.strict import Strict, Texts
 from synthcli.support.wording import listing
 
 _FEWEST_FOR_THE_FORMULA = 5  # treated clusters
@@ -40,6 +40,25 @@ class DidOptions(SdidOptions):
     base: Literal["mean", "last"] = Field(
         "mean", description="What changes are measured from: the mean before the start, or the last period before it."
     )
+    adjust_for: Texts = Field(
+        [], description="Characteristics before the start, as numbers or words. With them, base is last by default."
+    )
+    adjustment: Literal["doubly_robust", "regression", "weighting"] = Field(
+        "doubly_robust", description="How to adjust for them."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _adjusts_from_the_last_period(cls, values: object) -> object:
+        return {"base": "last", **values} if isinstance(values, dict) and values.get("adjust_for") else values
+
+    @model_validator(mode="after")
+    def _can_adjust(self) -> Self:
+        if self.adjustment != "doubly_robust" and not self.adjust_for:
+            raise ValueError("has adjustment, but no adjust_for. List the characteristics there, or remove it.")
+        if self.adjust_for and self.variance == "jackknife":
+            raise ValueError("has variance: jackknife, which does not allow for adjust_for. Use auto or bootstrap.")
+        return self
 
 
 OptionsT = TypeVar("OptionsT", bound=SdidOptions)
@@ -124,12 +143,14 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
         )
 
     def describe_study(self, study: FittedStudy, description: Description) -> Description:
-        blocks = study.blocks
-        known = zip(blocks, study.solutions)
-        solutions = [own if isinstance(own, SdidSolution) else self.solve(block) for block, own in known]
+        blocks, solutions = study.blocks, self._solutions(study)
         figure = period_figure(blocks, [solution.weights.periods for solution in solutions])
         description = replace(description, figures=[*description.figures, figure])
         return self.with_spread(description, study, self._spread(blocks, solutions))
+
+    def _solutions(self, study: FittedStudy) -> list[SdidSolution]:
+        known = zip(study.blocks, study.solutions)
+        return [own if isinstance(own, SdidSolution) else self.solve(block) for block, own in known]
 
     def _weights(self, block: Block, values: Array, penalties: Penalties) -> Weights:
         return Weights.fitted(block, values, penalties)
@@ -183,6 +204,13 @@ class Did(Sdid[DidOptions]):
     def fewest_pre(self) -> int:
         return 1 if self.is_anchored else 2
 
+    def resolved(self) -> AnyEngine:
+        if not self.options.adjust_for:
+            return self
+        from synthcli.engines.adjusted.engine import AdjustedDid
+
+        return AdjustedDid(self.options, self.alpha, self.seed)
+
     def for_one_pre_period(self) -> Self:
         return self.with_options({"base": "last"})
 
@@ -190,13 +218,14 @@ class Did(Sdid[DidOptions]):
         description = super().describe_study(study, description)
         if description.details.get("variance") != "analytic":
             return description
-        cohorts = [(block, Weights.plain(block, last=self.is_anchored)) for block in study.blocks]
+        cohorts = [(block, own.weights) for block, own in zip(study.blocks, self._solutions(study))]
         error = {"event_time_average_standard_error": influence_error(cohorts, by_event_time=True)}
         return replace(description, details={**description.details, **error})
 
     def _spread(self, blocks: Sequence[Block], solutions: Sequence[SdidSolution]) -> Spread | str:
         """In Callaway and Sant'Anna's designs, `variance: auto` is their formula. It needs a few treated clusters."""
-        is_theirs = self.is_anchored or any(block.weights is not None or block.departed.any() for block in blocks)
+        is_theirs = self.is_anchored or bool(self.characteristics)
+        is_theirs = is_theirs or any(block.weights is not None or block.departed.any() for block in blocks)
         n_treated = len({cluster for block in blocks for cluster in block.treated_clusters})
         if self.options.variance != "auto" or not is_theirs or self.covariates or n_treated < _FEWEST_FOR_THE_FORMULA:
             return super()._spread(blocks, solutions)

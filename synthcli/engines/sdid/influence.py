@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.engines.sdid.weights import Weights
-from synthcli.numerics.arrays import Array, or_one
+from synthcli.numerics.arrays import or_one
 from synthcli.panel import Block
 
 
@@ -25,17 +25,8 @@ def influence_error(cohorts: Sequence[tuple[Block, Weights]], *, by_event_time: 
     influences: dict[str, float] = {}
     for (block, weights), gap, weight, own in zip(cohorts, gaps, cells, averages):
         shares = weight / or_one(sizes[own].astype(float))[:, None] / np.count_nonzero(sizes)
-        of_treated = (shares * (gap - effects[own, None])).sum(0)
-        of_donors = -shares.sum(1) @ _donor_terms(block, weights)
-        for cluster, influence in zip(block.clusters, np.concatenate([of_treated, of_donors]).tolist()):
+        of_units = -shares.sum(1) @ weights.influence(block)
+        of_units[: block.n_treated] += (shares * (gap - effects[own, None])).sum(0)
+        for cluster, influence in zip(block.clusters, of_units.tolist()):
             influences[cluster] = influences.get(cluster, 0.0) + influence
     return float(np.linalg.norm(list(influences.values())))
-
-
-def _donor_terms(block: Block, weights: Weights) -> Array:
-    """(T, donors): each one's share of the donors' weight then, times its change less their mean change."""
-    changes = block.donors - weights.periods @ block.donors[: block.n_pre]
-    shares = weights.units * ~np.isnan(changes)
-    shares = shares / or_one(shares.sum(1, keepdims=True))
-    changes = np.nan_to_num(changes)
-    return shares * (changes - (shares * changes).sum(1, keepdims=True))

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Indices, weighted_mean
+from synthcli.numerics.arrays import Array, Indices, or_one, weighted_mean
 from synthcli.numerics.gram import Quadratic, simplex_among, taken_out
 from synthcli.numerics.ridge_simplex import ridge_simplex
 from synthcli.panel import Block
@@ -71,6 +71,15 @@ class Weights:
             synthetic = weighted_mean(donors - self.periods @ donors[: block.n_pre], self.units, 1)
         gaps = values[: block.n_pre, : block.n_treated] - synthetic[: block.n_pre, None]
         return np.add.outer(synthetic, self.periods @ gaps)
+
+    def influence(self, block: Block) -> Array:
+        """(T, N), on the expected change: each donor's share of the weight, times its change less the mean change."""
+        changes = block.donors - self.periods @ block.donors[: block.n_pre]
+        shares = self.units * ~np.isnan(changes)
+        shares = shares / or_one(shares.sum(1, keepdims=True))
+        changes = np.nan_to_num(changes)
+        of_donors = shares * (changes - (shares * changes).sum(1, keepdims=True))
+        return np.pad(of_donors, ((0, 0), (block.n_treated, 0)))
 
 
 class PlaceboWeights:

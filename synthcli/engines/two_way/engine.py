@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -14,7 +14,7 @@ from synthcli.numerics.arrays import Array, Mask
 from synthcli.numerics.prediction_intervals import Noise
 from synthcli.numerics.ranks import normal_interval
 from synthcli.numerics.two_way import TwoWay, cut_off
-from synthcli.panel import Block
+from synthcli.panel import Block, Panel
 from synthcli.support import limits
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice, Table
@@ -34,6 +34,9 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
     @property
     def covariates(self) -> list[str]:
         return self.options.covariates
+
+    def with_indicators(self, panel: Panel) -> Self:
+        return self.with_options({"covariates": panel.regressors_for(self.covariates)})
 
     def regressors(self, block: Block) -> Array:
         """(p, T, N)."""
@@ -79,7 +82,8 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
         names = [name for name, is_absorbed in zip(self.covariates, absorbed) if is_absorbed]
         message = (
             f"No adjustment is made for {listing(names)}: among untreated cells it is the same for all units, or in "
-            "all periods. Remove it from options.covariates."
+            "all periods. Remove it from options.covariates. If trends depend on a characteristic that does not change "
+            "over time, name it in options.adjust_for, with estimator: did."
         )
         notices = [Notice("covariate_absorbed", message)] if names else []
         unused = TwoWay(self.untreated(block)[:, first_fitted:], self.regressors(block)[:, :, first_fitted:]).absorbed

@@ -229,7 +229,7 @@ def _relative_change_in_spend(block: Block) -> Array:
     spend = block.amounts["treatment.spend"][:, : block.n_treated]
     change = mean(np.where(block.counted, spend, np.nan), 0) - np.nan_to_num(mean(spend[: block.n_pre], 0))
     denominator = None if block.denominator is None else block.denominator[: block.n_pre, : block.n_treated]
-    return ratio(change, mean(block.measure.base(block.treated[: block.n_pre], denominator), 0))
+    return ratio(change, mean(block.measure.base(block.reported_treated[: block.n_pre], denominator), 0))
 
 
 def _level_notices(basis: Basis, alpha: float) -> list[Notice]:

@@ -186,7 +186,8 @@ class PlaceboCalibration(Calibration):
 
     def _scales(self, estimand: Estimand, block: int) -> Scales:
         """(keys, 1 + draws, 1) each, for one block's part of each figure. The real study comes first."""
-        weights = estimand.unit_weights(block)
+        # A unit whose cells have both signs, as under a changing dose, still brings the noise of them all.
+        weights = np.copysign(estimand.unit_weights(block, absolute=True), estimand.unit_weights(block))
         n_draws, n_stand_ins = self.placebos.gaps[block].units.shape
         roles = in_roles(weights, n_stand_ins)
         scales = np.zeros((len(fields(Scales)), len(weights), 1 + n_draws, 1))

@@ -32,10 +32,10 @@ def are_chosen_by_level(blocks: Sequence[Block]) -> bool:
 def size_against_donors(block: Block) -> float | None:
     """The treated's level over the median donor's, where both it and their variation are of another order.
 
-    Only an outcome in levels that is never negative has a size.
+    Only an outcome in levels that is never negative has a size, and a difference has none.
     """
     pre = block.outcomes[: block.n_pre]
-    if block.measure.is_relative or (pre < 0).any():
+    if block.measure.is_relative or block.offset is not None or (pre < 0).any():
         return None
     levels = mean(pre, 0)
     size, variation = (

@@ -181,8 +181,8 @@ def _percent_base(study: Summary) -> list[Notice]:
     measure = study.measure
     if np.isnan(estimate):
         return []
-    before = np.concatenate([fit.series.observed[: fit.block.n_pre].ravel() for fit in study.cohorts])
-    after = np.concatenate([fit.series.counterfactual[fit.cells > 0] for fit in study.cohorts])
+    before = np.concatenate([fit.reported.observed[: fit.block.n_pre].ravel() for fit in study.cohorts])
+    after = np.concatenate([fit.reported.counterfactual[fit.cells > 0] for fit in study.cohorts])
     before, after = measure.natural(before), measure.natural(after)
     if study.calibration:
         reaches_zero = np.isnan(lower + upper)

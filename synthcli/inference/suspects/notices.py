@@ -47,13 +47,14 @@ def suspect_notices(suspects: Sequence[Suspect], panel: Panel) -> list[Notice]:
 
 def described(suspects: Sequence[Suspect], panel: Panel, most: int = _MOST_NAMED) -> str:
     """Such as "a fall to 0 in Lyon, Metz from 2024-03-01 to 2024-03-09". Units with the same fault stand together."""
-    groups: dict[tuple[str, int, int], list[Suspect]] = {}
+    groups: dict[tuple[str, int, int, bool], list[Suspect]] = {}
     for own in suspects:
-        groups.setdefault((own.fault.kind, own.fault.first, own.fault.stop), []).append(own)
+        groups.setdefault((own.fault.kind, own.fault.first, own.fault.stop, own.fault.is_ineligible), []).append(own)
     phrases = []
     for group in list(groups.values())[:most]:
         faults = sorted((own.fault for own in group), key=lambda fault: fault.factor)
         where = f" in {listing([own.unit for own in group], most)}" if panel.names.unit else ""
+        where += " (ineligible rows)" * faults[0].is_ineligible
         phrases.append(f"{appearance(faults[len(faults) // 2])}{where} {_when(faults[0], panel)}")
     rest = len(groups) - len(phrases)
     return "; ".join(phrases) + (f"; and {rest:,} more" if rest else "")

@@ -67,6 +67,8 @@ class Painter:
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         if chart.y_limits:
             self._cut_to(*chart.y_limits)
+        if chart.x_limits:
+            self.axes.set_xlim(chart.x_limits)
         if chart.log:
             self._log_axis()
         # Matplotlib's own wrapping would read dollar signs as mathematics.

@@ -1,14 +1,16 @@
 """Long files: a row for each unit and period, or several that are to be combined."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from synthcli.panel import Names
+from synthcli.reading.cells.categories import read_covariate
 from synthcli.reading.cells.keys import check_any, read_compound_units, read_periods, read_units, unit_keys
 from synthcli.reading.cells.records import Quantity, Records
-from synthcli.reading.cells.rows import data_rows, filtered, where_columns
+from synthcli.reading.cells.rows import data_rows, eligible_rows, filtered, where_columns
 from synthcli.reading.cells.selection import Selection
 from synthcli.reading.cells.units import merge_spellings
 from synthcli.reading.cells.values import other_flags, read_flags, read_quantity
@@ -16,6 +18,9 @@ from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import Coded, Sheet, Wanted
 from synthcli.reading.request import Columns, Data, Treatment
 from synthcli.support.errors import DataError
+from synthcli.support.wording import listing
+
+_DOSE = "treatment.dose"
 
 
 def long_records(
@@ -24,10 +29,11 @@ def long_records(
     at = _find_columns(sheet, data, treatment, covariates)
     # These may well be columns that serve another purpose too.
     named = sheet.find(columns.labels)
-    wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight, **columns.amounts}
+    wanted = {"data.weight": data.weight, "data.row_weight": data.row_weight, _DOSE: treatment.dose, **columns.amounts}
     weights = sheet.find({key: name for key, name in wanted.items() if name is not None})
     until = None if columns.until is None else sheet.find({"donors.until": columns.until})["donors.until"]
     where = where_columns(sheet, data.where)
+    eligible = where_columns(sheet, treatment.eligible, "treatment.eligible")
     unit_parts = [column for key, column in at.items() if key.startswith("data.unit")]
     unit = unit_parts[-1] if unit_parts else None
     time = [column for key, column in at.items() if key.startswith("data.time")]
@@ -38,7 +44,7 @@ def long_records(
     marks = [column for key, column in at.items() if key.startswith("treatment.")] + ([] if until is None else [until])
     rows = sheet.read(
         Wanted(
-            labels={*unit_parts, *time, *marks, *where, *named.values()},
+            labels={*unit_parts, *time, *marks, *where, *eligible, *named.values()},
             numbers=list(
                 dict.fromkeys([*outcome, *others.values(), *weights.values(), *([] if per is None else [per])])
             ),
@@ -60,6 +66,13 @@ def long_records(
     if not codes:
         units, merged = merge_spellings(units, period)
         log.notices += merged
+    amounts = {key: quantity([weights[key]]) for key in columns.amounts}
+    flags = read_flags(table, at["treatment.column"], treatment.value, log) if "treatment.column" in at else None
+    if treatment.dose is not None:
+        dose = amounts[_DOSE] if _DOSE in amounts else quantity([weights[_DOSE]])
+        _check_dose(dose, units, table)
+        is_on = np.where(np.isfinite(dose.values), dose.values > 0, dose.values)
+        flags = flags or (replace(dose, values=is_on) if treatment.marking_column else None)
     return Records(
         source=sheet.name,
         names=Names(
@@ -73,21 +86,38 @@ def long_records(
         period=period,
         outcome=values,
         per=None if per is None else quantity([per]),
-        covariates={name: quantity([column]) for name, column in others.items()},
-        flags=read_flags(table, at["treatment.column"], treatment.value, log) if "treatment.column" in at else None,
+        covariates={
+            indicator: own
+            for name, column in others.items()
+            for indicator, own in read_covariate(table, column, name, data, log).items()
+        },
+        flags=flags,
         until=None if until is None else read_flags(table, until, None, log, key="donors.until"),
         starts=table.labels(at["treatment.start_column"]) if "treatment.start_column" in at else None,
         weight=quantity([weights["data.weight"]]) if data.weight is not None else None,
         row_weight=quantity([weights["data.row_weight"]]) if data.row_weight is not None else None,
-        amounts={key: quantity([weights[key]]) for key in columns.amounts},
+        amounts=amounts,
+        averaged=columns.averaged,
+        eligible=eligible_rows(table, eligible) if eligible else None,
         attributes={key: read_units(table, column)[0] for key, column in named.items()},
         other_labels=other_labels if unit_parts else dict,
         other_flags=partial(
-            other_flags, table, besides=[*at.values(), *marks, *where, *named.values(), *weights.values()]
+            other_flags, table, besides=[*at.values(), *marks, *where, *named.values(), *weights.values(), *eligible]
         ),
         place=table.place,
         differences=partial(table.differences, besides=list(at.values())),
     )
+
+
+def _check_dose(dose: Quantity, units: Coded, table: Selection) -> None:
+    if len(negative := np.flatnonzero(dose.values < 0)):
+        names = sorted(units.texts[code] for code in np.unique(units.codes[negative]))
+        raise DataError(
+            f"{_DOSE}: {dose.title} is negative for {listing(names)} ({table.place(int(negative[0]))} has "
+            f"{dose.values[negative[0]]:g}). A dose is 0 or more. Study cuts and rises separately, each with its size "
+            "as the dose; or, if that is a code, list it in data.missing_values.",
+            key=_DOSE,
+        )
 
 
 def _counted(at: Mapping[str, int]) -> list[int]:

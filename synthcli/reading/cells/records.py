@@ -1,6 +1,6 @@
 """What the cells of a table say, in one form for every layout: a record for each unit, period and value."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -36,6 +36,8 @@ class Records:
     weight: Quantity | None = None
     row_weight: Quantity | None = None
     amounts: Mapping[str, Quantity] = field(default_factory=dict)  # by their spec key
+    averaged: Collection[str] = ()  # as in `Columns`
+    eligible: Mask | None = None  # treatment.eligible
     attributes: Mapping[str, Coded] = field(default_factory=dict)  # by their spec key
     other_labels: Callable[[], Mapping[str, Coded]] = dict  # the unused columns that may name groups of units
     other_flags: Callable[[], Mapping[str, Mask]] = dict  # the unused 0/1 columns
@@ -66,6 +68,7 @@ class Records:
             weight=self.weight and quantity(self.weight),
             row_weight=self.row_weight and quantity(self.row_weight),
             amounts={key: quantity(own) for key, own in self.amounts.items()},
+            eligible=None,
             attributes=coded(self.attributes),
             other_labels=lambda: coded(self.other_labels()),
             other_flags=lambda: {name: own[kept] for name, own in self.other_flags().items()},

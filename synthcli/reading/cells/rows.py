@@ -16,26 +16,43 @@ from synthcli.support.errors import DataError
 from synthcli.support.wording import count, listing, suggest
 
 
-def where_columns(sheet: Sheet, where: Mapping[str, Sequence[str]]) -> dict[int, Sequence[str]]:
-    found = sheet.find({f"data.where.{title}": title for title in where})
+def where_columns(
+    sheet: Sheet, where: Mapping[str, Sequence[str]], key: str = "data.where"
+) -> dict[int, Sequence[str]]:
+    found = sheet.find({f"{key}.{title}": title for title in where})
     return dict(zip(found.values(), where.values()))
 
 
 def filtered(table: Selection, where: Mapping[int, Sequence[str]], unit: int | None, log: Log) -> Selection:
     for column, wanted in where.items():
-        coded = table.labels(column)
         title = table.sheet.header[column]
-        meanings = table.sheet.value_labels.get(column, {})
-        keep = np.zeros(len(table), bool)
-        for value in wanted:
-            keep |= _rows_with(value, coded, meanings, title)
+        keep = _rows_with_any(table, column, wanted, "data.where")
         before = _size(table, unit)
         table = table.only(keep)
         log.steps.append(f"where {title} is {listing(wanted)}: kept {_size(table, unit)}, of {before}.")
     return table
 
 
-def _rows_with(value: str, coded: Coded, meanings: Mapping[str, str], title: str) -> Mask:
+def eligible_rows(table: Selection, eligible: Mapping[int, Sequence[str]]) -> Mask:
+    """The rows that have one of the wanted values in each column. Every row must say which group it is in."""
+    key = "treatment.eligible"
+    for column in eligible:
+        if (blank := table.labels(column).where(lambda text: not text)).any():
+            raise DataError(
+                f"{table.sheet.name}, {table.place(int(blank.argmax()))}: column '{table.sheet.header[column]}' "
+                f"({key}) is empty, so the row is in neither group. Fill it in, or leave it out with data.where.",
+                key=key,
+            )
+    return np.logical_and.reduce([_rows_with_any(table, column, wanted, key) for column, wanted in eligible.items()])
+
+
+def _rows_with_any(table: Selection, column: int, wanted: Sequence[str], key: str) -> Mask:
+    meanings = table.sheet.value_labels.get(column, {})
+    key = f"{key}.{table.sheet.header[column]}"
+    return np.logical_or.reduce([_rows_with(value, table.labels(column), meanings, key) for value in wanted])
+
+
+def _rows_with(value: str, coded: Coded, meanings: Mapping[str, str], key: str) -> Mask:
     """The exact text, or else one that is spelled like it."""
     is_like = is_one_of([value])
     for test in (value.__eq__, is_like, lambda text: is_like(meanings.get(text, text))):
@@ -43,8 +60,8 @@ def _rows_with(value: str, coded: Coded, meanings: Mapping[str, str], title: str
             return rows
     values = [meanings.get(text, text) for text in coded.texts if text]
     raise DataError(
-        f"data.where.{title}: no row that is left has '{value}' in that column. {suggest(value, values)}",
-        key=f"data.where.{title}",
+        f"{key}: no row that is left has '{value}' in that column. {suggest(value, values)}",
+        key=key,
     )
 
 

@@ -97,7 +97,8 @@ def read_flags(table: Selection, column: int, on: str | None, log: Log, *, key: 
         if key == "treatment.column":
             remedy = (
                 f"Set treatment.value to the value that marks the treated, of {listing(sorted(filter(None, texts)), 5)}"
-                "; or, if it holds each unit's start, name it in treatment.start_column."
+                "; or, if it holds each unit's start, name it in treatment.start_column. If it holds intensities, "
+                "name it in treatment.dose, in place of treatment.column."
             )
         return (
             f"{table.sheet.name}, {table.place(records[0])}: '{texts[flags.codes[records[0]]]}' in column '{title}' "

@@ -48,8 +48,15 @@ def wide_records(
             "and name its column in data.outcome.",
             key="data.controls",
         )
-    if columns.until is not None:
-        raise SpecError("donors.until needs data.layout: long. Use a long file, or donors.exclude.", key="donors.until")
+    only_long = {
+        "donors.until": columns.until,
+        "treatment.dose": treatment.dose,
+        "treatment.eligible": treatment.eligible,
+    }
+    for key in filter(only_long.get, only_long):
+        raise SpecError(
+            f"{key} needs a long file, with a row for each unit and period. Remove it, or reshape.", key=key
+        )
     if needs_more_columns or (needs_unit_columns and not across):
         raise SpecError(
             "A wide file holds only the outcome. Use treatment.units, with no covariates, data.per or treatment.spend, "

@@ -28,12 +28,17 @@ class Fault:
     stop: int  # the period after its last
     kind: Kind
     factor: float = math.nan  # its typical value, over what the unit's other periods lead one to expect
+    is_ineligible: bool = False  # it is in the series that a triple difference subtracts
     began_untreated: bool = False  # it is the later part of a fault that began before its unit's treatment
 
     @property
     def could_be_real(self) -> bool:
         """Whether a treatment could change an outcome in this way."""
-        return self.kind not in ("missing_code", "stuck", "merged") and not self.factor > _BEYOND_ANY_EFFECT
+        return (
+            not self.is_ineligible
+            and self.kind not in ("missing_code", "stuck", "merged")
+            and not self.factor > _BEYOND_ANY_EFFECT
+        )
 
     @property
     def rows(self) -> slice:

@@ -1,7 +1,7 @@
 """All the faults of a panel. No cell that may hold an effect has any say in what is found in the other cells."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,11 @@ class _Norms:
 
 def find_faults(panel: Panel, n_untreated: Indices, start: int) -> list[Fault]:
     """Each unit's first `n_untreated` periods can hold no effect. `start` is the period of the first treatment."""
+    if panel.offset is not None:  # a difference has no level that a fault could be seen against
+        eligible = replace(panel, outcomes=panel.reported, offset=None)
+        ineligible = replace(panel, outcomes=panel.offset, offset=None, denominator=None)
+        in_ineligible = [replace(own, is_ineligible=True) for own in find_faults(ineligible, n_untreated, start)]
+        return find_faults(eligible, n_untreated, start) + in_ineligible
     values = panel.measure.natural(panel.outcomes)
     if len(values) < _SHORTEST:
         return []

@@ -94,7 +94,10 @@ def lay_out(records: Records, data: Data, log: Log) -> Grid:
         outcome=outcome,
         per=per,
         weight=Cells(records).mean(records.weight.values) if records.weight else None,
-        amounts={key: _summed(amount, cells, data) for key, amount in records.amounts.items()},
+        amounts={
+            key: combine(amount.values) if key in records.averaged else _summed(amount, cells, data)
+            for key, amount in records.amounts.items()
+        },
         n_rows=_n_rows(records, cells, data) if data.aggregate == "mean" and data.adds_up else None,
         covariates={name: combine(quantity.values) for name, quantity in records.covariates.items()},
         flags=(cells.largest if repeated else cells.single)(records.flags.values) if records.flags else None,

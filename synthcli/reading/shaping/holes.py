@@ -119,6 +119,8 @@ def _interpolate(block: Block) -> tuple[Block, list[Notice]]:
     outcomes[:, : block.n_treated][~reports_later] = np.nan
     outcomes[block.departed] = np.nan
     covariates = {name: _filled(block, values, name) for name, values in block.covariates.items()}
+    if block.offset is not None:
+        block = replace(block, offset=_filled(block, block.offset, block.names.outcome))
     result = replace(
         block, outcomes=outcomes, covariates=covariates, made_up=np.isnan(block.outcomes) & ~np.isnan(outcomes)
     )

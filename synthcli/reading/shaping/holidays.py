@@ -17,7 +17,11 @@ _EPOCH = date(1970, 1, 1)
 
 
 def with_controls_and_holidays(panel: Panel, data: Data) -> Panel:
-    return replace(panel, controls=tuple(dict.fromkeys(data.controls)), holidays=_holidays(panel, data.holidays))
+    return replace(
+        panel,
+        controls=tuple(panel.regressors_for(dict.fromkeys(data.controls))),
+        holidays=_holidays(panel, data.holidays),
+    )
 
 
 def _holidays(panel: Panel, given: list[str]) -> dict[str, list[float]]:

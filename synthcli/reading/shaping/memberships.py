@@ -36,7 +36,7 @@ def arms_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> Labels:
             key=key,
         )
     untreated = sorted(grid.units[roles.units[place]] for place in assignment.never_treated if arms[place])
-    if untreated and (treatment.column or treatment.start_column or treatment.units):
+    if untreated and (treatment.marking_column or treatment.start_column or treatment.units):
         message = f"Used as untreated: {listing(untreated)}, which {key} lists, but which has no start in the data."
         log.warn("treated_later", message)
     return arms

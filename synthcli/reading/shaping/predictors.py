@@ -22,8 +22,12 @@ def columns_to_read(requests: Sequence[PredictorRequest], data: Data) -> list[st
 
 def with_predictors(panel: Panel, requests: Sequence[PredictorRequest], periods: Periods, n_pre: int) -> Panel:
     """Their columns leave the covariates, where a hole would count against the study. `n_pre` is the shortest."""
-    steps = [partial(_predictor, panel, request, number, periods, n_pre) for number, request in enumerate(requests)]
-    used = {request.column for request in requests}
+    steps = [
+        partial(_predictor, panel, request.model_copy(update={"column": name}), number, periods, n_pre)
+        for number, request in enumerate(requests)
+        for name in panel.regressors_for([request.column])
+    ]
+    used = {name for request in requests for name in panel.indicators_of(request.column)}
     covariates = {name: values for name, values in panel.covariates.items() if name not in used}
     return replace(panel, predictors=collect(*steps), covariates=covariates)
 

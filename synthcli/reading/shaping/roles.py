@@ -65,8 +65,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         named = [unit for unit in range(len(grid.units)) if unit not in excluded]
         if not named:
             raise DataError("donors.exclude leaves no unit to study. Exclude fewer.", key="donors.exclude")
-    if treatment.column is not None:
-        timing = from_column(grid, treatment.column, window, excluded, start=start, stop=stop)
+    if treatment.marking_column is not None:
+        timing = from_column(grid, treatment.marking_column, window, excluded, start=start, stop=stop)
     elif treatment.start_column is not None:
         timing = from_start_column(grid, treatment.start_column, excluded, stop)
     elif both := [grid.units[unit] for unit in named if unit in excluded and len(named) > 1]:
@@ -77,6 +77,8 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         assert start is not None
         timing = Timing(dict.fromkeys(named, start), stop, [])
 
+    if treatment.column is None and treatment.marking_column is not None:
+        _check_some_have_no_dose(grid, timing, window, excluded, donors)
     studied, not_donors, notices = _within(grid, timing.starts, window, treatment.washout)
     if timing.stop <= min(studied.values()):
         raise DataError(
@@ -121,6 +123,18 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
         )
         notices.append(Notice("test_not_over", message))
     return Roles(units, window, assignment, [*timing.notices, *notices])
+
+
+def _check_some_have_no_dose(grid: Grid, timing: Timing, window: range, excluded: set[int], donors: Donors) -> None:
+    starts = [timing.starts.get(unit, window.stop) for unit in range(len(grid.units)) if unit not in excluded]
+    later_adopters_serve = donors.not_yet_treated and len(set(starts)) > 1
+    if max(starts) < window.stop and not later_adopters_serve:
+        raise DataError(
+            "treatment.dose is above 0 in every unit, so none shows what would have happened without it. To compare "
+            "the higher doses with the lowest ones instead, keep treatment.dose, and list the units with the higher "
+            "doses in treatment.units, with treatment.start. The effect is then that of their additional dose.",
+            key="treatment.dose",
+        )
 
 
 def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, within: range | None) -> Roles:

@@ -108,9 +108,7 @@ def from_column(grid: Grid, name: str, window: range, excluded: set[int], *, sta
     grid.check_readable(grid.records.flags, used)
     column = Indicator(name, np.where(used, grid.flags, np.nan), grid.units, labels)
     if not len(column.treated):
-        raise DataError(
-            f"Column '{name}' (treatment.column) marks no unit as treated. Check it, data.to and donors.exclude."
-        )
+        raise DataError(f"Column '{name}' marks no unit as treated. Check it, data.to and donors.exclude.")
     is_on = (grid.flags[in_periods] == 1).any(0)
     notices = _excluded_though_treated(grid, name, np.flatnonzero(is_on & ~in_units).tolist())
     end = column.common_end(stop, after=window.start if start is None else -1)

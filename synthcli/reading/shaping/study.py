@@ -14,6 +14,7 @@ from synthcli.reading.formats.log import Log
 from synthcli.reading.request import Data, Donors, PlannedTreatment, PredictorRequest, Treatment
 from synthcli.reading.shaping.attributes import attributes_of, weights_of
 from synthcli.reading.shaping.boundaries import warn_of_cut_periods
+from synthcli.reading.shaping.eligibility import check_both_groups, less_the_ineligible, split_by_eligibility
 from synthcli.reading.shaping.frequency import coarsened, with_absent_periods
 from synthcli.reading.shaping.grid import Grid, lay_out, warn_of_totals_among_rows
 from synthcli.reading.shaping.holidays import with_controls_and_holidays
@@ -34,19 +35,8 @@ from synthcli.support.wording import count, listing
 def shape(
     records: Records, data: Data, treatment: Treatment, donors: Donors, predictors: Sequence[PredictorRequest], log: Log
 ) -> tuple[Panel, Assignment]:
-    partial_periods: list[str] = []
-    if data.rename:
-        records = renamed(records, data, log)
-    combining = joining_split_weeks(records, data, log)
-    if data.aggregate == "sum":
-        warn_of_totals_among_rows(records, log)
-    if data.cumulative:
-        records = differenced(records, data, log)
-    if data.frequency:
-        records, partial_periods = coarsened(records, data.frequency, log)
-    if data.missing == "zero" or data.aggregate == "count":
-        records = with_absent_periods(records, log)
-    grid = _without_skipped(lay_out(records, combining, log), data, log)
+    records, ineligible = split_by_eligibility(renamed(records, data, log) if data.rename else records)
+    grid, records, partial_periods = _laid_out(records, data, log)
     warn_of_renamed_units(grid, donors.exclude, log)
 
     roles = assign_roles(grid, data, treatment, donors)
@@ -84,10 +74,51 @@ def shape(
         warn_of_a_running_total(panel, log)
     periods = grid.periods.take(roles.window)
     log.notices += periods.spacing_notices(could_be_zeros=data.missing != "zero" and _comes_near_zero(panel))
-    per, n_rows = (None if values is None else _part(values, roles) for values in (grid.per, grid.n_rows))
-    panel = with_controls_and_holidays(shaped(panel, per, n_rows, data, log), data)
+    if ineligible is None:
+        panel = _shaped(panel, grid, roles, data, log)
+    else:
+        others = _of_the_ineligible(ineligible, panel, roles, used, data, log)
+        panel = less_the_ineligible(_shaped(panel, grid, roles, data, log), others, treatment, log)
+    panel = with_controls_and_holidays(panel, data)
     n_pre = min(roles.assignment.cohorts, default=len(periods)) - treatment.washout
     return with_predictors(panel, predictors, periods, n_pre), roles.assignment
+
+
+def _laid_out(records: Records, data: Data, log: Log) -> tuple[Grid, Records, list[str]]:
+    """The grid; the records with the grid's periods, before any is skipped; and the labels of partial periods."""
+    partial_periods: list[str] = []
+    combining = joining_split_weeks(records, data, log)
+    if data.aggregate == "sum":
+        warn_of_totals_among_rows(records, log)
+    if data.cumulative:
+        records = differenced(records, data, log)
+    if data.frequency:
+        records, partial_periods = coarsened(records, data.frequency, log)
+    if data.missing == "zero" or data.aggregate == "count":
+        records = with_absent_periods(records, log)
+    return _without_skipped(lay_out(records, combining, log), data, log), records, partial_periods
+
+
+def _shaped(panel: Panel, grid: Grid, roles: Roles, data: Data, log: Log) -> Panel:
+    per, n_rows = (None if values is None else _part(values, roles) for values in (grid.per, grid.n_rows))
+    return shaped(panel, per, n_rows, data, log)
+
+
+def _of_the_ineligible(records: Records, eligible: Panel, roles: Roles, used: Mask, data: Data, log: Log) -> Panel:
+    """Their panel, made by the same steps as that of the eligible rows."""
+    own_log = Log()
+    try:
+        grid, _, _ = _laid_out(records, data, own_log)
+        _check_readable(grid, used)
+        as_given = _panel(grid, roles)
+        panel = _shaped(as_given, grid, roles, data, own_log)
+    except DataError as error:
+        raise DataError(*(f"In the ineligible rows: {problem}" for problem in error.problems)) from error
+    check_both_groups(eligible.units, eligible.outcomes, as_given.outcomes)
+    for notice in own_log.notices:
+        if notice not in log.notices:
+            log.warn(notice.code, f"In the ineligible rows: {notice.message}")
+    return panel
 
 
 def _without_skipped(grid: Grid, data: Data, log: Log) -> Grid:

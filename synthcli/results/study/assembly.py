@@ -21,7 +21,7 @@ from synthcli.results.run import Exhibits, Run
 from synthcli.results.study.record import EstimandRecord, StudyRecord, WhileOff
 from synthcli.results.study.tables import study_tables
 from synthcli.results.suspects import SuspectCells, suspect_figures, suspect_tables
-from synthcli.support.exhibits import STATUSES, Assessment, Notice, Table
+from synthcli.support.exhibits import OUTCOME, QUANTITY, STATUSES, TIME, Assessment, Figure, Notice, Table
 from synthcli.support.records import Record
 
 
@@ -71,6 +71,12 @@ def study_run(
         worst_earlier_step=worst_earlier_step(figures),
     )
 
+    def of_the_fit(figure: Figure) -> Figure:
+        """An estimator's own plots show the series that it was given."""
+        if loaded.panel.offset is None:
+            return figure
+        return figure.worded(time=TIME, outcome=f"{OUTCOME}, eligible less ineligible", quantity=QUANTITY)
+
     def exhibits() -> Exhibits:
         calibration = study.calibration
         return Exhibits(
@@ -92,7 +98,7 @@ def study_run(
             ],
             figures=[
                 *suspect_figures(prepared.suspects, loaded.panel, loaded.assignment),
-                *description.figures,
+                *map(of_the_fit, description.figures),
                 *(calibration.figures if calibration else ()),
                 *(figure for check in checks.values() for figure in check.figures),
             ],

@@ -60,7 +60,7 @@ class StudyPlots:
     def leading(self, figures: Sequence[Figure]) -> list[str]:
         """The names of the figures for every reader."""
         total = ["cumulative"] if self._measure.adds_up else []
-        last = ["suspect_cells", "backtests", "weights"]
+        last = ["suspect_cells", "balance", "backtests", "weights"]
         if self._is_staggered:
             return ["event_study", *total, "counterfactual", *last]
         if any(figure.name == "closer_view" for figure in figures):

@@ -20,6 +20,8 @@ _SETTINGS = {
     "ridge": "ridge",
     "factors": "factors",
     "matched_on": "matching variables",
+    "adjusted_for": "characteristics",
+    "adjustment": "adjustment",
 }
 _SOFTWARE = """@misc{{synthcli,
   author = {{{{The synthcli maintainers}}}},
@@ -34,7 +36,9 @@ def chosen_settings(details: Mapping[str, object]) -> str:
     fits = list(by_fit.values()) if isinstance(by_fit, Mapping) else [details]
     found = []
     for key, name in _SETTINGS.items():
-        values = sorted({_text(own[key]) for own in fits if own.get(key) or (key == "factors" and key in own)})
+        values = sorted(
+            {_text(own[key]) for own in (details, *fits) if own.get(key) or (key == "factors" and key in own)}
+        )
         if values:
             found.append(f"{name} = {values[0]}" if len(values) == 1 else f"{name} by fit: {listing(values)}")
     return "; ".join(found)

@@ -17,8 +17,8 @@ from synthcli.support.records import Later, Number, Omitted, Record, free_form
 
 # The keys that some estimator has in `details`.
 _DETAILS = """
-A_halves R_max R_median R_min R_sd R_shrinkage R_treated active_donors att att_change att_t band_covers
-by_subsample_size carry chosen coefficients controls converged d distance_from_simplex draws duality_gap
+A_halves R_max R_median R_min R_sd R_shrinkage R_treated active_donors adjusted_for adjustment att att_change att_t
+band_covers by_subsample_size carry chosen coefficients controls converged d distance_from_simplex draws duality_gap
 event_time_average_standard_error exact_matches factors fits in_sample_included inclusion_probabilities intercept
 intercepts iterations lambda last_change likelihood_change ljung_box log log_likelihood matched_on mean_counterfactual
 mean_model_size n_placebos negative_weight noise_level nonzero_donors normality objective observed_share optimality

@@ -37,7 +37,7 @@ def counterfactual_table(study: Summary) -> Table:
 
 def _cohort_rows(fit: CohortFit, half: Array) -> dict[str, Column]:
     block = fit.block
-    series = fit.series
+    series = fit.reported
     order = np.argsort(fit.names)
     periods = np.tile(np.arange(len(block.periods)), len(order))
     counted = block.counted.sum(1, keepdims=True) > 0 if fit.pooled else block.counted
@@ -64,7 +64,7 @@ def mean_paths_table(study: Summary) -> Table:
     """The mean over each cohort's units in every period, as the plots draw it. Bounds are on the counterfactual."""
     parts: list[dict[str, Column]] = []
     for fit, half in zip(study.cohorts, study.figures.cohort_bands):
-        block, series = fit.block, fit.series
+        block, series = fit.block, fit.reported
         counterfactual = fit.mean_of(series.counterfactual)
         parts.append(
             {

@@ -120,7 +120,7 @@ def one_unit(analysis: Analysis) -> Assessment:
 
 def _expected_sizes(fit: CohortFit, effects: Array) -> Array:
     """Each treated unit's size without the treatment, in the periods that count. A uniform lift is in proportion."""
-    return fit.block.measure.sizes(np.where(fit.block.counted, fit.block.treated - effects, np.nan))
+    return fit.block.measure.sizes(np.where(fit.block.counted, fit.block.reported_treated - effects, np.nan))
 
 
 def _oddest(

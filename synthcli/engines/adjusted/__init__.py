@@ -1,0 +1,1 @@
+"""`did` with `adjust_for`: parallel trends among units with the same characteristics before the start."""

@@ -1,0 +1,1 @@
+"""How the effect depends on the dose, or on the spend."""
