@@ -150,7 +150,7 @@ def test_groups_that_do_not_overlap_get_a_warning_and_a_number():
     frame = firms()
     result = run(frame.assign(size=frame["size"].abs() * np.where(frame["first"] > 0, 1, -1)))
     assert "no_comparable_controls" in codes(result) and np.isfinite(result.att)
-    assert "too_many_characteristics" in codes(run(firms(n_units=16, seed=1), options={"draws": 0}))
+    assert "too_many_characteristics" in codes(run(firms(n_units=13, seed=1), options={"draws": 0}))
 
 
 def test_a_characteristic_may_be_given_once_but_not_only_after_the_start():
