@@ -39,13 +39,22 @@ class SuspectCells(Record):
 
 
 def suspect_tables(suspects: Sequence[Suspect], panel: Panel) -> list[Table]:
-    """One table, or none for a study without suspect cells."""
-    rows = [{**dict(SuspectCells.of(own, panel)), "appearance": appearance(own.fault)} for own in suspects]
-    if not rows:
-        return []
-    columns = {key: [row[key] for row in rows] for key in rows[0]}
-    shown = {"first": "from", "last": "to", "unit": "unit", "appearance": "what the data shows", "action": "action"}
-    return [Table("suspect_cells", columns, "Values that look like faults in the data", shown)]
+    """One table for programs and one for people, or none for a study without suspect cells."""
+    records = [SuspectCells.of(own, panel) for own in suspects]
+    shown = [
+        {
+            "unit": f"{record.unit}, {' to '.join(dict.fromkeys([record.first, record.last]))}",
+            "appearance": appearance(own.fault),
+            "action": record.action.replace("_", " "),
+        }
+        for record, own in zip(records, suspects)
+    ]
+    title = "Values that look like faults in the data"
+    tables = [
+        Table.of_rows("suspect_cells", list(map(dict, records))),
+        Table.of_rows("suspect_cells_shown", shown, title, unit="unit and periods", appearance="what the data shows"),
+    ]
+    return tables if suspects else []
 
 
 def suspect_figures(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> list[Figure]:
@@ -73,8 +82,8 @@ def _chart(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) ->
         return np.where(cells_of(own, [unit], len(values))[:, 0], values, np.nan)
 
     marks = [
-        Line("set aside", marked(set_aside=True), "estimate", marks="points"),
-        Line("suspect, but kept", marked(set_aside=False), "secondary", marks="points"),
+        Line("set aside", marked(set_aside=True), "estimate", marks="rings"),
+        Line("suspect, but kept", marked(set_aside=False), "secondary", marks="rings"),
     ]
     layers: list[Layer] = [Line("as given", values, "observed"), *(own for own in marks if not np.isnan(own.y).all())]
     start = assignment.starts[column] or min(assignment.cohorts)

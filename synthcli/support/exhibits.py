@@ -92,7 +92,7 @@ class Line:
     y: ArrayLike
     role: Role = "series"
     x: ArrayLike | None = None
-    marks: Literal["line", "points", "both"] = "line"
+    marks: Literal["line", "points", "both", "rings"] = "line"
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def validation_of(study: Study, loaded: Loaded, prepared: Prepared, notices: lis
         f"{spec.name}: {study.engine.title}",
         {"finding": "The spec and its data are valid."},
         facts=facts,
-        whole=["cohorts", "suspect_cells"],
+        whole=["cohorts", "suspect_cells_shown"],
         cell_map=cell_map,
     )
     tables = [_cohorts_table(blocks)] if len(blocks) > 1 else []

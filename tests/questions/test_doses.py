@@ -63,7 +63,9 @@ def test_with_weights_and_cohorts_the_slope_is_weighted_least_squares_on_the_gap
     assert found["per_unit"]["estimate"] == pytest.approx(cells.gap @ cells.people / (cells.dose @ cells.people))
 
 
-@pytest.mark.parametrize(("square", "words"), [(-4, "Returns diminish"), (4, "Returns grow"), (0, "does not show")])
+@pytest.mark.parametrize(
+    ("square", "words"), [(-4, "diminishing returns"), (4, "increasing returns"), (0, "does not show")]
+)
 def test_the_saved_run_says_whether_returns_diminish(cli, square, words):
     frame = dosed(lambda dose: 20 * dose + square * dose**2)
     frame.to_csv("data.csv", index=False)

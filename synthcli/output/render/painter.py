@@ -118,18 +118,20 @@ class Painter:
     def _line(self, line: Line) -> Artist | None:
         y = np.asarray(line.y, float)
         y = np.where(np.isfinite(y), y, np.nan)
-        style: Keywords = dict(self._style_of(line.role), marker="o")
+        style: Keywords = dict(self._style_of(line.role), marker="o", markersize=3.5)
         if line.role == "series":
             colour, dash, marker = next(self.line_styles)
-            style = {"color": colour, "linestyle": dash, "marker": marker, "linewidth": 1.3}
+            style = {"color": colour, "linestyle": dash, "marker": marker, "linewidth": 1.3, "markersize": 3.5}
         if line.marks == "line":  # a value between two holes would otherwise not show
             known = np.pad(~np.isnan(y), 1) if y.ndim == 1 else np.zeros(2, bool)
             alone = known[1:-1] & ~known[:-2] & ~known[2:]
             style |= {"markevery": alone.tolist()} if alone.any() else {"marker": ""}
         elif line.marks == "points":
             style["linestyle"] = ""
+        elif line.marks == "rings":  # around the points of another line
+            style |= {"linestyle": "", "markersize": 9, "markerfacecolor": "none", "markeredgewidth": 1.6}
         x = self.x if line.x is None else line.x
-        return self.axes.plot(x, y.T, markersize=3.5, **style)[0] if y.size else None
+        return self.axes.plot(x, y.T, **style)[0] if y.size else None
 
     def _band(self, band: Band) -> Artist | None:
         x = np.asarray(self.x if band.x is None else band.x)

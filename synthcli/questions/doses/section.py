@@ -61,8 +61,8 @@ def _shape_sentence(response: DoseResponse) -> str:
     if not is_significant(change.p_value, change.level):
         return f"The data does not show that a unit of {response.column} does more or less at higher doses."
     if change.estimate * response.per_unit.estimate < 0:
-        return f"Returns diminish: a unit of {response.column} did clearly less at the higher doses."
-    return f"Returns grow: a unit of {response.column} did clearly more at the higher doses."
+        return f"A unit of {response.column} did clearly less at the higher doses, which suggests diminishing returns."
+    return f"A unit of {response.column} did clearly more at the higher doses, which suggests increasing returns."
 
 
 def _exact_table(response: DoseResponse) -> Table:
