@@ -90,9 +90,10 @@ def test_a_treated_unit_that_switches_to_cents_near_its_start_is_rated_poor(firs
     assert on_the_data(result)["status"] == "poor"
 
 
-def test_an_outage_that_the_treated_share_is_not_removed_from_the_donors_alone():
-    result = run_planted(times(sound(), "time == 33", 0))
-    assert {own[-1] for own in cells(result)} == {"kept"} and len(cells(result)) == 22
+@pytest.mark.parametrize(("rows", "factor"), [("time == 33", 0), ("time >= 27", 100)])
+def test_a_fault_that_all_units_share_is_not_removed_from_some_alone(rows, factor):
+    result = run_planted(times(sound(), rows, factor))
+    assert {own[-1] for own in cells(result)} == {"kept"} and len({own[0] for own in cells(result)}) == 22
 
 
 def test_the_only_donor_is_kept_when_it_closes():

@@ -75,6 +75,8 @@ def test_the_unit_that_takes_over_from_a_closed_one_is_named():
     values[52:, 7] += values[52:, 4]
     values[52:, 4] = 0
     assert found(values) == [(4, 52, T, "closed"), (7, 52, T, "merged")]
+    values[52:, 4] = np.nan
+    assert found(values) == [(7, 52, T, "merged")]
 
 
 def test_an_outage_of_every_unit_shows_in_each_but_a_shared_spike_is_an_event():

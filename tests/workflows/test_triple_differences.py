@@ -71,6 +71,12 @@ def test_in_levels_the_lift_is_of_the_eligible_groups_counterfactual(cli):
     assert "percent_unreliable" not in [own["code"] for own in result["warnings"]]
 
 
+def test_another_spelling_of_the_eligible_group_is_eligible():
+    frame = states()
+    respelt = frame.assign(group=frame.group.mask(frame.eval("group == 'young' and time == 33"), "Young"))
+    assert run(respelt, data={"aggregate": "sum"}).att == run(frame).att
+
+
 def test_a_fault_in_the_ineligible_rows_is_found_there():
     frame = states()
     frame.loc[frame.eval("group == 'old' and unit == 'u09' and time >= 33"), "sales"] *= 100

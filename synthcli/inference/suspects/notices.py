@@ -10,6 +10,7 @@ from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, number
 
 _MOST_NAMED = 8
+_MOST_LATE = 3  # last periods whose data may still be arriving
 _WHY_KEPT: dict[Decision, str] = {
     "not_asked": "This was kept, and may distort the result. To leave it out, set data.suspect to set_aside.",
     "treated": "A treated unit's values after its start are never changed, because they may hold the effect.",
@@ -93,9 +94,15 @@ def _when(fault: Fault, panel: Panel) -> str:
 def _remedies(suspects: Sequence[Suspect], panel: Panel) -> list[str]:
     kinds = {own.fault.kind for own in suspects}
     remedies = []
-    if "partial_period" in kinds:
-        word = panel.period_word
-        remedies.append(f"If the last {word} has only partly arrived, set data.to to {panel.periods[-2]}.")
+    T = len(panel.periods)
+    late = [
+        own.fault.first
+        for own in suspects
+        if own.fault.factor < 1 and T - _MOST_LATE <= own.fault.first < own.fault.stop == T
+    ]
+    if late:
+        which = f"{panel.period_word} has" if min(late) == T - 1 else f"{T - min(late)} {panel.period_word}s have"
+        remedies.append(f"If the last {which} only partly arrived, set data.to to {panel.periods[min(late) - 1]}.")
     if "missing_code" in kinds:
         remedies.append("If the negative values stand for missing ones, list them in data.missing_values.")
     if "merged" in kinds:

@@ -136,10 +136,12 @@ def _keeping_what_the_treated_share(
     del kinds["missing_code"]  # a code is no event, and says nothing about what the unit would have had
 
     def decided(own: Suspect) -> Decision:
-        is_shared = most_have_one[own.fault.rows].mean() > 0.5
-        if own.is_set_aside and own.fault.first >= start:
-            return "shared" if is_shared or kinds[own.fault.kind] >= _USUAL_AMONG_THE_TREATED else "set_aside"
-        if own.is_set_aside and own.fault.stop > start and most_have_one[start : own.fault.stop].mean() > 0.5:
+        fault = own.fault
+        # A fault that ends just before the start goes on in a treated unit as a separate one, which is kept.
+        from_the_start = most_have_one[max(fault.first, start) : max(fault.stop, start + 1)]
+        is_shared = fault.stop >= start and 2 * from_the_start.sum() > len(from_the_start)
+        is_usual = fault.first >= start and kinds[fault.kind] >= _USUAL_AMONG_THE_TREATED
+        if own.is_set_aside and (is_shared or is_usual):
             return "shared"
         return "treated" if own.decision == "like_an_effect" and is_shared else own.decision
 

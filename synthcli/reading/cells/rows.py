@@ -43,7 +43,13 @@ def eligible_rows(table: Selection, eligible: Mapping[int, Sequence[str]]) -> Ma
                 f"({key}) is empty, so the row is in neither group. Fill it in, or leave it out with data.where.",
                 key=key,
             )
-    return np.logical_and.reduce([_rows_with_any(table, column, wanted, key) for column, wanted in eligible.items()])
+    # Another spelling of an eligible group must not pass for an ineligible one.
+    return np.logical_and.reduce(
+        [
+            _rows_with_any(table, column, wanted, key) | table.labels(column).where(is_one_of(wanted))
+            for column, wanted in eligible.items()
+        ]
+    )
 
 
 def _rows_with_any(table: Selection, column: int, wanted: Sequence[str], key: str) -> Mask:

@@ -14,8 +14,12 @@ _SHARES = (0.25, 1.5)  # of what the closed units had
 _MOST_DATES = 10  # with more, closing is a usual event in the panel
 
 
-def merged_faults(values: Array, closures: Sequence[Fault], n_untreated: Indices) -> list[Fault]:
+def merged_faults(values: Array, known: Sequence[Fault], n_untreated: Indices) -> list[Fault]:
     """`values` (T, N) have holes in place of the faults that are known. A treated unit's closure may be the effect."""
+    closures = [
+        *(fault for fault in known if fault.kind == "closed"),
+        *_without_later_rows(values, {fault.unit for fault in known}),
+    ]
     closures = [fault for fault in closures if fault.first < n_untreated[fault.unit] and fault.first > _AFTER]
     dates = sorted({fault.first for fault in closures})
     faults: dict[int, Fault] = {}
@@ -24,6 +28,13 @@ def merged_faults(values: Array, closures: Sequence[Fault], n_untreated: Indices
         for fault in _gains(values, first, lost, n_untreated):
             faults.setdefault(fault.unit, fault)
     return list(faults.values())
+
+
+def _without_later_rows(values: Array, besides: set[int]) -> list[Fault]:
+    """A unit that closes may also just stop reporting."""
+    units = [unit for unit in np.flatnonzero(np.isnan(values[-2:]).all(0)).tolist() if unit not in besides]
+    n_empty = np.isnan(values[::-1, units]).argmin(0).tolist()
+    return [Fault(unit, len(values) - n, len(values), "closed") for unit, n in zip(units, n_empty) if n]
 
 
 def _gains(values: Array, first: int, lost: Array, n_untreated: Indices) -> list[Fault]:

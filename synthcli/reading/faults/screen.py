@@ -71,7 +71,7 @@ def find_faults(panel: Panel, n_untreated: Indices, start: int) -> list[Fault]:
     values = _without(values, faults)
     faults += unexplained(_jumps(_Screen(values, n_untreated, start)), panel)
     sound = _without(values, faults)
-    faults += merged_faults(sound, [fault for fault in faults if fault.kind == "closed"], n_untreated)
+    faults += merged_faults(sound, faults, n_untreated)
     return faults + stuck_faults(_without(values, faults), n_untreated)
 
 

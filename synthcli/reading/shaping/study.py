@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from synthcli.numerics.arrays import Array, Mask
+from synthcli.numerics.arrays import Array
 from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.records import Records
 from synthcli.reading.formats.log import Log
@@ -55,13 +55,7 @@ def shape(
     if records.until:
         roles = with_departures(grid, roles, records.until, log)
     warn_of_other_policies(grid, roles, log)
-    used = np.zeros(grid.outcome.shape, bool)
-    used[roles.window.start : roles.window.stop, roles.units] = True
-    _check_readable(grid, used)
-    if data.aggregate in ("sum", "count"):
-        is_used = used.ravel()[grid.cell] & (grid.cell >= 0)
-        may_have_extra = bool(data.rename) or records.periods.style.splits_weeks
-        warn_of_repeated_rows(records.fine or records, is_used, log, may_have_extra=may_have_extra)
+    _check_rows(grid, records, roles, data, log)
     panel = replace(
         _panel(grid, roles),
         attributes=attributes_of(grid, roles, treatment, donors, log),
@@ -77,7 +71,7 @@ def shape(
     if ineligible is None:
         panel = _shaped(panel, grid, roles, data, log)
     else:
-        others = _of_the_ineligible(ineligible, panel, roles, used, data, log)
+        others = _of_the_ineligible(ineligible, panel, roles, data, log)
         panel = less_the_ineligible(_shaped(panel, grid, roles, data, log), others, treatment, log)
     panel = with_controls_and_holidays(panel, data)
     n_pre = min(roles.assignment.cohorts, default=len(periods)) - treatment.washout
@@ -104,12 +98,12 @@ def _shaped(panel: Panel, grid: Grid, roles: Roles, data: Data, log: Log) -> Pan
     return shaped(panel, per, n_rows, data, log)
 
 
-def _of_the_ineligible(records: Records, eligible: Panel, roles: Roles, used: Mask, data: Data, log: Log) -> Panel:
+def _of_the_ineligible(records: Records, eligible: Panel, roles: Roles, data: Data, log: Log) -> Panel:
     """Their panel, made by the same steps as that of the eligible rows."""
     own_log = Log()
     try:
-        grid, _, _ = _laid_out(records, data, own_log)
-        _check_readable(grid, used)
+        grid, records, _ = _laid_out(records, data, own_log)
+        _check_rows(grid, records, roles, data, own_log)
         as_given = _panel(grid, roles)
         panel = _shaped(as_given, grid, roles, data, own_log)
     except DataError as error:
@@ -193,8 +187,10 @@ def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide:
     return roles.without(totals) if totals else roles
 
 
-def _check_readable(grid: Grid, used: Mask) -> None:
-    records = grid.records
+def _check_rows(grid: Grid, records: Records, roles: Roles, data: Data, log: Log) -> None:
+    """The rows that the study uses must be readable, and should not repeat."""
+    used = np.zeros(grid.outcome.shape, bool)
+    used[roles.window.start : roles.window.stop, roles.units] = True
     quantities = [
         records.outcome,
         *filter(None, [records.per, records.until]),
@@ -202,6 +198,9 @@ def _check_readable(grid: Grid, used: Mask) -> None:
         *records.covariates.values(),
     ]
     collect(*(partial(grid.check_readable, quantity, used) for quantity in quantities))
+    if data.aggregate in ("sum", "count") and (is_used := used.ravel()[grid.cell] & (grid.cell >= 0)).any():
+        may_have_extra = bool(data.rename) or records.periods.style.splits_weeks
+        warn_of_repeated_rows(records.fine or records, is_used, log, may_have_extra=may_have_extra)
 
 
 def _warn_of_periods(panel: Panel, partial_periods: list[str], data: Data, log: Log) -> None:
