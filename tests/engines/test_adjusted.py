@@ -91,6 +91,9 @@ def test_each_adjustment_is_its_formula_with_the_logit_from_cvxpy(adjustment):
     assert size.donors == pytest.approx(np.average(X[~treated, 1], weights=w[~treated]))
     weighted = size.treated if adjustment == "regression" else np.average(X[~treated, 1], weights=odds[~treated])
     assert size.weighted_donors == pytest.approx(weighted, abs=1e-4)
+    deviation = np.sqrt(np.mean([np.cov(X[rows, 1], aweights=w[rows], ddof=0) for rows in (treated, ~treated)]))
+    assert size.difference_before == pytest.approx((size.treated - size.donors) / deviation)
+    assert size.difference_after == pytest.approx((size.treated - weighted) / deviation, abs=1e-4)
 
 
 @pytest.mark.parametrize("adjustment", ["doubly_robust", "regression", "weighting"])

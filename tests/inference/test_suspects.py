@@ -96,6 +96,27 @@ def test_a_fault_that_all_units_share_is_not_removed_from_some_alone(rows, facto
     assert {own[-1] for own in cells(result)} == {"kept"} and len({own[0] for own in cells(result)}) == 22
 
 
+def test_spikes_that_are_usual_among_the_treated_stay_in_the_donors_too():
+    spikes = "(unit == 'u09' and time == 36) or (treated == 1 and time == 33)"
+    for n_treated, action in ((2, "set_aside"), (3, "kept")):
+        frame = times(sound(dict.fromkeys(range(1, n_treated + 1), 30)), spikes, 8)
+        assert cells(run_planted(frame, calibrate=False))[-1] == ("u09", "36", "36", "spike", action)
+
+
+def test_a_late_effect_in_all_the_treated_is_no_reason_for_a_poor_verdict():
+    assert on_the_data(run_planted(times(sound(), "treated == 1 and time >= 33", 5)))["status"] == "caution"
+
+
+def test_an_exposed_unit_is_untouched_after_the_start():
+    frame = times(sound(), "unit == 'u03' and time >= 30", 0.2)
+    assert cells(run_planted(frame, donors={"exposed": ["u03"]})) == [("u03", "30", "37", "level_shift", "kept")]
+
+
+def test_rows_that_were_exported_twice_make_the_verdict_poor():
+    frame = pd.concat([sound(), sound().query("time == 3")])
+    assert on_the_data(run_planted(frame, data={"aggregate": "sum"}))["status"] == "poor"
+
+
 def test_the_only_donor_is_kept_when_it_closes():
     result = run_planted(times(sound({1: 30}, n_units=2), "unit == 'u00' and time >= 32", 0))
     assert cells(result) == [("u00", "32", "37", "closed", "kept")]

@@ -106,6 +106,12 @@ def test_spend_that_differed_by_market_gets_the_curve_and_equal_spend_does_not()
     assert "dose" not in run_planted(frame.assign(spend=frame.treated), "did", treatment={"spend": "spend"}).to_dict()
 
 
+def test_with_a_cooldown_each_units_dose_is_spread_over_the_periods_that_count():
+    frame = dosed(lambda dose: 10 * dose)
+    found = response(frame.assign(dose=2 * frame.dose * (frame.time < 34)), treatment=BY_DOSE | {"cooldown": 4})
+    assert [found[name]["estimate"] for name in ("per_unit", "slope")] == pytest.approx([10, 10], abs=0.5)
+
+
 def test_a_rate_is_averaged_over_the_rows_of_a_period():
     frame = dosed()
     halves = pd.concat([frame.assign(sales=frame.sales / 2, channel=channel) for channel in ("web", "shop")])
