@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,7 +31,7 @@ class Assignment:
     def never_treated(self) -> list[int]:
         return [unit for unit, start in enumerate(self.starts) if start is None and unit not in self.exposed]
 
-    @property
+    @cached_property
     def cohorts(self) -> dict[int, list[int]]:
         """The units that share each start, the earliest first."""
         members: dict[int, list[int]] = {}

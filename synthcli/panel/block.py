@@ -113,8 +113,10 @@ class Block(Panel):
     @property
     def donor_clusters(self) -> dict[str, tuple[str, ...]]:
         """The donors in each that serve to the end, and so can stand in for the treated."""
-        members: dict[str, list[str]] = {}
         departs = self.departed[-1, self.n_treated :].tolist()
+        if not self.is_clustered:
+            return {donor: (donor,) for donor, leaves in zip(self.donor_names, departs) if not leaves}
+        members: dict[str, list[str]] = {}
         for cluster, donor, leaves in zip(self.clusters[self.n_treated :], self.donor_names, departs):
             if not leaves:
                 members.setdefault(cluster, []).append(donor)

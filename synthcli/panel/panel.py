@@ -115,10 +115,17 @@ class Panel(Calendar):
         )
 
     def _with_cells(self, rows: Indices | slice, columns: Indices | slice) -> Self:
+        def taken(values: Array) -> Array:
+            """A characteristic that never changes is stored as one row, and stays so."""
+            if values.strides[0]:
+                return values[rows, columns]
+            row = values[0, columns]
+            return np.broadcast_to(row, (len(values[rows, 0]), len(row)))
+
         return replace(
             self,
             outcomes=self.outcomes[rows, columns],
-            covariates={name: values[rows, columns] for name, values in self.covariates.items()},
+            covariates={name: taken(values) for name, values in self.covariates.items()},
             denominator=None if self.denominator is None else self.denominator[rows, columns],
             offset=None if self.offset is None else self.offset[rows, columns],
             amounts={key: values[rows, columns] for key, values in self.amounts.items()},

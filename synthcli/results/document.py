@@ -95,7 +95,7 @@ def as_json(record: Record, undefined: list[str] | None = None, path: str = "") 
 
 def plain(value: object, undefined: list[str], path: str) -> Json:
     """Any value in built-in types. NaN and infinity become None, and their paths are added to `undefined`."""
-    if type(value) is float and math.isfinite(value):  # most are
+    if type(value) is str or (type(value) is float and math.isfinite(value)):  # most are
         return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from synthcli.numerics.arrays import largest_first
 from synthcli.panel import Block, Panel
 from synthcli.results.page import Facts
 from synthcli.support.records import Record
@@ -101,8 +102,9 @@ def _map(states: NDArray[np.intp], panel: Panel) -> list[str]:
     marks = np.maximum.reduceat(states, np.arange(0, n_periods, each))
     is_treated = (states == _STATE["treated"]).any(0)
     n_odd = (states > _STATE["treated"]).sum(0)
-    notable = sorted(np.flatnonzero(is_treated | (n_odd > 0)), key=lambda unit: (-n_odd[unit], panel.units[unit]))
-    shown = sorted(notable[:_ROWS], key=lambda unit: not is_treated[unit])
+    candidates = np.flatnonzero(is_treated | (n_odd > 0))
+    notable = candidates[largest_first(n_odd[candidates] * 1.0, [panel.units[unit] for unit in candidates.tolist()])]
+    shown = sorted(notable[:_ROWS].tolist(), key=lambda unit: not is_treated[unit])
     rows = [(printable(panel.units[unit]).replace("\n", " ")[:_NAME], marks[:, unit]) for unit in shown]
     for noun, wanted in (("more treated unit", True), ("other unit", False)):
         if len(rest := np.setdiff1d(np.flatnonzero(is_treated == wanted), shown)):

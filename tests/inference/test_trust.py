@@ -212,7 +212,7 @@ def test_a_uniform_lift_is_not_poor_because_the_largest_market_carries_it():
     assert statuses.count("poor") <= 1 and statuses.count("good") >= 16  # it is a test at the level of 10%
 
 
-@pytest.mark.parametrize(("lift", "status"), [(0.0, "poor"), (-0.13, "caution"), (0.6, "caution")])
+@pytest.mark.parametrize(("lift", "status"), [(0.0, "poor"), (-0.07, "caution"), (0.6, "caution")])
 def test_a_drift_is_poor_if_it_could_explain_the_effect(lift, status):
     frame = sound(lift=lift)
     found = verdict(

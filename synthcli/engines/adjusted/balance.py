@@ -152,7 +152,9 @@ def _without_counterpart(characteristics: Characteristics, comparison: Compariso
             yield why, marked & ~is_named
             is_named |= marked
 
-    design = characteristics.design(controls)
-    log_odds = Propensity.of(design, n_treated, controls, comparison.unit_weights).log_odds[:n_treated]
+    propensity = comparison.propensity
+    if propensity.X.shape[1] == 1:  # the regression alone has fitted none
+        propensity = Propensity.of(characteristics.design(controls), n_treated, controls, comparison.unit_weights)
+    log_odds = propensity.log_odds[:n_treated]
     limit = max(logit(_NEARLY_CERTAIN), np.log(_TIMES_THE_USUAL_ODDS * n_treated / len(controls)))
     yield "nearly all units with their characteristics are treated", (log_odds > limit) & ~is_named

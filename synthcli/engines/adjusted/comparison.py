@@ -5,6 +5,7 @@ the regression has only a constant.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -113,7 +114,7 @@ class Comparison:
         added[controls] = np.linalg.solve(weighted @ X[controls], imbalance) @ weighted
         return added
 
-    @property
+    @cached_property
     def influence(self) -> Array:
         """(periods, N): each unit's influence on the mean expected change, also through the two fitted models."""
         direct = self.weights * (self.residuals - (self.residuals @ self.weights)[:, None])
@@ -122,5 +123,5 @@ class Comparison:
         logit = self.propensity
         rows = np.concatenate([np.arange(self.n_treated), logit.comparable])
         scores = logit.X.T * (self.unit_weights[rows] * ((rows < self.n_treated) - expit(logit.log_odds)))
-        influence[:, rows] += direct[:, rows] @ logit.X @ np.linalg.solve(logit.information, scores)
+        influence[:, rows] += np.linalg.solve(logit.information, logit.X.T @ direct[:, rows].T).T @ scores
         return influence

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from synthcli.engines.sdid.weights import Weights
-from synthcli.numerics.arrays import or_one
+from synthcli.numerics.arrays import labels, or_one
 from synthcli.panel import Block
 
 
@@ -22,11 +23,11 @@ def influence_error(cohorts: Sequence[tuple[Block, Weights]], *, by_event_time: 
     sums = np.bincount(average_of, np.concatenate([(weight * gap).sum(1) for weight, gap in zip(cells, gaps)]))
     effects = sums / or_one(sizes.astype(float))
 
-    influences: dict[str, float] = {}
+    influences = []
     for (block, weights), gap, weight, own in zip(cohorts, gaps, cells, averages):
         shares = weight / or_one(sizes[own].astype(float))[:, None] / np.count_nonzero(sizes)
         of_units = -shares.sum(1) @ weights.influence(block)
         of_units[: block.n_treated] += (shares * (gap - effects[own, None])).sum(0)
-        for cluster, influence in zip(block.clusters, of_units.tolist()):
-            influences[cluster] = influences.get(cluster, 0.0) + influence
-    return float(np.linalg.norm(list(influences.values())))
+        influences.append(of_units)
+    clusters, _ = pd.factorize(labels([cluster for block in blocks for cluster in block.clusters]))
+    return float(np.linalg.norm(np.bincount(clusters, np.concatenate(influences))))

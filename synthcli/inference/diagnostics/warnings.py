@@ -138,7 +138,7 @@ def _range(blocks: Sequence[Block]) -> list[Notice]:
         low = np.fmin.reduce(block.donors[: block.n_pre], 1, keepdims=True)
         high = np.fmax.reduce(block.donors[: block.n_pre], 1, keepdims=True)
         outside = ((treated < low) | (treated > high)).sum(0)
-        units += [name for name, periods in zip(block.treated_names, outside) if periods > block.n_pre / 2]
+        units += [block.units[unit] for unit in np.flatnonzero(outside > block.n_pre / 2)]
     message = (
         f"Outside the donors' range in most periods before the treatment: {listing(sorted(units))}. No average of the "
         "donors can match that, so the counterfactual either extrapolates or misses."

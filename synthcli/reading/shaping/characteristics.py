@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from synthcli.numerics.arrays import Array
 from synthcli.panel import Assignment, Panel
 from synthcli.support.errors import DataError
 from synthcli.support.wording import listing
@@ -21,6 +22,7 @@ def with_characteristics(panel: Panel, assignment: Assignment, columns: Sequence
         names = panel.indicators_of(column)
         is_known = ~np.isnan(covariates[names[0]])
         if is_known.all():
+            covariates |= {name: _compact(covariates[name]) for name in names}
             continue
         is_lacking = ~(is_known & (periods < starts)).any(0)
         may_be_dropped = {"drop_units": starts == len(periods), "drop_treated_too": True}.get(missing, False)
@@ -35,3 +37,8 @@ def with_characteristics(panel: Panel, assignment: Assignment, columns: Sequence
         for name in names:
             covariates[name] = np.where(is_lacking, np.nan, np.take_along_axis(covariates[name], latest, 0))
     return replace(panel, covariates=covariates)
+
+
+def _compact(values: Array) -> Array:
+    """Values (T, N) that never change take the memory of one period."""
+    return np.broadcast_to(values[0].copy(), values.shape) if (values == values[0]).all() else values

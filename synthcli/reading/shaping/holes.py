@@ -87,8 +87,9 @@ def _holes(block: Block) -> Mask:
     """A covariate that no unit has in the first period, as a lag has not, makes no hole."""
     holes = np.isnan(block.outcomes)
     for values in block.covariates.values():
-        holes[1:] |= np.isnan(values[1:])
-        holes[0] |= np.isnan(values[0]) & ~np.isnan(values[0]).all()
+        is_empty = np.isnan(values)
+        is_empty[0] &= ~is_empty[0].all()
+        holes |= is_empty
     return holes & ~block.departed
 
 

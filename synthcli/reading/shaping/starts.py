@@ -44,15 +44,18 @@ def from_mapping(grid: Grid, treatment: Treatment) -> dict[int, int]:
 
 def from_start_column(grid: Grid, name: str, excluded: set[int], stop: int) -> Timing:
     assert grid.records.starts is not None
-    given = [[text for text in texts if not means_never(text)] for texts in grid.of_units(grid.records.starts)]
+    never = set(filter(means_never, grid.records.starts.texts))
+    given = [[text for text in texts if text not in never] for texts in grid.of_units(grid.records.starts)]
     codes, notices = _codes_for_never(grid, name, given)
     given = [[text for text in texts if text not in codes] for texts in given]
     starts = {}
+    period_of: dict[str, int] = {}  # many units share a start
     for unit, texts in enumerate(given):
         if unit in excluded or not texts:
             continue
         key = f"treatment.start_column: the '{name}' of {grid.units[unit]}"
-        periods = {grid.periods.first_from(text, key) for text in texts}
+        period_of |= {text: grid.periods.first_from(text, key) for text in texts if text not in period_of}
+        periods = {period_of[text] for text in texts}
         if len(periods) > 1:
             raise DataError(f"{key} has several values: {listing(sorted(texts))}. Give each unit one start.", key=key)
         starts[unit] = periods.pop()
@@ -69,7 +72,7 @@ def means_never(text: str) -> bool:
 
 def _codes_for_never(grid: Grid, name: str, given: Sequence[Sequence[str]]) -> tuple[set[str], list[Notice]]:
     """0 and negative numbers, unless those can be periods and the never-treated are marked in another way."""
-    numbers = {text: parse_number(text.replace(",", "."), ".") for texts in given for text in texts}
+    numbers = {text: parse_number(text.replace(",", "."), ".") for text in set().union(*given)}
     zeros = {text for text, value in numbers.items() if value == 0}
     negative = {text for text, value in numbers.items() if value is not None and value < 0}
     periods = grid.periods
@@ -80,7 +83,7 @@ def _codes_for_never(grid: Grid, name: str, given: Sequence[Sequence[str]]) -> t
     if first < 0 or (first < np.inf and (has_never or zeros)):
         negative = set()
     doubtful = sorted(negative | (zeros if first <= 0 else set()))
-    units = sorted(grid.units[unit] for unit, texts in enumerate(given) if set(texts) & set(doubtful))
+    units = sorted(grid.units[unit] for unit, texts in enumerate(given) if doubtful and set(texts) & set(doubtful))
     message = (
         f"In column '{name}', {listing(doubtful)} was read as never treated, for {listing(units)}. If it is a start, "
         "leave the cell empty for the units that were never treated."
