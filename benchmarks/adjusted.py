@@ -47,7 +47,7 @@ def _misses(interval: dict[str, float], truth: float) -> bool:
 
 
 def _adjusted(adjustment: str, task: Task) -> dict[str, bool]:
-    stage, rng = _stage(task, (60, 400))
+    stage, rng = _stage(task, (1000, 3000) if task[1] % 3 == 2 else (60, 400))
     size, sector = rng.standard_normal(stage.n_units), rng.integers(3, size=stage.n_units)
     score = 0.7 * size + 0.6 * (sector == 2)
     treated = np.union1d(np.flatnonzero(rng.random(stage.n_units) < expit(score - 1.2)), [score.argmax()])

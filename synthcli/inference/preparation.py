@@ -39,6 +39,7 @@ def prepare_panel(panel: Panel, assignment: Assignment, request: Request, engine
         engine = engine.for_one_pre_period()
     fitter = Fitter(engine, request.treatment.pool)
     panel = panel if engine.predictors else replace(panel, predictors=())
+    panel = panel if engine.characteristics else replace(panel, characteristics=())
     suspects = screened(panel, assignment, request, engine)
     as_given = _settled(
         cohorts_of(panel, assignment, engine, not_yet_treated=request.donors.not_yet_treated), request, fitter

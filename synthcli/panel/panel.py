@@ -30,6 +30,7 @@ class Panel(Calendar):
     covariates: Mapping[str, Array] = field(default_factory=dict)
     predictors: Sequence[Predictor] = ()
     controls: Sequence[str] = ()  # those of the covariates that `data.controls` names
+    characteristics: Sequence[str] = ()  # those that trends may depend on, and that the estimator adjusts for
     holidays: Mapping[str, Sequence[float]] = field(default_factory=dict)  # each one's days, counted from 1970
     names: Names = Names()
     measure: Measure = Measure()

@@ -133,6 +133,12 @@ def test_a_whole_study_finds_the_planted_effect_where_plain_did_does_not(cli):
     assert run(firms(), []).att > 2.4 > run(firms()).att > 1.7
 
 
+def test_in_a_large_sample_the_trends_that_are_adjusted_for_do_not_widen_the_calibrated_interval():
+    intervals = run(firms(n_units=4000, starts=[7]), calibrate=True).to_dict()["intervals"]
+    calibrated, analytic = (intervals[kind]["upper"] - intervals[kind]["lower"] for kind in ("calibrated", "model"))
+    assert 0.6 < calibrated / analytic < 2
+
+
 def test_a_collinear_column_is_named_and_changes_nothing():
     frame = firms().assign(twice=lambda own: 2 * own["size"] + 1, shop=lambda own: own.sector == "retail", same=3)
     result = run(frame, [*BOTH, "twice", "shop", "same"])

@@ -45,9 +45,13 @@ class History:
             recent = np.ones_like(recent)
         n_late = len(gaps.backtests[0]) if gaps.backtests else 1
         late_gap = mean(gaps.values[: block.n_pre][-n_late:], 0)
+        if block.characteristics:  # a trend that they explain is no noise
+            steps = np.diff(gaps.values[: block.n_pre], axis=0)
+        else:
+            steps = of_units(own_steps(pre, pre[:, block.n_treated :]), gaps.units)
         return cls(
             backtests=gaps.held_out,
-            steps=of_units(own_steps(pre, pre[:, block.n_treated :]), gaps.units),
+            steps=steps,
             late_gap=late_gap if offsets else np.zeros_like(late_gap),
             size=of_units(np.where(np.isnan(recent), block.measure.sizes(pre), recent), gaps.units),
             shrinkage=_shrinkage(pre[:, block.n_treated :]),

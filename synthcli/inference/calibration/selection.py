@@ -10,7 +10,7 @@ import numpy as np
 
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
-from synthcli.numerics.arrays import Array, mean, median, ratio, rms
+from synthcli.numerics.arrays import Array, mean, median, or_one, ratio, rms
 from synthcli.panel import Block
 
 _APART = 2.0  # standard errors between the treated's mean level and the donors'
@@ -95,6 +95,11 @@ def _of_figures(estimand: Estimand, block: int, values: Array) -> Array:
 
 
 def _levels(block: Block) -> Array:
-    """(N,): each unit's mean before the start, less that of the donors."""
+    """(N,): each unit's mean before the start, less that of the donors, or of those with the same characteristics."""
     levels = mean(block.outcomes[: block.n_pre], 0)
+    if block.characteristics:
+        X = np.column_stack([block.covariates[name][block.n_pre - 1] for name in block.characteristics])
+        X = X - X[block.n_treated :].mean(0)
+        X = X / or_one(X.std(0))
+        levels = levels - X @ np.linalg.lstsq(X[block.n_treated :], levels[block.n_treated :], rcond=1e-8)[0]
     return levels - mean(levels[block.n_treated :])

@@ -36,7 +36,7 @@ def with_characteristics(panel: Panel, assignment: Assignment, columns: Sequence
         latest = np.maximum.accumulate(np.where(is_known, periods, is_known.argmax(0)))
         for name in names:
             covariates[name] = np.where(is_lacking, np.nan, np.take_along_axis(covariates[name], latest, 0))
-    return replace(panel, covariates=covariates)
+    return replace(panel, covariates=covariates, characteristics=panel.regressors_for(columns))
 
 
 def _compact(values: Array) -> Array:
