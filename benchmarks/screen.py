@@ -13,7 +13,8 @@ from synthcli.spec.load import load_study
 from synthcli.support.workers import one_thread
 from synthcli.workflows.preparation import read_panel
 
-_SIZES = ((40, 30, "auto"), (210, 730, "auto"), (3_000, 30, "did"), (10_000, 1_000, "did"), (10_000, 1_000, "auto"))
+_SIZES = ((40, 30, "auto"), (210, 730, "auto"), (3_000, 30, "did"), (10_000, 1_000, "did"))
+_MOST_CALIBRATED = 1_000_000  # cells. Beyond that, calibration would only make the share smaller.
 
 
 def _outcomes(kind: str, n_units: int, n_periods: int) -> Array:
@@ -29,6 +30,8 @@ def _row(kind: str, n_units: int, n_periods: int, estimator: str) -> dict[str, s
     frame = pd.DataFrame(_outcomes(kind, n_units, n_periods)).add_prefix("u")
     treatment = {"units": ["u0", "u1", "u2"], "start": n_periods - max(8, n_periods // 20)}
     spec = {"data": {"layout": "wide"}, "treatment": treatment, "estimator": estimator}
+    if frame.size > _MOST_CALIBRATED:
+        spec |= {"calibrate": False}
     study = load_study(spec)
     loaded = read_panel(study, frame)
     with one_thread():
@@ -36,7 +39,7 @@ def _row(kind: str, n_units: int, n_periods: int, estimator: str) -> dict[str, s
     whole, _ = timed(partial(synthcli.fit, spec, frame, jobs=1))
     return {
         "panel": f"{n_units:,} x {n_periods:,}, {kind}",
-        "estimator": estimator,
+        "estimator": estimator + ", not calibrated" * ("calibrate" in spec),
         "screen": duration(screen),
         "whole study": duration(whole),
         "share": f"{screen / whole:.1%}",
