@@ -117,6 +117,12 @@ def test_rows_that_were_exported_twice_make_the_verdict_poor():
     assert on_the_data(run_planted(frame, data={"aggregate": "sum"}))["status"] == "poor"
 
 
+def test_the_plotted_mean_does_not_jump_where_a_large_unit_is_set_aside():
+    frame = sound({0: 30, 1: 30}, largest=3)
+    paths = run_planted(times(frame, "unit == 'u00' and time == 27", 0)).tables["mean_paths"]
+    assert paths.observed[27] == pytest.approx(frame.query("unit <= 'u01' and time == 27").sales.mean(), rel=0.05)
+
+
 def test_the_only_donor_is_kept_when_it_closes():
     result = run_planted(times(sound({1: 30}, n_units=2), "unit == 'u00' and time >= 32", 0))
     assert cells(result) == [("u00", "32", "37", "closed", "kept")]

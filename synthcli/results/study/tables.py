@@ -65,21 +65,32 @@ def mean_paths_table(study: Summary) -> Table:
     parts: list[dict[str, Column]] = []
     for fit, half in zip(study.cohorts, study.figures.cohort_bands):
         block, series = fit.block, fit.reported
-        counterfactual = fit.mean_of(series.counterfactual)
+        shift = _for_absent_units(fit)
+        counterfactual = fit.mean_of(series.counterfactual) + shift
         parts.append(
             {
                 "cohort": block.times[[block.start]].repeat(len(block.periods)),
                 "time": block.times,
-                "observed": fit.mean_of(series.observed),
+                "observed": fit.mean_of(series.observed) + shift,
                 "counterfactual": counterfactual,
                 "gap": fit.mean_of(series.gaps),
-                "lower": block.measure.possible(fit.mean_of(series.lower)),
-                "upper": block.measure.possible(fit.mean_of(series.upper)),
+                "lower": block.measure.possible(fit.mean_of(series.lower) + shift),
+                "upper": block.measure.possible(fit.mean_of(series.upper) + shift),
                 "calibrated_lower": block.measure.possible(counterfactual - half),
                 "calibrated_upper": block.measure.possible(counterfactual + half),
             }
         )
     return Table("mean_paths", stacked(parts))
+
+
+def _for_absent_units(fit: CohortFit) -> Array:
+    """(T,): what keeps the mean from jumping where a unit has no value before the start. It leaves the gap as it is."""
+    block, expected = fit.block, fit.reported.counterfactual
+    has_a_hole = (fit.units == 0).any(1) & (np.arange(len(expected)) < block.n_pre)
+    if fit.pooled or not has_a_hole.any():
+        return np.zeros(len(expected))
+    of_all = np.average(expected, 1, block.treated_weights)
+    return np.nan_to_num(of_all - fit.mean_of(expected)) * has_a_hole
 
 
 def effects_table(study: Summary) -> Table:
