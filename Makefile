@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: run test lint docs floors bench accuracy
+.PHONY: run test lint docs floors bench accuracy peers
 
 run: $(VENV)/.base
 	$(BIN)/synthcli run specs/prop99_tasc.yaml
@@ -45,6 +45,21 @@ bench: $(VENV)/.bench
 # For a part of it: make accuracy ONLY="coverage --estimators auto sc"
 accuracy: $(VENV)/.base .venv-peers/.installed
 	$(BIN)/python -m benchmarks.accuracy $(ONLY)
+
+# Loads our files for mix models and HonestDiD with those tools. PyMC-Marketing needs PYTHON to be 3.12 or later.
+PEER_pymc_marketing := pymc-marketing==1.3.0
+PEER_meridian := google-meridian==2.1.0
+PEER_honest_did := honestdid==0.1.1 "numpy<2.3"
+LOADERS := pymc_marketing meridian honest_did
+peers: $(VENV)/.base $(LOADERS:%=.venv-peers-%/.installed)
+	$(BIN)/python -m benchmarks.peers.studies outputs/peers
+	set -e; for tool in $(LOADERS); do .venv-peers-$$tool/bin/python benchmarks/peers/load_$$tool.py outputs/peers; done
+	if command -v Rscript; then Rscript benchmarks/peers/load_in_r.R outputs/peers; else echo "R is not installed."; fi
+
+.venv-peers-%/.installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet $(PEER_$*)
+	touch $@
 
 # Packages that one series is compared with. They need older versions of NumPy and pandas than synthcli does.
 .venv-peers/.installed:

@@ -10,8 +10,10 @@ from benchmarks.arena import Trial, stages
 from benchmarks.classes import any_unit, groups, random_groups
 from benchmarks.common import Runner, publish
 from benchmarks.coverage import ALPHA
+from synthcli.replicate.generators import autoregression
 
 _LOOKS = 6
+_RETURN = 3.0
 _LIFT = 1.4  # half-widths of the interval at the end
 
 
@@ -44,6 +46,52 @@ def _looked_at(estimator: str, trial: Trial) -> dict[str, float]:
         "power, six looks": bool(stops),
         "stop": stops[0] if stops else np.nan,
     }
+
+
+def _at_the_stop(kind: str, trial: Trial) -> dict[str, float]:
+    """The planted effect is the smallest that the last look would usually find, so an early stop is a lucky one."""
+    stage, units = trial.stage, list(trial.starts)
+    length = len(stage.outcomes) - stage.n_pre
+    spec = trial.spec("auto", ALPHA)
+    interval = synthcli.fit(spec, trial.frame(), jobs=1).interval
+    change = _LIFT * (interval.upper - interval.lower) / 2 / _RETURN
+    shocks = 0.1 * stage.rng(f"spend {units}").standard_normal(stage.outcomes.shape)
+    spend = change * np.exp(autoregression(shocks, 0.5)) * (kind == "a channel that already ran")
+    sales = stage.outcomes.copy()
+    spend[stage.n_pre :, units] += change
+    sales[stage.n_pre :, units] += _RETURN * change
+    spec |= {
+        "plan": {"periods": length, "looks": length // _LOOKS},
+        "treatment": spec["treatment"] | {"spend": "spend"},
+    }
+    looks = synthcli.fit(spec, trial.frame(y=sales, spend=spend), jobs=1).to_dict()["looks"]
+    stop = next((look for look in looks if look["decision"] == "effect"), looks[-1])
+    found = stop["return_on_cost"]
+    is_bounded = found["lower"] is not None
+    return {
+        "held": found["lower"] <= _RETURN <= found["upper"] if is_bounded else np.nan,
+        "early": stop is not looks[-1],
+        "times": found["estimate"] / _RETURN if is_bounded else np.nan,
+    }
+
+
+def stopped_returns(runner: Runner) -> None:
+    rows = []
+    for kind, trials in {"a new channel": _trials(4), "a channel that already ran": _trials(4)[::2]}.items():
+        found = pd.DataFrame(runner.map(_at_the_stop, kind, trials, kind)).astype(float)
+        early = found[found.early > 0]
+        rows.append(
+            {
+                "spend": kind,
+                "tests": len(found),
+                "with an interval": found.held.count(),
+                "it holds the return": f"{found.held.mean():.1%}",
+                "stopped early": len(early),
+                "it holds among those": f"{early.held.mean():.1%}",
+                "their median estimate over the truth": f"{early.times.median():.2f}",
+            }
+        )
+    publish("stopped returns", rows)
 
 
 def main(runner: Runner) -> None:

@@ -9,7 +9,7 @@ import synthcli
 from benchmarks.common import Runner, publish
 from synthcli.inference.planning.schedule import Schedule
 from synthcli.numerics.arrays import stream
-from synthcli.reading.datasets import location
+from synthcli.reading.datasets import cache_folder, location
 
 # None of these outcomes is in the arena, and none took part in choosing any rule of the planner.
 _PANELS = {
@@ -21,6 +21,8 @@ _PANELS = {
 }
 _DURATIONS, _ENDS, _MOST_UNITS = (4, 8), 5, 30
 _KINDS = {"searched sets": {"sizes": [3, 4]}, "pairs": {"method": "pairs"}, "two arms": {"arms": 2, "sizes": 3}}
+_DATED = {"stations": (14, 180), "houses": (4, 48), "rooms": (2, 28)}  # the duration and the history
+_DATED_ENDS = 30
 _SPEC = {"data": {"layout": "wide", "time": "t"}, "alpha": 0.1}
 
 
@@ -79,6 +81,7 @@ def _judge(wanted: dict[str, object], trial: Trial) -> list[dict[str, object]]:
             "detected": lifted["lower"] > 0,
             "rough": more["lower"] > 0,
             "false_positive": not none["lower"] <= 0 <= none["upper"],
+            "warned": best["drifts"],
         }
         for arm, none, lifted, more in zip(arms, untreated, treated, rough)
     ]
@@ -93,6 +96,7 @@ def _row(label: str, rows: list[list[dict[str, object]]]) -> dict[str, object]:
         "detected": f"{found.detected.mean():.0%}",
         "the lift for a bad stretch": f"{found.rough.mean():.0%}",
         "false positives": f"{found.false_positive.mean():.0%}",
+        "warned of a drift": f"{found.warned.mean():.0%}",
     }
 
 
@@ -104,3 +108,20 @@ def main(runner: Runner) -> None:
     rows = [_row(kind, runner.map(_judge, wanted, trials, kind)) for kind, wanted in _KINDS.items()]
     rows.append(_row("GeoLift's April, two given markets", runner.map(_judge, {}, april, "GeoLift")))
     publish("promises", rows)
+
+
+def _dated_trials(name: str, duration: int, n_history: int) -> list[Trial]:
+    """Tests that end at evenly spaced dates, each with the same length of history before it."""
+    frame = pd.read_csv(cache_folder() / "dated" / f"{name}.csv").iloc[:, 1:].dropna(axis=1)
+    length = n_history + duration
+    ends = np.linspace(length, len(frame), min(_DATED_ENDS, 1 + (len(frame) - length) // duration)).round().astype(int)
+    return [Trial(frame[end - length : end].reset_index(drop=True).rename_axis(index="t"), duration) for end in ends]
+
+
+def dated(runner: Runner) -> None:
+    rows, every = [], []
+    for name, (duration, n_history) in _DATED.items():
+        found = runner.map(_judge, {"sizes": [2, 3]}, _dated_trials(name, duration, n_history), name)
+        rows.append(_row(name, found))
+        every += found
+    publish("dated plans", [*rows, _row("all", every)])

@@ -35,6 +35,9 @@ def init(
         list[str] | None,
         typer.Option("--set", metavar="data.KEY=VALUE", help="How to read the file, such as data.sheet=Sales."),
     ] = None,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="Write a spec for planning a test that is still to come.")
+    ] = False,
     no_input: Annotated[bool, typer.Option("--no-input", help="Ask nothing, even at a terminal.")] = False,
     force: options.Overwrite = False,
 ) -> None:
@@ -45,6 +48,7 @@ def init(
     \b
     Example:
       synthcli init prop99.csv --treated California --start 1989
+      synthcli init sales.csv --plan
     """
     from synthcli.cli.questions import ask
     from synthcli.engines.registry import engine_class
@@ -55,6 +59,8 @@ def init(
     engine_class(estimator, "--estimator")
     if treated and treatment_column:
         raise SpecError("--treated and --treatment-column both name the treatment. Keep one.")
+    if plan and treatment_column:
+        raise SpecError("--plan is for a test that has not begun, so no column marks it. Remove --treatment-column.")
     out = out or Path(data.name.removesuffix(".gz")).with_suffix(".yaml")
     _check_free(out, data, force=force)
     reading = reading_options(settings or [])
@@ -66,6 +72,7 @@ def init(
         column=treatment_column,
         units=tuple(treated or ()),
         start=start,
+        is_a_plan=plan,
     )
     survey = Survey(str(data), reading, given)
     guess = survey.guess()
@@ -80,7 +87,7 @@ def init(
     if guess.lacking():
         console.say(f"Fill in {listing(guess.lacking())}, then: {command_line('validate', out)}")
     else:
-        _try_out(out)
+        _try_out(out, "run" if not plan else "power" if guess.units or guess.one_series else "design")
 
 
 def _check_free(out: Path, data: Path, *, force: bool) -> None:
@@ -92,7 +99,7 @@ def _check_free(out: Path, data: Path, *, force: bool) -> None:
         raise SpecError(f"{out} exists. Use --force to replace an earlier spec, or choose another --out.")
 
 
-def _try_out(out: Path) -> None:
+def _try_out(out: Path, next_command: str) -> None:
     """Tell of what the new spec still lacks, and of the next step."""
     from synthcli.workflows.validate import validate_study
 
@@ -102,7 +109,7 @@ def _try_out(out: Path) -> None:
         console.warn({"code": "spec_incomplete", "message": problem} for problem in error.problems)
         console.say(f"Settle that in the spec, then: {command_line('validate', out)}")
     else:
-        console.say(f"Next: {command_line('run', out)}")
+        console.say(f"Next: {command_line(next_command, out)}")
 
 
 def _path_for(data: Path, spec: Path) -> str:

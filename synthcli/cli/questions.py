@@ -19,6 +19,10 @@ def ask(survey: Survey, guess: Guess, given: Guess) -> Guess:
     if guess.layout == "long":
         guess = _columns(survey, guess, given)
     guess = _shaping(survey, guess)
+    if guess.spend == guess.outcome:
+        guess = replace(guess, spend=None)
+    if guess.is_a_plan:
+        return guess
     guess = _treated(survey, guess, given)
     if guess.needs_start and not guess.start:
         guess = replace(guess, start=_answer("The first treated period", partial(survey.period, guess=guess)))

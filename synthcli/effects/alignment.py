@@ -5,23 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.effects.fits import CohortFit
-from synthcli.numerics.arrays import Array, ratio
+from synthcli.effects.gaps import Gaps
+from synthcli.numerics.arrays import Array, ratio, weighted_mean
+from synthcli.numerics.groups import in_roles
 from synthcli.support.exhibits import Column, Timeline
 
 
 class Alignment:
+    """Units have their weights in the ATT. Where some treated cells of a period count, the others are left out."""
+
     def __init__(self, cohorts: Sequence[CohortFit]) -> None:
         self._cohorts = cohorts
         blocks = [fit.block for fit in cohorts]
         first = blocks[0]
         latest = max(block.start for block in blocks)
         self._shifts = [latest - block.start for block in blocks]
-        self._lengths = [len(block.periods) if len(blocks) == 1 else block.horizon.stop for block in blocks]
+        self._lengths = [len(block.periods) if len(blocks) == 1 else block.counted_span.stop for block in blocks]
         places = np.arange(max(shift + length for shift, length in zip(self._shifts, self._lengths)))
         self.fitted = places < latest - first.washout
-        self.counted = (places >= latest) & (
-            places < max(self._shifts[c] + b.horizon.stop for c, b in enumerate(blocks))
-        )
+        self.weights = np.zeros(len(places))  # of each place in the ATT
+        for fit, shift, length in zip(cohorts, self._shifts, self._lengths):
+            self.weights[shift : shift + length] += fit.cells.sum(1)[:length]
+        self.counted = self.weights > 0
         self.key = "time"
         self.times: Column = first.times
         self.timeline = first.timeline
@@ -36,14 +41,31 @@ class Alignment:
         """(places, n) from paths (T, n) for each cohort, which counts by its treated units."""
         sums, counts = np.zeros((2, len(self.fitted), paths[0].shape[1]))
         for fit, shift, length, path in zip(self._cohorts, self._shifts, self._lengths, paths):
-            n_units = fit.units.sum(1, keepdims=True) if len(paths) > 1 else np.ones((length, 1))
+            n_units = self._series_weights(fit).sum(1, keepdims=True) if len(paths) > 1 else np.ones((length, 1))
             sums[shift : shift + length] += (n_units * np.nan_to_num(path))[:length]
             counts[shift : shift + length] += (n_units * ~np.isnan(path))[:length]
         return ratio(sums, counts)
 
+    def of_placebos(self, placebos: Sequence[Gaps]) -> Array:
+        """(places, draws): each placebo's mean gap. A stand-in has the weight and the cells of its treated unit."""
+        paths = []
+        for fit, own in zip(self._cohorts, placebos):
+            weights = _counted_or_all(fit.block.cell_weights, fit.block.treated_weights)
+            paths.append(weighted_mean(own.values, in_roles(weights, own.units.shape[1])[:, None], 2))
+        return self.combined(paths)
+
+    def _series_weights(self, fit: CohortFit) -> Array:
+        """(T, k). A cohort of which no cell counts in a period has no part there, since other cohorts may have one."""
+        is_before = np.arange(len(fit.units)) < fit.block.start
+        return np.where(is_before[:, None], fit.units, fit.cells)
+
     def mean(self, values: Sequence[Array]) -> Array:
         """(places,) from values (T, k) of each cohort's real series."""
-        return self.combined([fit.mean_of(own)[:, None] for fit, own in zip(self._cohorts, values)])[:, 0]
+        paths = []
+        for fit, own in zip(self._cohorts, values):
+            of_counted = weighted_mean(own, fit.cells, 1)
+            paths.append(np.where(fit.cells.any(1), of_counted, fit.mean_of(own))[:, None])
+        return self.combined(paths)[:, 0]
 
     @property
     def gap(self) -> Array:
@@ -56,6 +78,11 @@ class Alignment:
     @property
     def counterfactual(self) -> Array:
         return self.mean([fit.reported.counterfactual for fit in self._cohorts])
+
+
+def _counted_or_all(cell_weights: Array, unit_weights: Array) -> Array:
+    """(T, m): the weights of the cells that count, and those of all the units in a period where none does."""
+    return np.where(cell_weights.any(1, keepdims=True), cell_weights, unit_weights)
 
 
 def event_timeline(event_times: Sequence[int]) -> Timeline:

@@ -31,6 +31,7 @@ class Estimand:
     running: bool = False  # each figure also holds the cells of those before it
     by_unit: bool = False  # of a single block
     natural: Measure | None = None  # with it, cells count by their size in natural units
+    bases: Mapping[int, int] | None = None  # with them, each unit's gap is its change since that period
 
     @classmethod
     def att(cls, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
@@ -133,6 +134,8 @@ class Estimand:
 
     def value(self, gaps: Sequence[Gaps]) -> Array:
         """The figures in each draw. The blocks' gaps are combined within a draw, so that shared donors show."""
+        if self.bases:
+            return self.mean({c: gaps[c].values - gaps[c].values[self.bases[c]] for c in self.weights})
         if not self.natural:
             return self.mean({c: gaps[c].values for c in self.weights})
         return self.mean({c: gaps[c].smeared(self.natural) for c in self.weights})

@@ -41,6 +41,10 @@ class Gaps:
         """(periods, D, m): the backtests, one after another."""
         return np.concatenate([self.values[:0], *self.backtests])
 
+    def unit_mean(self, values: Array, block: Block) -> Array:
+        """(periods, D): the mean of values (periods, D, m), in which each unit has the weight of its role."""
+        return weighted_mean(values, in_roles(block.treated_weights, self.units.shape[1]), 2)
+
     def smeared(self, measure: Measure) -> Array:
         """(T, D, m): against counterfactuals that add up rightly in natural units."""
         return self.values - measure.smearing(self.values[: self.n_pre], self.held_out)

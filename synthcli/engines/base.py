@@ -107,6 +107,7 @@ class Calibrating:
     additive: bool = False  # it takes a common shock to move units of every size by the same amount
     weights_periods: bool = False  # so its gap need not average zero over the whole pre-period
     retunes: bool = True  # one unit's placebos are tuned afresh; not where the tuning is the whole panel's
+    overfits: bool = True  # its gaps before the start are smaller than the errors of a forecast would be
     batch: int = 1  # how many placebo series `predict_groups` should get at once
     placebo_groups: int = 199  # how many are worth drawing, given what a refit costs
 
@@ -142,6 +143,10 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
     @classmethod
     def method(cls) -> Method:
         return Method(cls.title, cls.brief, cls.citation, cls.reference)
+
+    def method_as_set(self) -> Method:
+        """The method with these options, where they change what it does or whom to cite."""
+        return self.method()
 
     @abstractmethod
     def solve(self, block: Block) -> SolutionT:

@@ -23,6 +23,7 @@ from synthcli.inference.calibration.selection import size_against_donors
 from synthcli.inference.diagnostics.own_interval import calibration_report, off_centre, too_narrow
 from synthcli.inference.diagnostics.warnings import study_warnings
 from synthcli.inference.figures import Figures
+from synthcli.inference.honest_did import RebasedEvents
 from synthcli.inference.summary import Summary
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws, among_donors, draw_placebos
@@ -113,6 +114,7 @@ def analyse(
         calibration, notices = calibrate(refitters, cohorts, placebos, workers)
         notices = [*(placebos.notices() if placebos else []), *notices]
     leads = calibrate_leads(calibration, refitters, placebos, workers)
+    rebased_events = RebasedEvents.of(calibration, leads, overfits=engine.calibration.overfits)
     if calibrated and draws.rerandomisations is not None:
         usual = calibration
         calibration, about_strata = rerandomised(usual, refitters, cohorts, draws.rerandomisations, workers)
@@ -120,10 +122,11 @@ def analyse(
     figures = Figures.of(cohorts, calibration, leads, anchored=engine.is_anchored)
     own = description.interval
     summary = Summary(
-        method=engine.method(),
+        method=engine.method_as_set(),
         cohorts=cohorts,
         n_donors=[block.n_donors for block in blocks],
         figures=figures,
+        rebased_events=rebased_events,
         pre_rmse=pre_rmse_of(cohorts),
         description=description,
         calibration=calibration_report(calibration, figures, own, placebos, cohorts),

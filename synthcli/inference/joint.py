@@ -8,8 +8,10 @@ import numpy as np
 
 from synthcli.effects.effect import Effect
 from synthcli.effects.signed_draws import SignedDraws, paired
-from synthcli.numerics.arrays import Array, mean, median, or_one
+from synthcli.numerics.arrays import Array, Indices, mean, median, or_one
 from synthcli.numerics.ranks import rank_p_value
+
+_TIE_BREAK = 1e-6  # far less than the step between two p-values
 
 
 @dataclass(frozen=True)
@@ -47,23 +49,42 @@ def are_joint(tests: Sequence[Scores]) -> bool:
 
 
 def adjusted_p_values(tests: Sequence[Scores]) -> Array:
-    """So that, where none has an effect, some one is significant no more often than the level allows.
+    """P-values such that, where no test has an effect, some one is significant no more often than the level allows.
 
-    Westfall and Young's step-down: each score is ranked among the placebos' largest, over itself and the weaker ones.
-    Without enough shared placebos it is Holm's rule.
+    This is Westfall and Young's step-down on the smallest p-value: each test's own is ranked among the placebos'
+    smallest, over itself and the weaker tests. It is never above Holm's, which serves where placebos are too few.
     """
     own = np.array([test.p_value for test in tests])
-    if are_joint(tests):
-        sizes = np.abs(_together(tests)) if tests[0].two_sided else _together(tests)
-        order = np.argsort(-sizes[0], kind="stable")
-        largest = np.fmax.accumulate(sizes[1:, order[::-1]], 1)[:, ::-1]
-        stepped = np.array([_rank(sizes[0, test], largest[:, step]) for step, test in enumerate(order)])
-    else:
-        order = np.argsort(own, kind="stable")
-        stepped = own[order] * ((~np.isnan(own)).sum() - np.arange(len(own)))
+    order = np.argsort(own, kind="stable")
+    holm = _in_steps(own, order, own[order] * ((~np.isnan(own)).sum() - np.arange(len(own))))
+    if not are_joint(tests):
+        return holm
+    strengths = _strengths(np.abs(_together(tests)) if tests[0].two_sided else _together(tests))
+    order = np.argsort(-strengths[0], kind="stable")
+    strongest = np.fmax.accumulate(strengths[1:, order[::-1]], 1)[:, ::-1]
+    stepped = np.array([_rank(strengths[0, test], strongest[:, step]) for step, test in enumerate(order)])
+    # Holm's can be the smaller only where some draws failed for some of the tests.
+    return np.minimum(_in_steps(own, order, stepped), holm)
+
+
+def _in_steps(own: Array, order: Indices, stepped: Array) -> Array:
+    """The adjusted p-values in the tests' own order. None is below its unadjusted one, or below an earlier step's."""
     adjusted = np.empty(len(own))
     adjusted[order] = np.maximum.accumulate(np.maximum(stepped, own[order])).clip(max=1)
     return adjusted
+
+
+def _strengths(sizes: Array) -> Array:
+    """(draws, tests): higher where a draw's own p-value is smaller. Among equal p-values, the larger score is higher.
+
+    Without that second rule, the adjusted p-value of a huge effect could not be as small as an unadjusted one.
+    """
+    p_values = np.full(sizes.shape, np.nan)
+    for test, column in enumerate(sizes.T):
+        is_known = ~np.isnan(column)
+        ordered = np.sort(column[is_known])
+        p_values[is_known, test] = 1 - np.searchsorted(ordered, column[is_known]) / len(ordered)
+    return _TIE_BREAK * np.arctan(sizes) - p_values
 
 
 def joint_test(tests: Sequence[Scores]) -> tuple[float, int]:

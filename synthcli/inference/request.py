@@ -74,6 +74,11 @@ class Request(Strict):
     def side(self) -> int:
         return {"two_sided": 0, "greater": 1, "less": -1}[self.alternative]
 
+    @property
+    def reading_interval(self) -> int | None:
+        """The number of periods between two readings, for a test that is read again and again."""
+        return None
+
     def for_secondary_outcome(self) -> Self:
         """The same request without what applies to the primary outcome alone, such as the titles of its plots."""
         title = None if self.plots.title else self.plots.title

@@ -1,12 +1,11 @@
-"""How much a violated trend would have to explain (Rambachan and Roth 2023), and what HonestDiD needs to say more."""
+"""How much a violated trend would have to explain (Rambachan and Roth 2023), and the covariance of the event study."""
 
 import numpy as np
 
 from synthcli.effects.signed_draws import paired
 from synthcli.inference.figures import Figures
-from synthcli.numerics.arrays import Array, Indices, or_one, rms
-
-_MOST_EACH_SIDE = 100  # event times
+from synthcli.inference.honest_did import MOST_EACH_SIDE, covariance_of
+from synthcli.numerics.arrays import Array, Indices
 
 
 def worst_earlier_step(figures: Figures) -> float:
@@ -46,10 +45,5 @@ def event_covariance(figures: Figures) -> tuple[Indices, Array] | None:
         return None
     times = np.concatenate([effect.estimand.keys for effect in effects])
     errors = np.concatenate([effect.standard_error for effect in effects])
-    kept = (errors > 0) & (np.abs(times + 0.5) < _MOST_EACH_SIDE)
-    scores = np.nan_to_num(scores[:, kept])
-    scores = scores / or_one(rms(scores, 0))
-    # One more draw's worth of independence keeps it invertible where there are fewer draws than event times.
-    correlation = scores.T @ scores / (len(scores) + 1)
-    np.fill_diagonal(correlation, 1.0)
-    return times[kept], correlation * np.outer(errors[kept], errors[kept])
+    kept = (errors > 0) & (np.abs(times + 0.5) < MOST_EACH_SIDE)
+    return times[kept], covariance_of(scores[:, kept], errors[kept])

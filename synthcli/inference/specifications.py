@@ -11,6 +11,7 @@ import numpy as np
 from synthcli.effects.fitter import Fitter
 from synthcli.inference.analysis import analyse, draws_beside
 from synthcli.inference.joint import Scores, adjusted_p_values, joint_test
+from synthcli.inference.summary import Sample
 from synthcli.numerics.arrays import Array
 from synthcli.panel import Block
 from synthcli.panel.draws import Draws
@@ -33,6 +34,7 @@ class Specification:
     explanation: Method | None  # of its calibration
     scores: Scores
     notices: list[Notice]
+    sample: Sample | None = None
 
 
 def run_specification(fitter: Fitter, blocks: Sequence[Block], draws: Draws, side: int) -> Specification:
@@ -49,6 +51,7 @@ def run_specification(fitter: Fitter, blocks: Sequence[Block], draws: Draws, sid
         n_placebos=study.n_placebos,
         explanation=study.calibration.explanation if study.calibration else None,
         scores=Scores.of(att),
+        sample=study.sample,
         notices=[notice for notice in study.notices if notice.code not in ABOUT_THE_OWN_INTERVAL],
     )
 

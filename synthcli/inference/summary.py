@@ -10,9 +10,11 @@ from synthcli.effects.fits import CohortFit
 from synthcli.engines.base import Description
 from synthcli.inference.calibration.base import Basis
 from synthcli.inference.figures import Figures
+from synthcli.inference.honest_did import RebasedEvents
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block, Measure
 from synthcli.support.exhibits import Figure, Method, Notice, Table
+from synthcli.support.records import Record
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,12 +28,23 @@ class CalibrationReport(Basis):
     figures: Sequence[Figure]
 
 
+class Sample(Record):
+    """The numbers of units and periods that a study rests on."""
+
+    n_treated: int
+    fewest_donors: int  # of any cohort
+    most_donors: int
+    n_periods: int  # from the first to the last that counts
+    n_cells: int  # of the treated, that count
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     method: Method
     cohorts: list[CohortFit]
     n_donors: list[int]  # of each cohort
     figures: Figures
+    rebased_events: RebasedEvents | None
     pre_rmse: float
     description: Description
     calibration: CalibrationReport | None
@@ -44,6 +57,16 @@ class Summary:
     @property
     def design(self) -> DesignKind:
         return design_of(self.blocks)
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(
+            n_treated=sum(block.n_treated for block in self.blocks),
+            fewest_donors=min(self.n_donors),
+            most_donors=max(self.n_donors),
+            n_periods=max(block.counted_span.stop for block in self.blocks),
+            n_cells=self.figures.n_cells,
+        )
 
     @property
     def measure(self) -> Measure:

@@ -141,11 +141,14 @@ class Block(Panel):
     def counted(self) -> Mask:
         """(T, treated): the cells that count toward the effect, whether or not they are observed."""
         counted = np.zeros(self.treated.shape, bool)
-        counted[self.start : self.stop] = True
-        if self.event_window:
-            first, last = self.event_window
-            counted[: self.start + max(first, 0)] = counted[self.start + last + 1 :] = False
+        counted[self.counted_span.start : self.counted_span.stop] = True
         return counted if self.off is None else counted & ~self.off[:, : self.n_treated]
+
+    @property
+    def counted_span(self) -> range:
+        """The part of the horizon that lies in the event window."""
+        first, last = self.event_window or (0, len(self.horizon))
+        return self.horizon[max(first, 0) : last + 1]
 
     @property
     def treated_weights(self) -> Array:
@@ -179,7 +182,8 @@ class Block(Panel):
 
     @property
     def timeline(self) -> Timeline:
-        return self.timeline_of(self.horizon, self.cooldown)
+        counted = range(self.start, self.counted_span.stop)
+        return self.timeline_of(counted, self.cooldown if counted.stop == self.horizon.stop else 0)
 
     def suits(self, accepts: Accepts) -> bool:
         """Whether the engine takes this block's holes. None sees the treated after the start."""

@@ -140,6 +140,10 @@ class Measure:
     def shown_axis(self, words: str) -> str:
         return "effect, in percent" if self.transform == "log" else f"{words} {self.axis}"
 
+    def effect_text(self, gap: float, digits: int = 5) -> str:
+        """An effect on the scale of the headline: in percent where logs were fitted."""
+        return self.size_of(gap, signed=True) if self.transform == "log" else number(gap, digits)
+
     def size_of(self, gap: float, *, signed: bool = False) -> str:
         """A gap as a sentence gives it, to two digits."""
         value = 100 * self.as_share(gap) if self.is_relative else gap

@@ -13,8 +13,9 @@ from synthcli.inference.request import Request
 from synthcli.numerics.arrays import Array, labels, mean, median
 from synthcli.results.document import as_json, document_of, merged
 from synthcli.results.headline import HeadlineRecord
-from synthcli.results.page import Page, PaperTable, Presentation, without
+from synthcli.results.page import Page, Presentation, without
 from synthcli.results.panel import PanelRecord
+from synthcli.results.paper import PaperColumn, estimates_table
 from synthcli.results.rounding import rounded, to_digits, with_interval
 from synthcli.results.run import Exhibits, Run
 from synthcli.support.exhibits import OUTCOME, Bars, Boxes, Chart, Figure, Layer, Line, Notice, Rule, Table, time_chart
@@ -137,12 +138,14 @@ def present_comparison(run: Run, request: Request) -> Presentation:
     tables = [Table.of_rows("comparison", [_exact_row(estimator) for estimator in estimators]), ranking]
 
     title = f"Effect on {exhibits.measure.fitted}{record.panel.where}, by estimator"
-    paper = PaperTable.of(ranking, title, _NOTE)
-    paper = replace(
-        paper,
-        header=[name[0].upper() + name[1:] for name in paper.header],
-        rows=[[method.title, *cells] for method, (_, *cells) in zip(exhibits.methods, paper.rows)],
-    )
+    columns = [
+        PaperColumn.of(method.title, row, exhibits.measure.scale_note, request.side).with_facts(
+            {"Placebo error": own["placebo_error"]}
+        )
+        for method, row, own in zip(exhibits.methods, estimators, rows)
+    ]
+    are_calibrated = all(row.calibration for row in estimators)
+    paper = estimates_table(title, columns, _NOTE, calibrated=are_calibrated, side=request.side)
     named = [
         replace(method, title=f"{method.title} ({row.estimator})") for method, row in zip(exhibits.methods, estimators)
     ]
@@ -175,7 +178,7 @@ def _exact_row(estimator: RankedEstimator) -> dict[str, object]:
     }
 
 
-def _rounded_row(estimator: RankedEstimator) -> dict[str, object]:
+def _rounded_row(estimator: RankedEstimator) -> dict[str, str]:
     estimate, bounds = rounded(estimator.with_bounds)
     interval = estimator.intervals.reported
     return {

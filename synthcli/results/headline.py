@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from synthcli.effects.effect import POWER
-from synthcli.inference.summary import Summary
+from synthcli.inference.summary import Sample, Summary
 from synthcli.results.estimates import IntervalEstimate, Totals, WithBounds
 from synthcli.support.records import Later, Measured, Number, Omitted, Record
 
@@ -84,6 +84,7 @@ class HeadlineRecord(Record):
     totals: Later[StudyTotals]
     detectable: Later[Detectable | None]
     calibration: CalibrationRecord | None
+    sample: Omitted[Sample] = None
 
     @classmethod
     def of(cls, estimator: str, study: Summary, **other_fields: object) -> Self:
@@ -98,6 +99,7 @@ class HeadlineRecord(Record):
             "totals": StudyTotals.of(figures, cumulative=IntervalEstimate.of(figures.cumulative, -1)),
             "detectable": _detectable(study),
             "calibration": _calibration(study),
+            "sample": study.sample,
         }
         return cls.model_validate(headline | other_fields)
 

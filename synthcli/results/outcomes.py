@@ -12,17 +12,19 @@ from synthcli.inference.summary import Summary
 from synthcli.results.document import as_json
 from synthcli.results.estimates import EffectInFamily, family_figures, is_significant
 from synthcli.results.page import PaperTable, Presentation, Section
+from synthcli.results.paper import estimates_table
 from synthcli.results.rounding import interval_heading, rounded
 from synthcli.results.run import Run
+from synthcli.results.study.paper import study_column
 from synthcli.results.study.stored import StoredStudy
-from synthcli.support.exhibits import Bars, Chart, Figure, Method, Notice, Rule, Table
+from synthcli.support.exhibits import Bars, Chart, Figure, Method, Notice, Rule, Sentence, Table
 from synthcli.support.records import Omitted, Record
 from synthcli.support.wording import count, in_words, p_figure
 
 _NOTE = "An adjusted p-value allows for the number of outcomes. Each interval is for its own outcome alone."
 _ADJUSTED = Method(
     "Adjusted p-values",
-    "Every outcome is fitted on its own, and run on the same placebos. Its scaled effect is ranked among the largest "
+    "Every outcome is fitted on its own, and run on the same placebos. Its p-value is ranked among the smallest "
     "that each placebo has over the outcomes. So where nothing happened, some outcome stands out no more often than "
     "one alone would.",
     "Westfall and Young (1993), Resampling-Based Multiple Testing, Wiley.",
@@ -125,12 +127,32 @@ def with_outcomes(primary: Presentation, run: Run, studies: Sequence[StoredStudy
         tables=[exact, shown],
         figures=_forest(outcomes, heading),
         leading=["outcomes"],
-        headline=PaperTable.of(shown, title, _NOTE),
+        headline=_paper_table(title, outcomes),
+        for_methods=[_for_methods(outcomes, run)],
     )
     whole = primary.with_section("outcomes", section)
     links = {outcome.name: f"{outcome.record.folder}/report.html" for outcome in outcomes}
     notes = [*whole.page.notes, *run.common.expectation_notes]
     return replace(whole, page=replace(whole.page, methods=[*whole.page.methods, _ADJUSTED], links=links, notes=notes))
+
+
+def _paper_table(title: str, outcomes: Sequence[_Outcome]) -> PaperTable:
+    columns = [
+        study_column(own.name, own.study).with_facts({"Adjusted p-value": own.p_figure(own.record.adjusted_p_value)})
+        for own in outcomes
+    ]
+    primary = outcomes[0].study
+    note = f"Estimator: {primary.run.exhibits.methods[0].title}. {primary.record.estimand.description} {_NOTE}"
+    return estimates_table(title, columns, note, calibrated=bool(primary.record.calibration), side=primary.side)
+
+
+def _for_methods(outcomes: Sequence[_Outcome], run: Run) -> Sentence:
+    others = f"We also estimate the effect on {in_words([own.study.measure.fitted for own in outcomes[1:]])}"
+    if all(math.isnan(own.record.adjusted_p_value) for own in outcomes):
+        return Sentence(others)
+    is_holms = run.common.has_warning("no_joint_test")
+    rule = "Holm's rule" if is_holms else "Westfall and Young's step-down rule, on the same placebos"
+    return Sentence(f"{others}, and adjust the p-values for the {count(len(outcomes), 'outcome')} by {rule}")
 
 
 def _finding(outcomes: Sequence[_Outcome]) -> str:
@@ -145,7 +167,7 @@ def _finding(outcomes: Sequence[_Outcome]) -> str:
         text += f" Taken alone, {in_words(lost)} would."
     if poor := [outcome.name for outcome in outcomes[1:] if outcome.record.poor_verdicts]:
         whose = "its" if len(poor) == 1 else "each"
-        text += f" Do not rely on {in_words(poor)} yet: a verdict in {whose} report is poor."
+        text += f" The result for {in_words(poor)} is in doubt: a verdict in {whose} report is poor."
     return text
 
 

@@ -29,13 +29,15 @@ class Tile:
 
 @dataclass(frozen=True)
 class PaperTable:
-    """For table.tex. Its first column is text, and the others are figures."""
+    """A LaTeX table. Its first column is text, and the others are figures."""
 
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str
     last_rows: Sequence[Sequence[str]] = ()  # which stay under any rows that a section adds
+    has_studies_across: bool = False  # so that too many columns can be continued in another table
+    has_text: bool = False  # its second column is text too, and may take several lines
 
     @classmethod
     def of(cls, table: Table, caption: str, note: str) -> Self:
@@ -48,7 +50,16 @@ class Paragraph:
     """For methods.tex and references.bib."""
 
     sentences: Sequence[Sentence]
-    bibtex: str
+    last: Sentence  # which stays after any sentences that a section adds
+    references: Mapping[str, str]  # every BibTeX entry that a sentence may cite, by its key
+
+    @property
+    def bibtex(self) -> str:
+        cited = {key for sentence in (*self.sentences, self.last) for key in sentence.cites}
+        return "\n\n".join(entry for key, entry in self.references.items() if key in cited) + "\n"
+
+    def adding(self, sentences: Sequence[Sentence]) -> Self:
+        return replace(self, sentences=[*self.sentences, *sentences])
 
 
 @dataclass(frozen=True)
@@ -69,6 +80,7 @@ class Page:
     leading: Sequence[str] = ()  # figures for every reader, in order; the first comes right after the finding
     links: Mapping[str, str] = field(default_factory=dict)  # to other reports of the run, by their names
     paper: PaperTable | None = None
+    more_for_paper: Mapping[str, PaperTable] = field(default_factory=dict)  # by the names of their files
     for_methods: Paragraph | None = None
 
     @property
@@ -89,6 +101,7 @@ class Section:
     leading: Sequence[str] = ()  # figures to show first, of the section or of the study
     notes: Sequence[str] = ()
     paper_rows: Sequence[Sequence[str]] = ()
+    for_methods: Sequence[Sentence] = ()
     headline: PaperTable | None = None  # for a section that takes over the page: its title, tiles and table.tex
 
 
@@ -109,9 +122,10 @@ class Presentation:
             whole=[*page.whole, *(table.name for table in section.tables if table.title)],
             leading=list(dict.fromkeys([*section.leading, *page.leading])),
             paper=page.paper and replace(page.paper, rows=[*page.paper.rows, *section.paper_rows]),
+            for_methods=page.for_methods and page.for_methods.adding(section.for_methods),
         )
         if section.headline:
-            page = replace(page, title=section.headline.caption, tiles=(), paper=section.headline)
+            page = replace(page, title=section.headline.caption, tiles=section.tiles, paper=section.headline)
         others = without(self.tables, section.tables)
         tables = [*section.tables, *others] if section.opening else [*others, *section.tables]
         return replace(self, page=page, tables=tables, figures=[*section.figures, *self.figures])

@@ -7,7 +7,7 @@ from synthcli.effects.cohorts import DesignKind, design_of
 from synthcli.panel import Block, Calendar, Panel
 from synthcli.panel.measure import Transform
 from synthcli.results.page import Facts
-from synthcli.support.records import Later, Record
+from synthcli.support.records import Later, Omitted, Record
 from synthcli.support.wording import count, in_words, listing
 
 _NAMED = 3  # treated units, in a title
@@ -30,6 +30,13 @@ class CohortRecord(Record):
     n_donors: int
     n_pre: int
     n_post: int
+    first_counted: Omitted[str] = None  # these two are given where an event window narrows the periods that count
+    last_counted: Omitted[str] = None
+
+    @property
+    def counted(self) -> tuple[str, str]:
+        """The first and the last period that count toward the effect."""
+        return self.first_counted or self.start, self.last_counted or self.end
 
 
 class PanelRecord(Record):
@@ -69,6 +76,8 @@ class PanelRecord(Record):
                 n_donors=n,
                 n_pre=block.n_pre,
                 n_post=len(block.horizon),
+                first_counted=block.event_window and block.periods[block.counted_span[0]],
+                last_counted=block.event_window and block.periods[block.counted_span[-1]],
             )
             for block, n in zip(blocks, n_donors)
         ]

@@ -29,6 +29,13 @@ class Rounding:
         nearer = min(abs(upper - estimate), abs(estimate - lower)) or upper - lower
         return cls(min(_decimals(nearer, 2), _decimals(estimate, 9)), unit, signed)
 
+    @classmethod
+    def for_paper(cls, estimate: float, standard_error: float) -> Self:
+        """Two digits of the standard error, and three of the larger figure where three decimals can show them."""
+        decimals = min(_decimals(float(np.fmax(abs(estimate), standard_error)), 3), 3)
+        finest = _decimals(standard_error, 2) if standard_error > 0 else _decimals(estimate, 3)
+        return cls(max(decimals, min(finest, _decimals(estimate, 9)), 0), signed=False)
+
     def __call__(self, value: float) -> str:
         """A value that would round to zero keeps one digit, so that its sign still shows."""
         if not value:

@@ -7,18 +7,21 @@ import numpy as np
 
 from synthcli.inference.request import Request
 from synthcli.inference.specifications import Curve, Specification
+from synthcli.inference.summary import Sample
 from synthcli.numerics.arrays import Array, labels, median
 from synthcli.panel import Block
 from synthcli.results.document import document_of
-from synthcli.results.estimates import EffectInFamily, family_figures, is_significant
+from synthcli.results.estimates import EffectInFamily, IntervalEstimate, family_figures, is_significant
 from synthcli.results.page import Page, PaperTable, Presentation
 from synthcli.results.panel import PanelRecord
+from synthcli.results.paper import PaperColumn, estimates_table, sample_facts
 from synthcli.results.rounding import Rounding, interval_heading, rounded, to_digits
 from synthcli.results.run import Exhibits, Run
 from synthcli.support.exhibits import Chart, Figure, Layer, Marks, Method, Notice, Points, Rule, Table
-from synthcli.support.records import Number, Record
+from synthcli.support.records import Number, Omitted, Record
 from synthcli.support.wording import count, p_figure, p_text, setting_in_words
 
+_MOST_IN_PAPER = 48  # specifications. LaTeX cannot hold many more tables in waiting.
 _JOINT = Method(
     "The joint test",
     "Every specification is also run on the same placebos. Each effect is scaled by its own placebos' errors, and "
@@ -33,6 +36,7 @@ class SpecificationRecord(EffectInFamily):
     n_placebos: int | None = None
     scale: str  # what `att` is measured in
     warnings: list[str]
+    sample: Omitted[Sample] = None
 
     @property
     def choices(self) -> dict[str, str]:
@@ -78,6 +82,7 @@ def specifications_run(
             settings=settings[number],
             n_placebos=found.n_placebos,
             scale=found.scale,
+            sample=found.sample,
             warnings=list(dict.fromkeys(notice.code for notice in found.notices)),
         )
         for number, found, adjusted in zip(numbers, curve.specifications, curve.adjusted_p_values)
@@ -155,7 +160,7 @@ def present_curve(run: Run, request: Request) -> Presentation:
         notes=run.common.expectation_notes,
         methods=[_JOINT, *run.exhibits.methods],
         leading=["specifications"],
-        paper=PaperTable.of(ranking, title, _joint(curve)),
+        paper=_paper_table(title, curve, request.side),
     )
     return Presentation(page, tables, [_figure(curve, heading)] if np.isfinite(curve.figures[:, 0]).any() else [])
 
@@ -211,11 +216,32 @@ def _ranking(curve: CurveRecord, heading: str) -> Table:
     for place in np.argsort(curve.figures[:, 0], kind="stable").tolist():
         row = curve.specifications[place]
         effect, bounds = rounded(row.with_bounds(in_percent=bool(curve.unit)), curve.unit)
+        if curve.unit and np.isnan(row.att_percent):
+            effect, bounds = rounded(row.with_bounds(in_percent=False))
+            effect += f" in {row.scale}"
         p_values = {name: p_figure(getattr(row, name), row.n_placebos) for name in ("p_value", "adjusted_p_value")}
         rows.append({**row.choices, "effect": effect, "interval": bounds, **p_values})
     keys = {key: key for key in curve.specifications[0].settings}
     title = "Specifications, lowest first"
     return Table.of_rows("ranking", rows, title, **keys, interval=heading, adjusted_p_value="adjusted")
+
+
+def _paper_table(title: str, curve: CurveRecord, side: int) -> PaperTable:
+    """A numbered column for each specification, with its choices beneath."""
+    columns = []
+    for number, row in enumerate(curve.specifications[:_MOST_IN_PAPER], 1):
+        figures = {"Average effect": row.with_bounds(in_percent=False)}
+        if not np.isnan(row.att_percent):
+            figures["Effect in percent"] = row.with_bounds(in_percent=True)
+        estimates = {name: IntervalEstimate.between(*own, row.level, side=side) for name, own in figures.items()}
+        p_values = {"p-value": row.p_value, "Adjusted p-value": row.adjusted_p_value}
+        facts = {name: p_figure(value, row.n_placebos) for name, value in p_values.items()}
+        facts["Outcome"] = row.scale
+        columns.append(PaperColumn(f"({number})", estimates, facts | row.choices | sample_facts(row.sample)))
+    note = _joint(curve)
+    if n_more := len(curve.specifications) - len(columns):
+        note += f" The other {count(n_more, 'specification')} are in specifications.csv."
+    return estimates_table(title, columns, note, calibrated=True, side=side)
 
 
 def _figure(curve: CurveRecord, heading: str) -> Figure:

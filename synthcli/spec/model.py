@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, JsonValue, create_model, model_vali
 from synthcli.inference.planning.request import Design
 from synthcli.inference.request import Request
 from synthcli.questions import QUESTIONS
+from synthcli.questions.looks.settings import LooksToPlan
 from synthcli.reading.request import PlannedTreatment
 from synthcli.support.strict import Strict, Text, as_list
 
@@ -91,3 +92,4 @@ class PlanSpec(Spec):
 
     treatment: PlannedTreatment = PlannedTreatment.model_construct()
     design: Design
+    plan: LooksToPlan | None = None

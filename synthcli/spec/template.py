@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import get_args
 
 from synthcli.engines.registry import ENGINES
+from synthcli.reading.cells.periods import Periods
 from synthcli.reading.request import Aggregate, Frequency, Reading
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.survey.survey import Survey
@@ -37,13 +38,8 @@ def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimat
         _line("# from", first, "a window of periods, inclusive"),
         _line("# to", last),
         _line("# missing", "interpolate", "error | drop_units | interpolate | zero"),
-        "treatment:",
-        *([] if guess.one_series and not guess.column else [_treated_line(guess, survey)]),
+        *(_plan_lines(guess, periods) if guess.is_a_plan else _treatment_lines(guess, survey, periods)),
     ]
-    if guess.needs_start or guess.start:
-        meaning = "the first treated period"
-        advice = f"{meaning}, between {first} and {last}" if periods else meaning
-        lines.append(_line("start", guess.start, meaning, advice))
     if not guess.one_series:
         lines.append("# donors: {exclude: [...]}  # units that the treatment may also have touched")
     lines += [
@@ -53,6 +49,39 @@ def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimat
         f"# checks: [{'placebo_time' if guess.one_series else 'placebo_space, placebo_time, leave_one_out'}]",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _treatment_lines(guess: Guess, survey: Survey, periods: Periods | None) -> list[str]:
+    lines = ["treatment:", *([] if guess.one_series and not guess.column else [_treated_line(guess, survey)])]
+    if guess.needs_start or guess.start:
+        meaning = "the first treated period"
+        advice = f"{meaning}, between {periods.labels[0]} and {periods.labels[-1]}" if periods else meaning
+        lines.append(_line("start", guess.start, meaning, advice))
+    return lines + _spend_line(guess)
+
+
+def _plan_lines(guess: Guess, periods: Periods | None) -> list[str]:
+    """The durations are a start for the user to change: a few weeks of days, or else a tenth of the history."""
+    treatment = [
+        *([_line("units", guess.units, "for synthcli power; synthcli design chooses them")] if guess.units else []),
+        *([_line("start", guess.start, "the history ends before this period")] if guess.start else []),
+        *_spend_line(guess),
+    ]
+    n_periods = len(periods.labels) if periods else 0
+    longest = 28 if n_periods >= 200 else 14 if n_periods >= 100 else max(1, n_periods // 10)
+    durations = sorted({max(1, longest // 2), longest})
+    return [
+        *(["treatment:", *treatment] if treatment else []),
+        "design:",
+        f"  durations: {durations}  # how many periods the test might run",
+        "  # expected_lift: 5  # in percent: find the shortest plans that detect it",
+        *([] if guess.one_series or guess.units else ["  # sizes: [2, 3, 4, 5]  # how many units to treat"]),
+        f"# plan: {{looks: {min(7, durations[0])}}}  # to read the test, and perhaps stop it, every so many periods",
+    ]
+
+
+def _spend_line(guess: Guess) -> list[str]:
+    return [_line("spend", guess.spend, "what was spent, which gives the return")] if guess.spend else []
 
 
 def _long_lines(guess: Guess, survey: Survey) -> list[str]:

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
 from synthcli.inference.planning.constraints import check_any, limit_notices, space_of, stopped_notices, within_budget
 from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
 from synthcli.inference.planning.rehearsal import Past
-from synthcli.inference.planning.setup import check_plannable, design_of, goal_of, layout_of
+from synthcli.inference.planning.setup import check_plannable, design_of, goal_of, layout_of, past_of
 from synthcli.inference.planning.warnings import plan_notices
 from synthcli.inference.preparation import engine_for, screened
 from synthcli.inference.request import Request
@@ -18,7 +17,7 @@ from synthcli.inference.suspects.suspect import cells_of
 from synthcli.output.runs.fresh import FreshResult
 from synthcli.output.runs.inputs import Input
 from synthcli.output.runs.result import Result
-from synthcli.panel import Assignment, Panel, data_order
+from synthcli.panel import Assignment, Panel
 from synthcli.reading.formats.frames import Frame
 from synthcli.reading.load import Loaded
 from synthcli.results.plan.record import plan_run
@@ -82,13 +81,7 @@ def read_history(study: Study, frame: Frame | None, *, searching: bool) -> tuple
     engine = engine_for(loaded.panel, study.engine, has_donors=bool(loaded.assignment.never_treated))
     panel, about_suspects = _without_suspects(loaded.panel, spec, engine)
     loaded = replace(loaded, notices=[*loaded.notices, *about_suspects])
-    history = Past(
-        panel=panel.with_units(data_order(panel.outcomes)),
-        fitter=Fitter(engine, spec.treatment.pool),
-        washout=spec.treatment.washout,
-        cooldown=spec.treatment.cooldown,
-        missing=spec.data.missing,
-    )
+    history = past_of(panel, engine, spec)
     return loaded, history, goal_of(history, design_of(spec), searching=searching)
 
 

@@ -3,6 +3,7 @@ import pytest
 from helpers import analysed, engine, factor_block
 from hypothesis import given
 from hypothesis import strategies as st
+from statsmodels.stats.multitest import multipletests
 
 from synthcli.inference.analysis import draws_beside, draws_for
 from synthcli.inference.joint import Scores, adjusted_p_values, joint_test
@@ -19,10 +20,22 @@ def scores(table, two_sided=True):
 
 def test_the_step_down_by_hand():
     table = np.array([[3.0, -1.5], [1, 2], [-4, 0], [2, 1], [0, -1]])
-    # The first is ranked among the largest of both (2, 4, 2, 1), and the second among its own (2, 0, 1, 1).
-    assert adjusted_p_values(scores(table)) == pytest.approx([2 / 5, 2 / 5])
-    table[1, 1] = 3.5
+    # The rows' own p-values are (2, 4, 1, 3, 5) / 5 in the first test, and (2, 1, 5, 4, 4) / 5 in the second. Two
+    # placebos have a smaller one than the real 2 / 5.
     assert adjusted_p_values(scores(table)) == pytest.approx([3 / 5, 3 / 5])
+    table[0] = [5, 0.5]
+    assert adjusted_p_values(scores(table)) == pytest.approx([1 / 5, 4 / 5])
+
+
+@given(st.integers(0, 10_000), st.integers(2, 5), st.booleans())
+def test_no_adjusted_p_value_is_above_holms_even_beside_heavy_tails(seed, n_tests, two_sided):
+    rng = np.random.default_rng(seed)
+    table = np.column_stack([rng.standard_normal(60), rng.standard_cauchy((60, n_tests - 1))])
+    table[0, 0] = 2.2
+    tests = scores(table / np.abs(table).mean(0), two_sided)
+    holms = multipletests([test.p_value for test in tests], method="holm")[1]
+    adjusted = adjusted_p_values(tests)
+    assert (adjusted <= holms + 1e-12).all() and (adjusted >= [test.p_value for test in tests]).all()
 
 
 def test_the_median_keeps_the_signs():

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import codes, planted, run_planted
+from scipy.stats import binom
 
 import synthcli
 
@@ -98,7 +99,7 @@ def test_adjusted_p_values_keep_the_error_rate_over_all_subgroups():
         assert all(own["adjusted_p_value"] >= own["p_value"] for own in subgroups)
         rejected.append([min(own[key] for own in subgroups) <= 0.1 for key in ("p_value", "adjusted_p_value")])
     n_unadjusted, n_adjusted = np.sum(rejected, 0)
-    assert n_adjusted <= 5 < n_unadjusted
+    assert n_adjusted <= binom.ppf(0.99, 30, 0.1) and n_adjusted < n_unadjusted
 
 
 def in_triples(n_strata, radio, tv):

@@ -8,9 +8,10 @@ import yaml
 from helpers import codes, effect_with, planted, run_planted
 
 import synthcli
+from synthcli.inference.boundaries import boundaries
 from synthcli.numerics.arrays import stream
 from synthcli.panel import Panel
-from synthcli.questions.looks.boundaries import boundaries
+from synthcli.results.rounding import with_interval
 
 PLAN = {"periods": 12, "looks": 2}
 
@@ -52,7 +53,7 @@ def test_a_look_whose_draws_are_too_few_to_stop_leaves_its_alpha_to_the_next():
 def test_later_data_changes_no_earlier_look(estimator):
     whole = weekly(0.03, estimator=estimator).to_dict()["looks"]
     early = weekly(0.03, 33, estimator=estimator).to_dict()
-    assert early["looks"] == [pytest.approx(look) for look in whole[:3]]
+    pd.testing.assert_frame_equal(pd.json_normalize(early["looks"]), pd.json_normalize(whole[:3]))
     assert [look["period"] for look in whole] == ["27", "29", "31", "33", "35", "37"]
 
 
@@ -69,6 +70,7 @@ def test_without_an_effect_it_continues_to_the_next_look_and_ends_with_none():
     early = weekly(0, 31)
     assert early.to_dict()["decision"] == "continue" and "continue until 31" in early.summary()
     assert early.to_dict()["plan"] | {"noise_ratio": 0} == {
+        "finished": False,
         "periods": 12,
         "periods_read": 5,
         "timing": "early",
@@ -157,3 +159,45 @@ def test_a_single_look_at_the_end_has_the_ordinary_interval():
     result = weekly(0.05, plan={"periods": 12, "looks": 12})
     [look] = result.to_dict()["looks"]
     assert (look["lower"], look["upper"]) == pytest.approx(tuple(result.interval))
+
+
+def with_spend(n_periods=38, usual=0.0, end=37, noisy_unit=False, plan=PLAN, **more):
+    """From period 26 on, one unit spends 5 more in each period, and gets 4 back for each 1."""
+    frame = planted({1: 26}, {}, n_units=60, largest=1)
+    frame["treated"] *= frame.time <= end
+    frame["ads"] = usual * stream(1).lognormal(0, 0.1, len(frame)) + 5.0 * frame.treated
+    frame["sales"] += 20 * frame.treated + noisy_unit * 1.5 * (frame.unit == "u01") * (frame.time - 17).clip(0)
+    treatment = {"column": None, "units": ["u01"], "start": 26, "spend": "ads"} | more.pop("treatment", {})
+    return run_planted(frame[frame.time < n_periods], plan=plan, treatment=treatment, **more)
+
+
+@pytest.mark.parametrize("more", [{}, {"alternative": "greater"}, {"treatment": {"spend": None, "cost": 60}}])
+def test_each_looks_return_and_lift_follow_from_its_own_bounds(more):
+    for look in with_spend(**more).to_dict()["looks"][2:]:
+        bounds = np.array([look[key] for key in ("att", "lower", "upper")])
+        assert (
+            list(look["return_on_cost"].values()) == pytest.approx(bounds / 5)
+            and look["spend"] == 5 * look["n_periods"]
+        )
+        expected = bounds[0] / look["percent"]["estimate"] * 100
+        assert list(look["percent"].values()) == pytest.approx(100 * bounds / (expected + bounds[0] - bounds))
+        assert look["return_on_cost"]["lower"] < 4 < look["return_on_cost"]["upper"]
+
+
+def test_a_test_that_stopped_as_advised_is_finished_and_hands_on_the_wider_interval():
+    running = with_spend(32, usual=3, treatment={"end": 37})
+    stopped = with_spend(36, usual=3, end=31, treatment={"end": 31})
+    assert "may stop" in running.summary() and not running.to_dict()["plan"]["finished"]
+    text, document = " ".join(stopped.summary().split()), stopped.to_dict()
+    assert document["plan"]["finished"] and "is finished" in text and "may stop" not in text and "6 of 12" not in text
+    single, found = document["totals"]["return_on_cost"], document["looks"][-1]["return_on_cost"]
+    assert found["lower"] < single["lower"] < 4 < single["upper"] < found["upper"]
+    assert with_interval(tuple(found.values()), 0.9, signed=False) in text and "each 1 brought" not in text
+    [sigma] = stopped.tables["mmm/pymc_marketing"].sigma
+    assert sigma > 1.1 * document["totals"]["effect"]["standard_error"] / 6
+
+
+def test_a_test_with_a_poor_verdict_is_not_told_that_it_may_stop():
+    result = with_spend(32, noisy_unit=True)
+    text = " ".join(result.summary().split())
+    assert result.to_dict()["decision"] == "effect" and "Do not rely on this yet" in text and "may stop" not in text

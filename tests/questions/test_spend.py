@@ -1,18 +1,23 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, needs_file
+from helpers import codes, factor_block, needs_file
 
 import synthcli
+from synthcli.questions.money.mix_models import Channel, Handoff
+from synthcli.questions.money.returns import Returns
 from synthcli.reading.datasets import cache_folder
+from synthcli.results.estimates import IntervalEstimate
 from synthcli.spec.results_schema import results_schema
 
 DAYS = pd.date_range("2025-01-06", periods=45).strftime("%Y-%m-%d")
 START, END = 30, 39
+PYMC = ["pymc_marketing.csv", "pymc_marketing_by_market.csv"]
 TREATED = ["m01", "m02", "m03"]
 
 
@@ -106,6 +111,7 @@ def test_the_mix_models_get_the_test_in_their_own_terms():
     result = read_out(frame, spend="paid search", cooldown=2)
     totals = result.to_dict()["totals"]
     lost, saved = totals["effect"]["estimate"], totals["incremental_spend"]["estimate"]
+    during = frame["paid search"][frame.day.between(DAYS[START], DAYS[END + 2])]
     run = result.save("run", plots=False)
     robyn, pymc = (pd.read_csv(run / "mmm" / name).iloc[0].to_dict() for name in ("robyn.csv", "pymc_marketing.csv"))
     assert list(robyn.values()) == pytest.approx(
@@ -113,8 +119,8 @@ def test_the_mix_models_get_the_test_in_their_own_terms():
             "paid_search",
             DAYS[START],
             DAYS[END + 2],
-            -lost,
-            -saved,
+            lost / saved * during.sum(),
+            during.sum(),
             1 - totals["effect"]["p_value"],
             "sales",
             "immediate",
@@ -125,7 +131,8 @@ def test_the_mix_models_get_the_test_in_their_own_terms():
     )
     assert pymc["x"] + pymc["delta_x"] >= 0 and pymc["x"] == pytest.approx(-frame.extra.sum() / 10, rel=0.05)
     [meridian] = json.loads((run / "mmm/meridian.json").read_bytes())
-    assert meridian["point_estimates"] == [lost / saved] and meridian["experiment_total_spends"] == [-saved]
+    assert meridian["point_estimates"] == [lost / saved]
+    assert meridian["experiment_total_spends"] == [pytest.approx(during.sum() - frame.extra.sum(), rel=0.005)]
     assert meridian["experiment_kpi_types"] == ["revenue"] and "m01, m02, m03" in (run / "mmm/README.md").read_text(
         "utf-8"
     )
@@ -134,11 +141,48 @@ def test_the_mix_models_get_the_test_in_their_own_terms():
 
 def test_no_file_is_written_that_its_tool_would_refuse():
     read_out(market(1, returns=-2)).save("run", plots=False)
-    assert sorted(path.name for path in Path("run/mmm").iterdir()) == ["README.md", "robyn.csv"]
+    assert sorted(path.name for path in Path("run/mmm").iterdir()) == ["README.md", *PYMC, "robyn.csv"]
+    assert all((pd.read_csv(f"run/mmm/{name}").delta_y < 0).all() for name in PYMC)
     assert "clearly negative" in Path("run/mmm/README.md").read_text("utf-8")
     numbered = market(1).assign(day=lambda own: own.day.map(list(DAYS).index))
     read_out(numbered, start=START, end=END, spend=None, cost=3000).save("numbered", plots=False)
     assert sorted(path.name for path in Path("numbered/mmm").iterdir()) == ["README.md", "pymc_marketing.csv"]
+
+
+def test_the_rows_by_market_have_each_markets_spend_and_together_count_as_one_test():
+    frame = market(1)
+    result = read_out(frame)
+    rows, found = result.tables["mmm/pymc_marketing_by_market"], result.to_dict()["totals"]["return_on_cost"]
+    during = frame[frame.extra > 0].groupby("market")[["ads", "extra"]].mean()
+    assert list(rows.geo) == TREATED and set(rows.date) == {DAYS[START]}
+    assert list(rows.delta_x) == pytest.approx(list(during.extra), rel=0.05)
+    assert list(rows.x) == pytest.approx(list(during.ads - during.extra), rel=0.05)
+    assert list(rows.delta_y / rows.delta_x) == pytest.approx([found["estimate"]] * 3)
+    assert ((rows.delta_x / rows.sigma) ** 2).sum() ** -0.5 == pytest.approx(found["standard_error"])
+
+
+def test_weekly_rows_end_on_their_own_date_for_robyn_and_on_their_last_day_for_meridian():
+    weeks = pd.date_range("2025-01-06", periods=45, freq="7D").strftime("%Y-%m-%d")
+    frame = (
+        market(1, usual=0)
+        .assign(day=lambda own: own.day.map(dict(zip(DAYS, weeks))))
+        .rename(columns={"sales": "orders"})
+    )
+    result = read_out(frame, {"outcome": "orders"}, start=weeks[START], end=weeks[START + 3])
+    files = result.files(Path("run"), plots=False)
+    [meridian], robyn = json.loads(files["mmm/meridian.json"]), result.tables["mmm/robyn"].iloc[0]
+    assert (robyn.liftStartDate, robyn.liftEndDate) == ("2025-08-04", "2025-08-25")
+    assert meridian["experiment_end_dates"] == ["2025-08-31"] and b"revenue_per_kpi" in files["mmm/README.md"]
+    assert meridian["experiment_total_spends"] == [pytest.approx(robyn.spend)]  # a new channel has only the test's
+
+
+@pytest.mark.parametrize(("errors", "n_days", "is_written"), [(-1.9, 10, True), (-2.0, 10, False), (2, 1, False)])
+def test_meridian_gets_a_return_down_to_its_own_limit_but_no_test_of_one_day(errors, n_days, is_written):
+    days = tuple(20_000.0 + np.arange(24 + n_days))
+    block = replace(factor_block(n_post=n_days), dates=days)
+    returns = IntervalEstimate.between(errors, errors - 1.645, errors + 1.645, 0.9, 0.1)
+    channel = Channel("ads", [block], returns, Returns(IntervalEstimate.between(1, 1, 1), returns), None)
+    assert ("mmm/meridian.json" in Handoff([channel], None).exhibits()[1]) == is_written
 
 
 def test_each_arm_is_a_study_without_the_other_and_has_its_own_return():

@@ -3,7 +3,9 @@
 import itertools
 import json
 import re
+from dataclasses import fields
 from pathlib import Path
+from types import SimpleNamespace
 
 import jsonschema
 import numpy as np
@@ -17,6 +19,7 @@ from hypothesis import strategies as st
 import synthcli
 from synthcli.inference.planning import plan
 from synthcli.inference.planning.pairs import pair_up
+from synthcli.inference.planning.power import recent_miss
 from synthcli.inference.planning.schedule import Schedule
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Space, search
@@ -394,3 +397,57 @@ def test_the_budget_gives_a_return_and_a_bad_stretch_a_larger_lift():
 def test_a_cooldown_dilutes_the_lift():
     [whole], [cooled] = designs(power()), designs(power(design={"durations": 4}, treatment={"cooldown": 3}))
     assert cooled["mde_percent"] == pytest.approx(whole["mde_percent"] * 7 / 4)
+
+
+def test_a_plan_takes_looks_without_a_length_and_needs_a_larger_lift_for_them():
+    frame = sales(n_units=40)
+    single, repeated = (power(frame, **more) for more in ({}, {"plan": {"looks": 2}}))
+    lifts = [result.to_dict()["designs"][0]["mde_percent"] for result in (single, repeated)]
+    assert lifts[0] < lifts[1] < 1.3 * lifts[0] and repeated.to_dict()["looks_every"] == 2
+    run = repeated.save("plan", plots=False)
+    assert yaml.safe_load((run / "readout.yaml").read_bytes())["plan"]["periods"] == 7
+    assert "a look every 2 days" in (run / "report.html").read_text("utf-8")
+    with pytest.raises(synthcli.SpecError, match=r"plan\.looks is 1, which makes over"):
+        power(sales(n_periods=300), design={"durations": 61}, plan={"looks": 1})
+
+
+def test_units_that_keep_missing_on_one_side_are_warned_of_and_rank_lower():
+    drifting = SALES.copy()
+    drifting[TREATED] = SALES[TREATED].mul(1 + 0.0035 * (np.arange(70) - 45).clip(0), axis=0)
+    sound, off = (power(frame).to_dict() for frame in (SALES, drifting))
+    assert (
+        not sound["designs"][0]["drifts"]
+        and off["designs"][0]["drifts"]
+        and off["designs"][0]["recent_miss_percent"] > 1
+    )
+    [message] = [warning["message"] for warning in off["warnings"] if warning["code"] == "design_drifts"]
+    assert "above their forecast" in message and off["trust"][1]["status"] != "good"
+
+
+@pytest.mark.parametrize("expected_lift", [None, 0.5])
+def test_a_recent_miss_counts_against_a_design(expected_lift):
+    def option(errors, lift):
+        rehearsals = [SimpleNamespace(error=error, spread=0.015) for error in errors]
+        unused = dict.fromkeys(field.name for field in fields(plan.Option))
+        known = {"rehearsals": rehearsals, "lift": lift, "volume": lift, "duration": 7, "resemblance": 1.0}
+        return plan.Option(**unused | known | {"recent_miss": recent_miss(rehearsals)})
+
+    steady, scattered = option([-0.011, 0, 0.012, 0.019, 0.026], 0.05), option([0.026, 0, 0.019, -0.011, 0.012], 0.06)
+    assert steady.recent_miss == pytest.approx((0.012 + 2 * 0.019 + 3 * 0.026) / 6) and scattered.recent_miss == 0
+    goal = plan.Goal(durations=[7], power=0.8, sign=1, cost_per_unit=None, budget=None, expected_lift=expected_lift)
+    assert [own.lift for own in plan.ranked([steady, scattered], goal)] == [0.06, 0.05]
+
+
+@pytest.mark.parametrize(
+    ("column", "is_spend"), [("ad_spend", True), ("Media Cost (EUR)", True), ("health_spend", False)]
+)
+def test_init_writes_a_spec_for_planning_and_finds_the_spend(cli, column, is_spend):
+    frame = SALES.stack().rename_axis(["date", "market"]).rename("sales").reset_index()
+    frame.assign(**{column: frame.sales / 10}).to_csv("sales.csv", index=False)
+    outcome = [] if is_spend else ["--outcome", "sales"]
+    assert "Next: synthcli design sales.yaml" in cli("init", "sales.csv", "--plan", *outcome).out
+    found = load_study("sales.yaml", purpose="plan").spec
+    assert found.data.outcome == "sales" and found.treatment.spend == (column if is_spend else None)
+    assert found.design.durations == [3, 7]
+    cli("init", "sales.csv", "--treated", TREATED[0], "--start", SALES.index[60], "--force", *outcome)
+    assert load_study("sales.yaml").spec.treatment.spend == (column if is_spend else None)

@@ -128,7 +128,7 @@ def test_a_run_of_release_0_3_gets_the_figures_that_a_new_run_of_it_has(name):
     assert [(tile.label, tile.value) for tile in then.tiles[:3]] == [(tile.label, tile.value) for tile in now.tiles[:3]]
     assert then.facts == now.facts
     if name == "arms":
-        assert list(then.tiles) == list(now.tiles) and then.sentences["difference"] == now.sentences["difference"]
+        assert list(then.tiles) == list(now.tiles) and then.sentences["Arms opening"] == now.sentences["Arms opening"]
     old, new = rebuilt.tables["mean_paths"], fresh.tables["mean_paths"]
     for column in ("observed", "counterfactual", *["calibrated_lower"] * (name == "arms")):
         known = old[column].notna()

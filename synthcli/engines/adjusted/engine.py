@@ -66,7 +66,7 @@ class AdjustedDid(Did):
     brief = (
         "Difference in differences compares each cohort's change from before its start with the change in untreated "
         "units that had the same characteristics then. It assumes that trends would have been parallel among such "
-        "units. No treated unit serves as a control."
+        "units. No unit serves as a control while it is treated."
     )
     citation = "Sant'Anna and Zhao (2020), Journal of Econometrics 219(1); by cohort, Callaway and Sant'Anna (2021)."
     reference = "santanna2020"

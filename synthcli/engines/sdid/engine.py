@@ -21,6 +21,7 @@ from synthcli.numerics.two_way import TwoWay
 from synthcli.panel import Accepts, Block
 from synthcli.panel.draws import Group
 from synthcli.support.errors import DataError
+from synthcli.support.exhibits import Method
 from synthcli.support.strict import Strict, Texts
 from synthcli.support.wording import listing
 
@@ -188,12 +189,13 @@ class Did(Sdid[DidOptions]):
     when = "The plainest comparison: treated units that would have moved in parallel with the donors' mean."
     brief = (
         "Difference in differences compares each cohort's change from before its start to after it with the change "
-        "in the plain mean of the untreated units. No treated unit serves as a control."
+        "in the plain mean of the untreated units. No unit serves as a control while it is treated."
     )
-    citation = "By cohort, as in Clarke, Pailañir, Athey and Imbens (2023); and Callaway and Sant'Anna (2021)."
+    citation = "Callaway and Sant'Anna (2021), Journal of Econometrics 225(2)."
     reference = "callaway2021"
     Options = DidOptions
     accepts = replace(Sdid.accepts, departures=True)
+    calibration = replace(Sdid.calibration, overfits=False)
     _fits_weights = False
 
     @property
@@ -210,6 +212,17 @@ class Did(Sdid[DidOptions]):
         from synthcli.engines.adjusted.engine import AdjustedDid
 
         return AdjustedDid(self.options, self.alpha, self.seed)
+
+    def method_as_set(self) -> Method:
+        """Callaway and Sant'Anna's estimators measure from the last period. From the mean, the estimate is another."""
+        method = self.method()
+        if self.is_anchored:
+            return replace(method, brief=f"{method.brief} Changes are measured from the last period before the start.")
+        brief = f"{method.brief} Changes are measured from the mean of all the periods before the start."
+        if self.characteristics:
+            return replace(method, brief=brief, citation="Sant'Anna and Zhao (2020), Journal of Econometrics 219(1).")
+        citation = f"It is synthetic difference in differences with equal weights. {Sdid.citation}"
+        return replace(method, brief=brief, citation=citation, reference=Sdid.reference)
 
     def for_one_pre_period(self) -> Self:
         return self.with_options({"base": "last"})

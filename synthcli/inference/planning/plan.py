@@ -10,12 +10,12 @@ import numpy as np
 from synthcli.engines.base import Failure
 from synthcli.inference.planning.markets import Markets, unlikeness_penalty
 from synthcli.inference.planning.pairs import FEWEST_PAIRS, drawn_by_lot, pair_up
-from synthcli.inference.planning.power import PowerCurve
+from synthcli.inference.planning.power import PowerCurve, recent_miss
 from synthcli.inference.planning.rehearsal import Layout, Past, Rehearsal, Trial, Units, rehearse
 from synthcli.inference.planning.schedule import Schedule, n_independent
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Candidates, Screening, Space, search, varied
-from synthcli.numerics.arrays import Array, Indices
+from synthcli.numerics.arrays import Array, Indices, rms
 from synthcli.panel import Measure, Window
 from synthcli.support.errors import DataError
 from synthcli.support.workers import Workers
@@ -23,6 +23,7 @@ from synthcli.support.workers import Workers
 _FINALISTS = 5  # for each duration
 _GROUPS = 39  # placebo groups in a finalist's rehearsal; its several windows make up for their being few
 _FEWEST_REHEARSED = 2
+_DRIFT = 0.75  # standard errors. A mean of three independent errors is that large about one time in five.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,7 @@ class Option:
     investment: float | None
     share: float
     resemblance: float
+    recent_miss: float  # on one side, in the latest past windows
     is_too_long: bool = False  # a shorter test detects as much
 
     @property
@@ -59,8 +61,14 @@ class Option:
 
     @property
     def score(self) -> float:
-        """Lower is better."""
-        return float(np.nan_to_num(abs(self.lift) * unlikeness_penalty(self.resemblance), nan=np.inf))
+        """Lower is better. A lift must stand out from a miss that may last, so that miss is added to it."""
+        lift = abs(self.lift) + abs(self.recent_miss)
+        return float(np.nan_to_num(lift * unlikeness_penalty(self.resemblance), nan=np.inf))
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the recent miss is a large part of the standard error of a test."""
+        return abs(self.recent_miss) > _DRIFT * rms(np.array([own.spread for own in self.rehearsals]))
 
     def detects(self, lift: float | None) -> bool:
         return lift is not None and abs(self.lift) <= abs(lift)
@@ -200,13 +208,15 @@ def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Go
 
 
 def ranked(options: Sequence[Option], goal: Goal) -> list[Option]:
-    """Those that detect the expected lift come first, the shortest and then the smallest."""
+    """Those that detect the expected lift come first, the shortest and then the smallest of those that do not drift."""
 
     def is_outdone(own: Option) -> bool:
         return any(other.duration < own.duration and other.score <= own.score < np.inf for other in options)
 
     def rank(own: Option) -> tuple[float, ...]:
-        return (0, own.duration, own.volume) if own.detects(goal.expected_lift) else (1, own.score, own.duration)
+        if own.detects(goal.expected_lift):
+            return 0, own.drifts, own.duration, own.volume
+        return 1, own.score, own.duration
 
     return sorted((replace(own, is_too_long=is_outdone(own)) for own in options), key=rank)
 
@@ -234,4 +244,5 @@ def _option(
         investment=None if goal.cost_per_unit is None else goal.cost_per_unit * abs(lifts[weakest]) * volume,
         share=float(markets.share(sets)[0]),
         resemblance=float(markets.resemblance(sets)[0]),
+        recent_miss=max(map(recent_miss, by_figure[:n_arms]), key=abs),
     )

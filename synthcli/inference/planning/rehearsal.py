@@ -8,7 +8,8 @@ import numpy as np
 from synthcli.effects.effect import Effect
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
-from synthcli.inference.groups import analyse_groups
+from synthcli.inference.boundaries import at_all_looks, schedule, spent_by
+from synthcli.inference.groups import Groups, analyse_groups
 from synthcli.numerics.arrays import Array, labels, ratio
 from synthcli.panel import Block, Panel, Window
 from synthcli.panel.draws import draw_placebos
@@ -41,6 +42,7 @@ class Past:
     washout: int
     cooldown: int
     missing: str  # the spec's policy on holes
+    looks: int | None = None  # the test will be read every so many periods
 
     def duration(self, window: Window) -> int:
         return window.stop - window.origin - self.washout - self.cooldown
@@ -116,9 +118,27 @@ def _rehearse(history: Past, trial: Trial) -> list[Rehearsal]:
         raise DataError("there are too few donors and periods for a calibrated interval.")
     # A lift lasts for the test's duration, and has to show in a mean that holds the cooldown too.
     dilution = 1 + history.cooldown / history.duration(trial.window)
-    return [
+    rehearsals = [
         _rehearsal(effect.times(dilution), trial.window, list(groups.notices), basis.explanation) for effect in effects
     ]
+    if history.looks:
+        rehearsals[: len(arms)] = [_with_looks(own, groups, arm, history.looks) for own, arm in zip(rehearsals, arms)]
+    return rehearsals
+
+
+def _with_looks(rehearsal: Rehearsal, groups: Groups, arm: str, every: int) -> Rehearsal:
+    """With the last look's boundary as its half-width. The chance of an earlier stop is not counted as power."""
+    cells = groups.cells[arm]
+    [block] = cells.weights
+    horizon = cells.horizons[block]
+    lengths = schedule(len(horizon), every)
+    effects = [groups.calibration.effect(replace(cells, horizons={block: horizon[:length]})) for length in lengths]
+    looks = at_all_looks(effects, spent_by(lengths, len(horizon)))
+    if looks[-1] is None:
+        raise DataError("there are too few placebos to set the boundary of the last look.")
+    times = float(ratio(looks[-1].upper - looks[-1].lower, effects[-1].upper - effects[-1].lower)[0])
+    has_crossed = any(look and (look.lower[0] > 0 or look.upper[0] < 0) for look in looks)
+    return replace(rehearsal, half=rehearsal.half * np.nan_to_num(times, nan=1.0), false_positive=has_crossed)
 
 
 def _rehearsal(effect: Effect, window: Window, notices: list[Notice], explanation: Method) -> Rehearsal:

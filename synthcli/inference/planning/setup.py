@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
+from synthcli.effects.fitter import Fitter
+from synthcli.engines.base import AnyEngine
 from synthcli.inference.planning.constraints import durations_of
 from synthcli.inference.planning.plan import Goal
 from synthcli.inference.planning.rehearsal import Layout, Past
 from synthcli.inference.planning.request import Design
 from synthcli.inference.request import Request
-from synthcli.panel import Panel
+from synthcli.panel import Panel, data_order
 from synthcli.reading.request import Treatment
+from synthcli.support import limits
 from synthcli.support.errors import SpecError
 
 
@@ -44,10 +47,28 @@ def layout_of(panel: Panel, treated: Sequence[str], treatment: Treatment) -> Lay
     return Layout(tuple(map(tuple, arms or [units])))
 
 
+def past_of(panel: Panel, engine: AnyEngine, request: Request) -> Past:
+    return Past(
+        panel=panel.with_units(data_order(panel.outcomes)),
+        fitter=Fitter(engine, request.treatment.pool),
+        washout=request.treatment.washout,
+        cooldown=request.treatment.cooldown,
+        missing=request.data.missing,
+        looks=request.reading_interval,
+    )
+
+
 def goal_of(history: Past, design: Design, *, searching: bool) -> Goal:
+    durations = durations_of(history, design, searching=searching)
+    if history.looks and max(durations) > history.looks * limits.LOOKS:
+        raise SpecError(
+            f"plan.looks is {history.looks}, which makes over {limits.LOOKS} looks in {max(durations)} periods. It is "
+            "the number of periods between two looks: raise it.",
+            key="plan.looks",
+        )
     sign = 1 if design.direction == "increase" else -1
     return Goal(
-        durations=durations_of(history, design, searching=searching),
+        durations=durations,
         power=design.power,
         sign=sign,
         expected_lift=design.expected_lift and sign * design.expected_lift / 100,

@@ -20,9 +20,12 @@ def plan_verdicts(plan: Plan, codes: set[str], steps: Sequence[str]) -> list[Ass
     alarms = f"With no treatment, the test found an effect in {best.n_false_positives or 'none'} of those windows."
     if "calibration_unreliable" in codes:
         alarms += " But the estimator predicts these units badly: see the warnings."
+    if best.drifts:
+        alarms += " In the latest windows its estimates were all off on the same side: see the warnings."
     rate = best.n_false_positives / n_windows
     alike = f"The treated units' total has a correlation of {best.resemblance:.2f} with that of all units."
-    false_positives = Assessment("False positives", "caution" if best.n_false_positives else "good", alarms, rate)
+    is_in_doubt = best.n_false_positives or best.drifts
+    false_positives = Assessment("False positives", "caution" if is_in_doubt else "good", alarms, rate)
     if codes & {"false_positives", "calibration_unreliable"}:
         false_positives = Assessment("False positives", "poor", alarms, rate)
     resemblance = Assessment(_RESEMBLANCE, "good" if best.resemblance >= _ALIKE else "caution", alike, best.resemblance)

@@ -44,7 +44,19 @@ def plan_notices(plan: Plan, history: Past) -> list[Notice]:
             "detected often enough. They have no smallest lift. Treat more or larger units."
         )
         notices.append(Notice("nothing_detectable", message))
-    return notices + _about(plan.options[0], history.fitter.engine.alpha)
+    return notices + _about(plan.options[0], history.fitter.engine.alpha) + _about_drift(plan.options[0], history)
+
+
+def _about_drift(best: Option, history: Past) -> list[Notice]:
+    if not best.drifts:
+        return []
+    size = percent(abs(float(history.panel.measure.as_share(best.recent_miss))))
+    message = (
+        f"In the latest past windows, the best design's units came out about {size} "
+        f"{'above' if best.recent_miss > 0 else 'below'} their forecast with no treatment. If that goes on, the real "
+        "test will count it as an effect. Choose other units, or wait and plan again with newer data."
+    )
+    return [Notice("design_drifts", message)]
 
 
 def _about(best: Option, alpha: float) -> list[Notice]:

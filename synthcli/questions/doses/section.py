@@ -7,9 +7,10 @@ import numpy as np
 from synthcli.questions.doses.record import DoseResponse
 from synthcli.results.estimates import is_significant
 from synthcli.results.page import Section
+from synthcli.results.paper import figure_rows
 from synthcli.results.rounding import estimate_tile, interval_heading, rounded, with_interval
 from synthcli.results.study.stored import StoredStudy
-from synthcli.support.exhibits import Chart, Figure, Layer, Line, Points, Rule, Table
+from synthcli.support.exhibits import Chart, Figure, Layer, Line, Points, Rule, Sentence, Table
 from synthcli.support.wording import number
 
 _ASSUMPTION = (
@@ -38,7 +39,8 @@ def dose_section(response: DoseResponse, study: StoredStudy) -> Section:
         tables=tables,
         figures=figures,
         leading=["dose_response"],
-        paper_rows=[[label, *rounded(figure.with_bounds)] for label, figure in known.items()],
+        for_methods=[Sentence(f"The treatment has a dose, {response.column}, to which we relate each cell's effect")],
+        paper_rows=[row for label, figure in known.items() for row in figure_rows(label, [figure])],
     )
 
 

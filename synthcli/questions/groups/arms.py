@@ -21,14 +21,15 @@ from synthcli.questions.money.returns import MoneyTotals, ReturnOnSpend, side_of
 from synthcli.questions.money.section import DECISIONS
 from synthcli.questions.money.spend import analyse_spend, unmoved
 from synthcli.questions.question import AnalysedStudy, Question
-from synthcli.results.estimates import Totals, WithBounds
+from synthcli.results.estimates import IntervalEstimate, Totals, WithBounds
 from synthcli.results.page import PaperTable, Section
+from synthcli.results.paper import PaperColumn, estimates_table, sample_facts
 from synthcli.results.rounding import interval_heading, rounded, with_interval
 from synthcli.results.study.assembly import Answer
 from synthcli.results.study.stored import StoredStudy
-from synthcli.support.exhibits import OUTCOME, QUANTITY, Figure, Rule, Table
+from synthcli.support.exhibits import OUTCOME, QUANTITY, Figure, Rule, Sentence, Table
 from synthcli.support.records import Number, Omitted, Record
-from synthcli.support.wording import count
+from synthcli.support.wording import count, in_words, p_figure
 
 _NOTE = "Each arm is fitted from the untreated units alone. An adjusted p-value allows for the other rows of its table."
 
@@ -84,9 +85,9 @@ class Arms(Question[Request, ArmsRecord]):
             totals = ArmTotals.of(figures, **(dict(found.record(measure)) if found else {}))
             lift = totals.att_percent.estimate
             arms.append(Arm(**dict(effects[name]), arm=name, units=units, att_percent=lift, totals=totals))
-            if found:
+            if spend and found:
                 notices += unmoved(found, f" for {name}")
-                channels.append(Channel(name, blocks[name], totals.effect, found))
+                channels.append(Channel(name, blocks[name], totals.effect, found, spend.by_market(name)))
 
         record = ArmsRecord(arms=arms, contrasts=contrasts_of(groups, "arms"))
         notices = study.new_notices("For the arms", notices)
@@ -106,6 +107,7 @@ class Arms(Question[Request, ArmsRecord]):
             differences_sentence("arm", differences, "lift" if in_percent else "average effect"),
             "All arms together:",
         ]
+        names = in_words([arm.arm for arm in arms])
         return Section(
             opening=" ".join(filter(None, sentences)),
             tables=[
@@ -115,7 +117,8 @@ class Arms(Question[Request, ArmsRecord]):
             figures=[_figure(arms, in_percent, interval)],
             leading=["arms"],
             notes=[_NOTE],
-            headline=PaperTable.of(table, f"{study.title}, in {count(len(arms), 'arm')}", _NOTE),
+            for_methods=[Sentence(f"The treated units form {count(len(arms), 'arm')} ({names}). {_NOTE}")],
+            headline=_paper_table(arms, study),
         )
 
 
@@ -147,6 +150,26 @@ def _row(arm: Arm, in_percent: bool) -> dict[str, object]:
         row["spend"] = f"{totals.incremental_spend.estimate:+,.0f}"
         row["return"], row["return_interval"] = rounded(totals.return_on_cost.with_bounds, signed=False)
     return row
+
+
+def _paper_table(arms: Sequence[Arm], study: StoredStudy) -> PaperTable:
+    columns = []
+    for arm in arms:
+        att = IntervalEstimate.between(*arm.with_bounds, arm.level, side=study.side)
+        figures = {f"Average effect{study.measure.scale_note}": att}
+        figures |= {"Effect in percent": arm.totals.att_percent} if study.lift else {}
+        figures |= {"Total effect": arm.totals.effect} if arm.totals.meaningful else {}
+        figures |= {"Return on spend": arm.returns} if arm.returns else {}
+        facts = {
+            "p-value": p_figure(arm.p_value, arm.n_placebos),
+            "Adjusted p-value": p_figure(arm.adjusted_p_value, arm.n_placebos),
+            **sample_facts(study.record.sample),
+            "Treated units": f"{len(arm.units):,}",
+            "Treated observations": f"{arm.totals.n_cells:,}",
+        }
+        columns.append(PaperColumn(arm.arm, figures, facts))
+    title = f"{study.title}, in {count(len(arms), 'arm')}"
+    return estimates_table(title, columns, _NOTE, calibrated=True, side=study.side)
 
 
 def _figure(arms: Sequence[Arm], in_percent: bool, interval: str) -> Figure:

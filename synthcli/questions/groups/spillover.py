@@ -11,7 +11,7 @@ from synthcli.results.panel import named
 from synthcli.results.rounding import with_interval
 from synthcli.results.study.assembly import Answer
 from synthcli.results.study.stored import StoredStudy
-from synthcli.support.exhibits import Table
+from synthcli.support.exhibits import Sentence, Table
 from synthcli.support.records import Omitted, Record
 from synthcli.support.wording import p_figure
 
@@ -94,4 +94,8 @@ class Spillover(Question[Request, SpilloverRecord]):
         ]
         title = "Direct effect and spillover"
         table = Table.of_rows("spillover", rows, title, part="effect", effect=heading, interval="calibrated interval")
-        return Section(closing=f"In {where}, which may have felt a spillover, {finding}", tables=[table])
+        return Section(
+            closing=f"In {where}, which may have felt a spillover, {finding}",
+            tables=[table],
+            for_methods=[Sentence(f"We estimate the spillover into {where} in the same way")],
+        )

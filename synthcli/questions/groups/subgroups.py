@@ -18,7 +18,7 @@ from synthcli.results.rounding import interval_heading
 from synthcli.results.study.assembly import Answer
 from synthcli.results.study.stored import StoredStudy
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import OUTCOME, Figure, Notice, Table
+from synthcli.support.exhibits import OUTCOME, Figure, Notice, Sentence, Table
 from synthcli.support.records import Omitted, Record
 from synthcli.support.strict import Text
 
@@ -100,7 +100,12 @@ class Subgroups(Question[SubgroupSettings, SubgroupsRecord]):
             tables.append(_exact_table("contrasts", pairs, contrasts))
         figures = {subgroup.value: subgroup.with_bounds for subgroup in subgroups}
         chart = groups_chart("Effect, by subgroup", f"effect on {OUTCOME}", figures, interval)
-        return Section(tables=tables, figures=[Figure("subgroups", [chart], "The average effect in each subgroup.")])
+        method = f"We also average the effects within {len(subgroups):,} subgroups, and adjust the p-values for that"
+        return Section(
+            tables=tables,
+            figures=[Figure("subgroups", [chart], "The average effect in each subgroup.")],
+            for_methods=[Sentence(method)],
+        )
 
 
 def _exact_table(name: str, keys: Sequence[Mapping[str, object]], effects: Sequence[TestedEffect]) -> Table:

@@ -4,19 +4,22 @@ Each look is a study of the data up to it. Later periods therefore cannot change
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from synthcli.effects.effect import Effect
-from synthcli.inference.analysis import analyse
+from synthcli.inference.analysis import Analysis, analyse
+from synthcli.inference.boundaries import boundaries, schedule, spent_by
 from synthcli.inference.preparation import prepare_panel, screened
 from synthcli.numerics.arrays import ratio
-from synthcli.questions.looks.boundaries import boundaries
-from synthcli.questions.looks.record import Decision, Look, LooksRecord, Progress, schedule
+from synthcli.panel import Block
+from synthcli.questions.looks.figures import Reading, figures_at_looks
+from synthcli.questions.looks.record import Decision, Look, LooksRecord, Progress
 from synthcli.questions.looks.section import looks_section, plan_notices
 from synthcli.questions.looks.settings import Plan, PlanSettings
+from synthcli.questions.money.mix_models import Channel, Handoff
+from synthcli.questions.money.spend import TREATED, analyse_spend
 from synthcli.questions.question import AnalysedStudy, Question
 from synthcli.results.page import Section
 from synthcli.results.panel import calendar_of
@@ -24,7 +27,7 @@ from synthcli.results.study.assembly import Answer
 from synthcli.results.study.stored import StoredStudy
 from synthcli.support import progress
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import Notice
+from synthcli.support.exhibits import Notice, Table
 from synthcli.support.wording import listing
 
 _HOLD_FOR_ONE_LOOK = (".lower", ".upper", "p_value", ".decision")  # the ends of such paths in results.json
@@ -45,9 +48,13 @@ class Looks(Question[PlanSettings, LooksRecord]):
         planned = plan.periods + self.request.treatment.cooldown
         elapsed = max(block.horizon.stop for block in blocks) - start
         looks = decision = next_look = None
+        tables: Sequence[Table] = ()
+        files: Mapping[str, bytes] = {}
         if plan.looks:
             lengths = schedule(planned, plan.looks)
-            looks = self._looks(study, [length for length in lengths if length <= elapsed], planned)
+            looks, channel = self._looks(study, [length for length in lengths if length <= elapsed], planned)
+            if channel:
+                tables, files = Handoff([channel], self.request.treatment.currency).exhibits()
             decision = looks[-1].decision if looks else "continue"
             next_look = calendar.label_of(start + lengths[len(looks)] - 1) if decision == "continue" else None
         so_far = Progress(
@@ -56,6 +63,7 @@ class Looks(Question[PlanSettings, LooksRecord]):
             timing="early" if elapsed < planned else "late" if elapsed > planned else "on_time",
             noise_ratio=self._noise_ratio(study, elapsed, planned),
             next_look=next_look,
+            finished=elapsed >= planned or (decision == "effect" and self._has_ended(study)),
         )
         notices = plan_notices(so_far, plan, calendar.period_word)
         gates = [
@@ -64,7 +72,7 @@ class Looks(Question[PlanSettings, LooksRecord]):
         if plan.looks and gates:
             message = f"expect has {listing(gates)}, which holds for one look only. With plan.looks, gate on decision."
             notices.append(Notice("gate_for_one_look", message))
-        return Answer(LooksRecord(plan=so_far, looks=looks, decision=decision), notices)
+        return Answer(LooksRecord(plan=so_far, looks=looks, decision=decision), notices, tables, files)
 
     def show(self, record: LooksRecord, study: StoredStudy) -> Section:
         return looks_section(record, self._plan, study)
@@ -73,6 +81,11 @@ class Looks(Question[PlanSettings, LooksRecord]):
     def _plan(self) -> Plan:
         assert self.request.plan
         return self.request.plan
+
+    def _has_ended(self, study: AnalysedStudy) -> bool:
+        """Whether the treatment's end, as the spec or a column gives it, lies within the data."""
+        has_an_end = self.request.treatment.end is not None or study.assignment.stop < len(study.panel.periods)
+        return has_an_end and not study.assignment.unfinished
 
     def _noise_ratio(self, study: AnalysedStudy, elapsed: int, planned: int) -> float:
         plan, figures = self._plan, study.analysis.figures
@@ -84,16 +97,17 @@ class Looks(Question[PlanSettings, LooksRecord]):
         detectable = figures.detectable_percent(int(np.sign(plan.detectable_percent)))
         return detectable * at_power * by_the_end / abs(plan.detectable_percent)
 
-    def _looks(self, study: AnalysedStudy, lengths: Sequence[int], planned: int) -> list[Look]:
+    def _looks(self, study: AnalysedStudy, lengths: Sequence[int], planned: int) -> tuple[list[Look], Channel | None]:
+        """The looks so far, and the latest one's result for a mix model."""
         side, start = self.request.side, study.prepared.blocks[0].start
-        effects = [
-            self._att_until(start + length, study).tested_on(side) for length in progress.track(lengths, "Looks")
-        ]
-        spent = [(length / planned) ** 2 for length in lengths]
+        readings = [self._reading(start + length, study) for length in progress.track(lengths, "Looks")]
+        spent = spent_by(lengths, planned)
+        effects = [reading.figures.att.tested_on(side) for reading in readings]
+        money, channel = figures_at_looks(readings, spent, self.request)
         looks = []
         decision: Decision = "continue"
-        for length, effect, below, above in zip(
-            lengths, effects, *(boundaries(effects, spent, way) for way in (-1, 1))
+        for length, effect, figures, below, above in zip(
+            lengths, effects, money, *(boundaries(effects, spent, way) for way in (-1, 1))
         ):
             att = float(effect.gap[0])
             if (side >= 0 and att > below) or (side <= 0 and -att > above):
@@ -101,13 +115,23 @@ class Looks(Question[PlanSettings, LooksRecord]):
             elif decision == "continue" and length == planned:
                 decision = "no_effect"
             period = study.panel.periods[start + length - 1]
+            bounds = {"att": att, "lower": att - below, "upper": att + above}
             looks.append(
-                Look(period=period, n_periods=length, att=att, lower=att - below, upper=att + above, decision=decision)
+                Look.model_validate({"period": period, "n_periods": length, "decision": decision} | bounds | figures)
             )
-        return looks
+        return looks, channel
 
-    def _att_until(self, stop: int, study: AnalysedStudy) -> Effect:
-        """The effect as a run would have found it when the data ended after `stop` periods."""
+    def _reading(self, stop: int, study: AnalysedStudy) -> Reading:
+        analysis, treatment = self._analysis_until(stop, study), self.request.treatment
+        spend = None
+        if treatment.spend is not None:
+            spend, _ = analyse_spend(study.prepared.fitter, {TREATED: analysis.blocks}, analysis.draws, study.workers)
+        # A cost is taken to have been spent evenly over the treated cells.
+        share = _n_paid_cells(study.prepared.blocks, stop) / _n_paid_cells(study.prepared.blocks, None)
+        return Reading(analysis.figures, analysis.blocks, spend, treatment.cost and treatment.cost * share)
+
+    def _analysis_until(self, stop: int, study: AnalysedStudy) -> Analysis:
+        """The study as a run would have found it when the data ended after `stop` periods."""
         analysis, blocks = study.analysis, study.prepared.blocks
         fitter = replace(analysis.fitter, engine=analysis.fitter.engine.for_planning())
         panel, assignment = study.panel.until(stop), study.assignment.until(stop)
@@ -118,7 +142,8 @@ class Looks(Question[PlanSettings, LooksRecord]):
             earlier = prepare_panel(panel, assignment, self.request, fitter.engine)
             analysis = analyse(earlier.fitter, earlier.blocks, study.workers)
         elif stop < len(study.panel.periods):
-            block = replace(blocks[0].until(stop), stop=None, cooldown=0)
+            cooled = blocks[0].cooldown - (blocks[0].horizon.stop - stop)
+            block = replace(blocks[0].until(stop), stop=None, cooldown=max(cooled, 0))
             if not block.measured.any():
                 raise DataError(
                     f"The treated have no value up to {block.periods[-1]}, the first look. Raise plan.looks."
@@ -126,4 +151,9 @@ class Looks(Question[PlanSettings, LooksRecord]):
             analysis = analyse(fitter, [block], study.workers, draws=analysis.draws)
         if not analysis.calibration:
             raise DataError("plan.looks needs a calibrated interval, and there are too few donors and periods for one.")
-        return analysis.figures.att
+        return analysis
+
+
+def _n_paid_cells(blocks: Sequence[Block], stop: int | None) -> int:
+    """The treated cells before this period, without those of the cooldown."""
+    return sum(int(block.counted[: block.horizon.stop - block.cooldown][:stop].sum()) for block in blocks)

@@ -1,7 +1,8 @@
 """How far a planned test has come, as results.json has it. Lengths are in periods, with any cooldown."""
 
-from typing import Literal
+from typing import Literal, Self
 
+from synthcli.results.estimates import WithBounds
 from synthcli.support.records import Number, Omitted, Record
 
 Decision = Literal["continue", "effect", "no_effect"]
@@ -13,6 +14,21 @@ class Progress(Record):
     timing: Literal["early", "on_time", "late"]
     noise_ratio: Number  # the lift that the test can detect, over that of the plan
     next_look: str | None  # its period, if the test goes on
+    finished: bool = False  # it has run as long as was planned, or it has ended after a look said that it may stop
+
+
+class Bounded(Record):
+    estimate: Number
+    lower: Number
+    upper: Number
+
+    @classmethod
+    def of(cls, figure: WithBounds) -> Self:
+        return cls(estimate=figure[0], lower=figure[1], upper=figure[2])
+
+    @property
+    def with_bounds(self) -> WithBounds:
+        return self.estimate, self.lower, self.upper
 
 
 class Look(Record):
@@ -24,14 +40,17 @@ class Look(Record):
     lower: Number
     upper: Number
     decision: Decision  # once the test has stopped, it stands
+    percent: Omitted[Bounded] = None  # these three are as under `totals`
+    total: Omitted[Bounded] = None
+    return_on_cost: Omitted[Bounded] = None
+    spend: Omitted[Number] = None  # the incremental spend until then
+
+    @property
+    def with_bounds(self) -> WithBounds:
+        return self.att, self.lower, self.upper
 
 
 class LooksRecord(Record):
     plan: Omitted[Progress] = None
     looks: Omitted[list[Look]] = None
     decision: Omitted[Decision] = None
-
-
-def schedule(planned: int, every: int) -> list[int]:
-    """The numbers of periods after which the test is looked at."""
-    return [*range(every, planned, every), planned]

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from synthcli.questions.looks.record import Look, LooksRecord, Progress, schedule
+from synthcli.inference.boundaries import schedule
+from synthcli.questions.looks.headline import LookHeadline
+from synthcli.questions.looks.record import Look, LooksRecord, Progress
 from synthcli.questions.looks.settings import Plan
 from synthcli.results.page import Section, Tile
-from synthcli.results.rounding import interval_words, rounded
+from synthcli.results.rounding import rounded
 from synthcli.results.study.stored import StoredStudy
 from synthcli.results.study.summary_text import ONE_READING
-from synthcli.support.exhibits import Chart, Figure, Layer, Line, Notice, Rule, Table
+from synthcli.support.exhibits import Chart, Figure, Layer, Line, Notice, Rule, Sentence, Table
 from synthcli.support.wording import count, percent
 
 _NOISIER = 1.5  # times the plan's detectable lift
@@ -44,6 +47,8 @@ def looks_section(record: LooksRecord, plan: Plan, study: StoredStudy) -> Sectio
     assert progress
     period_word = study.run.exhibits.calendar.period_word
     closing = " ".join(notice.message for notice in plan_notices(progress, plan, period_word))
+    if plan.looks and study.request.treatment.arms:
+        closing = f"{closing} The intervals of the single arms hold for one look only.".strip()
     if not plan.looks:
         return Section(closing=closing, reworded={"one reading": ""} if progress.timing == "early" else {})
 
@@ -54,43 +59,94 @@ def looks_section(record: LooksRecord, plan: Plan, study: StoredStudy) -> Sectio
     elif record.decision == "continue":
         decision += f" for {count(lengths[len(looks)] - progress.periods_read, period_word)} more"
     meaning = "That interval is for a single look, so the decision does not rest on it."
-    return Section(
+    method = (
+        f"The test was planned for {count(progress.periods, period_word)}, with a look every "
+        f"{count(plan.looks, period_word)}. Its boundaries spend the error rate with the square of the time that has "
+        "passed, and the intervals at the looks hold for all of them together"
+    )
+    section = Section(
         opening=f"Decision: {decision}. {_reason(progress, looks, len(lengths), study)}",
         closing=closing,
         reworded={"one reading": "", **({"meaning": meaning} if study.record.calibration else {})},
         tiles=[Tile("Decision", decision)],
-        tables=[_table(looks)] if looks else [],
+        tables=[_table(looks), _shown_table(looks, study)] if looks else [],
         figures=[_figure(progress, looks, study)] if looks else [],
         leading=["looks"],
+        for_methods=[Sentence(method)],
+    )
+    # A run of an earlier release has no lift or return at its looks.
+    latest = next((look for look in reversed(looks) if look.total and not math.isnan(look.total.upper)), None)
+    if latest is None:
+        return section
+    headline = LookHeadline(latest, study)
+    for_one_look = ["Money opening", "total"]
+    if latest.n_periods == progress.periods_read:
+        for_one_look += ["difference", "meaning"]
+    return replace(
+        section,
+        opening=f"{section.opening} {headline.finding()}",
+        reworded={**section.reworded, **dict.fromkeys(for_one_look, "")},
+        tiles=[*section.tiles, *headline.tiles()],
+        headline=headline.paper_table(),
     )
 
 
 def _reason(progress: Progress, looks: Sequence[Look], n_looks: int, study: StoredStudy) -> str:
-    read = f"{progress.periods_read:,} of {count(progress.periods, study.run.exhibits.calendar.period_word)}"
+    word = study.run.exhibits.calendar.period_word
+    read = f"{progress.periods_read:,} of {count(progress.periods, word)}"
     if not looks:
         return f"It is too early for the first of {count(n_looks, 'look')}, after {read}."
     number = next((number for number, look in enumerate(looks, 1) if look.decision != "continue"), len(looks))
     look = looks[number - 1]
     where = f"At look {number} of {n_looks} ({look.period})"
-    early = f" This is early: {read}." if progress.timing == "early" else ""
+    early = f" This is early: {read}." if progress.timing == "early" and not progress.finished else ""
     if math.isnan(look.upper):
         return f"{where} the test cannot stop, since the placebos are too few to set a boundary there.{early}"
-    estimate, bounds = rounded((look.att, look.lower, look.upper))
-    words = f"{interval_words(study.record.totals.effect.level, bounds, study.side)}, for all looks together"
-    meaning = {
-        "effect": "That crosses the boundary, so the test may stop. An early stop tends to overstate the effect.",
-        "no_effect": "No look crossed its boundary, which does not show that the effect is zero.",
-        "continue": "That is within the boundaries.",
-    }[look.decision]
-    if look.decision == "effect" and number == n_looks:
-        meaning = "That crosses the boundary."
-    return f"{where} the average effect{study.measure.scale_note} was {estimate} ({words}). {meaning}{early}"
+    if look.decision == "continue":
+        return f"{where} the effect was within the boundaries that allow for all the looks.{early}"
+    if look.decision == "no_effect":
+        return "The test is finished. No look crossed its boundary, which does not show that the effect is zero."
+    crossed = f"{where} the effect crossed its boundary"
+    overstated = "An early stop tends to overstate the effect."
+    if progress.finished and progress.timing == "early":
+        return (
+            f"{crossed}. The test was stopped after {count(progress.periods_read, word)}, and is finished. {overstated}"
+        )
+    if progress.finished:
+        return f"{crossed}. The test has run as long as was planned, and is finished."
+    if any(verdict.status == "poor" for verdict in study.record.trust):
+        return f"{crossed}, but a verdict is poor. Look into that before you end the test.{early}"
+    return f"{crossed}, so the test may stop. If it does, set treatment.end to its last {word}. {overstated}{early}"
 
 
 def _table(looks: Sequence[Look]) -> Table:
-    table = Table.of_rows("looks", [{"look": number, **dict(look)} for number, look in enumerate(looks, 1)])
-    shown = {"period": "look", "att": "effect so far", "lower": "lower", "upper": "upper", "decision": "decision"}
-    return Table(table.name, table.columns, "The looks so far", shown)
+    rows = []
+    for number, look in enumerate(looks, 1):
+        row = {"look": number, **look.model_dump(include={"period", "n_periods", "att", "lower", "upper", "decision"})}
+        for name in ("percent", "total", "return_on_cost"):
+            if any(getattr(other, name) for other in looks):
+                figure = getattr(look, name)
+                row |= dict(
+                    zip((name, f"{name}_lower", f"{name}_upper"), figure.with_bounds if figure else [math.nan] * 3)
+                )
+        rows.append(row)
+    return Table("looks", Table.of_rows("looks", rows).columns)
+
+
+def _shown_table(looks: Sequence[Look], study: StoredStudy) -> Table:
+    in_percent = bool(study.lift)
+    has_returns = study.measure.adds_up and any(look.return_on_cost for look in looks)
+    rows = []
+    for look in looks:
+        effect = rounded(look.percent.with_bounds, "%") if in_percent and look.percent else rounded(look.with_bounds)
+        row = {"period": look.period, "effect": effect[0], "interval": effect[1]}
+        if has_returns:
+            returns = look.return_on_cost
+            row["return"], row["return_interval"] = rounded(returns.with_bounds, signed=False) if returns else ("", "")
+        rows.append(row | {"decision": look.decision.replace("_", " ")})
+    interval = f"{percent(study.record.totals.effect.level)} interval"
+    headings = {"period": "look", "effect": "effect so far", "interval": interval, "return_interval": interval}
+    return Table.of_rows("looks_shown", rows, "The looks so far", **headings)
 
 
 def _figure(progress: Progress, looks: Sequence[Look], study: StoredStudy) -> Figure:

@@ -24,6 +24,12 @@ class Plan(Strict):
         return self
 
 
+class LooksToPlan(Plan):
+    """In a spec for planning, the length is still to be chosen."""
+
+    periods: int = Field(1, ge=1, description="It is not used: design.durations has the lengths.")
+
+
 class PlanSettings(Request):
     plan: Plan | None = None
 
@@ -34,6 +40,10 @@ class PlanSettings(Request):
                 "has plan.looks, whose boundaries need the calibration. Remove one, or set calibrate: true."
             )
         return self
+
+    @property
+    def reading_interval(self) -> int | None:
+        return self.plan.looks if self.plan else None
 
     def for_secondary_outcome(self) -> Self:
         """The lift that the test was planned to detect is that of the primary outcome."""

@@ -12,11 +12,17 @@ import numpy as np
 from synthcli.panel import Block, Measure
 from synthcli.questions.money.returns import Returns
 from synthcli.questions.money.section import is_money
+from synthcli.questions.money.spend import MarketSpend
 from synthcli.results.estimates import IntervalEstimate
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import count, markdown_escaped
 
 _Rows = list[dict[str, object]]
+_MERIDIAN_LIMIT = -1.96  # standard errors, below which it refuses a return
+_BY_MARKET = (
+    "Rename `geo` to your model's dimension. Each row has one market's spend for one period, with the return of the "
+    "whole test. Each `sigma` is widened so that the rows together count as one test. `date` is the test's first day."
+)
 _LOADING = {
     "robyn.csv": (
         "Robyn",
@@ -28,6 +34,12 @@ _LOADING = {
         "PyMC-Marketing",
         "python",
         'lift_tests = pandas.read_csv("pymc_marketing.csv")\nmmm.add_lift_test_measurements(lift_tests)',
+    ),
+    "pymc_marketing_by_market.csv": (
+        "PyMC-Marketing, for a model by market",
+        "python",
+        'lift_tests = pandas.read_csv("pymc_marketing_by_market.csv", dtype={"geo": str}, parse_dates=["date"])\n'
+        "mmm.add_lift_test_measurements(lift_tests)",
     ),
     "meridian.json": (
         "Meridian",
@@ -44,6 +56,7 @@ class Channel:
     blocks: Sequence[Block]  # in which its units are the treated
     total: IntervalEstimate
     money: Returns
+    markets: MarketSpend | None  # None where only the cost is known
 
     @property
     def sign(self) -> int:
@@ -58,7 +71,7 @@ class Handoff:
 
     def exhibits(self) -> tuple[list[Table], dict[str, bytes]]:
         """The CSV files, and the others by their names."""
-        made = dict(zip(_LOADING, (Handoff._robyn, Handoff._pymc, Handoff._meridian)))
+        made = dict(zip(_LOADING, (Handoff._robyn, Handoff._pymc, Handoff._pymc_by_market, Handoff._meridian)))
         rows: dict[str, _Rows] = {name: [] for name in made}
         refusals: dict[str, list[str]] = {name: [] for name in made}
         for channel in self.channels:
@@ -67,7 +80,7 @@ class Handoff:
                 if isinstance(row, str):
                     refusals[name].append(f"There is no entry for {markdown_escaped(channel.name)}: {row}.")
                 else:
-                    rows[name].append(row)
+                    rows[name] += row if isinstance(row, list) else [row]
         files = {"mmm/README.md": self._readme(rows, refusals)}
         if meridian := rows.pop("meridian.json"):
             files["mmm/meridian.json"] = json.dumps(meridian, indent=2, ensure_ascii=False) + "\n"
@@ -99,37 +112,43 @@ class Handoff:
         """The periods in which the spend was changed."""
         return len(self._periods) - self._longest.cooldown
 
-    @property
-    def _dates(self) -> tuple[str, str] | None:
-        """The first day of the first period, and the last day of the last."""
+    def _day(self, period: int) -> date | None:
         days = self._longest.dates
-        if days is None:
+        return None if days is None else date(1970, 1, 1) + timedelta(math.floor(days[period]))
+
+    @property
+    def _last_day(self) -> date | None:
+        """The last day of the last period."""
+        last, days = self._day(self._periods[-1]), self._longest.dates
+        if last is None or days is None:
             return None
-        first, last = (date(1970, 1, 1) + timedelta(math.floor(days[self._periods[end]])) for end in (0, -1))
         step = float(np.median(np.diff(days)))
         after = last + timedelta(max(1, round(step)))
         if step > 28 and last.day == 1:  # months differ in length
             after = (after + timedelta(10)).replace(day=1)
-        return first.isoformat(), (after - timedelta(1)).isoformat()
+        return after - timedelta(1)
 
     def _robyn(self, channel: Channel) -> dict[str, object] | str:
-        if self._dates is None:
+        """Robyn compares the figures with the channel's whole spend and contribution, between two of its own rows."""
+        first, last = self._day(self._periods[0]), self._day(self._periods[-1])
+        if first is None or last is None:
             return "Robyn needs dates, and the periods are none"
+        spend = channel.markets.actual_in_all if channel.markets else abs(channel.money.spend.estimate)
+        if not spend > 0:
+            return "Robyn compares a test with the channel's spend during it, and there was none in any market"
         return {
             "channel": re.sub(r"[\s,+]+", "_", channel.name),  # Robyn would split it there
-            "liftStartDate": self._dates[0],
-            "liftEndDate": self._dates[1],
-            "liftAbs": channel.sign * channel.total.estimate,
-            "spend": abs(channel.money.spend.estimate),
+            "liftStartDate": first.isoformat(),
+            "liftEndDate": last.isoformat(),
+            "liftAbs": channel.money.returns.estimate * spend,
+            "spend": spend,
             "confidence": 1 - channel.total.p_value,
             "metric": self._blocks[0].names.outcome,
             "calibration_scope": "immediate",
         }
 
-    def _pymc(self, channel: Channel) -> dict[str, object] | str:
+    def _pymc(self, channel: Channel) -> dict[str, object]:
         money = channel.money
-        if money.returns.estimate <= 0:
-            return "PyMC-Marketing needs spend and the outcome to move the same way, and they did not"
         change = money.spend.estimate / self._n_on
         return {
             "channel": channel.name,
@@ -139,20 +158,44 @@ class Handoff:
             "sigma": channel.total.standard_error / self._n_on,
         }
 
+    def _pymc_by_market(self, channel: Channel) -> _Rows | str:
+        """Each market gets the test's return. The rows are taken to be independent, so their errors are widened."""
+        markets, returns, start = channel.markets, channel.money.returns, self._day(self._periods[0])
+        if markets is None:
+            return "a cost does not tell the spend in each market"
+        moved = [place for place in np.argsort(markets.names) if channel.sign * markets.change[place] > 0]
+        changes = markets.change / self._n_on
+        return [
+            {
+                "channel": channel.name,
+                "geo": markets.names[place],
+                "date": start.isoformat() if start else "",
+                "x": max(markets.usual[place] / len(self._periods), -changes[place]),
+                "delta_x": changes[place],
+                "delta_y": returns.estimate * changes[place],
+                "sigma": returns.standard_error * abs(changes[place]) * math.sqrt(len(moved)),
+            }
+            for place in moved
+        ]
+
     def _meridian(self, channel: Channel) -> dict[str, object] | str:
-        returns = channel.money.returns
-        if self._dates is None:
+        returns, first, last = channel.money.returns, self._day(self._periods[0]), self._last_day
+        if first is None or last is None:
             return "Meridian needs dates, and the periods are none"
-        if returns.estimate < -1.645 * returns.standard_error or returns.upper < 0:
+        if first == last:
+            return "Meridian refuses a test that ends on the day on which it starts"
+        if returns.estimate < _MERIDIAN_LIMIT * returns.standard_error:
             return "Meridian refuses a return that is clearly negative"
+        # A new channel has no usual spend, and then the test's own is all that there is.
+        usual = channel.markets.usual_in_all if channel.markets else 0.0
         return {
             "channel_name": channel.name,
             "point_estimates": [returns.estimate],
             "standard_errors": [returns.standard_error],
             "experiment_kpi_types": ["revenue" if is_money(self._measure, self.currency) else "non-revenue"],
-            "experiment_total_spends": [abs(channel.money.spend.estimate)],
-            "experiment_start_dates": [self._dates[0]],
-            "experiment_end_dates": [self._dates[1]],
+            "experiment_total_spends": [max(usual, abs(channel.money.spend.estimate))],
+            "experiment_start_dates": [first.isoformat()],
+            "experiment_end_dates": [last.isoformat()],
         }
 
     def _list_item(self, channel: Channel) -> str:
@@ -175,16 +218,50 @@ class Handoff:
             "Amounts do not: scale them to your model's area and periods, and give each channel your model's name "
             "for it.",
         ]
+        notes = dict(zip(_LOADING, (self._about_robyn(), self._about_pymc(), _BY_MARKET, self._about_meridian())))
         for name, (tool, language, code) in _LOADING.items():
-            parts += [f"## {tool}", *([f"```{language}\n{code}\n```"] if rows[name] else []), *refusals[name]]
-            if name == "pymc_marketing.csv" and rows[name]:
-                lengths = sorted({self._of(channel)._n_on for channel in self.channels})
-                parts.append(f"Each figure is for one period: a total over {' or '.join(f'{n:,}' for n in lengths)}.")
-                if math.isnan(self.channels[0].money.usual_spend):
-                    parts[-1] += (
-                        " A cost does not tell the usual spend, so `x` is the least that it can be. Correct it."
-                    )
+            loading = [f"```{language}\n{code}\n```", notes[name]] if rows[name] else []
+            parts += [f"## {tool}", *loading, *refusals[name]]
         return "\n\n".join(parts) + "\n"
+
+    @property
+    def _knows_only_the_cost(self) -> bool:
+        return self.channels[0].markets is None
+
+    def _about_robyn(self) -> str:
+        text = "Robyn compares `spend` and `liftAbs` with the channel's whole spend and contribution between the dates."
+        if self._knows_only_the_cost:
+            return (
+                f"{text} The file has the test's cost and its effect. If the channel had any other spend, raise "
+                "`spend` to the whole, and `liftAbs` by the same factor."
+            )
+        return (
+            f"{text} So `spend` is what was spent in the treated and the control markets together, and `liftAbs` is "
+            "that times the test's return. This assumes that the rest of the spend has the same return as the change."
+        )
+
+    def _about_pymc(self) -> str:
+        lengths = sorted({self._of(channel)._n_on for channel in self.channels})
+        text = f"Each figure is for one period: a total over {' or '.join(f'{n:,}' for n in lengths)}."
+        if self._knows_only_the_cost:
+            text += " A cost does not tell the usual spend, so `x` is the least that it can be. Correct it."
+        if start := self._day(self._periods[0]):
+            text += (
+                f' For time-varying media, add `lift_tests["date"] = pandas.Timestamp("{start}")`, or the nearest of '
+                "your model's dates."
+            )
+        return text
+
+    def _about_meridian(self) -> str:
+        text = (
+            "`experiment_total_spends` is the channel's usual spend over the test's days, in the treated and the "
+            "control markets together. Where the change in spend is larger, as for a new channel, it is that change."
+        )
+        if self._knows_only_the_cost:
+            text += " A cost does not tell the usual spend, so the file has the cost. Correct it."
+        if not is_money(self._measure, self.currency):
+            text += " The outcome is not revenue, so your model's data must have `revenue_per_kpi`."
+        return text
 
 
 def _why_unusable(channel: Channel) -> str | None:

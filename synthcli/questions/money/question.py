@@ -6,7 +6,7 @@ from synthcli.panel import Panel
 from synthcli.questions.money.mix_models import Channel, Handoff
 from synthcli.questions.money.returns import MoneyTotals, with_known_spend
 from synthcli.questions.money.section import ReturnText
-from synthcli.questions.money.spend import SPEND, analyse_spend, unmoved
+from synthcli.questions.money.spend import SPEND, TREATED, analyse_spend, unmoved
 from synthcli.questions.question import AnalysedStudy, Question
 from synthcli.reading.request import Columns
 from synthcli.results.estimates import IntervalEstimate
@@ -50,21 +50,25 @@ class Money(Question[Request, MoneyRecord]):
         treatment, summary = self.request.treatment, study.summary
         total = summary.figures.total
         notices: list[Notice] = []
+        markets = None
         if treatment.cost:
             found = with_known_spend(total, treatment.cost)
         else:
-            fitter, groups = study.prepared.fitter, {"treated": study.prepared.blocks}
+            fitter, groups = study.prepared.fitter, {TREATED: study.prepared.blocks}
             calibrated = self.request.calibrate
             spend, notices = analyse_spend(fitter, groups, study.analysis.draws, study.workers, calibrated=calibrated)
             if spend is None:
                 return Answer(MoneyRecord(), notices)
-            found = spend.returns("treated", total)
+            found = spend.returns(TREATED, total)
+            markets = spend.by_market(TREATED)
             notices += unmoved(found)
 
         record = MoneyRecord(totals=found.record(summary.measure, treatment.cost))
         if not summary.measure.adds_up or (treatment.arms and not treatment.cost):  # each arm is then a channel
             return Answer(record, notices)
-        channel = Channel(treatment.spend or self.request.name, summary.blocks, IntervalEstimate.of(total), found)
+        channel = Channel(
+            treatment.spend or self.request.name, summary.blocks, IntervalEstimate.of(total), found, markets
+        )
         return Answer(record, notices, *Handoff([channel], treatment.currency).exhibits())
 
     def answer_in_comparison(self, study: Summary) -> MoneyRecord | None:

@@ -14,12 +14,14 @@ from synthcli.panel import Measure
 from synthcli.results.estimates import IntervalEstimate
 from synthcli.support.records import Later, Number, Omitted, Record
 
+ReturnDecision = Literal["above_1", "below_1", "cannot_tell"]
+
 
 class ReturnOnSpend(IntervalEstimate):
     """The total effect over the incremental spend. Both keep their signs, so a loss from a saving is positive."""
 
     p_value_at_1: Number = math.nan
-    decision: Later[Literal["above_1", "below_1", "cannot_tell"]]
+    decision: Later[ReturnDecision]
     bounded: Later[bool]  # false where the spend did not clearly change, and then there is no estimate
 
 
@@ -51,11 +53,10 @@ class Returns:
         if measure.adds_up is False:
             return MoneyTotals(incremental_spend=self.spend, cost=cost)
         returns = self.returns
-        is_above, is_below = returns.lower > 1 and self.side >= 0, returns.upper < 1 and self.side <= 0
         tested = ReturnOnSpend(
             **dict(returns),
             p_value_at_1=self.p_value_at_one,
-            decision="above_1" if is_above else "below_1" if is_below else "cannot_tell",
+            decision=decision_on(returns, self.side),
             bounded=self.is_bounded,
         )
         # The cost has no limit as the return nears zero, so an interval that holds zero is open on that side.
@@ -63,6 +64,12 @@ class Returns:
         estimate, upper, lower = np.where(figures * figures[0] > 0, ratio(1.0, figures), np.nan).tolist()
         per_unit = IntervalEstimate.between(estimate, lower, upper, returns.level, returns.p_value, self.side)
         return MoneyTotals(incremental_spend=self.spend, cost_per_unit=per_unit, return_on_cost=tested, cost=cost)
+
+
+def decision_on(returns: IntervalEstimate, side: int) -> ReturnDecision:
+    if returns.lower > 1 and side >= 0:
+        return "above_1"
+    return "below_1" if returns.upper < 1 and side <= 0 else "cannot_tell"
 
 
 def is_known(spend: IntervalEstimate) -> bool:

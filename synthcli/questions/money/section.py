@@ -9,11 +9,17 @@ from synthcli.questions.money.returns import ReturnOnSpend, is_known, side_of_re
 from synthcli.reading.text import fold
 from synthcli.results.estimates import IntervalEstimate
 from synthcli.results.page import Section, Tile
+from synthcli.results.paper import figure_rows
 from synthcli.results.rounding import Rounding, estimate_tile, interval_words, rounded, to_digits
 from synthcli.results.study.stored import StoredStudy
+from synthcli.support.exhibits import Sentence
 from synthcli.support.wording import p_text
 
 _MONEY = re.compile(r"sales|revenue|turnover|gmv|profit|margin|umsatz|dollar|euro|pound|usd|eur\b|gbp|[$€£¥]")
+_WITH_KNOWN_SPEND = "The return is the total effect over the incremental spend"
+_WITH_ESTIMATED_SPEND = (
+    f"{_WITH_KNOWN_SPEND}, which is estimated as a second outcome on the same placebos. Its interval is Fieller's"
+)
 DECISIONS = {"above_1": "is above 1", "below_1": "is below 1", "cannot_tell": "may or may not be above 1"}
 
 
@@ -21,6 +27,12 @@ def is_money(measure: Measure, currency: str | None) -> bool:
     """Whether the outcome is counted in money, as far as its unit or else its name shows."""
     described = fold(measure.total_unit or measure.name)
     return bool(_MONEY.search(described) or (currency and fold(currency) in described))
+
+
+def break_even_note(measure: Measure, currency: str | None) -> str:
+    """A sentence to add to a decision on the return, where the outcome may not be money."""
+    name = measure.total_unit or measure.name
+    return "" if is_money(measure, currency) else f" But 1 is break-even only if {name} is counted in money."
 
 
 @dataclass(frozen=True)
@@ -47,7 +59,8 @@ class ReturnText:
             opening=self._finding(),
             tiles=[returns, spend, self._cost_tile()],
             leading=["cumulative"],
-            paper_rows=[["Return", *rounded(self.returns.with_bounds, signed=False)]],
+            for_methods=[Sentence(_WITH_KNOWN_SPEND if is_known(self.spend) else _WITH_ESTIMATED_SPEND)],
+            paper_rows=figure_rows("Return on spend", [self.returns]),
         )
 
     @property
@@ -87,9 +100,7 @@ class ReturnText:
         text = f"The return {DECISIONS[self.returns.decision]}{test}."
         if self.returns.decision == "cannot_tell":
             text = f"We cannot tell whether the return is above 1{test}."
-        if not is_money(self.study.measure, self.study.request.treatment.currency):
-            text += f" But 1 is break-even only if {self._name} is counted in money."
-        return text
+        return text + break_even_note(self.study.measure, self.study.request.treatment.currency)
 
     def _cost_tile(self) -> Tile:
         """Where the outcome fell, the cost is told for each unit less."""

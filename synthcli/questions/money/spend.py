@@ -20,9 +20,28 @@ from synthcli.support.wording import count, listing, number
 from synthcli.support.workers import Workers
 
 SPEND = "treatment.spend"
+TREATED = "treated"  # the one group of a study without arms
 _MOST_MISSING = 0.2  # of the untreated cells
 _SLIGHT = 0.1  # of the spend
 _STILL_REPORTED = "There is no return; the lift is not affected."
+
+
+@dataclass(frozen=True)
+class MarketSpend:
+    """The spend over the periods that count."""
+
+    names: Sequence[str]  # of the treated markets
+    usual: Array  # in each of them, without the test
+    change: Array
+    elsewhere: float  # in all the control markets together
+
+    @property
+    def usual_in_all(self) -> float:
+        return float(self.usual.sum()) + self.elsewhere
+
+    @property
+    def actual_in_all(self) -> float:
+        return self.usual_in_all + float(self.change.sum())
 
 
 @dataclass(frozen=True)
@@ -44,6 +63,20 @@ class Spend:
             found = with_known_spend(total, spent - usual if abs(spent - usual) > 1e-9 * abs(spent) else 0.0)
         n_periods = len({period for block in blocks for period in np.flatnonzero(block.measured).tolist()})
         return replace(found, usual_spend=(spent - found.spend.estimate) / n_periods)
+
+    def by_market(self, group: str) -> MarketSpend:
+        blocks = self.blocks[group]
+        if self.fitted:
+            gaps = [self.fitted.calibration.gaps[c].values[:, 0] for c in self.fitted.cells[group].weights]
+        else:
+            gaps = [block.treated - _constant(block) for block in blocks]
+        change = np.concatenate([np.nansum(own * block.counted, 0) for own, block in zip(gaps, blocks)])
+        spent = np.concatenate([np.nansum(block.treated * block.counted, 0) for block in blocks])
+        names = [name for block in blocks for name in block.treated_names]
+        first = blocks[0]
+        is_control = ~np.isin(first.donor_names, names)
+        elsewhere = float(np.nansum(first.donors[first.counted_span][:, is_control]))
+        return MarketSpend(names, (spent - change).clip(min=0), change, elsewhere)
 
 
 def analyse_spend(

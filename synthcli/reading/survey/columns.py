@@ -60,10 +60,15 @@ class ColumnProfile:
             return 0
         return 1 + 2 * self.named(TIME_NAMES) + (sum(map(looks_dated, self.sample)) > most)
 
+    @cached_property
+    def words(self) -> list[str]:
+        """The words of its title."""
+        spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", self.title)
+        return re.findall(r"[^\W\d_]+", fold(spaced))
+
     def named(self, pattern: re.Pattern[str]) -> bool:
         """Whether a word of its title fits."""
-        spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", self.title)
-        return any(pattern.fullmatch(word) for word in re.findall(r"[^\W\d_]+", fold(spaced)))
+        return any(map(pattern.fullmatch, self.words))
 
     def holds(self, names: Sequence[str]) -> bool:
         return bool(names) and any(map(is_one_of(names), self.cells.texts))

@@ -25,6 +25,8 @@ class Guess:
     units: tuple[str, ...] = ()
     needs_start: bool = True
     start: str | None = None
+    spend: str | None = None
+    is_a_plan: bool = False  # of a test that is still to come, so it needs no treatment
 
     @property
     def names_the_treated(self) -> bool:
@@ -39,8 +41,8 @@ class Guess:
             **{f"data.where.{title}": value is None for title, value in self.where.items()},
             "data.frequency": self.needs_frequency and not self.frequency,
             "data.aggregate": self.needs_aggregate and not self.aggregate,
-            "treatment.units": not self.names_the_treated,
-            "treatment.start": self.needs_start and not self.start,
+            "treatment.units": not self.names_the_treated and not self.is_a_plan,
+            "treatment.start": self.needs_start and not self.start and not self.is_a_plan,
         }
         return [key for key, lacks in unknown.items() if lacks]
 
@@ -50,6 +52,7 @@ class Guess:
             "time": listing(self.time),
             "outcome": self.outcome,
             "treatment": self.column or self.start_column,
+            "spend": self.spend,
         }
         return ", ".join(
             [

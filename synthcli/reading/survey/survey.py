@@ -18,6 +18,8 @@ from synthcli.reading.survey.treatment import indicators, with_treatment
 from synthcli.reading.text import fold
 from synthcli.support.errors import DataError
 
+_ADVERTISING = "(ads?|advertising|media|marketing|campaign|channel|tv|search|social|video|display|paid)"
+_SPEND = re.compile(f"((total|daily|weekly) )?(spend|{_ADVERTISING} ?(spend|spending|costs?))( (usd|eur|gbp|amount))?")
 _IDENTIFIER = re.compile(r"id|code|fips|zip")
 
 
@@ -44,12 +46,13 @@ class Survey:
         guess = with_layout(list(self._columns.values()), spelled)
         if guess.layout == "wide":
             return guess
-        guess = self.with_treatment(guess)
+        guess = guess if guess.is_a_plan else self.with_treatment(guess)
+        guess = replace(guess, spend=self._spend(guess))
         return replace(guess, outcome=guess.outcome or self._sure_outcome(guess))
 
     def outcomes(self, guess: Guess) -> list[str]:
         """The columns that could be the outcome, the likeliest first. A copy of the unit or the period is none."""
-        taken = (guess.unit, *guess.time, guess.column, guess.start_column, *guess.where)
+        taken = (guess.unit, *guess.time, guess.column, guess.start_column, guess.spend, *guess.where)
         keys = [
             self._columns.get(guess.unit or ""),
             None if guess.needs_frequency or guess.one_series else self._time(guess),
@@ -99,6 +102,16 @@ class Survey:
     def period(self, text: str, guess: Guess) -> str:
         periods = self.periods(guess)
         return periods.labels[periods.index(text, "treatment.start")] if periods else text
+
+    def _spend(self, guess: Guess) -> str | None:
+        """The one column that is named like advertising spend, if another column can be the outcome."""
+        numbers = self.outcomes(guess)
+        named = [title for title in numbers if title != guess.outcome and self._is_named_like_spend(title)]
+        return named[0] if len(named) == 1 and (guess.outcome or len(numbers) > 1) else None
+
+    def _is_named_like_spend(self, title: str) -> bool:
+        """A cost, or spending of some other kind, is as likely to be an outcome or a covariate."""
+        return bool(_SPEND.fullmatch(" ".join(self._columns[title].words)))
 
     def _sure_outcome(self, guess: Guess) -> str | None:
         outcomes = self.outcomes(guess)

@@ -28,7 +28,7 @@ def plan_exhibits(plan: Plan, history: Past, goal: Goal) -> Exhibits:
         measure=panel.measure,
         names=panel.names,
         calendar=panel.calendar,
-        methods=[history.fitter.engine.method(), options[0].rehearsals[-1].explanation],
+        methods=[history.fitter.engine.method_as_set(), options[0].rehearsals[-1].explanation],
         tables=[Table("power", curves), _rehearsal_table(plan, history)],
         figures=[
             _power_figure(plan, lifts, goal.power, panel.period_word),

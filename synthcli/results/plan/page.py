@@ -31,10 +31,11 @@ def present_plan(run: Run, request: Request) -> Presentation:
     text = _PlanText(record, request.design, exhibits.measure, exhibits.calendar, request.data.is_one_series)
     history = record.history
     extent = f"{count(history.n_units, 'unit')} over {text.length(history.n_periods)}"
+    looks = f", and a look every {text.length(record.looks_every)}" if record.looks_every else ""
     facts = [
         ("Plan", run.common.name),
         ("History", f"{extent}, {history.first} to {history.last}"),
-        ("The test", f"{exhibits.methods[0].title}, with a calibrated {percent(1 - record.alpha)} interval"),
+        ("The test", f"{exhibits.methods[0].title}, with a calibrated {percent(1 - record.alpha)} interval{looks}"),
         *text.limits(),
         *step_facts(record.data_steps),
         ("Afterwards", "Add the test's dates and data to readout.yaml, and run it. For rank 2 take readout_2.yaml."),
@@ -213,7 +214,10 @@ class _PlanText:
         limits += [f"without {in_words(wanted.exclude)}"] if wanted.exclude else []
         limits += [f"at most {percent(wanted.max_share)} of the outcome"] if wanted.max_share < 1 else []
         limits += [f"a budget of {wanted.budget:,.12g}"] if wanted.budget else []
-        ranking = "By the smallest lift, counted up to twice for a set that does not move with the whole."
+        ranking = (
+            "By the smallest lift plus any recent miss on one side, counted up to twice for a set that does not move "
+            "with the whole."
+        )
         if wanted.expected_lift:
             ranking = (
                 f"First those that detect the expected lift, the shortest and then the smallest. Then {ranking.lower()}"

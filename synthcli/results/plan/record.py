@@ -51,6 +51,8 @@ class DesignRecord(Record):
     detectable_return: Later[Number]  # the least that the whole budget must bring, for each 1 of it
     power_at_expected_lift: Later[Number]
     too_long: Later[bool]
+    recent_miss_percent: Number = math.nan  # on one side, in the latest past windows
+    drifts: bool = False
     pairs: Omitted[list[list[str]]] = None
     arms: Omitted[list[PlannedArm]] = None
     contrasts: Omitted[list[PlannedContrast]] = None
@@ -68,6 +70,7 @@ class PlanRecord(Record):
     power: float
     direction: Literal["increase", "decrease"]
     expected_lift: Later[float | None]
+    looks_every: Omitted[int] = None  # periods between the looks that the power allows for
     designs: list[DesignRecord]  # the best first
     history: History
     search: Search | None
@@ -90,6 +93,7 @@ def plan_run(
         power=goal.power,
         direction=request.design.direction,
         expected_lift=request.design.expected_lift,
+        looks_every=history.looks,
         designs=[designs.record(rank, option) for rank, option in enumerate(plan.options, 1)],
         history=History.of(history.panel),
         search=search if plan.n_screened else None,
@@ -134,6 +138,8 @@ class _Designs:
             detectable_return=abs(incremental) / goal.budget if goal.budget and panel.measure.adds_up else math.nan,
             power_at_expected_lift=float(option.curve.power(np.array(goal.expected_lift or math.nan))),
             too_long=option.is_too_long,
+            recent_miss_percent=100 * panel.measure.as_share(option.recent_miss),
+            drifts=option.drifts,
             pairs=sorted(map(self._names, layout.pairs)) or None,
             arms=arms or None,
             contrasts=contrasts or None,

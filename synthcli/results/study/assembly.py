@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from synthcli.inference.diagnostics.checks.check import Check
 from synthcli.inference.diagnostics.checks.registry import Checks
+from synthcli.inference.pre_trend import PreTrend
 from synthcli.inference.preparation import Prepared
 from synthcli.inference.request import Request
 from synthcli.inference.sensitivity import breakdown, worst_earlier_step
@@ -34,6 +36,17 @@ class Answer:
     tables: Sequence[Table] = ()  # those that cannot be made from the record
     files: Mapping[str, bytes] = field(default_factory=dict)
 
+    @property
+    def folders(self) -> set[str]:
+        return {name.partition("/")[0] for name in self.files if "/" in name}
+
+    def before(self, later: Sequence[Self]) -> Self:
+        """Without its files and tables in any folder that a later answer fills."""
+        taken = tuple(f"{folder}/" for answer in later for folder in answer.folders)
+        tables = [table for table in self.tables if not table.name.startswith(taken)]
+        files = {name: content for name, content in self.files.items() if not name.startswith(taken)}
+        return replace(self, tables=tables, files=files)
+
 
 def study_run(
     request: Request,
@@ -48,6 +61,7 @@ def study_run(
     answers: Sequence[Answer],
 ) -> Run:
     figures = study.figures
+    answers = [answer.before(answers[place + 1 :]) for place, answer in enumerate(answers)]
     description = with_format_1_fields(request.estimator, study)
     data_read, cell_map = as_read(loaded.panel, prepared.all_blocks)
     while_off = figures.while_off
@@ -67,6 +81,7 @@ def study_run(
         checks=Checks.of(checks),
         trust=verdicts,
         verdicts={status: sum(verdict.status == status for verdict in verdicts) for status in STATUSES},
+        pre_trend=PreTrend.of(figures.leads, study.blocks[0].event_window),
         breakdown=breakdown(figures, study.blocks[0].washout),
         worst_earlier_step=worst_earlier_step(figures),
     )

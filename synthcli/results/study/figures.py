@@ -92,6 +92,11 @@ class StudyPlots:
             return timeline
         return replace(timeline.part(0, n_periods), end=timeline.end if counted.stop < n_periods else None)
 
+    @property
+    def _whole_timeline(self) -> Timeline:
+        end = max((cohort.counted[1] for cohort in self.panel.cohorts), key=self._calendar.periods.index)
+        return self._timeline(self.panel.start, end)
+
     def _own_band(self, lower: Array, upper: Array) -> list[Band]:
         if self._is_calibrated and not self.request.plots.own_band:
             return []
@@ -123,7 +128,7 @@ class StudyPlots:
             Band(heading, paths["calibrated_lower"][rows], paths["calibrated_upper"][rows]),
             *self._own_band(paths["lower"][rows], paths["upper"][rows]),
         ]
-        timeline = self._timeline(cohort.start, cohort.end, int(rows.sum()))
+        timeline = self._timeline(cohort.start, cohort.counted[1], int(rows.sum()))
         return time_chart(replace(timeline, named=len(self.panel.cohorts) == 1), title, layers)
 
     def _closer_view(self, chart: Chart) -> list[Figure]:
@@ -156,7 +161,7 @@ class StudyPlots:
         def shown(*columns: str) -> list[Array]:
             return [self._measure.shown(self._over_all_periods(column)) for column in columns]
 
-        timeline = self._timeline(self.panel.start, self.panel.end)
+        timeline = self._whole_timeline
         if self._is_staggered:
             line = Line("mean effect on the units treated by then", shown("effect")[0], "observed")
             starts = [self._calendar.periods.index(cohort.start) for cohort in self.panel.cohorts]
@@ -202,7 +207,7 @@ class StudyPlots:
             path[0] = path[-1] * 0
         band = Band(interval_heading(effects["calibrated_level"], "band"), lower, upper)
         layers: list[Layer] = [Rule("", 0.0), Line("effect so far", total, "estimate"), band]
-        timeline = replace(self._timeline(self.panel.start, self.panel.end).part(first, stop), starts=[])
+        timeline = replace(self._whole_timeline.part(first, stop), starts=[])
         return Figure("cumulative", [time_chart(timeline, title, layers, axis)], caption)
 
     def _with_bounds(self, table: Table, column: str) -> Array:

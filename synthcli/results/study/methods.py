@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from importlib.resources import files
 
+from synthcli.engines.registry import engine_class
 from synthcli.results.page import Paragraph
-from synthcli.results.panel import PanelRecord
+from synthcli.results.study.sample_text import sample_sentences
 from synthcli.results.study.stored import StoredStudy
 from synthcli.support.exhibits import Sentence
-from synthcli.support.wording import count, in_words, listing, number, percent
+from synthcli.support.wording import count, in_words, listing, number, p_text, percent, setting_in_words
 
 _OWN_INTERVALS = {"Li 2020": "li2020", "Cattaneo": "cattaneo2025"}  # by what their names hold
 # The keys of `details` that are settings, with their names.
@@ -23,6 +24,7 @@ _SETTINGS = {
     "adjusted_for": "characteristics",
     "adjustment": "adjustment",
 }
+_REPORTED_AS = {"method": "used", "adjust_for": "adjusted_for", "n_em_iter": "iterations"}  # options, in `details`
 _SOFTWARE = """@misc{{synthcli,
   author = {{{{The synthcli maintainers}}}},
   title = {{synthcli}},
@@ -30,8 +32,14 @@ _SOFTWARE = """@misc{{synthcli,
 }}"""
 
 
-def chosen_settings(details: Mapping[str, object]) -> str:
-    """Such as `d = 2`. Where separate fits chose differently, each value is named."""
+def estimator_with_settings(study: StoredStudy) -> str:
+    title, settings = study.run.exhibits.methods[0].title, _settings(study)
+    return f"{title} ({settings})" if settings else title
+
+
+def _settings(study: StoredStudy) -> str:
+    """The settings that the fits report, and then the other options that are not at their defaults. Such as `d = 2`."""
+    details = study.record.details
     by_fit = details.get("fits")
     fits = list(by_fit.values()) if isinstance(by_fit, Mapping) else [details]
     found = []
@@ -41,6 +49,12 @@ def chosen_settings(details: Mapping[str, object]) -> str:
         )
         if values:
             found.append(f"{name} = {values[0]}" if len(values) == 1 else f"{name} by fit: {listing(values)}")
+    reported = {key for key in _SETTINGS if any(own.get(key) for own in (details, *fits))}
+    fields = engine_class(study.request.estimator).Options.model_fields
+    defaults = {field.alias or name: field.default for name, field in fields.items()}
+    for option, value in study.request.options.items():
+        if value != defaults.get(option) and _REPORTED_AS.get(option, option) not in reported:
+            found.append(f"{option} = {setting_in_words(value)}")
     return "; ".join(found)
 
 
@@ -52,33 +66,22 @@ def methods_paragraph(study: StoredStudy) -> Paragraph | None:
     references = files(__package__).joinpath("references.bib").read_text("utf-8").strip().split("\n\n")
     references.append(_SOFTWARE.format(version=provenance.version))
     entries = {entry.partition("{")[2].partition(",")[0]: entry for entry in references}
-    method = study.run.exhibits.methods[0]
-    settings = chosen_settings(record.details)
+    method, settings = study.run.exhibits.methods[0], _settings(study)
     sentences = [
         Sentence(
             f"We estimate the effect on {study.measure.fitted}{record.panel.where} by {method.title}",
             [method.reference] if method.reference in entries else [],
         ),
         Sentence(method.brief),
-        Sentence(_sample(record.panel, record.data_read.last_untreated)),
-        *map(Sentence, record.data_steps),
         *([Sentence(f"Its settings are {settings}")] if settings else []),
-        Sentence(f"The average effect is over {count(record.totals.n_cells, 'treated cell')}"),
+        *map(Sentence, sample_sentences(study)),
         _interval(study),
-        Sentence(f"We used synthcli {provenance.version}, with seed {provenance.seed}", ["synthcli"]),
     ]
-    cited = {key for sentence in sentences for key in sentence.cites}
-    return Paragraph(sentences, "\n\n".join(entry for key, entry in entries.items() if key in cited) + "\n")
-
-
-def _sample(panel: PanelRecord, last_fitted: str) -> str:
-    cohort = panel.cohorts[0]
-    whose = f"The first of {count(len(panel.cohorts), 'cohort')}" if len(panel.cohorts) > 1 else "It"
-    donors = f"on {count(cohort.n_donors, 'untreated unit')} and" if cohort.n_donors else "without a control group, on"
-    return (
-        f"{whose} is fitted {donors} {count(cohort.n_pre, 'period')} "
-        f"({panel.first} to {last_fitted}), and its effect is measured from {cohort.start} to {cohort.end}"
-    )
+    if leads := record.pre_trend:
+        test = f"A joint test of the {count(leads.n_leads, 'lead')} of the event study"
+        sentences.append(Sentence(f"{test} gives {p_text(leads.p_value, leads.n_placebos)}"))
+    software = Sentence(f"We used synthcli {provenance.version}, with seed {provenance.seed}", ["synthcli"])
+    return Paragraph(sentences, software, entries)
 
 
 def _interval(study: StoredStudy) -> Sentence:

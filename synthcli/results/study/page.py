@@ -6,15 +6,16 @@ import numpy as np
 
 from synthcli.numerics.arrays import ratio
 from synthcli.results.headline import IntervalRecord
-from synthcli.results.page import Facts, Page, PaperTable, Presentation, is_aside, without
+from synthcli.results.page import Facts, Page, Presentation, is_aside, without
 from synthcli.results.panel import step_facts
-from synthcli.results.rounding import interval_heading, rounded, to_digits
+from synthcli.results.rounding import interval_heading, to_digits
 from synthcli.results.study.figures import StudyPlots
-from synthcli.results.study.methods import chosen_settings, methods_paragraph
+from synthcli.results.study.methods import methods_paragraph
+from synthcli.results.study.paper import further_tables, main_table
 from synthcli.results.study.stored import StoredStudy
 from synthcli.results.study.summary_text import summary_sentences, summary_tiles
 from synthcli.support.exhibits import STATUSES, Table
-from synthcli.support.wording import count, listing, number, p_figure, p_text, percent
+from synthcli.support.wording import count, listing, number, p_text, percent
 
 _MOST_COHORTS = 12  # whose table is shown with the finding
 
@@ -40,7 +41,8 @@ def present_study(study: StoredStudy) -> Presentation:
         methods=exhibits.methods,
         whole=["cohort_effects"] * shows_cohorts,
         leading=plots.leading(figures),
-        paper=_paper_table(study),
+        paper=main_table(study),
+        more_for_paper=further_tables(study),
         for_methods=methods_paragraph(study),
     )
     return Presentation(page, [*titled, *without(exhibits.tables, titled)], figures)
@@ -117,6 +119,9 @@ def _technical(study: StoredStudy) -> Facts:
         facts.append((f"{title}'s own interval", shown))
     warnings = study.run.common.warnings
     facts += [("", warning.message) for warning in warnings if is_aside(warning.code, calibrated=bool(calibrated))]
+    if leads := record.pre_trend:
+        p_value = p_text(leads.p_value, leads.n_placebos)
+        facts.append(("Joint test of the leads", f"{p_value}, for {count(leads.n_leads, 'lead')}"))
     if record.breakdown > 0:
         step = record.worst_earlier_step
         size = f" ({study.measure.size_of(step)} a period)" if step > 0 else ""
@@ -135,30 +140,3 @@ def _why_not_shown(own: IntervalRecord, calibrated: IntervalRecord | None) -> st
     times = float(ratio(own.upper - own.lower, calibrated.upper - calibrated.lower)) if calibrated else 0.0
     why = f"it is {times:.1f} times as wide as the calibrated one" if times > 1 else "it has no width"
     return f"not shown, since it says nothing here: {why}"
-
-
-def _paper_table(study: StoredStudy) -> PaperTable:
-    record, measure = study.record, study.measure
-    interval = record.intervals.reported
-    rows = [[f"Average effect{measure.scale_note}", *rounded(record.with_bounds)]]
-    if study.lift:
-        whose = ", typical unit" if study.lift_is_typical else ""
-        rows.append([f"Percentage effect{whose}", *rounded(study.lift.with_bounds, "%")])
-    if measure.adds_up:
-        unit = f", in {measure.total_unit}" if measure.total_unit else ""
-        rows.append([f"Total effect{unit}", *rounded(record.totals.effect.with_bounds)])
-    last_rows = [
-        *([["p-value", p_figure(interval.p_value, record.n_placebos), ""]] if interval else []),
-        ["Pre-period RMSE", to_digits(record.pre_rmse, 3), ""],
-        ["Treated units", f"{len(record.panel.treated):,}", ""],
-        ["Donors", f"{record.panel.n_donors:,}", ""],
-    ]
-    title, settings = study.run.exhibits.methods[0].title, chosen_settings(record.details)
-    estimator = f"{title} ({settings})" if settings else title
-    note = f"Estimator: {estimator}. The effect is over {count(record.totals.n_cells, 'treated cell')}."
-    if interval:
-        kind = "calibrated" if record.calibration else "the method's own, and not calibrated"
-        note += f" The interval is {kind} ({interval.method}). The p-value is for the average effect."
-    kind = "one-sided bounds" if study.side else "interval"
-    header = ["", "Estimate", f"{percent(interval.level)} {kind}" if interval else "Interval"]
-    return PaperTable(study.title, header, rows, note, last_rows)

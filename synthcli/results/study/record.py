@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from synthcli.inference.diagnostics.checks.registry import Checks
+from synthcli.inference.pre_trend import PreTrend
 from synthcli.inference.request import Request
 from synthcli.inference.summary import Summary
 from synthcli.results.estimates import AverageEffect
@@ -89,5 +90,6 @@ class StudyRecord(HeadlineRecord):
     checks: Checks
     trust: Later[list[Assessment]]
     verdicts: Later[VerdictCounts]
+    pre_trend: PreTrend | None = None  # null where no lead has a calibrated interval
     breakdown: Later[Number]
     worst_earlier_step: Number = math.nan  # the drift in one period that `breakdown` is a multiple of

@@ -149,6 +149,8 @@ def _when(study: StoredStudy) -> str:
     measured = calendar.places_of(effects["time"][effects["n_units"] > 0])
     first, last = calendar.periods[measured[0]], calendar.periods[measured[-1]]
     counter = f"{exhibits.names.time} " if calendar.position and calendar.position[-1] < 1000 else ""  # not a year
+    if len(study.record.panel.cohorts) > 1 and (window := study.request.event_window):
+        return f"From {max(window[0], 0)} to {count(window[1], calendar.period_word)} after each one's start"
     if len(study.record.panel.cohorts) > 1:
         return f"From each one's start ({counter}{first} at the earliest) to {last}"
     return f"From {counter}{first} to {last}" if len(measured) > 1 else f"In {counter}{first}"

@@ -22,6 +22,7 @@ def study_tables(study: Summary) -> list[Table]:
         unit_table(study),
         mean_paths_table(study),
         *_covariance_table(study),
+        *_honest_did_tables(study),
     ]
 
 
@@ -198,6 +199,23 @@ def _covariance_table(study: Summary) -> list[Table]:
     shown = _in_event_window(study, times)
     times, covariance = times[shown], covariance[np.ix_(shown, shown)]
     return [Table("event_study_covariance", {"event_time": times, **dict(zip(map(str, times), covariance))})]
+
+
+def _honest_did_tables(study: Summary) -> list[Table]:
+    """The columns are named after HonestDiD's arguments."""
+    events = study.rebased_events
+    if events is None:
+        return []
+    times = events.event_times
+    columns: dict[str, Column] = {
+        "event_time": times,
+        "post": np.arange(len(times)) >= events.n_leads,
+        "betahat": events.estimates,
+        "l_vec": events.weights,
+        "alpha": np.full(len(times), study.alpha),
+    }
+    sigma: dict[str, Column] = {"event_time": times, **dict(zip(map(str, times), events.covariance))}
+    return [Table("honest_did", columns), Table("honest_did_sigma", sigma)]
 
 
 def _calibrated(effects: Sequence[Effect]) -> dict[str, Array]:

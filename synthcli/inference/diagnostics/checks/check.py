@@ -1,9 +1,10 @@
 """What a check gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from synthcli.support.exhibits import Figure, Notice, Table
+from synthcli.panel import Measure
+from synthcli.support.exhibits import OUTCOME, Figure, Notice, Table
 from synthcli.support.records import Record
 
 
@@ -18,3 +19,8 @@ class Check:
 
 def not_run(check: str, reason: str, notices: Sequence[Notice] = ()) -> Check:
     return Check(summary=None, notices=[*notices, Notice("check_not_run", f"The check {check} did not run: {reason}")])
+
+
+def gap_axis(measure: Measure, words: str = "gap in") -> str:
+    """The label for gaps that are drawn on the scale of the study's own plots."""
+    return replace(measure, fitted=OUTCOME, unit="").shown_axis(words)

@@ -5,6 +5,7 @@ start included. If h is right, the residuals after the start are like those of a
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,16 +13,16 @@ import numpy as np
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
-from synthcli.inference.diagnostics.checks.check import Check, not_run
+from synthcli.inference.diagnostics.checks.check import Check, gap_axis, not_run
 from synthcli.inference.diagnostics.checks.over_time import FalseAlarms, false_alarms, why_not_over_time
 from synthcli.numerics.arrays import Array, Indices, labels, mean, rms, scale_of, stream
 from synthcli.numerics.inversion import TESTS, Accepted, invert
 from synthcli.numerics.ranks import rank_p_value
-from synthcli.panel import Block
+from synthcli.panel import Block, Measure
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import OUTCOME, Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
+from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Rule, Table, time_chart
 from synthcli.support.records import Number, Record
-from synthcli.support.wording import count, number, p_text, percent
+from synthcli.support.wording import count, p_text, percent
 from synthcli.support.workers import Workers
 
 _PERMUTATIONS, _PERMUTATIONS_STREAM = 1_999, 110
@@ -146,8 +147,8 @@ def _conformal(analysis: Analysis, workers: Workers) -> Check:
     )
     finding = (
         f"Conformal test of no effect in any period: {p_text(p_values.block, p_values.n_periods - 1, 'other run')}. "
-        f"The average effects that it does not reject at {percent(engine.alpha)}: {_in_words(accepted)}. "
-        f"{caution}"
+        f"The average effects that it does not reject at {percent(engine.alpha)}: "
+        f"{_in_words(accepted, block.measure)}. {caution}"
     )
     check = Check(summary=summary, finding=finding, notices=_shape_notices(accepted, p_values.n_periods, engine.alpha))
 
@@ -193,11 +194,13 @@ def _record(accepted: Accepted, level: float, p_value: float) -> ConformalSet:
     return ConformalSet(shape=accepted.shape, lower=lower, upper=upper, pieces=pieces, level=level, p_value=p_value)
 
 
-def _in_words(accepted: Accepted) -> str:
+def _in_words(accepted: Accepted, measure: Measure) -> str:
+    size = partial(measure.effect_text, digits=3)
+
     def piece(lower: float, upper: float) -> str:
         if np.isinf(lower):
-            return "any" if np.isinf(upper) else f"any up to {number(upper, 3)}"
-        return f"any from {number(lower, 3)} up" if np.isinf(upper) else f"{number(lower, 3)} to {number(upper, 3)}"
+            return "any" if np.isinf(upper) else f"any up to {size(upper)}"
+        return f"any from {size(lower)} up" if np.isinf(upper) else f"{size(lower)} to {size(upper)}"
 
     return ", and ".join(piece(*ends) for ends in accepted.pieces) or "none"
 
@@ -234,11 +237,12 @@ def _figure(block: Block, post: Indices, gaps: Array, table: Table, level: float
     lower, upper = np.full((2, len(gaps)), np.nan)
     lower[post] = np.asarray(table.columns["lower"])
     upper[post] = np.asarray(table.columns["upper"])
+    shown = block.measure.shown
     layers: list[Layer] = [
         Rule("", 0.0),
-        Line("observed minus counterfactual", gaps, "observed"),
-        Band(f"conformal {percent(level)} set, not calibrated", lower, upper),
+        Line("observed minus counterfactual", shown(gaps), "observed"),
+        Band(f"conformal {percent(level)} set, not calibrated", shown(lower), shown(upper)),
     ]
-    chart = time_chart(block.timeline, "Conformal sets by period", layers, f"gap in {OUTCOME}")
+    chart = time_chart(block.timeline, "Conformal sets by period", layers, gap_axis(block.measure))
     caption = "The effects that the test does not reject. A split set is drawn whole; an unbounded one is not drawn."
     return Figure("conformal", [chart], f"{caption} {caution}")

@@ -15,7 +15,7 @@ from synthcli.numerics.arrays import rms
 from synthcli.panel import Block
 from synthcli.support.exhibits import Column, Figure, Line, Notice, Table, time_chart
 from synthcli.support.records import Record
-from synthcli.support.wording import count, number
+from synthcli.support.wording import count
 from synthcli.support.workers import Workers
 
 _MOST_DROPPED = 10
@@ -40,16 +40,16 @@ def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
     if not fits:
         return not_run("leave_one_out", "no donor could be left out.", notices)
 
-    att = analysis.att
+    att, size = analysis.att, analysis.measure.effect_text
     axis = Alignment(analysis.cohorts)
     effects = {donor: att_of(cohorts) for donor, cohorts in fits.items()}
     worst = max(effects, key=lambda donor: abs(effects[donor] - att))
     if abs(effects[worst] - att) > max(abs(att) / 2, rms(axis.gap[axis.fitted])):
-        message = f"Without {worst} the effect is {number(effects[worst])} in place of {number(att)}."
+        message = f"Without {worst} the effect is {size(effects[worst])} in place of {size(att)}."
         notices.append(Notice("fragile_to_one_donor", message))
     low = min(effects.values())
     high = max(effects.values())
-    span = f"{number(low)} to {number(high)}"
+    span = f"{size(low)} to {size(high)}"
     columns: dict[str, Column] = {
         "dropped": list(fits),
         "influence": [shares[donor] for donor in fits],

@@ -8,10 +8,11 @@ import numpy as np
 from synthcli.effects.alignment import Alignment
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.calibration.placebos import Placebos
-from synthcli.inference.diagnostics.checks.check import Check, not_run
-from synthcli.numerics.arrays import Array, Mask, labels, largest_first, mean, rms
+from synthcli.inference.diagnostics.checks.check import Check, gap_axis, not_run
+from synthcli.numerics.arrays import Array, Mask, labels, largest_first, rms, weighted_mean
 from synthcli.numerics.ranks import rank_p_value
-from synthcli.support.exhibits import OUTCOME, SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table, time_chart
+from synthcli.panel import Measure
+from synthcli.support.exhibits import SHOWN, Bars, Chart, Column, Figure, Layer, Line, Rule, Table, time_chart
 from synthcli.support.records import Measured, Record
 from synthcli.support.wording import p_text
 from synthcli.support.workers import Workers
@@ -41,15 +42,16 @@ class Lineup:
     names: list[str]
     gaps: Array  # (1 + placebos, places)
     att: Array
+    measure: Measure
 
     @classmethod
     def of(cls, analysis: Analysis, placebos: Placebos) -> Self:
         axis = Alignment(analysis.cohorts)
         fitted = placebos.fitted
-        gaps = axis.combined([mean(own.values[:, fitted], 2) for own in placebos.gaps]).T
+        gaps = axis.of_placebos(placebos.gaps)[:, fitted].T
         att = analysis.figures.att.estimand.value(placebos.gaps)[0, fitted, 0]
         names = [axis.label, *labels(placebos.names)[fitted]]
-        return cls(axis, names, np.vstack([axis.gap, gaps]), np.append(analysis.att, att))
+        return cls(axis, names, np.vstack([axis.gap, gaps]), np.append(analysis.att, att), analysis.measure)
 
     @property
     def pre_rmse(self) -> Array:
@@ -57,7 +59,8 @@ class Lineup:
 
     @property
     def post_rmse(self) -> Array:
-        return rms(self.gaps[:, self.axis.counted], 1)
+        """Each period has its weight in the ATT."""
+        return np.sqrt(weighted_mean(self.gaps**2, self.axis.weights, 1))
 
     def within(self, multiple: float) -> Mask:
         """The placebos whose pre-period mean squared error is within this multiple of the real one's."""
@@ -71,9 +74,9 @@ class Lineup:
         timeline = self.axis.timeline
         charts = []
         for title, gaps in shown.items():
-            real = Line(self.names[0], self.gaps[0], "estimate")
-            layers: list[Layer] = [Line("placebos", gaps, "background"), Rule("", 0.0), real]
-            charts.append(time_chart(timeline, f"{prefix}{title} ({len(gaps)})", layers, f"gap in {OUTCOME}"))
+            real = Line(self.names[0], self.measure.shown(self.gaps[0]), "estimate")
+            layers: list[Layer] = [Line("placebos", self.measure.shown(gaps), "background"), Rule("", 0.0), real]
+            charts.append(time_chart(timeline, f"{prefix}{title} ({len(gaps)})", layers, gap_axis(self.measure)))
         return charts
 
 

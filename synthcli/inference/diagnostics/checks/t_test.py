@@ -10,14 +10,14 @@ from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
-from synthcli.inference.diagnostics.checks.check import Check, not_run
+from synthcli.inference.diagnostics.checks.check import Check, gap_axis, not_run
 from synthcli.inference.diagnostics.checks.over_time import FalseAlarms, false_alarms, why_not_over_time
 from synthcli.numerics.arrays import Array, mean
 from synthcli.numerics.ranks import Interval
 from synthcli.panel import Block
 from synthcli.support.errors import DataError
-from synthcli.support.exhibits import OUTCOME, Bars, Chart, Column, Figure, Layer, Rule, Table
-from synthcli.support.wording import number, p_text, percent
+from synthcli.support.exhibits import Bars, Chart, Column, Figure, Layer, Rule, Table
+from synthcli.support.wording import p_text, percent
 from synthcli.support.workers import Workers
 
 FOLDS = 3
@@ -51,9 +51,10 @@ def t_test(analysis: Analysis, workers: Workers) -> Check:
     summary = TTest(
         att=att, standard_error=error, interval=interval, p_value=interval.p_value, folds=effects.tolist(), **dict(rate)
     )
+    size = analysis.measure.effect_text
     finding = (
-        f"T-test over {FOLDS} folds: with the bias taken out, the effect is {number(att)}, with a "
-        f"{percent(interval.level)} interval of {number(interval.lower, 3)} to {number(interval.upper, 3)} "
+        f"T-test over {FOLDS} folds: with the bias taken out, the effect is {size(att)}, with a "
+        f"{percent(interval.level)} interval of {size(interval.lower, 3)} to {size(interval.upper, 3)} "
         f"({p_text(interval.p_value)}). {caution}"
     )
     columns: dict[str, Column] = {
@@ -123,14 +124,15 @@ def _student_interval(att: float, error: float, alpha: float) -> Interval:
 def _figure(block: Block, folds: list[range], effects: Array, interval: Interval, caution: str) -> Figure:
     names = [f"without {block.periods[fold[0]]} to {block.periods[fold[-1]]}" for fold in folds]
     blank = [np.nan] * len(folds)
+    shown = block.measure.shown
     bars = Bars(
         [*names, "their mean"],
-        [*effects, effects.mean()],
-        [*blank, interval.lower],
-        [*blank, interval.upper],
+        shown(np.append(effects, effects.mean())),
+        shown(np.append(blank, interval.lower)),
+        shown(np.append(blank, interval.upper)),
         label=f"{percent(interval.level)} interval, not calibrated",
     )
     layers: list[Layer] = [bars, Rule("", 0.0, "x")]
-    chart = Chart("T-test over folds of the pre-period", f"effect on {OUTCOME}", "", layers)
+    chart = Chart("T-test over folds of the pre-period", gap_axis(block.measure, "effect on"), "", layers)
     caption = f"Each fit leaves out some earlier periods, and its miss there is taken off. {caution}"
     return Figure("t_test", [chart], caption)

@@ -1,6 +1,7 @@
 """Does the method find an effect at a date when nothing happened? Only the pre-period is used."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from synthcli.panel import Block, Window
 from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Band, Column, Figure, Layer, Line, Notice, Table, time_chart
 from synthcli.support.records import Measured, Omitted, Record
-from synthcli.support.wording import number, p_text, percent
+from synthcli.support.wording import p_text, percent
 from synthcli.support.workers import Workers
 
 
@@ -39,13 +40,14 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
     when = (
         f"backdated to {start}" if len(blocks) == 1 else f"with {len(blocks)} cohorts backdated, the first to {start}"
     )
-    finding = f"Placebo in time: {when}, the effect is {number(att)}"
+    size = analysis.measure.effect_text(att)
+    finding = f"Placebo in time: {when}, the effect is {size}"
     notices = [notice for notice in earlier.notices if notice.code == "failed_refits"]
     if interval := earlier.calibrated or earlier.description.interval:
         kind = "calibrated" if earlier.calibrated else "uncalibrated"
         finding += f" ({kind} {p_text(interval.p_value, earlier.n_placebos)})"
         if not interval.lower <= 0 <= interval.upper:
-            message = f"An effect of {number(att)} appears from {start}, before the treatment. Distrust the estimate."
+            message = f"An effect of {size} appears from {start}, before the treatment. Distrust the estimate."
             notices.append(Notice("placebo_time_effect", message))
     finding += "."
     kept = {own.name for own in earlier.blocks[0].predictors}
@@ -86,13 +88,16 @@ def _backdated(analysis: Analysis, block: Block) -> Block:
     """By the length of the study, or by a third of the pre-period if that is less."""
     if block.n_pre < 2:
         raise DataError("it needs more than one period before the start.")
-    shift = max(1, min(len(block.horizon), block.n_pre // 3))
+    counted = block.counted_span
+    shift = max(1, min(counted.stop - block.start, block.n_pre // 3))
     earlier = block.backdated(Window(block.n_pre - shift, block.n_pre))
+    if counted.start > block.start:  # the event window skips the first periods
+        earlier = replace(earlier, event_window=(min(counted.start - block.start, shift - 1), shift - 1))
     n_values = (~np.isnan(earlier.donors[: earlier.n_pre])).sum(0)
     earlier = earlier.without_donors(
         np.flatnonzero(n_values < analysis.fitter.engine.accepts.fewest_values)
     ).canonical()
-    if np.isnan(earlier.treated[earlier.horizon]).all(0).any():
+    if np.isnan(earlier.treated[earlier.counted_span]).all(0).any():
         raise DataError("a treated unit has no outcome in the last periods before its start.")
     analysis.fitter.check(earlier)
     return earlier
@@ -103,7 +108,8 @@ def _figure(earlier: Analysis, axis: Alignment, start: str) -> Figure:
     layers: list[Layer] = [Line(axis.label, axis.observed, "observed"), Line("counterfactual", path, "estimate")]
     if earlier.calibrated:
         half = np.full(len(path), np.nan)
-        half[axis.counted] = earlier.figures.by_event_time.half_width
+        by_event_time = earlier.figures.by_event_time
+        half[axis.counted] = by_event_time.half_width[by_event_time.estimand.size > 0]
         lower, upper = map(earlier.measure.possible, (path - half, path + half))
         layers.append(Band(f"calibrated {percent(earlier.calibrated.level)} band", lower, upper))
     title = f"Treatment backdated to {start}" if len(earlier.cohorts) == 1 else "Each start backdated"

@@ -161,7 +161,7 @@ def _own_shocks(analysis: Analysis) -> tuple[Array, Array]:
     found: dict[str, list[float]] = {name: [] for name in block.donor_names}
     for own, placebos in zip(analysis.blocks, analysis.placebos.gaps):
         is_someone = placebos.units != NOBODY
-        for unit, gap in zip(placebos.units[is_someone], mean(placebos.values[own.horizon], 0)[is_someone]):
+        for unit, gap in zip(placebos.units[is_someone], mean(placebos.values[own.measured], 0)[is_someone]):
             found.setdefault(own.units[unit], []).append(gap)
     gaps = np.array([median(np.array(found[name])) for name in block.donor_names])
     pre = block.donors[: block.n_pre]

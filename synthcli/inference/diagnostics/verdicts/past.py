@@ -15,6 +15,7 @@ from synthcli.inference.calibration.scales import History
 from synthcli.inference.diagnostics.checks.time import PlaceboTime
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms
 from synthcli.numerics.ranks import conformal_bound
+from synthcli.panel import Block
 from synthcli.support.exhibits import Assessment, Status, worst
 from synthcli.support.wording import count
 
@@ -112,18 +113,18 @@ def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float
         own = analysis.cohorts[c]
         share = own.cells.sum() / n_cells
         draws = [own.gaps, placebos.gaps[c]]
-        steps = [History.of(own.block, gaps, offsets=False).steps for gaps in draws]
-        leads = leads + share * np.concatenate([_late_lead(gaps) for gaps in draws])
-        variance = variance + share**2 * np.concatenate([mean(mean(part, 2) ** 2, 0) for part in steps])
+        steps = [gaps.unit_mean(History.of(own.block, gaps, offsets=False).steps, own.block) for gaps in draws]
+        leads = leads + share * np.concatenate([_late_lead(gaps, own.block) for gaps in draws])
+        variance = variance + share**2 * np.concatenate([mean(part**2, 0) for part in steps])
     volatility = np.sqrt(variance)
     scores = ratio(np.abs(leads[1:]), volatility[1:])
     return leads[0], conformal_bound(scores, _DRIFT_SHARE) * volatility[0]
 
 
-def _late_lead(gaps: Gaps) -> Array:
+def _late_lead(gaps: Gaps, block: Block) -> Array:
     """(draws,): over both backtests."""
     ramp = np.concatenate([np.empty(0), *(np.arange(1.0, len(errors) + 1) ** 3 for errors in gaps.backtests)])
-    errors = mean(gaps.held_out, 2)
+    errors = gaps.unit_mean(gaps.held_out, block)
     return ratio(ramp @ np.nan_to_num(errors), ramp @ ~np.isnan(errors))
 
 
@@ -143,7 +144,7 @@ def _misses(analysis: Analysis, errors_of: Callable[[Gaps], tuple[Array, int]]) 
         for gaps in [own.gaps, *([analysis.placebos.gaps[c]] if analysis.placebos else [])]:
             errors, n_periods = errors_of(gaps)
             expected = of_units(own.block.outcomes[:n_periods], gaps.units) - gaps.values[:n_periods]
-            draws.append([rms(mean(errors, 2), 0), rms(mean(expected - mean(expected, 0), 2), 0)])
+            draws.append([rms(gaps.unit_mean(part, own.block), 0) for part in (errors, expected - mean(expected, 0))])
         squares.append(np.hstack(draws) ** 2)
     cells = np.array([own.cells.sum() for own in analysis.cohorts])[:, None, None]
     misses, variation = np.sqrt(ratio((cells * np.nan_to_num(squares)).sum(0), (cells * ~np.isnan(squares)).sum(0)))

@@ -7,10 +7,41 @@ alpha.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from synthcli.effects.effect import Effect
+
+
+def schedule(planned: int, every: int) -> list[int]:
+    """The numbers of periods after which the test is looked at."""
+    return [*range(every, planned, every), planned]
+
+
+def spent_by(lengths: Sequence[int], planned: int) -> list[float]:
+    """The share of alpha that has been spent at each look."""
+    return [(length / planned) ** 2 for length in lengths]
+
+
+def at_all_looks(effects: Sequence[Effect], spent: Sequence[float]) -> list[Effect | None]:
+    """Each look's effect, with the smaller alpha that makes the intervals of all the looks hold together.
+
+    A look that has no boundary gives None.
+    """
+    plain = [replace(effect, conversions=()) for effect in effects]
+    widened: list[Effect | None] = []
+    for effect, own, *bounds in zip(effects, plain, boundaries(plain, spent, -1), boundaries(plain, spent, 1)):
+        alpha = min(_share_beyond(own, way, bound) for way, bound in zip((-1, 1), bounds))
+        widened.append(replace(effect, alpha=alpha) if alpha else None)
+    return widened
+
+
+def _share_beyond(effect: Effect, way: int, bound: float) -> float:
+    """The alpha at which a single look would have this bound."""
+    errors = effect.errors_toward(way).values[:, 0]
+    sizes = effect.side * errors if effect.side else np.abs(errors)
+    return int((sizes >= bound).sum()) / (int(effect.errors.n_draws[0]) + 1)
 
 
 def boundaries(effects: Sequence[Effect], spent: Sequence[float], way: int) -> list[float]:
