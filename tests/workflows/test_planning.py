@@ -427,7 +427,9 @@ def test_units_that_keep_missing_on_one_side_are_warned_of_and_rank_lower():
 @pytest.mark.parametrize("expected_lift", [None, 0.5])
 def test_a_recent_miss_counts_against_a_design(expected_lift):
     def option(errors, lift):
-        rehearsals = [SimpleNamespace(error=error, spread=0.015) for error in errors]
+        rehearsals = [
+            SimpleNamespace(error=error, spread=0.015, window=Window(7 * n, 7 * n + 7)) for n, error in enumerate(errors)
+        ]
         unused = dict.fromkeys(field.name for field in fields(plan.Option))
         known = {"rehearsals": rehearsals, "lift": lift, "volume": lift, "duration": 7, "resemblance": 1.0}
         return plan.Option(**unused | known | {"recent_miss": recent_miss(rehearsals)})

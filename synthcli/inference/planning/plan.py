@@ -10,7 +10,7 @@ import numpy as np
 from synthcli.engines.base import Failure
 from synthcli.inference.planning.markets import Markets, unlikeness_penalty
 from synthcli.inference.planning.pairs import FEWEST_PAIRS, drawn_by_lot, pair_up
-from synthcli.inference.planning.power import PowerCurve, recent_miss
+from synthcli.inference.planning.power import RECENT, PowerCurve, recent_miss
 from synthcli.inference.planning.rehearsal import Layout, Past, Rehearsal, Trial, Units, rehearse
 from synthcli.inference.planning.schedule import Schedule, n_independent
 from synthcli.inference.planning.screen import Screen
@@ -23,7 +23,7 @@ from synthcli.support.workers import Workers
 _FINALISTS = 5  # for each duration
 _GROUPS = 39  # placebo groups in a finalist's rehearsal; its several windows make up for their being few
 _FEWEST_REHEARSED = 2
-_DRIFT = 0.75  # standard errors. A mean of three independent errors is that large about one time in five.
+_DRIFT = 1.28  # standard errors, which chance exceeds one time in five
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,8 +67,10 @@ class Option:
 
     @property
     def drifts(self) -> bool:
-        """Whether the recent miss is a large part of the standard error of a test."""
-        return abs(self.recent_miss) > _DRIFT * rms(np.array([own.spread for own in self.rehearsals]))
+        """Whether the recent miss is unusual for the mean of those windows, which may overlap."""
+        n_windows = n_independent([own.window for own in self.rehearsals[-RECENT:]])
+        standard_error = rms(np.array([own.spread for own in self.rehearsals])) / math.sqrt(n_windows)
+        return abs(self.recent_miss) > _DRIFT * standard_error
 
     def detects(self, lift: float | None) -> bool:
         return lift is not None and abs(self.lift) <= abs(lift)

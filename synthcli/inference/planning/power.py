@@ -13,7 +13,7 @@ from synthcli.numerics.arrays import Array, rms
 from synthcli.panel import Measure
 
 _LUCK = 1.5  # standard errors: the best of ten equal designs looks about this much better than it is
-_RECENT = 3  # windows
+RECENT = 3  # windows
 _LEAST_VARIATION = 0.25  # of the half-width, from window to window: a few windows can agree by chance
 
 
@@ -61,7 +61,7 @@ class PowerCurve:
 
 def recent_miss(rehearsals: Sequence[Rehearsal]) -> float:
     """The mean error of the last three windows, weighted toward the latest. It is 0 if the last two differ in sign."""
-    errors = np.array([own.error for own in rehearsals[-_RECENT:]])
+    errors = np.array([own.error for own in rehearsals[-RECENT:]])
     if errors[-1] * errors[-2] <= 0:
         return 0.0
     return float(np.average(errors, weights=np.arange(1, len(errors) + 1)))
