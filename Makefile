@@ -41,6 +41,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.corners
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.screen
+	$(BIN)/python -m benchmarks.database
 
 # For a part of it: make accuracy ONLY="coverage --estimators auto sc"
 accuracy: $(VENV)/.base .venv-peers/.installed

@@ -20,7 +20,7 @@ not_in_nav: |
 nav:
   - index.md
   - Start: [walkthrough.md, series.md, designs.md, planning.md, switching.md]
-  - Your data: [data.md, shaping.md, faults.md]
+  - Your data: [data.md, databases.md, shaping.md, faults.md]
   - The answer: [intervals.md, robustness.md, outputs.md, warnings.md]
   - Automate: [pipelines.md, python.md]
   - Methods:

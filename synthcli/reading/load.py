@@ -9,7 +9,7 @@ from synthcli.panel import Assignment, Panel
 from synthcli.reading.cells.long import long_records
 from synthcli.reading.cells.wide import wide_records
 from synthcli.reading.datasets import read_dataset
-from synthcli.reading.formats.detect import Source, open_path, open_sheet
+from synthcli.reading.formats.detect import Source, open_sheet, open_source
 from synthcli.reading.formats.frames import Frame, as_pandas, from_frame
 from synthcli.reading.formats.log import Log
 from synthcli.reading.formats.table import How
@@ -19,7 +19,7 @@ from synthcli.reading.request import Columns, Data, Donors, PredictorRequest, Tr
 from synthcli.reading.shaping.predictors import columns_to_read
 from synthcli.reading.shaping.study import shape
 from synthcli.reading.text import cell_text
-from synthcli.support.errors import DataError, SpecError
+from synthcli.support.errors import DataError
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import listing
 
@@ -90,9 +90,9 @@ def _open(data: Data, treatment: Treatment, frame: Frame | None) -> Source:
     sheet = source.sheet
     log = Log(notices=list(sheet.notices))
     for join in data.join:
-        other = open_path(join.path, join, list(join.keys.values()))
+        other = open_source(join.path, join, list(join.keys.values()), "data.join")
         sheet = joined(sheet, other.sheet, join, data, log)
-        source.original.joined = [*source.original.joined, other.original.sha256]
+        source.original.joined = [*source.original.joined, other.original]
     return replace(source, sheet=sheet, log=log)
 
 
@@ -106,9 +106,7 @@ def _open_main(data: Data, treatment: Treatment, frame: Frame | None) -> Source:
     if data.dataset is not None:
         content = read_dataset(data.dataset)
         return Source(open_sheet(content, data.dataset, data, hints), StoredData(digest(content)))
-    if data.path is None:
-        raise SpecError("data needs path or dataset: the file to read.", key="data")
-    return open_path(data.path, data, hints)
+    return open_source(data.path, data, hints)
 
 
 def _with_unnamed_index(frame: pd.DataFrame, data: Data, treatment: Treatment) -> tuple[pd.DataFrame, list[Notice]]:

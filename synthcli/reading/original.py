@@ -17,11 +17,12 @@ _MAY_BE_A_FORMULA = re.compile(r"""(?m)(?:^|,)"?(?:['=+@\t\r]|-(?![\d.]+(?:e[-+]
 
 
 class Original(ABC):
-    joined: Sequence[str] = ()  # the checksums of the files in data.join
+    joined: Sequence["Original"] = ()  # those of data.join
 
     @property
     def sha256(self) -> str:
-        return digest(" ".join([self._own_sha256, *self.joined]).encode()) if self.joined else self._own_sha256
+        checksums = [self._own_sha256, *(other.sha256 for other in self.joined)]
+        return digest(" ".join(checksums).encode()) if self.joined else self._own_sha256
 
     @property
     @abstractmethod
@@ -48,6 +49,15 @@ class PipedData(Original):
     @cached_property
     def _own_sha256(self) -> str:
         return digest(self.content)
+
+
+class QueriedData(PipedData):
+    """The rows of a query as CSV, which the run directory must keep."""
+
+    def __init__(self, content: bytes, query: str, *, is_escaped: bool) -> None:
+        super().__init__(content)
+        self.query = query
+        self.is_escaped = is_escaped  # some text in it had to be kept from a spreadsheet's formulas
 
 
 class FrameData(Original):

@@ -119,8 +119,23 @@ def _by_column(value: object) -> object:
 Outcomes = Annotated[Text | list[Annotated[Outcome, OrText()]], BeforeValidator(_outcomes)]
 
 
+FROM_VARIABLE = "env:"
+USUAL_VARIABLE = f"{FROM_VARIABLE}WAREHOUSE_URL"  # in a spec that we write, in place of an address
+FILE_DATABASE = re.compile(r"(?P<kind>(sqlite|duckdb)(\+\w+)?:///)(?P<path>(?!file:|:memory:).+)")
+
+
+def _database(value: object) -> object:
+    """The message must not quote the value, which may hold a password."""
+    if not isinstance(value, str) or not re.fullmatch(rf"{FROM_VARIABLE} ?[A-Za-z_]\w*|[\w+]+://.*", value.strip()):
+        raise ValueError("should be a SQLAlchemy URL, or env:NAME for the environment variable that holds one.")
+    return value.strip()
+
+
+Database = Annotated[str, BeforeValidator(_database)]
+
+
 class Reading(Strict):
-    """How to read a file, where that cannot be seen from the file."""
+    """How to read a file, where that cannot be seen from the file; or the query that takes its place."""
 
     encoding: str | None = Field(None, description="Such as cp1250; by default, detected.")
     delimiter: str | None = Field(None, description="One character, or tab; by default, detected.")
@@ -131,6 +146,16 @@ class Reading(Strict):
     sheet: Text | None = Field(None, description="The sheet of a workbook.")
     escaped: bool | None = Field(None, description="An apostrophe before =, +, - or @ only keeps the cell as text.")
     time_format: str | None = Field(None, description="Such as %d/%m/%Y, where the periods are ambiguous.")
+    database: Database | None = Field(
+        None, repr=False, description="With query, in place of path: a SQLAlchemy URL, or env:NAME for a variable."
+    )
+    query: Text | None = Field(None, description="One SELECT statement, which is sent as it is written.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_databases_numbers_have_a_point(cls, values: object) -> object:
+        has_query = isinstance(values, dict) and values.get("query") is not None
+        return {**values, "decimal": values.get("decimal") or "."} if isinstance(values, dict) and has_query else values
 
 
 def _on(value: object) -> object:
@@ -142,15 +167,21 @@ def _on(value: object) -> object:
 
 
 class Join(Reading):
-    """Another file, with at most one row for each value of `on`."""
+    """Another file or query, with at most one row for each value of `on`."""
 
-    path: Text
+    path: Text | None = None
     on: Annotated[Texts | dict[str, Text], BeforeValidator(_on)]
 
     @property
     def keys(self) -> dict[str, str]:
         """The main file's columns, each with the other file's."""
         return self.on if isinstance(self.on, dict) else {name: name for name in self.on}
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.path is None) == (self.query is None) or (self.path is not None and self.database is not None):
+            raise ValueError("needs either path, or query with its database.")
+        return self
 
 
 class Skip(Strict):
@@ -266,6 +297,14 @@ class Data(Reading):
     def _check(self) -> None:
         if self.path is not None and self.dataset is not None:
             raise ValueError("has both path and dataset. Keep one.")
+        if self.database is not None and (self.path is not None or self.dataset is not None):
+            raise ValueError(f"has both database and {'dataset' if self.path is None else 'path'}. Keep one.")
+        if self.database is not None and self.query is None:
+            raise ValueError("has database, which needs query: such as SELECT market, day, sales FROM sales.")
+        if self.query is not None and self.database is None:
+            raise ValueError("has query, which needs database: a SQLAlchemy URL, or env:NAME for a variable.")
+        if self.database is None and any(own.query is not None and own.database is None for own in self.join):
+            raise ValueError("has a join with a query but no database. Add database to that join.")
         lacking = [key for key in ("time", "outcome") if getattr(self, key) is None]
         if self.aggregate == "count" and "outcome" in lacking:
             lacking.remove("outcome")

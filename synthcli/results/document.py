@@ -21,6 +21,8 @@ class Provenance(Record):
     version: str
     seed: int
     data_sha256: Omitted[Annotated[str, Field(pattern="^[0-9a-f]{64}$")]] = None
+    query: Omitted[str] = None  # that gave the data
+    join_queries: Omitted[list[str | None]] = None  # for each entry of data.join, if any has one
 
 
 class RuleOutcome(Record):

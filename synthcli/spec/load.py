@@ -13,6 +13,7 @@ from synthcli.engines.base import AnyEngine
 from synthcli.engines.registry import engine_class
 from synthcli.reading.formats.content import as_utf8
 from synthcli.reading.original import digest
+from synthcli.reading.request import FILE_DATABASE, Data
 from synthcli.spec.expect import check_paths
 from synthcli.spec.model import PlanSpec, Spec
 from synthcli.spec.overrides import apply_override, set_key
@@ -62,7 +63,9 @@ def load_study(
     values = {key: value for key, value in values.items() if key in only or not only}
 
     study = _study(_model(values, purpose, origin), values, origin, folder)
-    if isinstance(source, Mapping) or any(("data", key) in origin.overridden for key in ("path", "dataset", "join")):
+    if isinstance(source, Mapping) or any(
+        ("data", key) in origin.overridden for key in ("path", "dataset", "database", "query", "join")
+    ):
         return study
     return replace(study, stored_checksum=_stored_checksum(Path(source)))
 
@@ -100,10 +103,25 @@ def _study(model: type[Spec], values: Values, origin: Origin, folder: Path) -> S
     assert options is not None
     check_paths(spec.expect, origin)
     check_vary(spec, origin)
-    joins = [own.model_copy(update={"path": _resolve(own.path, folder, origin, "join")}) for own in spec.data.join]
-    data = spec.data.model_copy(update={"path": _resolve(spec.data.path, folder, origin), "join": joins})
+    data = _with_full_paths(spec.data, folder, origin)
     spec = spec.model_copy(update={"data": data, "options": options.model_dump(by_alias=True)})
     return Study(spec, engine_class(spec.estimator)(options, spec.alpha, spec.seed).resolved(), origin)
+
+
+def _with_full_paths(data: Data, folder: Path, origin: Origin) -> Data:
+    """A join that has a query and no database of its own gets that of the data."""
+    joins = []
+    for own in data.join:
+        database = None if own.query is None else _with_full_path(own.database or data.database, folder)
+        joins.append(own.model_copy(update={"path": _resolve(own.path, folder, origin, "join"), "database": database}))
+    path, database = _resolve(data.path, folder, origin), _with_full_path(data.database, folder)
+    return data.model_copy(update={"path": path, "database": database, "join": joins})
+
+
+def _with_full_path(database: str | None, folder: Path) -> str | None:
+    """The file of a SQLite or DuckDB database is relative to the spec, as any other is."""
+    found = FILE_DATABASE.fullmatch(database or "")
+    return f"{found['kind']}{(folder / found['path']).as_posix()}" if found else database
 
 
 def _model(values: Values, purpose: Purpose, origin: Origin) -> type[Spec]:
@@ -183,7 +201,10 @@ def _resolve(path: str | None, folder: Path, origin: Origin, key: str = "path") 
     if re.search(r"[\x00-\x1f]", path):
         raise SpecError(f"{place}: in double quotes, a backslash in data.path is an escape. Use forward slashes.")
     if "://" in path:
-        raise SpecError(f"{place}: data.path is an address. Download the file, or pipe it in with data.path set to -.")
+        raise SpecError(
+            f"{place}: data.path is an address. Download the file, or pipe it in with data.path set to -. "
+            "For a database, use data.database and data.query."
+        )
     if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]", path):
         raise SpecError(f"{place}: data.path is a Windows path, {path}. Give one that is relative to the spec.")
     # A path typed on the command line may also be relative to where the command runs.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from synthcli.spec.model import Rule
 from synthcli.spec.parse import NULLS, Key, Values, parse_yaml
 from synthcli.support.errors import SpecError
+from synthcli.support.wording import without_addresses
 
 _BY_NAME = (
     ["data", "where"],
@@ -13,14 +14,19 @@ _BY_NAME = (
     ["treatment", "units"],
     ["treatment", "arms"],
 )  # sections whose keys are the user's own names
-_RIVALS = [("path", "dataset"), ("units", "arms", "column", "start_column"), ("cost", "spend"), ("lambda", "lambda_")]
+_RIVALS = [
+    ("path", "dataset", "database"),
+    ("units", "arms", "column", "start_column"),
+    ("cost", "spend"),
+    ("lambda", "lambda_"),
+]
 
 
 def apply_override(spec: Values, setting: str) -> Key:
     """Changes `spec` in place, and returns the key that it set."""
     dotted, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not all(dotted.split(".")):
-        raise SpecError(f"--set {setting}: write KEY=VALUE, such as --set options.d=3.")
+        raise SpecError(f"--set {without_addresses(setting)}: write KEY=VALUE, such as --set options.d=3.")
     return set_key(spec, dotted, _value(text, dotted))
 
 
@@ -68,6 +74,7 @@ def _replaced_by(key: str, value: object) -> list[str]:
     """The keys beside it that say the same thing in another way."""
     replaced = [rival for rivals in _RIVALS if key in rivals for rival in rivals]
     replaced += ["value"] if key in ("units", "arms", "start_column") else []
+    replaced += ["query"] if key in ("path", "dataset") else []
     gives_own_starts = key == "start_column" or (key == "units" and isinstance(value, dict))
     return [*replaced, "start"] if gives_own_starts else replaced
 

@@ -28,7 +28,7 @@ def parse_yaml(text: str, name: str, key: Key = ()) -> tuple[object, dict[Key, i
         _scan(yaml.parse(text, loader), name)
         root = yaml.compose(text, loader)
     except yaml.YAMLError as error:
-        raise _syntax_error(error, text, name) from error
+        raise _syntax_error(error, text, name) from None  # its own message quotes the line, which may hold a password
     builder = _Builder(name)
     return None if root is None else builder.build(root, key), builder.lines
 

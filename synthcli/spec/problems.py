@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from synthcli.spec.parse import Key
 from synthcli.support.errors import SpecError
-from synthcli.support.wording import suggest
+from synthcli.support.wording import suggest, without_addresses
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -79,7 +79,7 @@ def _bare(kind: object) -> object:
 
 def _sentence(dotted: str, item: "ErrorDetails", key: Key, section: type[BaseModel], owner: str) -> str:
     kind = item["type"]
-    given = repr(item["input"])[:60]
+    given = without_addresses(repr(item["input"]))[:60]
     if kind == "extra_forbidden":
         return f"unknown key '{dotted}'{owner}. {suggest(str(key[-1]), keys_of(section))}"
     if kind == "missing" and len(key) > 1:

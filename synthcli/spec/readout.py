@@ -29,8 +29,10 @@ def _readout(spec: Spec, design: Document) -> bytes:
     method = {"estimator": spec.estimator, "options": spec.options, "alpha": spec.alpha, "seed": spec.seed}
     washout = spec.treatment.washout
     after = f", after {count(washout, 'period')} of washout" if washout else ""
+    source = "see that data.query gives" if spec.data.query else "point data.path at"
     lines = [
-        "# After the test, point data.path at the history with the test's periods added, and fill in the two dates.",
+        f"# After the test, {source} the history with the test's periods added, and fill in the two dates.",
+        f"# The environment variable in {spec.data.database} must hold the database's URL." if spec.data.query else "",
         "# Change nothing else, or the plan's figures no longer hold.",
         _yaml({"name": f"{spec.name}_readout", "data": data}),
         "treatment:",

@@ -13,26 +13,31 @@ from synthcli.reading.survey.survey import Survey
 from synthcli.spec.overrides import apply_override
 from synthcli.spec.problems import Origin, validated
 from synthcli.support.errors import SpecError
-from synthcli.support.wording import listing, printable
+from synthcli.support.wording import listing, printable, without_addresses
 
 _PLAIN = re.compile(r"(?!(?i:null|true|false|yes|no|on|off)$|0\d)(?:\w|\.\.?/)(?:[\w ./-]*\w)?")
 
 
-def reading_options(settings: Sequence[str]) -> Reading:
-    values: dict[str, object] = {}
+def reading_options(settings: Sequence[str], database: str | None = None, query: str | None = None) -> Reading:
+    values: dict[str, object] = {"data": {"database": database, "query": query}}
     for setting in settings:
         if apply_override(values, setting)[0] != "data":
-            raise SpecError(f"--set {setting}: init takes only keys under data. Edit the spec for the others.")
+            raise SpecError(
+                f"--set {without_addresses(setting)}: init takes only keys under data. Edit the spec for the others."
+            )
     return validated(Reading, values.get("data", {}), Origin("--set"), ("data",))
 
 
-def spec_text(path: str, reading: Reading, guess: Guess, survey: Survey, estimator: str) -> str:
+def spec_text(path: str | None, reading: Reading, guess: Guess, survey: Survey, estimator: str) -> str:
     periods = survey.periods(guess)
     first, last = (periods.labels[0], periods.labels[-1]) if periods else ("...", "...")
+    keys = reading.model_dump(
+        exclude_none=True, exclude={"decimal"} if reading.query and reading.decimal == "." else None
+    )
     lines = [
         "data:",
-        _line("path", path, "relative to this file"),
-        *(_line(key, str(value)) for key, value in reading.model_dump(exclude_none=True).items()),
+        *([] if path is None else [_line("path", path, "relative to this file")]),
+        *(_line(key, str(value)) for key, value in keys.items()),
         *(_long_lines(guess, survey) if guess.layout == "long" else _wide_lines(guess)),
         *_shaping_lines(guess, survey),
         _line("# from", first, "a window of periods, inclusive"),

@@ -50,4 +50,11 @@ Texts = Annotated[list[Text], BeforeValidator(as_list), OrOne()]
 
 
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        populate_by_name=True,
+        defer_build=True,
+        hide_input_in_errors=True,  # a traceback must not show a database's address
+    )

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+# Web pages and Dask schedulers may be named, unless they have a user.
+_DATABASE_URL = re.compile(r"(?<![\w+])(?!(?:https?|tcp|tls|file)://[^\s@]*(?:\s|$))([\w+]{1,40})://(?:\S* \S*@)?\S+")
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 _MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
 _LIST_MARK = re.compile(r"^(\d*)([-+.)])(?=\s|-|$)")
@@ -92,3 +94,8 @@ def markdown_escaped(text: str) -> str:
     text = _MARKUP.sub(lambda match: "\\" + match.group(), text)
     text = _LIST_MARK.sub(r"\1\\\2", text)
     return "".join(_ENTITIES.get(character, character) for character in text)
+
+
+def without_addresses(text: str) -> str:
+    """Text without the URL of any database, which may hold a password."""
+    return _DATABASE_URL.sub(r"\1://[hidden]", text)

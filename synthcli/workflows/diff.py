@@ -3,13 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 
-from synthcli.output.runs.inputs import INPUT_FILES
+from synthcli.output.runs.inputs import INPUT_FILE
 from synthcli.output.runs.result import Result
 from synthcli.output.runs.saved import load_run
 from synthcli.output.runs.snapshot import SNAPSHOT, Snapshot
@@ -86,10 +87,18 @@ def _settings(run: Stored) -> dict[str, object]:
     for rule in run.result.to_dict().get("expect", ()):  # as they were applied: today's check might refuse a path
         bounds = {key: rule.get(key) for key in Rule.model_fields}
         settings[f"expect.{rule['path']}"] = {key: bound for key, bound in bounds.items() if bound is not None}
-    for name in INPUT_FILES:
-        if settings.get("data.path") == str((run.directory / name).resolve()):
-            settings["data.path"] = name
+    if run.study:
+        provenance, data = run.result.to_dict()["provenance"], run.study.spec.data
+        joins = zip_longest(data.model_dump(mode="json")["join"], provenance.get("join_queries", ()))
+        settings["data.path"], settings["data.query"] = _short_path(data.path, run), provenance.get("query")
+        settings["data.join"] = [own | {"path": _short_path(own["path"], run), "query": query} for own, query in joins]
     return settings
+
+
+def _short_path(path: str | None, run: Stored) -> str | None:
+    """Data that a run keeps in its own directory is known by its name alone, which other runs share."""
+    is_kept = path and Path(path).parent == run.directory.resolve() and INPUT_FILE.fullmatch(Path(path).name)
+    return Path(path).name if path and is_kept else path
 
 
 def _figures(document: Document) -> dict[str, object]:

@@ -16,7 +16,7 @@ from synthcli.results.suspects import SuspectCells, suspect_tables
 from synthcli.spec.load import Study
 from synthcli.spec.vary import combinations
 from synthcli.support.exhibits import Notice, Table
-from synthcli.support.wording import count, listing, number
+from synthcli.support.wording import count, listing, number, without_addresses
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,9 @@ def plan_validation(study: Study, loaded: Loaded, notices: list[Notice]) -> Vali
 
 def _reading_facts(study: Study, loaded: Loaded) -> list[tuple[str, str]]:
     data = study.spec.data
+    source = without_addresses(data.query) if data.query else data.dataset or str(data.path)
     how = [f"{key.replace('_', ' ')} {listing(v) if isinstance(v, list) else v}" for key, v in loaded.how.items()]
-    return [("Data", data.dataset or str(data.path)), ("Read as", "; ".join(how)), *step_facts(loaded.steps)]
+    return [("Data", source), ("Read as", "; ".join(how)), *step_facts(loaded.steps)]
 
 
 def _reading_record(study: Study, loaded: Loaded) -> Document:

@@ -428,7 +428,8 @@ def test_units_that_keep_missing_on_one_side_are_warned_of_and_rank_lower():
 def test_a_recent_miss_counts_against_a_design(expected_lift):
     def option(errors, lift):
         rehearsals = [
-            SimpleNamespace(error=error, spread=0.015, window=Window(7 * n, 7 * n + 7)) for n, error in enumerate(errors)
+            SimpleNamespace(error=error, spread=0.015, window=Window(7 * n, 7 * n + 7))
+            for n, error in enumerate(errors)
         ]
         unused = dict.fromkeys(field.name for field in fields(plan.Option))
         known = {"rehearsals": rehearsals, "lift": lift, "volume": lift, "duration": 7, "resemblance": 1.0}

@@ -1,20 +1,26 @@
 """What a run directory keeps so that it can be run again: the spec, and data that is in no file."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from synthcli.output.runs.directory import listed_files
 from synthcli.output.runs.snapshot import SNAPSHOT, Snapshot
-from synthcli.reading.original import FrameData, Original, PipedData
+from synthcli.reading.formats.detect import AS_WE_WRITE_CSV
+from synthcli.reading.original import FrameData, Original, PipedData, QueriedData
+from synthcli.reading.request import FROM_VARIABLE, USUAL_VARIABLE, Data, Join
 from synthcli.results.document import Document
 from synthcli.spec.expect import evaluate
 from synthcli.spec.model import Spec
 from synthcli.spec.parse import yaml_bytes
 from synthcli.spec.readout import readout_files
+from synthcli.support.wording import without_addresses
 
-_FRAME_FILE, _PIPED_FILE = INPUT_FILES = ("input.csv", "input.dat")
-_AS_WE_WRITE_CSV = {"encoding": None, "delimiter": ",", "header_row": 1, "sheet": None}
+_TABLE_FILE, _PIPED_FILE = "input.csv", "input.dat"
+INPUT_FILE = re.compile(r"input(\.csv|\.dat|_join_\d+\.csv)")
+Section = TypeVar("Section", Data, Join)
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,12 @@ class Input:
     snapshot: Snapshot | None = None
 
     def with_checksum(self, document: Document) -> Document:
-        return {**document, "provenance": {**document["provenance"], "data_sha256": self.data.sha256}}
+        """With the checksum of the data, and any queries that gave it."""
+        query, *of_joins = map(_query_of, (self.data, *self.data.joined))
+        provenance = {**document["provenance"], "data_sha256": self.data.sha256}
+        provenance |= {"query": query} if query else {}
+        provenance |= {"join_queries": of_joins} if any(of_joins) else {}
+        return {**document, "provenance": provenance}
 
     def with_expectations(self, document: Document, spec: Spec) -> Document:
         """In a comparison, a rule on a figure is about the spec's own estimator."""
@@ -31,36 +42,52 @@ class Input:
         judged = rows.get(spec.estimator, {}) | self.with_checksum(document) if spec.expect else {}
         return {**document, "expect": evaluate(spec.expect, judged)}
 
-    def _spec_in(self, directory: Path, spec: Spec) -> Spec:
-        """The spec with the paths by which its data is found from the directory."""
-        data = spec.data
-        changes: dict[str, object] = {}
-        if isinstance(self.data, FrameData):
-            changes = {
-                "path": _FRAME_FILE,
-                "dataset": None,
-                "escaped": self.data.is_escaped or None,
-                **_AS_WE_WRITE_CSV,
-            }
-        elif isinstance(self.data, PipedData):
-            changes = {"path": _PIPED_FILE, "dataset": None}
-        elif data.path:
-            changes = {"path": seen_from(directory, Path(data.path))}
-        changes["join"] = [own.model_copy(update={"path": seen_from(directory, Path(own.path))}) for own in data.join]
-        return spec.model_copy(update={"data": data.model_copy(update=changes)})
-
     def files(self, directory: Path, spec: Spec, document: Document) -> dict[str, bytes]:
-        spec = self._spec_in(directory, spec)
-        files = {"spec.yaml": yaml_bytes(spec.model_dump(mode="json", by_alias=True))}
-        files |= readout_files(spec, document.get("designs", ()))
+        data = _in_directory(spec.data, self.data, _TABLE_FILE, directory)
+        joins = [
+            _in_directory(join, original, f"input_join_{number}.csv", directory)
+            for number, (join, original) in enumerate(zip(spec.data.join, self.data.joined), 1)
+        ]
+        stored = spec.model_copy(update={"data": data.model_copy(update={"join": joins})})
+        files = {"spec.yaml": yaml_bytes(stored.model_dump(mode="json", by_alias=True))}
+        if designs := document.get("designs"):
+            later_joins = list(map(_for_later, spec.data.join, joins, self.data.joined))
+            later = _for_later(spec.data, data, self.data).model_copy(update={"join": later_joins})
+            files |= readout_files(spec.model_copy(update={"data": later}), designs)
         if self.snapshot:
             files[SNAPSHOT] = self.snapshot.to_bytes()
-        path = spec.data.path
-        if path and isinstance(self.data, FrameData | PipedData):
-            files[path] = self.data.content
-        elif path and path in INPUT_FILES and path in listed_files(directory):  # the run replaces its own source
-            files[path] = (directory / path).read_bytes()
+        for path, original in zip([data.path, *(own.path for own in joins)], [self.data, *self.data.joined]):
+            if path and INPUT_FILE.fullmatch(path) and isinstance(original, FrameData | PipedData):
+                files[path] = original.content
+            elif path and INPUT_FILE.fullmatch(path) and path in listed_files(directory):
+                files[path] = (directory / path).read_bytes()  # the run replaces its own source
         return files
+
+
+def _query_of(original: Original) -> str | None:
+    return without_addresses(original.query) if isinstance(original, QueriedData) else None
+
+
+def _in_directory(section: Section, original: Original, table_file: str, directory: Path) -> Section:
+    """The keys of a spec by which this data is found from the run directory, without any database."""
+    changes: dict[str, object] = {}
+    if isinstance(original, FrameData | QueriedData):
+        changes = {"path": table_file, "escaped": original.is_escaped or None, **AS_WE_WRITE_CSV}
+    elif isinstance(original, PipedData) and isinstance(section, Data):
+        changes = {"path": _PIPED_FILE}
+    elif section.path:
+        changes = {"path": seen_from(directory, Path(section.path))}
+    if changes and isinstance(section, Data):
+        changes["dataset"] = None
+    return section.model_copy(update={**changes, "database": None, "query": None})
+
+
+def _for_later(given: Section, stored: Section, original: Original) -> Section:
+    """A test is read out from newer rows, so a query is kept. An address is replaced by a variable for it."""
+    if not isinstance(original, QueriedData):
+        return stored
+    is_a_variable = str(given.database).startswith(FROM_VARIABLE)
+    return given.model_copy(update={"database": given.database if is_a_variable else USUAL_VARIABLE})
 
 
 def seen_from(directory: Path, file: Path) -> str:

@@ -14,7 +14,7 @@ from synthcli.output.render.backend import load_matplotlib
 from synthcli.output.render.markdown import markdown_text
 from synthcli.output.runs.directory import JOURNAL, MANIFEST, listed_files, write_run
 from synthcli.output.runs.encoding import read_csv
-from synthcli.output.runs.inputs import INPUT_FILES, seen_from
+from synthcli.output.runs.inputs import INPUT_FILE, seen_from
 from synthcli.output.runs.result import Result
 from synthcli.results.page import Page
 from synthcli.spec.parse import yaml_bytes
@@ -55,7 +55,7 @@ class SavedResult(Result):
         files = dict(self._content)
         spec = yaml.safe_load(files.get("spec.yaml", "data: {}"))
         sources = [own for own in (spec["data"], *spec["data"].get("join", ())) if own.get("path")]
-        for source in (own for own in sources if own["path"] not in INPUT_FILES):
+        for source in (own for own in sources if not INPUT_FILE.fullmatch(own["path"])):
             source["path"] = seen_from(directory, (self._directory / source["path"]).resolve())
             files["spec.yaml"] = yaml_bytes(spec)
         return files

@@ -9,7 +9,7 @@ from synthcli.numerics.arrays import Indices
 from synthcli.reading.cells.parsing import parse_periods
 from synthcli.reading.cells.periods import Periods
 from synthcli.reading.cells.units import find_units
-from synthcli.reading.formats.detect import open_path
+from synthcli.reading.formats.detect import open_source
 from synthcli.reading.request import Reading
 from synthcli.reading.survey.columns import LIKELY_OUTCOME, SURE_OUTCOME, ColumnProfile, read_columns
 from synthcli.reading.survey.guess import Guess
@@ -26,9 +26,9 @@ _IDENTIFIER = re.compile(r"id|code|fips|zip")
 class Survey:
     """What the user has `given` is never guessed, and what is in doubt stays unknown."""
 
-    def __init__(self, path: str, reading: Reading, given: Guess) -> None:
+    def __init__(self, path: str | None, reading: Reading, given: Guess) -> None:
         hints = list(filter(None, [given.unit, *given.time, given.outcome, given.column]))
-        self.sheet = open_path(path, reading, hints).sheet
+        self.sheet = open_source(path, reading, hints).sheet
         self._reading = reading
         self._given = given
         self._columns = read_columns(self.sheet)
