@@ -1,6 +1,8 @@
 """Runs one query, in a transaction that is read-only where it can be, and is never committed."""
 
-from contextlib import suppress
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from sqlalchemy import Connection, Engine, create_engine
 from sqlalchemy.exc import DBAPIError, NoSuchModuleError, SQLAlchemyError
@@ -37,7 +39,8 @@ class Query:
     def rows(self) -> CsvRows:
         check_reads_only(self._text, self._address.dialect, self._key)
         self._address.check_file()
-        rows = interruptibly(self._run, self._cancel)
+        with _without_garbage_collection():
+            rows = interruptibly(self._run, self._cancel)
         if not rows.n_rows:
             raise DataError(f"{self._key} returned no rows. Check its WHERE clause and its joins.", key=self._key)
         return rows
@@ -106,3 +109,15 @@ class Query:
             if stop := getattr(self._driver_connection, name, None):
                 stop()
                 return
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rows hold no cycles, and searching each batch for them would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -4,13 +4,15 @@ import datetime
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from synthcli.reading.text import escaped
 from synthcli.support import limits
 from synthcli.support.errors import DataError
 
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
-_FIRST_BATCH, _LARGEST_BATCH = 16, 20_000  # rows
+_FIRST_BATCH, _LARGEST_BATCH = 16, 10_000  # rows. Each batch is a round trip to the server.
+_REMEMBERED = 100_000  # texts
 _BATCH_BYTES = 8_000_000
 
 
@@ -23,6 +25,7 @@ class CsvRows:
         self.is_escaped = False  # some text had to be kept from a spreadsheet's formulas
         self._decimal_mark = decimal_mark
         self._key = key
+        self._remembered = lru_cache(_REMEMBERED)(self._cell)
         self._parts = [f"{','.join(map(self._cell, titles))}\n".encode("utf-8", "replace")]
         self._n_bytes = 0
 
@@ -48,10 +51,10 @@ class CsvRows:
     def _column(self, cells: Sequence[object]) -> Iterable[str]:
         """Names and dates repeat, so each is written once. Plain numbers seldom do, and need no such care."""
         kinds = set(map(type, cells))
-        if kinds <= {int, float} and self._decimal_mark == ".":
-            return map(repr, cells)
+        if kinds <= {int, float, Decimal} and self._decimal_mark == ".":
+            return map(str, cells)
         if kinds <= {str, datetime.date, type(None)}:
-            return map({cell: self._cell(cell) for cell in set(cells)}.__getitem__, cells)
+            return map(self._remembered, cells)
         return map(self._cell, cells)
 
     def _cell(self, cell: object) -> str:
@@ -60,8 +63,7 @@ class CsvRows:
         if isinstance(cell, bool):
             return "true" if cell else "false"
         if isinstance(cell, float | Decimal):
-            number = format(cell, "f") if isinstance(cell, Decimal) else repr(cell)
-            return number if self._decimal_mark == "." else f'"{number.replace(".", ",")}"'
+            return str(cell) if self._decimal_mark == "." else f'"{str(cell).replace(".", ",")}"'
         if isinstance(cell, int | datetime.date):
             return str(cell)
         text = cell.hex() if isinstance(cell, bytes | memoryview) else str(cell)
