@@ -32,6 +32,7 @@ floors:
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.studies
+	$(BIN)/python -m benchmarks.geo_tests
 	$(BIN)/python -m benchmarks.long_series
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.two_way
