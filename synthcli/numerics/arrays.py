@@ -12,6 +12,7 @@ Mask = NDArray[np.bool_]
 Labels = NDArray[np.object_]
 
 _BATCH_CELLS = 2_000_000
+FOR_THE_CACHE = 4  # batches that are this many times smaller than usual stay in the processor's cache
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 

@@ -52,18 +52,20 @@ class SubsetRidge:
         moments = targets @ self._along_axes
         inverse = 1 / (self._squares + penalties)
         coefficients = moments * inverse
-        explained = coefficients * moments
-        with_mean = (coefficients * moments[:, -1:]).sum(3)
+        explained = np.moveaxis(moments**2 @ inverse[:, 0, 0].T, 2, 0)
+        with_mean = np.moveaxis((moments * moments[:, -1:]) @ inverse[:, 0, 0].T, 2, 0)
 
         # Holding the set's coefficients at zero is a small correction to the regression on all the donors.
         inside = self._axes[sets]
-        shrunk = inside * self._squares * inverse
+        shrunk = inside * (self._squares * inverse)
         within = np.eye(sets.shape[1]) - shrunk @ inside.mT
         on_the_set = coefficients @ inside.mT
         released = on_the_set @ np.linalg.inv(within)
         coefficients += released @ shrunk
-        squares = (targets**2).sum(2) - explained.sum(3) + (penalties * released * on_the_set).sum(3)
-        products = (targets * donor_mean).sum(2) - with_mean + (penalties * released * on_the_set[:, :, -1:]).sum(3)
+        squares = (targets**2).sum(2) - explained + penalties[..., 0] * np.vecdot(released, on_the_set)
+        products = (
+            (targets * donor_mean).sum(2) - with_mean + penalties[..., 0] * np.vecdot(released, on_the_set[:, :, -1:])
+        )
 
         variance = priors.common_variance[:, None, None]
         information = 1 + variance * squares[..., -1:].clip(min=0)

@@ -3,7 +3,7 @@
 The blend follows how well each setting predicts the judges: donors, each left out in turn, over the periods that count.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,9 @@ from scipy.special import softmax
 
 from synthcli.engines.gp.forecasts import Forecasts, judged_periods, judges_among, log_loss
 from synthcli.engines.gp.kernels import KERNELS, Conditioned, carry, condition, innovations
+from synthcli.engines.gp.left_out import EachLeftOut, SetsLeftOut
 from synthcli.engines.gp.ridge import STRENGTHS, Ridge
-from synthcli.numerics.arrays import Array, Indices, Mask, batches, scale_of
+from synthcli.numerics.arrays import FOR_THE_CACHE, Array, Indices, Mask, batch_size, batches, scale_of
 
 _SAY_OF_A_JUDGE = 0.25  # a setting's weight falls with each judge's mean squared error to this power
 
@@ -47,22 +48,19 @@ class AcrossUnits:
         # For each kernel: what the donors' own pasts did not foresee. The regressions predict this.
         self._unforeseen = np.array([post.T - part.forecast / sizes for part in conditioned])
 
-        N = donors.shape[1]
-        self.judges = judges_among(N)
+        self.judges = judges_among(donors.shape[1])
         self._judged_periods = judged_periods(n_judged)
-        self._judge_weights = np.zeros((len(KERNELS) * len(STRENGTHS), 0, N))
-        self._judge_errors = np.zeros((*self._judge_weights.shape[:2], len(self._judged_periods)))
-        if len(self.judges):
-            weights, errors = self._left_out(self.judges[:, None])
-            self._judge_weights = weights[:, :, 0]
-            self._judge_errors = errors[:, :, 0][..., self._judged_periods]
+        self._of_judges = self._each_left_out(self.judges)
+        self._judge_errors = np.ascontiguousarray(self._of_judges.errors[..., self._judged_periods])
+        # (N, S, J): how much each judge leans on each donor.
+        self._leaning = np.ascontiguousarray(self._of_judges.weights.transpose(2, 0, 1))
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
         """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
         if sets is None:
             blend, judged = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
         else:
-            parts = [self._blend_without(batch, self._left_out(batch)[1]) for batch in self._batches(sets)]
+            parts = [self._blend_without(own.sets, own.errors) for own in self._left_out(sets)]
             blend, judged = (np.concatenate(own) for own in zip(*parts))
         sizes = self._sizes_of(pre)
         pre = pre / sizes
@@ -85,44 +83,50 @@ class AcrossUnits:
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
-        parts = [self._predict_sets(batch) for batch in self._batches(sets)]
+        parts = [self._predict_sets(own) for own in self._left_out(sets)]
         return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
 
-    def _batches(self, sets: Indices) -> Iterable[Indices]:
-        cells = self._judge_weights.shape[0] * sets.shape[1] * sum(self._unforeseen.shape[1:])
-        return batches(sets, cells + self._judge_errors.size)
+    def _left_out(self, sets: Indices) -> Iterator[SetsLeftOut]:
+        """The sets in batches. Unless the panel is large, each donor is regressed once for all of its sets."""
+        n_settings, N = len(KERNELS) * len(STRENGTHS), self._donors.shape[1]
+        cells_of_a_donor = n_settings * (N + self._unforeseen.shape[2])
+        is_large = batch_size(cells_of_a_donor) < N
+        for some in batches(sets, sets.shape[1] * cells_of_a_donor) if is_large else [sets]:
+            donors = np.unique(some)
+            alone = self._of_judges if len(self.judges) == N else self._each_left_out(donors)
+            for batch in batches(some, FOR_THE_CACHE * (self._judge_errors.size + sets.shape[1] * cells_of_a_donor)):
+                yield SetsLeftOut(batch, alone, self._ridges, self._unforeseen)
+
+    def _each_left_out(self, donors: Indices) -> EachLeftOut:
+        return EachLeftOut.of(donors, self._ridges, self._unforeseen)
 
     def _blend_without(self, sets: Indices, errors: Array) -> tuple[Array, Array]:
         """A judge leans on a set's members. With their outcomes replaced by their predictions, which miss by `errors`,
         nothing that they did after the start can reach their own blend."""
-        leaning = self._judge_weights[:, :, sets].transpose(2, 0, 1, 3)
-        judge_errors = leaning @ errors[..., self._judged_periods].swapaxes(0, 1)
+        leaning = self._leaning[sets].transpose(0, 2, 3, 1)
+        of_members = errors if len(self._judged_periods) == errors.shape[3] else errors[..., self._judged_periods]
+        judge_errors = leaning * of_members if sets.shape[1] == 1 else leaning @ of_members
         judge_errors += self._judge_errors
         return self._blend(judge_errors, (self.judges[:, None] != sets[:, None]).all(2))
 
-    def _predict_sets(self, sets: Indices) -> tuple[Array, Array]:
-        weights, errors = self._left_out(sets)
-        blend, judged = self._blend_without(sets, errors)
+    def _predict_sets(self, left_out: SetsLeftOut) -> tuple[Array, Array]:
+        sets = left_out.sets
+        blend, judged = self._blend_without(sets, left_out.errors)
         members = self._donors[:, sets.ravel()]
-        mixed_weights = np.einsum("ps,spmn->pmn", blend, weights).reshape(sets.size, -1)
-        mixed_errors = np.einsum("ps,spmt->tpm", blend, errors).reshape(-1, sets.size)
-        fitted = self._fitted(members[: self._n_pre], mixed_weights, blend.repeat(sets.shape[1], 0))
-        paths = np.vstack([fitted, members[self._n_pre :] - mixed_errors])
+        errors = _blended(blend, left_out.errors).reshape(sets.size, -1).T
+        fitted = np.full((self._n_pre, sets.size), np.nan)
+        if self._in_sample:
+            weights = left_out.weights(blend).reshape(sets.size, -1)
+            fitted = self._fitted(members[: self._n_pre], weights, blend.repeat(sets.shape[1], 0))
+        paths = np.vstack([fitted, members[self._n_pre :] - errors])
         return paths.reshape(-1, *sets.shape) * self._sizes[sets], judged
-
-    def _left_out(self, sets: Indices) -> tuple[Array, Array]:
-        """For every setting: the weights (S, P, m, N) and errors (S, P, m, T1) of the sets' members."""
-        weights = np.array([ridge.weights_without(sets) for ridge in self._ridges])
-        predicted = weights.reshape(len(KERNELS), -1, weights.shape[-1]) @ self._unforeseen
-        errors = self._unforeseen[:, None, sets] - predicted.reshape(*weights.shape[:-1], -1)
-        return weights.reshape(-1, *weights.shape[2:]), errors.reshape(-1, *errors.shape[2:])
 
     def _blend(self, errors: Array, present: Mask) -> tuple[Array, Array]:
         """The settings' weights (P, S), and the blend's mean squared error (P, J), from errors (P, S, J, periods)."""
         squares = np.einsum("psjt,psjt->psj", errors, errors)
         loss = (log_loss(squares, axis=1) * present[:, None]).sum(2)
         blend = softmax(-_SAY_OF_A_JUDGE * loss, axis=1)
-        blended = np.einsum("ps,psjt->pjt", blend, errors) * self._sizes[self.judges, None]
+        blended = _blended(blend, errors) * self._sizes[self.judges, None]
         return blend, np.where(present, (blended**2).mean(2), np.nan)
 
     def _fitted(self, pre: Array, weights: Array, blend: Array) -> Array:
@@ -141,6 +145,11 @@ class AcrossUnits:
         recent = magnitude[-max(1, len(pre) // 4) :].mean(0)
         sizes = np.maximum(recent, magnitude.mean(0) / 10)  # a series that has died away has not become tiny
         return np.where(sizes > 0, sizes, self._usual_size)
+
+
+def _blended(blend: Array, values: Array) -> Array:
+    """(P, a, b): the sum of values (P, S, a, b) over the settings, each times its weight (P, S)."""
+    return (blend[:, None] @ values.reshape(*blend.shape, -1)).reshape(len(blend), *values.shape[2:])
 
 
 def _reliability(pre: Array) -> Array:

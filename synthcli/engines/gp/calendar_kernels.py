@@ -1,7 +1,7 @@
 """Covariances over the calendar: a series' own noise, with a straight trend, its seasons and its holidays."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
 
@@ -42,6 +42,11 @@ class Dates:
     def of(cls, panel: Panel) -> Self:
         holidays = tuple((name, tuple(days)) for name, days in panel.holidays.items())
         return cls(len(panel.periods), panel.position, panel.dates, holidays)
+
+    def until(self, stop: int) -> Self:
+        """The first periods alone, which studies that end at different times have in common."""
+        position, days = (own and own[:stop] for own in (self.position, self.days))
+        return replace(self, n_periods=stop, position=position, days=days)
 
     @property
     def grid(self) -> Grid:

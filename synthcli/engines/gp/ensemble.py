@@ -1,6 +1,6 @@
 """Several members, weighted for each target by its own backtests and by their errors on the donors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,8 @@ from scipy.special import softmax
 
 from synthcli.engines.gp.calendar_kernels import Dates
 from synthcli.engines.gp.controls import control_effects
-from synthcli.engines.gp.forecasts import Forecasts, Member, log_loss
-from synthcli.engines.gp.members import Members
+from synthcli.engines.gp.forecasts import Forecasts, log_loss
+from synthcli.engines.gp.members import Members, Training
 from synthcli.numerics.arrays import Array, Indices, mean
 from synthcli.numerics.series import common_trend, filled_along
 from synthcli.panel import Block, Window
@@ -71,7 +71,7 @@ class Blender:
         self._treated = treated - self._added_to_treated[: block.n_pre]
 
     def treated(self) -> Ensemble:
-        forecasts = [member.predict(self._treated) for member in self._at_the_start()]
+        forecasts = [member.predict(self._treated) for member in self._members.fitted(self._at_the_start())]
         errors = self._backtests(self._treated, self._block.treated - self._added_to_treated)
         blend = self._blended(forecasts, errors, self._added_to_treated)
         return Ensemble(
@@ -84,27 +84,28 @@ class Blender:
 
     def means(self, sets: Indices, means: Array) -> Blend:
         """Complete series (T, P) that have no controls, each from the donors outside its set (P, m)."""
-        forecasts = [member.predict(means[: self._block.n_pre], sets) for member in self._at_the_start()]
+        forecasts = [
+            member.predict(means[: self._block.n_pre], sets) for member in self._members.fitted(self._at_the_start())
+        ]
         return self._blended(forecasts, self._backtests(means, means, sets), np.zeros(means.shape), sets.shape[1])
 
     def left_out(self, sets: Indices) -> Blend:
         """Each member of the sets of donors (P, m), set after set, from the donors outside its set."""
-        results = [member.predict_left_out(sets) for member in self._at_the_start()]
-        paths = np.array([path.reshape(len(path), -1) for path, _ in results])
-        judged = np.array([squares for _, squares in results]).repeat(sets.shape[1], 1)
-        observed = (self._block.donors - self._added_to_donors)[:, sets]
-        errors = []
-        for window in self._block.windows:
-            forecasts = np.array([member.predict_left_out(sets)[0] for member in self._in_window(window)])
-            gaps = observed[: window.stop] - forecasts
-            errors.append(gaps[:, window.origin :].reshape(len(paths), -1, sets.size))
-        shares = self._shares(errors, judged, sets.size, sets.shape[1])
+        block = self._block
+        paths, judged = self._members.left_out(self._at_the_start(), sets)
+        observed = (block.donors - self._added_to_donors)[:, sets.ravel()]
+        errors = [
+            observed[window.origin : window.stop] - self._members.left_out(self._in_window(window), sets)[0]
+            for window in block.windows
+        ]
+        shares = self._shares(errors, judged.repeat(sets.shape[1], 1), sets.size, sets.shape[1])
         return Blend(paths + self._added_to_donors[:, sets.ravel()], shares, errors)
 
     def _backtests(self, completed: Array, observed: Array, sets: Indices | None = None) -> list[Array]:
         errors = []
         for window in self._block.windows:
-            paths = [member.predict(completed[: window.origin], sets).paths for member in self._in_window(window)]
+            members = self._members.fitted(self._in_window(window))
+            paths = [member.predict(completed[: window.origin], sets).paths for member in members]
             errors.append((observed[: window.stop] - np.array(paths))[:, window.origin :])
         return errors
 
@@ -113,14 +114,13 @@ class Blender:
         judged = np.array([forecast.judged for forecast in forecasts])
         return Blend(paths + added, self._shares(errors, judged, paths.shape[2], n_left_out), errors)
 
-    def _at_the_start(self) -> Iterable[Member]:
+    def _at_the_start(self) -> Training:
         block = self._block
-        n_judged = block.horizon.stop - block.n_pre
-        return self._members.fitted(self._donors, Dates.of(block), block.n_pre, n_judged, in_sample=True)
+        return Training(self._donors, Dates.of(block), block.n_pre, block.horizon.stop - block.n_pre, in_sample=True)
 
-    def _in_window(self, window: Window) -> Iterable[Member]:
-        donors, n_judged = self._donors[: window.stop], window.stop - window.origin
-        return self._members.fitted(donors, Dates.of(self._block), window.origin, n_judged, in_sample=False)
+    def _in_window(self, window: Window) -> Training:
+        donors, dates = self._donors[: window.stop], Dates.of(self._block).until(window.stop)
+        return Training(donors, dates, window.origin, window.stop - window.origin, in_sample=False)
 
     def _shares(self, errors: Sequence[Array], judged: Array, n_targets: int, n_left_out: int) -> Array:
         """(members, k), from the backtest errors and the judges' mean squared errors (members, k or 1, judges)."""

@@ -1,8 +1,7 @@
 """Which members a blend has. They are kept for the placebos, which use the same ones as the real fit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,10 +10,30 @@ from synthcli.engines.gp.calendar_kernels import Dates
 from synthcli.engines.gp.forecasts import Member
 from synthcli.engines.gp.kernels import KERNELS, condition
 from synthcli.engines.gp.over_time import OverTime
-from synthcli.numerics.arrays import Array
+from synthcli.numerics.arrays import Array, Indices
+from synthcli.numerics.memo import Memo, fingerprint
 
 OVER_TIME = "own trend and seasons, with the donors"
 _KEPT_CELLS, _KEPT_DONORS = 200_000, 400  # up to here, a study's members fit in about 250 MB
+_LEAST_SIZE = 1 / 4
+_KEPT: Memo[list[Member]] = Memo(3)  # a study of that size and its two backtests, or more of a smaller one
+# Arms, looks and the rounds of a re-randomisation leave the same sets out of the same backtests.
+_KEPT_LEFT_OUT: Memo[tuple[Array, Array]] = Memo(3_000_000)  # cells
+
+
+@dataclass(frozen=True)
+class Training:
+    """What the members are fitted to. The fields are the arguments of `AcrossUnits`."""
+
+    donors: Array  # (T, N), complete
+    dates: Dates
+    n_pre: int
+    n_judged: int
+    in_sample: bool
+
+    @property
+    def key(self) -> Hashable:
+        return fingerprint(self.donors), self.dates, self.n_pre, self.n_judged, self.in_sample
 
 
 @dataclass(frozen=True)
@@ -26,25 +45,31 @@ class Members:
     def names(self) -> list[str]:
         return [recipe.name for recipe in self.across_units] + [OVER_TIME] * self.over_time
 
-    def fitted(self, donors: Array, dates: Dates, n_pre: int, n_judged: int, *, in_sample: bool) -> Iterable[Member]:
+    def fitted(self, training: Training) -> Iterable[Member]:
         """Those of a large panel are made again each time, one after another."""
-        if donors.size > _KEPT_CELLS or donors.shape[1] > _KEPT_DONORS:
-            return _made(self, donors, dates, n_pre, n_judged, in_sample)
-        return _kept(self, donors.tobytes(), len(donors), dates, n_pre, n_judged, in_sample)
+        size = max(training.donors.size / _KEPT_CELLS, training.donors.shape[1] / _KEPT_DONORS, _LEAST_SIZE)
+        if size > 1:
+            return self._made(training)
+        return _KEPT.get((self, training.key), size, lambda: list(self._made(training)))
 
+    def left_out(self, training: Training, sets: Indices) -> tuple[Array, Array]:
+        """The paths (members, periods, P x m) of the sets of donors, and the judges' errors (members, P, judges).
 
-@lru_cache(maxsize=3)  # a study, and its two backtests
-def _kept(
-    members: Members, donors: bytes, n_periods: int, dates: Dates, n_pre: int, n_judged: int, in_sample: bool
-) -> list[Member]:
-    return list(_made(members, np.frombuffer(donors).reshape(n_periods, -1), dates, n_pre, n_judged, in_sample))
+        Without `in_sample`, the paths begin after the periods that are fitted.
+        """
+        first = 0 if training.in_sample else training.n_pre
 
+        def predicted() -> tuple[Array, Array]:
+            paths, judged = zip(*(member.predict_left_out(sets) for member in self.fitted(training)))
+            return np.array([own[first:].reshape(-1, sets.size) for own in paths]), np.array(judged)
 
-def _made(
-    members: Members, donors: Array, dates: Dates, n_pre: int, n_judged: int, in_sample: bool
-) -> Iterator[Member]:
-    conditioned = [condition(kernel, donors[:n_pre], len(donors) - n_pre) for kernel in KERNELS]
-    for recipe in members.across_units:
-        yield AcrossUnits(recipe, donors, conditioned, n_judged, in_sample)
-    if members.over_time:
-        yield OverTime(donors, dates, n_pre, n_judged, in_sample)
+        n_cells = len(self.names) * (len(training.donors) - first) * sets.size
+        return _KEPT_LEFT_OUT.get((self, training.key, fingerprint(sets)), n_cells, predicted)
+
+    def _made(self, training: Training) -> Iterator[Member]:
+        donors, n_pre = training.donors.copy(), training.n_pre
+        conditioned = [condition(kernel, donors[:n_pre], len(donors) - n_pre) for kernel in KERNELS]
+        for recipe in self.across_units:
+            yield AcrossUnits(recipe, donors, conditioned, training.n_judged, training.in_sample)
+        if self.over_time:
+            yield OverTime(donors, training.dates, n_pre, training.n_judged, training.in_sample)

@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from synthcli.engines.gp.calendar_kernels import Dates, factorised
 from synthcli.engines.gp.forecasts import Forecasts, judged_periods, judges_among
-from synthcli.numerics.arrays import Array, Indices, batches, median, ratio, rms
+from synthcli.numerics.arrays import FOR_THE_CACHE, Array, Indices, batches, median, ratio, rms
 from synthcli.numerics.subset_ridge import Priors, SubsetRidge
 
 # The prior variances of a donor's coefficient, times the root of their number; and the prior mean of their sum.
@@ -80,7 +80,7 @@ class OverTime:
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
         cells = sets.shape[1] * (len(self._kernels) * len(_OWN_VARIANCES) * self._n_pre + sum(self._donors.shape))
-        parts = [self._predict_sets(batch) for batch in batches(sets, cells)]
+        parts = [self._predict_sets(batch) for batch in batches(sets, FOR_THE_CACHE * cells)]
         return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
 
     def _predict_sets(self, sets: Indices) -> tuple[Array, Array]:

@@ -17,6 +17,8 @@ _GRAM_DONORS = 1_000  # up to here, all their inner products are worth keeping
 
 
 class Ridge(Protocol):
+    passes_on_exactly: bool  # leaving a set out is the same as passing its members' weights on
+
     def weights(self, x: Array) -> Array:
         """(strengths, k, N) for new series x (k, steps)."""
 
@@ -29,6 +31,8 @@ class Ridge(Protocol):
 
 class AllDonors:
     """One regression over all donors X (N, steps), each counting by its `reliability` (N,)."""
+
+    passes_on_exactly = True
 
     def __init__(self, X: Array, reliability: Array) -> None:
         self._share = reliability / reliability.sum()
@@ -66,6 +70,8 @@ class AllDonors:
 
 class NearestDonors:
     """A regression for each target over the donors nearest to it, each counting by 1 / distance squared."""
+
+    passes_on_exactly = False
 
     def __init__(self, X: Array, reliability: Array) -> None:
         self._centre = reliability @ X / reliability.sum()

@@ -9,11 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from synthcli.inference.analysis import Analysis, analyse
+from synthcli.effects.fitter import Fitter
 from synthcli.inference.boundaries import boundaries, schedule, spent_by
+from synthcli.inference.groups import analyse_groups
+from synthcli.inference.headline import Headline
 from synthcli.inference.preparation import prepare_panel, screened
 from synthcli.numerics.arrays import ratio
 from synthcli.panel import Block
+from synthcli.panel.draws import Draws
 from synthcli.questions.looks.figures import Reading, figures_at_looks
 from synthcli.questions.looks.record import Decision, Look, LooksRecord, Progress
 from synthcli.questions.looks.section import looks_section, plan_notices
@@ -122,36 +125,36 @@ class Looks(Question[PlanSettings, LooksRecord]):
         return looks, channel
 
     def _reading(self, stop: int, study: AnalysedStudy) -> Reading:
-        analysis, treatment = self._analysis_until(stop, study), self.request.treatment
+        analysis, treatment = study.analysis, self.request.treatment
+        figures: Headline = analysis.figures
+        blocks, draws, calibration = analysis.blocks, analysis.draws, analysis.calibrator
+        if stop < len(study.panel.periods):
+            fitter, blocks, shared = self._study_until(stop, study)
+            earlier = analyse_groups(fitter, {TREATED: blocks}, study.workers, draws=shared)
+            figures, draws, calibration = earlier.together(), earlier.draws, earlier.calibration
+        if not calibration.basis:
+            raise DataError("plan.looks needs a calibrated interval, and there are too few donors and periods for one.")
         spend = None
         if treatment.spend is not None:
-            spend, _ = analyse_spend(study.prepared.fitter, {TREATED: analysis.blocks}, analysis.draws, study.workers)
+            spend, _ = analyse_spend(study.prepared.fitter, {TREATED: blocks}, draws, study.workers)
         # A cost is taken to have been spent evenly over the treated cells.
         share = _n_paid_cells(study.prepared.blocks, stop) / _n_paid_cells(study.prepared.blocks, None)
-        return Reading(analysis.figures, analysis.blocks, spend, treatment.cost and treatment.cost * share)
+        return Reading(figures, blocks, spend, treatment.cost and treatment.cost * share)
 
-    def _analysis_until(self, stop: int, study: AnalysedStudy) -> Analysis:
-        """The study as a run would have found it when the data ended after `stop` periods."""
-        analysis, blocks = study.analysis, study.prepared.blocks
-        fitter = replace(analysis.fitter, engine=analysis.fitter.engine.for_planning())
+    def _study_until(self, stop: int, study: AnalysedStudy) -> tuple[Fitter, list[Block], Draws | None]:
+        """The study as a run would have had it when the data ended after `stop` periods, and any draws it shares."""
+        fitter, [first, *_] = study.analysis.fitter, study.prepared.blocks
         panel, assignment = study.panel.until(stop), study.assignment.until(stop)
         suspects = [*study.prepared.suspects, *screened(panel, assignment, self.request, fitter.engine)]
-        had_other_data = len(study.assignment.cohorts) > 1 or any(own.is_set_aside for own in suspects)
-        if had_other_data and stop < len(study.panel.periods):
+        if len(study.assignment.cohorts) > 1 or any(own.is_set_aside for own in suspects):
             # Units that start later were still donors then, and other cells may have looked like faults.
             earlier = prepare_panel(panel, assignment, self.request, fitter.engine)
-            analysis = analyse(earlier.fitter, earlier.blocks, study.workers)
-        elif stop < len(study.panel.periods):
-            cooled = blocks[0].cooldown - (blocks[0].horizon.stop - stop)
-            block = replace(blocks[0].until(stop), stop=None, cooldown=max(cooled, 0))
-            if not block.measured.any():
-                raise DataError(
-                    f"The treated have no value up to {block.periods[-1]}, the first look. Raise plan.looks."
-                )
-            analysis = analyse(fitter, [block], study.workers, draws=analysis.draws)
-        if not analysis.calibration:
-            raise DataError("plan.looks needs a calibrated interval, and there are too few donors and periods for one.")
-        return analysis
+            return earlier.fitter, earlier.blocks, None
+        n_cooling = first.cooldown - (first.horizon.stop - stop)
+        block = replace(first.until(stop), stop=None, cooldown=max(n_cooling, 0))
+        if not block.measured.any():
+            raise DataError(f"The treated have no value up to {block.periods[-1]}, the first look. Raise plan.looks.")
+        return fitter, [block], study.analysis.draws
 
 
 def _n_paid_cells(blocks: Sequence[Block], stop: int | None) -> int:
