@@ -105,7 +105,11 @@ class Estimand:
     @cached_property
     def size(self) -> Array:
         """(keys,): the sum of each figure's weights."""
-        return np.sum([self.unit_weights(block, absolute=True).sum(1) for block in self.weights], 0)
+        return np.sum(list(self._block_sizes.values()), 0)
+
+    @cached_property
+    def _block_sizes(self) -> dict[int, Array]:
+        return {c: self.collect(c, np.abs(own).sum(1)) for c, own in self.weights.items()}
 
     @cached_property
     def n_cells(self) -> Indices:
@@ -119,7 +123,7 @@ class Estimand:
 
     def part(self, block: int) -> Array:
         """(keys,): the share of each figure that this block has."""
-        return np.nan_to_num(ratio(self.unit_weights(block, absolute=True).sum(1), self.size))
+        return self._block_sizes[block] / or_one(self.size)
 
     def collect(self, block: int, values: Array) -> Array:
         """(keys, ...): the sums of one block's values (T, ...) over each figure's periods."""
@@ -179,7 +183,9 @@ class Estimand:
 
     def summed(self, block: int, values: Array) -> Array:
         """`collect`, for values that are given over the block's horizon alone."""
-        keys, firsts = np.unique(self._keys(block), return_index=True)
         sums = np.zeros((len(self.keys), *values.shape[1:]))
-        sums[np.searchsorted(self.keys, keys)] = np.add.reduceat(values, firsts)
+        if self.by in ("period", "event time"):
+            sums[np.searchsorted(self.keys, self._keys(block))] = values
+        elif len(values):
+            sums[np.searchsorted(self.keys, self._keys(block)[0])] = values.sum(0)
         return sums.cumsum(0) if self.running else sums

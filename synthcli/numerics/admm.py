@@ -11,10 +11,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from synthcli.numerics.anderson import Anderson
 from synthcli.numerics.arrays import Array, scale_of
+from synthcli.numerics.spectral_clip import SpectralClip
 from synthcli.numerics.sqrt_lasso import Solution, certified, polar, singular_values
 from synthcli.support import progress
 
@@ -123,13 +123,14 @@ class Admm:
         dual = np.clip(self._S, -limit, limit) * (spectral * c)
         self._z: Array = np.vstack([self._theta / c + dual, self._E + spectral * self._W]).astype(self._precision)
         self._anderson = Anderson(self._z)
+        self._clip_spectrum = SpectralClip(spectral)
 
     def _clip(self, z: Array) -> Array:
         n = self.n
-        spectral, soft = self._step_sizes
+        soft = self._step_sizes[1]
         u = np.empty_like(z)
         z[:n].clip(-soft / self._c, soft / self._c, out=u[:n])
-        u[n:] = clip_singular_values(z[n:], spectral)
+        u[n:] = self._clip_spectrum(z[n:])
         return u
 
     def _iterate(self, count: int) -> int:
@@ -188,14 +189,3 @@ def _rotated(X: Array, Y: Array) -> tuple[Array, Array, Array]:
     turn = np.linalg.svd(X, full_matrices=len(X) > n)[0].T * math.sqrt(len(X) / T)
     X = turn @ X
     return X, turn @ Y, np.linalg.norm(X, axis=1)
-
-
-def clip_singular_values(M: Array, most: float) -> Array:
-    """The nearest matrix of spectral norm <= most, by an eigendecomposition of the smaller Gram matrix."""
-    if len(M) > M.shape[1]:
-        return clip_singular_values(M.T, most).T
-    gram = M @ M.T
-    squares, vectors, failed = get_lapack_funcs("syevd", (gram,))(gram.T, overwrite_a=1)
-    if failed:
-        raise np.linalg.LinAlgError("an eigendecomposition did not converge")
-    return ((vectors * (most / np.maximum(np.sqrt(np.abs(squares)), most))) @ vectors.T) @ M

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from synthcli.numerics.arrays import Array
-from synthcli.numerics.lapack import solve_triangular
+from synthcli.numerics.lapack import solve_triangular, thin_qr
 
 _EXACT = 1e-11  # a residual, or a column's distance from the active span, that is only rounding
 
@@ -55,7 +55,7 @@ class Homotopy:
         X = self._X
         y = self._y
         active = self._active
-        Q, R = np.linalg.qr(X[:, active])
+        Q, R = thin_qr(X[:, active])
         projected = y @ Q
         pull = solve_triangular(R, self._signs, transposed=True)
         self._fit, self._slope = solve_triangular(R, np.column_stack([projected, pull])).T

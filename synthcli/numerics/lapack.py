@@ -18,3 +18,13 @@ def solve_triangular(factor: ArrayLike, right: ArrayLike, *, lower: bool = False
     solution, info = lapack.dtrtrs(factor, right, lower=lower, trans=transposed)
     check(info, "a triangular factor is singular")
     return solution
+
+
+def thin_qr(matrix: Array) -> tuple[Array, Array]:
+    """Q, and R in an upper triangle with anything beneath it. NumPy's checks take longer than a small factorisation."""
+    packed, reflections, _, info = lapack.dgeqrf(matrix)
+    check(info, "a QR factorisation failed")
+    R = packed[: len(reflections)]
+    Q, _, info = lapack.dorgqr(packed[:, : len(reflections)], reflections)
+    check(info, "a QR factorisation failed")
+    return Q, R

@@ -40,16 +40,17 @@ class SubsetRidge:
         self._axes = vectors[:, kept] if is_wide else X @ vectors[:, kept] / np.sqrt(self._squares)
         self._along_axes = X.T @ self._axes
         self._X = X
+        self._total = X.sum(0)
         self._priors = priors
 
     def fit(self, series: Array, sets: Indices) -> Regressions:
         """Series (P, k, n), each from the donors outside its set (P, m)."""
         priors = self._priors
         penalties = 1 / priors.own_variance[:, None, None, None]
-        donor_mean = (self._X.sum(0) - self._X[sets].sum(1))[:, None] / (len(self._X) - sets.shape[1])
+        donor_mean = (self._total - self._X[sets].sum(1))[:, None] / (len(self._X) - sets.shape[1])
         # The donors' mean is regressed like one more series, which gives the common coefficient (Frisch and Waugh).
         targets = np.concatenate([series - priors.common_mean * donor_mean, donor_mean], 1)
-        moments = targets @ self._along_axes
+        moments = np.tensordot(targets, self._along_axes, 1)
         inverse = 1 / (self._squares + penalties)
         coefficients = moments * inverse
         explained = np.moveaxis(moments**2 @ inverse[:, 0, 0].T, 2, 0)
@@ -62,9 +63,9 @@ class SubsetRidge:
         on_the_set = coefficients @ inside.mT
         released = on_the_set @ np.linalg.inv(within)
         coefficients += released @ shrunk
-        squares = (targets**2).sum(2) - explained + penalties[..., 0] * np.vecdot(released, on_the_set)
+        squares = np.vecdot(targets, targets) - explained + penalties[..., 0] * np.vecdot(released, on_the_set)
         products = (
-            (targets * donor_mean).sum(2) - with_mean + penalties[..., 0] * np.vecdot(released, on_the_set[:, :, -1:])
+            np.vecdot(targets, donor_mean) - with_mean + penalties[..., 0] * np.vecdot(released, on_the_set[:, :, -1:])
         )
 
         variance = priors.common_variance[:, None, None]

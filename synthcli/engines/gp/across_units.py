@@ -3,19 +3,24 @@
 The blend follows how well each setting predicts the judges: donors, each left out in turn, over the periods that count.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import softmax
 
-from synthcli.engines.gp.forecasts import Forecasts, judged_periods, judges_among, log_loss
+from synthcli.engines.gp.forecasts import JUDGED_PERIODS, Forecasts, judged_periods, judges_among, log_loss
 from synthcli.engines.gp.kernels import KERNELS, Conditioned, carry, condition, innovations
 from synthcli.engines.gp.left_out import EachLeftOut, SetsLeftOut
 from synthcli.engines.gp.ridge import STRENGTHS, Ridge
 from synthcli.numerics.arrays import FOR_THE_CACHE, Array, Indices, Mask, batch_size, batches, scale_of
+from synthcli.numerics.memo import Memo, fingerprint
 
 _SAY_OF_A_JUDGE = 0.25  # a setting's weight falls with each judge's mean squared error to this power
+_LeftOut = tuple[EachLeftOut, list[SetsLeftOut]]
+# Looks, and the rounds of a re-randomisation, have the same periods before the start, and so the same weights.
+_KEPT: Memo[_LeftOut] = Memo(3_000_000)  # cells
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class AcrossUnits:
         self._sizes = self._sizes_of(donors[:n_pre])
         self._donors = donors / self._sizes
         pre, post = np.split(self._donors, [n_pre])
+        self._past = recipe, fingerprint(pre)
         reliability = _reliability(pre)
         sizes = self._sizes[:, None]
         self._ridges = [recipe.ridge(part.surprises / sizes, reliability) for part in conditioned]
@@ -51,16 +57,14 @@ class AcrossUnits:
         self.judges = judges_among(donors.shape[1])
         self._judged_periods = judged_periods(n_judged)
         self._of_judges = self._each_left_out(self.judges)
-        self._judge_errors = np.ascontiguousarray(self._of_judges.errors[..., self._judged_periods])
-        # (N, S, J): how much each judge leans on each donor.
-        self._leaning = np.ascontiguousarray(self._of_judges.weights.transpose(2, 0, 1))
+        self._judge_errors = np.ascontiguousarray(self._of_judges.errors(self._unforeseen)[..., self._judged_periods])
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
         """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
         if sets is None:
             blend, judged = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
         else:
-            parts = [self._blend_without(own.sets, own.errors) for own in self._left_out(sets)]
+            parts = [self._blend_without(own.sets, errors) for _, own, errors in self._left_out(sets)]
             blend, judged = (np.concatenate(own) for own in zip(*parts))
         sizes = self._sizes_of(pre)
         pre = pre / sizes
@@ -83,43 +87,56 @@ class AcrossUnits:
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
-        parts = [self._predict_sets(own) for own in self._left_out(sets)]
-        return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
+        parts = [self._predict_sets(*own) for own in self._left_out(sets)]
+        blend, judged, errors, weights = (np.concatenate(own) for own in zip(*parts))
+        pre, post = np.split(self._donors[:, sets.ravel()], [self._n_pre])
+        fitted = self._fitted(pre, weights.reshape(sets.size, weights.shape[2]), blend.repeat(sets.shape[1], 0))
+        paths = np.vstack([fitted, post - errors.reshape(sets.size, -1).T])
+        return paths.reshape(-1, *sets.shape) * self._sizes[sets], judged
 
-    def _left_out(self, sets: Indices) -> Iterator[SetsLeftOut]:
-        """The sets in batches. Unless the panel is large, each donor is regressed once for all of its sets."""
-        n_settings, N = len(KERNELS) * len(STRENGTHS), self._donors.shape[1]
-        cells_of_a_donor = n_settings * (N + self._unforeseen.shape[2])
-        is_large = batch_size(cells_of_a_donor) < N
-        for some in batches(sets, sets.shape[1] * cells_of_a_donor) if is_large else [sets]:
-            donors = np.unique(some)
-            alone = self._of_judges if len(self.judges) == N else self._each_left_out(donors)
-            for batch in batches(some, FOR_THE_CACHE * (self._judge_errors.size + sets.shape[1] * cells_of_a_donor)):
-                yield SetsLeftOut(batch, alone, self._ridges, self._unforeseen)
+    def _left_out(self, sets: Indices) -> Iterator[tuple[EachLeftOut, SetsLeftOut, Array]]:
+        """The sets in batches, with their errors."""
+        for alone, left_out in self._weights_left_out(sets):
+            errors_alone = alone.errors(self._unforeseen)
+            yield from ((alone, own, own.errors(errors_alone, self._unforeseen)) for own in left_out)
+
+    def _weights_left_out(self, sets: Indices) -> Iterable[_LeftOut]:
+        """Unless the panel is large, each donor is regressed only once, and the weights at the start are kept."""
+        n_settings, N, m = len(KERNELS) * len(STRENGTHS), self._donors.shape[1], sets.shape[1]
+        n_post = max(self._unforeseen.shape[2], JUDGED_PERIODS)  # so that short horizons have the same batches
+        cells_of_a_donor = n_settings * (N + n_post)
+        cells_of_a_set = m * cells_of_a_donor + n_settings * len(self.judges) * JUDGED_PERIODS
+
+        def weights_of(some: Indices) -> _LeftOut:
+            alone = self._of_judges if len(self.judges) == N else self._each_left_out(np.unique(some))
+            return alone, [
+                SetsLeftOut(own, alone, self._ridges) for own in batches(some, FOR_THE_CACHE * cells_of_a_set)
+            ]
+
+        if batch_size(cells_of_a_donor) < N:
+            return map(weights_of, batches(sets, m * cells_of_a_donor))
+        if not self._in_sample:
+            return [weights_of(sets)]
+        size = n_settings * (sets.size * m + N * N)
+        return [_KEPT.get((self._past, n_post, fingerprint(sets)), size, partial(weights_of, sets))]
 
     def _each_left_out(self, donors: Indices) -> EachLeftOut:
-        return EachLeftOut.of(donors, self._ridges, self._unforeseen)
+        return EachLeftOut.of(donors, self._ridges, self._donors.shape[1])
 
     def _blend_without(self, sets: Indices, errors: Array) -> tuple[Array, Array]:
         """A judge leans on a set's members. With their outcomes replaced by their predictions, which miss by `errors`,
         nothing that they did after the start can reach their own blend."""
-        leaning = self._leaning[sets].transpose(0, 2, 3, 1)
+        leaning = self._of_judges.weights[:, :, sets].transpose(2, 0, 1, 3)
         of_members = errors if len(self._judged_periods) == errors.shape[3] else errors[..., self._judged_periods]
         judge_errors = leaning * of_members if sets.shape[1] == 1 else leaning @ of_members
         judge_errors += self._judge_errors
         return self._blend(judge_errors, (self.judges[:, None] != sets[:, None]).all(2))
 
-    def _predict_sets(self, left_out: SetsLeftOut) -> tuple[Array, Array]:
-        sets = left_out.sets
-        blend, judged = self._blend_without(sets, left_out.errors)
-        members = self._donors[:, sets.ravel()]
-        errors = _blended(blend, left_out.errors).reshape(sets.size, -1).T
-        fitted = np.full((self._n_pre, sets.size), np.nan)
-        if self._in_sample:
-            weights = left_out.weights(blend).reshape(sets.size, -1)
-            fitted = self._fitted(members[: self._n_pre], weights, blend.repeat(sets.shape[1], 0))
-        paths = np.vstack([fitted, members[self._n_pre :] - errors])
-        return paths.reshape(-1, *sets.shape) * self._sizes[sets], judged
+    def _predict_sets(self, alone: EachLeftOut, left_out: SetsLeftOut, errors: Array) -> tuple[Array, ...]:
+        """The sets' blends and their judges' errors; and their members' errors and weights under those blends."""
+        blend, judged = self._blend_without(left_out.sets, errors)
+        weights = left_out.weights(alone, blend) if self._in_sample else np.empty((*left_out.sets.shape, 0))
+        return blend, judged, _blended(blend, errors), weights
 
     def _blend(self, errors: Array, present: Mask) -> tuple[Array, Array]:
         """The settings' weights (P, S), and the blend's mean squared error (P, J), from errors (P, S, J, periods)."""

@@ -8,7 +8,7 @@ import numpy as np
 from synthcli.numerics.arrays import Array, Indices
 
 _MOST_JUDGES, _FEWEST_JUDGES = 60, 3
-_JUDGED_PERIODS = 32
+JUDGED_PERIODS = 32
 _PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
 
 
@@ -37,7 +37,7 @@ def judges_among(n_donors: int) -> Indices:
 
 
 def judged_periods(n_counted: int) -> Indices:
-    return _spread(n_counted, _JUDGED_PERIODS)
+    return _spread(n_counted, JUDGED_PERIODS)
 
 
 def log_loss(squares: Array, *, axis: int) -> Array:

@@ -79,7 +79,8 @@ class OverTime:
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
-        cells = sets.shape[1] * (len(self._kernels) * len(_OWN_VARIANCES) * self._n_pre + sum(self._donors.shape))
+        n_settings = len(self._kernels) * len(_OWN_VARIANCES)
+        cells = sets.shape[1] * (n_settings * min(self._n_pre, len(self._sizes)) + sum(self._donors.shape))
         parts = [self._predict_sets(batch) for batch in batches(sets, FOR_THE_CACHE * cells)]
         return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
 

@@ -13,7 +13,7 @@ from synthcli.numerics.arrays import Array, Indices
 STRENGTHS = np.array([0.03, 0.3, 3.0, 30.0])  # the penalty is the mean variance of a column over each of these
 NEIGHBOURS = 16
 _LEAST_PENALTY = 1e-22  # on data of size 1: anything less is rounding
-_GRAM_DONORS = 1_000  # up to here, all their inner products are worth keeping
+_GRAM_DONORS = 300  # up to here, all their inner products are worth keeping
 
 
 class Ridge(Protocol):
@@ -57,6 +57,8 @@ class AllDonors:
 
     def weights_without(self, left_out: Indices) -> Array:
         """With H the hat matrix, leaving out the set g turns its rows into (I - H_gg)^-1 H_g. No refit is needed."""
+        if left_out.shape[1] == 1:
+            return self._weights_without_itself(left_out[:, 0])[:, :, None]
         distinct, place = np.unique(left_out, return_inverse=True)
         hat = self._of_scores(self._scores[distinct])[:, place.reshape(left_out.shape)]
         inside = np.broadcast_to(left_out[None, :, None], (*hat.shape[:3], left_out.shape[1]))
@@ -64,8 +66,20 @@ class AllDonors:
         np.put_along_axis(hat, inside, 0.0, 3)
         return np.linalg.inv(np.eye(left_out.shape[1]) - within) @ hat
 
+    def _weights_without_itself(self, donors: Indices) -> Array:
+        hat = self._of_scores(self._scores[donors])
+        own = np.s_[:, np.arange(len(donors)), donors]
+        leverage = hat[own]
+        hat[own] = 0.0
+        hat /= 1 - leverage[:, :, None]
+        return hat
+
     def _of_scores(self, scores: Array) -> Array:
-        return (1 + (scores * self._shrink[:, None]) @ self._scores.T) * self._share
+        shrunk = (scores * self._shrink[:, None]).reshape(len(STRENGTHS) * len(scores), -1)
+        weights = (shrunk @ self._scores.T).reshape(len(STRENGTHS), len(scores), -1)
+        weights += 1
+        weights *= self._share
+        return weights
 
 
 class NearestDonors:
