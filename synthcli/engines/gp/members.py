@@ -15,8 +15,8 @@ from synthcli.numerics.memo import Memo, fingerprint
 
 OVER_TIME = "own trend and seasons, with the donors"
 _KEPT_CELLS, _KEPT_DONORS = 200_000, 400  # up to here, a study's members fit in about 250 MB
-_LEAST_SIZE = 1 / 4
-_KEPT: Memo[list[Member]] = Memo(3)  # a study of that size and its two backtests, or more of a smaller one
+_SMALL = 1 / 4  # of that size
+_KEPT: Memo[list[Member]] = Memo(3)  # a study of that size and its two backtests, or four times as many small ones
 # Arms, looks and the rounds of a re-randomisation leave the same sets out of the same backtests.
 _KEPT_LEFT_OUT: Memo[tuple[Array, Array]] = Memo(3_000_000)  # cells
 
@@ -47,10 +47,10 @@ class Members:
 
     def fitted(self, training: Training) -> Iterable[Member]:
         """Those of a large panel are made again each time, one after another."""
-        size = max(training.donors.size / _KEPT_CELLS, training.donors.shape[1] / _KEPT_DONORS, _LEAST_SIZE)
+        size = max(training.donors.size / _KEPT_CELLS, training.donors.shape[1] / _KEPT_DONORS)
         if size > 1:
             return self._made(training)
-        return _KEPT.get((self, training.key), size, lambda: list(self._made(training)))
+        return _KEPT.get((self, training.key), _SMALL if size <= _SMALL else 1, lambda: list(self._made(training)))
 
     def left_out(self, training: Training, sets: Indices) -> tuple[Array, Array]:
         """The paths (members, periods, P x m) of the sets of donors, and the judges' errors (members, P, judges).
