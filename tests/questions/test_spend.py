@@ -9,7 +9,8 @@ import pytest
 from helpers import codes, factor_block, needs_file
 
 import synthcli
-from synthcli.questions.money.mix_models import Channel, Handoff
+from synthcli.questions.money.channel import Channel
+from synthcli.questions.money.mix_models import mix_model_files
 from synthcli.questions.money.returns import Returns
 from synthcli.reading.datasets import cache_folder
 from synthcli.results.estimates import IntervalEstimate
@@ -181,8 +182,8 @@ def test_meridian_gets_a_return_down_to_its_own_limit_but_no_test_of_one_day(err
     days = tuple(20_000.0 + np.arange(24 + n_days))
     block = replace(factor_block(n_post=n_days), dates=days)
     returns = IntervalEstimate.between(errors, errors - 1.645, errors + 1.645, 0.9, 0.1)
-    channel = Channel("ads", [block], returns, Returns(IntervalEstimate.between(1, 1, 1), returns), None)
-    assert ("mmm/meridian.json" in Handoff([channel], None).exhibits()[1]) == is_written
+    channel = Channel("ads", [block], returns, Returns(IntervalEstimate.between(1, 1, 1), returns), None, None)
+    assert ("mmm/meridian.json" in mix_model_files([channel])[1]) == is_written
 
 
 def test_each_arm_is_a_study_without_the_other_and_has_its_own_return():

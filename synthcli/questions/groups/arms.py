@@ -16,7 +16,8 @@ from synthcli.questions.groups.section import (
     effect_cells,
     groups_chart,
 )
-from synthcli.questions.money.mix_models import Channel, Handoff
+from synthcli.questions.money.channel import Channel
+from synthcli.questions.money.mix_models import mix_model_files
 from synthcli.questions.money.returns import MoneyTotals, ReturnOnSpend, side_of_return
 from synthcli.questions.money.section import DECISIONS
 from synthcli.questions.money.spend import analyse_spend, unmoved
@@ -87,13 +88,15 @@ class Arms(Question[Request, ArmsRecord]):
             arms.append(Arm(**dict(effects[name]), arm=name, units=units, att_percent=lift, totals=totals))
             if spend and found:
                 notices += unmoved(found, f" for {name}")
-                channels.append(Channel(name, blocks[name], totals.effect, found, spend.by_market(name)))
+                channels.append(
+                    Channel(name, blocks[name], totals.effect, found, spend.by_market(name), treatment.currency)
+                )
 
         record = ArmsRecord(arms=arms, contrasts=contrasts_of(groups, "arms"))
         notices = study.new_notices("For the arms", notices)
         if not channels or not measure.adds_up:
             return Answer(record, notices)
-        return Answer(record, notices, *Handoff(channels, treatment.currency).exhibits())
+        return Answer(record, notices, *mix_model_files(channels))
 
     def show(self, record: ArmsRecord, study: StoredStudy) -> Section:
         arms, contrasts = record.arms or [], record.contrasts or []

@@ -10,7 +10,7 @@ from synthcli.inference.headline import Headline
 from synthcli.inference.request import Request
 from synthcli.panel import Block
 from synthcli.questions.looks.record import Bounded
-from synthcli.questions.money.mix_models import Channel
+from synthcli.questions.money.channel import Channel
 from synthcli.questions.money.returns import Returns, side_of_return, with_known_spend
 from synthcli.questions.money.spend import TREATED, Spend
 from synthcli.results.estimates import IntervalEstimate
@@ -70,4 +70,4 @@ def _channel(reading: Reading, total: Effect, found: Returns, request: Request) 
     effect = IntervalEstimate.between(*total.at(), level, total.p_value[0], total.side)
     markets = reading.spend.by_market(TREATED) if reading.spend else None
     name = request.treatment.spend or request.name
-    return Channel(name, reading.blocks, effect, replace(found, returns=returns), markets)
+    return Channel(name, reading.blocks, effect, replace(found, returns=returns), markets, request.treatment.currency)

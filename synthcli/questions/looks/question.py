@@ -21,7 +21,8 @@ from synthcli.questions.looks.figures import Reading, figures_at_looks
 from synthcli.questions.looks.record import Decision, Look, LooksRecord, Progress
 from synthcli.questions.looks.section import looks_section, plan_notices
 from synthcli.questions.looks.settings import Plan, PlanSettings
-from synthcli.questions.money.mix_models import Channel, Handoff
+from synthcli.questions.money.channel import Channel
+from synthcli.questions.money.mix_models import mix_model_files
 from synthcli.questions.money.spend import TREATED, analyse_spend
 from synthcli.questions.question import AnalysedStudy, Question
 from synthcli.results.page import Section
@@ -57,7 +58,7 @@ class Looks(Question[PlanSettings, LooksRecord]):
             lengths = schedule(planned, plan.looks)
             looks, channel = self._looks(study, [length for length in lengths if length <= elapsed], planned)
             if channel:
-                tables, files = Handoff([channel], self.request.treatment.currency).exhibits()
+                tables, files = mix_model_files([channel])
             decision = looks[-1].decision if looks else "continue"
             next_look = calendar.label_of(start + lengths[len(looks)] - 1) if decision == "continue" else None
         so_far = Progress(

@@ -3,7 +3,8 @@
 from synthcli.inference.request import Request
 from synthcli.inference.summary import Summary
 from synthcli.panel import Panel
-from synthcli.questions.money.mix_models import Channel, Handoff
+from synthcli.questions.money.channel import Channel
+from synthcli.questions.money.mix_models import mix_model_files
 from synthcli.questions.money.returns import MoneyTotals, with_known_spend
 from synthcli.questions.money.section import ReturnText
 from synthcli.questions.money.spend import SPEND, TREATED, analyse_spend, unmoved
@@ -67,9 +68,14 @@ class Money(Question[Request, MoneyRecord]):
         if not summary.measure.adds_up or (treatment.arms and not treatment.cost):  # each arm is then a channel
             return Answer(record, notices)
         channel = Channel(
-            treatment.spend or self.request.name, summary.blocks, IntervalEstimate.of(total), found, markets
+            treatment.spend or self.request.name,
+            summary.blocks,
+            IntervalEstimate.of(total),
+            found,
+            markets,
+            treatment.currency,
         )
-        return Answer(record, notices, *Handoff([channel], treatment.currency).exhibits())
+        return Answer(record, notices, *mix_model_files([channel]))
 
     def answer_in_comparison(self, study: Summary) -> MoneyRecord | None:
         cost = self.request.treatment.cost

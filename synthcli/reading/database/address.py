@@ -13,7 +13,7 @@ from synthcli.reading.request import FROM_VARIABLE, USUAL_VARIABLE
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
 
-_SECRET = re.compile(r"pass|pwd|secret|token|key|odbc_connect", re.IGNORECASE)  # among a URL's options
+_SECRET = re.compile(r"password|passwd|pwd|secret|token|api_?key|odbc_connect", re.IGNORECASE)  # among a URL's options
 _NETWORK_ADDRESS = re.compile(r"\b\d{1,3}(\.\d{1,3}){3}\b")
 _HIDDEN = "[hidden]"
 # A driver's own message names the host and the user, so only its cause is told. The first that fits is taken.
