@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 
@@ -15,6 +16,11 @@ settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """The libraries and the collected tests live to the end, so the garbage collector need not search them again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

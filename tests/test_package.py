@@ -19,7 +19,7 @@ def test_the_citation_names_this_version():
 
 
 def test_every_library_that_is_imported_is_declared():
-    extras = [own for extra in ("dask", "excel", "parquet") for own in PROJECT["optional-dependencies"][extra]]
+    extras = [own for extra in ("dask", "excel", "parquet", "sql") for own in PROJECT["optional-dependencies"][extra]]
     declared = {name for own in [*PROJECT["dependencies"], *extras] for name in re.findall(r"[a-z][\w-]+", own)}
     nodes = [node for path in ROOT.glob("synthcli/**/*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]

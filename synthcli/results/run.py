@@ -18,6 +18,7 @@ class Exhibits:
     calendar: Calendar = Calendar(periods=())
     methods: Sequence[Method] = ()  # the estimators, and then how their intervals were made
     interval_in_paper: Sentence | None = None  # the calibration's part of methods.tex
+    changed_options: Mapping[str, str] = field(default_factory=dict)  # those not at their defaults, in words
     findings: Sequence[str] = ()  # the estimator's
     check_findings: Sequence[str] = ()
     cell_map: Sequence[str] = ()  # lines of fixed width

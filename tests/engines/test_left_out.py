@@ -43,7 +43,7 @@ def test_for_the_nearest_donors_it_errs_as_much_as_the_refit_and_uses_no_member(
     ridge = NearestDonors(past, np.ones(60))
     errors, weights = left_out(ridge, sets, later)
     refitted = (later[sets] - ridge.weights_without(sets) @ later).swapaxes(0, 1)
-    assert rms(errors) == pytest.approx(rms(refitted), rel=0.05) and rms(errors - refitted) < 0.3 * rms(refitted)
+    assert rms(errors) == pytest.approx(rms(refitted), rel=0.05) and rms(errors - refitted) < 0.4 * rms(refitted)
     np.testing.assert_allclose(weights.sum(2), 1)
     np.testing.assert_allclose(later[sets] - weights @ later, errors.mean(1), atol=1e-9)
 

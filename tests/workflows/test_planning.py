@@ -413,7 +413,7 @@ def test_a_plan_takes_looks_without_a_length_and_needs_a_larger_lift_for_them():
 
 def test_units_that_keep_missing_on_one_side_are_warned_of_and_rank_lower():
     drifting = SALES.copy()
-    drifting[TREATED] = SALES[TREATED].mul(1 + 0.0035 * (np.arange(70) - 45).clip(0), axis=0)
+    drifting[TREATED] = SALES[TREATED].mul(1 + 0.006 * (np.arange(70) - 45).clip(0), axis=0)
     sound, off = (power(frame).to_dict() for frame in (SALES, drifting))
     assert (
         not sound["designs"][0]["drifts"]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from synthcli.engines.registry import engine_class
 from synthcli.inference.diagnostics.checks.check import Check
 from synthcli.inference.diagnostics.checks.registry import Checks
 from synthcli.inference.pre_trend import PreTrend
@@ -25,6 +26,7 @@ from synthcli.results.study.tables import study_tables
 from synthcli.results.suspects import SuspectCells, suspect_figures, suspect_tables
 from synthcli.support.exhibits import OUTCOME, QUANTITY, STATUSES, TIME, Assessment, Figure, Notice, Table
 from synthcli.support.records import Record
+from synthcli.support.wording import setting_in_words
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ def study_run(
             calendar=calendar_of(study.blocks),
             methods=[study.method, *([calibration.explanation] if calibration else [])],
             interval_in_paper=calibration.for_paper if calibration else None,
+            changed_options=_changed_options(request),
             findings=description.findings,
             check_findings=[check.finding for check in checks.values() if check.finding],
             cell_map=cell_map,
@@ -122,3 +125,10 @@ def study_run(
     records = [record, *(answer.record for answer in answers)]
     files = {name: content for answer in answers for name, content in answer.files.items()}
     return Run(document_of(records, notices, name=request.name, seed=request.seed), exhibits, files)
+
+
+def _changed_options(request: Request) -> dict[str, str]:
+    """The options that differ from the estimator's defaults. They are stored, since a plug-in may be removed later."""
+    fields = engine_class(request.estimator).Options.model_fields
+    defaults = {field.alias or name: field.default for name, field in fields.items()}
+    return {name: setting_in_words(value) for name, value in request.options.items() if value != defaults.get(name)}

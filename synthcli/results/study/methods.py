@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from importlib.resources import files
 
-from synthcli.engines.registry import engine_class
 from synthcli.results.page import Paragraph
 from synthcli.results.study.sample_text import sample_sentences
 from synthcli.results.study.stored import StoredStudy
 from synthcli.support.exhibits import Sentence
-from synthcli.support.wording import count, in_words, listing, number, p_text, percent, setting_in_words
+from synthcli.support.wording import count, in_words, listing, number, p_text, percent
 
 _OWN_INTERVALS = {"Li 2020": "li2020", "Cattaneo": "cattaneo2025"}  # by what their names hold
 # The keys of `details` that are settings, with their names.
@@ -50,11 +49,9 @@ def _settings(study: StoredStudy) -> str:
         if values:
             found.append(f"{name} = {values[0]}" if len(values) == 1 else f"{name} by fit: {listing(values)}")
     reported = {key for key in _SETTINGS if any(own.get(key) for own in (details, *fits))}
-    fields = engine_class(study.request.estimator).Options.model_fields
-    defaults = {field.alias or name: field.default for name, field in fields.items()}
-    for option, value in study.request.options.items():
-        if value != defaults.get(option) and _REPORTED_AS.get(option, option) not in reported:
-            found.append(f"{option} = {setting_in_words(value)}")
+    for option, value in study.run.exhibits.changed_options.items():
+        if _REPORTED_AS.get(option, option) not in reported:
+            found.append(f"{option} = {value}")
     return "; ".join(found)
 
 
