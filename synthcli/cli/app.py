@@ -112,7 +112,10 @@ def _report_unforeseen(kind: type[BaseException], error: BaseException, trace: T
     """Python's own status for a crash is 1, which a pipeline would take for a failed expectation."""
     if isinstance(error, MemoryError):
         sys.exit(console.report(out_of_memory(error)))
-    message = f"A fault in synthcli ({kind.__name__}: {error}). Run it again with --debug, and report the output."
+    message = (
+        f"synthcli failed because of a fault of its own ({kind.__name__}: {error}). Run it again with --debug, and "
+        "report the output."
+    )
     failure = EstimationError(message)
     failure.__cause__ = error
     sys.exit(console.report(failure))

@@ -119,7 +119,10 @@ def write_files(files: Mapping[Path, bytes], force: bool) -> None:
     try:
         taken = [path for path, content in files.items() if path.exists() and path.read_bytes() != content]
         if taken and not force:
-            raise OutputError(f"Already there, with other content: {listing(taken)}. Use --force to replace, or --out.")
+            raise OutputError(
+                f"These files already exist with other content: {listing(taken)}. Use --force to replace them, or "
+                "choose another --out."
+            )
         for path, content in files.items():
             write_whole(path, content)
     except OSError as error:

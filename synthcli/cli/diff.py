@@ -28,7 +28,7 @@ def diff(
     from synthcli.workflows.diff import diff as changes_between
 
     if as_json and markdown:
-        raise SpecError("--json and --markdown are two forms of the same. Keep one.")
+        raise SpecError("--json and --markdown are two formats for the same output. Keep one.")
     with showing_progress():
         changes = changes_between(old, new)
     if as_json:

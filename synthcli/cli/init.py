@@ -146,7 +146,7 @@ def _try_out(out: Path, overrides: Sequence[str], next_command: str) -> None:
         console.warn(asdict(notice) for notice in notices if notice.code != "password_in_spec")
     except (SpecError, DataError) as error:
         console.warn({"code": "spec_incomplete", "message": problem} for problem in error.problems)
-        console.say(f"Settle that in the spec, then: {command_line('validate', out)}")
+        console.say(f"Complete the spec, and then run: {command_line('validate', out)}")
     else:
         console.say(f"Next: {command_line(next_command, out)}")
 

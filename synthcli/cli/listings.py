@@ -19,6 +19,6 @@ def show_options(title: str, model: "type[BaseModel]") -> None:
 
 def show_rows(title: str, header: list[str], rows: list[list[str]]) -> None:
     from synthcli.output.render.terminal import show_table
-    from synthcli.results.page import Excerpt
+    from synthcli.results.excerpt import Excerpt
 
     console.show(lambda screen: show_table(screen, Excerpt("", title, header, [False] * len(header), rows, 0)))

@@ -51,9 +51,9 @@ def cohorts_of(
         _refuse(max(blocks, key=lambda block: (block.n_donors > 0, block.n_pre)), engine, notices)
     if not_yet_treated is True:
         message = (
-            "Later adopters serve as donors, so each cohort counts only until the next one adopts. The ATT is thus "
-            "an average over the first periods of treatment, and is not the same quantity as without "
-            "donors.not_yet_treated."
+            "Units that are treated later serve as donors, so each cohort is followed only until the next one starts. "
+            "The average effect therefore covers only the first periods of the treatment. It answers another question "
+            "than the same study without donors.not_yet_treated."
         )
         notices.append(Notice("estimand_changed", message))
     return Cohorts(usable, notices)

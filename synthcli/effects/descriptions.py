@@ -116,7 +116,7 @@ def _notices(names: Sequence[str], pieces: Sequence[Piece]) -> list[Notice]:
     notices = []
     for code, messages in by_code.items():
         first, *others = sorted(messages)
-        also = f" The like holds for {count(len(others), 'other fit')}: {listing(others)}." if others else ""
+        also = f" The same is true of {count(len(others), 'other fit')}: {listing(others)}." if others else ""
         notices.append(Notice(code, f"{first}: {messages[first]}{also}"))
     return notices
 

@@ -154,7 +154,7 @@ def _fit(engine: AnyEngine, block: Block) -> Estimate:
         return engine.fit(block)
     except np.linalg.LinAlgError as error:
         raise EstimationError(
-            f"{engine.title} broke down: {error}. Remove constant or copied donors, or try another estimator."
+            f"{engine.title} could not be fitted: {error}. Remove constant or copied donors, or try another estimator."
         ) from error
 
 

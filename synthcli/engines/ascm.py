@@ -202,7 +202,8 @@ def _extrapolation_notices(negative: float) -> list[Notice]:
     if negative < _FAR:
         return []
     message = (
-        f"The negative weights add up to {negative:.2f}, so the counterfactual lies far outside the donors, and rests "
-        "on the ridge model. Try options.fixed_effects, a larger options.lambda, or estimator: auto."
+        f"The negative weights add up to {negative:.2f}, so the forecast lies far outside the range of the untreated "
+        "units, and is mostly an extrapolation. Try options.fixed_effects, a larger options.lambda, or estimator: "
+        "auto."
     )
     return [Notice("extrapolates", message)]

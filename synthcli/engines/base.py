@@ -273,7 +273,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         if block.n_pre < self.fewest_pre:
             raise DataError(
                 f"{self.title} needs {count(self.fewest_pre, 'period')} before the treatment, and there "
-                f"{'is' if block.n_pre == 1 else 'are'} {block.n_pre}. Check treatment.start, treatment.washout and "
+                f"{'is' if block.n_pre == 1 else 'are'} {block.n_pre:,}. Check treatment.start, treatment.washout and "
                 "data.from." + (" With one, only estimator: did can be used." if block.n_pre == 1 else "")
             )
         if block.n_donors < 1 and not self.accepts.no_donors:

@@ -49,7 +49,7 @@ def donor_figure(block: Block, values: Array, *, name: str = "weights", label: s
     title = "The donors that matter"
     if active > _DONORS_SHOWN:
         title += f": {_DONORS_SHOWN} of {active:,}"
-    caption = f"The untreated units that the estimate leans on most, by their {label}."
+    caption = f"The untreated units, called donors, that count most in the forecast, by their {label}."
     return Figure(name, [Chart(title, label, "", [bars])], caption)
 
 

@@ -137,7 +137,13 @@ class Rsc(Engine[RscOptions, RscSolution]):
     def _notices(self, solution: RscSolution, observed_share: float) -> list[Notice]:
         notices = []
         if solution.errors is None and "auto" in (self.options.d, self.options.ridge):
-            notices.append(Notice("not_tuned", "The pre-period is too short to tune on: d and ridge are the smallest."))
+            notices.append(
+                Notice(
+                    "not_tuned",
+                    "There are too few periods before the treatment to choose d and ridge, so the smallest values were "
+                    "used. Set options.d and options.ridge, or add more history.",
+                )
+            )
         if observed_share < 1:
             message = (
                 f"Robust SC sets the {percent(1 - observed_share)} of donor cells that are missing to zero, which "

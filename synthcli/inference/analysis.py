@@ -32,7 +32,9 @@ from synthcli.support.exhibits import Notice
 from synthcli.support.workers import Workers
 
 _SKIPPED = Notice(
-    "not_calibrated", "calibrate is false, so there is no calibrated interval. A method's own is often too narrow."
+    "not_calibrated",
+    "calibrate is false, so there is no calibrated interval. A method's own interval is often too narrow. Remove "
+    "that key before you report the result.",
 )
 
 
@@ -101,7 +103,7 @@ def analyse(
     att = att_of(fits.cohorts)
     if not np.isfinite(att):
         raise EstimationError(
-            f"{engine.title} gave no finite effect. Check the data for extreme values, or try another estimator."
+            f"{engine.title} could not compute an effect. Check the data for extreme values, or try another estimator."
         )
     description = _description(fitter, fits, att)
     refitters = refitters_of(fitter, fits)

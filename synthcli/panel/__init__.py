@@ -4,8 +4,9 @@ from synthcli.panel.assignment import Assignment
 from synthcli.panel.block import Accepts, Block, Window
 from synthcli.panel.calendar import Calendar
 from synthcli.panel.measure import Measure
-from synthcli.panel.panel import Names, Panel, data_order
+from synthcli.panel.panel import Panel, data_order
 from synthcli.panel.predictor import Predictor
+from synthcli.panel.vocabulary import Names, Vocabulary
 
 __all__ = [
     "Accepts",
@@ -16,6 +17,7 @@ __all__ = [
     "Names",
     "Panel",
     "Predictor",
+    "Vocabulary",
     "Window",
     "data_order",
 ]

@@ -10,15 +10,7 @@ from synthcli.numerics.arrays import Array, Indices, Labels, Mask
 from synthcli.panel.calendar import Calendar
 from synthcli.panel.measure import Measure
 from synthcli.panel.predictor import Predictor
-
-
-@dataclass(frozen=True)
-class Names:
-    """What the user calls the columns."""
-
-    unit: str = "unit"  # empty where the file is one series
-    time: str = "time"
-    outcome: str = "outcome"
+from synthcli.panel.vocabulary import Names, Vocabulary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +32,10 @@ class Panel(Calendar):
     amounts: Mapping[str, Array] = field(default_factory=dict)  # (T, N) each: what questions need, by its spec key
     weights: Array | None = None  # (N,): how much each unit counts
     attributes: Mapping[str, Labels] = field(default_factory=dict)  # (N,) each: what is known of every unit
+
+    @property
+    def words(self) -> Vocabulary:
+        return Vocabulary.of(self, self.names)
 
     @property
     def reported(self) -> Array:

@@ -249,7 +249,7 @@ class Data(Reading):
     row_weight: Text | None = Field(None, description="How much each row counts in aggregate: mean.")
     logged: bool | None = Field(None, description="The outcome is a natural log already.")
     missing: Literal["error", "drop_units", "drop_treated_too", "interpolate", "zero"] = Field(
-        "error", description="What to do about holes. With error, an estimator that takes holes gets them."
+        "error", description="What to do about holes. With error, an estimator that accepts missing values gets them."
     )
     missing_values: Texts = Field([], description="More texts that mean a missing value.")
     suspect: Literal["auto", "set_aside", "keep"] = Field(

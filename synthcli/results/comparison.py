@@ -137,7 +137,7 @@ def present_comparison(run: Run, request: Request) -> Presentation:
     ranking = Table.of_rows("ranking", rows, "Estimators, best first", effect="average effect", interval=heading)
     tables = [Table.of_rows("comparison", [_exact_row(estimator) for estimator in estimators]), ranking]
 
-    title = f"Effect on {exhibits.measure.fitted}{record.panel.where}, by estimator"
+    title = f"Effect on {exhibits.measure.fitted}{record.panel.where(exhibits.words)}, by estimator"
     columns = [
         PaperColumn.of(method.title, row, exhibits.measure.scale_note, request.side).with_facts(
             {"Placebo error": own["placebo_error"]}
@@ -153,7 +153,7 @@ def present_comparison(run: Run, request: Request) -> Presentation:
         title=title,
         sentences={"finding": _finding(record, exhibits.measure.axis)},
         description=request.description or "",
-        facts=[("Study", run.common.name), *record.panel.facts],
+        facts=[("Study", run.common.name), *record.panel.facts(exhibits.words)],
         notes=[_NOTE],
         methods=[*named, *exhibits.methods[len(named) :]],
         whole=["ranking"],

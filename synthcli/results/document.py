@@ -61,9 +61,15 @@ def document_of(records: Sequence[Record], notices: Sequence[Notice], *, name: s
     body = merged([as_json(record, undefined) for record in records])
     notices = list(notices)
     if "att_percent" in undefined:
-        notices.append(Notice("no_percent", "att_percent is null, because the mean counterfactual is zero."))
+        notices.append(
+            Notice(
+                "no_percent",
+                "The effect cannot be given in percent, because the expected outcome is zero on average. att_percent "
+                "is null.",
+            )
+        )
     if others := [path for path in dict.fromkeys(undefined) if path != "att_percent"]:
-        message = f"Null, because the panel has no values to compute them from: {listing(others)}."
+        message = f"These results are null, because the panel has no values to compute them from: {listing(others)}."
         notices.append(Notice("undefined_values", message))
     common = Common(
         format_version=1,

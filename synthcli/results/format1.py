@@ -62,4 +62,8 @@ def _validation_table(members: Table, starts: list[str]) -> Table:
 def _validation_figure(table: Table) -> Figure:
     bars = Bars(table["member"].tolist(), table["rmse"])
     chart = Chart("Error in the treated units' backtests", f"RMSE of {OUTCOME}", "member", [bars])
-    return Figure("validation", [chart], "How far each member missed on held-out periods before the treatment.")
+    return Figure(
+        "validation",
+        [chart],
+        "How far each model in the blend missed when it was tested on the periods before the treatment.",
+    )

@@ -59,7 +59,10 @@ def outcomes_run(by_folder: Mapping[str, FittedOutcome]) -> Run:
         new = [notice for notice in outcome.run.common.warnings if notice not in primary.run.common.warnings]
         notices += [Notice(notice.code, f"{record.label}: {notice.message}") for notice in new]
     if primary.request.calibrate and not are_joint(tests):
-        message = "The outcomes share too few placebos, so the adjusted p-values are Holm's, which are cautious."
+        message = (
+            "The outcomes share too few placebos for the usual adjustment. The p-values were adjusted by Holm's rule "
+            "instead, so they may be larger than they need to be."
+        )
         notices.append(Notice("no_joint_test", message))
     added = as_json(OutcomesRecord(outcomes=records)) | {"warnings": list(map(asdict, notices))}
     parts = {folder: outcome.run for folder, outcome in by_folder.items()}
@@ -121,9 +124,10 @@ def with_outcomes(primary: Presentation, run: Run, studies: Sequence[StoredStudy
     ]
     shown = Table.of_rows("outcomes_shown", rows, "All outcomes", interval=heading)
     exact = Table.of_rows("outcomes", [{"outcome": own.outcome, "label": own.label, **dict(own)} for own in records])
-    title = f"Effect on {count(len(outcomes), 'outcome')}{studies[0].record.panel.where}"
+    title = f"Effect on {count(len(outcomes), 'outcome')}{studies[0].where}"
     section = Section(
-        opening=f"{_finding(outcomes)} The rest of this page is about {outcomes[0].name}.",
+        answer=_finding(outcomes),
+        opening=f"The rest of this page is about {outcomes[0].name}.",
         tables=[exact, shown],
         figures=_forest(outcomes, heading),
         leading=["outcomes"],
@@ -164,7 +168,7 @@ def _finding(outcomes: Sequence[_Outcome]) -> str:
     text = f"Allowing for the {tested} tested, {which} out from chance."
     significant_alone = [outcome for outcome in outcomes if outcome.record.lower > 0 or outcome.record.upper < 0]
     if lost := [outcome.name for outcome in significant_alone if not outcome.stands_out]:
-        text += f" Taken alone, {in_words(lost)} would."
+        text += f" If it had been the only outcome, {in_words(lost)} would have stood out too."
     if poor := [outcome.name for outcome in outcomes[1:] if outcome.record.poor_verdicts]:
         whose = "its" if len(poor) == 1 else "each"
         text += f" The result for {in_words(poor)} is in doubt: a verdict in {whose} report is poor."

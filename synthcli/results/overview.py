@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from synthcli.panel import Vocabulary
 from synthcli.results.estimates import IntervalEstimate
 from synthcli.results.page import Page, PaperTable, Presentation
-from synthcli.results.panel import named
 from synthcli.results.rounding import estimate_tile, rounded, to_digits, with_interval
 from synthcli.results.run import Run
 from synthcli.support.exhibits import Bars, Chart, Figure, Method, Rule, Table
@@ -83,7 +83,7 @@ def _row(run: ListedRun, with_level: bool) -> dict[str, object]:
     row: dict[str, object] = {
         "study": run.name,
         "outcome": run.outcome,
-        "units": named(run.treated, "unit"),
+        "units": Vocabulary().some(run.treated, ""),
         "periods": f"{run.start} to {run.end}",
         "lift": lift,
         "interval": bounds,

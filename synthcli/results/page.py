@@ -1,21 +1,34 @@
 """What people read of a result. The terminal, the report and summary.md show the same page."""
 
-import math
-import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-import numpy as np
-
-from synthcli.reading.text import cell_text
+from synthcli.results.excerpt import excerpt
 from synthcli.support.codes import ABOUT_THE_OWN_INTERVAL
-from synthcli.support.exhibits import Assessment, Figure, Method, Sentence, Table
-from synthcli.support.wording import number, printable
+from synthcli.support.exhibits import (
+    STATUSES,
+    Assessment,
+    Chart,
+    Figure,
+    Method,
+    Sentence,
+    Standing,
+    Status,
+    Table,
+    worst,
+)
+from synthcli.support.wording import count, in_words
 
 Facts = Sequence[tuple[str, str]]  # each a name and its value
-_PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
-_NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", "outcome", "arm", "period", *_PERIOD_COLUMNS}
+DO_NOT_RELY = "verdicts"  # the name of the sentence on poor verdicts, which is part of every answer
+_TALLIES = {  # for one check, and for several
+    "poor": ("is poor", "are poor"),
+    "caution": ("calls for caution", "call for caution"),
+    "unknown": ("could not be made", "could not be made"),
+    "good": ("is good", "are good"),
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,15 @@ class Tile:
     label: str
     value: str
     detail: str = ""
+
+
+@dataclass(frozen=True)
+class UnitView:
+    """One treated unit by itself, for a reader of the report to choose."""
+
+    name: str
+    finding: str
+    chart: Chart
 
 
 @dataclass(frozen=True)
@@ -65,10 +87,12 @@ class Paragraph:
 @dataclass(frozen=True)
 class Page:
     title: str
-    sentences: Mapping[str, str]  # of the first paragraph, each under a name by which a section can reword it
+    sentences: Mapping[str, str]  # the answer and its explanation, each under a name by which a section can reword it
+    in_answer: Sequence[str] = ()  # the names of the sentences that come first and stand out; by default the first
     description: str = ""
     tiles: Sequence[Tile] = ()
     verdicts: Sequence[Assessment] = ()
+    standings: Mapping[str, Standing] = field(default_factory=dict)  # by the topics of the verdicts
     facts: Facts = ()
     data_facts: Facts = ()  # how the data was read
     cell_map: Sequence[str] = ()  # lines of fixed width
@@ -84,17 +108,44 @@ class Page:
     for_methods: Paragraph | None = None
 
     @property
-    def finding(self) -> str:
-        return " ".join(filter(None, self.sentences.values()))
+    def answer(self) -> str:
+        return " ".join(filter(None, (self.sentences.get(name) for name in self._answer_names)))
+
+    @property
+    def explanation(self) -> str:
+        return " ".join(text for name, text in self.sentences.items() if text and name not in self._answer_names)
+
+    @property
+    def overall_status(self) -> Status:
+        """The worst verdict. A result is not called good if most of its checks could not be made."""
+        known = [verdict.status for verdict in self.verdicts if verdict.status != "unknown"]
+        status = worst(known) if known else "unknown"
+        return "unknown" if status == "good" and 2 * len(known) <= len(self.verdicts) else status
+
+    @property
+    def tally(self) -> str:
+        """How the verdicts came out, in one sentence."""
+        counts = Counter(verdict.status for verdict in self.verdicts)
+        if set(counts) == {"good"}:
+            return f"All {len(self.verdicts)} checks are good."
+        parts = [f"{counts[status]} {_TALLIES[status][counts[status] > 1]}" for status in STATUSES if counts[status]]
+        return f"Of {count(len(self.verdicts), 'check')}, {in_words(parts)}."
+
+    @property
+    def _answer_names(self) -> Sequence[str]:
+        return self.in_answer or [name for name, text in self.sentences.items() if text][:1]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
     """What a question adds to a study's page."""
 
-    opening: str = ""  # goes before the first paragraph, and then the section's tables come first too
+    answer: str = (
+        ""  # takes the place of the study's, which joins the explanation. The section's tables come first too.
+    )
+    opening: str = ""  # goes before the explanation
     closing: str = ""  # goes after it
-    reworded: Mapping[str, str] = field(default_factory=dict)  # sentences of that paragraph, by their names
+    reworded: Mapping[str, str] = field(default_factory=dict)  # sentences of the page, by their names
     tiles: Sequence[Tile] = ()
     tables: Sequence[Table] = ()  # one with a title is shown in full
     figures: Sequence[Figure] = ()
@@ -110,13 +161,16 @@ class Presentation:
     page: Page
     tables: Sequence[Table]
     figures: Sequence[Figure]
+    make_unit_views: Callable[[], Sequence[UnitView]] = tuple  # only the report needs them
 
     def with_section(self, name: str, section: Section) -> Self:
         page = self.page
-        sentences = {f"{name} opening": section.opening, **page.sentences, f"{name} closing": section.closing}
+        first = {f"{name} answer": section.answer, f"{name} opening": section.opening}
+        sentences = {**first, **page.sentences, f"{name} closing": section.closing}
         page = replace(
             page,
             sentences=sentences | dict(section.reworded),
+            in_answer=[f"{name} answer", DO_NOT_RELY] if section.answer else page.in_answer,
             tiles=[*section.tiles, *page.tiles],
             notes=[*section.notes, *page.notes],
             whole=[*page.whole, *(table.name for table in section.tables if table.title)],
@@ -127,7 +181,7 @@ class Presentation:
         if section.headline:
             page = replace(page, title=section.headline.caption, tiles=section.tiles, paper=section.headline)
         others = without(self.tables, section.tables)
-        tables = [*section.tables, *others] if section.opening else [*others, *section.tables]
+        tables = [*section.tables, *others] if section.answer else [*others, *section.tables]
         return replace(self, page=page, tables=tables, figures=[*section.figures, *self.figures])
 
 
@@ -142,51 +196,3 @@ def is_aside(code: str, *, calibrated: bool) -> bool:
 
 
 STATUS_WORDS = {"good": "Good", "caution": "Caution", "poor": "Poor", "unknown": "Not known"}
-
-
-@dataclass(frozen=True)
-class Excerpt:
-    """The first rows of a table, as text."""
-
-    name: str
-    title: str
-    header: list[str]
-    numeric: list[bool]
-    rows: list[list[str]]
-    more: int
-
-
-def excerpt(table: Table, most: int | None) -> Excerpt:
-    """Rows of zero weight, and a first column that never changes, say nothing and are left out."""
-    headings = table.shown or {name: name.replace("_", " ") for name in table.columns}
-    columns = {name: np.asarray(table.columns[name], object) for name in headings}
-    rows = np.flatnonzero(columns["weight"]) if "weight" in columns else np.arange(table.n_rows)
-    if table.n_rows > 1 and len(set(next(iter(columns.values())))) == 1:
-        del columns[next(iter(columns))]
-    for name in _PERIOD_COLUMNS & set(columns):
-        columns[name] = np.array([cell_text(cell) for cell in columns[name]], object)
-    if most is not None and len(rows) == most + 1:  # the line that says so would take as much room
-        most = None
-    cells = [[values[row] for values in columns.values()] for row in rows[:most]]
-    return Excerpt(
-        name=table.name,
-        title=table.title,
-        header=[headings[name] for name in columns],
-        numeric=[
-            all(_is_figure(row[k]) for row in cells) and name not in _NAME_COLUMNS for k, name in enumerate(columns)
-        ],
-        rows=[list(map(_text, row)) for row in cells],
-        more=len(rows) - len(cells),
-    )
-
-
-def _is_figure(cell: object) -> bool:
-    return not isinstance(cell, str) or bool(re.fullmatch(r"([<≤] )?[-+\d.,%e]*( to [-+\d.,%e]+| of \d+)?", cell))
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, bool | np.bool_):
-        return "yes" if cell else "no"
-    if isinstance(cell, float | np.floating):
-        return "" if math.isnan(cell) else number(float(cell))
-    return "" if cell is None else printable(str(cell))

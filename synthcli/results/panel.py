@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from typing import Self
 
 from synthcli.effects.cohorts import DesignKind, design_of
-from synthcli.panel import Block, Calendar, Panel
+from synthcli.panel import Block, Calendar, Panel, Vocabulary
 from synthcli.panel.measure import Transform
 from synthcli.results.page import Facts
 from synthcli.support.records import Later, Omitted, Record
-from synthcli.support.wording import count, in_words, listing
-
-_NAMED = 3  # treated units, in a title
+from synthcli.support.wording import count, listing
 
 
 class HistoryDates(Record):
@@ -99,33 +97,27 @@ class PanelRecord(Record):
             cohorts=cohorts,
         )
 
-    @property
-    def who(self) -> str:
-        return named(self.treated, "treated unit")
-
-    @property
-    def where(self) -> str:
+    def where(self, words: Vocabulary) -> str:
         """What follows the outcome's name in a sentence, such as " in California"."""
-        return "" if self.one_series else f" in {self.who}"
+        return "" if self.one_series else f" in {words.some(self.treated)}"
 
-    @property
-    def facts(self) -> Facts:
+    def facts(self, words: Vocabulary) -> Facts:
         fitted = f"{self.first} to {self.last_fitted}" if self.last_fitted else f"from {self.first}"
-        spans = [f"{self.n_pre:,} before ({fitted})"]
+        spans = [f"{self.n_pre:,} before the start ({fitted})"]
         if self.washout:
             spans.append(f"{self.washout:,} of washout")
-        spans.append(f"{self.n_post:,} after ({self.start} to {self.end})")
+        spans.append(f"{self.n_post:,} after it ({self.start} to {self.end})")
         if self.cooldown:
             spans[-1] += f" of which {self.cooldown:,} are cooldown"
         if self.n_after_end:
             spans.append(f"{self.n_after_end:,} more that do not count")
-        units = ("Units", f"treated: {listing(self.treated, 5)}; {count(self.n_donors, 'donor')}")
-        if self.one_series:
-            units = ("Units", "one series, with no control group")
+        units = f"treated: {listing(self.treated, 5)}; untreated: {count(self.n_donors, 'donor')}"
+        facts = [(words.units.capitalize(), "one series, with no control group" if self.one_series else units)]
         if len(self.cohorts) == 1:
-            return [units, ("Periods", ", ".join(spans))]
-        starts = [f"{len(cohort.units):,} from {cohort.start}" for cohort in self.cohorts]
-        return [units, ("Periods", f"{', '.join(spans)}, for the first cohort"), ("Cohorts", listing(starts, 12))]
+            return [*facts, (words.periods.capitalize(), ", ".join(spans))]
+        starts = [f"{len(cohort.units):,} from {words.named(cohort.start)}" for cohort in self.cohorts]
+        periods = (words.periods.capitalize(), f"{', '.join(spans)}, for the first cohort")
+        return [*facts, periods, ("Cohorts", listing(starts, 12))]
 
 
 class History(Record):
@@ -151,11 +143,6 @@ class History(Record):
 def calendar_of(blocks: Sequence[Block]) -> Calendar:
     """All the periods of a study. A cohort may lack the later ones."""
     return max(blocks, key=lambda block: len(block.periods)).calendar
-
-
-def named(units: Sequence[str], noun: str) -> str:
-    """A few units by their names, and more by their number."""
-    return in_words(units) if len(units) <= _NAMED else count(len(units), noun)
 
 
 def step_facts(steps: Sequence[str]) -> Facts:

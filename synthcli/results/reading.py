@@ -41,11 +41,14 @@ class DataRead(Record):
 
     @property
     def facts(self) -> Facts:
-        start = f"{self.last_untreated} is the last period that is fitted, and {self.first_treated} the first treated"
+        start = (
+            f"the model learns from the data up to {self.last_untreated}, and the treatment begins in "
+            f"{self.first_treated}"
+        )
         return [
             ("Step", f"{self.step}, from {self.first} to {self.last}"),
             ("Start", start),
-            ("Cells", ", ".join(f"{n:,} {name}" for name, n in self.cells if n)),
+            ("Values", ", ".join(f"{n:,} {name}" for name, n in self.cells if n)),
         ]
 
 
@@ -111,7 +114,7 @@ def _map(states: NDArray[np.intp], panel: Panel) -> list[str]:
             rows.append((count(len(rest), noun), marks[:, rest].max(1)))
     width = max(len(name) for name, _ in rows)
     symbols = list(MARKS.values())
-    ends = f"{panel.periods[0]} to {panel.periods[-1]}" + f", {each} periods to a mark" * (each > 1)
+    ends = f"{panel.periods[0]} to {panel.periods[-1]}" + f", {each} {panel.words.periods} to a mark" * (each > 1)
     return [
         f"{'':{width}}  {ends}",
         *(f"{name:{width}}  {''.join(symbols[state] for state in own)}" for name, own in rows),

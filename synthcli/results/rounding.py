@@ -13,6 +13,7 @@ from synthcli.results.page import Tile
 from synthcli.support.wording import percent
 
 _WITHOUT_INTERVAL = 3  # significant digits
+_MORE_DIGITS = 2  # at most, for figures that should differ by the effect
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,14 @@ class Rounding:
         finest = _decimals(standard_error, 2) if standard_error > 0 else _decimals(estimate, 3)
         return cls(max(decimals, min(finest, _decimals(estimate, 9)), 0), signed=False)
 
-    def __call__(self, value: float) -> str:
+    def decimals_of(self, value: float) -> int:
         """A value that would round to zero keeps one digit, so that its sign still shows."""
+        return self.decimals if round(value, self.decimals) or not value else _decimals(value, 1)
+
+    def __call__(self, value: float) -> str:
         if not value:
             return f"0{self.unit}"
-        decimals = self.decimals if round(value, self.decimals) else _decimals(value, 1)
+        decimals = self.decimals_of(value)
         sign = "+" if self.signed else ""
         if not -15 < decimals < 9:
             return f"{value:{sign}.{max(0, decimals - _decimals(value, 1))}e}{self.unit}"
@@ -71,6 +75,30 @@ def with_interval(figure: WithBounds, level: float, unit: str = "", side: int = 
     """Such as "+4.2 (90% interval: +1.1 to +7.3)"."""
     estimate, bounds = rounded(figure, unit, signed=signed)
     return f"{estimate} ({interval_words(level, bounds, side)})" if bounds else estimate
+
+
+def likely_range(
+    what: str, figure: WithBounds, level: float, unit: str = "", side: int = 0, *, signed: bool = True
+) -> str:
+    """Such as "The true effect is likely between -33% and -8% (95% interval)"."""
+    lower, upper = rounded(figure, unit, signed=signed)[1].split(" to ")
+    if side:
+        bound = f"at least {lower}" if side > 0 else f"at most {upper}"
+        return f"The true {what} is likely {bound} (one-sided {percent(level)} bound)"
+    return f"The true {what} is likely between {lower} and {upper} ({percent(level)} interval)"
+
+
+def actual_and_expected(observed: float, effect: WithBounds) -> tuple[str, str]:
+    """Both to one precision: that of the effect, or finer where they would otherwise not differ by the effect shown."""
+    expected = observed - effect[0]
+    of_effect = Rounding.for_figure(effect).decimals_of(effect[0])
+    coarsest = max(of_effect, _decimals(max(abs(observed), abs(expected)), 2))
+    for decimals in range(coarsest, coarsest + _MORE_DIGITS + 1):
+        difference = round(observed, decimals) - round(expected, decimals)
+        if abs(difference - round(effect[0], of_effect)) < 0.499 * 10.0**-of_effect:
+            break
+    write = Rounding(decimals, signed=False)
+    return write(observed), write(expected)
 
 
 def interval_heading(levels: Sequence[float] | Array, kind: str = "interval") -> str:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from synthcli.panel import Calendar, Measure, Names
+from synthcli.panel import Calendar, Measure, Names, Vocabulary
 from synthcli.results.document import Common, Document
-from synthcli.support.exhibits import Figure, Method, Sentence, Table
+from synthcli.support.exhibits import Figure, Method, Sentence, Standing, Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,12 @@ class Exhibits:
     cell_map: Sequence[str] = ()  # lines of fixed width
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()  # those that cannot be made from the tables
+    standings: Mapping[str, Standing] = field(default_factory=dict)  # by the topics of the verdicts
     missing: str = ""  # for a run of an earlier release: what it did not store, in whole sentences
+
+    @property
+    def words(self) -> Vocabulary:
+        return Vocabulary.of(self.calendar, self.names)
 
     def table(self, name: str) -> Table:
         return {table.name: table for table in self.tables}[name]

@@ -150,13 +150,16 @@ def present_curve(run: Run, request: Request) -> Presentation:
 
     varied = curve.specifications[0].settings
     subject = "" if "data.outcome" in varied else f" on {run.exhibits.measure.name}"
-    title = f"Effect{subject}{curve.panel.where}, under {count(len(exact), 'specification')}"
+    title = f"Effect{subject}{curve.panel.where(run.exhibits.words)}, under {count(len(exact), 'specification')}"
     which = ", in the first" if any(not key.startswith(("estimator", "options")) for key in varied) else ""
     page = Page(
         title=title,
         sentences={"extent": _extent(curve), "joint": _joint(curve), "dependence": _dependence(curve)},
         description=request.description or "",
-        facts=[("Study", run.common.name), *((name + which, fact) for name, fact in curve.panel.facts)],
+        facts=[
+            ("Study", run.common.name),
+            *((name + which, fact) for name, fact in curve.panel.facts(run.exhibits.words)),
+        ],
         notes=run.common.expectation_notes,
         methods=[_JOINT, *run.exhibits.methods],
         leading=["specifications"],

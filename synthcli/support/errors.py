@@ -52,7 +52,7 @@ class EstimationError(SynthError):
 
 
 def out_of_memory(cause: MemoryError) -> EstimationError:
-    error = EstimationError("Out of memory. Use fewer donors, periods or draws, or lower --jobs.")
+    error = EstimationError("synthcli ran out of memory. Use fewer donors, periods or draws, or lower --jobs.")
     error.__cause__ = cause
     return error
 

@@ -13,6 +13,10 @@ TIME, OUTCOME, QUANTITY = "⟦time⟧", "⟦outcome as fitted⟧", "⟦outcome i
 Column = Sequence[object] | NDArray[np.generic]
 Status = Literal["poor", "caution", "unknown", "good"]
 STATUSES: tuple[Status, ...] = get_args(Status)  # those that matter most first
+_TITLES = {
+    "Placebo rank": "Similarity to untreated units",
+    "Dependence on one donor": "Dependence on one untreated unit",
+}
 Role = Literal["observed", "estimate", "secondary", "background", "series"]
 
 
@@ -26,12 +30,27 @@ class Notice:
 
 @dataclass(frozen=True)
 class Assessment:
-    """On one reason to trust a result, or not to."""
+    """A verdict on one reason to trust a result, or not to. Programs may rely on `topic`; `title` is for people."""
 
     topic: str
     status: Status
     message: str
     value: float | None = None  # the measurement behind it
+
+    @property
+    def title(self) -> str:
+        return _TITLES.get(self.topic, self.topic)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where a measurement of the treated units stands among the same measurement of the placebos. More is worse."""
+
+    measurement: str
+    treated: float
+    placebos: ArrayLike
+    treated_label: str
+    placebos_label: str
 
 
 def worst(statuses: Iterable[Status]) -> Status:
@@ -62,6 +81,7 @@ class Table:
     shown: Mapping[str, str] = field(default_factory=dict)  # the columns for people, with headings; by default all
     shares: Sequence[str] = ()  # columns that are shares of one fit's effect, and shrink when fits are stacked
     for_paper: bool = False  # it also becomes `<name>.tex`
+    as_text: Mapping[str, Sequence[str]] = field(default_factory=dict)  # rounded columns, which only people are shown
 
     @classmethod
     def of_rows(cls, name: str, rows: Sequence[Mapping[str, object]], title: str = "", **headings: str) -> Self:

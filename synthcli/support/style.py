@@ -1,12 +1,16 @@
 """The `plots` section of a spec."""
 
 import re
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from synthcli.support.exhibits import Figure
 from synthcli.support.strict import Strict, Text, as_list
 
+# Okabe and Ito's colours, for many series.
+SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B6B6B", "#8C6D1F", "#332288")
 _COLOUR_NAMES = ("black", "gray", "grey", "red", "orange", "green", "teal", "blue", "navy", "purple", "brown")
 
 
@@ -41,3 +45,10 @@ class Plots(Strict):
     colors: Colors = Colors.model_construct()
     own_band: bool = Field(False, description="Draw the method's own band too. Without calibration it is always drawn.")
     path_band: bool = Field(False, description="On the gap plot, add the band that holds in all periods at once.")
+
+    def titled(self, figure: Figure) -> Figure:
+        """An empty `title` removes every title. The charts of a grid keep theirs, which tell them apart."""
+        if (self.gap_title if figure.name == "gap" and self.gap_title is not None else self.title) != "":
+            return figure
+        charts = figure.charts if figure.charts[1:] else [replace(figure.charts[0], title="")]
+        return replace(figure, title="", charts=charts)

@@ -36,7 +36,18 @@ def setting_in_words(value: object) -> str:
 
 
 def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+    return f"{n:,} {noun if n == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    if re.search(r"[^aeiou]y$", noun):
+        return f"{noun[:-1]}ies"
+    return f"{noun}es" if noun.endswith(("ch", "sh")) else f"{noun}s"
+
+
+def capitalised(text: str) -> str:
+    """With its first letter in upper case, and every other letter as it is."""
+    return text[:1].upper() + text[1:]
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
@@ -60,6 +71,15 @@ def number(value: float | None, digits: int = 5) -> str:
     most_decimals = max(3, 2 - magnitude)  # three, or as many as three digits need
     decimals = max(0, min(digits - 1 - magnitude, most_decimals))
     return f"{value:,.{decimals}f}"
+
+
+def span(low: float, high: float) -> str:
+    """Such as "35.06 to 129.40": both ends to the precision of the larger one, unless the other would then vanish."""
+    larger, smaller = sorted((low, high), key=abs, reverse=True)
+    decimals = len(number(larger).partition(".")[2])
+    if "e" in number(larger) or not math.isfinite(low + high) or (smaller and not round(smaller, decimals)):
+        return f"{number(low)} to {number(high)}"
+    return f"{low:,.{decimals}f} to {high:,.{decimals}f}"
 
 
 def percent(share: float) -> str:

@@ -16,7 +16,7 @@ from synthcli.results.suspects import SuspectCells, suspect_tables
 from synthcli.spec.load import Study
 from synthcli.spec.vary import combinations
 from synthcli.support.exhibits import Notice, Table
-from synthcli.support.wording import count, listing, number, without_addresses
+from synthcli.support.wording import count, listing, span, without_addresses
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ def validation_of(study: Study, loaded: Loaded, prepared: Prepared, notices: lis
     high = max(float(np.nanmax(block.outcomes)) for block in blocks)
     facts = [
         *_reading_facts(study, loaded),
-        *panel.facts,
+        *panel.facts(first.words),
         *data_read.facts,
         ("Donors", listing(sorted(first.donor_names))),
-        ("Outcome", f"{first.measure.axis}, from {number(low)} to {number(high)}; {count(missing, 'missing cell')}"),
+        ("Outcome", f"{first.measure.axis}, from {span(low, high)}; {count(missing, 'missing cell')}"),
     ]
     if others := [str(own.outcome) for own in spec.data.each_outcome()[1:]]:
         facts.append(("Other outcomes", listing(others)))
@@ -72,7 +72,7 @@ def validation_of(study: Study, loaded: Loaded, prepared: Prepared, notices: lis
 
 def plan_validation(study: Study, loaded: Loaded, notices: list[Notice]) -> Validation:
     panel = loaded.panel
-    extent = f"{count(len(panel.periods), 'period')}, {panel.periods[0]} to {panel.periods[-1]}"
+    extent = f"{panel.words.length(len(panel.periods))}, {panel.periods[0]} to {panel.periods[-1]}"
     extent += f"; the step is {step_of(panel)}"
     facts = [*_reading_facts(study, loaded), ("Units", listing(sorted(panel.units))), ("History", extent)]
     page = Page(

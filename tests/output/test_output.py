@@ -18,7 +18,7 @@ from synthcli.output.render.terminal import show_table
 from synthcli.output.runs.directory import safe_name
 from synthcli.output.runs.encoding import column_kinds, csv_bytes, read_csv, to_frame
 from synthcli.replicate.generators import long_frame
-from synthcli.results.page import excerpt
+from synthcli.results.excerpt import excerpt
 from synthcli.support.exhibits import Table
 
 NAMES = ("<script>x</script>", "=1+1", "[red]", "$x^$", "../x", "東京", "\x1b[31m", "NA", "_007")

@@ -94,8 +94,9 @@ def overlap_notices(cohorts: Sequence[Balance]) -> list[Notice]:
     notices = []
     if redundant:
         message = (
-            f"Left out of the adjustment: {listing(list(redundant))}. Among the units that are compared, each is "
-            "constant or a combination of other characteristics. Remove it from options.adjust_for."
+            f"These characteristics were left out of the adjustment: {listing(list(redundant))}. Among the units that "
+            "are compared, each is constant or a combination of other characteristics. Remove it from "
+            "options.adjust_for."
         )
         notices.append(Notice("collinear_characteristic", message))
 

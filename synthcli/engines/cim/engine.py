@@ -126,7 +126,10 @@ class Cim(Engine[CimOptions, CimSolution]):
             "mean_model_size": inclusion.sum(),
             "inclusion_probabilities": dict(sorted(zip(block.donor_names, inclusion))),
         }
-        message = f"The chains disagree (R-hat {r_hat:.2f}, above {_MIXED}). Raise options.draws and options.warmup."
+        message = (
+            f"The sampler has not converged, so the estimate may change with the seed (R-hat is {r_hat:.2f}, and "
+            f"should be under {_MIXED}). Raise options.draws and options.warmup."
+        )
         return Estimate(
             prediction=prediction,
             interval=equal_tailed_interval(prediction.att(block), errors, self.alpha, "posterior predictive"),

@@ -44,7 +44,7 @@ def describe_matches(block: Block, paths: Paths, tolerance: float) -> Part:
             "exact_matches": {"pre": exact[: block.n_pre].sum(), "post": n_exact},
             "mean_counterfactual": mean(paths.counterfactual[0, block.measured]),
         },
-        findings=[f"The match is exact in {n_exact} of {count(len(block.horizon), 'post period')}."],
+        findings=[f"The match is exact in {n_exact:,} of {count(len(block.horizon), 'post period')}."],
         notices=_match_notices(block, paths, exact),
         tables=[_weights_by_period(block, weights), Table("matches", quality)],
         figures=[_match_figure(block, paths, tolerance)],
@@ -83,12 +83,18 @@ def describe_pre_test(block: Block, paths: Paths, test: PreTest, fdr_alpha: floa
     notices = []
     if rejected:
         message = (
-            f"The pre-period test finds a gap in {len(rejected)} of {tested} periods before the treatment "
+            f"The pre-period test finds a gap in {len(rejected):,} of {tested:,} periods before the treatment "
             f"({listing(rejected)}), so the match misses something. Add covariates, or raise options.lags."
         )
         notices.append(Notice("pre_period_test", message))
     if not tested:
-        notices.append(Notice("no_pre_period_test", "The regressions leave no residuals to test the gaps against."))
+        notices.append(
+            Notice(
+                "no_pre_period_test",
+                "DSCAR's test of the periods before the treatment could not run, because its regressions fit the data "
+                "exactly.",
+            )
+        )
     summary = {"sigma": test.sigma, "fdr_alpha": fdr_alpha, "tested": tested, "rejected": rejected}
     columns = {
         "time": block.times[: block.n_pre],
@@ -99,7 +105,7 @@ def describe_pre_test(block: Block, paths: Paths, test: PreTest, fdr_alpha: floa
     }
     return Part(
         details={"pre_period_test": summary if tested else None},
-        findings=[f"The pre-period test rejects in {len(rejected)} of {count(tested, 'period')}."],
+        findings=[f"The pre-period test rejects in {len(rejected):,} of {count(tested, 'period')}."],
         notices=notices,
         tables=[Table("pre_period_test", columns)],
     )
@@ -112,8 +118,8 @@ def describe_placebo_test(block: Block, paths: Paths, test: PlaceboTest | None, 
     notices = []
     if test.group_size < block.n_treated and not block.is_clustered:
         message = (
-            f"With {block.n_donors} donors, placebo groups hold {test.group_size} units in place of "
-            f"{block.n_treated}. The normalisation allows for that."
+            f"With {block.n_donors:,} donors, placebo groups hold {test.group_size} units in place of "
+            f"{block.n_treated:,}. The normalisation allows for that."
         )
         notices.append(Notice("smaller_placebo_groups", message))
     if test.failed:
@@ -195,8 +201,8 @@ def _match_notices(block: Block, paths: Paths, exact: Mask) -> list[Notice]:
         (
             "inexact_match",
             inexact,
-            f"The treated mean lies outside the donors' hull in {share} (mean miss up to {worst}), so the nearest "
-            "simplex match was used and the estimate may be biased",
+            f"No weighted average of the donors matches the treated units in {share} (mean miss up to {worst}), so "
+            "the nearest match was used and the estimate may be biased",
         ),
         (
             "el_fallback",

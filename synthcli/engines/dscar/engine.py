@@ -29,7 +29,7 @@ from synthcli.support.errors import EstimationError, SpecError
 from synthcli.support.strict import Strict, Texts
 
 _NO_MATCH = (
-    "No post period has both a treated outcome and a donor with all its values. Fill the holes with "
+    "No post period has both a treated outcome and a donor with all its values. Fill in the missing values with "
     "data.missing: interpolate, or drop a sparse column from options.exog_covariates."
 )
 
@@ -82,7 +82,7 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
     def check(self, block: Block) -> None:
         if self.options.lags >= block.n_pre >= 2:
             raise SpecError(
-                f"options.lags is {self.options.lags}, but there are {block.n_pre} pre-periods. Lower it.",
+                f"options.lags is {self.options.lags}, but there are {block.n_pre:,} pre-periods. Lower it.",
                 key="options.lags",
             )
         super().check(block)

@@ -25,7 +25,7 @@ def members_table(block: Block, blend: Blend, names: Sequence[str]) -> Table:
     }
     errors = np.concatenate([np.empty((len(names), 0, block.n_treated)), *blend.errors], 1)
     columns["backtest_rmse"] = rms(errors.reshape(len(names), -1), 1)
-    return Table("members", columns, "Members of the blend", shares=("weight", "contribution"))
+    return Table("members", columns, "The models in the blend", shares=("weight", "contribution"))
 
 
 def members_figure(block: Block, blend: Blend, names: Sequence[str]) -> Figure:
@@ -35,4 +35,4 @@ def members_figure(block: Block, blend: Blend, names: Sequence[str]) -> Figure:
         if share:
             lines.append(Line(f"{name} ({share:.0%})", mean(np.where(np.isnan(block.treated), np.nan, path), 1)))
     chart = time_chart(block.timeline, "The members of the blend", lines)
-    return Figure("members", [chart], "The counterfactual of each member that has a say, with its weight.")
+    return Figure("members", [chart], "The forecast of each model in the blend, with its weight.")

@@ -122,7 +122,10 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
         model = solution.model
         details, tables, notices = self.shared_parts(block, model.coefficients, block.n_treated)
         if not model.converged:
-            message = "The factors did not settle, as happens with many holes. Lower options.factors, or use mc."
+            message = (
+                "The estimation of the factors did not converge, which happens when many values are missing. Lower "
+                "options.factors, or use mc."
+            )
             notices.append(Notice("not_converged", message))
         loadings = np.hstack([solution.treated.loadings, model.loadings])
         return Estimate(

@@ -43,8 +43,8 @@ class LinearEngine(Engine[OptionsT, LinearFit]):
     def check(self, block: Block) -> None:
         if (self.options.subsample_size or 0) > block.n_pre:
             raise SpecError(
-                f"options.subsample_size is {self.options.subsample_size}, but there are {block.n_pre} pre-periods. "
-                f"Choose between {math.ceil(block.n_pre / 2)} and {block.n_pre}.",
+                f"options.subsample_size is {self.options.subsample_size}, but there are {block.n_pre:,} pre-periods. "
+                f"Choose between {math.ceil(block.n_pre / 2)} and {block.n_pre:,}.",
                 key="options.subsample_size",
             )
         super().check(block)

@@ -128,10 +128,14 @@ class Mc(TwoWayEngine[McOptions, McSolution]):
         notices = []
         if solution.completion.gap > self.options.tol:
             message = (
-                f"The solver stopped up to {solution.completion.gap:.1e} above the optimum. Raise options.max_iter."
+                f"The solver stopped up to {solution.completion.gap:.1e} above the optimum, so the estimate may not "
+                "be exact. Raise options.max_iter."
             )
             notices.append(Notice("not_converged", message))
         if solution.search and solution.search.at_edge:
-            message = "The smallest lambda that was tried predicts best. Try a smaller one in options.lambda."
+            message = (
+                "The smallest penalty that was tried predicts best, so a still smaller one may be better. Try one in "
+                "options.lambda."
+            )
             notices.append(Notice("lambda_at_edge", message))
         return notices

@@ -36,24 +36,33 @@ def weights_figure(block: Block, theta: Array) -> Figure:
         columns=list(labels(block.donor_names)[donors]),
         label="weight",
     )
-    caption = f"The weights of {len(units)} of {block.n_treated} treated units on the {len(donors)} heaviest donors."
+    caption = f"The weights of {len(units)} of {block.n_treated:,} treated units on the {len(donors)} heaviest donors."
     return Figure("weights", [Chart("Donor weights", "donor", "treated unit", [heatmap])], caption)
 
 
 def solver_notices(optimum: Solution, curve: Curve | None, tolerance: float, *, own_grid: bool) -> list[Notice]:
     notices = []
     if optimum.gap > tolerance:
-        message = f"The solver stopped at a duality gap of {optimum.gap:.2g}, above {tolerance:g}. {_REMEDY}"
+        message = (
+            "The solver stopped before it reached the optimum, so the weights may not be exact. Its duality gap is "
+            f"{optimum.gap:.2g}, above {tolerance:g}. {_REMEDY}"
+        )
         notices.append(Notice("not_converged", message))
     if curve and curve.unconverged:
         message = f"{count(curve.unconverged, 'solve')} in the cross-validation did not converge. {_REMEDY}"
         notices.append(Notice("validation_not_converged", message))
     if curve and own_grid and len(curve.penalties) > 1 and curve.best in curve.penalties[[0, -1]]:
-        notices.append(Notice("lambda_at_edge", "The best lambda is at an end of options.lambdas. Widen the grid."))
+        notices.append(
+            Notice(
+                "lambda_at_edge",
+                "The best penalty is the smallest or the largest of options.lambdas, so a better one may lie beyond "
+                "it. Add more values at that end.",
+            )
+        )
     if empty := int((~optimum.theta.any(0)).sum()):
         message = (
-            f"No donor has any weight for {count(empty, 'treated unit')}, whose counterfactual is thus flat. Lambda "
-            "may be too large for the outcome's unit."
+            f"No donor has any weight for {count(empty, 'treated unit')}, so the forecast there is a flat line. The "
+            "penalty may be too large for the outcome's unit. Remove or lower options.lambda."
         )
         notices.append(Notice("no_active_donors", message))
     return notices

@@ -27,7 +27,7 @@ from synthcli.support import limits
 from synthcli.support.errors import DataError, SpecError
 from synthcli.support.exhibits import Notice
 from synthcli.support.strict import as_list
-from synthcli.support.wording import count, number
+from synthcli.support.wording import number
 
 Penalty = Annotated[float, Field(gt=0)]
 _LEAST_VARIATION = 2e-6  # of the level: below it, the solver's certificate drowns in rounding
@@ -207,7 +207,8 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
 
 def _untuned(block: Block) -> Notice:
     message = (
-        f"No validation fold fits in {count(block.n_pre, 'pre-period')}, so lambda is the smallest on the grid, which "
-        "may overfit. Lower options.cv_initial_train or options.cv_val_window, or fix options.lambda."
+        f"The {block.words.length(block.n_pre)} before the treatment are too few to choose the penalty by "
+        "cross-validation. The smallest one was used, which may overfit. Lower options.cv_initial_train or "
+        "options.cv_val_window, or fix options.lambda."
     )
     return Notice("not_tuned", message)

@@ -178,8 +178,8 @@ class MatchedSc(Engine[ScOptions, Matched]):
 def _search_notices(block: Block, solution: Matched) -> list[Notice]:
     if solution.exact:
         message = (
-            "The donors can match every predictor exactly, so the predictors' weights have no say. Of all the exact "
-            "matches, the one that tracks the outcome best was taken. Other programs may take another."
+            "The donors can match every predictor exactly, so the predictors' weights make no difference. Of all the "
+            "exact matches, the one that tracks the outcome best was taken. Other programs may take another."
         )
         return [Notice("predictors_matched_exactly", message)]
     best = solution.best

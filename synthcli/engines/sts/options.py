@@ -17,7 +17,7 @@ _NAMED_PARTS = r"(daily|weekly|yearly|season_[\d.]+)(_detail)?|control .+"
 def _known_parts(variances: dict[str, float]) -> dict[str, float]:
     for name in variances:
         if not re.fullmatch(f"{_PARTS}|{_NAMED_PARTS}", name):
-            raise ValueError(f"has '{name}', which is no part of the model. A run lists them in details.variances.")
+            raise ValueError(f"has '{name}', which is not a part of the model. A run lists them in details.variances.")
     return variances
 
 

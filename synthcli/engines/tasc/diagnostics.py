@@ -163,12 +163,15 @@ def warn_of(
         )
         notices.append(Notice("not_converged", message))
     if found.A_halves is None:
-        message = f"Half of the pre-period is too short to refit {found.d} states on, so A_halves is null."
+        message = (
+            "The stability of the dynamics was not checked, because half of the periods before the treatment are too "
+            f"few to fit {found.d} states on. details.A_halves is null."
+        )
         notices.append(Notice("halves_not_refitted", message))
     if found.R_shrinkage:
         message = (
-            f"A full R is singular with {len(block.units)} units and {block.n_pre} pre-periods, so its off-diagonal "
-            f"entries were shrunk by {found.R_shrinkage:.0%} toward zero."
+            f"A full R is singular with {len(block.units):,} units and {block.n_pre:,} pre-periods, so its "
+            f"off-diagonal entries were shrunk by {found.R_shrinkage:.0%} toward zero."
         )
         notices.append(Notice("r_shrunk", message))
     if noiseless := sorted(labels(block.units)[forecaster.learned.at_floor]):
@@ -196,8 +199,9 @@ def warn_of(
         notices.append(Notice("states_not_normal", message))
     if found.spectral_radius > max(1.05, _EXPLOSIVE ** (1 / block.n_post)):
         message = (
-            f"The learned dynamics are explosive (spectral radius {found.spectral_radius:.3f}); distrust the late "
-            "periods."
+            f"The model's hidden series grow without limit (their spectral radius is {found.spectral_radius:.3f}), so "
+            "its forecast gets worse the further it reaches. Do not trust the late periods, or shorten the study with "
+            "treatment.end."
         )
         notices.append(Notice("explosive_dynamics", message))
     return notices
@@ -211,8 +215,8 @@ def _collapse(block: Block, prediction: Prediction) -> list[Notice]:
     if not error < _COLLAPSED * noise:
         return []
     message = (
-        f"The fit has collapsed onto {block.label}: its pre-period RMSE is {number(error, 3)}, though the unit's own "
-        f"noise is about {number(noise, 3)}. That fit and TASC's own interval say nothing of later periods. Report "
-        "the calibrated interval, or use estimator: auto."
+        f"The model has copied the noise of {block.label}: its error before the treatment is {number(error, 3)}, "
+        f"though the unit's own noise is about {number(noise, 3)}. That close fit and TASC's own interval say nothing "
+        "about later periods. Report the calibrated interval, or use estimator: auto."
     )
     return [Notice("collapsed_fit", message)]

@@ -27,8 +27,8 @@ class Forecaster:
             self.learned = learn(y[:n_pre] / self.scale, model)
         except np.linalg.LinAlgError as error:
             raise EstimationError(
-                f"TASC broke down at d = {model.d}: {error}. The panel may have fewer than {model.d} independent "
-                "series. Lower options.d, or remove donors that copy others with donors.exclude."
+                f"TASC could not be fitted at d = {model.d}: {error}. The panel may have fewer than {model.d} "
+                "independent series. Lower options.d, or remove donors that copy others with donors.exclude."
             ) from error
         self.theta = self.learned.theta
         self._before = Observations(y[:n_pre] / self.scale)

@@ -70,7 +70,7 @@ class Comparison:
     def findings(self) -> list[str]:
         findings = [self.selection.explain()]
         if self._other_choices:
-            findings.append(f"The choice does not hold at other subsample sizes: {listing(self._other_choices)}.")
+            findings.append(f"Another variant is chosen at other subsample sizes: {listing(self._other_choices)}.")
         else:
             findings.append(f"The choice holds at subsample sizes {listing(list(self.by_size))}.")
         if self.forced:
@@ -87,7 +87,7 @@ class Comparison:
             notices.append(Notice("unstable_selection", message))
         if self._block.n_donors >= self._block.n_pre:
             message = (
-                f"With {self._block.n_donors} donors and {self._block.n_pre} pre-periods, theory does not support "
+                f"With {self._block.n_donors:,} donors and {self._block.n_pre:,} pre-periods, theory does not support "
                 "Step 1's tests. Narrow the pool with donors.include, or fix a variant with options.method."
             )
             notices.append(Notice("more_donors_than_periods", message))

@@ -81,9 +81,9 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
         absorbed = TwoWay(self.untreated(block), self.regressors(block)).absorbed
         names = [name for name, is_absorbed in zip(self.covariates, absorbed) if is_absorbed]
         message = (
-            f"No adjustment is made for {listing(names)}: among untreated cells it is the same for all units, or in "
-            "all periods. Remove it from options.covariates. If trends depend on a characteristic that does not change "
-            "over time, name it in options.adjust_for, with estimator: did."
+            f"No adjustment is made for {listing(names)}: among untreated cells it is the same for all units, or the "
+            "same in all periods. Remove it from options.covariates. If trends depend on a characteristic that does "
+            "not change over time, name it in options.adjust_for, with estimator: did."
         )
         notices = [Notice("covariate_absorbed", message)] if names else []
         unused = TwoWay(self.untreated(block)[:, first_fitted:], self.regressors(block)[:, :, first_fitted:]).absorbed

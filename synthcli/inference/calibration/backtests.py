@@ -133,8 +133,9 @@ class BacktestCalibration(Calibration):
 
     def notices(self) -> list[Notice]:
         message = (
-            "There are too few donors for placebos, so the calibrated interval rests on backtests alone. It cannot "
-            "show whether the periods after the start were rougher than those before."
+            "There are too few untreated units to test the method on, so the interval rests on the model's errors "
+            "before the start alone. If the time after the start was harder to forecast than the time before, the "
+            "interval is too narrow."
         )
         notices = [Notice("backtests_only", message)]
         failed = {origin: reason for own in self.tests for origin, reason in own.failed.items()}
@@ -143,8 +144,9 @@ class BacktestCalibration(Calibration):
         length, horizon = min(reach, key=lambda pair: pair[0] / pair[1])
         if length < horizon:
             message = (
-                f"The pre-period allows backtests {count(length, 'period')} ahead, and the post-period has {horizon}. "
-                "The calibrated interval extrapolates their errors; treatment.end can shorten the study."
+                f"The history is only long enough to test forecasts that reach {self.blocks[0].words.length(length)} "
+                f"ahead, and this study reaches {horizon:,} ahead. The interval assumes how the errors grow beyond "
+                "that. Add more history, or shorten the study with treatment.end."
             )
             notices.append(Notice("short_backtests", message))
         return notices

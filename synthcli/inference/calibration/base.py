@@ -9,6 +9,7 @@ from synthcli.effects.distribution import ErrorDistribution
 from synthcli.effects.effect import Effect
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.gaps import Gaps
+from synthcli.numerics.arrays import Array
 from synthcli.panel import Block
 from synthcli.support.exhibits import Figure, Method, Sentence, Table
 
@@ -47,6 +48,10 @@ class Calibration:
     def unlike(self) -> Mapping[str, float] | None:
         """The treated units that are unlike the placebos, with their shares of the effect. None if unknown."""
         return None
+
+    def forecast_difficulty(self) -> tuple[float, Array]:
+        """The measurement behind `unlike`: for the treated unit that is hardest to forecast, and for each placebo."""
+        return np.nan, np.empty(0)
 
     def exhibits(self) -> tuple[list[Table], list[Figure]]:
         """What it has to show of its own errors."""

@@ -57,7 +57,10 @@ def calibrate(
     elif backtests := _from_backtests(fitters, blocks, gaps, workers):
         calibration, notices = backtests, backtests.notices()
     if not calibration.basis or calibration.basis.n < 2:
-        message = "There is no calibrated interval: too few donors for placebos, and too few periods for backtests."
+        message = (
+            "There is no calibrated interval, because there are too few untreated units and too few periods before "
+            "the start to measure the model's errors on. Add more of either."
+        )
         return Calibration(blocks, gaps, engine.alpha), [Notice("not_calibrated", message)]
     return calibration, notices
 

@@ -67,7 +67,7 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
     if not failed:
         return []
     first = min(failed)
-    message = f"{len(failed)} of {total} {kind} refits failed and were left out: {listing(sorted(failed))}."
+    message = f"{len(failed):,} of {total:,} {kind} refits failed and were left out: {listing(sorted(failed))}."
     return [Notice("failed_refits", f"{message} For {first}: {failed[first]}")]
 
 

@@ -189,7 +189,10 @@ def rerandomised(
     estimates = {c: att_of([cohorts[own] for own in group]) for group in groups for c in group}
     placebos = refitted(estimates, backtests=True)
     if _fewest_draws(draws, placebos, blocks, groups) < 2:
-        message = "Too few other assignments within the strata could be fitted, so treatment.strata is not used."
+        message = (
+            "treatment.strata is not used, because too few other random assignments within the strata could be "
+            "fitted. The interval rests on untreated placebos instead."
+        )
         return usual, [*placebos.notices(), Notice("strata_not_used", message)]
     rounds = [calibrated(estimates, placebos)]
     for group in groups:

@@ -112,7 +112,7 @@ class RollingCalibration(Calibration):
             "outside the band. Earlier forecasts had less history, so their errors are scaled to the real one's."
         )
         if n_tested < n_ahead:
-            caption += f" They reach {count(n_tested, block.period_word)} ahead, and the real study {n_ahead:,}."
+            caption += f" They reach {block.words.length(n_tested)} ahead, and the real study {n_ahead:,}."
         chart = time_chart(timeline, "The real effect beside those at earlier dates", layers, axis)
         return Figure("backtests", [chart], caption)
 

@@ -122,8 +122,8 @@ class ScaleModel:
         self._per_volatility = _typical(ratio(reference, volatility))
         self._per_size = _typical(ratio(reference, placebos.size))
         self._by_size = _SpreadBySize.of(self._own_spread(placebos), placebos.size) if placebos.shrinkage else None
-        excess = self._excess(placebos)
-        known = excess[~np.isnan(excess)]
+        difficulties = self.difficulty(placebos)
+        self.difficulties = known = difficulties[~np.isnan(difficulties)]
         self._unlike_from = max(_UNLIKE, float(np.quantile(known, 0.9))) if len(known) else np.inf
         spreads = self._spread(placebos)
         self._usual = _typical(spreads[spreads > 1e-12 * np.nan_to_num(placebos.size)])
@@ -150,10 +150,10 @@ class ScaleModel:
 
     def is_unlike(self, history: History) -> Mask:
         """(D, k): whether the estimator does so much worse here than on the placebos that they say little."""
-        return self._excess(history) > self._unlike_from
+        return self.difficulty(history) > self._unlike_from
 
-    def _excess(self, history: History) -> Array:
-        """The backtest error, over what the volatility suggests."""
+    def difficulty(self, history: History) -> Array:
+        """How hard a series is to forecast: its backtest error, over what its volatility suggests."""
         return ratio(rms(history.backtests, 0), self._per_volatility * rms(history.steps, 0))
 
     def _spread(self, history: History) -> Array:

@@ -27,10 +27,11 @@ _LEAST_OF_OWN_MISS = 0.5  # no standard error is under this share of the treated
 _NOTABLY_WIDER, _NOTABLE_SHARE = 1.2, 0.2
 BY_PLACEBOS = Method(
     "The calibrated interval",
-    "The method is also applied to untreated units, as if they had been treated. Their errors show how rough the "
-    "period was. Each is put on the treated units' scale by how hard both were to forecast before the treatment, and "
-    "those errors set the interval's width. This assumes that, without the treatment, the treated would have stayed "
-    "as predictable, for their own past, as the untreated did.",
+    "The method is also applied to untreated units, as if they had been treated. These repeats are called placebos. "
+    "Their true effect is zero, so whatever they find is error. Each error is scaled up or down by how much harder or "
+    "easier the treated units were to forecast before the treatment, and the scaled errors set the width of the "
+    "interval. This assumes that, without the treatment, the treated units would not have become harder to forecast "
+    "by more than the untreated ones did.",
 )
 
 
@@ -98,33 +99,41 @@ class PlaceboCalibration(Calibration):
         found = {name: float(sums[c][units].sum()) / total for c in self.att.weights for name, units in self._unlike(c)}
         return dict(sorted(found.items(), key=lambda pair: (-pair[1], pair[0])))
 
+    def forecast_difficulty(self) -> tuple[float, Array]:
+        hardest = [np.fmax.reduce(model.difficulty(own), None) for model, own in zip(self._single_models, self._real)]
+        cohort = int(np.nan_to_num(hardest).argmax())
+        return float(hardest[cohort]), self._single_models[cohort].difficulties
+
     def notices(self) -> list[Notice]:
         notices = []
         if self.unlike and sum(self.unlike.values()) > _NOTABLE_SHARE:
             message = (
-                f"In backtests the estimator misses {listing(list(self.unlike))} far more than it misses comparable "
-                "placebos, so they say little about its error here. The calibrated interval was widened to allow for "
-                "that, but the estimate itself is likely biased. Try synthcli compare."
+                f"Tested on the data before the start, the model forecast {listing(list(self.unlike))} far worse than "
+                f"the untreated {self.blocks[0].words.units}. The interval was widened to allow for that, but the "
+                "estimate itself is likely biased. Run synthcli compare to see whether another estimator does better."
             )
             notices.append(Notice("calibration_unreliable", message))
         if self._floor:
             message = (
-                "The donors seldom move, and the treated do, so placebos say little of the error here. The calibrated "
-                "interval is at least as wide as the treated's own backtests call for. Coarser periods "
-                "(data.frequency) would give the donors more events."
+                f"The outcome seldom changes in the untreated {self.blocks[0].words.units}, and often does in the "
+                "treated ones, so the placebos say little about the error here. The interval was therefore made at "
+                "least as wide as the treated ones' own earlier forecast errors. Longer periods (data.frequency) "
+                "would give the untreated ones more events."
             )
             notices.append(Notice("flat_donors", message))
         if (growth := self._growth_for_selection_bias()) > _NOTABLY_WIDER:
             message = (
-                "The treated lie above or below the donors, and the donors' own errors depend on their level, so part "
-                f"of the effect may be that drift. Calibrated intervals were made up to {growth:.1f} times as wide to "
-                "allow for it. Donors that are more like the treated (donors.include) would narrow it."
+                f"The treated {self.blocks[0].words.units} have a higher or lower level than the untreated ones, and "
+                "among the untreated ones the forecast errors depend on the level. Part of the effect may be such an "
+                f"error. The intervals were made up to {growth:.1f} times as wide to allow for it. Untreated ones at "
+                "a similar level (donors.include) would narrow them."
             )
             notices.append(Notice("chosen_by_level", message))
         if self.unlike is None:
             message = (
-                "A pre-period is too short for the estimator to be backtested on it, so placebos are scaled by their "
-                "volatility alone. The calibrated interval cannot show a treated unit that is hard to predict."
+                f"There are too few {self.blocks[0].words.periods} before the start to test the model's forecasts on "
+                f"them. If a treated {self.blocks[0].words.unit} is unusually hard to forecast, the interval is too "
+                "narrow. Add more history if you can."
             )
             notices.append(Notice("calibration_unreliable", message))
         return notices

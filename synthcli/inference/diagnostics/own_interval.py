@@ -72,9 +72,9 @@ def too_narrow(study: Summary) -> list[Notice]:
     if _backtest_miss(study.cohorts) <= _OWN_MISS * standard_error and not is_far_narrower:
         return []
     message = (
-        f"{study.method.title}'s own {percent(own.level)} interval is too narrow on this panel: it holds "
-        f"{calibration.interval_coverage:.0%} of the errors of {count(calibration.n, calibration.source)}, scaled to "
-        "the treated. Report the calibrated interval."
+        f"{study.method.title}'s own {percent(own.level)} interval is too narrow on this panel: where there was no "
+        f"treatment ({count(calibration.n, calibration.source)}), an interval of that width would have been right "
+        f"only {calibration.interval_coverage:.0%} of the time. Report the calibrated interval."
     )
     return [Notice("model_interval_too_narrow", message)]
 

@@ -29,13 +29,14 @@ def donor_shocks(block: Block, influence: Array) -> list[Notice]:
     if not len(shocked):
         return []
     named = [
-        f"{block.donor_names[donor]} ({number(mean(deviations[block.horizon, donor]), 3)} off its usual course on "
-        f"average, with {share[donor]:.0%} of all donors' weight)"
+        f"{block.donor_names[donor]} ({number(mean(deviations[block.horizon, donor]), 3)} away from its usual course "
+        f"on average, and with {share[donor]:.0%} of the weight in the forecast)"
         for donor in shocked[np.argsort(-share[shocked] * scores[shocked], kind="stable")]
     ]
     message = (
-        f"After the start, a donor jumps in a way that the others do not: {listing(named, 3)}. That passes into the "
-        "effect. If something happened to it alone, list it in donors.exclude."
+        f"After the start, an untreated {block.words.unit} jumps in a way that the others do not: "
+        f"{listing(named, 3)}. That jump is counted as part of the effect. If something happened there alone, list it "
+        "in donors.exclude."
     )
     return [Notice("donor_shock", message)]
 

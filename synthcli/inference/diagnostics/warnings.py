@@ -44,6 +44,7 @@ def study_warnings(study: Summary, placebos: Placebos | None, engine: AnyEngine)
 
 def _size(blocks: Sequence[Block]) -> list[Notice]:
     notices = []
+    words = blocks[0].words
     n_donors = min(block.n_donors for block in blocks)
     if not n_donors:
         advice = "Untreated units, or related series in data.controls, would guard against that."
@@ -51,32 +52,43 @@ def _size(blocks: Sequence[Block]) -> list[Notice]:
             f"There is no control group, so anything else that changed {blocks[0].measure.subject} after the start is "
             "counted as the treatment's effect. Check what else happened then. "
         )
-        message += "The controls guard only against what moved them too." if blocks[0].controls else advice
+        message += (
+            "The series in data.controls protect only against events that moved them too."
+            if blocks[0].controls
+            else advice
+        )
         notices.append(Notice("no_control_group", message))
     elif n_donors < _FEW_DONORS:
-        message = f"With {count(n_donors, 'donor')}, a shock to any of them passes straight into the estimate."
+        message = (
+            f"The forecast rests on only {count(n_donors, f'untreated {words.unit}')}, so any unusual event there is "
+            f"counted as part of the effect. Add more untreated {words.units} if you can."
+        )
         notices.append(Notice("few_donors", message))
     if max(block.n_pre for block in blocks) == 1:
         message = (
-            "With one period before the treatment, nothing can show whether the trends were parallel. The fit, the "
-            "backtest, a drift and the breakdown value cannot be checked, and no check over time can run."
+            f"The data has only one {words.period} before the treatment, so nothing can show whether the treated and "
+            f"the untreated {words.units} were moving in parallel. None of the checks that use earlier data can be "
+            "made. Add more history if you can."
         )
         notices.append(Notice("few_pre_periods", message))
     elif (n_pre := blocks[0].n_pre) < _FEW_PERIODS:
-        message = f"With {count(n_pre, 'period')} before the treatment, a good fit there may be chance."
+        message = (
+            f"The data has only {words.length(n_pre)} before the treatment. A model can match so few by chance and "
+            "still forecast badly, so add more history if you can."
+        )
         notices.append(Notice("few_pre_periods", message))
     return notices
 
 
 def _unlike_in_size(block: Block, *, calibrated: bool) -> list[Notice]:
-    size = size_against_donors(block)
+    size, units = size_against_donors(block), block.words.units
     if size is None:
         return []
     intervals = "The calibrated interval allows for that" if calibrated else "The method's own interval ignores that"
     message = (
-        f"The treated are {number(size, 2)} times the size of the median donor, and this method takes a common shock "
-        f"to move all units equally. If it moves them in proportion, the effect is biased. {intervals}. Set "
-        "data.transform to log, or data.per, or use estimator: auto."
+        f"The treated {units} are {number(size, 2)} times the size of a typical untreated one. This method assumes "
+        f"that a common event moves all {units} by the same amount. If it moves them by the same percentage instead, "
+        f"the effect is biased. {intervals}. Set data.transform to log, or data.per, or use estimator: auto."
     )
     return [Notice("calibration_unreliable" if calibrated else "unlike_in_size", message)]
 
@@ -90,9 +102,9 @@ def _exact_fit(fit: CohortFit) -> list[Notice]:
     if rms(fit.series.gaps[: block.n_pre]) > _EXACT * min(variation, own_variation) + rounding:
         return []
     message = (
-        "The fit before the treatment is exact, so it says nothing about accuracy afterwards, and the method's own "
-        "interval is too narrow. Other weights may fit as well. Look for a donor that copies the treated unit, or "
-        "narrow the pool with donors.include."
+        "The model matches the data before the treatment exactly. That says nothing about how well it forecasts, and "
+        f"it makes the method's own interval too narrow. Check whether an untreated {block.words.unit} is a copy of a "
+        "treated one, or use fewer of them with donors.include."
     )
     return [Notice("exact_fit", message)]
 
@@ -110,8 +122,10 @@ def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
     if (others < own).mean() < _POOR_RANK or own <= _POOR_RATIO * np.median(others) * max(1.0, relative_size):
         return []
     message = (
-        f"The fit before the treatment is worse than in {(others < own).sum()} of {len(others)} placebos (RMSE "
-        f"{number(own, 3)} against a median of {number(np.median(others), 3)}). Try synthcli compare."
+        f"Before the treatment, the model missed {block.measure.subject} by about {block.measure.size_of(own)} "
+        f"{block.words.typically}. That is worse than for {(others < own).sum()} of the {len(others)} placebos, which "
+        f"it missed by about {block.measure.size_of(float(np.median(others)))}. Run synthcli compare to see whether "
+        "another estimator does better."
     )
     return [Notice("poor_pre_fit", message)]
 
@@ -125,8 +139,9 @@ def _offset(fit: CohortFit, att: float) -> list[Notice]:
     if not abs(offset) > max(noise, _EXACT * abs(att), _ROUNDING * scale_of(fit.block.treated)):
         return []
     message = (
-        f"The gap averages {number(offset, 3)} even before the treatment, and that much of the effect may be this "
-        "offset. Try synthcli compare."
+        f"Even before the treatment, {fit.block.measure.subject} ran {fit.block.measure.size_of(offset)} "
+        f"{'above' if offset > 0 else 'below'} the model on average, and the same offset may be part of the effect. "
+        "Run synthcli compare to see whether another estimator does better."
     )
     return [Notice("pre_period_offset", message)]
 
@@ -140,8 +155,10 @@ def _range(blocks: Sequence[Block]) -> list[Notice]:
         outside = ((treated < low) | (treated > high)).sum(0)
         units += [block.units[unit] for unit in np.flatnonzero(outside > block.n_pre / 2)]
     message = (
-        f"Outside the donors' range in most periods before the treatment: {listing(sorted(units))}. No average of the "
-        "donors can match that, so the counterfactual either extrapolates or misses."
+        f"In most {blocks[0].words.periods} before the treatment, {blocks[0].measure.subject} in "
+        f"{listing(sorted(units))} lay above or below that of every untreated {blocks[0].words.unit}. No average of "
+        "those can match it, so the forecast either extrapolates or misses. Try estimator: auto, which allows for "
+        "different levels."
     )
     return [Notice("outside_donor_range", message)] if units else []
 
@@ -151,8 +168,9 @@ def _one_donor(block: Block, influence: Array) -> list[Notice]:
         return []
     top = int(influence.argmax())
     message = (
-        f"The result hangs on one donor: {block.donor_names[top]} carries {influence[top] / influence.sum():.0%} of "
-        "the weight. The check leave_one_out shows the estimate without it."
+        f"The result depends mostly on one untreated {block.words.unit}: {block.donor_names[top]} has "
+        f"{influence[top] / influence.sum():.0%} of the weight in the forecast. Add leave_one_out to checks to see "
+        "the estimate without it."
     )
     return [Notice("one_donor", message)]
 
@@ -169,8 +187,9 @@ def _missing(cohorts: Sequence[CohortFit], n_observed: int) -> list[Notice]:
     ]
     whose = f" ({listing(sorted(units))})" if units else ""
     message = (
-        f"{n_cells - n_observed:,} of the {n_cells:,} treated cells have no gap{whose}. The ATT and the totals "
-        "leave them out of both observed and counterfactual. cumulative_effect counts them at the mean effect."
+        f"No effect could be measured for {n_cells - n_observed:,} of the {n_cells:,} values after the start{whose}, "
+        "because data is missing. The average effect and the totals leave those values out. Only cumulative_effect "
+        "includes them, each at the average effect."
     )
     return [Notice("treated_cells_missing", message)]
 
@@ -190,15 +209,15 @@ def _percent_base(study: Summary) -> list[Notice]:
         own = study.description.interval
         reaches_zero = own and np.isnan(percent.reported(np.array([own.lower, own.upper]))).any()
     if any(ratio(abs(mean(values)), mean(np.abs(values))) < _ONE_SIGN for values in (before, after)):
-        why = "changes sign"
+        why = f"{measure.subject} is sometimes positive and sometimes negative"
     elif mean(after) < 0:
-        why = "is negative"
+        why = f"the expected {measure.subject} is negative ({number(mean(after), 3)} on average)"
     elif reaches_zero:
-        why = "is so near zero that its interval holds zero"
+        why = (
+            f"the forecast of {measure.subject} without the treatment ({number(mean(after), 3)} on average) is so "
+            "uncertain that its interval includes zero"
+        )
     else:
         return []
-    message = (
-        f"The percentage means little, because its base, the counterfactual ({number(mean(after), 3)} on average), "
-        f"{why}. Quote the effect in the outcome's own unit."
-    )
+    message = f"A percentage would mislead here, because {why}. Quote the effect in the outcome's own unit."
     return [Notice("percent_unreliable", message)]

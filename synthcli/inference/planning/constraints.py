@@ -38,13 +38,14 @@ def durations_of(history: Past, design: Design, *, searching: bool) -> list[int]
     if max(history.washout, history.cooldown) > (longest if possible else 0):
         name = "washout" if history.washout >= history.cooldown else "cooldown"
         raise DataError(
-            f"treatment.{name} is {getattr(history, name):,}. With it, rehearsing a test of {count(longest, 'period')} "
-            f"needs {needed(longest):,} of history, and there are {n_periods:,}. Shorten the {name}, or add history.",
+            f"treatment.{name} is {getattr(history, name):,}. With it, simulating a test of "
+            f"{count(longest, 'period')} needs {needed(longest):,} of history, and there are {n_periods:,}. Shorten "
+            f"the {name}, or add history.",
             key=f"treatment.{name}",
         )
     other = f"plan for at most {count(possible[-1], 'period')}" if possible else "use finer periods"
     raise DataError(
-        f"design.durations: the history is too short. Rehearsing a test of {count(longest, 'period')} needs "
+        f"design.durations: the history is too short. Simulating a test of {count(longest, 'period')} needs "
         f"{needed(longest):,} of history, and there are {n_periods:,}. Add {needed(longest) - n_periods:,} more, or "
         f"{other}.",
         key="design.durations",
@@ -110,8 +111,8 @@ def _obstacle(space: Space, size: int) -> Problem | None:
     if size > n_units - _FEWEST_DONORS:
         return Problem.about(
             "design.sizes",
-            f"design.sizes: treating {size} of the {n_units} units leaves too few donors. The most that can be treated "
-            f"is {max(0, n_units - _FEWEST_DONORS)}.",
+            f"design.sizes: treating {size} of the {n_units:,} units leaves too few donors. The most that can be "
+            f"treated is {max(0, n_units - _FEWEST_DONORS)}.",
         )
     if size > (allowed := n_included + len(space.eligible)):
         return Problem.about(
@@ -133,7 +134,7 @@ def _obstacle(space: Space, size: int) -> Problem | None:
 def check_any(plan: Plan) -> None:
     if not plan.options:
         why = [*plan.failures.values()][-1:] or ["no layout meets the limits. Raise design.max_share, or lower sizes."]
-        raise DataError(f"The test could not be rehearsed on the history: {why[0]}")
+        raise DataError(f"The test could not be simulated on the history: {why[0]}")
 
 
 def within_budget(plan: Plan, panel: Panel, goal: Goal) -> Plan:

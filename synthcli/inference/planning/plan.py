@@ -134,8 +134,8 @@ def _paired(past: Markets, space: Space, seed: int) -> tuple[list[Layout], int]:
     most = int((largest <= space.max_share + 1e-12).sum())
     if most < FEWEST_PAIRS:
         raise DataError(
-            f"design.max_share is {space.max_share:g}, which allows {most} of the closest pairs, and a lottery needs "
-            f"{FEWEST_PAIRS}. Raise it, or remove design.method.",
+            f"design.max_share is {space.max_share:g}, which allows {most} of the closest pairs, and a random "
+            f"assignment needs {FEWEST_PAIRS}. Raise it, or remove design.method.",
             key="design.max_share",
         )
     chosen = [tuple(pairs[:n]) for n in sorted({min(size, most) for size in space.sizes})]
@@ -193,7 +193,7 @@ def _screened(screen: Screen, markets: Markets, duration: int, sets: Indices) ->
 
 
 def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Goal, workers: Workers) -> Plan:
-    results = workers.map(rehearse, history, trials, "Rehearsing the test on past windows")
+    results = workers.map(rehearse, history, trials, "Simulating the test on past periods")
     by_design: dict[tuple[Layout, int], list[list[Rehearsal]]] = {}
     failures = {}
     for trial, result in zip(trials, results):

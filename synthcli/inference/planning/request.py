@@ -48,5 +48,5 @@ class Design(Strict):
         if self.arms and self.method == "pairs":
             raise ValueError("has arms and method: pairs, but a pair has room for one treatment. Remove one.")
         if self.include and (self.arms or self.method == "pairs"):
-            raise ValueError("has include, which only a search for one arm can honour. Remove it.")
+            raise ValueError("has include, which works only in a search for one arm. Remove it.")
         return self

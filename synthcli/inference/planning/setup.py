@@ -24,11 +24,11 @@ def check_plannable(request: Request, *, searching: bool) -> None:
     """Refuse the keys under which a plan's promise would not hold."""
     if not request.calibrate:
         raise SpecError(
-            "calibrate is false, but a plan's promise is about the calibrated interval. Remove it.", key="calibrate"
+            "calibrate is false, but a plan is made for the calibrated interval. Remove it.", key="calibrate"
         )
     unplanned = {"data.weight": request.data.weight, "event_window": request.event_window, "alternative": request.side}
     for key in filter(unplanned.get, unplanned):
-        raise SpecError(f"{key} is set, but a plan's promise is about the plain, two-sided test. Remove it.", key=key)
+        raise SpecError(f"{key} is set, but a plan is made for the plain, two-sided test. Remove it.", key=key)
     if searching and request.data.is_one_series:
         raise SpecError(
             "the spec has no data.unit, so there are no units to choose from. Add it, or for one series use "

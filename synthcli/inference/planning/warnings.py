@@ -32,8 +32,8 @@ def plan_notices(plan: Plan, history: Past) -> list[Notice]:
     notices = failure_notices("rehearsal", failed, plan.n_trials)
     if n_holes := int(np.isnan(panel.outcomes).sum()):
         message = (
-            f"The history has {count(n_holes, 'missing cell')}. Rehearsals treat them as data.missing says; shares "
-            "and the screen fill them along the common trend."
+            f"The history has {count(n_holes, 'missing cell')}. The simulated tests treat them as data.missing says. "
+            "For the units' shares and for the first screening of designs, they are filled in from the common trend."
         )
         if could_be_zeros(panel.natural(), np.isnan(panel.outcomes)):
             message += " If they mean 0, set data.missing to zero."
@@ -52,7 +52,7 @@ def _about_drift(best: Option, history: Past) -> list[Notice]:
         return []
     size = percent(abs(float(history.panel.measure.as_share(best.recent_miss))))
     message = (
-        f"In the latest past windows, the best design's units came out about {size} "
+        f"In the latest simulated tests, the best design's units came out about {size} "
         f"{'above' if best.recent_miss > 0 else 'below'} their forecast with no treatment. If that goes on, the real "
         "test will count it as an effect. Choose other units, or wait and plan again with newer data."
     )
@@ -64,14 +64,15 @@ def _about(best: Option, alpha: float) -> list[Notice]:
     n_windows = len(best.rehearsals)
     if best.n_independent < _FEW_WINDOWS:
         message = (
-            f"The best design's figures rest on {count(best.n_independent, 'independent window')}. They allow for "
-            "that, but are rough, and cannot show a season that the history lacks. More history would firm them up."
+            f"The figures of the best design rest on only {count(best.n_independent, 'independent window')}. They "
+            "allow for that, but they are rough, and they cannot reflect a season that the history lacks. More "
+            "history would make them more reliable."
         )
         notices.append(Notice("few_windows", message))
     if best.n_false_positives and bdtrc(best.n_false_positives - 1, n_windows, alpha) < _BY_CHANCE:
         message = (
-            f"The best design found an effect in {best.n_false_positives} of {n_windows} past windows that had none. "
-            "Its real test may well do so too. Prefer a design with fewer false positives."
+            f"The best design found an effect in {best.n_false_positives} of {n_windows} simulated tests in which "
+            "there was none. Its real test may well do so too. Prefer a design with fewer false positives."
         )
         notices.append(Notice("false_positives", message))
     if (level := min(own.level for own in best.rehearsals)) < 1 - alpha:
@@ -79,5 +80,5 @@ def _about(best: Option, alpha: float) -> list[Notice]:
         notices.append(Notice("level_not_attainable", message))
     for code, why in _FROM_CALIBRATION.items():
         if n := sum(any(notice.code == code for notice in own.notices) for own in best.rehearsals):
-            notices.append(Notice(code, f"In {n} of the best design's {n_windows} rehearsals, {why}."))
+            notices.append(Notice(code, f"In {n} of the {n_windows} simulated tests of the best design, {why}."))
     return notices

@@ -15,7 +15,7 @@ _WHY_KEPT: dict[Decision, str] = {
     "not_asked": "This was kept, and may distort the result. To leave it out, set data.suspect to set_aside.",
     "treated": "A treated unit's values after its start are never changed, because they may hold the effect.",
     "like_an_effect": "This counts as the effect. Check that the treatment can have caused it.",
-    "randomised": "No unit of a randomised test is changed after the start, so this passes into the effect.",
+    "randomised": "No unit of a randomised test is changed after the start, so this is counted as part of the effect.",
     "shared": "This was kept, because the treated units show the same, and their values cannot be changed.",
     "last_donors": "This was kept, because no donor would be left otherwise.",
 }
@@ -37,7 +37,7 @@ def suspect_notices(suspects: Sequence[Suspect], panel: Panel) -> list[Notice]:
         values = f"{count(n_cells, 'value')} of {panel.measure.subject}"
         looks = "looks like a fault" if n_cells == 1 else "look like faults"
         if decision == "set_aside":
-            message = f"Set aside {values} that {looks} in the data: {described(group, panel)}."
+            message = f"synthcli set aside {values} that {looks} in the data: {described(group, panel)}."
             message += " If the data is right, set data.suspect to keep."
         else:
             message = f"The data has {values} that {looks}: {described(group, panel)}. {_WHY_KEPT[decision]}"
@@ -84,11 +84,7 @@ def _two_digits(value: float) -> str:
 
 
 def _when(fault: Fault, panel: Panel) -> str:
-    first, last = panel.periods[fault.first], panel.periods[fault.stop - 1]
-    is_counted = first.isdigit() and len(first) < 4  # "in 29" would not be understood
-    if first != last:
-        return f"from {'period ' * is_counted}{first} to {last}"
-    return f"{'on' if panel.period_word == 'day' else 'in'} {'period ' * is_counted}{first}"
+    return panel.words.during(panel.periods[fault.first], panel.periods[fault.stop - 1])
 
 
 def _remedies(suspects: Sequence[Suspect], panel: Panel) -> list[str]:
@@ -101,7 +97,7 @@ def _remedies(suspects: Sequence[Suspect], panel: Panel) -> list[str]:
         if own.fault.factor < 1 and T - _MOST_LATE <= own.fault.first < own.fault.stop == T
     ]
     if late:
-        which = f"{panel.period_word} has" if min(late) == T - 1 else f"{T - min(late)} {panel.period_word}s have"
+        which = f"{panel.words.period} has" if min(late) == T - 1 else f"{T - min(late)} {panel.words.period}s have"
         remedies.append(f"If the last {which} only partly arrived, set data.to to {panel.periods[min(late) - 1]}.")
     if "missing_code" in kinds:
         remedies.append("If the negative values stand for missing ones, list them in data.missing_values.")

@@ -38,8 +38,8 @@ def without_suspects(block: Block, suspects: Sequence[Suspect], engine: AnyEngin
     cells[block.n_pre :, : block.n_treated] = False
     filled = filled_along(common_trend(block.donors, block.n_pre), block.outcomes, block.n_pre)
     message = (
-        f"{engine.title} takes no missing cells, so the values that were set aside were filled in. Each follows the "
-        "donors' common trend from its unit's own level."
+        f"{engine.title} cannot work with missing values, so the values that were set aside were filled in. Each "
+        "follows the donors' common trend from its unit's own level."
     )
     return replace(block, outcomes=np.where(cells, filled, block.outcomes)), [*notices, Notice("interpolated", message)]
 

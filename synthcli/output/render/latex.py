@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from synthcli.results.page import PaperTable, Paragraph, Presentation, excerpt
+from synthcli.results.excerpt import excerpt
+from synthcli.results.page import PaperTable, Paragraph, Presentation
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import count, printable
 

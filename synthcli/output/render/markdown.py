@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from synthcli.results.page import STATUS_WORDS, Page, excerpt
+from synthcli.results.excerpt import excerpt
+from synthcli.results.page import STATUS_WORDS, Page
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import markdown_escaped as escaped
 
 
 def markdown_text(page: Page, tables: Sequence[Table], warnings: Sequence[Mapping[str, str]]) -> str:
-    parts = [f"## {escaped(page.title)}", escaped(page.description), escaped(page.finding)]
+    parts = [f"## {escaped(page.title)}", escaped(page.description), escaped(page.answer), escaped(page.explanation)]
     if page.tiles:
         rows = [[escaped(tile.label), f"**{escaped(tile.value)}**", escaped(tile.detail)] for tile in page.tiles]
         parts.append(_table(["", "estimate", ""], [False, True, False], rows))
@@ -17,9 +18,9 @@ def markdown_text(page: Page, tables: Sequence[Table], warnings: Sequence[Mappin
         parts += [f"### {escaped(shown.title)}", _table(list(map(escaped, shown.header)), shown.numeric, rows)]
     if page.verdicts:
         lines = [
-            f"- **{own.topic}: {STATUS_WORDS[own.status].lower()}.** {escaped(own.message)}" for own in page.verdicts
+            f"- **{own.title}: {STATUS_WORDS[own.status].lower()}.** {escaped(own.message)}" for own in page.verdicts
         ]
-        parts += ["### Can I trust this?", "\n".join(lines)]
+        parts += ["### Can I trust this?", page.tally, "\n".join(lines)]
     if warnings:
         parts += ["### Warnings", "\n".join(f"- `{own['code']}`: {escaped(own['message'])}" for own in warnings)]
     details = [f"{name}: {value}" if name else value for name, value in page.facts] + list(page.notes)

@@ -25,13 +25,12 @@ from synthcli.support.exhibits import (
     Rule,
     Timeline,
 )
-from synthcli.support.style import Colors
+from synthcli.support.style import SERIES_COLOURS, Colors
 from synthcli.support.wording import number
 
 Keywords = dict[str, Any]  # for matplotlib
 
-# Okabe and Ito's colours, for many series. Lines also differ in dash, so they survive greyscale.
-_SERIES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B6B6B", "#8C6D1F", "#332288")
+# Lines differ in dash as well as in colour, so they can be told apart in greyscale.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (7, 3)))
 _GREY = "#B4B4B4"
 _MARK: Keywords = {"color": "#555", "linewidth": 0.9, "zorder": 2}
@@ -48,8 +47,8 @@ class Painter:
         self.inches = inches
         self.colours = colours
         self.keys: dict[str, Artist] = {}
-        self.line_styles = zip(cycle(_SERIES), cycle(_DASHES), cycle("osD^vP*Xh"))
-        self.band_colours = cycle(_SERIES)
+        self.line_styles = zip(cycle(SERIES_COLOURS), cycle(_DASHES), cycle("osD^vP*Xh"))
+        self.band_colours = cycle(SERIES_COLOURS)
         self.x = places(chart.timeline) if chart.timeline else np.empty(0)
 
     def paint(self) -> dict[str, Artist]:
@@ -221,7 +220,7 @@ class Painter:
         """Each group has a row for its own name."""
         names: list[str] = []
         headings = []
-        for (group, rows), colour in zip(marks.groups.items(), cycle(_SERIES)):
+        for (group, rows), colour in zip(marks.groups.items(), cycle(SERIES_COLOURS)):
             headings.append(len(names))
             names.append(group)
             for name, at in rows.items():

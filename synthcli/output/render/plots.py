@@ -101,18 +101,8 @@ def _saved(canvas: Canvas, kind: str, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
-def _titled(figure: Figure, style: Plots) -> Figure:
-    """An empty `plots.title` removes them all. The charts of a grid keep theirs, which tell them apart."""
-    is_untitled = (style.gap_title if figure.name == "gap" and style.gap_title is not None else style.title) == ""
-    if not is_untitled:
-        return figure
-    return replace(
-        figure, title="", charts=figure.charts if figure.charts[1:] else [replace(figure.charts[0], title="")]
-    )
-
-
 def draw(figure: Figure, style: Plots) -> Picture:
-    figure = _titled(figure, style)
+    figure = style.titled(figure)
     columns = min(figure.columns, len(figure.charts))
     rows = math.ceil(len(figure.charts) / columns)
     width = style.width * (0.7 + 0.3 * columns)

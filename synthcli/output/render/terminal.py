@@ -9,7 +9,8 @@ from rich.padding import Padding
 from rich.table import Table as Grid
 from rich.text import Text
 
-from synthcli.results.page import STATUS_WORDS, Excerpt, Page, excerpt
+from synthcli.results.excerpt import Excerpt, excerpt
+from synthcli.results.page import STATUS_WORDS, Page
 from synthcli.support.exhibits import Table
 from synthcli.support.wording import printable
 
@@ -20,26 +21,24 @@ def show_briefly(console: Console, page: Page, tables: Sequence[Table]) -> None:
     """The answer, and whatever needs attention."""
     console.print(_text(page.title, "bold"))
     _show_answer(console, page, tables)
-    doubts = _doubts(page)
-    n_good = len(page.verdicts) - len(doubts)
-    tally = f"{n_good} of {len(page.verdicts)} verdicts are good." if doubts else f"All {n_good} verdicts are good."
     console.print()
-    console.print(Text.assemble(("Can I trust this? ", "bold"), tally))
-    _show_pairs(console, doubts, spaced=False)
+    console.print(Text.assemble(("Can I trust this? ", "bold"), page.tally))
+    _show_pairs(console, _doubts(page), spaced=False)
     for note in page.asked_for:
         console.print(_text(note))
 
 
 def _show_answer(console: Console, page: Page, tables: Sequence[Table]) -> None:
-    console.print()
-    console.print(_text(page.finding))
+    for paragraph in filter(None, (page.answer, page.explanation)):
+        console.print()
+        console.print(_text(paragraph))
     _show_pairs(console, [(tile.label, f"{tile.value}  ({tile.detail})".removesuffix("  ()")) for tile in page.tiles])
     for table in (table for table in tables if table.name in page.whole):
         show_table(console, excerpt(table, None))
 
 
 def _doubts(page: Page) -> list[tuple[str, str]]:
-    return [(own.topic, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts if own.status != "good"]
+    return [(own.title, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts if own.status != "good"]
 
 
 def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> None:
@@ -48,7 +47,7 @@ def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> Non
         console.print(_text(page.description, "dim"))
     _show_answer(console, page, tables)
     verdicts = _doubts(page)
-    if good := [own.topic.lower() for own in page.verdicts if own.status == "good"]:
+    if good := [own.title.lower() for own in page.verdicts if own.status == "good"]:
         verdicts.append(("Good", f"{'; '.join(good).capitalize()}."))
     _show_pairs(console, verdicts, "Can I trust this?")
     _show_pairs(console, page.facts, "The study" if page.tiles else "")
@@ -86,12 +85,13 @@ def show_table(console: Console, table: Excerpt) -> None:
     console.print(_text(table.title + (f" ({table.more:,} more in {table.name}.csv)" if table.more else ""), "bold"))
     least = [_least_width(name, cells, whole) for whole, name, *cells in zip(table.numeric, table.header, *table.rows)]
     for columns in _fitting(least, console.width):
+        widths = _with_whole_headings(least, table.header, columns, console.width)
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
         for k in columns:
             if table.numeric[k]:
-                grid.add_column(_text(table.header[k]), overflow="fold", justify="right", width=least[k])
+                grid.add_column(_text(table.header[k]), overflow="fold", justify="right", width=widths[k])
             else:
-                grid.add_column(_text(table.header[k]), overflow="fold", min_width=least[k])
+                grid.add_column(_text(table.header[k]), overflow="fold", min_width=widths[k])
         for row in table.rows:
             grid.add_row(*(_text(row[k]) for k in columns))
         console.print(grid)
@@ -101,6 +101,16 @@ def _least_width(name: str, cells: list[str], whole: bool) -> int:
     """That of its longest word, or of its longest `whole` cell, so that no figure is broken over two lines."""
     words = [*name.split(), *(cells if whole else " ".join(cells).split()), ""]
     return min(_LONGEST_WORD, max(map(cell_len, words)))
+
+
+def _with_whole_headings(least: list[int], header: list[str], columns: list[int], room: int) -> list[int]:
+    """Widths that keep as many headings on one line as there is room for. A wrapped heading is easily misread."""
+    widths = list(least)
+    for k in sorted(columns, key=lambda k: cell_len(header[k]) - least[k]):
+        wanted = max(least[k], cell_len(header[k]))
+        if sum(widths[j] + 2 for j in columns) + wanted - least[k] <= room:
+            widths[k] = wanted
+    return widths
 
 
 def _fitting(widths: list[int], room: int) -> list[list[int]]:

@@ -10,11 +10,12 @@ import pandas as pd
 from synthcli.output.runs.encoding import tagged, untagged
 from synthcli.panel import Calendar, Measure, Names
 from synthcli.results.run import Exhibits
-from synthcli.support.exhibits import Chart, Figure, Layer, Method, Sentence, Table, Timeline
+from synthcli.support.exhibits import Chart, Figure, Layer, Method, Sentence, Standing, Table, Timeline
 
 EXHIBITS = "exhibits.json"
 # Runs store the names of these classes and of their fields, so a new field needs a default, and none may be renamed.
-_STORED = (Exhibits, Measure, Names, Calendar, Method, Sentence, Table, Figure, Chart, Timeline, *get_args(Layer))
+_STORED = (Exhibits, Measure, Names, Calendar, Method, Sentence, Standing, Table, Figure, Chart, Timeline)
+_STORED_LAYERS = get_args(Layer)
 
 
 def exhibits_bytes(exhibits: Exhibits) -> bytes:
@@ -23,7 +24,7 @@ def exhibits_bytes(exhibits: Exhibits) -> bytes:
 
 
 def read_exhibits(content: bytes, frames: Mapping[str, pd.DataFrame]) -> Exhibits:
-    exhibits = untagged(json.loads(content), _STORED)
+    exhibits = untagged(json.loads(content), (*_STORED, *_STORED_LAYERS))
     if not isinstance(exhibits, Exhibits):
         raise TypeError(f"{EXHIBITS} holds no exhibits")
     tables = [

@@ -15,6 +15,7 @@ import scipy
 
 from synthcli.output.presentation import present
 from synthcli.output.render.backend import load_matplotlib
+from synthcli.output.render.interactive import is_interactive
 from synthcli.output.render.latex import latex_files
 from synthcli.output.render.markdown import markdown_text
 from synthcli.output.runs.directory import MANIFEST, write_run
@@ -26,6 +27,7 @@ from synthcli.results.document import Document
 from synthcli.results.page import Presentation
 from synthcli.results.run import Run
 from synthcli.spec.model import Spec
+from synthcli.support import exhibits
 from synthcli.support.exhibits import Notice
 from synthcli.support.style import Plots
 from synthcli.support.version import FORMAT_VERSION
@@ -119,7 +121,7 @@ class FreshResult(Result):
         files["summary.md"] = self.summary().encode("utf-8", "replace")
         for_paper = latex_files(self.presentation, document["name"])
         files |= {name: text.encode("utf-8", "replace") for name, text in for_paper.items()}
-        files["report.html"] = render_report(self.presentation, document, files, pictures.narrow)
+        files["report.html"] = render_report(self.presentation, document, files, pictures.narrow, self._style)
         columns = {name: column_kinds(frame) for name, frame in self._frames.items()}
         manifest = {"tool": "synthcli", "format_version": FORMAT_VERSION, "files": sorted({*files, MANIFEST})}
         return files | {MANIFEST: json_bytes(manifest | {"tables": columns, "made": self._made})}
@@ -150,10 +152,15 @@ class FreshResult(Result):
                 from synthcli.output.render.plots import render, render_narrow
 
                 pictures.files |= render(figure, self._style)
-                if figure.name in self.presentation.page.leading and (narrow := render_narrow(figure, self._style)):
+                if self._needs_narrow_picture(figure) and (narrow := render_narrow(figure, self._style)):
                     pictures.narrow[figure.name] = narrow
             except _DRAWING_FAULTS as error:
                 pictures.failure = pictures.failure or f"{figure.name}: {type(error).__name__}: {error}"
+
+    def _needs_narrow_picture(self, figure: exhibits.Figure) -> bool:
+        """The report's script fits most plots to a phone. The main plot must be legible without the script too."""
+        leading = self.presentation.page.leading
+        return figure.name in leading[:1] or (figure.name in leading and not is_interactive(figure.charts))
 
     def _draw(self, name: str) -> "Figure":
         load_matplotlib()

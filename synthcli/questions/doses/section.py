@@ -14,8 +14,8 @@ from synthcli.support.exhibits import Chart, Figure, Layer, Line, Points, Rule, 
 from synthcli.support.wording import number
 
 _ASSUMPTION = (
-    "A comparison between doses shows what more would cause only if the units with a high dose would have responded "
-    "like those with a low one."
+    "Comparing doses shows what a higher dose would cause only if those who got a high dose respond like those who "
+    "got a low one."
 )
 
 
@@ -49,11 +49,14 @@ def _per_unit_sentence(response: DoseResponse, study: StoredStudy) -> str:
     if math.isnan(per_unit.estimate):
         return ""
     effect = with_interval(per_unit.with_bounds, per_unit.level)
-    sentence = f"For each unit of {response.column}, {study.measure.fitted} changed by {effect}."
+    sentence = f"Each 1 of {response.column} changed {study.measure.fitted} by {effect} on average."
     if math.isnan(slope.estimate):
         return sentence
     further = with_interval(slope.with_bounds, slope.level)
-    return f"{sentence} Among the treated, one unit more went with a further change of {further}."
+    return (
+        f"{sentence} Comparing the treated {study.words.units} with one another, 1 more of {response.column} went "
+        f"with a further change of {further}."
+    )
 
 
 def _shape_sentence(response: DoseResponse) -> str:
@@ -61,10 +64,10 @@ def _shape_sentence(response: DoseResponse) -> str:
     if math.isnan(change.p_value):
         return ""
     if not is_significant(change.p_value, change.level):
-        return f"The data does not show that a unit of {response.column} does more or less at higher doses."
+        return f"The data does not show that each 1 of {response.column} does more, or less, at higher doses."
     if change.estimate * response.per_unit.estimate < 0:
-        return f"A unit of {response.column} did clearly less at the higher doses, which suggests diminishing returns."
-    return f"A unit of {response.column} did clearly more at the higher doses, which suggests increasing returns."
+        return f"Each 1 of {response.column} did clearly less at the higher doses, which suggests diminishing returns."
+    return f"Each 1 of {response.column} did clearly more at the higher doses, which suggests increasing returns."
 
 
 def _exact_table(response: DoseResponse) -> Table:
@@ -94,7 +97,7 @@ def _shown_table(response: DoseResponse, study: StoredStudy) -> Table:
 
 def _dose_name(response: DoseResponse, study: StoredStudy) -> str:
     if study.request.treatment.dose is None:
-        return f"additional {response.column} per {study.run.exhibits.calendar.period_word}"
+        return f"additional {response.column} per {study.words.period}"
     return response.column
 
 

@@ -105,14 +105,13 @@ class Arms(Question[Request, ArmsRecord]):
         interval = interval_heading([arm.level for arm in arms])
         rows = [_row(arm, in_percent) for arm in arms]
         table = Table.of_rows("arms", rows, "Each arm against the untreated", n_units="units", interval=interval)
-        sentences = [
-            *(_finding(arm, in_percent, self.request.side) for arm in arms),
-            differences_sentence("arm", differences, "lift" if in_percent else "average effect"),
-            "All arms together:",
-        ]
+        findings = " ".join(_finding(arm, in_percent, self.request.side) for arm in arms)
+        comparison = differences_sentence("arm", differences, "lift" if in_percent else "average effect")
+        answer, detail = (comparison, findings) if comparison and len(arms) > 2 else (findings, comparison)
         names = in_words([arm.arm for arm in arms])
         return Section(
-            opening=" ".join(filter(None, sentences)),
+            answer=answer,
+            opening=f"{detail} The figures that follow are for all arms together.".strip(),
             tables=[
                 table,
                 *differences_table("arm", differences, "lift, in points" if in_percent else "average effect"),

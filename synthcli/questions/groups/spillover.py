@@ -7,7 +7,6 @@ from synthcli.questions.groups.section import effect_cells
 from synthcli.questions.question import AnalysedStudy, Question
 from synthcli.results.estimates import AverageEffect, IntervalEstimate
 from synthcli.results.page import Section
-from synthcli.results.panel import named
 from synthcli.results.rounding import with_interval
 from synthcli.results.study.assembly import Answer
 from synthcli.results.study.stored import StoredStudy
@@ -72,7 +71,7 @@ class Spillover(Question[Request, SpilloverRecord]):
     def show(self, record: SpilloverRecord, study: StoredStudy) -> Section:
         found, measure = record.spillover, study.measure
         assert found
-        where = named(found.units, "exposed unit")
+        where = study.words.some(found.units, "exposed")
         effects: list[IntervalEstimate | AverageEffect | None]
         if measure.adds_up:
             effects, heading = [found.direct, found.exposed, found.net], f"total {measure.name}"

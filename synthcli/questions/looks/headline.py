@@ -12,7 +12,7 @@ from synthcli.results.paper import PaperColumn, estimates_table, sample_facts
 from synthcli.results.rounding import estimate_tile, with_interval
 from synthcli.results.study.stored import StoredStudy
 
-_FOR_ALL_LOOKS = "The intervals allow for all the looks, so they hold wherever the test stops."
+FOR_ALL_LOOKS = "The intervals allow for all the looks, so they hold wherever the test stops."
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class LookHeadline:
 
     def finding(self) -> str:
         measure, side, level = self.study.measure, self.study.side, self._level
-        subject = f"Up to {self.look.period}, the"
-        where = f"on {measure.subject}{self.study.record.panel.where}"
+        subject = f"Up to {self.study.words.named(self.look.period)}, the"
+        where = f"on {measure.subject}{self.study.where}"
         if self._lift:
             text = f"{subject} effect {where} was {with_interval(self._lift.with_bounds, level, '%', side)}."
         else:
@@ -34,7 +34,7 @@ class LookHeadline:
             decision = DECISIONS[decision_on(returns, self._side_of_return)]
             text += f" The return on spend was {figure}, which {decision}."
             text += break_even_note(measure, self.study.request.treatment.currency)
-        return f"{text} {_FOR_ALL_LOOKS}"
+        return text
 
     def tiles(self) -> list[Tile]:
         measure, side = self.study.measure, self.study.side
@@ -45,7 +45,7 @@ class LookHeadline:
             tiles.append(estimate_tile("Lift", self._lift, side, "%"))
         if self._total:
             tiles.append(estimate_tile(f"Total incremental {measure.name}", self._total, side, "", measure.total_unit))
-        return [*tiles, estimate_tile(f"Average effect{measure.scale_note}", self._att, side)]
+        return [*tiles, estimate_tile(f"Effect {self.study.per_cell}{measure.scale_note}", self._att, side)]
 
     def paper_table(self) -> PaperTable:
         study = self.study
@@ -59,7 +59,7 @@ class LookHeadline:
         facts |= {"Periods": f"{study.record.panel.n_pre + study.record.panel.washout + self.look.n_periods:,}"}
         facts.pop("Treated observations", None)
         column = PaperColumn(study.measure.subject, {label: own for label, own in figures.items() if own}, facts)
-        return estimates_table(study.title, [column], _FOR_ALL_LOOKS, calibrated=True, side=study.side)
+        return estimates_table(study.title, [column], FOR_ALL_LOOKS, calibrated=True, side=study.side)
 
     @property
     def _level(self) -> float:

@@ -69,7 +69,7 @@ class Looks(Question[PlanSettings, LooksRecord]):
             next_look=next_look,
             finished=elapsed >= planned or (decision == "effect" and self._has_ended(study)),
         )
-        notices = plan_notices(so_far, plan, calendar.period_word)
+        notices = plan_notices(so_far, plan, study.panel.words.period)
         gates = [
             path for path in study.gated_paths if path.endswith(_HOLD_FOR_ONE_LOOK) and not path.startswith("looks.")
         ]
@@ -154,7 +154,9 @@ class Looks(Question[PlanSettings, LooksRecord]):
         n_cooling = first.cooldown - (first.horizon.stop - stop)
         block = replace(first.until(stop), stop=None, cooldown=max(n_cooling, 0))
         if not block.measured.any():
-            raise DataError(f"The treated have no value up to {block.periods[-1]}, the first look. Raise plan.looks.")
+            raise DataError(
+                f"The treated units have no value up to {block.periods[-1]}, the first look. Raise plan.looks."
+            )
         return fitter, [block], study.analysis.draws
 
 

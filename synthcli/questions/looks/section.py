@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from synthcli.inference.boundaries import schedule
-from synthcli.questions.looks.headline import LookHeadline
+from synthcli.questions.looks.headline import FOR_ALL_LOOKS, LookHeadline
 from synthcli.questions.looks.record import Look, LooksRecord, Progress
 from synthcli.questions.looks.settings import Plan
 from synthcli.results.page import Section, Tile
@@ -29,8 +29,9 @@ def plan_notices(progress: Progress, plan: Plan, period_word: str) -> list[Notic
         notices.append(Notice("read_early", f"{message} {ONE_READING}"))
     if progress.timing == "late":
         message = (
-            f"This test is read late, after {count(read, period_word)} where {planned:,} were planned. "
-            "If it ran on because of how it looked, its interval is too narrow: set treatment.end to the planned end."
+            f"This test is read late, after {count(read, period_word)} where {planned:,} were planned. If it was "
+            "extended because of its early results, its interval is too narrow. In that case, set treatment.end to "
+            "the planned end."
         )
         notices.append(Notice("read_late", message))
     if progress.noise_ratio > _NOISIER:
@@ -45,7 +46,7 @@ def plan_notices(progress: Progress, plan: Plan, period_word: str) -> list[Notic
 def looks_section(record: LooksRecord, plan: Plan, study: StoredStudy) -> Section:
     progress, looks = record.plan, record.looks or []
     assert progress
-    period_word = study.run.exhibits.calendar.period_word
+    period_word = study.words.period
     closing = " ".join(notice.message for notice in plan_notices(progress, plan, period_word))
     if plan.looks and study.request.treatment.arms:
         closing = f"{closing} The intervals of the single arms hold for one look only.".strip()
@@ -65,9 +66,9 @@ def looks_section(record: LooksRecord, plan: Plan, study: StoredStudy) -> Sectio
         "passed, and the intervals at the looks hold for all of them together"
     )
     section = Section(
-        opening=f"Decision: {decision}. {_reason(progress, looks, len(lengths), study)}",
+        answer=f"Decision: {decision}. {_reason(progress, looks, len(lengths), study)}",
         closing=closing,
-        reworded={"one reading": "", **({"meaning": meaning} if study.record.calibration else {})},
+        reworded={"one reading": "", **({"chance": meaning} if study.record.calibration else {})},
         tiles=[Tile("Decision", decision)],
         tables=[_table(looks), _shown_table(looks, study)] if looks else [],
         figures=[_figure(progress, looks, study)] if looks else [],
@@ -79,12 +80,13 @@ def looks_section(record: LooksRecord, plan: Plan, study: StoredStudy) -> Sectio
     if latest is None:
         return section
     headline = LookHeadline(latest, study)
-    for_one_look = ["Money opening", "total"]
+    for_one_look = ["Money answer", "Money closing", "total"]
     if latest.n_periods == progress.periods_read:
-        for_one_look += ["difference", "meaning"]
+        for_one_look += ["difference", "meaning", "chance"]
     return replace(
         section,
-        opening=f"{section.opening} {headline.finding()}",
+        answer=f"Decision: {decision}. {headline.finding()}",
+        opening=f"{_reason(progress, looks, len(lengths), study)} {FOR_ALL_LOOKS}",
         reworded={**section.reworded, **dict.fromkeys(for_one_look, "")},
         tiles=[*section.tiles, *headline.tiles()],
         headline=headline.paper_table(),
@@ -92,7 +94,7 @@ def looks_section(record: LooksRecord, plan: Plan, study: StoredStudy) -> Sectio
 
 
 def _reason(progress: Progress, looks: Sequence[Look], n_looks: int, study: StoredStudy) -> str:
-    word = study.run.exhibits.calendar.period_word
+    word = study.words.period
     read = f"{progress.periods_read:,} of {count(progress.periods, word)}"
     if not looks:
         return f"It is too early for the first of {count(n_looks, 'look')}, after {read}."
@@ -159,7 +161,7 @@ def _figure(progress: Progress, looks: Sequence[Look], study: StoredStudy) -> Fi
             layers.append(Line(label, shown(boundary), "secondary", x, "both"))
             label = ""
     layers.append(Line("average effect so far", shown(att), "estimate", x, "both"))
-    xlabel = f"{study.run.exhibits.calendar.period_word}s since the start"
+    xlabel = f"{study.words.period}s since the start"
     chart = Chart("The effect at each look", xlabel, study.measure.shown_axis("effect on"), layers)
     caption = "The test stops when the effect crosses a boundary. With few placebos, the first looks have none."
     return Figure("looks", [chart], caption)

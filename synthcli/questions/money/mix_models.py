@@ -49,7 +49,7 @@ def _robyn(channel: Channel) -> _Rows | str:
     """Robyn compares the figures with the channel's whole spend and contribution, between two of its own rows."""
     first, last = channel.date_of(0), channel.date_of(-1)
     if first is None or last is None:
-        return "Robyn needs dates, and the periods are none"
+        return "Robyn needs dates, and the periods are not dates"
     spend = channel.markets.actual_in_all if channel.markets else abs(channel.money.spend.estimate)
     if not spend > 0:
         return "Robyn compares a test with the channel's spend during it, and there was none in any market"
@@ -102,7 +102,7 @@ def _pymc_by_market(channel: Channel) -> _Rows | str:
 def _meridian(channel: Channel) -> _Rows | str:
     returns, first, last = channel.money.returns, channel.date_of(0), channel.last_day
     if first is None or last is None:
-        return "Meridian needs dates, and the periods are none"
+        return "Meridian needs dates, and the periods are not dates"
     if first == last:
         return "Meridian refuses a test that ends on the day on which it starts"
     if returns.estimate < _MERIDIAN_LIMIT * returns.standard_error:

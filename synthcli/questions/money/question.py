@@ -40,7 +40,7 @@ class Money(Question[Request, MoneyRecord]):
         if measure.adds_up or not (self.is_asked or (design and (design.cost_per_unit or design.budget))):
             return []
         message = (
-            f"The report sets no money against {measure.name}, because its total means nothing: "
+            f"No return on the spend is given, because a total of {measure.name} would mean nothing: "
             f"{measure.why_no_total}. If it does add up over units and periods, set data.adds_up to true."
         )
         if design and design.budget and measure.adds_up is False:

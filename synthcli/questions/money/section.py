@@ -10,7 +10,7 @@ from synthcli.reading.text import fold
 from synthcli.results.estimates import IntervalEstimate
 from synthcli.results.page import Section, Tile
 from synthcli.results.paper import figure_rows
-from synthcli.results.rounding import Rounding, estimate_tile, interval_words, rounded, to_digits
+from synthcli.results.rounding import Rounding, interval_words, likely_range, rounded, to_digits
 from synthcli.results.study.stored import StoredStudy
 from synthcli.support.exhibits import Sentence
 from synthcli.support.wording import p_text
@@ -48,15 +48,18 @@ class ReturnText:
         spend = Tile("Incremental spend", self._in_currency(signed), detail)
         if not self.returns.bounded:
             return Section(
-                opening="The test did not move spend enough to give a return: its interval has no end.",
+                answer="The test did not move spend enough to give a return, so the return could have any size.",
                 tiles=[Tile("Return", "not known", "spend did not clearly change"), spend],
                 leading=["cumulative"],
             )
         one = self._in_currency("1")
-        exchange = f"for each {one} spent" if self.spend.estimate > 0 else f"lost for each {one} saved"
-        returns = estimate_tile(f"Return{self._so_far}: {self._name} {exchange}", self.returns, self._side)
+        exchange = f"per {one} spent" if self.spend.estimate > 0 else f"lost per {one} saved"
+        estimate, bounds = rounded(self.returns.with_bounds, signed=False)
+        label = f"Return{self._so_far}: {self._name} {exchange}"
+        returns = Tile(label, estimate, interval_words(self.returns.level, bounds, self._side))
         return Section(
-            opening=self._finding(),
+            answer=self._finding(),
+            closing=self._test_of_break_even(),
             tiles=[returns, spend, self._cost_tile()],
             leading=["cumulative"],
             for_methods=[Sentence(_WITH_KNOWN_SPEND if is_known(self.spend) else _WITH_ESTIMATED_SPEND)],
@@ -92,15 +95,19 @@ class ReturnText:
         text = f"{spent}, and each {self._in_currency('1')} {verb} {estimate} in {self._name}{self._so_far}"
         if not bounds:
             return f"{text}."
-        return f"{text} ({interval_words(self.returns.level, bounds, self._side)}). {self._decision()}"
-
-    def _decision(self) -> str:
-        p_value = p_text(self.returns.p_value_at_1, self.study.record.n_placebos).partition(",")[0]
-        test = "" if self._side else f" ({p_value})"
-        text = f"The return {DECISIONS[self.returns.decision]}{test}."
+        likely = likely_range("return", self.returns.with_bounds, self.returns.level, side=self._side, signed=False)
+        decision = f"so it {DECISIONS[self.returns.decision]}"
         if self.returns.decision == "cannot_tell":
-            text = f"We cannot tell whether the return is above 1{test}."
-        return text + break_even_note(self.study.measure, self.study.request.treatment.currency)
+            decision = "so we cannot tell whether it is above 1"
+        return (
+            f"{text}. {likely}, {decision}.{break_even_note(self.study.measure, self.study.request.treatment.currency)}"
+        )
+
+    def _test_of_break_even(self) -> str:
+        if self._side or math.isnan(self.returns.p_value_at_1):
+            return ""
+        p_value = p_text(self.returns.p_value_at_1, self.study.record.n_placebos).partition(",")[0]
+        return f"A test of whether the return differs from 1 gives {p_value}."
 
     def _cost_tile(self) -> Tile:
         """Where the outcome fell, the cost is told for each unit less."""

@@ -23,7 +23,7 @@ SPEND = "treatment.spend"
 TREATED = "treated"  # the one group of a study without arms
 _MOST_MISSING = 0.2  # of the untreated cells
 _SLIGHT = 0.1  # of the spend
-_STILL_REPORTED = "There is no return; the lift is not affected."
+_STILL_REPORTED = "No return on the spend could be computed. The lift is not affected."
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,10 @@ def analyse_spend(
     n_holes = sum(int((np.isnan(block.outcomes) & _untreated(block)).sum()) for block in every)
     holes = f"is missing in {count(n_holes, 'untreated cell')}"
     if not any(_changes(block, len(block.periods)) for block in every):
-        message = f"treatment.spend {holes}. Each was taken to be as its unit's other untreated cells, or else 0."
+        message = (
+            f"treatment.spend {holes}. Each missing value was taken to equal its unit's other untreated values, or "
+            "else 0."
+        )
         return Spend(blocks, None), [Notice("spend_missing", message)] * bool(n_holes)
     if not any(_changes(block, block.n_pre) for block in every):
         return _without(

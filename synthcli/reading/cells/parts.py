@@ -52,7 +52,7 @@ def joined(columns: Sequence[Coded], titles: Sequence[str]) -> Coded:
     if form is None:
         raise DataError(
             f"data.time: {listing(titles)} cannot be told apart as a year with a quarter, a month or a week; a year, "
-            "month and day; or a date and an hour. Rename the columns so.",
+            "month and day; or a date and an hour. Give the columns names such as year and month.",
             key="data.time",
         )
     if any(map(is_fiscal, titles)):

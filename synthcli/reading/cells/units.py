@@ -84,7 +84,11 @@ def merge_spellings(units: Coded, period: Codes) -> tuple[Coded, list[Notice]]:
             for unit in group:
                 names[unit] = units.texts[commonest]
             merged.append(" = ".join(sorted(f"'{units.texts[unit]}'" for unit in group)))
-    notices = [Notice("units_merged", f"Read as one unit each: {listing(sorted(merged))}.")] if merged else []
+    notices = (
+        [Notice("units_merged", f"These different spellings were each read as one unit: {listing(sorted(merged))}.")]
+        if merged
+        else []
+    )
     return Coded.of(units.codes, names), notices
 
 

@@ -269,8 +269,8 @@ def _check_for_codes(values: Array, sheet: Sheet, columns: Sequence[int], log: L
         written = ", ".join(f"{code:.12g}" for code in far)
         where = f"column '{sheet.header[columns[0]]}'" if len(set(columns)) == 1 else "the table"
         message = (
-            f"{sheet.name}: {where} has {written}, and its other values lie from {low:,.6g} to {high:,.6g}. If "
-            f"that is a code for a missing value, set data.missing_values to [{written}]."
+            f"{sheet.name}: {where} has {written}, and its other values lie from {low:,.12g} to {high:,.12g}. If that "
+            f"is a code for a missing value, set data.missing_values to [{written}]."
         )
         log.warn("missing_code", message)
 

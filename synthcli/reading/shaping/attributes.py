@@ -62,8 +62,9 @@ def _clusters(grid: Grid, roles: Roles, log: Log) -> Labels:
     of_donors = {clusters[place] for place in roles.assignment.never_treated}
     if mixed := sorted({clusters[place] for place in roles.assignment.treated} & of_donors):
         message = (
-            f"Both treated units and donors lie in {listing(mixed)} (treatment.cluster). Placebos are whole clusters, "
-            "which is cautious here. If the treatment may reach those donors, list them in donors.exclude."
+            f"Both treated units and donors lie in {listing(mixed)} (treatment.cluster). The placebos are whole "
+            "clusters, so the interval may be wider than it needs to be. If the treatment may reach those donors, "
+            "list them in donors.exclude."
         )
         log.warn("cluster_partly_treated", message)
     return labels(clusters)

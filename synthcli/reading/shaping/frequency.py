@@ -49,7 +49,10 @@ def coarsened(records: Records, frequency: Frequency, log: Log) -> tuple[Records
             key="data.frequency",
         )
     if step == 7 * _DAY and frequency in _MONTHS:
-        message = f"Weeks do not fit into a {frequency}. Each counts where it begins, so some {frequency}s get more."
+        message = (
+            f"Weeks do not fit into a {frequency}. Each week is counted in the {frequency} in which it begins, so "
+            f"some {frequency}s have more weeks than others."
+        )
         log.warn("uneven_sums", message)
     log.steps.append(
         f"frequency: made {count(len(coarse), frequency)}, from {coarse.labels[0]} to {coarse.labels[-1]}."

@@ -39,7 +39,7 @@ def settle_holes(block: Block, policy: str, accepts: Accepts, estimator: str) ->
                 " If an absent row or an empty cell means 0, as for a day without sales, set data.missing to zero."
             )
         if policy == "drop_units":
-            message += " To drop treated units with holes as well, set data.missing to drop_treated_too."
+            message += " To drop treated units with missing values as well, set data.missing to drop_treated_too."
         notices.append(Notice("missing_cells", message))
     return block, notices
 
@@ -62,8 +62,8 @@ def _refusal(block: Block, holes: Mask, accepts: Accepts, estimator: str) -> Dat
         remedy = "interpolate" + " or drop_treated_too" * (not holes[:, : block.n_treated].any(0).all())
     remedy += " (or to zero, if they mean 0)" * _could_be_zeros(block, obstacles)
     return DataError(
-        f"{estimator} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy}, "
-        "or use an estimator that takes holes (auto, gp, tasc, dscar, gsc, mc, sts)."
+        f"{estimator} cannot take {_cells(block, obstacles)}. Fill them in, set data.missing to {remedy}, or use an "
+        "estimator that accepts missing values (auto, gp, tasc, dscar, gsc, mc, sts)."
     )
 
 
@@ -78,8 +78,12 @@ def without_holed_treated(blocks: Sequence[Block]) -> tuple[list[Block], list[No
     names = sorted(block.units[unit] for block, marked in zip(blocks, holed) for unit in np.flatnonzero(marked))
     kept = [block.with_treated(np.flatnonzero(~marked)) for block, marked in zip(blocks, holed) if not marked.all()]
     if not kept:
-        raise DataError("Every treated unit has holes, so none is left. Set data.missing to interpolate, or remove it.")
-    message = f"Left out {count(len(names), 'treated unit')} with holes, as data.missing asks: {listing(names, 50)}."
+        raise DataError(
+            "Every treated unit has missing values, so none is left. Set data.missing to interpolate, or remove it."
+        )
+    message = (
+        f"Left out {count(len(names), 'treated unit')} with missing values, as data.missing asks: {listing(names, 50)}."
+    )
     return kept, [Notice("treated_left_out", message)] if names else []
 
 
@@ -127,8 +131,8 @@ def _interpolate(block: Block) -> tuple[Block, list[Notice]]:
     )
     filled = _holes(block) & ~np.isnan(outcomes)
     message = (
-        f"Filled {_cells(block, filled)}. A hole at either end, or beside the treatment's start, takes the nearest "
-        "value."
+        f"Filled {_cells(block, filled)}. A missing value at either end, or next to the treatment's start, was given "
+        "the nearest known value."
     )
     return result, [Notice("interpolated", message)] if filled.any() else []
 

@@ -54,7 +54,7 @@ def _date(text: str) -> date:
     try:
         return date.fromisoformat(text.removesuffix(" 00:00:00"))
     except ValueError as error:
-        raise DataError(f"{_KEY}: '{text}' is no date. Write it like 2024-12-25.", key=_KEY) from error
+        raise DataError(f"{_KEY}: '{text}' is not a date. Write it like 2024-12-25.", key=_KEY) from error
 
 
 def _of_country(text: str, years: range) -> list[tuple[date, str]]:

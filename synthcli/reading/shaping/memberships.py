@@ -37,7 +37,7 @@ def arms_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> Labels:
         )
     untreated = sorted(grid.units[roles.units[place]] for place in assignment.never_treated if arms[place])
     if untreated and (treatment.marking_column or treatment.start_column or treatment.units):
-        message = f"Used as untreated: {listing(untreated)}, which {key} lists, but which has no start in the data."
+        message = f"{key} lists {listing(untreated)}, which has no start in the data, and so was used as untreated."
         log.warn("treated_later", message)
     return arms
 
@@ -57,8 +57,9 @@ def check_strata(attributes: Mapping[str, Labels], grid: Grid, roles: Roles, don
     of_donors = Counter(strata[assignment.never_treated].tolist())
     if assignment.treated and not any(of_donors[stratum] for stratum in strata[assignment.treated]):
         raise DataError(
-            f"{key}: no stratum has both a treated unit and a donor, so there was no lottery within them. Name the "
-            "column of the pairs or strata. For whole groups that were treated together, use treatment.cluster.",
+            f"{key}: no stratum has both a treated unit and a donor, so the treatment cannot have been assigned at "
+            "random within them. Name the column of the pairs or strata. For whole groups that were treated together, "
+            "use treatment.cluster.",
             key=key,
         )
     if "cluster" in attributes and (split := _split_clusters(attributes, assignment)):

@@ -85,8 +85,8 @@ def warn_of_other_policies(grid: Grid, roles: Roles, log: Log) -> None:
         if begun and not is_common and not _comes_and_goes(on, grid, roles):
             message = (
                 f"Column '{title}' switches on after the start in {count(len(begun), 'donor')}: "
-                f"{_who_and_when(grid, roles, begun)}. If it marks another policy, that policy's effect passes into "
-                f"the estimate. To use each donor only until then, set {_KEY} to {title}."
+                f"{_who_and_when(grid, roles, begun)}. If it marks another policy, that policy's effect distorts the "
+                f"estimate. To use each donor only until then, set {_KEY} to {title}."
             )
             log.warn("another_policy", message)
 

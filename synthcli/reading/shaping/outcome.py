@@ -64,7 +64,7 @@ def _with_zeros(panel: Panel, log: Log) -> Panel:
         made += f", and added {count(n_added, 'period')} of nothing but zeros"
     if holes.any() and not could_be_zeros(panel.outcomes, holes):
         message = (
-            f"{made}. Those units' other values never come near 0, so these are likely not zeros, and they distort "
+            f"{made}. Those units' other values never come near 0, so these are probably not zeros, and they distort "
             "the effect. Remove data.missing, or set it to interpolate."
         )
         log.warn("zeros_unlikely", message)

@@ -70,7 +70,7 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     elif treatment.start_column is not None:
         timing = from_start_column(grid, treatment.start_column, excluded, stop)
     elif both := [grid.units[unit] for unit in named if unit in excluded and len(named) > 1]:
-        raise DataError(f"{listing(both)}: in both treatment.units and donors.exclude. Remove it from one.")
+        raise DataError(f"Both treatment.units and donors.exclude list {listing(both)}. Remove it from one of them.")
     elif treatment.own_starts:
         timing = Timing(from_mapping(grid, treatment), stop, [])
     else:
@@ -199,16 +199,20 @@ def _within(
     late = [unit for unit, start in starts.items() if start >= window.stop]
     anticipating = [unit for unit in late if starts[unit] - washout < window.stop]
     groups = [
-        ("always_treated", throughout, "Left out {}: treated throughout, with no period before the start."),
+        (
+            "always_treated",
+            throughout,
+            "Left out {}, because a unit that is treated throughout has no period before its start to learn from.",
+        ),
         (
             "treated_left_out",
             anticipating,
-            "Left out {}: the start may be so soon after the data that its washout is in it.",
+            "Left out {}, whose treatment may start so soon after the data ends that its washout lies within the data.",
         ),
         (
             "treated_later",
             set(late) - set(anticipating),
-            "Used as untreated: {}, whose start is after the last period.",
+            "Counted {} as untreated, because the treatment starts there only after the last period.",
         ),
     ]
     notices = [

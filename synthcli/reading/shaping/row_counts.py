@@ -27,7 +27,7 @@ def warn_of_short_sums(records: Records, cells: Cells, log: Log) -> None:
         message = (
             f"In {count(int(short.sum()), 'sum')}, a unit has fewer rows than the others: {records.units.texts[unit]} "
             f"in {records.periods.labels[period]} has {cells.sizes[period, unit]:.0f} of {usual[period, 0]:.0f}. "
-            "Those sums may be too low; data.aggregate: mean is not."
+            "Those sums may be too low. A mean (data.aggregate: mean) would not be affected."
         )
         if could_be_zeros(records.outcome.values[:, None], np.ones((1, 1), bool)):
             message += " If the absent rows are 0, set data.missing to zero."

@@ -40,7 +40,7 @@ def differenced(records: Records, data: Data, log: Log) -> Records:
             f"{records.units.texts[unit]} in {records.periods.labels[at]}" for at, unit in np.argwhere(steps < 0)
         )
         message = (
-            f"The running total falls in {count(len(falls), 'cell')}, which so get a negative value: "
+            f"The running total falls in {count(len(falls), 'cell')}, which therefore get a negative value: "
             f"{listing(falls, 4)}. If it was reset or revised there, correct it, or use data.skip_periods."
         )
         log.warn("running_total_falls", message)
@@ -63,7 +63,7 @@ def warn_of_a_running_total(panel: Panel, log: Log) -> None:
         message = (
             f"'{panel.names.outcome}' almost only rises, as a running total does. Each period then holds all the "
             "earlier ones, and an average or a sum of its effects means little. To study what is new in each period, "
-            "set data.cumulative to true; if it is no running total, to false."
+            "set data.cumulative to true; if it is not a running total, set it to false."
         )
         log.warn("looks_cumulative", message)
 

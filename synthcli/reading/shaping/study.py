@@ -123,7 +123,7 @@ def _without_skipped(grid: Grid, data: Data, log: Log) -> Grid:
         first = bisect_right(periods.ends, periods.bounds(skip.from_, "data.skip_periods")[0])
         if not (found := range(first, periods.stop_after(skip.to, "data.skip_periods"))):
             span = skip.to if skip.from_ == skip.to else f"{skip.from_} to {skip.to}"
-            log.warn("nothing_skipped", f"data.skip_periods has {span}, which is no period of the data.")
+            log.warn("nothing_skipped", f"data.skip_periods has {span}, which is not a period of the data.")
         dropped.update(found)
     if not dropped:
         return grid

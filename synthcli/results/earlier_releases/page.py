@@ -44,7 +44,7 @@ def present_briefly(run: Run, request: Request | None) -> Presentation:
     interval = calibrated or document["intervals"]["model"] or dict.fromkeys(("lower", "upper", "level"), math.nan)
     effect = with_interval((document["att"], interval["lower"], interval["upper"]), interval["level"])
     sentences = {
-        "difference": f"The average effect on {exhibits.measure.axis}{panel.where} is {effect}.",
+        "difference": f"The average effect on {exhibits.measure.axis}{panel.where(exhibits.words)} is {effect}.",
         "meaning": "" if calibrated else "There is no calibrated interval, and a method's own is often too narrow.",
     }
     effects = exhibits.table("effects")
@@ -53,11 +53,11 @@ def present_briefly(run: Run, request: Request | None) -> Presentation:
     plots = StudyPlots(replace(exhibits, tables=[*exhibits.tables, effects]), panel, document["att"], request)
     figures = plots.every_figure()
     page = Page(
-        title=f"Effect on {exhibits.measure.subject}{panel.where}",
+        title=f"Effect on {exhibits.measure.subject}{panel.where(exhibits.words)}",
         sentences=sentences,
         description=request.description or "",
         verdicts=[Assessment(**verdict) for verdict in document.get("trust", ())],
-        facts=[("Study", document["name"]), *panel.facts],
+        facts=[("Study", document["name"]), *panel.facts(exhibits.words)],
         methods=exhibits.methods,
         leading=plots.leading(figures),
     )

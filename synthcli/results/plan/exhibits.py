@@ -31,7 +31,7 @@ def plan_exhibits(plan: Plan, history: Past, goal: Goal) -> Exhibits:
         methods=[history.fitter.engine.method_as_set(), options[0].rehearsals[-1].explanation],
         tables=[Table("power", curves), _rehearsal_table(plan, history)],
         figures=[
-            _power_figure(plan, lifts, goal.power, panel.period_word),
+            _power_figure(plan, lifts, goal.power, panel.words.period),
             _rehearsal_figure(plan, history),
             *([_resemblance_figure(plan, history)] if len(history.panel.units) > 1 else []),
         ],

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from synthcli.inference.planning.request import USUAL_SIZES, Design
 from synthcli.inference.request import Request
-from synthcli.panel import Calendar, Measure
+from synthcli.panel import Calendar, Measure, Vocabulary
 from synthcli.results.page import Facts, Page, Presentation, Tile, without
 from synthcli.results.panel import step_facts
 from synthcli.results.plan.record import DesignRecord, PlanRecord
@@ -18,17 +18,19 @@ _NAMED = 6
 _ENOUGH_WINDOWS = 5  # independent ones, for the worst to say something
 _REHEARSAL = Method(
     "The smallest detectable lift",
-    "The test was rehearsed on past windows in which nothing happened, with the estimator and the interval that the "
-    "readout will use. The widths of those intervals and the errors of those estimates give the lift that would stand "
-    "out as often as is wanted, with a margin for the few windows. This assumes that the test's periods are about as "
-    "rough as those were, and that the treatment does not spill over into other units.",
+    "The test was simulated on past stretches of time in which nothing happened, with the estimator and the interval "
+    "that the readout will use. The widths of those intervals and the errors of those estimates give the lift that "
+    "would stand out as often as is wanted, with a margin for the few windows. This assumes that the test's periods "
+    "are about as rough as those were, and that the treatment does not spill over into other units.",
 )
 
 
 def present_plan(run: Run, request: Request) -> Presentation:
     assert request.design
     record, exhibits = PlanRecord.model_validate(run.document), run.exhibits
-    text = _PlanText(record, request.design, exhibits.measure, exhibits.calendar, request.data.is_one_series)
+    text = _PlanText(
+        record, request.design, exhibits.measure, exhibits.calendar, exhibits.words, request.data.is_one_series
+    )
     history = record.history
     extent = f"{count(history.n_units, 'unit')} over {text.length(history.n_periods)}"
     looks = f", and a look every {text.length(record.looks_every)}" if record.looks_every else ""
@@ -48,6 +50,7 @@ def present_plan(run: Run, request: Request) -> Presentation:
             "bad stretch": text.bad_stretch(),
             "longer": text.longer(),
         },
+        in_answer=["expected", "finding"],
         description=request.description or "",
         tiles=text.tiles(),
         verdicts=record.trust,
@@ -72,6 +75,7 @@ class _PlanText:
     wanted: Design
     measure: Measure
     calendar: Calendar
+    words: Vocabulary
     one_series: bool
 
     @property
@@ -83,7 +87,7 @@ class _PlanText:
         return self.wanted.cost_per_unit is not None and bool(self.measure.adds_up)
 
     def length(self, n_periods: int) -> str:
-        return count(n_periods, self.calendar.period_word)
+        return count(n_periods, self.words.period)
 
     def ranking(self) -> Table:
         """designs.csv, rounded."""
@@ -103,7 +107,7 @@ class _PlanText:
         ]
         order = ["rank", "units", "duration", "lift", "bad_stretch", *rows[0]]
         headings = {name: name.replace("_", " ") for name in order}
-        headings |= {"duration": f"{self.calendar.period_word}s", "lift": "smallest lift"}
+        headings |= {"duration": f"{self.words.period}s", "lift": "smallest lift"}
         headings["bad_stretch"] = "in a bad stretch"
         if not self._has_prices:
             del headings["investment"]
@@ -119,7 +123,7 @@ class _PlanText:
         if best.arms:
             where = f"{count(len(best.arms), 'arm')} ({_who(best)})"
         if best.pairs:
-            where = f"one unit from each of {len(best.pairs)} pairs, drawn by lot,"
+            where = f"one unit from each of {len(best.pairs)} pairs, chosen at random,"
         test = f"A test in {where} for {self.length(best.duration)}"
         if self.one_series:
             test = f"A test of {self.length(best.duration)}"
@@ -166,9 +170,9 @@ class _PlanText:
         needed = "more than the whole outcome"
         if not math.isnan(best.mde_percent_bad_stretch):
             needed = to_digits(abs(best.mde_percent_bad_stretch), unit="%")
-        text = f"In a stretch as rough as the worst that was rehearsed, it takes {needed}."
+        text = f"If the test falls in a time as noisy as the worst that was simulated, it needs a lift of {needed}."
         if best.independent_windows < _ENOUGH_WINDOWS or (days and days[-1] - days[0] < 365):
-            text += " The history is too short to know how rough a stretch can be."
+            text += " The history is too short to know how noisy such a time can be."
         return text
 
     def longer(self) -> str:
@@ -177,9 +181,9 @@ class _PlanText:
         if not too_long:
             return ""
         return (
-            f"Do not run it for {' or '.join(map(str, too_long))} {self.calendar.period_word}s. That detects no "
-            "smaller a lift, because the forecast drifts as fast as its noise averages out, or there are too few past "
-            "windows so long."
+            f"Do not run it for {' or '.join(map(str, too_long))} {self.words.period}s. A test of that length would "
+            "not detect a smaller lift. Either the forecast drifts as fast as its noise averages out, or the history "
+            "has too few stretches of that length."
         )
 
     def tiles(self) -> list[Tile]:
@@ -189,7 +193,7 @@ class _PlanText:
             incremental = f"{to_digits(best.incremental, signed=True)} {measure.total_unit or measure.name} in all"
         tiles = [
             Tile("Smallest detectable lift", _as_lift(best.mde_percent), incremental),
-            Tile("Duration", self.length(best.duration), f"in {count(len(best.units), 'unit')}"),
+            Tile("Duration", self.length(best.duration), f"in {count(len(best.units), self.words.unit)}"),
             Tile("Share treated", f"{100 * best.share:.1f}%", f"of all {measure.name}"),
         ]
         if self.one_series:

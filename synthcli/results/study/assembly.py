@@ -8,6 +8,7 @@ from typing import Self
 from synthcli.engines.registry import engine_class
 from synthcli.inference.diagnostics.checks.check import Check
 from synthcli.inference.diagnostics.checks.registry import Checks
+from synthcli.inference.diagnostics.verdicts.verdict import Verdict
 from synthcli.inference.pre_trend import PreTrend
 from synthcli.inference.preparation import Prepared
 from synthcli.inference.request import Request
@@ -24,7 +25,7 @@ from synthcli.results.run import Exhibits, Run
 from synthcli.results.study.record import EstimandRecord, StudyRecord, WhileOff
 from synthcli.results.study.tables import study_tables
 from synthcli.results.suspects import SuspectCells, suspect_figures, suspect_tables
-from synthcli.support.exhibits import OUTCOME, QUANTITY, STATUSES, TIME, Assessment, Figure, Notice, Table
+from synthcli.support.exhibits import OUTCOME, QUANTITY, STATUSES, TIME, Figure, Notice, Table
 from synthcli.support.records import Record
 from synthcli.support.wording import setting_in_words
 
@@ -58,7 +59,7 @@ def study_run(
     *,
     influence: Influence,
     checks: Mapping[str, Check],
-    verdicts: Sequence[Assessment],
+    verdicts: Sequence[Verdict],
     notices: Sequence[Notice],
     answers: Sequence[Answer],
 ) -> Run:
@@ -81,7 +82,7 @@ def study_run(
         att_if_kept=None if math.isnan(influence.att_if_kept) else influence.att_if_kept,
         details=description.details,
         checks=Checks.of(checks),
-        trust=verdicts,
+        trust=[verdict.assessment for verdict in verdicts],
         verdicts={status: sum(verdict.status == status for verdict in verdicts) for status in STATUSES},
         pre_trend=PreTrend.of(figures.leads, study.blocks[0].event_window),
         breakdown=breakdown(figures, study.blocks[0].washout),
@@ -106,6 +107,7 @@ def study_run(
             findings=description.findings,
             check_findings=[check.finding for check in checks.values() if check.finding],
             cell_map=cell_map,
+            standings={verdict.topic: verdict.standing for verdict in verdicts if verdict.standing},
             tables=[
                 *study_tables(study),
                 *suspect_tables(prepared.suspects, loaded.panel),

@@ -84,7 +84,8 @@ class StudyPlots:
     def _is_calibrated(self) -> bool:
         return not np.isnan(self.exhibits.table("effects")["calibrated_level"]).all()
 
-    def _timeline(self, start: str, end: str, n_periods: int | None = None) -> Timeline:
+    def timeline(self, start: str, end: str, n_periods: int | None = None) -> Timeline:
+        """The time axis of the first `n_periods`, in which those from `start` to `end` count."""
         periods = self._calendar.periods
         counted = range(periods.index(start), periods.index(end) + 1)
         timeline = self._calendar.timeline_of(counted, self.panel.cooldown if end == self.panel.end else 0)
@@ -95,7 +96,7 @@ class StudyPlots:
     @property
     def _whole_timeline(self) -> Timeline:
         end = max((cohort.counted[1] for cohort in self.panel.cohorts), key=self._calendar.periods.index)
-        return self._timeline(self.panel.start, end)
+        return self.timeline(self.panel.start, end)
 
     def _own_band(self, lower: Array, upper: Array) -> list[Band]:
         if self._is_calibrated and not self.request.plots.own_band:
@@ -103,8 +104,12 @@ class StudyPlots:
         label = f"{self.exhibits.methods[0].title}'s own {percent(1 - self.request.alpha)} band"
         return [Band(label, lower, upper, "secondary" if self._is_calibrated else "estimate")]
 
+    @property
+    def _about_the_band(self) -> str:
+        return " The shaded band shows how uncertain the estimate is." if self._is_calibrated else ""
+
     def _counterfactual_figure(self) -> Figure:
-        caption = "What happened, and the estimate of what would have happened without the treatment."
+        caption = f"What happened, and what would have been expected without the treatment.{self._about_the_band}"
         cohorts, title = self.panel.cohorts, self.request.plots.title
         if len(cohorts) == 1:
             units = cohorts[0].units
@@ -128,7 +133,7 @@ class StudyPlots:
             Band(heading, paths["calibrated_lower"][rows], paths["calibrated_upper"][rows]),
             *self._own_band(paths["lower"][rows], paths["upper"][rows]),
         ]
-        timeline = self._timeline(cohort.start, cohort.counted[1], int(rows.sum()))
+        timeline = self.timeline(cohort.start, cohort.counted[1], int(rows.sum()))
         return time_chart(replace(timeline, named=len(self.panel.cohorts) == 1), title, layers)
 
     def _closer_view(self, chart: Chart) -> list[Figure]:
@@ -147,7 +152,10 @@ class StudyPlots:
                 )
         timeline = chart.timeline.part(shown.start, shown.stop)
         closer = replace(chart, title="A closer view of the treated periods", layers=layers, timeline=timeline)
-        caption = "What happened and what was expected without the treatment, from shortly before the start."
+        caption = (
+            "What happened, and what would have been expected without the treatment, from shortly before the "
+            f"start.{self._about_the_band}"
+        )
         return [Figure("closer_view", [closer], caption)]
 
     def _over_all_periods(self, column: str) -> Array:
@@ -167,14 +175,15 @@ class StudyPlots:
             starts = [self._calendar.periods.index(cohort.start) for cohort in self.panel.cohorts]
             timeline = replace(timeline, starts=starts, named=False)
             caption = (
-                "The effect in each calendar period. It moves as new cohorts enter, as well as when their effects do."
+                f"The average effect in each {self.exhibits.words.period}. It changes when more "
+                f"{self.exhibits.words.units} begin their treatment, as well as when the effect itself changes."
             )
         else:
             gaps = self.exhibits.table("mean_paths")["gap"]
             line = Line("actual minus expected", self._measure.shown(gaps), "observed")
             caption = (
-                "Actual minus expected in each period. Where the band leaves out zero, that period stands out from "
-                "chance."
+                f"Actual minus expected in each {self.exhibits.words.period}. Where the shaded band does not include "
+                "zero, the difference is larger than chance usually makes it."
             )
         band = interval_heading(self.exhibits.table("effects")["calibrated_level"], "band")
         lower, upper = shown("calibrated_lower", "calibrated_upper")
@@ -192,11 +201,17 @@ class StudyPlots:
         if measure.adds_up:
             column, title = "total", f"Incremental {measure.name}, added up"
             axis = with_unit(f"incremental {measure.name}", measure.total_unit)
-            caption = "The effect added up over the treated units and the periods so far."
+            caption = (
+                f"The effect of the treatment, added up {self.exhibits.words.period} by "
+                f"{self.exhibits.words.period}.{self._about_the_band}"
+            )
         else:
             column, title = "cumulative", f"Effect on {measure.fitted}, added up over time"
             axis = f"cumulative gap in {measure.axis}"
-            caption = "The average treated unit's gaps, added up over the periods so far. This is no total."
+            caption = (
+                "The differences between actual and expected, added up over time. This outcome has no meaningful "
+                "total, so read only the direction and the band."
+            )
         periods = self._calendar.places_of(effects["time"])
         first, stop = periods[0] - 1, periods[-1] + 1
         total, lower, upper = (
@@ -232,8 +247,9 @@ class StudyPlots:
         limits = _without_far_leads(events["kind"] == "treated", points)
         chart = Chart(title, "periods since the start", self._measure.shown_axis("gap in"), layers, y_limits=limits)
         caption = (
-            "Each point is the mean over the units that are observed so long after their own start. Points before the "
-            "start should lie near zero."
+            f"Each point is the average effect at that many {self.exhibits.words.periods} after the treatment began, "
+            "and its line shows the uncertainty. Nothing had happened yet at the points before 0, so they should lie "
+            "near zero."
         )
         if limits:
             caption += " The axis is cut: a triangle with its value marks a point far beyond it."
@@ -252,7 +268,12 @@ class StudyPlots:
             ranks = np.arange(1, len(att) + 1)
             points = Points(f"effect, with its {kind}" if kind else "effect", ranks, att, lower, upper)
             chart = Chart("Effect by unit", f"{unit}, ranked", label, [points, Rule("", 0.0), Rule("ATT", average)])
-        return Figure("unit_effects", [chart], "Each treated unit's mean effect. Among many, some stand out by chance.")
+        return Figure(
+            "unit_effects",
+            [chart],
+            f"The average effect in each treated {self.exhibits.words.unit}. Among many, a few will stand out by "
+            "chance.",
+        )
 
 
 def _cohort_title(cohort: CohortRecord) -> str:

@@ -66,7 +66,7 @@ def methods_paragraph(study: StoredStudy) -> Paragraph | None:
     method, settings = study.run.exhibits.methods[0], _settings(study)
     sentences = [
         Sentence(
-            f"We estimate the effect on {study.measure.fitted}{record.panel.where} by {method.title}",
+            f"We estimate the effect on {study.measure.fitted}{study.where} by {method.title}",
             [method.reference] if method.reference in entries else [],
         ),
         Sentence(method.brief),

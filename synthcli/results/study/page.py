@@ -1,6 +1,7 @@
 """The page of a stored study, before the questions add their sections."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,14 +9,15 @@ from synthcli.numerics.arrays import ratio
 from synthcli.results.headline import IntervalRecord
 from synthcli.results.page import Facts, Page, Presentation, is_aside, without
 from synthcli.results.panel import step_facts
-from synthcli.results.rounding import interval_heading, to_digits
+from synthcli.results.rounding import to_digits
 from synthcli.results.study.figures import StudyPlots
 from synthcli.results.study.methods import methods_paragraph
 from synthcli.results.study.paper import further_tables, main_table
 from synthcli.results.study.stored import StoredStudy
-from synthcli.results.study.summary_text import summary_sentences, summary_tiles
+from synthcli.results.study.summary_text import IN_ANSWER, summary_sentences, summary_tiles
+from synthcli.results.study.units import effects_as_text, unit_views
 from synthcli.support.exhibits import STATUSES, Table
-from synthcli.support.wording import count, listing, number, p_text, percent
+from synthcli.support.wording import count, listing, number, p_figure, p_text, percent, span
 
 _MOST_COHORTS = 12  # whose table is shown with the finding
 
@@ -25,13 +27,15 @@ def present_study(study: StoredStudy) -> Presentation:
     plots = StudyPlots(exhibits, record.panel, record.att, study.request)
     figures = plots.every_figure()
     titled = _titled_tables(study)
-    shows_cohorts = 1 < len(record.panel.cohorts) <= _MOST_COHORTS and not study.measure.is_relative
+    shows_cohorts = 1 < len(record.panel.cohorts) <= _MOST_COHORTS
     page = Page(
         title=study.title,
         sentences=summary_sentences(study),
+        in_answer=IN_ANSWER,
         description=study.request.description or "",
         tiles=summary_tiles(study),
         verdicts=sorted(record.trust, key=lambda verdict: STATUSES.index(verdict.status)),
+        standings=exhibits.standings,
         facts=_facts(study),
         data_facts=record.data_read.facts,
         cell_map=exhibits.cell_map,
@@ -45,46 +49,48 @@ def present_study(study: StoredStudy) -> Presentation:
         more_for_paper=further_tables(study),
         for_methods=methods_paragraph(study),
     )
-    return Presentation(page, [*titled, *without(exhibits.tables, titled)], figures)
+    return Presentation(page, [*titled, *without(exhibits.tables, titled)], figures, partial(unit_views, study, plots))
 
 
 def _titled_tables(study: StoredStudy) -> list[Table]:
     """The effects by cohort, event time and unit. Each gets a title, and so is shown, if it has something to say."""
-    panel = study.record.panel
+    panel, words = study.record.panel, study.words
     by_cohort, by_time, by_unit = map(study.run.exhibits.table, ("cohort_effects", "event_study", "unit_effects"))
-    weight = {"weight": "weight in the average"}
-    cohort = {"cohort": "cohort"} if panel.design == "staggered" else {}
+    start = {"cohort": "start"} if panel.design == "staggered" else {}
+    n_units = {"n_units": words.units}
 
-    def effect(table: Table, column: str) -> dict[str, str]:
-        levels = table["calibrated_level"]
-        bounds = {"calibrated_lower": interval_heading(levels, "from"), "calibrated_upper": "to"}
-        return {column: f"effect{study.measure.scale_note}", **({} if np.isnan(levels).all() else bounds)}
+    def shown(table: Table, title: str, first: dict[str, str], column: str, per_cell: str) -> Table:
+        effects, intervals = effects_as_text(table, column, study.measure)
+        unit = " ".join(filter(None, [study.measure.unit and f"in {study.measure.unit}", per_cell]))
+        headings = {**first, column: "effect" if study.measure.transform == "log" else f"effect {unit}"}
+        if study.measure.transform == "log1p":
+            headings[column] = "effect, in logs"
+        as_text = {column: effects, "interval": intervals}
+        if any(intervals):
+            headings["interval"] = f"{percent(np.fmin.reduce(table['calibrated_level']))} interval"
+        if "weight" in table.columns:
+            headings["weight"] = "share of result"
+            as_text["weight"] = [f"{share:.1%}" for share in table["weight"]]
+        return replace(table, title=title, shown=headings, as_text=as_text)
 
+    by_start = "Effect by when the treatment began" if start else ""
+    since_start = "Effect by event time" if study.request.event_window else ""
+    for_each_unit = f"Effect by {words.unit}" if by_unit.n_rows > len(panel.cohorts) else ""
     return [
-        replace(
-            by_cohort,
-            title="Effect by cohort" if cohort else "",
-            shown={**cohort, "n_units": "units", **effect(by_cohort, "att"), **weight},
+        shown(by_cohort, by_start, start | n_units, "att", study.per_cell),
+        shown(
+            by_time, since_start, {"event_time": f"{words.periods} since the start"} | n_units, "effect", study.per_cell
         ),
-        replace(
-            by_time,
-            title="Effect by event time" if study.request.event_window else "",
-            shown={"event_time": "event time", "n_units": "units", **effect(by_time, "effect")},
-        ),
-        replace(
-            by_unit,
-            title="Effect by unit" if by_unit.n_rows > len(panel.cohorts) else "",
-            shown={"unit": "unit", **cohort, **effect(by_unit, "att"), **weight},
-        ),
+        shown(by_unit, for_each_unit, {"unit": words.unit} | start, "att", words.per_cell(1)),
     ]
 
 
 def _facts(study: StoredStudy) -> Facts:
     record, request = study.record, study.request
-    facts = [("Study", study.run.common.name), *record.panel.facts]
+    facts = [("Study", study.run.common.name), *record.panel.facts(study.words)]
     weight = request.data.weight
     if record.panel.design == "staggered" or request.event_window or weight or record.while_off:
-        weights = f"Each unit counts by its {weight}" if weight else "Every treated cell has the same weight"
+        weights = f"Each {study.words.unit} counts by its {weight}" if weight else "Every treated value counts equally"
         facts.append(("What is estimated", f"{record.estimand.description} {weights}."))
 
     # A line that rises may be a change of units, and not of the effect.
@@ -114,6 +120,9 @@ def _technical(study: StoredStudy) -> Facts:
     if calibrated:
         name = "Calibrated one-sided bounds" if study.side else "Calibrated interval"
         facts.append((name, _interval_text(calibrated, record.n_placebos)))
+    if calibrated and record.n_placebos:
+        floor = p_figure(1 / (record.n_placebos + 1), record.n_placebos).removeprefix("≤ ")
+        facts.append(("Smallest possible p-value", f"{floor}, with {count(record.n_placebos, 'placebo')}"))
     if own:
         shown = _interval_text(own) if own.informative else _why_not_shown(own, calibrated)
         facts.append((f"{title}'s own interval", shown))
@@ -122,18 +131,18 @@ def _technical(study: StoredStudy) -> Facts:
     if leads := record.pre_trend:
         p_value = p_text(leads.p_value, leads.n_placebos)
         facts.append(("Joint test of the leads", f"{p_value}, for {count(leads.n_leads, 'lead')}"))
-    if record.breakdown > 0:
+    if study.has_breakdown_value:
         step = record.worst_earlier_step
-        size = f" ({study.measure.size_of(step)} a period)" if step > 0 else ""
-        drift = f"a drift {to_digits(record.breakdown)} times the worst earlier one{size}"
-        facts.append(("Breakdown value", f"{drift} would bring the interval to 0"))
+        size = f" ({study.measure.size_of(step)} in one {study.words.period})" if step > 0 else ""
+        drift = f"a drift of {to_digits(record.breakdown)} times the largest change before the start{size}"
+        facts.append(("Breakdown value", f"{drift}, in every {study.words.period}, would bring the interval to 0"))
     return [*facts, ("Pre-period RMSE", number(record.pre_rmse))]
 
 
 def _interval_text(interval: IntervalRecord, n_placebos: int | None = None) -> str:
-    p_value = p_text(interval.p_value, n_placebos).partition(",")[0]  # its method says what sets the floor
+    p_value = p_text(interval.p_value, n_placebos).partition(",")[0]
     about = f"{percent(interval.level)}, {p_value}; {interval.method}"
-    return f"{number(interval.lower)} to {number(interval.upper)}  ({about})"
+    return f"{span(interval.lower, interval.upper)}  ({about})"
 
 
 def _why_not_shown(own: IntervalRecord, calibrated: IntervalRecord | None) -> str:

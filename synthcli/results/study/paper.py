@@ -123,11 +123,11 @@ def _checks_table(study: StoredStudy) -> PaperTable:
         result = f"{write(left_out.att_min)} to {write(left_out.att_max)}, over {count(len(left_out.att), 'donor')}"
         rows.append(["Leave one donor out", result, ""])
     if conformal := checks.conformal:
-        rows.append(["Conformal test", f"over {count(conformal.n_periods, 'period')}", p_figure(conformal.p_value)])
+        rows.append(["Conformal test", f"over {study.words.length(conformal.n_periods)}", p_figure(conformal.p_value)])
     if t_test := checks.t_test:
         result = f"{write(t_test.att)}, with standard error {write(t_test.standard_error)}"
         rows.append(["T-test over folds", result, p_figure(t_test.p_value)])
-    if record.breakdown > 0:
+    if study.has_breakdown_value:
         rows.append(["Breakdown value", f"{to_digits(record.breakdown)} times the worst earlier drift", ""])
     note = f"Each effect is the average effect on {study.measure.axis}."
     if conformal or t_test:

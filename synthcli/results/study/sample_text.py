@@ -20,7 +20,7 @@ def sample_sentences(study: StoredStudy) -> list[str]:
 def _data(study: StoredStudy) -> Iterator[str]:
     """How the file's rows became the outcome."""
     data, record = study.request.data, study.record
-    word = study.run.exhibits.calendar.period_word
+    word = study.words.period
     yield f"The data run from {record.panel.first} to {record.panel.last}"
     if data.where:
         yield f"We keep the rows in which {_conditions(data.where)}"
@@ -68,7 +68,7 @@ def _units(study: StoredStudy) -> Iterator[str]:
 
 def _periods(study: StoredStudy) -> Iterator[str]:
     panel = study.record.panel
-    word, cohorts = study.run.exhibits.calendar.period_word, panel.cohorts
+    word, cohorts = study.words.period, panel.cohorts
     first, last = cohorts[0], cohorts[-1]
     fewest, most = min(own.n_donors for own in cohorts), max(own.n_donors for own in cohorts)
     from_fewest = f"{fewest:,} to " if fewest < most else ""
@@ -92,7 +92,7 @@ def _average(study: StoredStudy) -> Iterator[str]:
     cells = count(record.totals.n_cells, "treated observation")
     yield f"It is over {cells} from {counted[0]} to {counted[-1]}, {weights}"
     if cooldown := record.panel.cooldown:
-        yield f"That includes a cooldown of {count(cooldown, calendar.period_word)} after the treatment's end"
+        yield f"That includes a cooldown of {count(cooldown, study.words.period)} after the treatment's end"
 
 
 def _conditions(values: Mapping[str, Sequence[str]]) -> str:

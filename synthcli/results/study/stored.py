@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from synthcli.inference.request import Request
-from synthcli.panel import Measure
+from synthcli.panel import Measure, Vocabulary
 from synthcli.results.estimates import IntervalEstimate
 from synthcli.results.run import Run
 from synthcli.results.study.record import StudyRecord
+
+_LONGEST_FOR_BREAKDOWN = 20  # periods after the start
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,31 @@ class StoredStudy:
     def measure(self) -> Measure:
         return self.run.exhibits.measure
 
+    @cached_property
+    def words(self) -> Vocabulary:
+        return self.run.exhibits.words
+
+    @property
+    def where(self) -> str:
+        return self.record.panel.where(self.words)
+
     @property
     def title(self) -> str:
-        return f"Effect on {self.measure.subject}{self.record.panel.where}"
+        return f"Effect on {self.measure.subject}{self.where}"
+
+    @property
+    def per_cell(self) -> str:
+        """What an average effect is for, such as "per market and day"."""
+        return self.words.per_cell(len(self.record.panel.treated))
+
+    @property
+    def has_breakdown_value(self) -> bool:
+        """The value multiplies one period's change by the length of the study, so in a long one it measures noise."""
+        longest = max(cohort.n_post for cohort in self.record.panel.cohorts)
+        if window := self.request.event_window:
+            longest = min(longest, window[1] + 1)
+        is_short = longest <= _LONGEST_FOR_BREAKDOWN and self.words.period not in ("hour", "day")
+        return is_short and self.record.breakdown > 0
 
     @property
     def side(self) -> int:

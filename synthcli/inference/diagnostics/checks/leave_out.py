@@ -45,7 +45,10 @@ def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
     effects = {donor: att_of(cohorts) for donor, cohorts in fits.items()}
     worst = max(effects, key=lambda donor: abs(effects[donor] - att))
     if abs(effects[worst] - att) > max(abs(att) / 2, rms(axis.gap[axis.fitted])):
-        message = f"Without {worst} the effect is {size(effects[worst])} in place of {size(att)}."
+        message = (
+            f"The result depends on one untreated unit. Without {worst}, the average effect is "
+            f"{size(effects[worst])}, not {size(att)}."
+        )
         notices.append(Notice("fragile_to_one_donor", message))
     low = min(effects.values())
     high = max(effects.values())

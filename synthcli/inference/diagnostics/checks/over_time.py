@@ -61,8 +61,8 @@ def false_alarms(
     n_rejected = int((p_values <= analysis.alpha + 1e-12).sum())
     rate = n_rejected / len(p_values)
     sentence = (
-        f"{caution} On this one it finds one in {n_rejected} of {count(len(p_values), 'untreated placebo')} "
-        f"({rate:.0%}, where {percent(analysis.alpha)} is due)."
+        f"{caution} On this panel it finds a false effect in {n_rejected} of "
+        f"{count(len(p_values), 'untreated placebo')} ({rate:.0%}, where {percent(analysis.alpha)} would be right)."
     )
     return FalseAlarms(false_positive_rate=rate, n_placebos=len(p_values)), sentence
 

@@ -47,7 +47,10 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
         kind = "calibrated" if earlier.calibrated else "uncalibrated"
         finding += f" ({kind} {p_text(interval.p_value, earlier.n_placebos)})"
         if not interval.lower <= 0 <= interval.upper:
-            message = f"An effect of {size} appears from {start}, before the treatment. Distrust the estimate."
+            message = (
+                f"An effect of {size} appears from {start}, before the treatment began. The method finds an effect "
+                "where there was none, so do not trust the estimate."
+            )
             notices.append(Notice("placebo_time_effect", message))
     finding += "."
     kept = {own.name for own in earlier.blocks[0].predictors}

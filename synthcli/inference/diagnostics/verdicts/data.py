@@ -8,6 +8,7 @@ import numpy as np
 from synthcli.effects.fits import att_of, refit_cohort
 from synthcli.engines.base import Failure, attempt
 from synthcli.inference.analysis import Analysis
+from synthcli.inference.diagnostics.verdicts.verdict import Phrases, Verdict
 from synthcli.inference.suspects.influence import Influence, doubtful
 from synthcli.inference.suspects.notices import described
 from synthcli.inference.suspects.suspect import Suspect
@@ -20,19 +21,19 @@ from synthcli.support.wording import count, listing
 _DATA = "Changes to the data"
 _MANY = 0.1  # of the cells that count
 _UNASKED = {  # warnings that the data is not quite as it was given
-    "interpolated": "holes were filled in",
-    "missing_cells": "some cells are missing",
-    "treated_cells_missing": "some treated cells are missing",
-    "units_dropped": "donors were dropped",
-    "units_merged": "spellings of a unit were merged",
-    "total_left_out": "a total was left out of the donors",
+    "interpolated": "missing values were filled in",
+    "missing_cells": "some values are missing",
+    "treated_cells_missing": "some values of the treated units are missing",
+    "units_dropped": "some untreated units were dropped",
+    "units_merged": "different spellings of a unit's name were read as one",
+    "total_left_out": "a total of other units was left out",
     "total_rows_skipped": "rows of totals were skipped",
     "empty_periods_trimmed": "empty periods were trimmed",
     "always_treated": "treated units were left out",
     "treated_left_out": "treated units were left out",
     "cohort_left_out": "treated units were left out",
     "partial_period": "a period is incomplete",
-    "zeros_unlikely": "holes were read as 0, which they likely are not",
+    "zeros_unlikely": "missing values were read as 0, although they are probably not",
     "missing_code": "a value looks like a code for a missing one",
     "looks_cumulative": "the outcome looks like a running total",
     "units_combined": "units with one name may have been added up",
@@ -50,30 +51,31 @@ def steps_verdict(steps: Sequence[str], codes: Collection[str]) -> Assessment:
     """From what was done to the data alone, where no cell was made up or there is no effect to measure that by."""
     if unasked := list(dict.fromkeys(words for code, words in _UNASKED.items() if code in codes)):
         status: Status = "poor" if "repeated_rows" in codes else "caution"
-        return Assessment(_DATA, status, f"{'; '.join(unasked).capitalize()}. The warnings say where.", 0.0)
+        return Assessment(_DATA, status, f"{'; '.join(unasked).capitalize()}. The warnings give the details.", 0.0)
     if steps:
-        return Assessment(_DATA, "good", f"Only {count(len(steps), 'step')} that the spec asked for.", 0.0)
-    return Assessment(_DATA, "good", "None: the data was used as it was given.", 0.0)
+        message = f"The data was changed only as the spec asked, in {count(len(steps), 'step')}."
+        return Assessment(_DATA, "good", message, 0.0)
+    return Assessment(_DATA, "good", "The data was used as it was given.", 0.0)
 
 
-def data_verdict(analysis: Analysis, influence: Influence, steps: Sequence[str], codes: Collection[str]) -> Assessment:
+def data_verdict(analysis: Analysis, influence: Influence, steps: Sequence[str], codes: Collection[str]) -> Verdict:
     verdict = _on_empty_cells(analysis, steps, codes)
-    if influence.suspects:
-        status, message = _on_suspect_cells(analysis, influence)
-        others = "" if verdict.status == "good" else f" {verdict.message}"
-        verdict = replace(verdict, status=worst([status, verdict.status]), message=message + others)
-    return verdict
+    if not influence.suspects:
+        return verdict
+    suspects = _on_suspect_cells(analysis, influence)
+    others = "" if verdict.status == "good" else f" {verdict.message}"
+    status = worst([suspects.status, verdict.status])
+    return Verdict(_DATA, status, suspects.message + others, verdict.value, suspects.standing or verdict.standing)
 
 
-def _on_suspect_cells(analysis: Analysis, influence: Influence) -> tuple[Status, str]:
-    def effect(att: float) -> str:
-        return analysis.measure.size_of(att, signed=True)
-
+def _on_suspect_cells(analysis: Analysis, influence: Influence) -> Verdict:
     def named(suspects: Sequence[Suspect]) -> str:
         return described(suspects, influence.panel, most=3)
 
+    say = Phrases(analysis)
     status: Status = "caution"
     sentences = []
+    standing = None
     if kept := doubtful(influence.suspects):
         sentences.append(f"The estimate rests on values that look like faults: {named(kept)}.")
         if np.isnan(influence.att_if_removed):
@@ -81,16 +83,18 @@ def _on_suspect_cells(analysis: Analysis, influence: Influence) -> tuple[Status,
             sentences.append("The study cannot be made without them.")
         else:
             status = worst([status, _status_of_a_move(analysis, influence.att_if_removed)])
-            sentences.append(
-                f"Without them the average effect is {effect(influence.att_if_removed)}, not {effect(analysis.att)}."
-            )
+            sentences.append(f"Without them {say.instead(influence.att_if_removed)}.")
+            move = abs(influence.att_if_removed - analysis.att)
+            standing = say.beside_chance("how far the effect moves without those values", move)
     if abrupt := [own for own in influence.suspects if own.decision == "like_an_effect"]:
         sentences.append(f"The effect is so abrupt that it could also be a fault in the data: {named(abrupt)}.")
     if set_aside := [own for own in influence.suspects if own.is_set_aside]:
         sentences.append(f"Values that look like faults were set aside: {named(set_aside)}.")
         if not np.isnan(influence.att_if_kept):
-            sentences.append(f"If those were kept, the average effect would be {effect(influence.att_if_kept)}.")
-    return status, " ".join(sentences)
+            sentences.append(f"If they are kept, {say.instead(influence.att_if_kept)}.")
+            move = abs(influence.att_if_kept - analysis.att)
+            standing = standing or say.beside_chance("how far the effect moves if those values are kept", move)
+    return Verdict(_DATA, status, " ".join(sentences), standing=standing)
 
 
 def _status_of_a_move(analysis: Analysis, other_att: float) -> Status:
@@ -103,7 +107,7 @@ def _status_of_a_move(analysis: Analysis, other_att: float) -> Status:
     return "poor" if is_decisive else "caution" if move > error else "good"
 
 
-def _on_empty_cells(analysis: Analysis, steps: Sequence[str], codes: Collection[str]) -> Assessment:
+def _on_empty_cells(analysis: Analysis, steps: Sequence[str], codes: Collection[str]) -> Verdict:
     blocks = analysis.blocks
     from_steps = steps_verdict(steps, codes)
     n_counted = sum(int(block.counted.sum()) for block in blocks)
@@ -111,29 +115,31 @@ def _on_empty_cells(analysis: Analysis, steps: Sequence[str], codes: Collection[
     n_doubtful = n_made_up + n_counted - analysis.figures.n_cells
     units = sorted({block.units[unit] for block in blocks for unit in np.flatnonzero(_made_up(block).any(0))})
     if not units and not n_doubtful:
-        return from_steps
+        return Verdict(_DATA, from_steps.status, from_steps.message, from_steps.value)
 
+    say = Phrases(analysis)
     share = n_doubtful / n_counted
     status = worst([from_steps.status, "caution" if share > _MANY else "good"])
-    message = f"Of the {count(n_counted, 'cell')} that count, {n_doubtful or 'none'} had no value in the data."
+    lacking = f"{n_doubtful:,}" if n_doubtful else "none"
+    message = (
+        f"The effect is measured on {count(n_counted, 'value')} of {say.outcome}, and the data lacks {lacking} of them."
+    )
+    standing = None
     if units:
         without = attempt(_without_made_up_cells, analysis)
-        message += f" Empty cells of {listing(units, 3)} were filled in or read as 0"
+        message += f" Missing values of {listing(units, 3)} were filled in or read as 0."
         if isinstance(without, Failure) or np.isnan(without):
             status = worst([status, "poor" if share > 0.5 else "caution"])
-            message += ", and the study cannot be made without them."
+            message += " The study cannot be made without them."
         else:
-            size_of = analysis.measure.size_of
             status = worst([status, _status_of_a_move(analysis, without)])
-            message += (
-                f"; without them the effect is {size_of(without, signed=True)} in place of "
-                f"{size_of(analysis.att, signed=True)}."
-            )
+            message += f" Without them {say.instead(without)}."
+            standing = say.beside_chance("how far the effect moves without those values", abs(without - analysis.att))
     if status != "good":
         message += " Find out whether an empty cell means 0 or was not reported, and set data.missing to suit."
     if from_steps.status != "good":
         message += f" {from_steps.message}"
-    return Assessment(_DATA, status, message, share)
+    return Verdict(_DATA, status, message, share, standing)
 
 
 def _made_up(block: Block) -> Mask:

@@ -1,6 +1,7 @@
 """Verdicts on whether one donor, one treated unit or one period carries the effect."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from synthcli.effects.gaps import NOBODY
 from synthcli.engines.base import Failure
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.diagnostics.checks.leave_out import LeaveOneOut, without_donor
+from synthcli.inference.diagnostics.verdicts.verdict import Phrases, Verdict
 from synthcli.numerics.arrays import Array, mean, median, or_one, ratio, rms
 from synthcli.numerics.series import own_steps
-from synthcli.support.exhibits import Assessment, Status
+from synthcli.support.exhibits import Standing, Status
 from synthcli.support.wording import in_words
 
 _DONOR, _UNIT, _PERIOD = "Dependence on one donor", "Dependence on one treated unit", "Dependence on one period"
@@ -23,24 +25,52 @@ _ERRORS_WITH_SHOCK, _ERRORS_WITHOUT = 0.5, 2.0  # that leaving a donor out must 
 _ERRORS_OF_ONE = 1.25  # that an odd unit or period must move it by
 _RARE = 0.1  # of the placebos, whose oddest one moves theirs as far
 _LEAST_SHARE = 0.05  # of the effect, under which no move matters
+_NOT_CALIBRATED = "Without a calibration, there is no way to tell whether that matters."
 
 
-def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Assessment:
+@dataclass(frozen=True)
+class _Oddest:
+    """The period or the treated unit that differs most from the others."""
+
+    index: int
+    status: Status
+    att_without: float
+    excess: float  # the part of the ATT that is due to its differing
+    by_chance: Array  # the same for the oddest one of each placebo
+    is_large: bool  # beside the ATT's own error
+
+    def standing(self, say: Phrases, noun: str) -> Standing | None:
+        """A move matters if it is both large and rare, so the picture shows its rarity only where it is large."""
+        measurement = f"how far the most unusual {noun} moves the effect"
+        if not self.is_large:
+            return say.beside_chance(measurement, self.excess)
+        return say.standing(measurement, self.excess, self.by_chance, "the same where nothing was treated")
+
+
+def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Verdict:
     """The donor whose own shock counts for most is left out, and so is the heaviest if it is heavy."""
+    say = Phrases(analysis)
+    unit, units = say.words.unit, say.words.units
     names = analysis.blocks[0].donor_names
     if not names:
-        return Assessment(_DONOR, "unknown", "There are no donors.")
+        return Verdict(_DONOR, "unknown", f"This study has no untreated {units}.")
     if len(names) == 1:
-        message = f"{names[0]} is the only donor, so whatever happened to it is in the effect. Add untreated units."
-        return Assessment(_DONOR, "unknown", message)
+        message = (
+            f"{names[0]} is the only untreated {unit}, so anything that happened there alone is counted as the "
+            f"effect. Add more untreated {units}."
+        )
+        return Verdict(_DONOR, "unknown", message)
     influence = analysis.description.influence
     if not influence.sum() > 0:
-        return Assessment(_DONOR, "unknown", "No donor has any weight.")
+        return Verdict(_DONOR, "unknown", f"The forecast gives no weight to any untreated {unit}.")
     weights = influence / influence.sum()
     heaviest = int(weights.argmax())
-    told = f"The most influential, {names[heaviest]}, has {weights[heaviest]:.0%} of all donors' weight."
+    told = (
+        f"Of the untreated {units}, {names[heaviest]} counts most in the forecast, with {weights[heaviest]:.0%} of "
+        "the weight."
+    )
     if analysis.calibration is None:
-        return Assessment(_DONOR, "unknown", f"{told} Without a calibration there is nothing to hold that against.")
+        return Verdict(_DONOR, "unknown", f"{told} {_NOT_CALIBRATED}")
 
     gaps, shocks = _own_shocks(analysis)
     is_shocked = shocks > _SHOCK
@@ -53,7 +83,7 @@ def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Assessment:
         cohorts = without_donor(tuned, analysis.blocks, name)
         effects |= {} if isinstance(cohorts, Failure) else {name: att_of(cohorts)}
     if not effects:
-        return Assessment(_DONOR, "unknown", f"{told} The study could not be fitted without a donor.")
+        return Verdict(_DONOR, "unknown", f"{told} The study could not be fitted with one of them left out.")
 
     # A donor's shock inflates the placebos' errors too, but not the scale, which comes from before the start.
     att = analysis.figures.att
@@ -68,54 +98,78 @@ def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Assessment:
     move = abs(effects[name] - analysis.att)
     status = _status(analysis, move, matters=excess(name) > 1)
     message = (
-        f"Without {name}, which has {weights[donor]:.0%} of all donors' weight, {_change(analysis, effects[name])}."
+        f"{_conclusion(status, name, f'untreated {unit}')} Without {name}, which has {weights[donor]:.0%} of the "
+        f"weight in the forecast, {say.instead(effects[name])}."
     )
     if status != "good" and is_shocked[donor]:
         message += (
-            f" After the start it lay {analysis.measure.size_of(gaps[donor])} off its own forecast. If something "
-            "happened to it alone, list it in donors.exclude."
+            f" After the start, {name} itself was {say.size(gaps[donor], in_percent=False)} away from its own "
+            "forecast. If something happened there alone, list it in donors.exclude."
         )
     elif status != "good":
-        message += " Report both figures, or add donors that are like it."
-    return Assessment(_DONOR, status, message, _in_half_widths(analysis, move))
+        message += f" Report both figures, or add untreated {units} that are similar to it."
+    standing = say.beside_chance(f"how far the effect moves without {name}", move)
+    return Verdict(_DONOR, status, message, _in_half_widths(analysis, move), standing)
 
 
-def one_period(analysis: Analysis) -> Assessment:
+def one_period(analysis: Analysis) -> Verdict:
     """At most a caution: a treatment may well work on one day alone."""
+    say = Phrases(analysis)
+    period = say.words.period
     by_period = analysis.figures.by_period
     weights = by_period.estimand.size
-    if (weights > 0).sum() < 2 or analysis.calibration is None:
-        why = "Only one period counts" if analysis.calibration else "There is no calibration to hold one against"
-        return Assessment(_PERIOD, "unknown", f"{why}.")
-    odd, status, move, without = _oddest(analysis, [by_period], weights, np.ones(len(weights)))
-    block = max(analysis.blocks, key=lambda block: len(block.periods))
-    name = f"{block.names.time} {block.periods[by_period.estimand.keys[odd]]}"
-    message = f"Without {name}, the one that stands out most, {_change(analysis, without)}."
-    if status != "good":
-        status, message = "caution", f"{message} Check its data, and what else happened then."
-    return Assessment(_PERIOD, status, message, _in_half_widths(analysis, move))
-
-
-def one_unit(analysis: Analysis) -> Assessment:
-    """A unit is odd only if it has neither the others' effect nor their lift in percent."""
     if analysis.calibration is None:
-        return Assessment(_UNIT, "unknown", "There is no calibration to hold one against.")
+        return Verdict(
+            _PERIOD, "unknown", f"Without a calibration, there is no way to tell whether a {period} stands out."
+        )
+    if (weights > 0).sum() < 2:
+        return Verdict(_PERIOD, "unknown", f"The effect is measured in one {period} only.")
+    odd = _oddest(analysis, [by_period], weights, np.ones(len(weights)))
+    block = max(analysis.blocks, key=lambda block: len(block.periods))
+    name = say.words.named(block.periods[by_period.estimand.keys[odd.index]])
+    status: Status = "good" if odd.status == "good" else "caution"
+    message = (
+        f"{_conclusion(status, name, period)} Without {name}, the most unusual {period}, "
+        f"{say.instead(odd.att_without)}."
+    )
+    if status != "good":
+        message += f" Check the data for that {period}, and find out what else happened then."
+    standing = odd.standing(say, period)
+    return Verdict(_PERIOD, status, message, _in_half_widths(analysis, abs(odd.att_without - analysis.att)), standing)
+
+
+def one_unit(analysis: Analysis) -> Verdict:
+    """A unit is odd only if it has neither the others' effect nor their lift in percent."""
+    say = Phrases(analysis)
+    unit = say.words.unit
+    if analysis.calibration is None:
+        return Verdict(_UNIT, "unknown", f"Without a calibration, there is no way to tell whether a {unit} stands out.")
     cells = analysis.figures.att.estimand.weights
     weights = np.concatenate([own.sum(0) for own in cells.values()])
     sizes = np.concatenate(
         [_expected_sizes(fit, own.gap) for fit, own in zip(analysis.cohorts, analysis.figures.by_unit)]
     )
-    odd, status, move, without = _oddest(analysis, analysis.figures.by_unit, weights, sizes)
+    odd = _oddest(analysis, analysis.figures.by_unit, weights, sizes)
     names = [name for block in analysis.blocks for name in block.treated_names]
     if len(names) == 2:  # each differs from the other by as much, so neither can be called the odd one
         effects = np.concatenate([effect.gap for effect in analysis.figures.by_unit])
-        each = sorted(zip(names, (analysis.measure.size_of(effect, signed=True) for effect in effects)))
-        message = f"The effect is {in_words([f'{effect} in {name}' for name, effect in each])}."
-        advice = " They differ by more than chance. Check the data of both, and what else happened there."
+        each = sorted(zip(names, (say.effect(effect, n_treated=1) for effect in effects)))
+        message = f"The average effect is {in_words([f'{effect} in {name}' for name, effect in each])}."
+        advice = " They differ by more than chance. Check the data of both, and find out what else happened there."
     else:
-        message = f"Without {names[odd]}, the one that stands out most, {_change(analysis, without)}."
-        advice = " Check its data and what else happened there, and report the effect without it too."
-    return Assessment(_UNIT, status, message + advice * (status != "good"), _in_half_widths(analysis, move))
+        name = names[odd.index]
+        conclusion = _conclusion(odd.status, name, f"treated {unit}")
+        message = f"{conclusion} Without {name}, the most unusual {unit}, {say.instead(odd.att_without)}."
+        advice = " Check its data, find out what else happened there, and report the effect without it too."
+    standing = odd.standing(say, unit)
+    value = _in_half_widths(analysis, abs(odd.att_without - analysis.att))
+    return Verdict(_UNIT, odd.status, message + advice * (odd.status != "good"), value, standing)
+
+
+def _conclusion(status: Status, name: str, noun: str) -> str:
+    if status == "good":
+        return f"No single {noun} stands out enough to matter."
+    return f"The result depends {'heavily' if status == 'poor' else 'noticeably'} on {name}."
 
 
 def _expected_sizes(fit: CohortFit, effects: Array) -> Array:
@@ -123,10 +177,8 @@ def _expected_sizes(fit: CohortFit, effects: Array) -> Array:
     return fit.block.measure.sizes(np.where(fit.block.counted, fit.block.reported_treated - effects, np.nan))
 
 
-def _oddest(
-    analysis: Analysis, effects: Sequence[Effect], weights: Array, sizes: Array
-) -> tuple[int, Status, float, float]:
-    """Of the parts that the ATT is the mean of: which one, its verdict, how far it moves the ATT, and where to."""
+def _oddest(analysis: Analysis, effects: Sequence[Effect], weights: Array, sizes: Array) -> _Oddest:
+    """The most unusual of the parts that the ATT is the mean of."""
     gaps = np.nan_to_num(np.concatenate([effect.gap for effect in effects]))
     samples = [effect.errors.sample(len(effect.gap)) for effect in effects]
     n_draws = min(map(len, samples))
@@ -140,9 +192,10 @@ def _oddest(
     is_rare = n_draws > 0 and all(np.mean(largest >= moves[odd]) <= _RARE for largest in by_chance)
     is_large = moves[odd] > _ERRORS_OF_ONE * analysis.figures.att.typical_error[0]
     without = (analysis.att - shares[odd] * gaps[odd]) / max(1 - shares[odd], 1e-12)
-    move = abs(without - analysis.att)
     # The largest unit carries much of a uniform lift, so the verdict is on the part of the move that is beyond that.
-    return odd, _status(analysis, float(moves[odd]), matters=bool(is_rare and is_large)), move, without
+    status = _status(analysis, float(moves[odd]), matters=bool(is_rare and is_large))
+    widest = max(by_chance, key=lambda largest: (largest >= moves[odd]).sum())
+    return _Oddest(odd, status, without, float(moves[odd]), widest, bool(is_large))
 
 
 def _moves(gaps: Array, shares: Array, sizes: Array) -> Array:
@@ -177,11 +230,6 @@ def _status(analysis: Analysis, move: float, *, matters: bool) -> Status:
         return "good"
     is_decisive = move > max(abs(analysis.att) / 2, _ERRORS_WITHOUT * analysis.figures.att.typical_error[0])
     return "poor" if is_decisive else "caution"
-
-
-def _change(analysis: Analysis, without: float) -> str:
-    size_of = analysis.measure.size_of
-    return f"the effect is {size_of(without, signed=True)} in place of {size_of(analysis.att, signed=True)}"
 
 
 def _in_half_widths(analysis: Analysis, move: float) -> float:

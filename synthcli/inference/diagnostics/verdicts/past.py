@@ -13,11 +13,11 @@ from synthcli.inference.calibration.placebos import Placebos
 from synthcli.inference.calibration.rolling import rolling_forecasts
 from synthcli.inference.calibration.scales import History
 from synthcli.inference.diagnostics.checks.time import PlaceboTime
+from synthcli.inference.diagnostics.verdicts.verdict import Phrases, Verdict
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms
 from synthcli.numerics.ranks import conformal_bound
 from synthcli.panel import Block
-from synthcli.support.exhibits import Assessment, Status, worst
-from synthcli.support.wording import count
+from synthcli.support.exhibits import Status, worst
 
 _FIT, _BACKTEST, _DRIFT = "Fit before the start", "Backtest", "Drift before the start"
 _FEWEST_PLACEBOS = 3
@@ -27,84 +27,109 @@ _TIMES_CHANCE = (1.25, 3.0)  # a mean miss, over the one that a tenth of the pla
 _DRIFT_SHARE, _DRIFT_TIMES = 1 / 8, (1.0, 4.0)  # the same for a drift, which is harder to see
 # A drift that deserves caution is poor if its share of the effect, times how far it is beyond chance, is over this.
 _EXPLAINS = 0.4
-_COMPARE = "See whether another estimator does better, with synthcli compare."
+_COMPARE = "Run synthcli compare to see whether another estimator does better."
 _LOOK_BACK = "Find out what happened shortly before the start. If the treatment was anticipated, set treatment.washout."
 
 
-def fit(analysis: Analysis, *, is_exact: bool) -> Assessment:
+def fit(analysis: Analysis, *, is_exact: bool) -> Verdict:
+    say = Phrases(analysis)
     misses, shares = _misses(analysis, lambda gaps: (gaps.values[: gaps.n_pre], gaps.n_pre))
-    told = f"In a typical period the estimate was off by {analysis.measure.size_of(misses[0])}"
     if is_exact:
-        message = "It is exact, which shows nothing about later periods. Look for a donor that copies the treated."
-        return Assessment(_FIT, "caution", message, float(np.nan_to_num(shares[0])))
-    status, placed = _among_placebos(shares)
+        message = (
+            f"Before the start, the model matches {say.outcome} exactly, which shows nothing about how well it "
+            f"forecasts. Check whether an untreated {say.words.unit} is a copy of a treated one."
+        )
+        return Verdict(_FIT, "caution", message, float(np.nan_to_num(shares[0])))
+    missed = f"Before the start, the model missed {say.outcome} by {say.size(misses[0])} {say.words.typically}."
+    status, comparison = _among_placebos(say, shares)
     if status == "unknown":
-        return Assessment(_FIT, status, f"{told}. There is nothing to compare that with.")
-    return Assessment(_FIT, status, f"{told}, {placed}." + f" {_COMPARE}" * (status != "good"), shares[0])
+        return Verdict(_FIT, status, f"{missed} There are no untreated {say.words.units} to compare that with.")
+    standing = say.standing("size of the misses before the start", shares[0], shares[1:])
+    return Verdict(_FIT, status, f"{missed} {comparison}" + f" {_COMPARE}" * (status != "good"), shares[0], standing)
 
 
-def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Assessment:
+def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Verdict:
     effect = analysis.figures.backtest
     if effect is None or np.isnan(effect.p_value[0]):
-        why = "the history is too short" if analysis.calibration else "there is no calibration"
-        return Assessment(_BACKTEST, "unknown", f"None was made, since {why}.")
-    size_of = analysis.measure.size_of
+        why = "the history is too short" if analysis.calibration else "the study has no calibration"
+        return Verdict(_BACKTEST, "unknown", f"The model was not tested on earlier data, because {why}.")
+    say = Phrases(analysis)
     misses, shares = _misses(analysis, _latest_backtest)
-    by_size, placed = _among_placebos(shares)
+    by_size, comparison = _among_placebos(say, shares)
     by_mean = _against_chance(effect)
-    typical = f"{size_of(misses[0])} in a typical period" + f", {placed}" * (by_size in ("caution", "poor"))
-    message = (
-        f"Forecasting the last {_n_periods(effect)} before the start, the method was off by {typical}, and by "
-        f"{size_of(effect.at()[0])} on average."
-    )
+    held_out = say.words.length(max(map(len, effect.estimand.horizons.values())))
+    sentences = [
+        f"As a test, the model forecast {say.outcome} for the last {held_out} before the start.",
+        f"It missed by {say.size(misses[0])} {say.words.typically}, and by {say.size(effect.at()[0])} over that time "
+        "as a whole.",
+    ]
+    if by_size in ("caution", "poor"):
+        sentences.append(comparison)
     if by_mean != "good":
-        message += " That average would have passed for an effect."
+        sentences.append("A miss of that size would have been taken for an effect.")
     status = worst([by_mean, "good" if by_size == "unknown" else by_size])
+    standing = say.standing("size of the misses in this test", shares[0], shares[1:])
+    if by_size == "unknown" or status != by_size:
+        label = "" if analysis.placebos else "forecasts at earlier dates"
+        standing = say.standing("size of the overall miss", abs(effect.gap[0]), effect.errors.sizes[:, 0], label)
     if backdated and backdated.interval and backdated.interval.significant:
-        status, message = "poor", f"{message} With the start moved back, an effect of {size_of(backdated.att)} appears."
+        status = "poor"
+        sentences.append(
+            f"With the start moved back to a time when nothing happened, an effect of {say.effect(backdated.att)} "
+            "appears."
+        )
+    if status != "good":
+        sentences.append(_COMPARE if any(analysis.n_donors) else _LOOK_BACK)
     value = shares[0] if np.isfinite(shares[0]) else misses[0]
-    advice = _COMPARE if any(analysis.n_donors) else _LOOK_BACK
-    return Assessment(_BACKTEST, status, message + f" {advice}" * (status != "good"), value)
+    return Verdict(_BACKTEST, status, " ".join(sentences), value, standing)
 
 
-def drift(analysis: Analysis) -> Assessment:
+def drift(analysis: Analysis) -> Verdict:
     """One test of all the held-out leads: their mean, with weights that grow toward the end as a drift would."""
+    say = Phrases(analysis)
     if analysis.placebos is not None and any(own.gaps.backtests for own in analysis.cohorts):
-        others, (lead, chance) = "placebos", _drift_among_placebos(analysis, analysis.placebos)
+        lead, chance, draws = _drift_among_placebos(analysis, analysis.placebos)
+        others = say.placebos(int(np.isfinite(draws).sum()))
     elif rolling_forecasts(analysis.cohorts) and analysis.leads:
-        others, (lead, chance) = "earlier forecasts", _drift_among_backtests(analysis.leads)
+        lead, chance, draws = _drift_among_backtests(analysis.leads)
+        others = "forecasts at earlier dates"
     else:
-        return Assessment(_DRIFT, "unknown", "There are no backtests of untreated units to compare with.")
+        message = f"No drift could be looked for, because no untreated {say.words.units} were tested on earlier data."
+        return Verdict(_DRIFT, "unknown", message)
     if np.isnan(lead) or not chance > 0:
-        return Assessment(_DRIFT, "unknown", "Too little moves before the start to look for one.")
+        return Verdict(_DRIFT, "unknown", "The outcome moves too little before the start to show a drift.")
     times = abs(lead) / chance
     is_unusual, is_extreme = (times > limit for limit in _DRIFT_TIMES)
     may_explain = is_unusual and times * ratio(lead, analysis.att) > _EXPLAINS
     status = _status(is_unusual, bool(is_extreme or may_explain))
-    size_of = analysis.measure.size_of
     message = (
-        f"Shortly before the start, the treated lay {size_of(lead)} {'below' if lead < 0 else 'above'} their "
-        f"forecast. Seven {others} in eight stay within {size_of(chance)}."
+        f"In the last {say.words.periods} before the start, {say.outcome} ran {say.size(lead)} "
+        f"{'below' if lead < 0 else 'above'} the forecast. That is {'unusual' if is_unusual else 'not unusual'}: most "
+        f"of the {others} stayed within {say.size(chance)}."
     )
     if may_explain:
-        effect = size_of(analysis.att, signed=True)
-        message += f" That is in the direction of the effect, {effect}, and could explain much of it."
+        message += (
+            f" The drift has the direction of the effect, {say.effect(analysis.att)}, and could explain much of it."
+        )
     if status != "good":
-        message += " If they acted early, set treatment.washout. If not, part of the effect is a trend that had begun."
-    return Assessment(_DRIFT, status, message, times)
+        message += (
+            " If people reacted before the official start, set treatment.washout. Otherwise part of the effect may be "
+            "a trend that had already begun."
+        )
+    return Verdict(_DRIFT, status, message, times, say.standing("size of the drift", abs(lead), draws, others))
 
 
-def _drift_among_backtests(leads: Calibration) -> tuple[float, float]:
-    """The late lead, and how large chance makes it."""
+def _drift_among_backtests(leads: Calibration) -> tuple[float, float, Array]:
+    """The late lead, how large chance makes it, and its size in each draw."""
     weights = {}
     for c, own in leads.att.weights.items():
         ramp = (np.arange(1.0, len(own) + 1) - leads.blocks[c].n_pre) ** 3
         weights[c] = own * ramp[:, None]
     effect = leads.effect(replace(leads.att, weights=weights))
-    return effect.gap[0], effect.errors.bound(_DRIFT_SHARE)[0]
+    return effect.gap[0], effect.errors.bound(_DRIFT_SHARE)[0], effect.errors.sizes[:, 0]
 
 
-def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float, float]:
+def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float, float, Array]:
     """The same, from the placebos' late leads, each over its own volatility."""
     tested = [c for c, own in enumerate(analysis.cohorts) if own.gaps.backtests]
     leads = variance = np.zeros(())
@@ -118,7 +143,7 @@ def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float
         variance = variance + share**2 * np.concatenate([mean(part**2, 0) for part in steps])
     volatility = np.sqrt(variance)
     scores = ratio(np.abs(leads[1:]), volatility[1:])
-    return leads[0], conformal_bound(scores, _DRIFT_SHARE) * volatility[0]
+    return leads[0], conformal_bound(scores, _DRIFT_SHARE) * volatility[0], scores * volatility[0]
 
 
 def _late_lead(gaps: Gaps, block: Block) -> Array:
@@ -151,7 +176,8 @@ def _misses(analysis: Analysis, errors_of: Callable[[Gaps], tuple[Array, int]]) 
     return misses, ratio(misses, variation)
 
 
-def _among_placebos(shares: Array) -> tuple[Status, str]:
+def _among_placebos(say: Phrases, shares: Array) -> tuple[Status, str]:
+    """The verdict on the first of `shares` among the others, and a sentence that compares them."""
     own, others = shares[0], shares[1:][~np.isnan(shares[1:])]
     if np.isnan(own) or len(others) < _FEWEST_PLACEBOS:
         return "unknown", ""
@@ -160,8 +186,18 @@ def _among_placebos(shares: Array) -> tuple[Status, str]:
         n_better >= rank * len(others) and own > times * median(others)
         for rank, times in zip(_RANKS, _TIMES_THE_MEDIAN)
     ]
-    placed = f"which for their variation is more than in {n_better} of {count(len(others), 'placebo')}"
-    return _status(*is_beyond), placed
+    n_beyond = n_better if 2 * n_better > len(others) else len(others) - n_better
+    how_many = "any" if n_beyond == len(others) else f"{n_beyond:,}"
+    comparison = (
+        f"For the size of its ups and downs, that is {'worse' if 2 * n_better > len(others) else 'better'} than for "
+        f"{how_many} of the {say.placebos(len(others))}."
+    )
+    status = _status(*is_beyond)
+    if status == "good" and n_better >= _RANKS[0] * len(others) and median(others) > 0:
+        comparison += (
+            f" But it is only {own / median(others):.1f} times their typical miss, which is no cause for concern."
+        )
+    return status, comparison
 
 
 def _against_chance(effect: Effect) -> Status:
@@ -176,7 +212,3 @@ def _times_chance(effect: Effect) -> float:
 
 def _status(caution: bool, poor: bool) -> Status:
     return "poor" if poor else "caution" if caution else "good"
-
-
-def _n_periods(effect: Effect) -> str:
-    return count(max(map(len, effect.estimand.horizons.values())), "period")
