@@ -7,7 +7,7 @@ import numpy as np
 
 from synthcli.panel import Vocabulary
 from synthcli.results.estimates import IntervalEstimate
-from synthcli.results.page import Page, PaperTable, Presentation
+from synthcli.results.page import DO_NOT_RELY, Page, PaperTable, Presentation
 from synthcli.results.rounding import estimate_tile, rounded, to_digits, with_interval
 from synthcli.results.run import Run
 from synthcli.support.exhibits import Bars, Chart, Figure, Method, Rule, Table
@@ -67,7 +67,8 @@ def present_overview(run: Run) -> Presentation:
     paper = PaperTable.of(shown, title, f"{_NOTE} {_pooled_sentence(record)}")
     page = Page(
         title=title,
-        sentences={"pooled": _pooled_sentence(record), "each": _each_sentence(runs), "verdicts": _doubts(runs)},
+        sentences={"pooled": _pooled_sentence(record), "each": _each_sentence(runs), DO_NOT_RELY: _doubts(runs)},
+        in_answer=["pooled", DO_NOT_RELY],
         tiles=[estimate_tile("Pooled lift", pooled, 0, "%")] if pooled else [],
         methods=[_POOLING] if pooled else [],
         whole=[shown.name],

@@ -75,12 +75,12 @@ def greedy_tasc(monkeypatch):
 def test_a_study_that_runs_out_of_memory_does_not_stop_the_next(cli, greedy_tasc):
     specs = write_study(name="first", estimator="tasc"), write_study(name="second")
     outcome = cli("run", *specs, "--out", "runs", "--no-plots", "--jobs", "1")
-    assert outcome.status == 3 and "Out of memory" in outcome.err and Path("runs/second/results.json").exists()
+    assert outcome.status == 3 and "out of memory" in outcome.err and Path("runs/second/results.json").exists()
 
 
 def test_nor_does_it_stop_a_comparison(cli, greedy_tasc):
     outcome = cli("compare", write_study(), "--estimators", "tasc,sc", "--no-plots", "--json", "--jobs", "1")
-    assert outcome.json["best"] == "sc" and "Out of memory" in outcome.json["failed"]["tasc"]
+    assert outcome.json["best"] == "sc" and "out of memory" in outcome.json["failed"]["tasc"]
 
 
 @pytest.mark.skipif(not yaml.__with_libyaml__, reason="needs libyaml")

@@ -180,7 +180,7 @@ def test_two_periods_say_what_cannot_be_checked():
     result = run_planted(frame, "did", checks=["placebo_time"])
     assert result.interval.lower < result.att == pytest.approx(5, abs=0.2)
     assert {"few_pre_periods", "check_not_run"} <= codes(result)
-    assert "nothing can show whether the trends were parallel" in result.summary()
+    assert "nothing can show whether the treated and the untreated units were moving in parallel" in result.summary()
 
 
 @pytest.mark.parametrize("name", ["did", "sc", "gp", "gsc"])

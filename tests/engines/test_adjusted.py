@@ -142,7 +142,7 @@ def test_in_a_large_sample_the_trends_that_are_adjusted_for_do_not_widen_the_cal
 def test_a_collinear_column_is_named_and_changes_nothing():
     frame = firms().assign(twice=lambda own: 2 * own["size"] + 1, shop=lambda own: own.sector == "retail", same=3)
     result = run(frame, [*BOTH, "twice", "shop", "same"])
-    assert "Left out of the adjustment: twice, shop, same." in said(result, "collinear_characteristic")
+    assert "left out of the adjustment: twice, shop, same." in said(result, "collinear_characteristic")
     assert result.att == pytest.approx(run(frame).att) and "collinear_characteristic" not in codes(run(frame))
 
 

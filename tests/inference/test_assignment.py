@@ -225,7 +225,7 @@ def test_a_test_over_time_gives_its_own_rate_of_false_alarms(check):
     alone = [synthcli.fit(spec | {"treatment": {"units": [unit], "start": 31}}, donors) for unit in block.donor_names]
     n_found = sum(own.to_dict()["checks"][check]["p_value"] <= 0.1 for own in alone)
     assert result.to_dict()["checks"][check]["false_positive_rate"] == n_found / 12 and n_found >= 4
-    assert f"finds one in {n_found} of 12 untreated placebos" in result.summary()
+    assert f"finds a false effect in {n_found} of 12 untreated placebos" in result.summary()
     assert "too few donors to measure" in fit(factor_block(n_donors=3), checks=[check]).summary()
 
 

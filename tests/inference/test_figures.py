@@ -49,7 +49,7 @@ def tiles(result):
 
 
 def finding(result):
-    return result.summary().split("\n\n")[1]
+    return " ".join(result.summary().split("\n\n")[1:3])
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -80,8 +80,8 @@ def test_totals_and_money_are_in_natural_units(scale, design):
 
     shown = tiles(result)
     assert shown["Total incremental sales"][0] == pytest.approx(truth, rel=0.05)
-    assert shown["Actual total"] == pytest.approx([cells.sales.sum(), cells.untreated.sum()], rel=0.004)
-    assert shown["Return: sales for each 1 spent"] == pytest.approx([truth / 500] * 3, rel=0.15)
+    assert shown["Actual total sales"] == pytest.approx([cells.sales.sum(), cells.untreated.sum()], rel=0.004)
+    assert shown["Return: sales per 1 spent"] == pytest.approx([truth / 500] * 3, rel=0.15)
     assert shown["Cost per unit of reduction"] == pytest.approx([-500 / truth] * 3, rel=0.15)
 
 
@@ -116,11 +116,11 @@ def test_the_headline_says_whose_lift_it_is():
     assert tiles(logged)["Lift of the typical unit"] == pytest.approx([typical] * 3, abs=0.6)
     assert tiles(logged)["Lift of the total"] == pytest.approx([of_total] * 3, abs=0.6)
     assert re.search(
-        r"From time 30 to 37, .*typical.* higher .* But the total of sales came out \S+ lower", finding(logged)
+        r"From period 30 to 37, .*typical.* higher .* But the total of sales came out \S+ lower", finding(logged)
     )
     assert tiles(levels)["Lift"] == pytest.approx([of_total] * 3, abs=0.6)
-    assert tiles(levels)["Average for each unit and period"][0] == pytest.approx(levels.att, rel=0.01)
-    assert re.search("taken together, came out .*% lower", finding(levels)) and "typical" not in finding(levels)
+    assert tiles(levels)["Effect per unit and period"][0] == pytest.approx(levels.att, rel=0.01)
+    assert re.search("u02 came out .*% lower", finding(levels)) and "typical" not in finding(levels)
 
 
 @pytest.mark.parametrize("transform", ["log", "log1p"])
@@ -215,7 +215,7 @@ def test_saved_spending_against_lost_sales_is_a_positive_return():
     result = run_planted(frame, treatment={"cost": (cells.sales - cells.untreated).sum() / 2})
     earned = result.to_dict()["totals"]["return_on_cost"]
     assert 1.7 < earned["lower"] < 2 < earned["upper"] < 2.3
-    assert tiles(result)["Return: sales lost for each 1 saved"][0] == pytest.approx(2, abs=0.15)
+    assert tiles(result)["Return: sales lost per 1 saved"][0] == pytest.approx(2, abs=0.15)
     assert tiles(result)["Saving per unit of reduction"][0] == pytest.approx(0.5, abs=0.04)
     with pytest.raises(synthcli.SpecError, match="treatment.cost is 0"):
         run_planted(frame, treatment={"cost": 0})

@@ -182,7 +182,7 @@ def test_validate_and_the_saved_run_list_the_cells_and_names_stay_text(cli):
     assert json.loads(Path("run/results.json").read_text("utf-8"))["suspect_cells"] == listed
     assert pd.read_csv("run/suspect_cells.csv").unit.tolist() == [f"'{name}", "u06"]
     report = Path("run/report.html").read_text("utf-8")
-    assert "If those were kept" in report and "<b>" not in report and Path("run/suspect_cells.png").exists()
+    assert "If they are kept" in report and "<b>" not in report and Path("run/suspect_cells.png").exists()
 
 
 @pytest.mark.parametrize("estimator", ["gp", "did", "sc"])

@@ -50,7 +50,7 @@ def test_a_backtest_that_swings_both_ways_gives_the_size_of_its_misses():
         run_planted(changed(frame, "unit == 'u01' and 22 <= time < 30", 30 * (-1) ** frame.time), "did"), "Backtest"
     )
     assert found["status"] != "good" and numbers(found["message"])[1] == pytest.approx(30, abs=2)
-    assert numbers(found["message"])[-1] < 5
+    assert numbers(found["message"].split("and by")[1])[0] < 5
 
 
 def test_a_fit_is_held_against_the_variation_and_the_placebos():
@@ -59,7 +59,7 @@ def test_a_fit_is_held_against_the_variation_and_the_placebos():
     result = run_planted(changed(frame, "unit == 'u01'", noise), "did")
     found = verdict(result, "Fit")
     before = result.counterfactual.query("not post")
-    assert found["status"] != "good" and "23 of 23 placebos" in found["message"]
+    assert found["status"] != "good" and "worse than for any of the 23 untreated units" in found["message"]
     assert found["value"] == pytest.approx(np.sqrt(np.mean(before.gap**2)) / before.counterfactual.std(ddof=0))
 
 
@@ -89,15 +89,15 @@ def test_a_shock_that_moves_nothing_is_no_reason_for_doubt():
 
 def test_with_one_donor_the_advice_can_be_followed():
     result = run_planted(sound({1: 30}), "did", donors={"include": ["u02"]})
-    assert "leave_one_out" not in result.summary() and "Add untreated" in verdict(result, "one donor")["message"]
+    assert "leave_one_out" not in result.summary() and "Add more untreated" in verdict(result, "one donor")["message"]
 
 
 def test_one_period_that_carries_the_effect_is_named():
     result = run_planted(changed(sound(lift=0.0), "treated == 1 and time == 33", 80))
     found = verdict(result, "one period")
     others = result.tables["effects"].query("time != 33").effect.mean()
-    assert found["status"] == "caution" and "time 33" in found["message"]
-    assert numbers(found["message"])[1:3] == pytest.approx([others, 10], rel=0.1)
+    assert found["status"] == "caution" and "depends noticeably on period 33" in found["message"]
+    assert numbers(found["message"].split("effect is")[1])[:2] == pytest.approx([others, 10], rel=0.1)
 
 
 @pytest.mark.parametrize("pool", ["each", "mean"])
@@ -129,9 +129,9 @@ def test_an_effect_of_zeroed_cells_is_poor_and_says_so_first():
     result = run_planted(frame[~frame.eval("unit == 'u01' and time >= 34")], data={"missing": "zero"})
     found = verdict(result, "data")
     assert (found["status"], found["value"]) == ("poor", 0.5) and "u01" in found["message"]
-    assert abs(numbers(found["message"].split("without them")[1])[0]) < 3
+    assert abs(numbers(found["message"].split("Without them")[1])[0]) < 3
     assert '"Changes to the data" is poor' in result.summary().split("\n\n")[1]
-    assert result.summary().split("trust this?")[1].strip().startswith("- **Changes to the data: poor")
+    assert result.summary().split("trust this?")[1].split("\n\n")[2].startswith("- **Changes to the data: poor")
     assert result.to_dict()["verdicts"]["poor"] == 1
 
 
@@ -151,7 +151,7 @@ def test_lost_cells_are_counted():
 def test_expect_can_gate_on_a_poor_verdict(cli):
     spec = write_study(expect={"verdicts.poor": {"max": 0}}, data={"missing": "zero"})
     outcome = cli("run", spec, "--no-plots")
-    assert outcome.status == 0 and "All 7 verdicts are good" in outcome.out
+    assert outcome.status == 0 and "All 7 checks are good" in outcome.out
     pd.read_csv("study.csv").query("unit != 't1' or time < 28").to_csv("study.csv", index=False)
     assert cli("run", spec, "--no-plots").status == 1
 

@@ -57,7 +57,8 @@ def test_the_headline_has_one_p_value_and_it_is_the_calibrated():
     result = fit(STRONG)
     calibrated = result.to_dict()["intervals"]["calibrated"]
     assert calibrated["p_value"] == 1 / 21
-    assert re.findall(r"p [=<≤&][^)]*", headline(result)) == ["p ≤ 0.048, the smallest possible with 20 placebos"]
+    assert re.findall(r"p [=<≤&][^)]*", headline(result)) == ["p ≤ 0.048"]
+    assert ("Smallest possible p-value", "0.048, with 20 placebos") in result.presentation.page.technical
     weak = fit(BLOCK)
     assert re.findall(r"p [=<≤&][^)]*", headline(weak)) == [f"p = {weak.p_value:.3f}"]
     assert "own" not in headline(result) and "could reliably" not in headline(result)

@@ -27,11 +27,12 @@ NAMES = ("<script>x</script>", "=1+1", "[red]", "$x^$", "../x", "東京", "\x1b[
 class Tags(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags, self.links, self.text, self.n_scripts = set(), [], "", 0
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
+        self.n_scripts += tag == "script"
         self.links += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
@@ -49,7 +50,8 @@ def test_text_stays_text_everywhere(cli):
         cells = {cell for row in csv.reader(io.StringIO(path.read_text("utf-8"))) for cell in row}
         assert not any(cell.startswith("=") for cell in cells)
     page = Tags((directory / "report.html").read_text("utf-8"))
-    assert not {"script", "i", "b"} & page.tags and NAMES[0] in page.text and "東京" in page.text
+    assert page.n_scripts == 2, "the report's own script, and its data"
+    assert not {"i", "b"} & page.tags and NAMES[0] in page.text and "東京" in page.text
     assert set(synthcli.load_run(directory).tables["placebo_space"].unit) == set(NAMES)
 
 

@@ -63,7 +63,8 @@ def test_a_planted_lift_stops_the_test_early_and_the_decision_stands():
     assert [look["decision"] for look in looks] == ["continue"] * 2 + ["effect"] * 4
     assert looks[0]["lower"] is None and looks[-1]["att"] == pytest.approx(result.att)
     assert 0 < looks[-1]["lower"] <= result.interval.lower
-    assert result.summary().count("Decision: effect. At look 3 of 6 (31)") == 1 and "looks" in result.plots
+    assert result.presentation.page.answer.startswith("Decision: effect. Up to period 37") and "looks" in result.plots
+    assert result.summary().count("At look 3 of 6 (31)") == 1
 
 
 def test_without_an_effect_it_continues_to_the_next_look_and_ends_with_none():
@@ -92,18 +93,18 @@ def test_a_fall_counts_only_where_it_was_tested_for(alternative, decision):
 def test_the_first_paragraph_says_when_a_test_is_not_read_as_planned(planned, code):
     result = weekly(0, plan={"periods": planned})
     assert codes(result) & {"read_early", "read_late"} == {code} - {None}
-    assert ("This test is read" in result.presentation.page.finding) == bool(code)
+    assert ("This test is read" in result.presentation.page.explanation) == bool(code)
 
 
 def test_noise_is_set_against_the_plan():
     detectable = weekly(0).to_dict()["detectable"]["percent"]
     calm, rough = (weekly(0, plan={"periods": 12, "detectable_percent": detectable / times}) for times in (1, 2))
     assert [own.to_dict()["plan"]["noise_ratio"] for own in (calm, rough)] == pytest.approx([1, 2])
-    assert "noisier_than_planned" in codes(rough) - codes(calm) and "2.0 times" in rough.presentation.page.finding
+    assert "noisier_than_planned" in codes(rough) - codes(calm) and "2.0 times" in rough.presentation.page.explanation
 
 
 def test_an_unfinished_test_without_looks_says_that_its_interval_is_for_one():
-    assert "one look only" in weekly(0, 33, plan=None, treatment={"end": 37}).presentation.page.finding
+    assert "look at the result once" in weekly(0, 33, plan=None, treatment={"end": 37}).presentation.page.explanation
 
 
 def test_a_gate_on_a_single_looks_interval_is_warned_of():

@@ -50,7 +50,7 @@ def test_new_labels_give_the_report_that_a_run_with_them_would_have_and_change_n
     expected = run_planted(FRAME, "did", data=labels, plots={"xlabel": "week"})
     assert axis_labels(relabelled) == axis_labels(expected)
     assert axis_labels(relabelled)["counterfactual"] == ("week", "weekly orders (boxes)")
-    assert relabelled.presentation.page.finding == expected.presentation.page.finding
+    assert relabelled.presentation.page.sentences == expected.presentation.page.sentences
 
     before, after = contents(first), contents(relabelled.save("second", plots=False))
     assert after["table.tex"] == expected.files(Path("second"), plots=False)["table.tex"] != before["table.tex"]

@@ -88,7 +88,7 @@ def _picture(figure: Figure, png: bytes, narrow: bytes, data: ChartData, style: 
 
 
 def _smaller(png: bytes) -> bytes:
-    """A large picture with a palette of 256 colours, which looks the same at about a third of the size."""
+    """A large picture with a palette of 256 colours, which takes about a third of the room with no visible change."""
     if len(png) < _LARGE_PNG:
         return png
     from PIL import Image

@@ -21,8 +21,9 @@ def show_briefly(console: Console, page: Page, tables: Sequence[Table]) -> None:
     """The answer, and whatever needs attention."""
     console.print(_text(page.title, "bold"))
     _show_answer(console, page, tables)
-    console.print()
-    console.print(Text.assemble(("Can I trust this? ", "bold"), page.tally))
+    if page.verdicts:
+        console.print()
+        console.print(Text.assemble(("Can I trust this? ", "bold"), page.tally))
     _show_pairs(console, _doubts(page), spaced=False)
     for note in page.asked_for:
         console.print(_text(note))

@@ -104,7 +104,7 @@ def _difference(study: StoredStudy) -> str:
     if not unit:
         whose = f"{measure.fitted}{study.where}"
         per_cell = study.per_cell if measure.adds_up and not measure.is_relative else ""
-        change = " ".join(filter(None, ["on average", size, measure.fitted_unit, per_cell, side]))
+        change = " ".join(filter(None, ["on average", size, measure.fitted_unit, side, per_cell]))
     elif study.lift_is_typical:
         whose = f"{measure.subject} in the typical one of {study.words.some(panel.treated)}"
     so_far = " so far" if panel.planned_end else ""
