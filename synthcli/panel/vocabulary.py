@@ -57,6 +57,10 @@ class Vocabulary:
         """A period's label as a sentence gives it: "1989" and "2025-07-07" stand alone, and 31 becomes "week 31"."""
         return f"{self.period} {label}" if re.fullmatch(r"-?\d{1,3}(\.\d+)?", label) else label
 
+    def unit_named(self, name: str) -> str:
+        """A unit's name as a sentence gives it: "Ohio" stands alone, and 62 becomes "market 62"."""
+        return f"{self.unit} {name}" if name.isdigit() else name
+
     def during(self, first: str, last: str) -> str:
         """Such as "from week 31 to 36", "in 1989" or "on 2025-07-07"."""
         if first != last:
@@ -74,7 +78,9 @@ class Vocabulary:
 
     def some(self, units: Sequence[str], kind: str = "treated") -> str:
         """A few units by their names, and more by their number, as in "9 treated states"."""
-        return in_words(units) if len(units) <= _NAMED else count(len(units), f"{kind} {self.unit}".strip())
+        if len(units) > _NAMED:
+            return count(len(units), f"{kind} {self.unit}".strip())
+        return in_words(list(map(self.unit_named, units)))
 
     @property
     def _preposition(self) -> str:

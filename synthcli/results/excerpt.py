@@ -13,7 +13,11 @@ from synthcli.support.wording import number, printable
 
 _BEYOND_YEARS = 10_000  # a smaller whole number may be a year, which takes no thousands separator
 _LIKE_SIZE = 100  # the largest number of a column, over the smallest
-_SHARE_COLUMNS = {"weight", "coefficient"}  # in which a small number needs no more decimals than a large one
+_SHARE_COLUMNS = {
+    "weight",
+    "coefficient",
+    "share_of_influence",
+}  # in which a small number needs no more decimals than a large one
 _IN_HEADINGS = {"att": "average effect", "rmse": "RMSE", "pre": "pre-period", "post": "post-period", "n": "number of"}
 _PERIOD_COLUMNS = {"time", "cohort"}  # 2012.25 names a period, and is not to be rounded
 _NAME_COLUMNS = {"unit", "units", "donor", "dropped", "subgroup", "less", "outcome", "arm", "period", *_PERIOD_COLUMNS}

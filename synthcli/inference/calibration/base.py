@@ -49,9 +49,9 @@ class Calibration:
         """The treated units that are unlike the placebos, with their shares of the effect. None if unknown."""
         return None
 
-    def forecast_difficulty(self) -> tuple[float, Array]:
-        """The measurement behind `unlike`: for the treated unit that is hardest to forecast, and for each placebo."""
-        return np.nan, np.empty(0)
+    def forecast_difficulty(self) -> tuple[Array, Array]:
+        """How hard each treated unit and each placebo is to forecast. This is the measurement behind `unlike`."""
+        return np.empty(0), np.empty(0)
 
     def exhibits(self) -> tuple[list[Table], list[Figure]]:
         """What it has to show of its own errors."""

@@ -99,10 +99,9 @@ class PlaceboCalibration(Calibration):
         found = {name: float(sums[c][units].sum()) / total for c in self.att.weights for name, units in self._unlike(c)}
         return dict(sorted(found.items(), key=lambda pair: (-pair[1], pair[0])))
 
-    def forecast_difficulty(self) -> tuple[float, Array]:
-        hardest = [np.fmax.reduce(model.difficulty(own), None) for model, own in zip(self._single_models, self._real)]
-        cohort = int(np.nan_to_num(hardest).argmax())
-        return float(hardest[cohort]), self._single_models[cohort].difficulties
+    def forecast_difficulty(self) -> tuple[Array, Array]:
+        treated = [model.difficulty(history).ravel() for model, history in zip(self._single_models, self._real)]
+        return np.concatenate(treated), np.concatenate([model.difficulties for model in self._single_models])
 
     def notices(self) -> list[Notice]:
         notices = []

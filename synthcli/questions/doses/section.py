@@ -49,13 +49,13 @@ def _per_unit_sentence(response: DoseResponse, study: StoredStudy) -> str:
     if math.isnan(per_unit.estimate):
         return ""
     effect = with_interval(per_unit.with_bounds, per_unit.level)
-    sentence = f"Each 1 of {response.column} changed {study.measure.fitted} by {effect} on average."
+    sentence = f"On average, each unit of {response.column} changed {study.measure.fitted} by {effect}."
     if math.isnan(slope.estimate):
         return sentence
     further = with_interval(slope.with_bounds, slope.level)
     return (
-        f"{sentence} Comparing the treated {study.words.units} with one another, 1 more of {response.column} went "
-        f"with a further change of {further}."
+        f"{sentence} Comparing the treated {study.words.units} with one another, one more unit of {response.column} "
+        f"went with a further change of {further}."
     )
 
 
@@ -64,10 +64,10 @@ def _shape_sentence(response: DoseResponse) -> str:
     if math.isnan(change.p_value):
         return ""
     if not is_significant(change.p_value, change.level):
-        return f"The data does not show that each 1 of {response.column} does more, or less, at higher doses."
+        return f"The data does not show that a unit of {response.column} does more, or less, at higher doses."
     if change.estimate * response.per_unit.estimate < 0:
-        return f"Each 1 of {response.column} did clearly less at the higher doses, which suggests diminishing returns."
-    return f"Each 1 of {response.column} did clearly more at the higher doses, which suggests increasing returns."
+        return f"A unit of {response.column} did clearly less at the higher doses, which suggests diminishing returns."
+    return f"A unit of {response.column} did clearly more at the higher doses, which suggests increasing returns."
 
 
 def _exact_table(response: DoseResponse) -> Table:

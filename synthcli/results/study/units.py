@@ -73,5 +73,7 @@ def _findings(study: StoredStudy, by_unit: Table) -> list[str]:
         by_unit["unit"], by_unit["calibrated_level"], *effects_as_text(by_unit, "att", measure)
     ):
         bounds = f" ({percent(level)} interval: {interval})" if interval else ""
-        findings.append(f"The average effect in {unit} is {effect}{scale}{bounds}." if effect else "")
+        findings.append(
+            f"The average effect in {study.words.unit_named(str(unit))} is {effect}{scale}{bounds}." if effect else ""
+        )
     return findings

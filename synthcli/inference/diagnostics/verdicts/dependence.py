@@ -97,9 +97,10 @@ def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Verdict:
     donor = names.index(name)
     move = abs(effects[name] - analysis.att)
     status = _status(analysis, move, matters=excess(name) > 1)
+    instead, name = say.instead(effects[name]), say.words.unit_named(name)
     message = (
         f"{_conclusion(status, name, f'untreated {unit}')} Without {name}, which has {weights[donor]:.0%} of the "
-        f"weight in the forecast, {say.instead(effects[name])}."
+        f"weight in the forecast, {instead}."
     )
     if status != "good" and is_shocked[donor]:
         message += (
@@ -157,7 +158,7 @@ def one_unit(analysis: Analysis) -> Verdict:
         message = f"The average effect is {in_words([f'{effect} in {name}' for name, effect in each])}."
         advice = " They differ by more than chance. Check the data of both, and find out what else happened there."
     else:
-        name = names[odd.index]
+        name = say.words.unit_named(names[odd.index])
         conclusion = _conclusion(odd.status, name, f"treated {unit}")
         message = f"{conclusion} Without {name}, the most unusual {unit}, {say.instead(odd.att_without)}."
         advice = " Check its data, find out what else happened there, and report the effect without it too."

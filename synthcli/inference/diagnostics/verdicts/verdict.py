@@ -9,7 +9,7 @@ from synthcli.inference.analysis import Analysis
 from synthcli.numerics.arrays import Array, mean
 from synthcli.panel import Vocabulary
 from synthcli.support.exhibits import Assessment, Standing
-from synthcli.support.wording import count, in_words, number
+from synthcli.support.wording import count, number
 
 _FEWEST_TO_DRAW, _MOST_TO_DRAW = 3, 200  # placebos
 
@@ -39,7 +39,7 @@ class Phrases:
         """Such as "California" or "the 9 treated states"."""
         names = self._treated_names
         named = self.words.some(names)
-        return named if named == in_words(names) else f"the {named}"
+        return f"the {named}" if named.startswith(f"{len(names):,} treated") else named
 
     @property
     def outcome(self) -> str:

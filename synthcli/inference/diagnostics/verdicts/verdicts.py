@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from synthcli.inference.analysis import Analysis
 from synthcli.inference.calibration.rolling import rolling_forecasts
 from synthcli.inference.diagnostics.checks.registry import Checks
@@ -11,7 +13,7 @@ from synthcli.inference.diagnostics.verdicts.dependence import one_donor, one_pe
 from synthcli.inference.diagnostics.verdicts.past import backtest, drift, fit
 from synthcli.inference.diagnostics.verdicts.verdict import Phrases, Verdict
 from synthcli.inference.suspects.influence import Influence
-from synthcli.support.exhibits import Notice
+from synthcli.support.exhibits import Notice, Standing
 from synthcli.support.wording import listing
 
 _PLACEBOS = "Placebo rank"
@@ -60,10 +62,7 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
         return Verdict(_PLACEBOS, "unknown", message)
 
     share = sum(calibration.unlike.values())
-    treated, placebos = analysis.calibrator.forecast_difficulty()
-    standing = say.standing("how hard to forecast", treated, placebos, f"untreated {units}")
-    if standing and analysis.design != "single":
-        standing = replace(standing, treated_label=f"the hardest treated {say.words.unit}")
+    standing = _difficulty_among_placebos(say, of_the_hardest=share > _SOME)
     if calibration.unlike:
         message = (
             f"Before the start, the model forecast {listing(list(calibration.unlike), 3)} far worse than the untreated "
@@ -74,8 +73,8 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
             return Verdict(_PLACEBOS, "poor" if share > _MOST else "caution", f"{message} {advice}", share, standing)
     else:
         message = (
-            f"The untreated {units} are a fair guide to the size of the errors. Before the start, {say.outcome} could "
-            "be forecast about as well as theirs, or better."
+            f"The untreated {units} are a fair guide to the size of the errors. Before the start, it was not much "
+            f"harder to forecast {say.outcome} than in those {units}."
         )
     if any(own.resizes for own in analysis.refitters):
         message = (
@@ -84,3 +83,16 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
         )
         return Verdict(_PLACEBOS, "caution", message, 1.0)
     return Verdict(_PLACEBOS, "good", message, share, standing)
+
+
+def _difficulty_among_placebos(say: Phrases, *, of_the_hardest: bool) -> Standing | None:
+    """Among many treated units, one is always hard to forecast, so a sound study shows its typical one."""
+    treated, placebos = say.analysis.calibrator.forecast_difficulty()
+    treated = treated[np.isfinite(treated)]
+    if not len(treated):
+        return None
+    shown = treated.max() if of_the_hardest else np.median(treated)
+    standing = say.standing("how hard to forecast", float(shown), placebos, f"untreated {say.words.units}")
+    if standing is None or len(treated) == 1:
+        return standing
+    return replace(standing, treated_label=f"the {'hardest' if of_the_hardest else 'typical'} treated {say.words.unit}")
