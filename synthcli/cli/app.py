@@ -80,7 +80,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     surroundings.use_utf8_for_paths()
     surroundings.guard_streams()
-    sys.excepthook = _report_unforeseen
+    sys.excepthook = _report_unexpected
     # Imports make many objects that live to the end. Searching them for cycles would take a fifth of a short run.
     gc.set_threshold(200_000)
     status = invoke(sys.argv[1:])
@@ -108,7 +108,7 @@ def invoke(arguments: list[str]) -> int:
     return 0
 
 
-def _report_unforeseen(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+def _report_unexpected(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     """Python's own status for a crash is 1, which a pipeline would take for a failed expectation."""
     if isinstance(error, MemoryError):
         sys.exit(console.report(out_of_memory(error)))

@@ -36,8 +36,10 @@ class Figures(Headline):
         cells = study.att
         natural = cells.in_natural_units(study.blocks, study.gaps)
         by_unit = [study.effect(cells.of_block(c, by_unit=fit.block.n_treated > 1)) for c, fit in enumerate(cohorts)]
-        so_far = cells.grouped("period", running=True)
-        n_counted = np.sum([so_far.collect(c, fit.block.cell_weights.sum(1)) for c, fit in enumerate(cohorts)], 0)
+        running_cells = cells.grouped("period", running=True)
+        n_counted = np.sum(
+            [running_cells.collect(c, fit.block.cell_weights.sum(1)) for c, fit in enumerate(cohorts)], 0
+        )
         reported_leads = _leads(study, leads, anchored)
         return cls(
             **vars(headline_of(study, cells)),
@@ -46,7 +48,7 @@ class Figures(Headline):
             by_event_time=study.effect(cells.grouped("event time")),
             by_series=[study.effect(cells.of_block(c)) if fit.pooled else by_unit[c] for c, fit in enumerate(cohorts)],
             by_unit=by_unit,
-            cumulative=study.effect(so_far).times(
+            cumulative=study.effect(running_cells).times(
                 n_counted / sum(block.treated_weights.sum() for block in study.blocks)
             ),
             running_total=total_of(study, natural.grouped("period", running=True)),

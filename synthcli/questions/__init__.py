@@ -10,7 +10,7 @@ QUESTIONS: list[type[AnyQuestion]] = [
     for name in (
         "synthcli.questions.groups.subgroups:Subgroups",
         "synthcli.questions.groups.spillover:Spillover",
-        "synthcli.questions.money.question:Money",
+        "synthcli.questions.money.question:ReturnQuestion",
         "synthcli.questions.doses.question:Doses",
         "synthcli.questions.looks.question:Looks",
         "synthcli.questions.groups.arms:Arms",

@@ -68,7 +68,7 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[
     for path, rule in rules.items():
         try:
             value = _value(document, path, rule)
-            problem = _judge(value, rule)
+            problem = _problem_with(value, rule)
         except LookupError as error:
             value = None
             problem = f"does not exist. {error.args[0]}"
@@ -129,7 +129,7 @@ def _is_on_dates(rule: Rule) -> bool:
     return rule.within_days is not None or isinstance(rule.min, date) or isinstance(rule.max, date)
 
 
-def _judge(value: object, rule: Rule) -> str | None:
+def _problem_with(value: object, rule: Rule) -> str | None:
     if value is None or isinstance(value, list | dict):
         return "is null." if value is None else "is not a single value."
     numeric = isinstance(value, int | float) and not isinstance(value, bool)
@@ -138,7 +138,7 @@ def _judge(value: object, rule: Rule) -> str | None:
         if not same:
             return f"is {value}, not {rule.equals}."
     if _is_on_dates(rule):
-        return _judge_date(str(value), rule)
+        return _problem_with_date(str(value), rule)
     if rule.min is None and rule.max is None:
         return None
     figure = float(value) if isinstance(value, int | float) else parse_number(str(value), ".")
@@ -151,7 +151,7 @@ def _judge(value: object, rule: Rule) -> str | None:
     return None
 
 
-def _judge_date(text: str, rule: Rule) -> str | None:
+def _problem_with_date(text: str, rule: Rule) -> str | None:
     try:
         day = date.fromisoformat(text[:10])
     except ValueError:

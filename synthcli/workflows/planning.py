@@ -7,8 +7,8 @@ import numpy as np
 from synthcli.engines.base import AnyEngine
 from synthcli.inference.planning.constraints import check_any, limit_notices, space_of, stopped_notices, within_budget
 from synthcli.inference.planning.plan import Goal, Plan, plan_by_search, plan_for_units
-from synthcli.inference.planning.rehearsal import Past
 from synthcli.inference.planning.setup import check_plannable, design_of, goal_of, layout_of, past_of
+from synthcli.inference.planning.simulation import Past
 from synthcli.inference.planning.warnings import plan_notices
 from synthcli.inference.preparation import engine_for, screened
 from synthcli.inference.request import Request

@@ -427,13 +427,13 @@ def test_units_that_keep_missing_on_one_side_are_warned_of_and_rank_lower():
 @pytest.mark.parametrize("expected_lift", [None, 0.5])
 def test_a_recent_miss_counts_against_a_design(expected_lift):
     def option(errors, lift):
-        rehearsals = [
+        simulations = [
             SimpleNamespace(error=error, spread=0.015, window=Window(7 * n, 7 * n + 7))
             for n, error in enumerate(errors)
         ]
         unused = dict.fromkeys(field.name for field in fields(plan.Option))
-        known = {"rehearsals": rehearsals, "lift": lift, "volume": lift, "duration": 7, "resemblance": 1.0}
-        return plan.Option(**unused | known | {"recent_miss": recent_miss(rehearsals)})
+        known = {"rehearsals": simulations, "lift": lift, "volume": lift, "duration": 7, "resemblance": 1.0}
+        return plan.Option(**unused | known | {"recent_miss": recent_miss(simulations)})
 
     steady, scattered = option([-0.011, 0, 0.012, 0.019, 0.026], 0.05), option([0.026, 0, 0.019, -0.011, 0.012], 0.06)
     assert steady.recent_miss == pytest.approx((0.012 + 2 * 0.019 + 3 * 0.026) / 6) and scattered.recent_miss == 0

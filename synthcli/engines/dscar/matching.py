@@ -18,7 +18,7 @@ class Importance:
     coefficients: Array  # (B, k)
     spread: Array  # (B, k) standard deviation of each variable
     squares: Array  # (B,) residual sum of squares
-    freedom: Array  # (B,)
+    degrees_of_freedom: Array  # (B,)
 
 
 @dataclass(frozen=True)

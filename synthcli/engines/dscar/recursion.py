@@ -42,7 +42,7 @@ class Paths:
         self._groups = groups
         self._donors = ~(groups if left_out is None else left_out)
         self.observed, self.counterfactual, self.mismatch, self.variance = np.full((4, G, T), np.nan)
-        self.squares, self.freedom = np.zeros((2, G, T))
+        self.squares, self.degrees_of_freedom = np.zeros((2, G, T))
         self.refined = np.zeros((G, T), bool)
         self.converged = np.ones((G, T), bool)
         self.dropped = np.zeros((G, T), bool)  # a variable could not be matched on, beyond the first lags
@@ -141,7 +141,7 @@ class Paths:
         self.refined[at] = found.refined
         self.converged[at] = found.converged
         self.squares[at] = importance.squares
-        self.freedom[at] = importance.freedom
+        self.degrees_of_freedom[at] = importance.degrees_of_freedom
         self.coefficients[at] = importance.coefficients
         self.importance[at] = found.importance
         if self.weights.size:

@@ -26,8 +26,8 @@ class PreTest:
 def pre_period_test(real: Paths, n_pre: int) -> PreTest:
     """A period that was matched without one of the variables, as the first is without its lag, tests nothing."""
     testable = real.all_matched[0, :n_pre]
-    freedom = real.freedom[0, :n_pre] @ testable
-    sigma = math.sqrt(real.squares[0, :n_pre] @ testable / freedom) if freedom > 0 else math.nan
+    degrees_of_freedom = real.degrees_of_freedom[0, :n_pre] @ testable
+    sigma = math.sqrt(real.squares[0, :n_pre] @ testable / degrees_of_freedom) if degrees_of_freedom > 0 else math.nan
     gaps = np.where(testable, real.gaps[0, :n_pre], np.nan)
     z = gaps / ((sigma or math.nan) * np.sqrt(real.variance[0, :n_pre]))
     p_values = 2 * ndtr(-np.abs(z))
@@ -54,8 +54,8 @@ def treated_dependence(block: Block, variables: Variables, real: Paths) -> Depen
     # The intercept takes up the treated units' share of any error that they have in common.
     independent = (treated**2).sum() * block.n_donors / (len(block.units) - 1)
     inflation = float((treated.sum(1) ** 2).sum() / independent)
-    freedom = len(periods) - 1
-    return Dependence(inflation, chdtrc(freedom, freedom * inflation))
+    degrees_of_freedom = len(periods) - 1
+    return Dependence(inflation, chdtrc(degrees_of_freedom, degrees_of_freedom * inflation))
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,20 @@ from functools import partial
 import numpy as np
 from scipy.special import softmax
 
-from synthcli.engines.gp.forecasts import JUDGED_PERIODS, Forecasts, judged_periods, judges_among, log_loss
-from synthcli.engines.gp.kernels import KERNELS, Conditioned, carry, condition, innovations
+from synthcli.engines.gp.forecasts import (
+    VALIDATION_PERIODS,
+    Forecasts,
+    log_loss,
+    validation_donors_among,
+    validation_periods,
+)
+from synthcli.engines.gp.kernels import KERNELS, Conditioned, condition, innovations, persistence
 from synthcli.engines.gp.left_out import EachLeftOut, SetsLeftOut
 from synthcli.engines.gp.ridge import STRENGTHS, Ridge
 from synthcli.numerics.arrays import FOR_THE_CACHE, Array, Indices, Mask, batch_size, batches, scale_of
 from synthcli.numerics.memo import Memo, fingerprint
 
-_SAY_OF_A_JUDGE = 0.25  # a setting's weight falls with each judge's mean squared error to this power
+_LOSS_EXPONENT = 0.25  # a setting's weight falls with each judge's mean squared error to this power
 _LeftOut = tuple[EachLeftOut, list[SetsLeftOut]]
 # Looks, and the rounds of a re-randomisation, have the same periods before the start, and so the same weights.
 _KEPT: Memo[_LeftOut] = Memo(3_000_000)  # cells
@@ -31,13 +37,18 @@ class Recipe:
 
 
 class AcrossUnits:
-    """Fitted to complete donors (T, N), `conditioned` on each kernel. `n_judged` later periods judge its settings.
+    """Fitted to complete donors (T, N), `conditioned` on each kernel. `n_validation_periods` later periods judge its settings.
 
     Without `in_sample`, its paths are NaN over the pre-period, which a backtest has no use for.
     """
 
     def __init__(
-        self, recipe: Recipe, donors: Array, conditioned: Sequence[Conditioned], n_judged: int, in_sample: bool
+        self,
+        recipe: Recipe,
+        donors: Array,
+        conditioned: Sequence[Conditioned],
+        n_validation_periods: int,
+        in_sample: bool,
     ) -> None:
         n_pre = len(donors) - conditioned[0].forecast.shape[1]
         self._in_sample = in_sample
@@ -50,65 +61,74 @@ class AcrossUnits:
         self._past = recipe, fingerprint(pre)
         reliability = _reliability(pre)
         sizes = self._sizes[:, None]
-        self._ridges = [recipe.ridge(part.surprises / sizes, reliability) for part in conditioned]
+        self._ridges = [recipe.ridge(part.innovations / sizes, reliability) for part in conditioned]
         # For each kernel: what the donors' own pasts did not foresee. The regressions predict this.
-        self._unforeseen = np.array([post.T - part.forecast / sizes for part in conditioned])
+        self._later_innovations = np.array([post.T - part.forecast / sizes for part in conditioned])
 
-        self.judges = judges_among(donors.shape[1])
-        self._judged_periods = judged_periods(n_judged)
-        self._of_judges = self._each_left_out(self.judges)
-        self._judge_errors = np.ascontiguousarray(self._of_judges.errors(self._unforeseen)[..., self._judged_periods])
+        self.validation_donors = validation_donors_among(donors.shape[1])
+        self._validation_periods = validation_periods(n_validation_periods)
+        self._validation_fits = self._each_left_out(self.validation_donors)
+        self._validation_errors = np.ascontiguousarray(
+            self._validation_fits.errors(self._later_innovations)[..., self._validation_periods]
+        )
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
         """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
         if sets is None:
-            blend, judged = self._blend(self._judge_errors[None], np.ones((1, len(self.judges)), bool))
+            blend, validation_loss = self._blend(
+                self._validation_errors[None], np.ones((1, len(self.validation_donors)), bool)
+            )
         else:
             parts = [self._blend_without(own.sets, errors) for _, own, errors in self._left_out(sets)]
-            blend, judged = (np.concatenate(own) for own in zip(*parts))
+            blend, validation_loss = (np.concatenate(own) for own in zip(*parts))
         sizes = self._sizes_of(pre)
         pre = pre / sizes
         weights = np.zeros((pre.shape[1], self._donors.shape[1]))
-        post = np.zeros((pre.shape[1], self._unforeseen.shape[2]))
+        post = np.zeros((pre.shape[1], self._later_innovations.shape[2]))
         by_kernel = blend.reshape(len(blend), len(KERNELS), -1).swapaxes(0, 1)
-        for kernel, ridge, unforeseen, shares in zip(KERNELS, self._ridges, self._unforeseen, by_kernel):
+        for kernel, ridge, later_innovations, shares in zip(KERNELS, self._ridges, self._later_innovations, by_kernel):
             own = condition(kernel, pre, post.shape[1])
-            by_strength = ridge.weights(own.surprises) if sets is None else ridge.weights_outside(own.surprises, sets)
+            by_strength = (
+                ridge.weights(own.innovations) if sets is None else ridge.weights_outside(own.innovations, sets)
+            )
             mixed = (shares.T[:, :, None] * by_strength).sum(0)
-            post += shares.sum(1, keepdims=True) * own.forecast + mixed @ unforeseen
+            post += shares.sum(1, keepdims=True) * own.forecast + mixed @ later_innovations
             weights += mixed
         return Forecasts(
             paths=np.vstack([self._fitted(pre, weights, blend), post.T]) * sizes,
-            judged=judged,
+            validation_loss=validation_loss,
             weights=weights.T,
             coefficients=weights.T * sizes / self._sizes[:, None],
-            carry=by_kernel.sum(2).mean(1) @ np.array([carry(kernel, len(pre), post.shape[1]) for kernel in KERNELS]),
+            persistence=by_kernel.sum(2).mean(1)
+            @ np.array([persistence(kernel, len(pre), post.shape[1]) for kernel in KERNELS]),
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
         parts = [self._predict_sets(*own) for own in self._left_out(sets)]
-        blend, judged, errors, weights = (np.concatenate(own) for own in zip(*parts))
+        blend, validation_loss, errors, weights = (np.concatenate(own) for own in zip(*parts))
         pre, post = np.split(self._donors[:, sets.ravel()], [self._n_pre])
         fitted = self._fitted(pre, weights.reshape(sets.size, weights.shape[2]), blend.repeat(sets.shape[1], 0))
         paths = np.vstack([fitted, post - errors.reshape(sets.size, -1).T])
-        return paths.reshape(-1, *sets.shape) * self._sizes[sets], judged
+        return paths.reshape(-1, *sets.shape) * self._sizes[sets], validation_loss
 
     def _left_out(self, sets: Indices) -> Iterator[tuple[EachLeftOut, SetsLeftOut, Array]]:
         """The sets in batches, with their errors."""
         for alone, left_out in self._weights_left_out(sets):
-            errors_alone = alone.errors(self._unforeseen)
-            yield from ((alone, own, own.errors(errors_alone, self._unforeseen)) for own in left_out)
+            errors_alone = alone.errors(self._later_innovations)
+            yield from ((alone, own, own.errors(errors_alone, self._later_innovations)) for own in left_out)
 
     def _weights_left_out(self, sets: Indices) -> Iterable[_LeftOut]:
         """Unless the panel is large, each donor is regressed only once, and the weights at the start are kept."""
         n_settings, N, m = len(KERNELS) * len(STRENGTHS), self._donors.shape[1], sets.shape[1]
-        n_post = max(self._unforeseen.shape[2], JUDGED_PERIODS)  # so that short horizons have the same batches
+        n_post = max(
+            self._later_innovations.shape[2], VALIDATION_PERIODS
+        )  # so that short horizons have the same batches
         cells_of_a_donor = n_settings * (N + n_post)
-        cells_of_a_set = m * cells_of_a_donor + n_settings * len(self.judges) * JUDGED_PERIODS
+        cells_of_a_set = m * cells_of_a_donor + n_settings * len(self.validation_donors) * VALIDATION_PERIODS
 
         def weights_of(some: Indices) -> _LeftOut:
-            alone = self._of_judges if len(self.judges) == N else self._each_left_out(np.unique(some))
+            alone = self._validation_fits if len(self.validation_donors) == N else self._each_left_out(np.unique(some))
             return alone, [
                 SetsLeftOut(own, alone, self._ridges) for own in batches(some, FOR_THE_CACHE * cells_of_a_set)
             ]
@@ -126,24 +146,26 @@ class AcrossUnits:
     def _blend_without(self, sets: Indices, errors: Array) -> tuple[Array, Array]:
         """A judge leans on a set's members. With their outcomes replaced by their predictions, which miss by `errors`,
         nothing that they did after the start can reach their own blend."""
-        leaning = self._of_judges.weights[:, :, sets].transpose(2, 0, 1, 3)
-        of_members = errors if len(self._judged_periods) == errors.shape[3] else errors[..., self._judged_periods]
-        judge_errors = leaning * of_members if sets.shape[1] == 1 else leaning @ of_members
-        judge_errors += self._judge_errors
-        return self._blend(judge_errors, (self.judges[:, None] != sets[:, None]).all(2))
+        weights_on_members = self._validation_fits.weights[:, :, sets].transpose(2, 0, 1, 3)
+        of_members = (
+            errors if len(self._validation_periods) == errors.shape[3] else errors[..., self._validation_periods]
+        )
+        validation_errors = weights_on_members * of_members if sets.shape[1] == 1 else weights_on_members @ of_members
+        validation_errors += self._validation_errors
+        return self._blend(validation_errors, (self.validation_donors[:, None] != sets[:, None]).all(2))
 
     def _predict_sets(self, alone: EachLeftOut, left_out: SetsLeftOut, errors: Array) -> tuple[Array, ...]:
         """The sets' blends and their judges' errors; and their members' errors and weights under those blends."""
-        blend, judged = self._blend_without(left_out.sets, errors)
+        blend, validation_loss = self._blend_without(left_out.sets, errors)
         weights = left_out.weights(alone, blend) if self._in_sample else np.empty((*left_out.sets.shape, 0))
-        return blend, judged, _blended(blend, errors), weights
+        return blend, validation_loss, _blended(blend, errors), weights
 
     def _blend(self, errors: Array, present: Mask) -> tuple[Array, Array]:
         """The settings' weights (P, S), and the blend's mean squared error (P, J), from errors (P, S, J, periods)."""
         squares = np.einsum("psjt,psjt->psj", errors, errors)
         loss = (log_loss(squares, axis=1) * present[:, None]).sum(2)
-        blend = softmax(-_SAY_OF_A_JUDGE * loss, axis=1)
-        blended = _blended(blend, errors) * self._sizes[self.judges, None]
+        blend = softmax(-_LOSS_EXPONENT * loss, axis=1)
+        blended = _blended(blend, errors) * self._sizes[self.validation_donors, None]
         return blend, np.where(present, (blended**2).mean(2), np.nan)
 
     def _fitted(self, pre: Array, weights: Array, blend: Array) -> Array:
@@ -152,7 +174,7 @@ class AcrossUnits:
             return np.full_like(pre, np.nan)
         gaps = pre - self._donors[: self._n_pre] @ weights.T
         shares = blend.reshape(len(blend), len(KERNELS), -1).sum(2).T
-        n_post = self._unforeseen.shape[2]
+        n_post = self._later_innovations.shape[2]
         return pre - sum(share * innovations(kernel, gaps, n_post) for kernel, share in zip(KERNELS, shares))
 
     def _sizes_of(self, pre: Array) -> Array:

@@ -69,7 +69,7 @@ class Factorised:
         return 2 * float(np.log(self.root.diagonal()).sum())
 
     @property
-    def carry(self) -> Array:
+    def persistence(self) -> Array:
         """(T1,): the share of the last value before the start in the forecast of each later one."""
         return self.gain[-1] / self.root[-1, -1]
 

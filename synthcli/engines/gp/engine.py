@@ -89,8 +89,8 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
         members = members_table(block, solution.blend, names)
         details = {
             "weights": dict(zip(names, members.columns["weight"])),
-            "carry": solution.carry,
-            "n_placebos": solution.n_judges,
+            "carry": solution.persistence,
+            "n_placebos": solution.n_validation_donors,
             **band_details(in_sample=False),
         }
         tables = [members, weight_matrix(block, solution.weights, coefficient=solution.coefficients)]

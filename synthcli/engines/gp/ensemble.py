@@ -52,8 +52,8 @@ class Ensemble:
     blend: Blend
     weights: Array  # (donors, k)
     coefficients: Array  # (donors, k)
-    carry: Array  # (T1,)
-    n_judges: int
+    persistence: Array  # (T1,)
+    n_validation_donors: int
 
 
 class Blender:
@@ -78,8 +78,8 @@ class Blender:
             blend=blend,
             weights=blend.combined(np.array([forecast.weights for forecast in forecasts])),
             coefficients=blend.combined(np.array([forecast.coefficients for forecast in forecasts])),
-            carry=blend.shares.mean(1) @ np.array([forecast.carry for forecast in forecasts]),
-            n_judges=forecasts[0].judged.shape[1],
+            persistence=blend.shares.mean(1) @ np.array([forecast.persistence for forecast in forecasts]),
+            n_validation_donors=forecasts[0].validation_loss.shape[1],
         )
 
     def means(self, sets: Indices, means: Array) -> Blend:
@@ -92,13 +92,13 @@ class Blender:
     def left_out(self, sets: Indices) -> Blend:
         """Each member of the sets of donors (P, m), set after set, from the donors outside its set."""
         block = self._block
-        paths, judged = self._members.left_out(self._at_the_start(), sets)
+        paths, validation_loss = self._members.left_out(self._at_the_start(), sets)
         observed = (block.donors - self._added_to_donors)[:, sets.ravel()]
         errors = [
             observed[window.origin : window.stop] - self._members.left_out(self._in_window(window), sets)[0]
             for window in block.windows
         ]
-        shares = self._shares(errors, judged.repeat(sets.shape[1], 1), sets.size, sets.shape[1])
+        shares = self._shares(errors, validation_loss.repeat(sets.shape[1], 1), sets.size, sets.shape[1])
         return Blend(paths + self._added_to_donors[:, sets.ravel()], shares, errors)
 
     def _backtests(self, completed: Array, observed: Array, sets: Indices | None = None) -> list[Array]:
@@ -111,8 +111,8 @@ class Blender:
 
     def _blended(self, forecasts: Sequence[Forecasts], errors: list[Array], added: Array, n_left_out: int = 0) -> Blend:
         paths = np.array([forecast.paths for forecast in forecasts])
-        judged = np.array([forecast.judged for forecast in forecasts])
-        return Blend(paths + added, self._shares(errors, judged, paths.shape[2], n_left_out), errors)
+        validation_loss = np.array([forecast.validation_loss for forecast in forecasts])
+        return Blend(paths + added, self._shares(errors, validation_loss, paths.shape[2], n_left_out), errors)
 
     def _at_the_start(self) -> Training:
         block = self._block
@@ -122,21 +122,21 @@ class Blender:
         donors, dates = self._donors[: window.stop], Dates.of(self._block).until(window.stop)
         return Training(donors, dates, window.origin, window.stop - window.origin, in_sample=False)
 
-    def _shares(self, errors: Sequence[Array], judged: Array, n_targets: int, n_left_out: int) -> Array:
+    def _shares(self, errors: Sequence[Array], validation_loss: Array, n_targets: int, n_left_out: int) -> Array:
         """(members, k), from the backtest errors and the judges' mean squared errors (members, k or 1, judges)."""
-        own = mean(np.concatenate([np.empty((len(judged), 0, n_targets)), *errors], 1) ** 2, 1)
+        own = mean(np.concatenate([np.empty((len(validation_loss), 0, n_targets)), *errors], 1) ** 2, 1)
         n = len(self._members.across_units)
-        in_backtests, on_donors = _losses(own[:n], judged[:n])
+        in_backtests, on_donors = _losses(own[:n], validation_loss[:n])
         shares = softmax(-_SAY_OF_BACKTESTS * in_backtests - _SAY_OF_DONORS * on_donors, axis=0)
         if self._members.over_time:
-            over_time = self._share_over_time(shares, own, judged, self._block.n_donors - n_left_out)
+            over_time = self._share_over_time(shares, own, validation_loss, self._block.n_donors - n_left_out)
             shares = np.vstack([shares * (1 - over_time), over_time])
         shares[shares < _LEAST_SHARE] = 0.0
         return shares / shares.sum(0)
 
-    def _share_over_time(self, others: Array, own: Array, judged: Array, n_donors: int) -> Array:
+    def _share_over_time(self, others: Array, own: Array, validation_loss: Array, n_donors: int) -> Array:
         """(k,). It errs in other ways than the others do, so averaging pays, and the evidence has less say."""
-        in_backtests, on_donors = _losses(own, judged)
+        in_backtests, on_donors = _losses(own, validation_loss)
         loss = in_backtests + min(1.0, n_donors / _ENOUGH_JUDGES) * on_donors
         n_pre = self._block.n_pre
         prior = _ODDS_FOR_ONE_DONOR * max(0.0, 1 / n_donors - 1 / _MANY_DONORS)
@@ -145,9 +145,9 @@ class Blender:
         return odds / (1 + odds)
 
 
-def _losses(own: Array, judged: Array) -> tuple[Array, Array]:
+def _losses(own: Array, validation_loss: Array) -> tuple[Array, Array]:
     """(members, k or 1) each: the logs of the mean squared errors in the backtests, and on the judges."""
-    return np.nan_to_num(log_loss(own, axis=0)), np.nan_to_num(mean(log_loss(judged, axis=0), 2))
+    return np.nan_to_num(log_loss(own, axis=0)), np.nan_to_num(mean(log_loss(validation_loss, axis=0), 2))
 
 
 def _completed(block: Block) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""What each member of a blend offers, and the donors by which the members are judged."""
+"""What each member of a blend offers, and the donors by which the members are validation_loss."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,7 +8,7 @@ import numpy as np
 from synthcli.numerics.arrays import Array, Indices
 
 _MOST_JUDGES, _FEWEST_JUDGES = 60, 3
-JUDGED_PERIODS = 32
+VALIDATION_PERIODS = 32
 _PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
 
 
@@ -17,10 +17,10 @@ class Forecasts:
     """For k targets."""
 
     paths: Array  # (T, k)
-    judged: Array  # (k, judges) or (1, judges): their mean squared errors; NaN for one that was left out
+    validation_loss: Array  # (k, judges) or (1, judges): their mean squared errors; NaN for one that was left out
     weights: Array  # (N, k), summing to one
     coefficients: Array  # (N, k): the multipliers of the donors' own outcomes
-    carry: Array  # (T1,): the share of a target's last pre-period gap that is carried to each later period
+    persistence: Array  # (T1,): the share of a target's last pre-period gap that is carried to each later period
 
 
 class Member(Protocol):
@@ -31,13 +31,13 @@ class Member(Protocol):
         """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
 
 
-def judges_among(n_donors: int) -> Indices:
+def validation_donors_among(n_donors: int) -> Indices:
     """The donors that are each left out in turn, to see how well the others predict them."""
     return _spread(n_donors, _MOST_JUDGES if n_donors >= _FEWEST_JUDGES else 0)
 
 
-def judged_periods(n_counted: int) -> Indices:
-    return _spread(n_counted, JUDGED_PERIODS)
+def validation_periods(n_counted: int) -> Indices:
+    return _spread(n_counted, VALIDATION_PERIODS)
 
 
 def log_loss(squares: Array, *, axis: int) -> Array:

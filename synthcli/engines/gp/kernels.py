@@ -76,7 +76,7 @@ def innovations(kernel: Kernel, pre: Array, n_post: int) -> Array:
     return steps
 
 
-def carry(kernel: Kernel, n_pre: int, n_post: int) -> Array:
+def persistence(kernel: Kernel, n_pre: int, n_post: int) -> Array:
     """(T1,): the share of the last pre-period value in the forecast of each later one."""
     root, gain = _factors(kernel, min(n_pre - 1, _LONGEST_HISTORY), n_post)
     return 1 + gain[-1] / root[-1, -1]

@@ -28,12 +28,12 @@ class Training:
     donors: Array  # (T, N), complete
     dates: Dates
     n_pre: int
-    n_judged: int
+    n_validation_periods: int
     in_sample: bool
 
     @property
     def key(self) -> Hashable:
-        return fingerprint(self.donors), self.dates, self.n_pre, self.n_judged, self.in_sample
+        return fingerprint(self.donors), self.dates, self.n_pre, self.n_validation_periods, self.in_sample
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class Members:
         first = 0 if training.in_sample else training.n_pre
 
         def predicted() -> tuple[Array, Array]:
-            paths, judged = zip(*(member.predict_left_out(sets) for member in self.fitted(training)))
-            return np.array([own[first:].reshape(-1, sets.size) for own in paths]), np.array(judged)
+            paths, validation_loss = zip(*(member.predict_left_out(sets) for member in self.fitted(training)))
+            return np.array([own[first:].reshape(-1, sets.size) for own in paths]), np.array(validation_loss)
 
         n_cells = len(self.names) * (len(training.donors) - first) * sets.size
         return _KEPT_LEFT_OUT.get((self, training.key, fingerprint(sets)), n_cells, predicted)
@@ -70,6 +70,6 @@ class Members:
         donors, n_pre = training.donors.copy(), training.n_pre
         conditioned = [condition(kernel, donors[:n_pre], len(donors) - n_pre) for kernel in KERNELS]
         for recipe in self.across_units:
-            yield AcrossUnits(recipe, donors, conditioned, training.n_judged, training.in_sample)
+            yield AcrossUnits(recipe, donors, conditioned, training.n_validation_periods, training.in_sample)
         if self.over_time:
-            yield OverTime(donors, training.dates, n_pre, training.n_judged, training.in_sample)
+            yield OverTime(donors, training.dates, n_pre, training.n_validation_periods, training.in_sample)

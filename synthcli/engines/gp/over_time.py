@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import softmax
 
 from synthcli.engines.gp.calendar_kernels import Dates, factorised
-from synthcli.engines.gp.forecasts import Forecasts, judged_periods, judges_among
+from synthcli.engines.gp.forecasts import Forecasts, validation_donors_among, validation_periods
 from synthcli.numerics.arrays import FOR_THE_CACHE, Array, Indices, batches, median, ratio, rms
 from synthcli.numerics.subset_ridge import Priors, SubsetRidge
 
@@ -32,7 +32,7 @@ class _Fit:
 class OverTime:
     """Fitted to complete donors (T, N). The arguments are those of `AcrossUnits`."""
 
-    def __init__(self, donors: Array, dates: Dates, n_pre: int, n_judged: int, in_sample: bool) -> None:
+    def __init__(self, donors: Array, dates: Dates, n_pre: int, n_validation_periods: int, in_sample: bool) -> None:
         self._n_pre = n_pre
         self._in_sample = in_sample
         self._outcomes = donors
@@ -42,20 +42,24 @@ class OverTime:
         self._kernels = factorised(dates, n_pre, len(donors))
         self._whitened = [kernel.whitened(self._donors[:n_pre]) for kernel in self._kernels]
         # For each kernel: what the donors' own pasts did not foresee.
-        self._unforeseen = [self._donors[n_pre:].T - own @ k.gain for k, own in zip(self._kernels, self._whitened)]
+        self._later_innovations = [
+            self._donors[n_pre:].T - own @ k.gain for k, own in zip(self._kernels, self._whitened)
+        ]
         N = donors.shape[1]
         priors = Priors(_COMMON_MEAN, 1 + 3 * _OWN_VARIANCES, _OWN_VARIANCES / np.sqrt(N))
         self._ridges = [SubsetRidge(own, priors) for own in self._whitened]
 
-        self._judges = judges_among(N)
-        self._judged_periods = n_pre + judged_periods(n_judged)
-        self._judge_coefficients = np.zeros((0, N))
-        self._judge_errors = np.zeros((0, len(self._judged_periods)))
-        if len(self._judges):
-            fit = self._left_out(self._judges[:, None])
-            paths = self._centres[self._judges] + self._sizes[self._judges] * fit.paths
-            self._judge_coefficients = _divided(fit.coefficients * self._sizes[self._judges, None], self._sizes)
-            self._judge_errors = (donors[:, self._judges] - paths)[self._judged_periods].T
+        self._validation_donors = validation_donors_among(N)
+        self._validation_periods = n_pre + validation_periods(n_validation_periods)
+        self._validation_coefficients = np.zeros((0, N))
+        self._validation_errors = np.zeros((0, len(self._validation_periods)))
+        if len(self._validation_donors):
+            fit = self._left_out(self._validation_donors[:, None])
+            paths = self._centres[self._validation_donors] + self._sizes[self._validation_donors] * fit.paths
+            self._validation_coefficients = _divided(
+                fit.coefficients * self._sizes[self._validation_donors, None], self._sizes
+            )
+            self._validation_errors = (donors[:, self._validation_donors] - paths)[self._validation_periods].T
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
         """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
@@ -64,17 +68,17 @@ class OverTime:
         whitened = [kernel.whitened(pre) for kernel in self._kernels]
         if sets is None:
             fit = self._fit(pre, [own[None] for own in whitened], np.empty((1, 0), np.intp))
-            judged = (self._judge_errors[None] ** 2).mean(2)
+            validation_loss = (self._validation_errors[None] ** 2).mean(2)
         else:
             fit = self._fit(pre, [own[:, None] for own in whitened], sets)
-            _, judged = self.predict_left_out(sets)
+            _, validation_loss = self.predict_left_out(sets)
         unspent = 1 - fit.coefficients.sum(1)
         return Forecasts(
             paths=centres + sizes * fit.paths,
-            judged=judged,
+            validation_loss=validation_loss,
             weights=fit.coefficients.T + unspent / len(self._sizes),
             coefficients=_divided(fit.coefficients * sizes[:, None], self._sizes).T,
-            carry=fit.shares.mean(1) @ np.array([kernel.carry for kernel in self._kernels]),
+            persistence=fit.shares.mean(1) @ np.array([kernel.persistence for kernel in self._kernels]),
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
@@ -82,16 +86,18 @@ class OverTime:
         n_settings = len(self._kernels) * len(_OWN_VARIANCES)
         cells = sets.shape[1] * (n_settings * min(self._n_pre, len(self._sizes)) + sum(self._donors.shape))
         parts = [self._predict_sets(batch) for batch in batches(sets, FOR_THE_CACHE * cells)]
-        return np.concatenate([paths for paths, _ in parts], 1), np.concatenate([judged for _, judged in parts])
+        return np.concatenate([paths for paths, _ in parts], 1), np.concatenate(
+            [validation_loss for _, validation_loss in parts]
+        )
 
     def _predict_sets(self, sets: Indices) -> tuple[Array, Array]:
         """The judges lean on the set's predictions, so that nothing it did after the start can reach its own blend."""
         paths = self._centres[sets] + self._sizes[sets] * self._left_out(sets).paths.reshape(-1, *sets.shape)
-        errors = (self._outcomes[:, sets] - paths)[self._judged_periods]
-        leaning = self._judge_coefficients[:, sets].swapaxes(0, 1)
-        judged = ((self._judge_errors + leaning @ errors.transpose(1, 2, 0)) ** 2).mean(2)
-        is_present = (self._judges[:, None] != sets[:, None]).all(2)
-        return paths, np.where(is_present, judged, np.nan)
+        errors = (self._outcomes[:, sets] - paths)[self._validation_periods]
+        weights_on_members = self._validation_coefficients[:, sets].swapaxes(0, 1)
+        validation_loss = ((self._validation_errors + weights_on_members @ errors.transpose(1, 2, 0)) ** 2).mean(2)
+        is_present = (self._validation_donors[:, None] != sets[:, None]).all(2)
+        return paths, np.where(is_present, validation_loss, np.nan)
 
     def _centres_and_sizes(self, pre: Array) -> tuple[Array, Array]:
         """Each series' mean, and the size of its steps. One more step of the usual size keeps that from being tiny."""
@@ -118,7 +124,7 @@ class OverTime:
             own = self._ridges[place].averaged(regressions[place], shares[place], sets).reshape(k, -1)
             series = of_kernels[place, :, None] * whitened[place].reshape(k, -1)
             coefficients += own
-            post += series @ kernel.gain + own @ self._unforeseen[place]
+            post += series @ kernel.gain + own @ self._later_innovations[place]
             if self._in_sample:
                 recent_gaps += kernel.left_out_errors(series - own @ self._whitened[place])
         return _Fit(np.vstack([self._fitted(pre, coefficients, recent_gaps), post.T]), coefficients, of_kernels)

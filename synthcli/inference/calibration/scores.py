@@ -52,7 +52,9 @@ class PlaceboCalibration(Calibration):
         """`randomised`: the real study is one more draw like the placebos, and so needs no allowance of any kind."""
         super().__init__(blocks, gaps, alpha)
         self.placebos = placebos
-        self._degrees_of_freedom = _freedom_of_groups(blocks) if placebos.overlap and not randomised else None
+        self._degrees_of_freedom = (
+            _degrees_of_freedom_of_groups(blocks) if placebos.overlap and not randomised else None
+        )
         self._cautious = not randomised
         self._floor = floor
         self._real = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, gaps)]
@@ -228,7 +230,7 @@ class PlaceboCalibration(Calibration):
         return [(f"the {self.blocks[block].label}", list(range(len(names))))] if together.any() else []
 
 
-def _freedom_of_groups(blocks: Sequence[Block]) -> int | None:
+def _degrees_of_freedom_of_groups(blocks: Sequence[Block]) -> int | None:
     """Overlapping groups are all made of the same few donors, whose spread is itself an estimate.
 
     Cohorts of single units need no allowance for that: they miss less often than they should even without it.

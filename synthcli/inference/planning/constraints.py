@@ -8,9 +8,9 @@ import numpy as np
 from synthcli.inference.planning.markets import Markets, have_stopped
 from synthcli.inference.planning.pairs import FEWEST_PAIRS
 from synthcli.inference.planning.plan import Goal, Option, Plan, ranked, schedule_for
-from synthcli.inference.planning.rehearsal import Past
 from synthcli.inference.planning.request import USUAL_SIZES, Design
 from synthcli.inference.planning.search import Space
+from synthcli.inference.planning.simulation import Past
 from synthcli.panel import Panel
 from synthcli.reading.cells.units import find_units
 from synthcli.support.errors import DataError, Problem, collect

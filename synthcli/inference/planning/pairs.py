@@ -42,6 +42,6 @@ def pair_up(volumes: Array, eligible: Indices) -> list[Pair]:
     return [(int(eligible[one]), int(eligible[other])) for one, other in pairs]
 
 
-def drawn_by_lot(pairs: Sequence[Pair], seed: int) -> tuple[int, ...]:
+def randomly_assigned(pairs: Sequence[Pair], seed: int) -> tuple[int, ...]:
     tosses = stream(seed, _STREAM).integers(2, size=len(pairs)).tolist()
     return tuple(sorted(pair[toss] for pair, toss in zip(pairs, tosses)))

@@ -9,19 +9,19 @@ import numpy as np
 
 from synthcli.engines.base import Failure
 from synthcli.inference.planning.markets import Markets, unlikeness_penalty
-from synthcli.inference.planning.pairs import FEWEST_PAIRS, drawn_by_lot, pair_up
+from synthcli.inference.planning.pairs import FEWEST_PAIRS, pair_up, randomly_assigned
 from synthcli.inference.planning.power import RECENT, PowerCurve, recent_miss
-from synthcli.inference.planning.rehearsal import Layout, Past, Rehearsal, Trial, Units, rehearse
 from synthcli.inference.planning.schedule import Schedule, n_independent
 from synthcli.inference.planning.screen import Screen
 from synthcli.inference.planning.search import Candidates, Screening, Space, search, varied
+from synthcli.inference.planning.simulation import Layout, Past, SimulatedTest, Trial, Units, simulate_test
 from synthcli.numerics.arrays import Array, Indices, rms
 from synthcli.panel import Measure, Window
 from synthcli.support.errors import DataError
 from synthcli.support.workers import Workers
 
 _FINALISTS = 5  # for each duration
-_GROUPS = 39  # placebo groups in a finalist's rehearsal; its several windows make up for their being few
+_GROUPS = 39  # placebo groups in a finalist's simulation; its several windows make up for their being few
 _FEWEST_REHEARSED = 2
 _DRIFT = 1.28  # standard errors, which chance exceeds one time in five
 
@@ -42,7 +42,7 @@ class Option:
 
     layout: Layout
     duration: int
-    rehearsals: list[Rehearsal]
+    simulations: list[SimulatedTest]
     curve: PowerCurve
     lift: float  # the smallest that is detected with the wanted power, as a share; NaN if there is none
     lift_in_a_bad_stretch: float
@@ -68,8 +68,8 @@ class Option:
     @property
     def drifts(self) -> bool:
         """Whether the recent miss is unusual for the mean of those windows, which may overlap."""
-        n_windows = n_independent([own.window for own in self.rehearsals[-RECENT:]])
-        standard_error = rms(np.array([own.spread for own in self.rehearsals])) / math.sqrt(n_windows)
+        n_windows = n_independent([own.window for own in self.simulations[-RECENT:]])
+        standard_error = rms(np.array([own.spread for own in self.simulations])) / math.sqrt(n_windows)
         return abs(self.recent_miss) > _DRIFT * standard_error
 
     def detects(self, lift: float | None) -> bool:
@@ -77,11 +77,11 @@ class Option:
 
     @property
     def n_false_positives(self) -> int:
-        return sum(own.false_positive for own in self.rehearsals)
+        return sum(own.false_positive for own in self.simulations)
 
     @property
     def n_independent(self) -> int:
-        return n_independent([own.window for own in self.rehearsals])
+        return n_independent([own.window for own in self.simulations])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,7 +139,7 @@ def _paired(past: Markets, space: Space, seed: int) -> tuple[list[Layout], int]:
             key="design.max_share",
         )
     chosen = [tuple(pairs[:n]) for n in sorted({min(size, most) for size in space.sizes})]
-    return [Layout((drawn_by_lot(own, seed),), own) for own in chosen], math.comb(len(space.eligible), 2)
+    return [Layout((randomly_assigned(own, seed),), own) for own in chosen], math.comb(len(space.eligible), 2)
 
 
 def _finalists(
@@ -173,7 +173,8 @@ def _first_arms(
 
     # The screen's noise is only in proportion to the detectable lift. The best set shows in what proportion.
     pilots = [
-        rehearse(history, Trial(Layout((found.sets[0],)), window, _GROUPS)) for window in windows[-_FEWEST_REHEARSED:]
+        simulate_test(history, Trial(Layout((found.sets[0],)), window, _GROUPS))
+        for window in windows[-_FEWEST_REHEARSED:]
     ]
     most_cost = np.inf
     if done := [own[0] for own in pilots if not isinstance(own, Failure)]:
@@ -193,8 +194,8 @@ def _screened(screen: Screen, markets: Markets, duration: int, sets: Indices) ->
 
 
 def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Goal, workers: Workers) -> Plan:
-    results = workers.map(rehearse, history, trials, "Simulating the test on past periods")
-    by_design: dict[tuple[Layout, int], list[list[Rehearsal]]] = {}
+    results = workers.map(simulate_test, history, trials, "Simulating the test on past periods")
+    by_design: dict[tuple[Layout, int], list[list[SimulatedTest]]] = {}
     failures = {}
     for trial, result in zip(trials, results):
         if isinstance(result, Failure):
@@ -224,7 +225,7 @@ def ranked(options: Sequence[Option], goal: Goal) -> list[Option]:
 
 
 def _option(
-    history: Past, markets: Markets, goal: Goal, layout: Layout, duration: int, by_window: list[list[Rehearsal]]
+    history: Past, markets: Markets, goal: Goal, layout: Layout, duration: int, by_window: list[list[SimulatedTest]]
 ) -> Option:
     n_arms = len(layout.arms)
     by_figure = [list(own) for own in zip(*by_window)]
@@ -236,7 +237,7 @@ def _option(
     return Option(
         layout=layout,
         duration=duration,
-        rehearsals=by_figure[weakest],
+        simulations=by_figure[weakest],
         curve=curves[weakest],
         lift=lifts[weakest],
         lift_in_a_bad_stretch=curves[weakest].smallest_lift(goal.power, goal.sign, in_a_bad_stretch=True),

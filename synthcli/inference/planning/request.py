@@ -24,7 +24,7 @@ class Design(Strict):
 
     durations: Counts | None = Field(None, description="How many periods the test might run.")
     expected_lift: float | None = Field(None, gt=0, description="In percent: find the shortest plans that detect it.")
-    method: Literal["search", "pairs"] = Field("search", description="pairs treats one of each pair, by lot.")
+    method: Literal["search", "pairs"] = Field("search", description="pairs treats one of each pair, at random.")
     arms: Annotated[Texts, BeforeValidator(_arm_names)] = Field(
         [], description="Several treatments: their names, or their number."
     )

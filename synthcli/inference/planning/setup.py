@@ -6,8 +6,8 @@ from synthcli.effects.fitter import Fitter
 from synthcli.engines.base import AnyEngine
 from synthcli.inference.planning.constraints import durations_of
 from synthcli.inference.planning.plan import Goal
-from synthcli.inference.planning.rehearsal import Layout, Past
 from synthcli.inference.planning.request import Design
+from synthcli.inference.planning.simulation import Layout, Past
 from synthcli.inference.request import Request
 from synthcli.panel import Panel, data_order
 from synthcli.reading.request import Treatment

@@ -12,7 +12,7 @@ _ALIKE = 0.8  # a correlation with the whole
 
 def plan_verdicts(plan: Plan, codes: set[str], steps: Sequence[str]) -> list[Assessment]:
     best = plan.options[0]
-    n_windows = len(best.rehearsals)
+    n_windows = len(best.simulations)
     evidence = (
         f"The figures come from simulating the test at {n_windows} past dates. Those simulations overlap, so they are "
         f"worth {best.n_independent} independent"

@@ -7,7 +7,7 @@ from scipy.special import bdtrc
 
 from synthcli.inference.calibration.placebos import failure_notices
 from synthcli.inference.planning.plan import Option, Plan
-from synthcli.inference.planning.rehearsal import Past, Trial
+from synthcli.inference.planning.simulation import Past, Trial
 from synthcli.reading.shaping.zeros import could_be_zeros
 from synthcli.support.exhibits import Notice
 from synthcli.support.wording import count, listing, percent
@@ -61,7 +61,7 @@ def _about_drift(best: Option, history: Past) -> list[Notice]:
 
 def _about(best: Option, alpha: float) -> list[Notice]:
     notices = []
-    n_windows = len(best.rehearsals)
+    n_windows = len(best.simulations)
     if best.n_independent < _FEW_WINDOWS:
         message = (
             f"The figures of the best design rest on only {count(best.n_independent, 'independent window')}. They "
@@ -75,10 +75,10 @@ def _about(best: Option, alpha: float) -> list[Notice]:
             "there was none. Its real test may well do so too. Prefer a design with fewer false positives."
         )
         notices.append(Notice("false_positives", message))
-    if (level := min(own.level for own in best.rehearsals)) < 1 - alpha:
+    if (level := min(own.level for own in best.simulations)) < 1 - alpha:
         message = f"There are so few pairs that the test's level will be {percent(level)}, not {percent(1 - alpha)}."
         notices.append(Notice("level_not_attainable", message))
     for code, why in _FROM_CALIBRATION.items():
-        if n := sum(any(notice.code == code for notice in own.notices) for own in best.rehearsals):
+        if n := sum(any(notice.code == code for notice in own.notices) for own in best.simulations):
             notices.append(Notice(code, f"In {n} of the {n_windows} simulated tests of the best design, {why}."))
     return notices

@@ -61,7 +61,7 @@ class Looks(Question[PlanSettings, LooksRecord]):
                 tables, files = mix_model_files([channel])
             decision = looks[-1].decision if looks else "continue"
             next_look = calendar.label_of(start + lengths[len(looks)] - 1) if decision == "continue" else None
-        so_far = Progress(
+        progress = Progress(
             periods=planned,
             periods_read=elapsed,
             timing="early" if elapsed < planned else "late" if elapsed > planned else "on_time",
@@ -69,14 +69,14 @@ class Looks(Question[PlanSettings, LooksRecord]):
             next_look=next_look,
             finished=elapsed >= planned or (decision == "effect" and self._has_ended(study)),
         )
-        notices = plan_notices(so_far, plan, study.panel.words.period)
+        notices = plan_notices(progress, plan, study.panel.words.period)
         gates = [
             path for path in study.gated_paths if path.endswith(_HOLD_FOR_ONE_LOOK) and not path.startswith("looks.")
         ]
         if plan.looks and gates:
             message = f"expect has {listing(gates)}, which holds for one look only. With plan.looks, gate on decision."
             notices.append(Notice("gate_for_one_look", message))
-        return Answer(LooksRecord(plan=so_far, looks=looks, decision=decision), notices, tables, files)
+        return Answer(LooksRecord(plan=progress, looks=looks, decision=decision), notices, tables, files)
 
     def show(self, record: LooksRecord, study: StoredStudy) -> Section:
         return looks_section(record, self._plan, study)

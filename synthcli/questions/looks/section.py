@@ -80,7 +80,7 @@ def looks_section(record: LooksRecord, plan: Plan, study: StoredStudy) -> Sectio
     if latest is None:
         return section
     headline = LookHeadline(latest, study)
-    for_one_look = ["Money answer", "Money closing", "total"]
+    for_one_look = ["ReturnQuestion answer", "ReturnQuestion closing", "total"]
     if latest.n_periods == progress.periods_read:
         for_one_look += ["difference", "meaning", "chance"]
     return replace(

@@ -22,7 +22,7 @@ class MoneyRecord(Record):
     totals: MoneyTotals = MoneyTotals.model_construct()
 
 
-class Money(Question[Request, MoneyRecord]):
+class ReturnQuestion(Question[Request, MoneyRecord]):
     Results = MoneyRecord
     warning_codes = ("no_return", "spend_did_not_move", "spend_missing")
 

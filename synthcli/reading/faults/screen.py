@@ -210,10 +210,10 @@ def _levels(screen: _Screen, units: Indices, norms: _Norms) -> Iterator[tuple[in
     noise = noise_of(steps_of(np.where(untreated & (values > 0), logs, np.nan)))
     if norms.zeros_are_usual:  # a short run of them is then no reason for a closer look
         is_zero = values == 0
-        logs_to_judge = np.where(is_zero & (is_zero.sum(0) < LONG_RUN), np.nan, logs)
+        screened_logs = np.where(is_zero & (is_zero.sum(0) < LONG_RUN), np.nan, logs)
     else:
-        logs_to_judge = logs
-    for column in np.flatnonzero(may_jump(steps_of(logs_to_judge), noise)).tolist():
+        screened_logs = logs
+    for column in np.flatnonzero(may_jump(steps_of(screened_logs), noise)).tolist():
         periods = np.flatnonzero(~np.isnan(logs[:, column]))
         level = Level(
             periods=periods,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from synthcli.inference.planning.plan import Goal, Option, Plan
-from synthcli.inference.planning.rehearsal import Past
+from synthcli.inference.planning.simulation import Past
 from synthcli.numerics.arrays import Array
 from synthcli.results.run import Exhibits
 from synthcli.support.exhibits import QUANTITY, Bars, Chart, Figure, Layer, Line, Rule, Table, Timeline, time_chart
@@ -28,11 +28,11 @@ def plan_exhibits(plan: Plan, history: Past, goal: Goal) -> Exhibits:
         measure=panel.measure,
         names=panel.names,
         calendar=panel.calendar,
-        methods=[history.fitter.engine.method_as_set(), options[0].rehearsals[-1].explanation],
-        tables=[Table("power", curves), _rehearsal_table(plan, history)],
+        methods=[history.fitter.engine.method_as_set(), options[0].simulations[-1].explanation],
+        tables=[Table("power", curves), _simulations_table(plan, history)],
         figures=[
             _power_figure(plan, lifts, goal.power, panel.words.period),
-            _rehearsal_figure(plan, history),
+            _simulations_figure(plan, history),
             *([_resemblance_figure(plan, history)] if len(history.panel.units) > 1 else []),
         ],
     )
@@ -44,7 +44,7 @@ def _lifts(options: Sequence[Option], sign: int) -> Array:
     return sign * np.linspace(0, min(1.8 * largest, 0.99 if sign < 0 else np.inf), 61) + 0.0
 
 
-def _rehearsal_table(plan: Plan, history: Past) -> Table:
+def _simulations_table(plan: Plan, history: Past) -> Table:
     periods = history.panel.periods
     rows = [
         {
@@ -57,7 +57,7 @@ def _rehearsal_table(plan: Plan, history: Past) -> Table:
             "false_positive": bool(own.false_positive),
         }
         for rank, option in enumerate(plan.options, 1)
-        for own in option.rehearsals
+        for own in option.simulations
     ]
     return Table.of_rows("rehearsals", rows)
 
@@ -72,18 +72,18 @@ def _power_figure(plan: Plan, lifts: Array, power: float, period_word: str) -> F
     return Figure("power", [chart], "For the best designs, by rank: how often the test would find a lift of each size.")
 
 
-def _rehearsal_figure(plan: Plan, history: Past) -> Figure:
+def _simulations_figure(plan: Plan, history: Past) -> Figure:
     best = plan.options[0]
     periods = history.panel.periods
     lifts, lower, upper = 100 * best.curve.measure.as_share(
-        np.array([own.estimate_and_bounds for own in best.rehearsals]).T
+        np.array([own.estimate_and_bounds for own in best.simulations]).T
     )
-    names = [f"to {periods[own.window.stop - 1]}" for own in best.rehearsals]
-    bars = Bars(names, lifts, lower, upper, label=f"calibrated {percent(best.rehearsals[0].level)} interval")
+    names = [f"to {periods[own.window.stop - 1]}" for own in best.simulations]
+    bars = Bars(names, lifts, lower, upper, label=f"calibrated {percent(best.simulations[0].level)} interval")
     layers: list[Layer] = [bars, Rule("", 0.0, "x")]
     if not math.isnan(best.lift):
         layers.append(Rule("smallest detectable lift", 100 * best.lift, "x"))
-    chart = Chart("The best design, rehearsed on the past", "lift found, in percent", "", layers)
+    chart = Chart("The best design, simulated on the past", "lift found, in percent", "", layers)
     return Figure("rehearsals", [chart], "Nothing was treated in these windows, so each interval should include zero.")
 
 

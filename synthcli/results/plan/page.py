@@ -16,7 +16,7 @@ from synthcli.support.wording import count, in_words, percent
 
 _NAMED = 6
 _ENOUGH_WINDOWS = 5  # independent ones, for the worst to say something
-_REHEARSAL = Method(
+_SIMULATION = Method(
     "The smallest detectable lift",
     "The test was simulated on past stretches of time in which nothing happened, with the estimator and the interval "
     "that the readout will use. The widths of those intervals and the errors of those estimates give the lift that "
@@ -56,7 +56,7 @@ def present_plan(run: Run, request: Request) -> Presentation:
         verdicts=record.trust,
         facts=facts,
         notes=run.common.expectation_notes,
-        methods=[_REHEARSAL, *exhibits.methods],
+        methods=[_SIMULATION, *exhibits.methods],
         whole=["ranking"],
         leading=["power", "rehearsals", "resemblance"],
     )

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from synthcli.inference.planning.plan import Goal, Option, Plan
-from synthcli.inference.planning.rehearsal import Past
+from synthcli.inference.planning.simulation import Past
 from synthcli.inference.planning.verdicts import plan_verdicts
 from synthcli.inference.request import Request
 from synthcli.results.document import document_of
@@ -126,14 +126,14 @@ class _Designs:
             units=self._names(option.units),
             duration=option.duration,
             mde_percent=100 * option.lift,
-            false_positive_rate=option.n_false_positives / len(option.rehearsals),
+            false_positive_rate=option.n_false_positives / len(option.simulations),
             share=option.share,
             investment=math.nan if option.investment is None else option.investment,
             incremental=incremental,
             resemblance=option.resemblance,
-            windows=len(option.rehearsals),
+            windows=len(option.simulations),
             independent_windows=option.n_independent,
-            measured_from=panel.periods[option.rehearsals[0].window.origin],
+            measured_from=panel.periods[option.simulations[0].window.origin],
             mde_percent_bad_stretch=100 * option.lift_in_a_bad_stretch,
             detectable_return=abs(incremental) / goal.budget if goal.budget and panel.measure.adds_up else math.nan,
             power_at_expected_lift=float(option.curve.power(np.array(goal.expected_lift or math.nan))),

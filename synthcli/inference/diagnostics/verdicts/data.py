@@ -72,7 +72,7 @@ def _on_suspect_cells(analysis: Analysis, influence: Influence) -> Verdict:
     def named(suspects: Sequence[Suspect]) -> str:
         return described(suspects, influence.panel, most=3)
 
-    say = Phrases(analysis)
+    phrases = Phrases(analysis)
     status: Status = "caution"
     sentences = []
     standing = None
@@ -83,17 +83,17 @@ def _on_suspect_cells(analysis: Analysis, influence: Influence) -> Verdict:
             sentences.append("The study cannot be made without them.")
         else:
             status = worst([status, _status_of_a_move(analysis, influence.att_if_removed)])
-            sentences.append(f"Without them {say.instead(influence.att_if_removed)}.")
+            sentences.append(f"Without them {phrases.instead(influence.att_if_removed)}.")
             move = abs(influence.att_if_removed - analysis.att)
-            standing = say.beside_chance("how far the effect moves without those values", move)
+            standing = phrases.beside_chance("how far the effect moves without those values", move)
     if abrupt := [own for own in influence.suspects if own.decision == "like_an_effect"]:
         sentences.append(f"The effect is so abrupt that it could also be a fault in the data: {named(abrupt)}.")
     if set_aside := [own for own in influence.suspects if own.is_set_aside]:
         sentences.append(f"Values that look like faults were set aside: {named(set_aside)}.")
         if not np.isnan(influence.att_if_kept):
-            sentences.append(f"If they are kept, {say.instead(influence.att_if_kept)}.")
+            sentences.append(f"If they are kept, {phrases.instead(influence.att_if_kept)}.")
             move = abs(influence.att_if_kept - analysis.att)
-            standing = standing or say.beside_chance("how far the effect moves if those values are kept", move)
+            standing = standing or phrases.beside_chance("how far the effect moves if those values are kept", move)
     return Verdict(_DATA, status, " ".join(sentences), standing=standing)
 
 
@@ -117,12 +117,13 @@ def _on_empty_cells(analysis: Analysis, steps: Sequence[str], codes: Collection[
     if not units and not n_doubtful:
         return Verdict(_DATA, from_steps.status, from_steps.message, from_steps.value)
 
-    say = Phrases(analysis)
+    phrases = Phrases(analysis)
     share = n_doubtful / n_counted
     status = worst([from_steps.status, "caution" if share > _MANY else "good"])
     lacking = f"{n_doubtful:,}" if n_doubtful else "none"
     message = (
-        f"The effect is measured on {count(n_counted, 'value')} of {say.outcome}, and the data lacks {lacking} of them."
+        f"The effect is measured on {count(n_counted, 'value')} of {phrases.outcome}, and the data lacks {lacking} of "
+        "them."
     )
     standing = None
     if units:
@@ -133,8 +134,10 @@ def _on_empty_cells(analysis: Analysis, steps: Sequence[str], codes: Collection[
             message += " The study cannot be made without them."
         else:
             status = worst([status, _status_of_a_move(analysis, without)])
-            message += f" Without them {say.instead(without)}."
-            standing = say.beside_chance("how far the effect moves without those values", abs(without - analysis.att))
+            message += f" Without them {phrases.instead(without)}."
+            standing = phrases.beside_chance(
+                "how far the effect moves without those values", abs(without - analysis.att)
+            )
     if status != "good":
         message += " Find out whether an empty cell means 0 or was not reported, and set data.missing to suit."
     if from_steps.status != "good":

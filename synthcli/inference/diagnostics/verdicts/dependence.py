@@ -39,18 +39,18 @@ class _Oddest:
     by_chance: Array  # the same for the oddest one of each placebo
     is_large: bool  # beside the ATT's own error
 
-    def standing(self, say: Phrases, noun: str) -> Standing | None:
+    def standing(self, phrases: Phrases, noun: str) -> Standing | None:
         """A move matters if it is both large and rare, so the picture shows its rarity only where it is large."""
         measurement = f"how far the most unusual {noun} moves the effect"
         if not self.is_large:
-            return say.beside_chance(measurement, self.excess)
-        return say.standing(measurement, self.excess, self.by_chance, "the same where nothing was treated")
+            return phrases.beside_chance(measurement, self.excess)
+        return phrases.standing(measurement, self.excess, self.by_chance, "the same where nothing was treated")
 
 
 def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Verdict:
     """The donor whose own shock counts for most is left out, and so is the heaviest if it is heavy."""
-    say = Phrases(analysis)
-    unit, units = say.words.unit, say.words.units
+    phrases = Phrases(analysis)
+    unit, units = phrases.words.unit, phrases.words.units
     names = analysis.blocks[0].donor_names
     if not names:
         return Verdict(_DONOR, "unknown", f"This study has no untreated {units}.")
@@ -97,26 +97,26 @@ def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Verdict:
     donor = names.index(name)
     move = abs(effects[name] - analysis.att)
     status = _status(analysis, move, matters=excess(name) > 1)
-    instead, name = say.instead(effects[name]), say.words.unit_named(name)
+    instead, name = phrases.instead(effects[name]), phrases.words.unit_named(name)
     message = (
         f"{_conclusion(status, name, f'untreated {unit}')} Without {name}, which has {weights[donor]:.0%} of the "
         f"weight in the forecast, {instead}."
     )
     if status != "good" and is_shocked[donor]:
         message += (
-            f" After the start, {name} itself was {say.size(gaps[donor], in_percent=False)} away from its own "
+            f" After the start, {name} itself was {phrases.size(gaps[donor], in_percent=False)} away from its own "
             "forecast. If something happened there alone, list it in donors.exclude."
         )
     elif status != "good":
         message += f" Report both figures, or add untreated {units} that are similar to it."
-    standing = say.beside_chance(f"how far the effect moves without {name}", move)
+    standing = phrases.beside_chance(f"how far the effect moves without {name}", move)
     return Verdict(_DONOR, status, message, _in_half_widths(analysis, move), standing)
 
 
 def one_period(analysis: Analysis) -> Verdict:
     """At most a caution: a treatment may well work on one day alone."""
-    say = Phrases(analysis)
-    period = say.words.period
+    phrases = Phrases(analysis)
+    period = phrases.words.period
     by_period = analysis.figures.by_period
     weights = by_period.estimand.size
     if analysis.calibration is None:
@@ -127,22 +127,22 @@ def one_period(analysis: Analysis) -> Verdict:
         return Verdict(_PERIOD, "unknown", f"The effect is measured in one {period} only.")
     odd = _oddest(analysis, [by_period], weights, np.ones(len(weights)))
     block = max(analysis.blocks, key=lambda block: len(block.periods))
-    name = say.words.named(block.periods[by_period.estimand.keys[odd.index]])
+    name = phrases.words.named(block.periods[by_period.estimand.keys[odd.index]])
     status: Status = "good" if odd.status == "good" else "caution"
     message = (
         f"{_conclusion(status, name, period)} Without {name}, the most unusual {period}, "
-        f"{say.instead(odd.att_without)}."
+        f"{phrases.instead(odd.att_without)}."
     )
     if status != "good":
         message += f" Check the data for that {period}, and find out what else happened then."
-    standing = odd.standing(say, period)
+    standing = odd.standing(phrases, period)
     return Verdict(_PERIOD, status, message, _in_half_widths(analysis, abs(odd.att_without - analysis.att)), standing)
 
 
 def one_unit(analysis: Analysis) -> Verdict:
     """A unit is odd only if it has neither the others' effect nor their lift in percent."""
-    say = Phrases(analysis)
-    unit = say.words.unit
+    phrases = Phrases(analysis)
+    unit = phrases.words.unit
     if analysis.calibration is None:
         return Verdict(_UNIT, "unknown", f"Without a calibration, there is no way to tell whether a {unit} stands out.")
     cells = analysis.figures.att.estimand.weights
@@ -154,15 +154,15 @@ def one_unit(analysis: Analysis) -> Verdict:
     names = [name for block in analysis.blocks for name in block.treated_names]
     if len(names) == 2:  # each differs from the other by as much, so neither can be called the odd one
         effects = np.concatenate([effect.gap for effect in analysis.figures.by_unit])
-        each = sorted(zip(names, (say.effect(effect, n_treated=1) for effect in effects)))
+        each = sorted(zip(names, (phrases.effect(effect, n_treated=1) for effect in effects)))
         message = f"The average effect is {in_words([f'{effect} in {name}' for name, effect in each])}."
         advice = " They differ by more than chance. Check the data of both, and find out what else happened there."
     else:
-        name = say.words.unit_named(names[odd.index])
+        name = phrases.words.unit_named(names[odd.index])
         conclusion = _conclusion(odd.status, name, f"treated {unit}")
-        message = f"{conclusion} Without {name}, the most unusual {unit}, {say.instead(odd.att_without)}."
+        message = f"{conclusion} Without {name}, the most unusual {unit}, {phrases.instead(odd.att_without)}."
         advice = " Check its data, find out what else happened there, and report the effect without it too."
-    standing = odd.standing(say, unit)
+    standing = odd.standing(phrases, unit)
     value = _in_half_widths(analysis, abs(odd.att_without - analysis.att))
     return Verdict(_UNIT, odd.status, message + advice * (odd.status != "good"), value, standing)
 

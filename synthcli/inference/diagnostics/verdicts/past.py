@@ -32,19 +32,21 @@ _LOOK_BACK = "Find out what happened shortly before the start. If the treatment 
 
 
 def fit(analysis: Analysis, *, is_exact: bool) -> Verdict:
-    say = Phrases(analysis)
+    phrases = Phrases(analysis)
     misses, shares = _misses(analysis, lambda gaps: (gaps.values[: gaps.n_pre], gaps.n_pre))
     if is_exact:
         message = (
-            f"Before the start, the model matches {say.outcome} exactly, which shows nothing about how well it "
-            f"forecasts. Check whether an untreated {say.words.unit} is a copy of a treated one."
+            f"Before the start, the model matches {phrases.outcome} exactly, which shows nothing about how well it "
+            f"forecasts. Check whether an untreated {phrases.words.unit} is a copy of a treated one."
         )
         return Verdict(_FIT, "caution", message, float(np.nan_to_num(shares[0])))
-    missed = f"Before the start, the model missed {say.outcome} by {say.size(misses[0])} {say.words.typically}."
-    status, comparison = _among_placebos(say, shares)
+    missed = (
+        f"Before the start, the model missed {phrases.outcome} by {phrases.size(misses[0])} {phrases.words.typically}."
+    )
+    status, comparison = _among_placebos(phrases, shares)
     if status == "unknown":
-        return Verdict(_FIT, status, f"{missed} There are no untreated {say.words.units} to compare that with.")
-    standing = say.standing("size of the misses before the start", shares[0], shares[1:])
+        return Verdict(_FIT, status, f"{missed} There are no untreated {phrases.words.units} to compare that with.")
+    standing = phrases.standing("size of the misses before the start", shares[0], shares[1:])
     return Verdict(_FIT, status, f"{missed} {comparison}" + f" {_COMPARE}" * (status != "good"), shares[0], standing)
 
 
@@ -53,29 +55,29 @@ def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Verdict:
     if effect is None or np.isnan(effect.p_value[0]):
         why = "the history is too short" if analysis.calibration else "the study has no calibration"
         return Verdict(_BACKTEST, "unknown", f"The model was not tested on earlier data, because {why}.")
-    say = Phrases(analysis)
+    phrases = Phrases(analysis)
     misses, shares = _misses(analysis, _latest_backtest)
-    by_size, comparison = _among_placebos(say, shares)
+    by_size, comparison = _among_placebos(phrases, shares)
     by_mean = _against_chance(effect)
-    held_out = say.words.length(max(map(len, effect.estimand.horizons.values())))
+    held_out = phrases.words.length(max(map(len, effect.estimand.horizons.values())))
     sentences = [
-        f"As a test, the model forecast {say.outcome} for the last {held_out} before the start.",
-        f"It missed by {say.size(misses[0])} {say.words.typically}, and by {say.size(effect.at()[0])} over that time "
-        "as a whole.",
+        f"As a test, the model forecast {phrases.outcome} for the last {held_out} before the start.",
+        f"It missed by {phrases.size(misses[0])} {phrases.words.typically}, and by {phrases.size(effect.at()[0])} "
+        "over that time as a whole.",
     ]
     if by_size in ("caution", "poor"):
         sentences.append(comparison)
     if by_mean != "good":
         sentences.append("A miss of that size would have been taken for an effect.")
     status = worst([by_mean, "good" if by_size == "unknown" else by_size])
-    standing = say.standing("size of the misses in this test", shares[0], shares[1:])
+    standing = phrases.standing("size of the misses in this test", shares[0], shares[1:])
     if by_size == "unknown" or status != by_size:
         label = "" if analysis.placebos else "forecasts at earlier dates"
-        standing = say.standing("size of the overall miss", abs(effect.gap[0]), effect.errors.sizes[:, 0], label)
+        standing = phrases.standing("size of the overall miss", abs(effect.gap[0]), effect.errors.sizes[:, 0], label)
     if backdated and backdated.interval and backdated.interval.significant:
         status = "poor"
         sentences.append(
-            f"With the start moved back to a time when nothing happened, an effect of {say.effect(backdated.att)} "
+            f"With the start moved back to a time when nothing happened, an effect of {phrases.effect(backdated.att)} "
             "appears."
         )
     if status != "good":
@@ -86,15 +88,17 @@ def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Verdict:
 
 def drift(analysis: Analysis) -> Verdict:
     """One test of all the held-out leads: their mean, with weights that grow toward the end as a drift would."""
-    say = Phrases(analysis)
+    phrases = Phrases(analysis)
     if analysis.placebos is not None and any(own.gaps.backtests for own in analysis.cohorts):
         lead, chance, draws = _drift_among_placebos(analysis, analysis.placebos)
-        others = say.placebos(int(np.isfinite(draws).sum()))
+        others = phrases.placebos(int(np.isfinite(draws).sum()))
     elif rolling_forecasts(analysis.cohorts) and analysis.leads:
         lead, chance, draws = _drift_among_backtests(analysis.leads)
         others = "forecasts at earlier dates"
     else:
-        message = f"No drift could be looked for, because no untreated {say.words.units} were tested on earlier data."
+        message = (
+            f"No drift could be looked for, because no untreated {phrases.words.units} were tested on earlier data."
+        )
         return Verdict(_DRIFT, "unknown", message)
     if np.isnan(lead) or not chance > 0:
         return Verdict(_DRIFT, "unknown", "The outcome moves too little before the start to show a drift.")
@@ -103,20 +107,20 @@ def drift(analysis: Analysis) -> Verdict:
     may_explain = is_unusual and times * ratio(lead, analysis.att) > _EXPLAINS
     status = _status(is_unusual, bool(is_extreme or may_explain))
     message = (
-        f"In the last {say.words.periods} before the start, {say.outcome} ran {say.size(lead)} "
+        f"In the last {phrases.words.periods} before the start, {phrases.outcome} ran {phrases.size(lead)} "
         f"{'below' if lead < 0 else 'above'} the forecast. That is {'unusual' if is_unusual else 'not unusual'}: most "
-        f"of the {others} stayed within {say.size(chance)}."
+        f"of the {others} stayed within {phrases.size(chance)}."
     )
     if may_explain:
         message += (
-            f" The drift has the direction of the effect, {say.effect(analysis.att)}, and could explain much of it."
+            f" The drift has the direction of the effect, {phrases.effect(analysis.att)}, and could explain much of it."
         )
     if status != "good":
         message += (
             " If people reacted before the official start, set treatment.washout. Otherwise part of the effect may be "
             "a trend that had already begun."
         )
-    return Verdict(_DRIFT, status, message, times, say.standing("size of the drift", abs(lead), draws, others))
+    return Verdict(_DRIFT, status, message, times, phrases.standing("size of the drift", abs(lead), draws, others))
 
 
 def _drift_among_backtests(leads: Calibration) -> tuple[float, float, Array]:
@@ -176,7 +180,7 @@ def _misses(analysis: Analysis, errors_of: Callable[[Gaps], tuple[Array, int]]) 
     return misses, ratio(misses, variation)
 
 
-def _among_placebos(say: Phrases, shares: Array) -> tuple[Status, str]:
+def _among_placebos(phrases: Phrases, shares: Array) -> tuple[Status, str]:
     """The verdict on the first of `shares` among the others, and a sentence that compares them."""
     own, others = shares[0], shares[1:][~np.isnan(shares[1:])]
     if np.isnan(own) or len(others) < _FEWEST_PLACEBOS:
@@ -190,7 +194,7 @@ def _among_placebos(say: Phrases, shares: Array) -> tuple[Status, str]:
     how_many = "any" if n_beyond == len(others) else f"{n_beyond:,}"
     comparison = (
         f"For the size of its ups and downs, that is {'worse' if 2 * n_better > len(others) else 'better'} than for "
-        f"{how_many} of the {say.placebos(len(others))}."
+        f"{how_many} of the {phrases.placebos(len(others))}."
     )
     status = _status(*is_beyond)
     if status == "good" and n_better >= _RANKS[0] * len(others) and median(others) > 0:

@@ -38,8 +38,8 @@ def verdicts(
 
 def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdict:
     """The share of the effect that rests on treated units which are much harder to forecast than the placebos."""
-    say = Phrases(analysis)
-    calibration, units = analysis.calibration, say.words.units
+    phrases = Phrases(analysis)
+    calibration, units = analysis.calibration, phrases.words.units
     if not any(analysis.n_donors):
         return Verdict(_PLACEBOS, "unknown", f"No untreated {units} were tested, since there is no control group.")
     if calibration and rolling_forecasts(analysis.cohorts) and calibration.n_placebos is None:
@@ -51,18 +51,19 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
         return Verdict(_PLACEBOS, "unknown", f"No untreated {units} were tested, since {why}.")
     if has_flat_donors:
         message = (
-            f"The outcome changes far more often in {say.treated} than in the untreated {units}, so those say little "
-            "about the size of the errors. Longer periods (data.frequency) would give them more events."
+            f"The outcome changes far more often in {phrases.treated} than in the untreated {units}, so those say "
+            "little about the size of the errors. Longer periods (data.frequency) would give them more events."
         )
         return Verdict(_PLACEBOS, "caution", message, 1.0)
     if calibration.unlike is None:
         message = (
-            f"There are too few {say.words.periods} before the start to compare the treated with the untreated {units}."
+            f"There are too few {phrases.words.periods} before the start to compare the treated with the untreated "
+            f"{units}."
         )
         return Verdict(_PLACEBOS, "unknown", message)
 
     share = sum(calibration.unlike.values())
-    standing = _difficulty_among_placebos(say, of_the_hardest=share > _SOME)
+    standing = _difficulty_among_placebos(phrases, of_the_hardest=share > _SOME)
     if calibration.unlike:
         message = (
             f"Before the start, the model forecast {listing(list(calibration.unlike), 3)} far worse than the untreated "
@@ -74,7 +75,7 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
     else:
         message = (
             f"The untreated {units} are a fair guide to the size of the errors. Before the start, it was not much "
-            f"harder to forecast {say.outcome} than in those {units}."
+            f"harder to forecast {phrases.outcome} than in those {units}."
         )
     if any(own.resizes for own in analysis.refitters):
         message = (
@@ -85,14 +86,16 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
     return Verdict(_PLACEBOS, "good", message, share, standing)
 
 
-def _difficulty_among_placebos(say: Phrases, *, of_the_hardest: bool) -> Standing | None:
+def _difficulty_among_placebos(phrases: Phrases, *, of_the_hardest: bool) -> Standing | None:
     """Among many treated units, one is always hard to forecast, so a sound study shows its typical one."""
-    treated, placebos = say.analysis.calibrator.forecast_difficulty()
+    treated, placebos = phrases.analysis.calibrator.forecast_difficulty()
     treated = treated[np.isfinite(treated)]
     if not len(treated):
         return None
     shown = treated.max() if of_the_hardest else np.median(treated)
-    standing = say.standing("how hard to forecast", float(shown), placebos, f"untreated {say.words.units}")
+    standing = phrases.standing("how hard to forecast", float(shown), placebos, f"untreated {phrases.words.units}")
     if standing is None or len(treated) == 1:
         return standing
-    return replace(standing, treated_label=f"the {'hardest' if of_the_hardest else 'typical'} treated {say.words.unit}")
+    return replace(
+        standing, treated_label=f"the {'hardest' if of_the_hardest else 'typical'} treated {phrases.words.unit}"
+    )

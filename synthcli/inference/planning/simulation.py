@@ -66,7 +66,7 @@ class Past:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rehearsal:
+class SimulatedTest:
     """Its figures are relative: shares of the treated units' level, or under a log, differences of logs."""
 
     window: Window
@@ -90,12 +90,12 @@ class Trial:
     most_groups: int | None = None  # placebo groups; by default, as many as the readout will have
 
 
-def rehearse(history: Past, trial: Trial) -> list[Rehearsal] | Failure:
+def simulate_test(history: Past, trial: Trial) -> list[SimulatedTest] | Failure:
     """For each arm, and then for the difference in lift between each two."""
-    return attempt(_rehearse, history, trial)
+    return attempt(_simulate_test, history, trial)
 
 
-def _rehearse(history: Past, trial: Trial) -> list[Rehearsal]:
+def _simulate_test(history: Past, trial: Trial) -> list[SimulatedTest]:
     blocks = history.blocks(trial.layout, trial.window)
     bases = [block.measure.response(block.treated[block.horizon]) for block in blocks]
     if not all(base > 0 for base in bases):
@@ -118,15 +118,16 @@ def _rehearse(history: Past, trial: Trial) -> list[Rehearsal]:
         raise DataError("there are too few donors and periods for a calibrated interval.")
     # A lift lasts for the test's duration, and has to show in a mean that holds the cooldown too.
     dilution = 1 + history.cooldown / history.duration(trial.window)
-    rehearsals = [
-        _rehearsal(effect.times(dilution), trial.window, list(groups.notices), basis.explanation) for effect in effects
+    simulations = [
+        _simulated_test(effect.times(dilution), trial.window, list(groups.notices), basis.explanation)
+        for effect in effects
     ]
     if history.looks:
-        rehearsals[: len(arms)] = [_with_looks(own, groups, arm, history.looks) for own, arm in zip(rehearsals, arms)]
-    return rehearsals
+        simulations[: len(arms)] = [_with_looks(own, groups, arm, history.looks) for own, arm in zip(simulations, arms)]
+    return simulations
 
 
-def _with_looks(rehearsal: Rehearsal, groups: Groups, arm: str, every: int) -> Rehearsal:
+def _with_looks(simulation: SimulatedTest, groups: Groups, arm: str, every: int) -> SimulatedTest:
     """With the last look's boundary as its half-width. The chance of an earlier stop is not counted as power."""
     cells = groups.cells[arm]
     [block] = cells.weights
@@ -138,15 +139,15 @@ def _with_looks(rehearsal: Rehearsal, groups: Groups, arm: str, every: int) -> R
         raise DataError("there are too few placebos to set the boundary of the last look.")
     times = float(ratio(looks[-1].upper - looks[-1].lower, effects[-1].upper - effects[-1].lower)[0])
     has_crossed = any(look and (look.lower[0] > 0 or look.upper[0] < 0) for look in looks)
-    return replace(rehearsal, half=rehearsal.half * np.nan_to_num(times, nan=1.0), false_positive=has_crossed)
+    return replace(simulation, half=simulation.half * np.nan_to_num(times, nan=1.0), false_positive=has_crossed)
 
 
-def _rehearsal(effect: Effect, window: Window, notices: list[Notice], explanation: Method) -> Rehearsal:
+def _simulated_test(effect: Effect, window: Window, notices: list[Notice], explanation: Method) -> SimulatedTest:
     error, lower, upper = effect.at()
     half = max(error - lower, upper - error)
     spread = half * float(ratio(effect.typical_error, effect.half_width)[0]) if half else 0.0
     is_significant = not lower <= 0 <= upper
-    return Rehearsal(
+    return SimulatedTest(
         window=window,
         error=error,
         half=half,
