@@ -92,7 +92,9 @@ class Delivery:
             if one_of_many:
                 console.say("")
         warnings = [
-            own for own in document["warnings"] if not is_aside(own["code"], calibrated=is_calibrated(document))
+            warning
+            for warning in document["warnings"]
+            if not is_aside(warning["code"], calibrated=is_calibrated(document))
         ]
         console.warn(warnings, f"{document['name']}: " if one_of_many else "")
         if self.as_json and not self.quiet:

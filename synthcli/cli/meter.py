@@ -61,7 +61,7 @@ class _Meter:
         try:
             yield task.advance
         finally:
-            self._tasks = [own for own in self._tasks if own is not task]
+            self._tasks = [running for running in self._tasks if running is not task]
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -78,7 +78,7 @@ class _Meter:
     def _now(self) -> tuple[str, _Task | None]:
         """The outermost task that has more than one step, or else the innermost."""
         tasks = self._tasks
-        task = next((own for own in tasks if own.total > 1), tasks[-1] if tasks else None)
+        task = next((task for task in tasks if task.total > 1), tasks[-1] if tasks else None)
         return task.state if task else f"Working, for {_duration(time.monotonic() - self._began)} now", task
 
     def _log(self, has_stopped: Callable[[float], bool]) -> None:

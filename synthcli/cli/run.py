@@ -50,7 +50,7 @@ def run(
             statuses.append(console.report(error))
     if sum(study.spec.data.path == "-" for study in studies) > 1:
         raise SpecError("Only one study can read standard input. Save the data to a file, or run them one by one.")
-    places = [out / name if out and several else out for name in distinct_names(own.spec.name for own in studies)]
+    places = [out / name if out and several else out for name in distinct_names(study.spec.name for study in studies)]
     with Workers(jobs, scheduler) as workers:
         for study, place in zip(studies, places):
             try:

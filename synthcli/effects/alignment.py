@@ -49,9 +49,11 @@ class Alignment:
     def of_placebos(self, placebos: Sequence[Gaps]) -> Array:
         """(places, draws): each placebo's mean gap. A stand-in has the weight and the cells of its treated unit."""
         paths = []
-        for fit, own in zip(self._cohorts, placebos):
+        for fit, cohort_placebos in zip(self._cohorts, placebos):
             weights = _counted_or_all(fit.block.cell_weights, fit.block.treated_weights)
-            paths.append(weighted_mean(own.values, in_roles(weights, own.units.shape[1])[:, None], 2))
+            paths.append(
+                weighted_mean(cohort_placebos.values, in_roles(weights, cohort_placebos.units.shape[1])[:, None], 2)
+            )
         return self.combined(paths)
 
     def _series_weights(self, fit: CohortFit) -> Array:
@@ -62,9 +64,9 @@ class Alignment:
     def mean(self, values: Sequence[Array]) -> Array:
         """(places,) from values (T, k) of each cohort's real series."""
         paths = []
-        for fit, own in zip(self._cohorts, values):
-            of_counted = weighted_mean(own, fit.cells, 1)
-            paths.append(np.where(fit.cells.any(1), of_counted, fit.mean_of(own))[:, None])
+        for fit, cohort_values in zip(self._cohorts, values):
+            of_counted = weighted_mean(cohort_values, fit.cells, 1)
+            paths.append(np.where(fit.cells.any(1), of_counted, fit.mean_of(cohort_values))[:, None])
         return self.combined(paths)[:, 0]
 
     @property

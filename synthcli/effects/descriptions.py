@@ -40,7 +40,7 @@ def describe(fits: Fits) -> Description:
 
 
 def _with_donor_figure(piece: Piece) -> Description:
-    """A method without weights still leans on some donors more than on others."""
+    """A method without weights still depends on some donors more than on others."""
     estimate = piece.estimate
     if not piece.block.n_donors or any(figure.name == "weights" for figure in estimate.figures):
         return estimate
@@ -83,8 +83,8 @@ def _interval(intervals: Sequence[Interval | None], shares: Array) -> Interval |
 def _influence(fits: Fits, shares: Array) -> Array:
     total: dict[str, float] = defaultdict(float)
     for piece, share in zip(fits.pieces, shares):
-        own = piece.estimate.influence
-        for donor, part in zip(piece.block.donor_names, share * own / or_one(own.sum())):
+        of_piece = piece.estimate.influence
+        for donor, part in zip(piece.block.donor_names, share * of_piece / or_one(of_piece.sum())):
             total[donor] += part
     return np.array([total[donor] for donor in fits.cohorts[0].block.donor_names])
 
@@ -97,7 +97,7 @@ def _details(by_fit: Mapping[str, Mapping[str, object]]) -> dict[str, object]:
         for key, value in first.items()
         if isinstance(value, str) and all(other.get(key) == value for other in others)
     }
-    return {**agreed, "converged": all(own["converged"] for own in by_fit.values()), "fits": by_fit}
+    return {**agreed, "converged": all(details["converged"] for details in by_fit.values()), "fits": by_fit}
 
 
 def _findings(names: Sequence[str], pieces: Sequence[Piece]) -> list[str]:

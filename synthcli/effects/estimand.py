@@ -56,8 +56,8 @@ class Estimand:
         """The plain mean of the event times, however many cells each has."""
         events = self.grouped("event time")
         weights = {}
-        for c, own in self.weights.items():
-            weights[c] = own.copy()
+        for c, cohort_weights in self.weights.items():
+            weights[c] = cohort_weights.copy()
             weights[c][self.horizons[c]] /= or_one(events.size[np.searchsorted(events.keys, events._keys(c))])[:, None]
         return replace(self, weights=weights)
 
@@ -69,20 +69,20 @@ class Estimand:
 
     def less(self, other: Self, factor: float = 1.0, other_factor: float = 1.0) -> Self:
         """The difference of two means, each times its factor, over the sum of those. They share no cell."""
-        weights = {c: factor * own / self.size[0] for c, own in self.weights.items()}
-        for c, own in other.weights.items():
-            weights[c] = weights.get(c, 0.0) - other_factor * own / other.size[0]
+        weights = {c: factor * cells / self.size[0] for c, cells in self.weights.items()}
+        for c, subtracted in other.weights.items():
+            weights[c] = weights.get(c, 0.0) - other_factor * subtracted / other.size[0]
         return replace(self, weights=weights)
 
     def in_natural_units(self, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
         """The same cells, weighted so that their mean is the total effect as a share of its base."""
         measure = blocks[0].measure
         weights = {}
-        for c, own in self.weights.items():
+        for c, cohort_weights in self.weights.items():
             block = blocks[c]
             counterfactual = block.reported_treated - gaps[c].smeared(measure)[:, 0]
             denominator = None if block.denominator is None else block.denominator[:, : block.n_treated]
-            weights[c] = np.sign(own) * np.nan_to_num(measure.base(counterfactual, denominator))
+            weights[c] = np.sign(cohort_weights) * np.nan_to_num(measure.base(counterfactual, denominator))
         return replace(self, weights=weights, natural=measure)
 
     @property
@@ -94,7 +94,7 @@ class Estimand:
         cells = f"{whose} cells{which} that count and are observed"
         if self.natural:
             return f"The sum over {cells}, each taken back to the outcome's natural units first."
-        are_even = len(np.unique(np.concatenate([own[own != 0] for own in self.weights.values()]))) == 1
+        are_even = len(np.unique(np.concatenate([cells[cells != 0] for cells in self.weights.values()]))) == 1
         return f"The mean over {cells}, each with {'the same weight' if are_even else 'the weight of its unit'}."
 
     @cached_property
@@ -109,12 +109,14 @@ class Estimand:
 
     @cached_property
     def _block_sizes(self) -> dict[int, Array]:
-        return {c: self.collect(c, np.abs(own).sum(1)) for c, own in self.weights.items()}
+        return {c: self.collect(c, np.abs(cells).sum(1)) for c, cells in self.weights.items()}
 
     @cached_property
     def n_cells(self) -> Indices:
         """(keys,): how many cells each figure is over."""
-        return np.sum([self.collect(c, (own != 0).sum(1) * 1.0) for c, own in self.weights.items()], 0).astype(np.intp)
+        return np.sum([self.collect(c, (cells != 0).sum(1) * 1.0) for c, cells in self.weights.items()], 0).astype(
+            np.intp
+        )
 
     def unit_weights(self, block: int, *, absolute: bool = False) -> Array:
         """(keys, m): how much each unit counts in each figure."""

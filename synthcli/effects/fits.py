@@ -130,7 +130,9 @@ def fit_cohorts(fitter: Fitter, blocks: Sequence[Block], workers: Workers) -> Fi
     for cohort, (block, patched) in enumerate(zip(blocks, reporting)):
         predictions = [piece.estimate.prediction for piece in pieces if piece.cohort == cohort]
         first, *later = fitter.stretches(block)
-        series = stitched([Series.of(fitter.observed(first), predictions), *(_refit(fitter, own) for own in later)])
+        series = stitched(
+            [Series.of(fitter.observed(first), predictions), *(_refit(fitter, later_fit) for later_fit in later)]
+        )
         cohorts.append(CohortFit(block, _moved_to(series, patched) if patched else series, fitter.pools(block)))
     return Fits(cohorts, pieces)
 

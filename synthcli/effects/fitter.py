@@ -109,9 +109,10 @@ class Fitter:
         if len(stretches) == 1:
             return self._refit_groups(block, groups, band=band)
         parts = [
-            self._refit_groups(own, [_moved(group, block, own) for group in groups], band=band) for own in stretches
+            self._refit_groups(stretch, [_moved(group, block, stretch) for group in groups], band=band)
+            for stretch in stretches
         ]
-        return [_stitched_or_failed(own) for own in zip(*parts)]
+        return [_stitched_or_failed(pieces) for pieces in zip(*parts)]
 
     def _pools_itself(self, block: Block) -> bool:
         """An engine that takes a mean knows no weights."""
@@ -153,31 +154,37 @@ def pooled_series(members: Array, block: Block) -> Array:
 def stitched(stretches: Sequence[Series]) -> Series:
     """Each period from the first stretch that reaches it, which has the most donors."""
     whole, *shorter = reversed(stretches)
-    for own in shorter:
+    for prediction_so_far in shorter:
         counterfactual, lower, upper = (
             np.vstack([early, late[len(early) :]])
             for early, late in zip(
-                (own.counterfactual, own.lower, own.upper), (whole.counterfactual, whole.lower, whole.upper)
+                (prediction_so_far.counterfactual, prediction_so_far.lower, prediction_so_far.upper),
+                (whole.counterfactual, whole.lower, whole.upper),
             )
         )
-        converged = own.converged and whole.converged
+        converged = prediction_so_far.converged and whole.converged
         whole = replace(
-            own, observed=whole.observed, counterfactual=counterfactual, lower=lower, upper=upper, converged=converged
+            prediction_so_far,
+            observed=whole.observed,
+            counterfactual=counterfactual,
+            lower=lower,
+            upper=upper,
+            converged=converged,
         )
     # An engine's own backtests are in the windows of one stretch, which are not the whole block's.
     return replace(whole, backtests=None, rolling=None) if shorter else whole
 
 
 def _stitched_or_failed(stretches: Sequence[Series | Failure]) -> Series | Failure:
-    failures = [own for own in stretches if isinstance(own, Failure)]
-    return failures[0] if failures else stitched([own for own in stretches if isinstance(own, Series)])
+    failures = [stretch for stretch in stretches if isinstance(stretch, Failure)]
+    return failures[0] if failures else stitched([stretch for stretch in stretches if isinstance(stretch, Series)])
 
 
 def _moved(group: Group, block: Block, stretch: Block) -> Group:
     """By its positions among the stretch's donors."""
     targets, left_out = (
-        tuple(stretch.donor_names.index(block.donor_names[donor]) for donor in own)
-        for own in (group.targets, group.left_out)
+        tuple(stretch.donor_names.index(block.donor_names[donor]) for donor in columns)
+        for columns in (group.targets, group.left_out)
     )
     return Group(targets, left_out)
 
@@ -191,7 +198,7 @@ def _as_one_unit(block: Block) -> Block:
         outcomes=pooled(block.outcomes),
         units=(TREATED_MEAN, *block.donor_names),
         covariates={name: pooled(values) for name, values in block.covariates.items()},
-        predictors=[own.with_values(pooled) for own in block.predictors],
+        predictors=[predictor.with_values(pooled) for predictor in block.predictors],
         denominator=None,
         offset=None,
         made_up=None,

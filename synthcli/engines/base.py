@@ -71,7 +71,7 @@ class Description:
     """All that a method says of its own fit."""
 
     interval: Interval | None  # its own, for the ATT; with None, a notice says why
-    influence: Array  # (donors,) how much the counterfactual leans on each, on any non-negative scale
+    influence: Array  # (donors,) how much the counterfactual depends on each, on any non-negative scale
     details: Mapping[str, object] = field(default_factory=dict)
     findings: Sequence[str] = ()  # sentences for the summary
     notices: Sequence[Notice] = ()

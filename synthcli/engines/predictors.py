@@ -25,14 +25,14 @@ class Means:
     @classmethod
     def of(cls, block: Block, outcomes: Array) -> Self:
         """A predictor that is the outcome is taken from `outcomes`."""
-        by_unit = np.array([own.means(outcomes, block.n_pre) for own in block.predictors])
+        by_unit = np.array([predictor.means(outcomes, block.n_pre) for predictor in block.predictors])
         by_unit = by_unit.reshape(-1, len(block.units))
         values = np.column_stack([by_unit[:, : block.n_treated].mean(1), by_unit[:, block.n_treated :]])
         sizes = [
-            scale_of(block.outcomes[: block.n_pre] if own.values is None else row)
-            for own, row in zip(block.predictors, values)
+            scale_of(block.outcomes[: block.n_pre] if predictor.values is None else row)
+            for predictor, row in zip(block.predictors, values)
         ]
-        return cls([own.name for own in block.predictors], values, _originals(values, np.array(sizes)))
+        return cls([predictor.name for predictor in block.predictors], values, _originals(values, np.array(sizes)))
 
     @property
     def used(self) -> Indices:
@@ -45,7 +45,9 @@ class Means:
             message = f"Left out {listing(constant)}: the same for every unit, so there is nothing to match on."
             notices.append(Notice("predictor_constant", message))
         repeats = [
-            f"{self.names[own]} repeats {self.names[row]}" for own, row in enumerate(self.stands_for) if 0 <= row < own
+            f"{self.names[predictor]} repeats {self.names[row]}"
+            for predictor, row in enumerate(self.stands_for)
+            if 0 <= row < predictor
         ]
         if repeats:
             message = f"{'; '.join(repeats)}. It tells the units apart in the same way, and is matched on only once."

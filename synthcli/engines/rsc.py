@@ -168,8 +168,8 @@ def _held_out(X: Array, y: Array, ranks: Indices, ridges: Array, first_origin: i
     grams += np.diag(_ROUNDING * (X**2).sum(0) + np.finfo(float).tiny)
     products = np.array([y[:t] @ X[:t] for t in origins])[:, :, None]
     errors = []
-    for d, own in zip(ranks, ridges):
-        systems = grams[:, :d, :d] + own[:, None, None, None] * np.eye(d)
+    for d, ridges_at_rank in zip(ranks, ridges):
+        systems = grams[:, :d, :d] + ridges_at_rank[:, None, None, None] * np.eye(d)
         forecasts = np.linalg.solve(systems, products[None, :, :d])[..., 0] @ X[:, :d].T
         errors.append(np.sqrt(((y - forecasts)[:, is_held_out] ** 2).mean(1)))
     return np.array(errors)

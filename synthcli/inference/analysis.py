@@ -59,7 +59,7 @@ class Analysis(Summary):
         """The calibration's, unless they were resized; or new ones, with what has not yet been said about them."""
         if self.placebos and not any(self.placebos.resized):
             return self.placebos, []
-        placebos = run_placebos([replace(own, resizes=False) for own in self.refitters], self.draws, workers)
+        placebos = run_placebos([replace(refitter, resizes=False) for refitter in self.refitters], self.draws, workers)
         return placebos, placebos.notices()
 
 

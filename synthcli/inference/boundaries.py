@@ -31,8 +31,10 @@ def at_all_looks(effects: Sequence[Effect], spent: Sequence[float]) -> list[Effe
     """
     plain = [replace(effect, conversions=()) for effect in effects]
     widened: list[Effect | None] = []
-    for effect, own, *bounds in zip(effects, plain, boundaries(plain, spent, -1), boundaries(plain, spent, 1)):
-        alpha = min(_share_beyond(own, way, bound) for way, bound in zip((-1, 1), bounds))
+    for effect, errors_at_look, *bounds in zip(
+        effects, plain, boundaries(plain, spent, -1), boundaries(plain, spent, 1)
+    ):
+        alpha = min(_share_beyond(errors_at_look, way, bound) for way, bound in zip((-1, 1), bounds))
         widened.append(replace(effect, alpha=alpha) if alpha else None)
     return widened
 

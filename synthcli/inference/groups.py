@@ -73,14 +73,14 @@ def analyse_groups(
     """Fit each group from the untreated units alone, as a study of it would. Each placebo has stand-ins for all."""
     refitters = []
     cohorts = []
-    for own in groups.values():
-        engine = fitter.engine.for_planning().for_study([fitter.stretches(block)[0] for block in own])
-        fits = fit_cohorts(replace(fitter, engine=engine), own, workers)
+    for of_group in groups.values():
+        engine = fitter.engine.for_planning().for_study([fitter.stretches(block)[0] for block in of_group])
+        fits = fit_cohorts(replace(fitter, engine=engine), of_group, workers)
         refitters += refitters_of(replace(fitter, engine=engine), fits, alone=len(groups) == 1)
         cohorts += fits.cohorts
     cohorts = with_backtests(refitters, cohorts, workers)
     blocks = [fit.block for fit in cohorts]
-    owners = labels([name for name, own in groups.items() for _ in own])
+    owners = labels([name for name, group_blocks in groups.items() for _ in group_blocks])
     places = [np.flatnonzero(owners == name).tolist() for name in groups]
     draws = draws_for(fitter.engine, blocks, places) if draws is None else draws
     uncalibrated = Calibration(blocks, [fit.gaps for fit in cohorts], fitter.engine.alpha)

@@ -69,7 +69,7 @@ def covariance_of(scores: Array, standard_errors: Array) -> Array:
 def _leads(source: Calibration, *, is_backtest: bool) -> Effect:
     horizons = {c: block.horizon if is_backtest else range(block.n_pre) for c, block in enumerate(source.blocks)}
     cells = source.att.over(horizons, source.blocks, source.gaps)
-    return source.effect(replace(cells, by="event time", bases={c: own[-1] for c, own in horizons.items()}))
+    return source.effect(replace(cells, by="event time", bases={c: horizon[-1] for c, horizon in horizons.items()}))
 
 
 def _effects(study: Calibration) -> Effect:

@@ -54,9 +54,11 @@ def adjusted_p_values(tests: Sequence[Scores]) -> Array:
     This is Westfall and Young's step-down on the smallest p-value: each test's own is ranked among the placebos'
     smallest, over itself and the weaker tests. It is never above Holm's, which serves where placebos are too few.
     """
-    own = np.array([test.p_value for test in tests])
-    order = np.argsort(own, kind="stable")
-    holm = _in_steps(own, order, own[order] * ((~np.isnan(own)).sum() - np.arange(len(own))))
+    unadjusted = np.array([test.p_value for test in tests])
+    order = np.argsort(unadjusted, kind="stable")
+    holm = _in_steps(
+        unadjusted, order, unadjusted[order] * ((~np.isnan(unadjusted)).sum() - np.arange(len(unadjusted)))
+    )
     if not are_joint(tests):
         return holm
     strengths = _strengths(np.abs(_together(tests)) if tests[0].two_sided else _together(tests))
@@ -64,13 +66,13 @@ def adjusted_p_values(tests: Sequence[Scores]) -> Array:
     strongest = np.fmax.accumulate(strengths[1:, order[::-1]], 1)[:, ::-1]
     stepped = np.array([_rank(strengths[0, test], strongest[:, step]) for step, test in enumerate(order)])
     # Holm's can be the smaller only where some draws failed for some of the tests.
-    return np.minimum(_in_steps(own, order, stepped), holm)
+    return np.minimum(_in_steps(unadjusted, order, stepped), holm)
 
 
-def _in_steps(own: Array, order: Indices, stepped: Array) -> Array:
+def _in_steps(unadjusted: Array, order: Indices, stepped: Array) -> Array:
     """The adjusted p-values in the tests' own order. None is below its unadjusted one, or below an earlier step's."""
-    adjusted = np.empty(len(own))
-    adjusted[order] = np.maximum.accumulate(np.maximum(stepped, own[order])).clip(max=1)
+    adjusted = np.empty(len(unadjusted))
+    adjusted[order] = np.maximum.accumulate(np.maximum(stepped, unadjusted[order])).clip(max=1)
     return adjusted
 
 

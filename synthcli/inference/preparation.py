@@ -90,7 +90,7 @@ def _settled(cohorts: Cohorts, request: Request, fitter: Fitter) -> Cohorts:
 
 def _cleaned(cohorts: Cohorts, suspects: Sequence[Suspect], fitter: Fitter) -> Cohorts:
     """Without the cells that are set aside. This comes after `data.missing`, which is about the file's own holes."""
-    set_aside = [own for own in suspects if own.is_set_aside]
+    set_aside = [suspect for suspect in suspects if suspect.is_set_aside]
     if not set_aside:
         return cohorts
     blocks = []

@@ -64,22 +64,24 @@ class Curve:
     @cached_property
     def in_percent(self) -> bool:
         """Unless all are on one scale, and some have no percentage."""
-        are_alike = len({own.scale for own in self.specifications}) == 1
-        return not are_alike or not any(math.isnan(own.percent[0]) for own in self.specifications)
+        are_alike = len({specification.scale for specification in self.specifications}) == 1
+        return not are_alike or not any(math.isnan(specification.percent[0]) for specification in self.specifications)
 
     @cached_property
     def figures(self) -> Array:
         """(specifications, 3), as they are compared."""
-        return np.array([own.percent if self.in_percent else own.att for own in self.specifications])
+        return np.array(
+            [specification.percent if self.in_percent else specification.att for specification in self.specifications]
+        )
 
     @cached_property
     def adjusted_p_values(self) -> Array:
-        return adjusted_p_values([own.scores for own in self.specifications])
+        return adjusted_p_values([specification.scores for specification in self.specifications])
 
     @cached_property
     def joint(self) -> tuple[float, int]:
         """The joint p-value, and the number of placebos that it is ranked among."""
-        return joint_test([own.scores for own in self.specifications])
+        return joint_test([specification.scores for specification in self.specifications])
 
     @cached_property
     def dependence(self) -> dict[str, float]:

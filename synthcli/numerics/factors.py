@@ -42,15 +42,15 @@ class Patterns:
     def extended(self, values: Array, covariates: Array, n_pre: int) -> Extension:
         """For values (T, m) and covariates (p, T, m). A unit with no more values than parameters gets NaN."""
         common = self.period_levels[:, None] + np.tensordot(self.coefficients, covariates, 1)
-        own = (values - common)[:n_pre]
-        seen = ~np.isnan(own)
+        residuals = (values - common)[:n_pre]
+        seen = ~np.isnan(residuals)
         design = np.column_stack([np.ones(len(values)), self.factors])
         past = design[:n_pre]
         inverses = np.linalg.pinv((seen.T[:, None] * past.T) @ past, _ROUNDING, hermitian=True)
-        solution = np.einsum("mab,bm->am", inverses, past.T @ np.nan_to_num(own))
+        solution = np.einsum("mab,bm->am", inverses, past.T @ np.nan_to_num(residuals))
         solution[:, seen.sum(0) < design.shape[1]] = np.nan
         leverage = ((past @ inverses) * past).sum(2).T
-        held_out = (own - past @ solution) / np.maximum(1 - leverage, _ROUNDING)
+        held_out = (residuals - past @ solution) / np.maximum(1 - leverage, _ROUNDING)
         return Extension(fitted=common + design @ solution, loadings=solution[1:], held_out=held_out)
 
 

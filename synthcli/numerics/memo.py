@@ -31,11 +31,11 @@ class Memo(Generic[T]):
 
     def _make_room(self, size: float) -> None:
         entries = list(self._kept.items())
-        used = size + sum(own for _, (_, own) in entries)
-        for key, (_, own) in entries:
+        used = size + sum(entry for _, (_, entry) in entries)
+        for key, (_, stored) in entries:
             if used > self._budget:
                 self._kept.pop(key, None)
-                used -= own
+                used -= stored
 
 
 def fingerprint(values: Array | Indices) -> tuple[tuple[int, ...], bytes]:

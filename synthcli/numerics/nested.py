@@ -75,14 +75,14 @@ class Search:
             trials = np.vstack([trials, children])
             losses = np.concatenate([losses, self._losses(children)])
         found = [match(self._D, self._E, start) for start in starts]
-        return min([*found, self._best_reached(trials, losses)], key=lambda own: own.loss)
+        return min([*found, self._best_reached(trials, losses)], key=lambda match: match.loss)
 
     def _best_reached(self, trials: Array, losses: Array) -> PredictorMatch:
         """Rounding can misplace a trial, so a region counts only once a refit from v' has reached its best point."""
         refits = []
         for place in np.unique(losses, return_index=True)[1]:
             refits.append(match(self._D, self._E, self._reaching(trials[place])))
-            best = min(refits, key=lambda own: own.loss)
+            best = min(refits, key=lambda match: match.loss)
             if best.loss <= losses[place] * (1 + _REACHED):
                 break
         return best

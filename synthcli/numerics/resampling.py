@@ -63,7 +63,7 @@ def _shortcut(X: Array, y: Array, restrictions: Restrictions, rows: Indices) -> 
         return form.with_all_donors, batch_size(max(T, n * n))
     pilots = rows[:_PILOTS]
     used = np.count_nonzero(Problems(X[pilots], y[pilots], restrictions).weights, 1).mean()
-    distinct = np.mean([len(np.unique(own)) for own in pilots])
+    distinct = np.mean([len(np.unique(pilot)) for pilot in pilots])
     if used >= 0.9 * distinct - 1:
         return form.as_exact_fits, _TOGETHER
     if used + _ADDED < 0.7 * distinct:

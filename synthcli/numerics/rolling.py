@@ -51,7 +51,7 @@ class RollingForecasts:
 
     def deviation_of_mean(self, n_leads: int) -> float:
         """Of the first series' mean error over its first leads."""
-        own = np.linalg.norm(self.factor[:n_leads, :, 0].mean(0))
+        of_parameters = np.linalg.norm(self.factor[:n_leads, :, 0].mean(0))
         tested = self.errors[:n_leads, :, 0]
         excess = rms(mean(tested, 0)) / np.linalg.norm(self.factor[: len(tested), :, 0].mean(0))
-        return float(own * np.fmax(excess, 1.0))
+        return float(of_parameters * np.fmax(excess, 1.0))

@@ -152,7 +152,8 @@ class Model:
         expected += np.bincount(owners, initial * np.diag(N), len(expected))
         return Smoothed(
             log_likelihood=sum(
-                np.log(np.diag(own.whitening)).sum() - own.innovations @ own.innovations / 2 for own in updates
+                np.log(np.diag(update.whitening)).sum() - update.innovations @ update.innovations / 2
+                for update in updates
             ),
             weights=weights,
             leave_one_out=weights / precisions,
@@ -162,10 +163,10 @@ class Model:
 
     def process_path(self, process: int, weights: Array) -> Array:
         """(T,): the best estimate of one process, from `Smoothed.weights` with zeros for the periods that follow."""
-        own = self.processes[process]
-        from_innovations = own.driven_by(own.driven_by(weights[::-1, None])[::-1])[:, 0]
-        start = own.continued(len(weights))
-        return self.variances[process] * (from_innovations + own.initial_variance * start @ (start.T @ weights))
+        states = self.processes[process]
+        from_innovations = states.driven_by(states.driven_by(weights[::-1, None])[::-1])[:, 0]
+        start = states.continued(len(weights))
+        return self.variances[process] * (from_innovations + states.initial_variance * start @ (start.T @ weights))
 
     def improved(self, series: Array, n_rounds: int, *, free: Mask, least: Array) -> tuple[Self, float]:
         """The model after some fixed-point steps toward the maximum likelihood, and its last log-likelihood."""
@@ -234,7 +235,7 @@ def _continued(processes: tuple[Process, ...], n_periods: int) -> Array:
 @lru_cache(128)
 def _transition(processes: tuple[Process, ...], n_periods: int) -> Array:
     """From the processes' latest values to those that are the latest so many periods on."""
-    paths = [np.vstack([np.eye(len(own.lags)), own.continued(n_periods)]) for own in processes]
+    paths = [np.vstack([np.eye(len(process.lags)), process.continued(n_periods)]) for process in processes]
     return block_diag(*(path[n_periods:] for path in paths))
 
 

@@ -223,12 +223,16 @@ class Block(Panel):
 
         The predictors' windows move back as far as the start does.
         """
-        moved = replace(self, predictors=[own.earlier(self.n_pre - window.origin) for own in self.predictors])
+        moved = replace(
+            self, predictors=[predictor.earlier(self.n_pre - window.origin) for predictor in self.predictors]
+        )
         return moved.until(window.stop).refitted_on(window.origin)
 
     def refitted_on(self, n_pre: int) -> Self:
         """With the first `n_pre` periods fitted and all others counted. Predictors that a unit then lacks are gone."""
-        known = [own for own in self.predictors if not np.isnan(own.means(self.outcomes, n_pre)).any()]
+        known = [
+            predictor for predictor in self.predictors if not np.isnan(predictor.means(self.outcomes, n_pre)).any()
+        ]
         return replace(
             self, n_pre=n_pre, washout=0, stop=None, cooldown=0, off=None, event_window=None, predictors=known
         )

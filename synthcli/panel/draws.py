@@ -66,7 +66,7 @@ class Draws:
     @property
     def names(self) -> list[str]:
         """Each draw's units, cohort by cohort."""
-        cohorts = [[" + ".join(sorted(names)) for names in own] for own in self.stand_ins.values()]
+        cohorts = [[" + ".join(sorted(names)) for names in by_draw] for by_draw in self.stand_ins.values()]
         return ["; ".join(parts) for parts in zip(*cohorts)]
 
     def groups(self, block: Block) -> list[Group]:
@@ -85,8 +85,10 @@ class Draws:
         for block in blocks:
             pool = {donor for cluster in block.donor_clusters.values() for donor in cluster}
             cohort = self._cohort(block)
-            stand_ins[block.treated_names] = [tuple(filter(pool.__contains__, own)) for own in self.stand_ins[cohort]]
-            left_out[block.treated_names] = [tuple(filter(pool.__contains__, own)) for own in self.left_out[cohort]]
+            stand_ins[block.treated_names] = [
+                tuple(filter(pool.__contains__, names)) for names in self.stand_ins[cohort]
+            ]
+            left_out[block.treated_names] = [tuple(filter(pool.__contains__, names)) for names in self.left_out[cohort]]
         first: dict[tuple[frozenset[str], ...], int] = {}
         for number, draw in enumerate(zip(*stand_ins.values())):
             if all(draw):
@@ -96,8 +98,8 @@ class Draws:
             return None
         return replace(
             self,
-            stand_ins={cohort: [own[number] for number in kept] for cohort, own in stand_ins.items()},
-            left_out={cohort: [own[number] for number in kept] for cohort, own in left_out.items()},
+            stand_ins={cohort: [by_draw[number] for number in kept] for cohort, by_draw in stand_ins.items()},
+            left_out={cohort: [by_draw[number] for number in kept] for cohort, by_draw in left_out.items()},
             ids=replace(self.ids, numbers=[self.ids.numbers[number] for number in kept]),
         )
 
@@ -165,7 +167,7 @@ def among_donors(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: in
         chosen = choose_targets(len(clusters), MOST_TARGETS, seed)
         in_turn = {cohort: [clusters[place] for place in chosen] for cohort in pools}
         return Draws.of(in_turn, in_turn, overlap=False)
-    sizes = {own.treated_names: max(1, round(len(own.treated_clusters) * size / n_treated)) for own in blocks}
+    sizes = {block.treated_names: max(1, round(len(block.treated_clusters) * size / n_treated)) for block in blocks}
     n_units = round(size * units_each)
     # A donor that served in two cohorts would count its error twice, so a draw takes up to half of them to avoid it.
     most = max(size, min(len(smallest) // 2, 2 * affordable)) if len(pools) > 1 else size
@@ -202,13 +204,13 @@ def deal(
         else:
             turn = rng.permutation(len(everyone))
             taken = [pool[np.argsort(turn[pool])[:n_taken]] for pool in members]
-        drawn.setdefault(tuple(frozenset(own[hand].tolist()) for own, hand in zip(taken, hands)), taken)
+        drawn.setdefault(tuple(frozenset(units_taken[hand].tolist()) for units_taken, hand in zip(taken, hands)), taken)
         if len(drawn) == n_draws:
             break
     stand_ins, left_out = {}, {}
     for (cohort, pool), hand, taken_by_cohort in zip(pools.items(), hands, zip(*drawn.values())):
-        stand_ins[cohort] = [_members(pool, everyone[own[hand]]) for own in taken_by_cohort]
-        left_out[cohort] = [_members(pool, everyone[own]) for own in taken_by_cohort]
+        stand_ins[cohort] = [_members(pool, everyone[taken[hand]]) for taken in taken_by_cohort]
+        left_out[cohort] = [_members(pool, everyone[taken]) for taken in taken_by_cohort]
     return Draws.of(stand_ins, left_out, overlap=True)
 
 
@@ -217,6 +219,6 @@ def _members(pool: Pool, clusters: Labels) -> Donors:
 
 
 def _n_groups(size: int, wanted: int, alpha: float) -> int:
-    """The level has a say only where it could not be had otherwise, so that a p-value does not move with it."""
+    """The level matters only where it could not be had otherwise, so that a p-value does not move with it."""
     n = min(wanted, max(_FEWEST_GROUPS, _SERIES // size))
     return n if (n + 1) * alpha > 1 - 1e-9 else min(_MOST_GROUPS, math.ceil(2 / alpha) - 1)

@@ -63,7 +63,7 @@ class Panel(Calendar):
             units=tuple(map(self.units.__getitem__, chosen.tolist())),
             weights=None if self.weights is None else self.weights[chosen],
             attributes={name: values[chosen] for name, values in self.attributes.items()},
-            predictors=[own.with_values(lambda values: values[:, chosen]) for own in self.predictors],
+            predictors=[predictor.with_values(lambda values: values[:, chosen]) for predictor in self.predictors],
         )
 
     def beside(self, *others: "Panel") -> Self:
@@ -74,8 +74,10 @@ class Panel(Calendar):
             return np.concatenate([array for array in arrays if array is not None], -1)
 
         predictors = [
-            own if own.values is None else replace(own, values=joined(part.predictors[place].values for part in parts))
-            for place, own in enumerate(self.predictors)
+            predictor
+            if predictor.values is None
+            else replace(predictor, values=joined(part.predictors[place].values for part in parts))
+            for place, predictor in enumerate(self.predictors)
         ]
         return replace(
             self,
@@ -98,7 +100,7 @@ class Panel(Calendar):
             periods=tuple(self.periods[row] for row in rows.tolist()),
             position=self.position and tuple(self.position[row] for row in rows.tolist()),
             dates=self.dates and tuple(self.dates[row] for row in rows.tolist()),
-            predictors=[own.with_periods(rows) for own in self.predictors],
+            predictors=[predictor.with_periods(rows) for predictor in self.predictors],
         )
 
     def until(self, n_periods: int) -> Self:
@@ -108,7 +110,7 @@ class Panel(Calendar):
             periods=self.periods[:n_periods],
             position=self.position and self.position[:n_periods],
             dates=self.dates and self.dates[:n_periods],
-            predictors=[own.with_periods(slice(n_periods)) for own in self.predictors],
+            predictors=[predictor.with_periods(slice(n_periods)) for predictor in self.predictors],
         )
 
     def _with_cells(self, rows: Indices | slice, columns: Indices | slice) -> Self:

@@ -45,11 +45,11 @@ def joined(sheet: Sheet, other: Sheet, join: Join, data: Data, log: Log) -> Shee
     width = len(sheet.header)
 
     def read(wanted: Wanted) -> Rows:
-        own = Wanted(
+        of_main_file = Wanted(
             labels={*own_columns, *(column for column in wanted.labels if column < width)},
             numbers=[column for column in wanted.numbers if column < width and column not in own_columns],
         )
-        rows = sheet.read(own)
+        rows = sheet.read(of_main_file)
         frame = rows.frame.copy(deep=False)
         for place, column in enumerate(added, width):
             if place in wanted.labels:
@@ -127,7 +127,7 @@ def _keys(table: Selection, columns: Sequence[int]) -> tuple[Indices, list[_Key]
         codes, _ = pd.factorize(codes * len(part.texts) + part.codes)
     examples = np.unique(codes, return_index=True)[1]
     forms = [list(map(_form, part.texts)) for part in parts]
-    keys = list(zip(*([own[code] for code in part.codes[examples].tolist()] for part, own in zip(parts, forms))))
+    keys = list(zip(*([form[code] for code in part.codes[examples].tolist()] for part, form in zip(parts, forms))))
     typed = zip(*([part.texts[code] for code in part.codes[examples].tolist()] for part in parts))
     return codes, keys, {key: " / ".join(texts) for key, texts in zip(keys, typed)}
 
@@ -140,14 +140,14 @@ def _form(text: str) -> str:
 
 def _differ(table: Selection, keys: Sequence[int], first: int, second: int) -> bool:
     columns = (table.labels(column) for column in table.rows.frame.columns if column not in keys)
-    return any(own.codes[first] != own.codes[second] for own in columns)
+    return any(column.codes[first] != column.codes[second] for column in columns)
 
 
 def _unmatched(lonely: Sequence[str], spare: Sequence[str], name: str, other: str) -> list[Notice]:
     sentences = []
     if spare:
-        near = [(own, get_close_matches(own, lonely[:2_000], n=1, cutoff=0.7)) for own in spare[:_NAMED]]
-        named = [f"'{own}'" + "".join(f" (did you mean '{match}'?)" for match in matches) for own, matches in near]
+        near = [(key, get_close_matches(key, lonely[:2_000], n=1, cutoff=0.7)) for key in spare[:_NAMED]]
+        named = [f"'{key}'" + "".join(f" (did you mean '{match}'?)" for match in matches) for key, matches in near]
         sentences.append(f"{count(len(spare), 'key')} of {other} matched no row: {listing(named, total=len(spare))}.")
     if lonely:
         sentences.append(f"{count(len(lonely), 'key')} of {name} got empty cells from {other}: {listing(lonely)}.")

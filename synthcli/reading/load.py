@@ -81,7 +81,12 @@ def with_likely_causes(error: DataError, notices: Sequence[Notice]) -> DataError
 def open_for_several(data: Data, treatment: Treatment, columns: Columns, frame: Frame | None) -> Source:
     """For several studies of one file, which is then parsed once."""
     source = _open(data, treatment, frame)
-    numbers = [name for own in data.each_outcome() for name in (own.outcome_column, own.per, *own.controls) if name]
+    numbers = [
+        name
+        for outcome_data in data.each_outcome()
+        for name in (outcome_data.outcome_column, outcome_data.per, *outcome_data.controls)
+        if name
+    ]
     return replace(source, sheet=source.sheet.remembering([*numbers, *columns.amounts.values()]))
 
 

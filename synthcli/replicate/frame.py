@@ -75,7 +75,7 @@ class Rerun:
     def number(self, path: str) -> float:
         return float(self.value(path))
 
-    def judge(self, verdict: Verdict) -> Verdict:
+    def checked(self, verdict: Verdict) -> Verdict:
         """The verdict, if there was data to reach it on."""
         note = f"Get the data with: synthcli data fetch {self.dataset}"
         return verdict if self.result else Verdict(verdict.name, verdict.published, None, "skipped", note=note)
@@ -83,7 +83,7 @@ class Rerun:
     def matches(
         self, name: str, published: Value, path: str, tolerance: float = 0.0, known: tuple[Value, str] | None = None
     ) -> Verdict:
-        return self.judge(matches(name, published, self.value(path), tolerance, known))
+        return self.checked(matches(name, published, self.value(path), tolerance, known))
 
     def figures(self, prefix: str, *names: str) -> list[Figure]:
         drawn = [figure for figure in self.result.presentation.figures if figure.name in names] if self.result else []
@@ -121,7 +121,7 @@ class Bench:
         for at, values in self.workers.as_finished(_draw_block, shared, [tasks[i] for i in left], label):
             self.checkpoint.save(keys[left[at]], values)
         by_cell = [keys[index :: len(cells)] for index in range(len(cells))]
-        return np.array([[value for key in own for value in self.checkpoint[key]] for own in by_cell])
+        return np.array([[value for key in results for value in self.checkpoint[key]] for results in by_cell])
 
 
 def _draw_block(shared: tuple[Draw[Cell], Sequence[Cell], int, int], task: tuple[int, int, int]) -> list[object]:

@@ -33,7 +33,8 @@ def run_replication(settings: Settings, workers: Workers, checkpoint: Checkpoint
     tables = [replace(table, name=f"{paper}_{table.name}") for paper, part in found for table in part.tables]
     figures = [replace(figure, name=f"{paper}_{figure.name}") for paper, part in found for figure in part.figures]
     details: dict[str, object] = {
-        paper: {k: v for own, part in found if own == paper for k, v in part.details.items()} for paper in papers
+        paper: {k: v for paper_name, part in found if paper_name == paper for k, v in part.details.items()}
+        for paper in papers
     }
 
     tally = Counter(verdict.status for verdict in verdicts)

@@ -75,7 +75,8 @@ def _finding(att: Mapping[str, float | None] | None, causes: Mapping[str, float]
 
 def _table(name: str, title: str, changed: Mapping[str, Mapping[str, object]], most: int | None = _SHOWN) -> Table:
     rows = [
-        {"what": key, "old": _text(own["old"]), "new": _text(own["new"])} for key, own in list(changed.items())[:most]
+        {"what": key, "old": _text(change["old"]), "new": _text(change["new"])}
+        for key, change in list(changed.items())[:most]
     ]
     more = f" (the first {len(rows)} of {len(changed):,}; --json has all)" if len(rows) < len(changed) else ""
     return Table.of_rows(name, rows, title + more)

@@ -123,9 +123,9 @@ def _exhibits(ranking: Ranking) -> Exhibits:
     )
 
 
-def _on_axis(axis: Alignment, own: Alignment) -> Array:
+def _on_axis(axis: Alignment, alignment: Alignment) -> Array:
     """An estimator's counterfactual. It may have left out other cohorts than the best one did."""
-    by_time = dict(zip(np.asarray(own.times).tolist(), own.counterfactual))
+    by_time = dict(zip(np.asarray(alignment.times).tolist(), alignment.counterfactual))
     return np.array([by_time.get(time, np.nan) for time in np.asarray(axis.times).tolist()])
 
 
@@ -140,9 +140,9 @@ def present_comparison(run: Run, request: Request) -> Presentation:
     title = f"Effect on {exhibits.measure.fitted}{record.panel.where(exhibits.words)}, by estimator"
     columns = [
         PaperColumn.of(method.title, row, exhibits.measure.scale_note, request.side).with_facts(
-            {"Placebo error": own["placebo_error"]}
+            {"Placebo error": shown["placebo_error"]}
         )
-        for method, row, own in zip(exhibits.methods, estimators, rows)
+        for method, row, shown in zip(exhibits.methods, estimators, rows)
     ]
     are_calibrated = all(row.calibration for row in estimators)
     paper = estimates_table(title, columns, _NOTE, calibrated=are_calibrated, side=request.side)

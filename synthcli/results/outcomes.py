@@ -123,7 +123,9 @@ def with_outcomes(primary: Presentation, run: Run, studies: Sequence[StoredStudy
         for outcome in outcomes
     ]
     shown = Table.of_rows("outcomes_shown", rows, "All outcomes", interval=heading)
-    exact = Table.of_rows("outcomes", [{"outcome": own.outcome, "label": own.label, **dict(own)} for own in records])
+    exact = Table.of_rows(
+        "outcomes", [{"outcome": record.outcome, "label": record.label, **dict(record)} for record in records]
+    )
     title = f"Effect on {count(len(outcomes), 'outcome')}{studies[0].where}"
     section = Section(
         answer=_finding(outcomes),
@@ -142,8 +144,10 @@ def with_outcomes(primary: Presentation, run: Run, studies: Sequence[StoredStudy
 
 def _paper_table(title: str, outcomes: Sequence[_Outcome]) -> PaperTable:
     columns = [
-        study_column(own.name, own.study).with_facts({"Adjusted p-value": own.p_figure(own.record.adjusted_p_value)})
-        for own in outcomes
+        study_column(outcome.name, outcome.study).with_facts(
+            {"Adjusted p-value": outcome.p_figure(outcome.record.adjusted_p_value)}
+        )
+        for outcome in outcomes
     ]
     primary = outcomes[0].study
     note = f"Estimator: {primary.run.exhibits.methods[0].title}. {primary.record.estimand.description} {_NOTE}"
@@ -152,7 +156,7 @@ def _paper_table(title: str, outcomes: Sequence[_Outcome]) -> PaperTable:
 
 def _for_methods(outcomes: Sequence[_Outcome], run: Run) -> Sentence:
     others = f"We also estimate the effect on {in_words([own.study.measure.fitted for own in outcomes[1:]])}"
-    if all(math.isnan(own.record.adjusted_p_value) for own in outcomes):
+    if all(math.isnan(outcome.record.adjusted_p_value) for outcome in outcomes):
         return Sentence(others)
     is_holms = run.common.has_warning("no_joint_test")
     rule = "Holm's rule" if is_holms else "Westfall and Young's step-down rule, on the same placebos"

@@ -57,12 +57,12 @@ class OverviewRecord(Record):
 def present_overview(run: Run) -> Presentation:
     record = OverviewRecord.model_validate(run.document)
     runs, pooled = record.runs, record.pooled
-    levels = {own.level for own in (*runs, *([pooled] if pooled else [])) if not math.isnan(own.lower)}
+    levels = {study.level for study in (*runs, *([pooled] if pooled else [])) if not math.isnan(study.lower)}
     interval = f"{percent(levels.pop())} interval" if len(levels) == 1 else "interval"
-    rows = [_row(own, interval == "interval") for own in runs]
+    rows = [_row(run, interval == "interval") for run in runs]
     shown = Table.of_rows("runs_shown", rows, "Each study", interval=interval)
-    exact = Table.of_rows("runs", [{"name": own.name, **dict(own), "treated": "; ".join(own.treated)} for own in runs])
-    outcomes = {own.outcome for own in runs}
+    exact = Table.of_rows("runs", [{"name": run.name, **dict(run), "treated": "; ".join(run.treated)} for run in runs])
+    outcomes = {run.outcome for run in runs}
     title = f"Effect{f' on {outcomes.pop()}' if len(outcomes) == 1 else ''} in {len(runs):,} studies"
     paper = PaperTable.of(shown, title, f"{_NOTE} {_pooled_sentence(record)}")
     page = Page(
@@ -73,7 +73,7 @@ def present_overview(run: Run) -> Presentation:
         methods=[_POOLING] if pooled else [],
         whole=[shown.name],
         leading=["forest"],
-        links={own.name: own.report for own in runs},
+        links={run.name: run.report for run in runs},
         paper=paper,
     )
     return Presentation(page, [shown, exact], _forest(record, interval))
@@ -105,14 +105,14 @@ def _pooled_sentence(record: OverviewRecord) -> str:
 
 
 def _each_sentence(runs: list[ListedRun]) -> str:
-    n_rises, n_falls = sum(own.lower > 0 for own in runs), sum(own.upper < 0 for own in runs)
+    n_rises, n_falls = sum(run.lower > 0 for run in runs), sum(run.upper < 0 for run in runs)
     rises = count(n_rises, "clear rise") if n_rises else "no clear rise"
     falls = count(n_falls, "clear fall") if n_falls else "no clear fall"
     return f"Taken one by one, they show {rises} and {falls}."
 
 
 def _doubts(runs: list[ListedRun]) -> str:
-    poor = [own.name for own in runs if own.poor_verdicts]
+    poor = [run.name for run in runs if run.poor_verdicts]
     return f"Do not rely on {in_words(poor)} yet: a verdict in the study's own report is poor." if poor else ""
 
 

@@ -73,7 +73,7 @@ def estimates_table(
         rows += figure_rows(label, [column.figures.get(label) for column in columns])
     labels = dict.fromkeys(label for column in columns for label, text in column.facts.items() if text)
     facts = [[label, *(column.facts.get(label, "") for column in columns)] for label in labels]
-    levels = [own.level for column in columns for own in column.figures.values() if not math.isnan(own.level)]
+    levels = [figure.level for column in columns for figure in column.figures.values() if not math.isnan(figure.level)]
     if levels:
         kind = f"{percent(min(levels))} {'one-sided bounds' if side and calibrated else 'intervals'}"
         note = f"{errors_note(calibrated=calibrated)} {kind} are in brackets. {note}"

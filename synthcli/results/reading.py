@@ -77,7 +77,7 @@ def step_of(panel: Panel) -> str:
     if line is None:
         return "one period"
     steps = np.diff(line)
-    least, usual, most = (float(own) for own in (steps.min(), np.median(steps), steps.max()))
+    least, usual, most = (float(step) for step in (steps.min(), np.median(steps), steps.max()))
     size = f"{usual:,.6g}" + (f" day{'s' * (usual != 1)}" if panel.dates else "")
     return size if most < 1.11 * least else f"mostly {size}, and from {number(least, 3)} to {number(most, 3)}"
 
@@ -89,11 +89,13 @@ def _states(panel: Panel, blocks: Sequence[Block]) -> NDArray[np.intp]:
     for block in blocks:
         columns = [column[unit] for unit in block.units]
         is_used[columns] = True
-        own = states[: len(block.periods), columns]
-        own[:, : block.n_treated] = np.maximum(own[:, : block.n_treated], _STATE["treated"] * block.counted)
+        block_states = states[: len(block.periods), columns]
+        block_states[:, : block.n_treated] = np.maximum(
+            block_states[:, : block.n_treated], _STATE["treated"] * block.counted
+        )
         if block.made_up is not None:
-            own[block.made_up] = _STATE["filled" if panel.made_up is None else "zeroed"]
-        states[: len(block.periods), columns] = own
+            block_states[block.made_up] = _STATE["filled" if panel.made_up is None else "zeroed"]
+        states[: len(block.periods), columns] = block_states
     states[:, ~is_used] = _STATE["dropped"]
     return states
 
@@ -117,5 +119,5 @@ def _map(states: NDArray[np.intp], panel: Panel) -> list[str]:
     ends = f"{panel.periods[0]} to {panel.periods[-1]}" + f", {each} {panel.words.periods} to a mark" * (each > 1)
     return [
         f"{'':{width}}  {ends}",
-        *(f"{name:{width}}  {''.join(symbols[state] for state in own)}" for name, own in rows),
+        *(f"{name:{width}}  {''.join(symbols[state] for state in row)}" for name, row in rows),
     ]

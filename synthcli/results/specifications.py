@@ -236,7 +236,7 @@ def _paper_table(title: str, curve: CurveRecord, side: int) -> PaperTable:
         figures = {"Average effect": row.with_bounds(in_percent=False)}
         if not np.isnan(row.att_percent):
             figures["Effect in percent"] = row.with_bounds(in_percent=True)
-        estimates = {name: IntervalEstimate.between(*own, row.level, side=side) for name, own in figures.items()}
+        estimates = {name: IntervalEstimate.between(*figure, row.level, side=side) for name, figure in figures.items()}
         p_values = {"p-value": row.p_value, "Adjusted p-value": row.adjusted_p_value}
         facts = {name: p_figure(value, row.n_placebos) for name, value in p_values.items()}
         facts["Outcome"] = row.scale

@@ -40,14 +40,14 @@ class SuspectCells(Record):
 
 def suspect_tables(suspects: Sequence[Suspect], panel: Panel) -> list[Table]:
     """One table for programs and one for people, or none for a study without suspect cells."""
-    records = [SuspectCells.of(own, panel) for own in suspects]
+    records = [SuspectCells.of(suspect, panel) for suspect in suspects]
     shown = [
         {
             "unit": f"{record.unit}, {' to '.join(dict.fromkeys([record.first, record.last]))}",
-            "appearance": appearance(own.fault),
+            "appearance": appearance(suspect.fault),
             "action": record.action.replace("_", " "),
         }
-        for record, own in zip(records, suspects)
+        for record, suspect in zip(records, suspects)
     ]
     title = "Values that look like faults in the data"
     tables = [
@@ -60,11 +60,11 @@ def suspect_tables(suspects: Sequence[Suspect], panel: Panel) -> list[Table]:
 def suspect_figures(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> list[Figure]:
     """One figure with a chart for each unit, or none. Units whose values were kept come first, as they matter most."""
     units: dict[tuple[str, bool], list[Suspect]] = {}
-    for own in sorted(suspects, key=lambda own: own.is_set_aside):
-        units.setdefault((own.unit, own.fault.is_ineligible), []).append(own)
+    for marked_one in sorted(suspects, key=lambda suspect: suspect.is_set_aside):
+        units.setdefault((marked_one.unit, marked_one.fault.is_ineligible), []).append(marked_one)
     if not units:
         return []
-    charts = [_chart(own, panel, assignment) for own in list(units.values())[:_MOST_CHARTS]]
+    charts = [_chart(of_unit, panel, assignment) for of_unit in list(units.values())[:_MOST_CHARTS]]
     caption = "The values that look like faults in the data. Those that were set aside play no part in the estimate."
     if len(units) > len(charts):
         caption += f" These are {len(charts)} of {len(units):,} units, and suspect_cells.csv lists them all."
@@ -78,14 +78,17 @@ def _chart(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) ->
     values = panel.measure.natural(fitted[:, column])
 
     def marked(*, set_aside: bool) -> Array:
-        own = [suspect for suspect in suspects if suspect.is_set_aside == set_aside]
-        return np.where(cells_of(own, [unit], len(values))[:, 0], values, np.nan)
+        of_kind = [suspect for suspect in suspects if suspect.is_set_aside == set_aside]
+        return np.where(cells_of(of_kind, [unit], len(values))[:, 0], values, np.nan)
 
     marks = [
         Line("set aside", marked(set_aside=True), "estimate", marks="rings"),
         Line("suspect, but kept", marked(set_aside=False), "secondary", marks="rings"),
     ]
-    layers: list[Layer] = [Line("as given", values, "observed"), *(own for own in marks if not np.isnan(own.y).all())]
+    layers: list[Layer] = [
+        Line("as given", values, "observed"),
+        *(mark for mark in marks if not np.isnan(mark.y).all()),
+    ]
     start = assignment.starts[column] or min(assignment.cohorts)
     timeline = panel.timeline_of(range(start, max(start + 1, assignment.stop)))
     role = "ineligible rows" if is_ineligible else "treated" if assignment.starts[column] else "untreated"

@@ -42,12 +42,12 @@ def misspelt(path: str, schema: Schema) -> str | None:
     nodes = [schema]
     for depth, key in enumerate(keys):
         nodes = list(_alternatives(nodes))
-        fields = [own for node in nodes for own in _parts(node, "properties")]
+        fields = [part for node in nodes for part in _parts(node, "properties")]
         if not all(nodes):
             return None
-        items = [own for node in nodes for own in _parts(node, "items")]
+        items = [part for node in nodes for part in _parts(node, "items")]
         is_open = any(node.get("additionalProperties") or node.get("properties") == {} for node in nodes)
-        nodes = items if _is_index(key) else [own for field in fields for own in _parts(field, key)]
+        nodes = items if _is_index(key) else [part for field in fields for part in _parts(field, key)]
         if not nodes:
             whose = f"{'.'.join(keys[:depth])} has" if depth else "results have"
             known = [name for field in fields for name in field]
@@ -98,7 +98,7 @@ def _alternatives(nodes: Iterable[Schema]) -> Iterator[Schema]:
 
 def _parts(node: Schema, keyword: str) -> list[Schema]:
     found = node.get(keyword, [])
-    return [own for own in (found if isinstance(found, list) else [found]) if isinstance(own, Mapping)]
+    return [entry for entry in (found if isinstance(found, list) else [found]) if isinstance(entry, Mapping)]
 
 
 def _is_index(key: str) -> bool:

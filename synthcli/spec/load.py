@@ -111,9 +111,11 @@ def _study(model: type[Spec], values: Values, origin: Origin, folder: Path) -> S
 def _with_full_paths(data: Data, folder: Path, origin: Origin) -> Data:
     """A join that has a query and no database of its own gets that of the data."""
     joins = []
-    for own in data.join:
-        database = None if own.query is None else _with_full_path(own.database or data.database, folder)
-        joins.append(own.model_copy(update={"path": _resolve(own.path, folder, origin, "join"), "database": database}))
+    for join in data.join:
+        database = None if join.query is None else _with_full_path(join.database or data.database, folder)
+        joins.append(
+            join.model_copy(update={"path": _resolve(join.path, folder, origin, "join"), "database": database})
+        )
     path, database = _resolve(data.path, folder, origin), _with_full_path(data.database, folder)
     return data.model_copy(update={"path": path, "database": database, "join": joins})
 

@@ -22,7 +22,7 @@ def _readout(spec: Spec, design: Document) -> bytes:
     """It keeps all that the promise rests on: how the data is shaped, the donors, the estimator and its level."""
     given = spec.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     data = {key: value for key, value in given["data"].items() if key != "to"}
-    treated = {"arms": {own["arm"]: own["units"] for own in design["arms"]}} if "arms" in design else {}
+    treated = {"arms": {arm["arm"]: arm["units"] for arm in design["arms"]}} if "arms" in design else {}
     kept = {key: value for key, value in given.get("treatment", {}).items() if key in _KEPT}
     kept |= {"strata": design["pairs"]} if "pairs" in design else {}
     rest = {key: given[key] for key in ("donors", "checks", "plots") if key in given}

@@ -22,7 +22,7 @@ def attribution(study: Study, old: Snapshot, new: Snapshot, old_att: float, new_
     if last not in new.panel.periods or end not in new.panel.periods:
         return None
     shorter = _until(new, new.panel.periods.index(last) + 1, new.panel.periods.index(end) + 1)
-    atts = [attempt(_att, study, own) for own in (new, shorter, _with_values_of(old, shorter))]
+    atts = [attempt(_att, study, inputs) for inputs in (new, shorter, _with_values_of(old, shorter))]
     if any(isinstance(att, Failure) or math.isnan(att) for att in atts):
         return None
     whole, with_old_periods, with_old_values = np.array(atts).tolist()

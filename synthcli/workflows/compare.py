@@ -84,11 +84,18 @@ def run_comparison(
         raise _all_failed(errors)
 
     entries: dict[str, Entry] = {}
-    draws = shared_draws([(own.fitter.engine, own.blocks) for own in prepared.values()])
-    for name, own in progress.track(list(prepared.items()), "Estimators"):
+    draws = shared_draws([(outcome.fitter.engine, outcome.blocks) for outcome in prepared.values()])
+    for name, prepared_study in progress.track(list(prepared.items()), "Estimators"):
         try:
             with one_thread():
-                entries[name] = enter(own.fitter, own.blocks, draws, workers, calibrated=spec.calibrate, side=spec.side)
+                entries[name] = enter(
+                    prepared_study.fitter,
+                    prepared_study.blocks,
+                    draws,
+                    workers,
+                    calibrated=spec.calibrate,
+                    side=spec.side,
+                )
         except _REFUSALS as error:
             errors[name] = error
         except MemoryError as error:

@@ -45,10 +45,12 @@ def diff(old: str | os.PathLike[str], new: str | os.PathLike[str]) -> Document:
     if is_comparable and after.study and before.snapshot and after.snapshot:
         with one_thread():
             causes = attribution(after.study, before.snapshot, after.snapshot, first["att"], second["att"])
-    codes = [{warning["code"] for warning in own["warnings"]} for own in (first, second)]
+    codes = [{warning["code"] for warning in document["warnings"]} for document in (first, second)]
     results = {
-        "figures": _changed(*(_figures(own) for own in (first, second))),
-        "verdicts": _changed(*({v["topic"]: v["status"] for v in own.get("trust", ())} for own in (first, second))),
+        "figures": _changed(*(_figures(document) for document in (first, second))),
+        "verdicts": _changed(
+            *({v["topic"]: v["status"] for v in document.get("trust", ())} for document in (first, second))
+        ),
         "warnings_added": sorted(codes[1] - codes[0]),
         "warnings_lost": sorted(codes[0] - codes[1]),
         "attribution": causes,
@@ -91,7 +93,9 @@ def _settings(run: Stored) -> dict[str, object]:
         provenance, data = run.result.to_dict()["provenance"], run.study.spec.data
         joins = zip_longest(data.model_dump(mode="json")["join"], provenance.get("join_queries", ()))
         settings["data.path"], settings["data.query"] = _short_path(data.path, run), provenance.get("query")
-        settings["data.join"] = [own | {"path": _short_path(own["path"], run), "query": query} for own, query in joins]
+        settings["data.join"] = [
+            name | {"path": _short_path(name["path"], run), "query": query} for name, query in joins
+        ]
     return settings
 
 

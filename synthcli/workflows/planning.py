@@ -89,7 +89,7 @@ def _without_suspects(panel: Panel, spec: Request, engine: AnyEngine) -> tuple[P
     """Nothing in a history is treated. Its suspect cells can only be set aside for an engine that takes holes."""
     untreated = Assignment((None,) * len(panel.units), stop=len(panel.periods))
     suspects = screened(panel, untreated, spec, engine)
-    cells = cells_of([own for own in suspects if own.is_set_aside], panel.units, len(panel.periods))
+    cells = cells_of([suspect for suspect in suspects if suspect.is_set_aside], panel.units, len(panel.periods))
     if cells.any() and engine.accepts.holes != "all":
         raise SpecError(
             f"data.suspect is set_aside, but a plan with {engine.title} cannot leave cells out. Remove that key, or "

@@ -47,10 +47,10 @@ def prepare_outcomes(study: Study, frame: Frame | None = None) -> list[PreparedO
             else None
         )
     outcomes = []
-    for own in spec.each_outcome():
-        with blamed_on(study, f"for the outcome {own.data.outcome}: " if source else ""):
-            loaded = read_panel(replace(study, spec=own), frame, source)
-            outcomes.append(PreparedOutcome(own, loaded, prepare(loaded, own, study.engine)))
+    for outcome_spec in spec.each_outcome():
+        with blamed_on(study, f"for the outcome {outcome_spec.data.outcome}: " if source else ""):
+            loaded = read_panel(replace(study, spec=outcome_spec), frame, source)
+            outcomes.append(PreparedOutcome(outcome_spec, loaded, prepare(loaded, outcome_spec, study.engine)))
     return outcomes
 
 

@@ -77,7 +77,8 @@ class _Variants:
     def numbers(self) -> list[int]:
         """With those side by side that have the same panel."""
         of_panel = [
-            repr([own[key] for key in own if not key.startswith(("estimator", "options"))]) for own in self.settings
+            repr([setting[key] for key in setting if not key.startswith(("estimator", "options"))])
+            for setting in self.settings
         ]
         return sorted(range(len(of_panel)), key=lambda number: of_panel.index(of_panel[number]))
 
@@ -104,13 +105,13 @@ def _survey(variants: _Variants) -> tuple[Draws, dict[int, str]]:
     fullest: tuple[tuple[int, int], Prepared] | None = None
     n_groups = 0
     for number in progress.track(variants.numbers, "Checking the specifications"):
-        own = attempt(variants.prepared, number)
-        if isinstance(own, Failure):
-            failed[number] = own.reason
+        prepared = attempt(variants.prepared, number)
+        if isinstance(prepared, Failure):
+            failed[number] = prepared.reason
             continue
-        rank = (min(len(block.donor_clusters) for block in own.blocks), -number)
-        fullest = (rank, own) if fullest is None or rank > fullest[0] else fullest
-        n_groups = max(n_groups, own.fitter.engine.calibration.placebo_groups)
+        rank = (min(len(block.donor_clusters) for block in prepared.blocks), -number)
+        fullest = (rank, prepared) if fullest is None or rank > fullest[0] else fullest
+        n_groups = max(n_groups, prepared.fitter.engine.calibration.placebo_groups)
     if fullest is None:
         raise DataError(*_reasons(failed))
     engine = fullest[1].fitter.engine
@@ -121,16 +122,16 @@ def _batches(variants: _Variants, waiting: Sequence[int]) -> Iterator[dict[int, 
     batch: dict[int, Prepared] = {}
     for number in filter(waiting.__contains__, variants.numbers):
         batch[number] = variants.prepared(number)
-        n_cells = sum(block.outcomes.size for own in batch.values() for block in own.blocks)
+        n_cells = sum(block.outcomes.size for prepared in batch.values() for block in prepared.blocks)
         if n_cells > _CELLS_AT_ONCE and len(batch) >= _FEWEST_AT_ONCE:
             yield batch
             batch.clear()
     yield batch
 
 
-def _run(shared: tuple[Draws, int], own: Prepared) -> Specification | Failure:
-    result = attempt(run_specification, own.fitter, own.blocks, *shared)
-    return result if isinstance(result, Failure) else replace(result, notices=[*own.notices, *result.notices])
+def _run(shared: tuple[Draws, int], prepared: Prepared) -> Specification | Failure:
+    result = attempt(run_specification, prepared.fitter, prepared.blocks, *shared)
+    return result if isinstance(result, Failure) else replace(result, notices=[*prepared.notices, *result.notices])
 
 
 def _reasons(failed: Mapping[int, str]) -> list[str]:

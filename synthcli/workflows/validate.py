@@ -23,7 +23,9 @@ def validate_study(source: SpecSource, overrides: Sequence[str]) -> Validation:
         each = prepare_outcomes(study)
     except EstimationError as error:  # nothing was fitted, so the fault is the data's
         raise DataError(*(f"{study.origin.name}: {problem}" for problem in error.problems)) from error
-    notices = dict.fromkeys(notice for own in each for notice in (*own.loaded.notices, *own.prepared.notices))
+    notices = dict.fromkeys(
+        notice for outcome_study in each for notice in (*outcome_study.loaded.notices, *outcome_study.prepared.notices)
+    )
     return validation_of(study, each[0].loaded, each[0].prepared, list(notices))
 
 

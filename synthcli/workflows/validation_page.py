@@ -42,7 +42,7 @@ def validation_of(study: Study, loaded: Loaded, prepared: Prepared, notices: lis
         ("Donors", listing(sorted(first.donor_names))),
         ("Outcome", f"{first.measure.axis}, from {span(low, high)}; {count(missing, 'missing cell')}"),
     ]
-    if others := [str(own.outcome) for own in spec.data.each_outcome()[1:]]:
+    if others := [str(outcome_data.outcome) for outcome_data in spec.data.each_outcome()[1:]]:
         facts.append(("Other outcomes", listing(others)))
     if loaded.assignment.exposed:
         facts.append(("Exposed", listing(sorted(loaded.panel.units[unit] for unit in loaded.assignment.exposed))))
@@ -51,12 +51,12 @@ def validation_of(study: Study, loaded: Loaded, prepared: Prepared, notices: lis
     if first.covariates:
         facts.append(("Covariates", listing(list(first.covariates))))
     if first.predictors:
-        facts.append(("Predictors", "; ".join(own.name for own in first.predictors)))
+        facts.append(("Predictors", "; ".join(predictor.name for predictor in first.predictors)))
     document = {
         **_reading_record(study, loaded),
         "panel": as_json(panel),
         "data_read": as_json(data_read),
-        "suspect_cells": [as_json(SuspectCells.of(own, loaded.panel)) for own in prepared.suspects],
+        "suspect_cells": [as_json(SuspectCells.of(suspect, loaded.panel)) for suspect in prepared.suspects],
         "outcome": {"min": low, "max": high, "missing": missing},
     }
     page = Page(

@@ -432,7 +432,7 @@ def test_a_recent_miss_counts_against_a_design(expected_lift):
             for n, error in enumerate(errors)
         ]
         unused = dict.fromkeys(field.name for field in fields(plan.Option))
-        known = {"rehearsals": simulations, "lift": lift, "volume": lift, "duration": 7, "resemblance": 1.0}
+        known = {"simulations": simulations, "lift": lift, "volume": lift, "duration": 7, "resemblance": 1.0}
         return plan.Option(**unused | known | {"recent_miss": recent_miss(simulations)})
 
     steady, scattered = option([-0.011, 0, 0.012, 0.019, 0.026], 0.05), option([0.026, 0, 0.019, -0.011, 0.012], 0.06)

@@ -46,15 +46,15 @@ class Balance:
         groups = (np.arange(first.n_treated), first.controls)
         means = [np.average(values[rows], 0, first.unit_weights[rows]) for rows in groups]
         variances = [
-            np.average((values[rows] - own) ** 2, 0, first.unit_weights[rows]) for rows, own in zip(groups, means)
+            np.average((values[rows] - mean) ** 2, 0, first.unit_weights[rows]) for rows, mean in zip(groups, means)
         ]
         return np.array([*means, self.weights @ values, sum(variances) / 2])
 
 
 def balance_table(cohorts: Sequence[Balance]) -> Table:
     """Each cohort counts as it does in the ATT. Differences are in pooled standard deviations."""
-    sizes = [own.block.cell_weights.sum() for own in cohorts]
-    treated, donors, weighted, variance = np.average([own.moments for own in cohorts], 0, sizes)
+    sizes = [fit.block.cell_weights.sum() for fit in cohorts]
+    treated, donors, weighted, variance = np.average([fit.moments for fit in cohorts], 0, sizes)
     deviation = or_one(np.sqrt(variance))
     columns = {
         "characteristic": cohorts[0].characteristics.names,
@@ -90,7 +90,7 @@ def balance_figure(table: Table) -> Figure:
 
 def overlap_notices(cohorts: Sequence[Balance]) -> list[Notice]:
     """The last set of a cohort's controls is the smallest, and so has the fewest counterparts."""
-    redundant = dict.fromkeys(name for own in cohorts for name in _redundant(own.characteristics, own.comparisons[-1]))
+    redundant = dict.fromkeys(name for fit in cohorts for name in _redundant(fit.characteristics, fit.comparisons[-1]))
     notices = []
     if redundant:
         message = (
@@ -112,7 +112,7 @@ def overlap_notices(cohorts: Sequence[Balance]) -> list[Notice]:
         notices.append(Notice("no_comparable_controls", message))
 
     n_controls, n_columns = (
-        min(own.comparisons[-1].controls.size for own in cohorts),
+        min(fit.comparisons[-1].controls.size for fit in cohorts),
         len(cohorts[0].characteristics.names),
     )
     if n_controls < _FEWEST_FOR_A_COLUMN * n_columns:

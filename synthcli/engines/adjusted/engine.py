@@ -54,11 +54,11 @@ class AdjustedWeights(Weights):
         return cls(comparisons[0].weights[block.n_treated :], plain.periods, characteristics, comparisons)
 
     def counterfactual(self, block: Block, values: Array) -> Array:
-        changes = np.vstack([own.expected_changes for own in self.comparisons])
+        changes = np.vstack([comparison.expected_changes for comparison in self.comparisons])
         return self.periods @ values[: block.n_pre, : block.n_treated] + changes
 
     def influence(self, block: Block) -> Array:
-        return np.vstack([own.influence for own in self.comparisons])
+        return np.vstack([comparison.influence for comparison in self.comparisons])
 
 
 class AdjustedDid(Did):
@@ -86,9 +86,9 @@ class AdjustedDid(Did):
         description = super().describe_study(study, description)
         adjustment = self.options.adjustment
         cohorts = [
-            Balance.of(block, own.weights.characteristics, own.weights.comparisons, adjustment)
-            for block, own in zip(study.blocks, self._solutions(study))
-            if isinstance(own.weights, AdjustedWeights)
+            Balance.of(block, solution.weights.characteristics, solution.weights.comparisons, adjustment)
+            for block, solution in zip(study.blocks, self._solutions(study))
+            if isinstance(solution.weights, AdjustedWeights)
         ]
         table = balance_table(cohorts)
         return replace(

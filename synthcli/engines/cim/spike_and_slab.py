@@ -53,9 +53,9 @@ def log_odds(model: Regression, included: Mask, c: Array, squares: Array) -> Arr
     score = c - (beta @ rows[0])[:, 0]
 
     # For an active column, the same quantities as if it were taken out. Active slots come in column order.
-    own = 1 / inverse.diagonal(0, 2, 3)[:, held]
-    schur[:, included] = own
-    score[included] = beta[:, 0][held] * own[0]
+    precisions = 1 / inverse.diagonal(0, 2, 3)[:, held]
+    schur[:, included] = precisions
+    score[included] = beta[:, 0][held] * precisions[0]
     explained = score**2 / (2 * schur[0])
     without = rate + explained * included
     return model.prior_log_odds + 0.5 * np.log(schur[1] / schur[0]) - model.shape * np.log1p(-explained / without)

@@ -44,8 +44,8 @@ def _balance_table(block: Block, variables: Variables, paths: Paths, names: Sequ
         "variable": np.tile(labels(names), len(stages)),
         "periods": labels(list(stages)).repeat(len(names)),
         **{
-            key: np.concatenate([mean(own[rows], 0) for rows in stages.values()]).round(9)
-            for key, own in by_period.items()
+            key: np.concatenate([mean(values_by_period[rows], 0) for rows in stages.values()]).round(9)
+            for key, values_by_period in by_period.items()
         },
     }
     return Table("balance", columns, "Balance, with misses in standard deviations", for_paper=True)
@@ -79,6 +79,6 @@ def _weights_figure(block: Block, paths: Paths) -> Figure:
 def _importance_figure(block: Block, paths: Paths, names: Sequence[str]) -> Figure:
     importance = paths.importance[0]
     shares = ratio(importance, importance.sum(1, keepdims=True))
-    lines = [Line(name, 100 * own) for name, own in zip(names, shares.T)]
+    lines = [Line(name, 100 * importance) for name, importance in zip(names, shares.T)]
     chart = time_chart(block.timeline, "Importance of the variables over time", lines, "share, in percent")
     return Figure("importance", [chart], "How much each variable counts in each period's match: the paper's V.")

@@ -67,14 +67,14 @@ class Paths:
         """c_t, the gap's standard deviation for unit noise: an error in the counterfactual feeds the next lags."""
         G, T = self.variance.shape
         lags = self._variables.lags
-        own = np.where(np.isnan(self.variance), mean(self.variance, 1)[:, None], self.variance)
-        total = own.copy()
+        variances = np.where(np.isnan(self.variance), mean(self.variance, 1)[:, None], self.variance)
+        total = variances.copy()
         state = np.zeros((G, lags, lags))
         companion = np.tile(np.eye(lags, k=-1), (G, 1, 1))
         for t in range(self._variables.n_pre, T):
             companion[:, 0] = self.coefficients[:, t, :lags]
             state = companion @ state @ companion.mT
-            state[:, 0, 0] += own[:, t]
+            state[:, 0, 0] += variances[:, t]
             total[:, t] = state[:, 0, 0]
         return np.sqrt(total)
 

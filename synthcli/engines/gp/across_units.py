@@ -1,6 +1,7 @@
 """A member that learns across units: a scale and a choice of donors, blended over kernels and ridge strengths.
 
-The blend follows how well each setting predicts the judges: donors, each left out in turn, over the periods that count.
+The blend follows how well each setting predicts the validation donors. Those are left out in turn, and
+predicted over the periods that count.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,7 +24,7 @@ from synthcli.engines.gp.ridge import STRENGTHS, Ridge
 from synthcli.numerics.arrays import FOR_THE_CACHE, Array, Indices, Mask, batch_size, batches, scale_of
 from synthcli.numerics.memo import Memo, fingerprint
 
-_LOSS_EXPONENT = 0.25  # a setting's weight falls with each judge's mean squared error to this power
+_LOSS_EXPONENT = 0.25  # a setting's weight falls with each validation donor's mean squared error to this power
 _LeftOut = tuple[EachLeftOut, list[SetsLeftOut]]
 # Looks, and the rounds of a re-randomisation, have the same periods before the start, and so the same weights.
 _KEPT: Memo[_LeftOut] = Memo(3_000_000)  # cells
@@ -37,7 +38,7 @@ class Recipe:
 
 
 class AcrossUnits:
-    """Fitted to complete donors (T, N), `conditioned` on each kernel. `n_validation_periods` later periods judge its settings.
+    """Fitted to complete donors (T, N), `conditioned` on each kernel. Later periods validate its settings.
 
     Without `in_sample`, its paths are NaN over the pre-period, which a backtest has no use for.
     """
@@ -79,20 +80,22 @@ class AcrossUnits:
                 self._validation_errors[None], np.ones((1, len(self.validation_donors)), bool)
             )
         else:
-            parts = [self._blend_without(own.sets, errors) for _, own, errors in self._left_out(sets)]
-            blend, validation_loss = (np.concatenate(own) for own in zip(*parts))
+            parts = [self._blend_without(left_out.sets, errors) for _, left_out, errors in self._left_out(sets)]
+            blend, validation_loss = (np.concatenate(pieces) for pieces in zip(*parts))
         sizes = self._sizes_of(pre)
         pre = pre / sizes
         weights = np.zeros((pre.shape[1], self._donors.shape[1]))
         post = np.zeros((pre.shape[1], self._later_innovations.shape[2]))
         by_kernel = blend.reshape(len(blend), len(KERNELS), -1).swapaxes(0, 1)
         for kernel, ridge, later_innovations, shares in zip(KERNELS, self._ridges, self._later_innovations, by_kernel):
-            own = condition(kernel, pre, post.shape[1])
+            conditioned = condition(kernel, pre, post.shape[1])
             by_strength = (
-                ridge.weights(own.innovations) if sets is None else ridge.weights_outside(own.innovations, sets)
+                ridge.weights(conditioned.innovations)
+                if sets is None
+                else ridge.weights_outside(conditioned.innovations, sets)
             )
             mixed = (shares.T[:, :, None] * by_strength).sum(0)
-            post += shares.sum(1, keepdims=True) * own.forecast + mixed @ later_innovations
+            post += shares.sum(1, keepdims=True) * conditioned.forecast + mixed @ later_innovations
             weights += mixed
         return Forecasts(
             paths=np.vstack([self._fitted(pre, weights, blend), post.T]) * sizes,
@@ -104,9 +107,9 @@ class AcrossUnits:
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
-        """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
-        parts = [self._predict_sets(*own) for own in self._left_out(sets)]
-        blend, validation_loss, errors, weights = (np.concatenate(own) for own in zip(*parts))
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation donors)."""
+        parts = [self._predict_sets(*batch) for batch in self._left_out(sets)]
+        blend, validation_loss, errors, weights = (np.concatenate(pieces) for pieces in zip(*parts))
         pre, post = np.split(self._donors[:, sets.ravel()], [self._n_pre])
         fitted = self._fitted(pre, weights.reshape(sets.size, weights.shape[2]), blend.repeat(sets.shape[1], 0))
         paths = np.vstack([fitted, post - errors.reshape(sets.size, -1).T])
@@ -116,7 +119,7 @@ class AcrossUnits:
         """The sets in batches, with their errors."""
         for alone, left_out in self._weights_left_out(sets):
             errors_alone = alone.errors(self._later_innovations)
-            yield from ((alone, own, own.errors(errors_alone, self._later_innovations)) for own in left_out)
+            yield from ((alone, of_sets, of_sets.errors(errors_alone, self._later_innovations)) for of_sets in left_out)
 
     def _weights_left_out(self, sets: Indices) -> Iterable[_LeftOut]:
         """Unless the panel is large, each donor is regressed only once, and the weights at the start are kept."""
@@ -130,7 +133,8 @@ class AcrossUnits:
         def weights_of(some: Indices) -> _LeftOut:
             alone = self._validation_fits if len(self.validation_donors) == N else self._each_left_out(np.unique(some))
             return alone, [
-                SetsLeftOut(own, alone, self._ridges) for own in batches(some, FOR_THE_CACHE * cells_of_a_set)
+                SetsLeftOut(batch_of_sets, alone, self._ridges)
+                for batch_of_sets in batches(some, FOR_THE_CACHE * cells_of_a_set)
             ]
 
         if batch_size(cells_of_a_donor) < N:
@@ -144,7 +148,7 @@ class AcrossUnits:
         return EachLeftOut.of(donors, self._ridges, self._donors.shape[1])
 
     def _blend_without(self, sets: Indices, errors: Array) -> tuple[Array, Array]:
-        """A judge leans on a set's members. With their outcomes replaced by their predictions, which miss by `errors`,
+        """A validation donor has weights on a set's members. With their outcomes replaced by their predictions, which miss by `errors`,
         nothing that they did after the start can reach their own blend."""
         weights_on_members = self._validation_fits.weights[:, :, sets].transpose(2, 0, 1, 3)
         of_members = (
@@ -155,7 +159,7 @@ class AcrossUnits:
         return self._blend(validation_errors, (self.validation_donors[:, None] != sets[:, None]).all(2))
 
     def _predict_sets(self, alone: EachLeftOut, left_out: SetsLeftOut, errors: Array) -> tuple[Array, ...]:
-        """The sets' blends and their judges' errors; and their members' errors and weights under those blends."""
+        """The sets' blends and their validation errors; and their members' errors and weights under those blends."""
         blend, validation_loss = self._blend_without(left_out.sets, errors)
         weights = left_out.weights(alone, blend) if self._in_sample else np.empty((*left_out.sets.shape, 0))
         return blend, validation_loss, _blended(blend, errors), weights

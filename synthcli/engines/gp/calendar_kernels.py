@@ -45,7 +45,7 @@ class Dates:
 
     def until(self, stop: int) -> Self:
         """The first periods alone, which studies that end at different times have in common."""
-        position, days = (own and own[:stop] for own in (self.position, self.days))
+        position, days = (axis and axis[:stop] for axis in (self.position, self.days))
         return replace(self, n_periods=stop, position=position, days=days)
 
     @property
@@ -114,9 +114,9 @@ def _covariances(dates: Dates, n_pre: int, n_periods: int) -> Iterator[Array]:
 
     seasons = [season for season in grid.seasons(None) if season.history_needed <= span]
     waves = season_columns(grid, seasons)
-    of_seasons = sum(products(own) * (_DETAIL if "detail" in name else 1) for name, own in waves.items())
+    of_seasons = sum(products(wave) * (_DETAIL if "detail" in name else 1) for name, wave in waves.items())
     holidays = holiday_columns(grid, dict(dates.holidays))
-    of_holidays = sum(products(own) * _HOLIDAY_VARIANCES[name] for name, own in holidays.items())
+    of_holidays = sum(products(indicator) * _HOLIDAY_VARIANCES[name] for name, indicator in holidays.items())
     of_trend = products((np.arange(len(grid))[:, None] - slots[0]) / span - 0.5)
     changing = np.zeros(len(lags))
     if seasons and seasons[0].may_change:

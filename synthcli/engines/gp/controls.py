@@ -55,6 +55,6 @@ def _standardised(values: Array, n_pre: int) -> Array:
     """(T, units), in each unit's own steps and with holes filled. It is 0 for a unit whose control never moved."""
     standardised = np.zeros(values.shape)
     for unit in np.flatnonzero(np.fmax.reduce(values[:n_pre]) > np.fmin.reduce(values[:n_pre])):
-        own = interpolated(values[:, unit])
-        standardised[:, unit] = (own - mean(own[:n_pre])) / rms(np.diff(own[:n_pre]))
+        series = interpolated(values[:, unit])
+        standardised[:, unit] = (series - mean(series[:n_pre])) / rms(np.diff(series[:n_pre]))
     return standardised

@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.05  # a member with less gets none
 # to nothing with many donors, where it did more harm than good. They also fall with the number of treated units,
 # because it misses a common shock in all of them alike, and that does not average out.
 _ODDS_FOR_THE_CALENDAR, _ODDS_FOR_ONE_DONOR, _MANY_DONORS, _USUAL_HISTORY = 0.75, 4.0, 16, 20
-_ENOUGH_JUDGES = 8  # fewer have less say in its weight
+_ENOUGH_VALIDATION_DONORS = 8  # fewer count for less in its weight
 
 
 @dataclass(frozen=True)
@@ -123,21 +123,21 @@ class Blender:
         return Training(donors, dates, window.origin, window.stop - window.origin, in_sample=False)
 
     def _shares(self, errors: Sequence[Array], validation_loss: Array, n_targets: int, n_left_out: int) -> Array:
-        """(members, k), from the backtest errors and the judges' mean squared errors (members, k or 1, judges)."""
-        own = mean(np.concatenate([np.empty((len(validation_loss), 0, n_targets)), *errors], 1) ** 2, 1)
+        """(members, k), from the backtest errors and the validation donors' mean squared errors (members, k or 1, validation donors)."""
+        backtest_loss = mean(np.concatenate([np.empty((len(validation_loss), 0, n_targets)), *errors], 1) ** 2, 1)
         n = len(self._members.across_units)
-        in_backtests, on_donors = _losses(own[:n], validation_loss[:n])
+        in_backtests, on_donors = _losses(backtest_loss[:n], validation_loss[:n])
         shares = softmax(-_SAY_OF_BACKTESTS * in_backtests - _SAY_OF_DONORS * on_donors, axis=0)
         if self._members.over_time:
-            over_time = self._share_over_time(shares, own, validation_loss, self._block.n_donors - n_left_out)
+            over_time = self._share_over_time(shares, backtest_loss, validation_loss, self._block.n_donors - n_left_out)
             shares = np.vstack([shares * (1 - over_time), over_time])
         shares[shares < _LEAST_SHARE] = 0.0
         return shares / shares.sum(0)
 
-    def _share_over_time(self, others: Array, own: Array, validation_loss: Array, n_donors: int) -> Array:
+    def _share_over_time(self, others: Array, backtest_loss: Array, validation_loss: Array, n_donors: int) -> Array:
         """(k,). It errs in other ways than the others do, so averaging pays, and the evidence has less say."""
-        in_backtests, on_donors = _losses(own, validation_loss)
-        loss = in_backtests + min(1.0, n_donors / _ENOUGH_JUDGES) * on_donors
+        in_backtests, on_donors = _losses(backtest_loss, validation_loss)
+        loss = in_backtests + min(1.0, n_donors / _ENOUGH_VALIDATION_DONORS) * on_donors
         n_pre = self._block.n_pre
         prior = _ODDS_FOR_ONE_DONOR * max(0.0, 1 / n_donors - 1 / _MANY_DONORS)
         prior += _ODDS_FOR_THE_CALENDAR * Dates.of(self._block).has_pattern(n_pre) / self._n_series
@@ -145,9 +145,9 @@ class Blender:
         return odds / (1 + odds)
 
 
-def _losses(own: Array, validation_loss: Array) -> tuple[Array, Array]:
-    """(members, k or 1) each: the logs of the mean squared errors in the backtests, and on the judges."""
-    return np.nan_to_num(log_loss(own, axis=0)), np.nan_to_num(mean(log_loss(validation_loss, axis=0), 2))
+def _losses(backtest_loss: Array, validation_loss: Array) -> tuple[Array, Array]:
+    """(members, k or 1) each: the logs of the mean squared errors in the backtests, and on the validation donors."""
+    return np.nan_to_num(log_loss(backtest_loss, axis=0)), np.nan_to_num(mean(log_loss(validation_loss, axis=0), 2))
 
 
 def _completed(block: Block) -> tuple[Array, Array]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from synthcli.numerics.arrays import Array, Indices
 
-_MOST_JUDGES, _FEWEST_JUDGES = 60, 3
+_MOST_VALIDATION_DONORS, _FEWEST_VALIDATION_DONORS = 60, 3
 VALIDATION_PERIODS = 32
-_PERFECT = 1e-3  # of a judge's usual squared error: doing better still earns no more, or a copied donor would decide
+_PERFECT = 1e-3  # of a validation donor's usual squared error: doing better still earns no more, or a copied donor would decide
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +17,7 @@ class Forecasts:
     """For k targets."""
 
     paths: Array  # (T, k)
-    validation_loss: Array  # (k, judges) or (1, judges): their mean squared errors; NaN for one that was left out
+    validation_loss: Array  # (k, validation donors) or (1, validation donors): their mean squared errors; NaN for one that was left out
     weights: Array  # (N, k), summing to one
     coefficients: Array  # (N, k): the multipliers of the donors' own outcomes
     persistence: Array  # (T1,): the share of a target's last pre-period gap that is carried to each later period
@@ -28,12 +28,12 @@ class Member(Protocol):
         """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
-        """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation donors)."""
 
 
 def validation_donors_among(n_donors: int) -> Indices:
     """The donors that are each left out in turn, to see how well the others predict them."""
-    return _spread(n_donors, _MOST_JUDGES if n_donors >= _FEWEST_JUDGES else 0)
+    return _spread(n_donors, _MOST_VALIDATION_DONORS if n_donors >= _FEWEST_VALIDATION_DONORS else 0)
 
 
 def validation_periods(n_counted: int) -> Indices:

@@ -53,7 +53,7 @@ KERNELS = (
 class Conditioned:
     """Series under one kernel, a row for each."""
 
-    surprises: Array  # (N, steps): the whitened steps of the pre-period, the recent ones counting more
+    innovations: Array  # (N, steps): the whitened steps of the pre-period, the recent ones counting more
     forecast: Array  # (N, T1): what the series' own past predicts
 
 
@@ -61,10 +61,10 @@ def condition(kernel: Kernel, pre: Array, n_post: int) -> Conditioned:
     """pre (T0, N)."""
     steps = np.diff(pre[-_LONGEST_HISTORY - 1 :], axis=0)
     root, gain = _factors(kernel, len(steps), n_post)
-    surprises = solve_triangular(root, steps, lower=True, check_finite=False).T
+    whitened = solve_triangular(root, steps, lower=True, check_finite=False).T
     age = np.linspace(1, 0, len(steps))
     recency = np.exp(-age / 2)  # in a sum of squares, the oldest step counts 1/e as much as the latest
-    return Conditioned(surprises * recency, pre[-1][:, None] + surprises @ gain)
+    return Conditioned(whitened * recency, pre[-1][:, None] + whitened @ gain)
 
 
 def innovations(kernel: Kernel, pre: Array, n_post: int) -> Array:

@@ -1,6 +1,6 @@
 """The errors of donors that are left out in sets, from the regressions that leave out one donor at a time.
 
-A member of a set leans on other members. It passes that weight on to the donors that predict them. With W the weights
+A member of a set has weights on other members. It passes that weight on to the donors that predict them. With W the weights
 among the members and r their errors alone, their errors as a set are (I - W)^-1 r. For a regression on all donors this
 is exactly the refit. For one on the nearest donors, it takes a member's neighbours in place of the next nearest.
 
@@ -18,7 +18,7 @@ from synthcli.numerics.arrays import Array, Indices
 
 # Members that predict each other too well would magnify their errors by more than this. Such a set is refitted.
 _MOST_MAGNIFIED = 3.0
-_TINY = 1e-13  # keeps a set invertible whose members lean on each other alone
+_TINY = 1e-13  # keeps a set invertible whose members have weights on each other alone
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class EachLeftOut:
     @classmethod
     def of(cls, donors: Indices, ridges: Sequence[Ridge], n_donors: int) -> Self:
         weights = np.zeros((len(ridges), len(STRENGTHS), len(donors), n_donors))
-        for own, ridge in zip(weights, ridges if len(donors) else ()):
-            own[:] = ridge.weights_without(donors[:, None])[:, :, 0]
+        for kernel_weights, ridge in zip(weights, ridges if len(donors) else ()):
+            kernel_weights[:] = ridge.weights_without(donors[:, None])[:, :, 0]
         return cls(donors, weights.reshape(len(ridges) * len(STRENGTHS), -1, n_donors))
 
     def errors(self, outcomes: Array) -> Array:
@@ -77,8 +77,8 @@ class SetsLeftOut:
         shares = (blend[:, :, None, None] * self._passing_on).swapaxes(1, 2).reshape(P, m, -1)
         of_members = alone.weights[np.arange(blend.shape[1])[:, None], self._rows[:, None]]
         weights = shares @ of_members.reshape(P, shares.shape[2], -1)
-        for kernel, (places, own) in self._refitted.items():
-            weights[places] += np.einsum("ps,spmn->pmn", blend[places, _settings_of(kernel)], own)
+        for kernel, (places, refitted) in self._refitted.items():
+            weights[places] += np.einsum("ps,spmn->pmn", blend[places, _settings_of(kernel)], refitted)
         np.put_along_axis(weights, self.sets[:, None], 0.0, 2)
         return weights
 

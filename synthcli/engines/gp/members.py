@@ -53,7 +53,7 @@ class Members:
         return _KEPT.get((self, training.key), _SMALL if size <= _SMALL else 1, lambda: list(self._made(training)))
 
     def left_out(self, training: Training, sets: Indices) -> tuple[Array, Array]:
-        """The paths (members, periods, P x m) of the sets of donors, and the judges' errors (members, P, judges).
+        """The paths (members, periods, P x m) of the sets of donors, and the validation errors (members, P, validation donors).
 
         Without `in_sample`, the paths begin after the periods that are fitted.
         """
@@ -61,7 +61,9 @@ class Members:
 
         def predicted() -> tuple[Array, Array]:
             paths, validation_loss = zip(*(member.predict_left_out(sets) for member in self.fitted(training)))
-            return np.array([own[first:].reshape(-1, sets.size) for own in paths]), np.array(validation_loss)
+            return np.array([member_paths[first:].reshape(-1, sets.size) for member_paths in paths]), np.array(
+                validation_loss
+            )
 
         n_cells = len(self.names) * (len(training.donors) - first) * sets.size
         return _KEPT_LEFT_OUT.get((self, training.key, fingerprint(sets)), n_cells, predicted)

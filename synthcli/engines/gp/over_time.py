@@ -43,11 +43,11 @@ class OverTime:
         self._whitened = [kernel.whitened(self._donors[:n_pre]) for kernel in self._kernels]
         # For each kernel: what the donors' own pasts did not foresee.
         self._later_innovations = [
-            self._donors[n_pre:].T - own @ k.gain for k, own in zip(self._kernels, self._whitened)
+            self._donors[n_pre:].T - whitened @ k.gain for k, whitened in zip(self._kernels, self._whitened)
         ]
         N = donors.shape[1]
         priors = Priors(_COMMON_MEAN, 1 + 3 * _OWN_VARIANCES, _OWN_VARIANCES / np.sqrt(N))
-        self._ridges = [SubsetRidge(own, priors) for own in self._whitened]
+        self._ridges = [SubsetRidge(history, priors) for history in self._whitened]
 
         self._validation_donors = validation_donors_among(N)
         self._validation_periods = n_pre + validation_periods(n_validation_periods)
@@ -67,10 +67,10 @@ class OverTime:
         pre = _divided(pre - centres, sizes)
         whitened = [kernel.whitened(pre) for kernel in self._kernels]
         if sets is None:
-            fit = self._fit(pre, [own[None] for own in whitened], np.empty((1, 0), np.intp))
+            fit = self._fit(pre, [history[None] for history in whitened], np.empty((1, 0), np.intp))
             validation_loss = (self._validation_errors[None] ** 2).mean(2)
         else:
-            fit = self._fit(pre, [own[:, None] for own in whitened], sets)
+            fit = self._fit(pre, [history[:, None] for history in whitened], sets)
             _, validation_loss = self.predict_left_out(sets)
         unspent = 1 - fit.coefficients.sum(1)
         return Forecasts(
@@ -82,7 +82,7 @@ class OverTime:
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
-        """Paths (T, P, m) for each member of the sets of donors (P, m), and the judges' errors (P, judges)."""
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation donors)."""
         n_settings = len(self._kernels) * len(_OWN_VARIANCES)
         cells = sets.shape[1] * (n_settings * min(self._n_pre, len(self._sizes)) + sum(self._donors.shape))
         parts = [self._predict_sets(batch) for batch in batches(sets, FOR_THE_CACHE * cells)]
@@ -91,7 +91,7 @@ class OverTime:
         )
 
     def _predict_sets(self, sets: Indices) -> tuple[Array, Array]:
-        """The judges lean on the set's predictions, so that nothing it did after the start can reach its own blend."""
+        """The validation donors have weights on the set's predictions, so that nothing it did after the start can reach its own blend."""
         paths = self._centres[sets] + self._sizes[sets] * self._left_out(sets).paths.reshape(-1, *sets.shape)
         errors = (self._outcomes[:, sets] - paths)[self._validation_periods]
         weights_on_members = self._validation_coefficients[:, sets].swapaxes(0, 1)
@@ -104,12 +104,14 @@ class OverTime:
         return pre.mean(0), np.hypot(_step_sizes(pre), self._usual_step * _levels(pre) / np.sqrt(len(pre)))
 
     def _left_out(self, sets: Indices) -> _Fit:
-        return self._fit(self._donors[: self._n_pre, sets.ravel()], [own[sets] for own in self._whitened], sets)
+        return self._fit(self._donors[: self._n_pre, sets.ravel()], [history[sets] for history in self._whitened], sets)
 
     def _fit(self, pre: Array, whitened: list[Array], sets: Indices) -> _Fit:
         """The series (T0, P x k), and the same (P, k, n) as each kernel whitens them."""
-        regressions = [ridge.fit(own, sets) for ridge, own in zip(self._ridges, whitened)]
-        log_likelihoods = [own.log_likelihood - k.log_determinant / 2 for k, own in zip(self._kernels, regressions)]
+        regressions = [ridge.fit(history, sets) for ridge, history in zip(self._ridges, whitened)]
+        log_likelihoods = [
+            regression.log_likelihood - k.log_determinant / 2 for k, regression in zip(self._kernels, regressions)
+        ]
         shares = softmax(np.array(log_likelihoods), axis=(0, 1))
         shares[shares < _LEAST_SHARE] = 0.0
         shares /= shares.sum((0, 1))
@@ -121,12 +123,12 @@ class OverTime:
         recent_gaps = np.zeros((k, whitened[0].shape[2]))
         for place in np.flatnonzero(of_kernels.any(1)):
             kernel = self._kernels[place]
-            own = self._ridges[place].averaged(regressions[place], shares[place], sets).reshape(k, -1)
+            averaged = self._ridges[place].averaged(regressions[place], shares[place], sets).reshape(k, -1)
             series = of_kernels[place, :, None] * whitened[place].reshape(k, -1)
-            coefficients += own
-            post += series @ kernel.gain + own @ self._later_innovations[place]
+            coefficients += averaged
+            post += series @ kernel.gain + averaged @ self._later_innovations[place]
             if self._in_sample:
-                recent_gaps += kernel.left_out_errors(series - own @ self._whitened[place])
+                recent_gaps += kernel.left_out_errors(series - averaged @ self._whitened[place])
         return _Fit(np.vstack([self._fitted(pre, coefficients, recent_gaps), post.T]), coefficients, of_kernels)
 
     def _fitted(self, pre: Array, coefficients: Array, recent_gaps: Array) -> Array:

@@ -68,9 +68,9 @@ class AllDonors:
 
     def _weights_without_itself(self, donors: Indices) -> Array:
         hat = self._of_scores(self._scores[donors])
-        own = np.s_[:, np.arange(len(donors)), donors]
-        leverage = hat[own]
-        hat[own] = 0.0
+        diagonal = np.s_[:, np.arange(len(donors)), donors]
+        leverage = hat[diagonal]
+        hat[diagonal] = 0.0
         hat /= 1 - leverage[:, :, None]
         return hat
 

@@ -43,7 +43,7 @@ def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generat
     """(2, draws): the sum of the gaps where there is no effect, and the weight of its cells."""
     paths = _error_paths(pool, n_factors, n_draws, rng)
     model = pool.model(n_factors)
-    untreated = [np.where(np.isnan(own.block.treated), np.nan, own.placed(model).fitted) for own in pool.cohorts]
+    untreated = [np.where(np.isnan(fit.block.treated), np.nan, fit.placed(model).fitted) for fit in pool.cohorts]
     residuals = pool.donors - model.fitted
     fitted = np.where(np.isnan(residuals), np.nan, model.fitted)
     N = fitted.shape[1]
@@ -51,8 +51,8 @@ def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generat
     for draw in progress.track(range(n_draws), "Bootstrap"):
         donors = fitted + np.nan_to_num(residuals[:, rng.integers(N, size=N)])
         refitted = fit_factors(donors, pool.covariates, n_factors, hurry=True, guess=model.fitted)
-        for cohort, own, path in zip(pool.cohorts, untreated, paths):
-            values = own + path[:, rng.integers(n_draws, size=own.shape[1])]
+        for cohort, cohort_values, path in zip(pool.cohorts, untreated, paths):
+            values = cohort_values + path[:, rng.integers(n_draws, size=cohort_values.shape[1])]
             gaps = values - cohort.placed(refitted, values).fitted
             weights = cohort.block.cell_weights
             sums[:, draw] += np.nansum(gaps * weights), weights[~np.isnan(gaps)].sum()

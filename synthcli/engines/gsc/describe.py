@@ -40,8 +40,8 @@ def factor_figures(block: Block, factors: Array) -> list[Figure]:
 
 def choice_exhibits(candidates: Sequence[Candidate], chosen: int) -> tuple[Table, Figure]:
     numbers = np.arange(len(candidates))
-    atts = [own.att for own in candidates]
-    errors = [own.held_out for own in candidates]
+    atts = [candidate.att for candidate in candidates]
+    errors = [candidate.held_out for candidate in candidates]
     columns: dict[str, Column] = {"factors": numbers, "att": atts, "mspe": errors, "chosen": numbers == chosen}
     charts = [
         Chart(title, "factors", label, [Line("", y, "estimate", numbers, "both"), Rule("chosen", chosen, "x")])
@@ -53,13 +53,14 @@ def choice_exhibits(candidates: Sequence[Candidate], chosen: int) -> tuple[Table
 
 def fragility(candidates: Sequence[Candidate], chosen: int, deviation: float) -> list[Notice]:
     """Where a number of factors that predicts about as well gives an effect over a standard error away."""
-    own = candidates[chosen]
-    rivals = [place for place, other in enumerate(candidates) if other.held_out <= _RIVAL * own.held_out]
-    furthest = max(rivals, key=lambda place: abs(candidates[place].att - own.att), default=chosen)
-    if abs(candidates[furthest].att - own.att) <= max(deviation, abs(own.att) / 2):
+    chosen_candidate = candidates[chosen]
+    rivals = [place for place, other in enumerate(candidates) if other.held_out <= _RIVAL * chosen_candidate.held_out]
+    furthest = max(rivals, key=lambda place: abs(candidates[place].att - chosen_candidate.att), default=chosen)
+    if abs(candidates[furthest].att - chosen_candidate.att) <= max(deviation, abs(chosen_candidate.att) / 2):
         return []
     message = (
-        f"The effect is {number(own.att, 3)} with {count(chosen, 'factor')}, and {number(candidates[furthest].att, 3)} "
-        f"with {furthest}, which predicts the pre-period about as well or better. Report both, or try synthcli compare."
+        f"The effect is {number(chosen_candidate.att, 3)} with {count(chosen, 'factor')}, and "
+        f"{number(candidates[furthest].att, 3)} with {furthest}, which predicts the pre-period about as well or "
+        "better. Report both, or try synthcli compare."
     )
     return [Notice("fragile_to_factors", message)]

@@ -105,8 +105,8 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
                 return None
             observed = block.donors[:, list(group.targets)]
             tried = [patterns.first(n_factors) for n_factors in range(wanted + 1)] if chooses else [patterns]
-            placed = [own.extended(observed, np.empty((0, *observed.shape)), block.n_pre) for own in tried]
-            chosen = placed[best([mean(own.held_out**2) for own in placed])]
+            placed = [trial.extended(observed, np.empty((0, *observed.shape)), block.n_pre) for trial in tried]
+            chosen = placed[best([mean(placement.held_out**2) for placement in placed])]
             return self.banded(block, chosen.fitted, band=band, observed=observed)
 
         return predict
@@ -180,5 +180,5 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
     def _n_factors(self, pools: Sequence[DonorPool]) -> int:
         asked = self.options.factors
         if asked == "auto":
-            return best([own.held_out for own in self._candidates(pools)])
+            return best([candidate.held_out for candidate in self._candidates(pools)])
         return min(asked, most_factors(pools))

@@ -52,17 +52,17 @@ class Candidate:
 def pools_of(blocks: Sequence[Block], regressors: Callable[[Block], Array], *, hurry: bool = False) -> list[DonorPool]:
     pools: dict[tuple[tuple[str, ...], int], DonorPool] = {}
     for block in blocks:
-        own, of_donors = np.split(regressors(block), [block.n_treated], axis=2)
+        of_treated, of_donors = np.split(regressors(block), [block.n_treated], axis=2)
         pool = pools.setdefault((block.donor_names, len(block.periods)), DonorPool(block.donors, of_donors, [], hurry))
-        pool.cohorts.append(Cohort(block, own))
+        pool.cohorts.append(Cohort(block, of_treated))
     return list(pools.values())
 
 
 def most_factors(pools: Sequence[DonorPool]) -> int:
     """Each treated unit needs two more values than factors, so that one can be held out."""
     cohorts = [cohort for pool in pools for cohort in pool.cohorts]
-    seen = [~np.isnan(own.block.treated + own.covariates.sum(0))[: own.block.n_pre] for own in cohorts]
-    fewest_values = min(int(own.sum(0).min()) for own in seen)
+    seen = [~np.isnan(fit.block.treated + fit.covariates.sum(0))[: fit.block.n_pre] for fit in cohorts]
+    fewest_values = min(int(cohort_seen.sum(0).min()) for cohort_seen in seen)
     return max(0, min(fewest_values - 2, *(pool.donors.shape[1] - 1 for pool in pools)))
 
 

@@ -27,7 +27,7 @@ _AGREEMENT = 1e-3  # restarts agree if their errors lie within this share of the
 class Matched:
     means: Means
     matches: list[PredictorMatch]  # one for each restart, the best first
-    exact: bool  # every predictor is matched, so their weights have no say
+    exact: bool  # every predictor is matched, so their weights make no difference
 
     @property
     def best(self) -> PredictorMatch:
@@ -92,7 +92,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
             search = Search(D, E)
             starts = np.array([equal, regression_weights(scaled, pre)])
             seeds = [stream(self.seed, _SEARCH_STREAM, restart) for restart in range(self.options.restarts)]
-            matches = sorted((search.run(starts, rng) for rng in seeds), key=lambda own: own.loss)
+            matches = sorted((search.run(starts, rng) for rng in seeds), key=lambda match: match.loss)
         elif self._rule == "regression":
             matches = [match(D, E, regression_weights(scaled, pre))]
         else:
@@ -121,7 +121,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
             "outcome_only_mspe": bound,
             "predictor_rule": self._rule,
             "predictor_weights": predictor_weights,
-            "restart_mspe": [own.loss for own in solution.matches],
+            "restart_mspe": [match.loss for match in solution.matches],
             "intercept": self._intercept(block, solution),
             "weight_sum": best.weights.sum(),
             "active_donors": np.count_nonzero(best.weights),
@@ -160,7 +160,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
 
     def _listed_weights(self, block: Block, means: Means) -> Array:
         """A repeated predictor's weight goes to the one that it repeats."""
-        listed = np.array(self.options.predictor_weights)[[own.number for own in block.predictors]]
+        listed = np.array(self.options.predictor_weights)[[predictor.number for predictor in block.predictors]]
         weights = np.array([listed[means.stands_for == row].sum() for row in means.used])
         if not weights.any():
             raise DataError(

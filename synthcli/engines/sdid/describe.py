@@ -18,9 +18,9 @@ def period_figure(blocks: Sequence[Block], weights: Sequence[Array]) -> Figure:
     """A line for each cohort."""
     longest = max(blocks, key=lambda block: len(block.periods))
     lines = []
-    for block, own in zip(blocks, weights):
+    for block, cohort_weights in zip(blocks, weights):
         label = f"cohort {block.periods[block.start]}" if len(blocks) > 1 else "weight"
-        padded = np.append(own, np.full(len(longest.periods) - len(own), np.nan))
+        padded = np.append(cohort_weights, np.full(len(longest.periods) - len(cohort_weights), np.nan))
         lines.append(Line(label, padded, marks="both"))
     timeline = replace(longest.timeline, starts=[block.start for block in blocks], named=len(blocks) == 1)
     chart = time_chart(timeline, "Weights of the periods before the start", lines, "weight")

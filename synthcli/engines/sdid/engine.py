@@ -151,7 +151,10 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
 
     def _solutions(self, study: FittedStudy) -> list[SdidSolution]:
         known = zip(study.blocks, study.solutions)
-        return [own if isinstance(own, SdidSolution) else self.solve(block) for block, own in known]
+        return [
+            cohort_solution if isinstance(cohort_solution, SdidSolution) else self.solve(block)
+            for block, cohort_solution in known
+        ]
 
     def _weights(self, block: Block, values: Array, penalties: Penalties) -> Weights:
         return Weights.fitted(block, values, penalties)
@@ -178,7 +181,10 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
 
         method = self.options.variance
         if method == "jackknife":
-            cohorts = [(block, block.outcomes - own.explained, own.weights) for block, own in zip(blocks, solutions)]
+            cohorts = [
+                (block, block.outcomes - solution.explained, solution.weights)
+                for block, solution in zip(blocks, solutions)
+            ]
             return jackknife_spread(cohorts)
         spread = {"auto": placebo_or_bootstrap, "placebo": placebo_spread, "bootstrap": bootstrap_spread}[method]
         return spread(blocks, refit, self.options.draws, self.seed)
@@ -231,7 +237,7 @@ class Did(Sdid[DidOptions]):
         description = super().describe_study(study, description)
         if description.details.get("variance") != "analytic":
             return description
-        cohorts = [(block, own.weights) for block, own in zip(study.blocks, self._solutions(study))]
+        cohorts = [(block, solution.weights) for block, solution in zip(study.blocks, self._solutions(study))]
         error = {"event_time_average_standard_error": influence_error(cohorts, by_event_time=True)}
         return replace(description, details={**description.details, **error})
 
@@ -242,7 +248,9 @@ class Did(Sdid[DidOptions]):
         n_treated = len({cluster for block in blocks for cluster in block.treated_clusters})
         if self.options.variance != "auto" or not is_theirs or self.covariates or n_treated < _FEWEST_FOR_THE_FORMULA:
             return super()._spread(blocks, solutions)
-        return Spread(influence_error([(block, own.weights) for block, own in zip(blocks, solutions)]), "analytic")
+        return Spread(
+            influence_error([(block, solution.weights) for block, solution in zip(blocks, solutions)]), "analytic"
+        )
 
     def cost(self, block: Block) -> Cost:
         return Cost(refit=2e-4 + 1e-8 * block.outcomes.size)

@@ -101,10 +101,10 @@ def season_columns(grid: Grid, seasons: Sequence[Season]) -> dict[str, Array]:
         harmonics = harmonics[[round(k / season.length, 9) not in taken for k in harmonics]]
         taken |= {round(k / season.length, 9) for k in harmonics}
         n_slow = len(harmonics) if season.length < 30 else 3
-        for name, own in ((season.name, harmonics[:n_slow]), (f"{season.name}_detail", harmonics[n_slow:])):
-            if len(own):
-                angles = 2 * np.pi * time * own / season.length
-                fading = own[0] / own if name.endswith("_detail") else np.ones(len(own))
+        for name, part_waves in ((season.name, harmonics[:n_slow]), (f"{season.name}_detail", harmonics[n_slow:])):
+            if len(part_waves):
+                angles = 2 * np.pi * time * part_waves / season.length
+                fading = part_waves[0] / part_waves if name.endswith("_detail") else np.ones(len(part_waves))
                 waves = np.hstack([np.cos(angles) * np.sqrt(fading), np.sin(angles) * np.sqrt(fading)])
                 columns[name] = waves / np.sqrt(fading.sum())
     return columns
@@ -131,7 +131,7 @@ def holiday_columns(grid: Grid, holidays: Mapping[str, Sequence[float]]) -> dict
         "each_holiday": np.hstack(kinds[:2]),
         "around_holidays": np.hstack(kinds[2:]),
     }
-    return {name: 1.0 * own[:, own.any(0)] for name, own in columns.items() if own.any()}
+    return {name: 1.0 * part[:, part.any(0)] for name, part in columns.items() if part.any()}
 
 
 def _even_slots(times: Array) -> Indices | None:

@@ -65,7 +65,9 @@ def forecast(block: Block, fit: SeriesModel, seed: int, *, rolling: bool) -> For
             factor=(factor * fit.scale * (after[:, None] if fit.is_logged else 1))[:, :, None],
             n_windows=float(share_seen * (np.ptp(origins) + 1) / n_ahead),
         )
-    return Forecast(path=path, smoothed=smoothed, backtests=[backtests[own] for own in windows], rolling=by_origin)
+    return Forecast(
+        path=path, smoothed=smoothed, backtests=[backtests[window] for window in windows], rolling=by_origin
+    )
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,8 @@ def fitted_model(block: Block, options: StsOptions) -> SeriesModel:
     may_be_logged = not block.measure.is_relative and not (block.treated[: block.n_pre] <= 0).any()
     choices = [False, True] if options.log is None else [options.log]
     candidates = [
-        _unfitted(block, options, logged=logged) for logged in dict.fromkeys(own and may_be_logged for own in choices)
+        _unfitted(block, options, logged=logged)
+        for logged in dict.fromkeys(choice and may_be_logged for choice in choices)
     ]
     is_all_fixed = set(candidates[0].variances) <= set(fixed)
     if is_all_fixed and len(candidates) == 1:
@@ -122,7 +123,7 @@ def _unfitted(block: Block, options: StsOptions, *, logged: bool) -> SeriesModel
         **(_steady_growth(centre + scale * history, len(grid), scale) if logged else {}),
         **season_columns(grid, seasons),
         **holiday_columns(grid, block.holidays),
-        **{name: np.nan_to_num(grid.spread(own)) for name, own in by_period.items()},
+        **{name: np.nan_to_num(grid.spread(column)) for name, column in by_period.items()},
     }
     parts = (*processes, *columns)
     variances = _starting_variances(parts)
@@ -130,7 +131,7 @@ def _unfitted(block: Block, options: StsOptions, *, logged: bool) -> SeriesModel
     fixed = dict(options.variances)
     variances = np.array([fixed.get(part, start) for part, start in zip(parts, variances)])
     variances[0] = max(variances[0], _LEAST)
-    groups = np.repeat(np.arange(len(columns)), [own.shape[1] for own in columns.values()])
+    groups = np.repeat(np.arange(len(columns)), [column.shape[1] for column in columns.values()])
     return SeriesModel(
         model=Model(tuple(processes.values()), np.hstack(list(columns.values())), groups, variances),
         parts=parts,

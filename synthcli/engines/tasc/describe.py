@@ -88,7 +88,9 @@ def qq_exhibits(residuals: Array) -> tuple[Table, Figure]:
     states = labels([f"x{k + 1}" for k in range(d)])
     table = Table("qq", {"state": states.repeat(n), "normal": np.tile(expected, d), "residual": ordered.ravel()})
     layers = [Line("", expected, "background", expected)]
-    layers += [Line(name, own, x=expected, marks="points") for name, own in zip(states[:_STATES_SHOWN], ordered)]
+    layers += [
+        Line(name, quantiles, x=expected, marks="points") for name, quantiles in zip(states[:_STATES_SHOWN], ordered)
+    ]
     chart = Chart(
         f"The states' shocks against normal ones{_which(d)}", "normal quantile", "standardised residual", layers
     )

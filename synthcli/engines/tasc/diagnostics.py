@@ -83,7 +83,7 @@ def diagnose(block: Block, forecaster: Forecaster, posterior: Posterior) -> Diag
     theta = forecaster.theta
     cells = int((~np.isnan(block.outcomes[: block.n_pre])).sum())
     trace = np.array(learned.log_likelihoods) - cells * np.log(forecaster.scale)
-    path, deviation = (own[block.measured] for own in forecaster.path(0, posterior))
+    path, deviation = (moment[block.measured] for moment in forecaster.path(0, posterior))
     att_change = float((forecaster.earlier_path()[block.measured] - path).mean())
     converged = not learned.at_cap
     if learned.at_cap and forecaster.model.tolerance is None:

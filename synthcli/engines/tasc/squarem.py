@@ -21,7 +21,7 @@ class Squarem:
         """As an `EmStep`. A long step that lowers the likelihood is taken back."""
         first, log_likelihood = self._em_step(theta)
         second, to_beat = self._em_step(first)
-        points = [_unconstrained(own) for own in (theta, first, second)]
+        points = [_unconstrained(parameters) for parameters in (theta, first, second)]
         slopes = [b - a for a, b, _ in zip(*points)]
         bends = [c - 2 * b + a for a, b, c in zip(*points)]
         length = float(np.clip(_norm(slopes) / (_norm(bends) or np.inf), 1, self._longest))
@@ -44,12 +44,17 @@ def _norm(parts: list[Array]) -> float:
 
 def _unconstrained(theta: Parameters) -> list[Array]:
     """Variances as their logarithms, so that any step leaves them positive."""
-    return [theta.A, theta.H, theta.m0, *(_of_variances(np.log, own) for own in (theta.Q, theta.R, theta.P0))]
+    return [
+        theta.A,
+        theta.H,
+        theta.m0,
+        *(_of_variances(np.log, covariance) for covariance in (theta.Q, theta.R, theta.P0)),
+    ]
 
 
 def _parameters(parts: list[Array]) -> Parameters:
     A, H, m0, *logs = parts
-    Q, R, P0 = (_of_variances(np.exp, own) for own in logs)
+    Q, R, P0 = (_of_variances(np.exp, log) for log in logs)
     return Parameters(A, H, Q, R, m0, P0)
 
 

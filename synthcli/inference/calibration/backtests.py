@@ -62,7 +62,7 @@ class Backtests:
     @classmethod
     def of(cls, block: Block, gaps: Gaps) -> Self:
         """Those that every study has, for its scale."""
-        errors = [own[:, 0] for own in gaps.backtests if not np.isnan(own).all()]
+        errors = [backtest[:, 0] for backtest in gaps.backtests if not np.isnan(backtest).all()]
         origins = [window.origin for window in block.windows[: len(errors)]]
         return cls(np.array(origins), np.array(errors[: len(origins)]), {})
 
@@ -111,10 +111,10 @@ class BacktestCalibration(Calibration):
     ) -> None:
         """Without `growing`, errors are taken not to grow with the horizon."""
         super().__init__(blocks, gaps, alpha)
-        self.n = min(len(own.origins) for own in tests)
+        self.n = min(len(test.origins) for test in tests)
         self.tests = tests
-        self._post_errors = [_as_post_period(own, block, growing) for own, block in zip(tests, blocks)]
-        self.n_windows = min(own.n_windows for own in tests)
+        self._post_errors = [_as_post_period(test, block, growing) for test, block in zip(tests, blocks)]
+        self.n_windows = min(test.n_windows for test in tests)
 
     @property
     def basis(self) -> Basis:
@@ -138,9 +138,11 @@ class BacktestCalibration(Calibration):
             "interval is too narrow."
         )
         notices = [Notice("backtests_only", message)]
-        failed = {origin: reason for own in self.tests for origin, reason in own.failed.items()}
-        notices += failure_notices("backtest", failed, sum(len(own.origins) + len(own.failed) for own in self.tests))
-        reach = [(own.errors.shape[1], block.horizon.stop - block.n_pre) for own, block in zip(self.tests, self.blocks)]
+        failed = {origin: reason for test in self.tests for origin, reason in test.failed.items()}
+        notices += failure_notices("backtest", failed, sum(len(test.origins) + len(test.failed) for test in self.tests))
+        reach = [
+            (test.errors.shape[1], block.horizon.stop - block.n_pre) for test, block in zip(self.tests, self.blocks)
+        ]
         length, horizon = min(reach, key=lambda pair: pair[0] / pair[1])
         if length < horizon:
             message = (
@@ -173,7 +175,9 @@ def _as_post_period(tests: Backtests, block: Block, growing: bool) -> Array:
     length = tests.errors.shape[1]
     units = np.arange(block.n_treated)[None]
     windows = [Window(origin, origin + length) for origin in tests.origins.tolist()]
-    errors = np.hstack([by_unit(block, units, own[:, None], window) for own, window in zip(tests.errors, windows)])
+    errors = np.hstack(
+        [by_unit(block, units, window_errors[:, None], window) for window_errors, window in zip(tests.errors, windows)]
+    )
     return after_the_start(errors, block, growth_of(tests.errors, block.n_post) if growing else None)
 
 

@@ -94,12 +94,12 @@ def calibrate_leads(
             leads = _from_placebos(fitters, blocks, gaps, earlier, workers, of_leads=True)
     elif isinstance(study, RollingCalibration):
         forecasts = [study.forecasts[c].earlier(block.n_pre, block.n_post) for c, block in zip(tested, blocks)]
-        are_tested = all(len(own.origins) >= 2 for own in forecasts)
+        are_tested = all(len(forecast.origins) >= 2 for forecast in forecasts)
         leads = RollingCalibration(blocks, gaps, study.alpha, forecasts) if are_tested else None
     else:
         assert isinstance(study, BacktestCalibration)
         tests = [study.tests[c].before(block) for c, block in zip(tested, blocks)]
-        if all(len(own.origins) >= _FEWEST_REUSED for own in tests):
+        if all(len(test.origins) >= _FEWEST_REUSED for test in tests):
             leads = BacktestCalibration(blocks, gaps, study.alpha, tests)
         else:
             leads = _from_backtests(fitters, blocks, gaps, workers)
@@ -123,20 +123,20 @@ def _from_placebos(
     floor = _floor(fitters, blocks, gaps, workers)
     if are_enough_for_ranks(n_placebos, engine.alpha):
         return PlaceboCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor)
-    own = None
+    backtests = None
     if n_placebos < _FEWEST_WITHOUT_REFITS and not of_leads:
-        own = _from_backtests(fitters, blocks, gaps, workers)
+        backtests = _from_backtests(fitters, blocks, gaps, workers)
     tests = list(map(Backtests.of, blocks, gaps))
-    if own is None and all(len(of_block.origins) for of_block in tests):
-        own = BacktestCalibration(blocks, gaps, engine.alpha, tests)
-    return PooledCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor, own=own)
+    if backtests is None and all(len(of_block.origins) for of_block in tests):
+        backtests = BacktestCalibration(blocks, gaps, engine.alpha, tests)
+    return PooledCalibration(blocks, gaps, engine.alpha, placebos, offsets=offsets, floor=floor, backtests=backtests)
 
 
 def _from_backtests(
     fitters: Sequence[Fitter], blocks: Sequence[Block], gaps: Sequence[Gaps], workers: Workers, *, growing: bool = True
 ) -> BacktestCalibration | None:
     tests = [run_backtests(fitter, block, workers) for fitter, block in zip(fitters, blocks)]
-    if any(len(own.origins) < 2 for own in tests):
+    if any(len(test.origins) < 2 for test in tests):
         return None
     return BacktestCalibration(blocks, gaps, fitters[0].engine.alpha, tests, growing=growing)
 

@@ -113,7 +113,7 @@ def with_backtests(refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], 
     for (c, window), errors in zip(tasks, workers.map(_backtest, refitters, tasks, "Backtests")):
         nothing = np.full((window.stop - window.origin, len(cohorts[c].names)), np.nan)
         backtests[c].append(nothing if isinstance(errors, Failure) else errors)
-    return [replace(fit, series=replace(fit.series, backtests=own)) for fit, own in zip(cohorts, backtests)]
+    return [replace(fit, series=replace(fit.series, backtests=backtest)) for fit, backtest in zip(cohorts, backtests)]
 
 
 def _backtest(refitters: Sequence[Refitter], task: tuple[int, Window]) -> Array | Failure:
@@ -203,17 +203,23 @@ def _trial(block: Block, series: Series, backtests: Sequence[Array]) -> _Trial |
 def _collect(refitters: Sequence[Refitter], draws: Draws, trials: Sequence[Sequence[_Trial | Failure]]) -> Placebos:
     names = draws.names
     failed: dict[str, str] = {}
-    for own in trials:
-        failed = {name: trial.reason for name, trial in zip(names, own) if isinstance(trial, Failure)} | failed
+    for trials_of_draw in trials:
+        failed = {
+            name: trial.reason for name, trial in zip(names, trials_of_draw) if isinstance(trial, Failure)
+        } | failed
     kept = [
-        {draw: trial for draw, trial in enumerate(own) if isinstance(trial, _Trial) and names[draw] not in failed}
-        for own in trials
+        {
+            draw: trial
+            for draw, trial in enumerate(draw_trials)
+            if isinstance(trial, _Trial) and names[draw] not in failed
+        }
+        for draw_trials in trials
     ]
-    every = [trial for own in kept for trial in own.values()]
+    every = [trial for draw_fits in kept for trial in draw_fits.values()]
     return Placebos(
         names=names,
         ids=draws.ids,
-        gaps=[_gaps(refitter, draws, own) for refitter, own in zip(refitters, kept)],
+        gaps=[_gaps(refitter, draws, cohort_fits) for refitter, cohort_fits in zip(refitters, kept)],
         overlap=draws.overlap,
         resized=[refitter.resizes for refitter in refitters],
         band_coverage=float(mean(np.concatenate([np.empty(0), *(trial.inside for trial in every)]))),

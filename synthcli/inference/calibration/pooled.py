@@ -32,7 +32,7 @@ from synthcli.support.exhibits import Method, Sentence
 from synthcli.support.wording import count
 
 _USUAL_ALPHA = 0.05
-_SAY_OF_EARLIER_DATES = 1 / 3  # a donor's backtests together, against its error at the real start
+_WEIGHT_OF_EARLIER_DATES = 1 / 3  # a donor's backtests together, against its error at the real start
 BY_POOLING = Method(
     "The calibrated interval",
     "The method is also applied to untreated units, as if they had been treated. They are few, so their errors are "
@@ -69,11 +69,11 @@ class PooledCalibration(PlaceboCalibration):
         *,
         offsets: bool,
         floor: BacktestCalibration | None,
-        own: BacktestCalibration | None,
+        backtests: BacktestCalibration | None,
     ) -> None:
         """`own` are the backtests of the treated."""
         super().__init__(blocks, gaps, alpha, placebos, offsets=offsets, floor=floor)
-        self._own = own
+        self._own = backtests
         self._n_fitted = int(placebos.fitted.sum())
         self._n_independent = min(self._n_fitted, *(len(block.donor_clusters) for block in blocks))
         self._earlier = list(zip(*map(_at_earlier_dates, blocks, placebos.gaps)))
@@ -103,21 +103,21 @@ class PooledCalibration(PlaceboCalibration):
         sources = [(self._n_independent * 1.0, exact.scores)]
         for gaps in self._earlier:
             errors = estimand.mean({c: self._stand_ins(gaps[c], estimand).values for c in estimand.weights})
-            say = self._n_independent * _SAY_OF_EARLIER_DATES / len(self._earlier)
-            sources.append((say, estimand.flattened(scores_of(errors, placebos))))
+            weight = self._n_independent * _WEIGHT_OF_EARLIER_DATES / len(self._earlier)
+            sources.append((weight, estimand.flattened(scores_of(errors, placebos))))
         if self._own:
             sources.append((self._own.n_windows, estimand.flattened(scores_of(self._own.figures(estimand), real))))
 
         largest = np.inf if exact.ceiling is None else ratio((exact.ceiling - exact.bias).clip(min=0), exact.scale)
-        squares = [(say, mean(np.minimum(np.abs(scores), largest) ** 2, 0)) for say, scores in sources]
-        n_errors = np.sum([say * ~np.isnan(own) for say, own in squares], 0)
-        typical = np.sqrt(ratio(np.sum([say * np.nan_to_num(own) for say, own in squares], 0), n_errors))
-        freedom = degrees_of_freedom(float(n_errors.max()))
+        squares = [(weight, mean(np.minimum(np.abs(scores), largest) ** 2, 0)) for weight, scores in sources]
+        n_errors = np.sum([weight * ~np.isnan(squared) for weight, squared in squares], 0)
+        typical = np.sqrt(ratio(np.sum([weight * np.nan_to_num(squared) for weight, squared in squares], 0), n_errors))
+        n_degrees = degrees_of_freedom(float(n_errors.max()))
         if are_enough_for_ranks(self._n_fitted, _USUAL_ALPHA):  # a higher level must not give a narrower interval
             furthest = np.fmax.reduce(np.minimum(np.abs(exact.scores), largest))
-            typical = np.fmax(typical, furthest / stdtrit(freedom, 1 - self.alpha / 2))
+            typical = np.fmax(typical, furthest / stdtrit(n_degrees, 1 - self.alpha / 2))
         return PooledErrors(
-            scores=estimand.flattened(student_quantiles(freedom)[:, None, None]),
+            scores=estimand.flattened(student_quantiles(n_degrees)[:, None, None]),
             scale=exact.scale * typical,
             bias=exact.bias,
             selection_bias=exact.selection_bias,

@@ -75,7 +75,7 @@ class RandomisedCalibration(PlaceboCalibration):
     def effect(self, estimand: Estimand) -> Effect:
         if not self._is_over_whole_groups(estimand):
             return self._usual.effect(estimand)
-        figures = [_of_real_and_draws(own, estimand) for own in self._rounds]
+        figures = [_of_real_and_draws(one_round, estimand) for one_round in self._rounds]
         errors, treated_share = _at_the_estimate(figures, figures)
         _, real, draws = self._rounds[0].with_scales(estimand)
         scale = real.spread[:, 0, 0]
@@ -99,7 +99,7 @@ class RandomisedCalibration(PlaceboCalibration):
 
     def _between_units(self, estimand: Estimand, figures: Sequence[Array]) -> tuple[Variance, Array]:
         """The draws' variances, and the real study's standard error, from how their units differ from the pattern."""
-        parts, slopes = _at_the_estimate([_parts(own, estimand) for own in self._rounds], figures)
+        parts, slopes = _at_the_estimate([_parts(one_round, estimand) for one_round in self._rounds], figures)
         # A stand-in's share of the effect is that of the treated unit in its role, in proportion to its own size.
         due = slopes[:1] * np.hstack([self._relative_sizes(block) for block in estimand.weights])[:, None]
         pattern = np.nan_to_num(ratio(due, due.sum(2, keepdims=True)))
@@ -132,9 +132,14 @@ def _parts(one_round: PlaceboCalibration, estimand: Estimand) -> Array:
     """(1 + draws, figures, units): what each unit adds to each figure."""
     parts = []
     for block in estimand.weights:
-        real, draws = (estimand.by_role(block, own[block].values) for own in (one_round.gaps, one_round.placebos.gaps))
+        real, draws = (
+            estimand.by_role(block, round_gaps[block].values)
+            for round_gaps in (one_round.gaps, one_round.placebos.gaps)
+        )
         width = max(real.shape[2], draws.shape[2])  # clusters differ in size
-        parts.append(np.hstack([np.pad(own, ((0, 0), (0, 0), (0, width - own.shape[2]))) for own in (real, draws)]))
+        parts.append(
+            np.hstack([np.pad(figures, ((0, 0), (0, 0), (0, width - figures.shape[2]))) for figures in (real, draws)])
+        )
     return np.dstack(parts).swapaxes(0, 1)
 
 
@@ -143,8 +148,8 @@ def _at_the_estimate(values: Sequence[Array], figures: Sequence[Array]) -> tuple
 
     The groups' effects move as the figure weights them.
     """
-    first, *others = (own[0].reshape(-1, *[1] * (values[0].ndim - 2)) for own in figures)
-    moved = np.sum([(own - values[0]) * (real - first) for own, real in zip(values[1:], others)], 0)
+    first, *others = (figure[0].reshape(-1, *[1] * (values[0].ndim - 2)) for figure in figures)
+    moved = np.sum([(drawn - values[0]) * (real - first) for drawn, real in zip(values[1:], others)], 0)
     slopes = np.nan_to_num(ratio(moved, np.sum([(real - first) ** 2 for real in others], 0)))
     return values[0] - slopes * first, slopes
 
@@ -186,7 +191,7 @@ def rerandomised(
         ]
         return PlaceboCalibration(everyone, gaps, usual.alpha, placebos, offsets=False, randomised=True)
 
-    estimates = {c: att_of([cohorts[own] for own in group]) for group in groups for c in group}
+    estimates = {c: att_of([cohorts[member] for member in group]) for group in groups for c in group}
     placebos = refitted(estimates, backtests=True)
     if _fewest_draws(draws, placebos, blocks, groups) < 2:
         message = (
@@ -203,7 +208,7 @@ def rerandomised(
         effects = estimates | dict.fromkeys(group, other)
         # All the rounds have the first one's backtests, and so the same scales.
         gaps = refitted(effects, backtests=False).gaps
-        gaps = [replace(own, backtests=first.backtests) for own, first in zip(gaps, placebos.gaps)]
+        gaps = [replace(cohort_gaps, backtests=first.backtests) for cohort_gaps, first in zip(gaps, placebos.gaps)]
         rounds.append(calibrated(effects, replace(placebos, gaps=gaps)))
     study = RandomisedCalibration(usual, draws, groups, rounds)
     if len(blocks) == 1:
@@ -223,7 +228,9 @@ def _patterns(blocks: Sequence[Block]) -> list[Array]:
         by_spend = list(map(_relative_change_in_spend, blocks))
         signs = np.sign(np.concatenate(by_spend))
         shares = by_spend if (signs > 0).all() or (signs < 0).all() else shares
-    patterns = [replace(block, event_window=None).counted * np.nan_to_num(own) for block, own in zip(blocks, shares)]
+    patterns = [
+        replace(block, event_window=None).counted * np.nan_to_num(share) for block, share in zip(blocks, shares)
+    ]
     average = np.average(np.hstack(patterns), weights=np.hstack([block.cell_weights for block in blocks]))
     return [pattern / or_one(average) for pattern in patterns]
 

@@ -56,11 +56,11 @@ class RollingCalibration(Calibration):
     ) -> None:
         super().__init__(blocks, gaps, alpha)
         self.forecasts = forecasts
-        self._quantiles = student_quantiles(min(own.degrees_of_freedom for own in forecasts))
+        self._quantiles = student_quantiles(min(forecast.degrees_of_freedom for forecast in forecasts))
 
     @property
     def basis(self) -> Basis:
-        n = min(len(own.origins) for own in self.forecasts)
+        n = min(len(forecast.origins) for forecast in self.forecasts)
         draws = count(n, "backtest")
         method = f"{draws} from earlier starts"
         return Basis(

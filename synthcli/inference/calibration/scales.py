@@ -157,10 +157,10 @@ class ScaleModel:
         return ratio(rms(history.backtests, 0), self._per_volatility * rms(history.steps, 0))
 
     def _spread(self, history: History) -> Array:
-        own = self._own_spread(history)
+        unshrunk = self._own_spread(history)
         if self._by_size is None:
-            return own
-        variance = (1 - history.shrinkage) * np.nan_to_num(own) ** 2 + history.shrinkage * self._by_size(
+            return unshrunk
+        variance = (1 - history.shrinkage) * np.nan_to_num(unshrunk) ** 2 + history.shrinkage * self._by_size(
             history.size
         ) ** 2
         return np.fmax(np.sqrt(variance), _LEAST_OF_BACKTESTS * _scatter(history))

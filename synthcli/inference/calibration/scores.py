@@ -57,10 +57,12 @@ class PlaceboCalibration(Calibration):
         )
         self._cautious = not randomised
         self._floor = floor
-        self._real = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, gaps)]
-        self._groups = [History.of(block, own, offsets=offsets) for block, own in zip(blocks, placebos.gaps)]
+        self._real = [History.of(block, cohort_gaps, offsets=offsets) for block, cohort_gaps in zip(blocks, gaps)]
+        self._groups = [
+            History.of(block, cohort_gaps, offsets=offsets) for block, cohort_gaps in zip(blocks, placebos.gaps)
+        ]
         # For one unit's own figure, every stand-in of every draw takes its role in turn.
-        self._singles = [own.one_by_one(_MOST_UNIT_DRAWS) for own in placebos.gaps]
+        self._singles = [cohort_gaps.one_by_one(_MOST_UNIT_DRAWS) for cohort_gaps in placebos.gaps]
         self._single_models = [ScaleModel(history.one_by_one(_MOST_UNIT_DRAWS)) for history in self._groups]
         self._group_models: dict[tuple[int, bytes], ScaleModel] = {}
         self._selection_biases = {
@@ -95,7 +97,8 @@ class PlaceboCalibration(Calibration):
         if any(np.isnan(history.backtests).all() for history in (*self._real, *self._groups)):
             return None
         sums = [
-            np.abs((self.att.weights[c] * np.nan_to_num(own.values[:, 0])).sum(0)) for c, own in enumerate(self.gaps)
+            np.abs((self.att.weights[c] * np.nan_to_num(cohort_gaps.values[:, 0])).sum(0))
+            for c, cohort_gaps in enumerate(self.gaps)
         ]
         total = float(or_one(sum(map(np.sum, sums))))
         found = {name: float(sums[c][units].sum()) / total for c in self.att.weights for name, units in self._unlike(c)}
@@ -207,8 +210,8 @@ class PlaceboCalibration(Calibration):
             figures.setdefault(np.sign(roles[figure]).tobytes(), []).append(figure)
         for rows in figures.values():
             model = self._group_model(block, roles[rows[-1]] if estimand.running else roles[rows].sum(0))
-            own = model.scales(self._real[block].mixed(weights[rows]), cautious=self._cautious)
-            scales[:, rows, 0, 0] = own.stacked[:, 0]
+            of_treated = model.scales(self._real[block].mixed(weights[rows]), cautious=self._cautious)
+            scales[:, rows, 0, 0] = of_treated.stacked[:, 0]
             scales[:, rows, 1:] = model.placebos.stacked[:, None]
         return Scales(*scales)
 

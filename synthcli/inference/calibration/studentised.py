@@ -29,7 +29,7 @@ class Variance:
     @classmethod
     def between_units(cls, parts: Array, slopes: Array, pattern: Array) -> Self:
         """From each unit's part (draws, figures, units) of the figure, how fast it moves with x, and its due share."""
-        residuals, moving = (own - own.sum(2, keepdims=True) * pattern for own in (parts, slopes))
+        residuals, moving = (terms - terms.sum(2, keepdims=True) * pattern for terms in (parts, slopes))
         return cls((residuals**2).sum(2), 2 * (residuals * moving).sum(2), (moving**2).sum(2))
 
     def deviation(self, x: Array | float) -> Array:

@@ -114,18 +114,21 @@ def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
     if placebo_gaps is None or placebo_gaps.shape[1] < 2:
         return []
     block = fit.block
-    own = rms(mean(fit.series.gaps[: block.n_pre], 1))
+    treated_error = rms(mean(fit.series.gaps[: block.n_pre], 1))
     others = rms(placebo_gaps[: block.n_pre], 0)
     pre = block.outcomes[: block.n_pre]
     variation = rms(pre - mean(pre, 0), 0)
     relative_size = rms(variation[: block.n_treated]) / scale_of(median(variation[block.n_treated :]))
-    if (others < own).mean() < _POOR_RANK or own <= _POOR_RATIO * np.median(others) * max(1.0, relative_size):
+    if (others < treated_error).mean() < _POOR_RANK or treated_error <= _POOR_RATIO * np.median(others) * max(
+        1.0, relative_size
+    ):
         return []
     message = (
-        f"Before the treatment, the model missed {block.measure.subject} by about {block.measure.size_of(own)} "
-        f"{block.words.typically}. That is worse than for {(others < own).sum()} of the {len(others)} placebos, which "
-        f"it missed by about {block.measure.size_of(float(np.median(others)))}. Run synthcli compare to see whether "
-        "another estimator does better."
+        f"Before the treatment, the model missed {block.measure.subject} by about "
+        f"{block.measure.size_of(treated_error)} {block.words.typically}. That is worse than for "
+        f"{(others < treated_error).sum()} of the {len(others)} placebos, which it missed by about "
+        f"{block.measure.size_of(float(np.median(others)))}. Run synthcli compare to see whether another estimator "
+        "does better."
     )
     return [Notice("poor_pre_fit", message)]
 

@@ -30,7 +30,9 @@ def durations_of(history: Past, design: Design, *, searching: bool) -> list[int]
 
     is_daily = history.panel.dates and np.median(np.diff(history.panel.dates)) == 1
     usual = _USUAL_DAYS if is_daily else _USUAL_PERIODS
-    durations = sorted(set(design.durations or [own for own in usual if needed(own) <= n_periods] or usual[:1]))
+    durations = sorted(
+        set(design.durations or [duration for duration in usual if needed(duration) <= n_periods] or usual[:1])
+    )
     longest = durations[-1]
     if needed(longest) <= n_periods:
         return durations
@@ -142,8 +144,10 @@ def within_budget(plan: Plan, panel: Panel, goal: Goal) -> Plan:
     budget = goal.budget
     if budget is None:
         return plan
-    priced = [(own.investment, own) for own in plan.options if own.investment and math.isfinite(own.investment)]
-    if affordable := [own for investment, own in priced if investment <= budget]:
+    priced = [
+        (option.investment, option) for option in plan.options if option.investment and math.isfinite(option.investment)
+    ]
+    if affordable := [priced_option for investment, priced_option in priced if investment <= budget]:
         return replace(plan, options=ranked(affordable, goal))
     if not priced:
         return plan
@@ -160,7 +164,7 @@ def limit_notices(plan: Plan, design: Design) -> list[Notice]:
     """For units that the user chose, a limit that is broken is told and not enforced."""
     notices = []
     budget = design.budget
-    dear = [own.duration for own in plan.options if budget and own.investment and own.investment > budget]
+    dear = [option.duration for option in plan.options if budget and option.investment and option.investment > budget]
     if dear:
         message = f"At a duration of {listing(sorted(dear))}, the investment is above design.budget, {number(budget)}."
         notices.append(Notice("over_budget", message))

@@ -50,8 +50,8 @@ class Markets:
         """The correlation over time between the set's total and that of all units; 0 where either never moves."""
         centred = self.volumes - self.volumes.mean(0)
         products = centred.T @ centred
-        own = products[sets[:, :, None], sets[:, None]].sum((1, 2))
-        return products.sum(0)[sets].sum(1) / or_one(np.sqrt(np.abs(own * products.sum())))
+        among_members = products[sets[:, :, None], sets[:, None]].sum((1, 2))
+        return products.sum(0)[sets].sum(1) / or_one(np.sqrt(np.abs(among_members * products.sum())))
 
 
 def have_stopped(panel: Panel) -> Indices:

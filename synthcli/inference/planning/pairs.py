@@ -1,4 +1,4 @@
-"""Pairs of units that track each other, of which a lottery treats one each."""
+"""Pairs of units that track each other, in each of which one unit is treated at random."""
 
 from collections.abc import Sequence
 

@@ -22,7 +22,7 @@ from synthcli.support.workers import Workers
 
 _FINALISTS = 5  # for each duration
 _GROUPS = 39  # placebo groups in a finalist's simulation; its several windows make up for their being few
-_FEWEST_REHEARSED = 2
+_FEWEST_SIMULATIONS = 2
 _DRIFT = 1.28  # standard errors, which chance exceeds one time in five
 
 
@@ -68,8 +68,8 @@ class Option:
     @property
     def drifts(self) -> bool:
         """Whether the recent miss is unusual for the mean of those windows, which may overlap."""
-        n_windows = n_independent([own.window for own in self.simulations[-RECENT:]])
-        standard_error = rms(np.array([own.spread for own in self.simulations])) / math.sqrt(n_windows)
+        n_windows = n_independent([simulation.window for simulation in self.simulations[-RECENT:]])
+        standard_error = rms(np.array([simulation.spread for simulation in self.simulations])) / math.sqrt(n_windows)
         return abs(self.recent_miss) > _DRIFT * standard_error
 
     def detects(self, lift: float | None) -> bool:
@@ -77,11 +77,11 @@ class Option:
 
     @property
     def n_false_positives(self) -> int:
-        return sum(own.false_positive for own in self.simulations)
+        return sum(simulation.false_positive for simulation in self.simulations)
 
     @property
     def n_independent(self) -> int:
-        return n_independent([own.window for own in self.simulations])
+        return n_independent([simulation.window for simulation in self.simulations])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,7 +139,7 @@ def _paired(past: Markets, space: Space, seed: int) -> tuple[list[Layout], int]:
             key="design.max_share",
         )
     chosen = [tuple(pairs[:n]) for n in sorted({min(size, most) for size in space.sizes})]
-    return [Layout((randomly_assigned(own, seed),), own) for own in chosen], math.comb(len(space.eligible), 2)
+    return [Layout((randomly_assigned(pairs, seed),), pairs) for pairs in chosen], math.comb(len(space.eligible), 2)
 
 
 def _finalists(
@@ -174,14 +174,14 @@ def _first_arms(
     # The screen's noise is only in proportion to the detectable lift. The best set shows in what proportion.
     pilots = [
         simulate_test(history, Trial(Layout((found.sets[0],)), window, _GROUPS))
-        for window in windows[-_FEWEST_REHEARSED:]
+        for window in windows[-_FEWEST_SIMULATIONS:]
     ]
     most_cost = np.inf
-    if done := [own[0] for own in pilots if not isinstance(own, Failure)]:
+    if done := [pilot[0] for pilot in pilots if not isinstance(pilot, Failure)]:
         lift = PowerCurve.of(done, Measure()).smallest_lift(goal.power, 1)
         most_cost = goal.budget / space.n_arms / goal.cost_per_unit * found.noise[0] / lift
         found = search(space, measure, most_cost)
-    affordable = [own for own, cost in zip(found.sets, found.cost) if cost <= most_cost]
+    affordable = [units for units, cost in zip(found.sets, found.cost) if cost <= most_cost]
     cheapest = found.sets[int(found.cost.argmin())]
     finalists = [*varied(affordable, space.included, _FINALISTS - 1), cheapest, *found.sets]
     return list(dict.fromkeys(finalists))[:_FINALISTS]
@@ -205,7 +205,7 @@ def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Go
     options = [
         _option(history, markets, goal, layout, duration, by_window)
         for (layout, duration), by_window in by_design.items()
-        if len(by_window) >= _FEWEST_REHEARSED
+        if len(by_window) >= _FEWEST_SIMULATIONS
     ]
     return Plan(options=ranked(options, goal), markets=markets, failures=failures, n_trials=len(trials))
 
@@ -213,23 +213,23 @@ def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Go
 def ranked(options: Sequence[Option], goal: Goal) -> list[Option]:
     """Those that detect the expected lift come first, the shortest and then the smallest of those that do not drift."""
 
-    def is_outdone(own: Option) -> bool:
-        return any(other.duration < own.duration and other.score <= own.score < np.inf for other in options)
+    def is_outdone(candidate: Option) -> bool:
+        return any(other.duration < candidate.duration and other.score <= candidate.score < np.inf for other in options)
 
-    def rank(own: Option) -> tuple[float, ...]:
-        if own.detects(goal.expected_lift):
-            return 0, own.drifts, own.duration, own.volume
-        return 1, own.score, own.duration
+    def rank(candidate: Option) -> tuple[float, ...]:
+        if candidate.detects(goal.expected_lift):
+            return 0, candidate.drifts, candidate.duration, candidate.volume
+        return 1, candidate.score, candidate.duration
 
-    return sorted((replace(own, is_too_long=is_outdone(own)) for own in options), key=rank)
+    return sorted((replace(option, is_too_long=is_outdone(option)) for option in options), key=rank)
 
 
 def _option(
     history: Past, markets: Markets, goal: Goal, layout: Layout, duration: int, by_window: list[list[SimulatedTest]]
 ) -> Option:
     n_arms = len(layout.arms)
-    by_figure = [list(own) for own in zip(*by_window)]
-    curves = [PowerCurve.of(own, history.panel.measure) for own in by_figure]
+    by_figure = [list(of_figure) for of_figure in zip(*by_window)]
+    curves = [PowerCurve.of(simulations, history.panel.measure) for simulations in by_figure]
     lifts = [curve.smallest_lift(goal.power, goal.sign) for curve in curves[:n_arms]]
     weakest = int(np.nan_to_num(np.abs(lifts), nan=np.inf).argmax())
     sets = np.array([layout.units])

@@ -33,11 +33,11 @@ class PowerCurve:
 
         The half-width gets a margin, since the design that ranks first has usually been lucky.
         """
-        halves = np.array([own.half for own in simulations])
-        errors = np.array([own.error for own in simulations])
-        implied = rms(np.array([own.spread for own in simulations]))
+        halves = np.array([simulation.half for simulation in simulations])
+        errors = np.array([simulation.error for simulation in simulations])
+        implied = rms(np.array([simulation.spread for simulation in simulations]))
         variation = max(halves.std(ddof=1), _LEAST_VARIATION * halves.mean())
-        n = n_independent([own.window for own in simulations])
+        n = n_independent([simulation.window for simulation in simulations])
         return cls(
             half=rms(halves) + _LUCK * variation / np.sqrt(n),
             spread=max(float(np.hypot(max(rms(errors), implied), variation)), 1e-15),
@@ -61,7 +61,7 @@ class PowerCurve:
 
 def recent_miss(simulations: Sequence[SimulatedTest]) -> float:
     """The mean error of the last three windows, weighted toward the latest. It is 0 if the last two differ in sign."""
-    errors = np.array([own.error for own in simulations[-RECENT:]])
+    errors = np.array([simulation.error for simulation in simulations[-RECENT:]])
     if errors[-1] * errors[-2] <= 0:
         return 0.0
     return float(np.average(errors, weights=np.arange(1, len(errors) + 1)))

@@ -1,4 +1,4 @@
-"""Past windows in which a test is rehearsed. Each is fitted on the periods before it alone."""
+"""Past windows in which a test is simulated. Each is fitted on the periods before it alone."""
 
 import math
 from dataclasses import dataclass

@@ -54,7 +54,7 @@ class Screen:
     def noise(self, sets: Indices) -> Array:
         """(n,) for sets (n, m): the root mean square of a period's error, as a share of the set's level."""
         parts = [
-            mean(np.array([own.mean_squares(batch) for own in self._forecasts]), 0)
+            mean(np.array([forecast.mean_squares(batch) for forecast in self._forecasts]), 0)
             for batch in batches(sets, sets.shape[1] ** 2)
         ]
         return np.sqrt(np.concatenate(parts).clip(0.0))

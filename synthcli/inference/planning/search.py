@@ -67,12 +67,12 @@ def search(space: Space, measure: Screening, most_cost: float = np.inf) -> Candi
 
 def varied(sets: Sequence[tuple[int, ...]], included: Sequence[int], n: int) -> list[tuple[int, ...]]:
     """Of sets in order of merit: the best of several sizes, then those that share at most half of their choices."""
-    best_of_size = {len(own): own for own in reversed(sets)}
+    best_of_size = {len(units): units for units in reversed(sets)}
     chosen = sorted(best_of_size.values(), key=sets.index)[: max(1, n - 2)]
-    for own in sets:
-        free = set(own) - set(included)
-        if own not in chosen and all(len(free & set(other)) <= len(free) / 2 for other in chosen):
-            chosen.append(own)
+    for candidate in sets:
+        free = set(candidate) - set(included)
+        if candidate not in chosen and all(len(free & set(other)) <= len(free) / 2 for other in chosen):
+            chosen.append(candidate)
     return list(dict.fromkeys([*chosen, *sets]))[:n]
 
 

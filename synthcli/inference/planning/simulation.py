@@ -26,7 +26,7 @@ class Layout:
     """Who is treated."""
 
     arms: tuple[Units, ...]  # one, for a test of one treatment
-    pairs: tuple[tuple[int, int], ...] = ()  # within which they were drawn by lot
+    pairs: tuple[tuple[int, int], ...] = ()  # within which they were assigned at random
 
     @property
     def units(self) -> Units:
@@ -123,7 +123,9 @@ def _simulate_test(history: Past, trial: Trial) -> list[SimulatedTest]:
         for effect in effects
     ]
     if history.looks:
-        simulations[: len(arms)] = [_with_looks(own, groups, arm, history.looks) for own, arm in zip(simulations, arms)]
+        simulations[: len(arms)] = [
+            _with_looks(simulation, groups, arm, history.looks) for simulation, arm in zip(simulations, arms)
+        ]
     return simulations
 
 

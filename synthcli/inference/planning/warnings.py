@@ -29,7 +29,7 @@ def plan_notices(plan: Plan, history: Past) -> list[Notice]:
         return f"{units} from {panel.periods[trial.window.origin]}"
 
     failed = {name(trial): why for trial, why in plan.failures.items()}
-    notices = failure_notices("rehearsal", failed, plan.n_trials)
+    notices = failure_notices("simulated test", failed, plan.n_trials)
     if n_holes := int(np.isnan(panel.outcomes).sum()):
         message = (
             f"The history has {count(n_holes, 'missing cell')}. The simulated tests treat them as data.missing says. "
@@ -38,7 +38,7 @@ def plan_notices(plan: Plan, history: Past) -> list[Notice]:
         if could_be_zeros(panel.natural(), np.isnan(panel.outcomes)):
             message += " If they mean 0, set data.missing to zero."
         notices.append(Notice("missing_cells", message))
-    if hopeless := sorted({own.duration for own in plan.options if math.isnan(own.lift)}):
+    if hopeless := sorted({option.duration for option in plan.options if math.isnan(option.lift)}):
         message = (
             f"For some designs of duration {listing(hopeless)}, even the loss of the whole outcome would not be "
             "detected often enough. They have no smallest lift. Treat more or larger units."
@@ -75,10 +75,10 @@ def _about(best: Option, alpha: float) -> list[Notice]:
             "there was none. Its real test may well do so too. Prefer a design with fewer false positives."
         )
         notices.append(Notice("false_positives", message))
-    if (level := min(own.level for own in best.simulations)) < 1 - alpha:
+    if (level := min(simulation.level for simulation in best.simulations)) < 1 - alpha:
         message = f"There are so few pairs that the test's level will be {percent(level)}, not {percent(1 - alpha)}."
         notices.append(Notice("level_not_attainable", message))
     for code, why in _FROM_CALIBRATION.items():
-        if n := sum(any(notice.code == code for notice in own.notices) for own in best.simulations):
+        if n := sum(any(notice.code == code for notice in simulation.notices) for simulation in best.simulations):
             notices.append(Notice(code, f"In {n} of the {n_windows} simulated tests of the best design, {why}."))
     return notices

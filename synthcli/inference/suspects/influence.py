@@ -27,7 +27,7 @@ class Influence:
     def of(cls, panel: Panel, prepared: Prepared) -> Self:
         fitter, suspects = prepared.fitter, prepared.suspects
         if_kept = if_removed = math.nan
-        if any(own.is_set_aside for own in suspects):
+        if any(suspect.is_set_aside for suspect in suspects):
             if_kept = _att(fitter, prepared.blocks_as_given)
         if kept := doubtful(suspects):
             blocks = attempt(_without, prepared, kept)
@@ -37,7 +37,7 @@ class Influence:
 
 def doubtful(suspects: Sequence[Suspect]) -> list[Suspect]:
     """Those that were kept, though they do not look like the effect."""
-    return [own for own in suspects if own.decision not in ("set_aside", "like_an_effect")]
+    return [suspect for suspect in suspects if suspect.decision not in ("set_aside", "like_an_effect")]
 
 
 def _without(prepared: Prepared, suspects: Sequence[Suspect]) -> list[Block]:

@@ -30,10 +30,10 @@ def suspect_notices(suspects: Sequence[Suspect], panel: Panel) -> list[Notice]:
     """One warning for each decision."""
     notices = []
     for decision in ("set_aside", *_WHY_KEPT):
-        group = [own for own in suspects if own.decision == decision]
+        group = [suspect for suspect in suspects if suspect.decision == decision]
         if not group:
             continue
-        n_cells = sum(own.fault.stop - own.fault.first for own in group)
+        n_cells = sum(suspect.fault.stop - suspect.fault.first for suspect in group)
         values = f"{count(n_cells, 'value')} of {panel.measure.subject}"
         looks = "looks like a fault" if n_cells == 1 else "look like faults"
         if decision == "set_aside":
@@ -49,12 +49,20 @@ def suspect_notices(suspects: Sequence[Suspect], panel: Panel) -> list[Notice]:
 def described(suspects: Sequence[Suspect], panel: Panel, most: int = _MOST_NAMED) -> str:
     """Such as "a fall to 0 in Lyon, Metz from 2024-03-01 to 2024-03-09". Units with the same fault stand together."""
     groups: dict[tuple[str, int, int, bool], list[Suspect]] = {}
-    for own in suspects:
-        groups.setdefault((own.fault.kind, own.fault.first, own.fault.stop, own.fault.is_ineligible), []).append(own)
+    for described_one in suspects:
+        groups.setdefault(
+            (
+                described_one.fault.kind,
+                described_one.fault.first,
+                described_one.fault.stop,
+                described_one.fault.is_ineligible,
+            ),
+            [],
+        ).append(described_one)
     phrases = []
     for group in list(groups.values())[:most]:
-        faults = sorted((own.fault for own in group), key=lambda fault: fault.factor)
-        where = f" in {listing([own.unit for own in group], most)}" if panel.names.unit else ""
+        faults = sorted((suspect.fault for suspect in group), key=lambda fault: fault.factor)
+        where = f" in {listing([described_one.unit for described_one in group], most)}" if panel.names.unit else ""
         where += " (ineligible rows)" * faults[0].is_ineligible
         phrases.append(f"{appearance(faults[len(faults) // 2])}{where} {_when(faults[0], panel)}")
     rest = len(groups) - len(phrases)
@@ -88,13 +96,13 @@ def _when(fault: Fault, panel: Panel) -> str:
 
 
 def _remedies(suspects: Sequence[Suspect], panel: Panel) -> list[str]:
-    kinds = {own.fault.kind for own in suspects}
+    kinds = {suspect.fault.kind for suspect in suspects}
     remedies = []
     T = len(panel.periods)
     late = [
-        own.fault.first
-        for own in suspects
-        if own.fault.factor < 1 and T - _MOST_LATE <= own.fault.first < own.fault.stop == T
+        suspect.fault.first
+        for suspect in suspects
+        if suspect.fault.factor < 1 and T - _MOST_LATE <= suspect.fault.first < suspect.fault.stop == T
     ]
     if late:
         which = f"{panel.words.period} has" if min(late) == T - 1 else f"{T - min(late)} {panel.words.period}s have"

@@ -46,14 +46,14 @@ def suspects_of(panel: Panel, assignment: Assignment, *, set_aside: bool) -> lis
         for part in _split(fault, int(n_untreated[fault.unit]))
         if part.first < n_untreated[part.unit] or _counts(part, assignment)
     ]
-    suspects = [Suspect(panel.units[own.unit], own, _decision(own, n_untreated, assignment)) for own in faults]
+    suspects = [Suspect(panel.units[fault.unit], fault, _decision(fault, n_untreated, assignment)) for fault in faults]
     if suspects:
         suspects = _with_lasting_effects(suspects, assignment)
         suspects = _keeping_what_the_treated_share(suspects, assignment, start, panel.outcomes.shape)
         suspects = _keeping_the_last_donors(suspects, assignment, start, np.isnan(panel.outcomes))
     if not set_aside:
-        suspects = [replace(own, decision="not_asked") if own.is_set_aside else own for own in suspects]
-    return sorted(suspects, key=lambda own: (own.fault.first, own.unit))
+        suspects = [replace(suspect, decision="not_asked") if suspect.is_set_aside else suspect for suspect in suspects]
+    return sorted(suspects, key=lambda suspect: (suspect.fault.first, suspect.unit))
 
 
 def cells_of(suspects: Sequence[Suspect], units: Sequence[str], n_periods: int) -> Mask:
@@ -69,7 +69,7 @@ def cells_of(suspects: Sequence[Suspect], units: Sequence[str], n_periods: int) 
 def _untreated_periods(panel: Panel, assignment: Assignment) -> Indices:
     """(N,): how many of each unit's first periods may be set aside."""
     T = len(panel.periods)
-    starts = np.array([T + assignment.washout if own is None else own for own in assignment.starts])
+    starts = np.array([T + assignment.washout if start is None else start for start in assignment.starts])
     first = starts.min()
     starts[list(assignment.exposed)] = first
     if "stratum" in panel.attributes:
@@ -111,16 +111,16 @@ def _decision(fault: Fault, n_untreated: Indices, assignment: Assignment) -> Dec
 def _with_lasting_effects(suspects: list[Suspect], assignment: Assignment) -> list[Suspect]:
     """An effect may come late. A lasting change in most of the treated units looks like one."""
     lasting = {
-        own
-        for own in suspects
-        if own.decision in ("treated", "like_an_effect")
-        and own.fault.stop >= assignment.stop > own.fault.first + 1
-        and own.fault.could_be_real
-        and not own.fault.began_untreated
+        suspect
+        for suspect in suspects
+        if suspect.decision in ("treated", "like_an_effect")
+        and suspect.fault.stop >= assignment.stop > suspect.fault.first + 1
+        and suspect.fault.could_be_real
+        and not suspect.fault.began_untreated
     }
     if len(lasting) <= len(assignment.treated) / 2:
         return suspects
-    return [replace(own, decision="like_an_effect") if own in lasting else own for own in suspects]
+    return [replace(suspect, decision="like_an_effect") if suspect in lasting else suspect for suspect in suspects]
 
 
 def _keeping_what_the_treated_share(
@@ -128,24 +128,29 @@ def _keeping_what_the_treated_share(
 ) -> list[Suspect]:
     """The treated keep their faults. Where the donors have the same, removing those alone would invent an effect."""
     n_treated, n_donors = np.zeros((2, shape[0]))
-    for own in suspects:
-        (n_treated if own.decision in ("treated", "like_an_effect") else n_donors)[own.fault.rows] += 1
-    treated_so_far = np.bincount([own for own in assignment.starts if own is not None], minlength=shape[0]).cumsum()
+    for candidate in suspects:
+        (n_treated if candidate.decision in ("treated", "like_an_effect") else n_donors)[candidate.fault.rows] += 1
+    treated_so_far = np.bincount(
+        [start for start in assignment.starts if start is not None], minlength=shape[0]
+    ).cumsum()
     most_have_one = (n_treated > treated_so_far[: shape[0]] / 2) & (n_donors > len(assignment.never_treated) / 2)
-    kinds = Counter(kind for _, kind in {(own.unit, own.fault.kind) for own in suspects if own.decision == "treated"})
+    kinds = Counter(
+        kind
+        for _, kind in {(suspect.unit, suspect.fault.kind) for suspect in suspects if suspect.decision == "treated"}
+    )
     del kinds["missing_code"]  # a code is no event, and says nothing about what the unit would have had
 
-    def decided(own: Suspect) -> Decision:
-        fault = own.fault
+    def decided(suspect: Suspect) -> Decision:
+        fault = suspect.fault
         # A fault that ends just before the start goes on in a treated unit as a separate one, which is kept.
         from_the_start = most_have_one[max(fault.first, start) : max(fault.stop, start + 1)]
         is_shared = fault.stop >= start and 2 * from_the_start.sum() > len(from_the_start)
         is_usual = fault.first >= start and kinds[fault.kind] >= _USUAL_AMONG_THE_TREATED
-        if own.is_set_aside and (is_shared or is_usual):
+        if suspect.is_set_aside and (is_shared or is_usual):
             return "shared"
-        return "treated" if own.decision == "like_an_effect" and is_shared else own.decision
+        return "treated" if suspect.decision == "like_an_effect" and is_shared else suspect.decision
 
-    return [replace(own, decision=decided(own)) for own in suspects]
+    return [replace(suspect, decision=decided(suspect)) for suspect in suspects]
 
 
 def _keeping_the_last_donors(suspects: list[Suspect], assignment: Assignment, start: int, holes: Mask) -> list[Suspect]:
@@ -153,11 +158,12 @@ def _keeping_the_last_donors(suspects: list[Suspect], assignment: Assignment, st
     if not donors or start >= assignment.stop:
         return suspects
     gone = holes.copy()
-    for own in suspects:
-        gone[own.fault.rows, own.fault.unit] |= own.is_set_aside
+    for candidate in suspects:
+        gone[candidate.fault.rows, candidate.fault.unit] |= candidate.is_set_aside
     is_emptied = ((~gone[:, donors]).sum(1) == 0) & ((~holes[:, donors]).sum(1) > 0)
     if is_emptied[start : assignment.stop].mean() <= _WITHOUT_DONORS:
         return suspects
     return [
-        replace(own, decision="last_donors") if own.is_set_aside and own.fault.stop > start else own for own in suspects
+        replace(suspect, decision="last_donors") if suspect.is_set_aside and suspect.fault.stop > start else suspect
+        for suspect in suspects
     ]

@@ -104,7 +104,7 @@ def _values_of(layer: Series) -> list[Array]:
 def _can_be_drawn(chart: Chart) -> bool:
     """Lines, bands and points along one plain axis can be. Bars, boxes and heat maps cannot."""
     layers = _series_of(chart)
-    if chart.log or chart.x_limits or not layers or not all(isinstance(own, Series | Rule) for own in chart.layers):
+    if chart.log or chart.x_limits or not layers or not all(isinstance(layer, Series | Rule) for layer in chart.layers):
         return False
     if chart.timeline:
         return all(layer.x is None for layer in layers)
@@ -161,13 +161,13 @@ def _compact(values: Array, decimals: int) -> Json:
     ]
     return {
         "skipped": skipped,
-        "values": [own if is_known else None for own, is_known in zip(rounded, known)][skipped:],
+        "values": [figure if is_known else None for figure, is_known in zip(rounded, known)][skipped:],
     }
 
 
 def _decimals(arrays: Sequence[Array]) -> int:
     """Enough to tell apart a few hundred levels within the usual range of the values."""
-    values = np.concatenate([own.ravel() for own in arrays])
+    values = np.concatenate([array.ravel() for array in arrays])
     low, high = np.quantile(values[np.isfinite(values)], [0.02, 0.98])
     spread = (high - low) or abs(high) or 1.0
     return math.ceil(2.3 - math.log10(spread))

@@ -18,11 +18,15 @@ def markdown_text(page: Page, tables: Sequence[Table], warnings: Sequence[Mappin
         parts += [f"### {escaped(shown.title)}", _table(list(map(escaped, shown.header)), shown.numeric, rows)]
     if page.verdicts:
         lines = [
-            f"- **{own.title}: {STATUS_WORDS[own.status].lower()}.** {escaped(own.message)}" for own in page.verdicts
+            f"- **{verdict.title}: {STATUS_WORDS[verdict.status].lower()}.** {escaped(verdict.message)}"
+            for verdict in page.verdicts
         ]
         parts += ["### Can I trust this?", page.tally, "\n".join(lines)]
     if warnings:
-        parts += ["### Warnings", "\n".join(f"- `{own['code']}`: {escaped(own['message'])}" for own in warnings)]
+        parts += [
+            "### Warnings",
+            "\n".join(f"- `{warning['code']}`: {escaped(warning['message'])}" for warning in warnings),
+        ]
     details = [f"{name}: {value}" if name else value for name, value in page.facts] + list(page.notes)
     if details:
         parts += ["### Details", "\n".join(f"- {escaped(line)}" for line in details)]

@@ -162,7 +162,7 @@ class Painter:
 
     def _rule(self, rule: Rule) -> Artist:
         draw = self.axes.axhline if rule.axis == "y" else self.axes.axvline
-        if rule.label and any(isinstance(own, Line) and own.role == "series" for own in self.chart.layers):
+        if rule.label and any(isinstance(layer, Line) and layer.role == "series" for layer in self.chart.layers):
             return draw(rule.value, color="black", linestyle=(0, (1, 1)), linewidth=1, zorder=2)  # unlike any series
         if rule.label:
             return draw(rule.value, color=self.colours.secondary, linestyle="--", linewidth=1, zorder=2)

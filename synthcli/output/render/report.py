@@ -51,13 +51,15 @@ def render_report(
     }
     views = [(view, data.add([view.chart])) for view in (presentation.make_unit_views() if pictures else ())]
     script = "\n".join(map(_asset, ["uplot/uPlot.iife.min.js", "charts.js"] * bool(data.charts) + ["tables.js"]))
-    aside = [own for own in document["warnings"] if is_aside(own["code"], calibrated=is_calibrated(document))]
+    aside = [
+        warning for warning in document["warnings"] if is_aside(warning["code"], calibrated=is_calibrated(document))
+    ]
     shown = " ".join(text for _, text in page.technical)
     html = _template().render(
         page=page,
         document=document,
-        warnings=[own for own in document["warnings"] if own not in aside],
-        notes=[*(own["message"] for own in aside if own["message"] not in shown), *page.notes],
+        warnings=[warning for warning in document["warnings"] if warning not in aside],
+        notes=[*(warning["message"] for warning in aside if warning["message"] not in shown), *page.notes],
         status_words=STATUS_WORDS,
         standings={topic: StandingPicture.of(standing) for topic, standing in page.standings.items()},
         leading_pictures=[pictures[name] for name in page.leading if name in pictures],

@@ -39,7 +39,11 @@ def _show_answer(console: Console, page: Page, tables: Sequence[Table]) -> None:
 
 
 def _doubts(page: Page) -> list[tuple[str, str]]:
-    return [(own.title, f"{STATUS_WORDS[own.status]}. {own.message}") for own in page.verdicts if own.status != "good"]
+    return [
+        (verdict.title, f"{STATUS_WORDS[verdict.status]}. {verdict.message}")
+        for verdict in page.verdicts
+        if verdict.status != "good"
+    ]
 
 
 def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> None:
@@ -48,7 +52,7 @@ def show_page(console: Console, page: Page, tables: Sequence[Table] = ()) -> Non
         console.print(_text(page.description, "dim"))
     _show_answer(console, page, tables)
     verdicts = _doubts(page)
-    if good := [own.title.lower() for own in page.verdicts if own.status == "good"]:
+    if good := [verdict.title.lower() for verdict in page.verdicts if verdict.status == "good"]:
         verdicts.append(("Good", f"{'; '.join(good).capitalize()}."))
     _show_pairs(console, verdicts, "Can I trust this?")
     _show_pairs(console, page.facts, "The study" if page.tiles else "")

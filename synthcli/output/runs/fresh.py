@@ -60,7 +60,7 @@ class FreshResult(Result):
         self._spec = spec
         self._given = given
         specs = spec.each_outcome() if spec else []
-        self._parts = {folder: FreshResult(part, own, given) for (folder, part), own in zip(run.parts.items(), specs)}
+        self._parts = {folder: FreshResult(part, spec, given) for (folder, part), spec in zip(run.parts.items(), specs)}
         self._made = json.loads(run.files[MANIFEST]).get("made") if MANIFEST in run.files else _circumstances()
 
     @cached_property
@@ -104,7 +104,7 @@ class FreshResult(Result):
         """A part has no `directory` of its own, and no input."""
         from synthcli.output.render.report import render_report
 
-        warnings = [own for own in self._document["warnings"] if own["code"] != "plots_failed"]
+        warnings = [warning for warning in self._document["warnings"] if warning["code"] != "plots_failed"]
         if pictures.failure:
             message = f"Some plots are missing ({pictures.failure}). All the numbers are written. Check matplotlib."
             warnings.append(asdict(Notice("plots_failed", message)))
@@ -115,8 +115,8 @@ class FreshResult(Result):
         if directory and self._given and self._spec:
             files |= self._given.files(directory, self._spec, document)
         for folder, part in self._parts.items():
-            own = part._files(None, pictures.of_parts.get(folder, Pictures()))
-            files |= {f"{folder}/{name}": content for name, content in own.items()}
+            part_files = part._files(None, pictures.of_parts.get(folder, Pictures()))
+            files |= {f"{folder}/{name}": content for name, content in part_files.items()}
         files |= {f"{name}.csv": csv_bytes(frame) for name, frame in self._frames.items()}
         files["summary.md"] = self.summary().encode("utf-8", "replace")
         for_paper = latex_files(self.presentation, document["name"])

@@ -39,8 +39,8 @@ class Input:
     def with_expectations(self, document: Document, spec: Spec) -> Document:
         """In a comparison, a rule on a figure is about the spec's own estimator."""
         rows = {row["estimator"]: row for row in document.get("estimators", ())}
-        judged = rows.get(spec.estimator, {}) | self.with_checksum(document) if spec.expect else {}
-        return {**document, "expect": evaluate(spec.expect, judged)}
+        checked = rows.get(spec.estimator, {}) | self.with_checksum(document) if spec.expect else {}
+        return {**document, "expect": evaluate(spec.expect, checked)}
 
     def files(self, directory: Path, spec: Spec, document: Document) -> dict[str, bytes]:
         data = _in_directory(spec.data, self.data, _TABLE_FILE, directory)
@@ -56,7 +56,7 @@ class Input:
             files |= readout_files(spec.model_copy(update={"data": later}), designs)
         if self.snapshot:
             files[SNAPSHOT] = self.snapshot.to_bytes()
-        for path, original in zip([data.path, *(own.path for own in joins)], [self.data, *self.data.joined]):
+        for path, original in zip([data.path, *(join.path for join in joins)], [self.data, *self.data.joined]):
             if path and INPUT_FILE.fullmatch(path) and isinstance(original, FrameData | PipedData):
                 files[path] = original.content
             elif path and INPUT_FILE.fullmatch(path) and path in listed_files(directory):

@@ -110,7 +110,7 @@ class Result(ABC):
     @property
     def outcomes(self) -> dict[str, "Result"]:
         """Where `data.outcome` is a list: each one's own result, by its label or else its column."""
-        return {own["label"]: self._part(own["folder"]) for own in self._document.get("outcomes", ())}
+        return {outcome["label"]: self._part(outcome["folder"]) for outcome in self._document.get("outcomes", ())}
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -54,15 +54,15 @@ class SavedResult(Result):
     def files(self, directory: Path, plots: bool = True) -> dict[str, bytes]:
         files = dict(self._content)
         spec = yaml.safe_load(files.get("spec.yaml", "data: {}"))
-        sources = [own for own in (spec["data"], *spec["data"].get("join", ())) if own.get("path")]
-        for source in (own for own in sources if not INPUT_FILE.fullmatch(own["path"])):
+        sources = [source for source in (spec["data"], *spec["data"].get("join", ())) if source.get("path")]
+        for source in (source for source in sources if not INPUT_FILE.fullmatch(source["path"])):
             source["path"] = seen_from(directory, (self._directory / source["path"]).resolve())
             files["spec.yaml"] = yaml_bytes(spec)
         return files
 
     def _part(self, folder: str) -> Result:
-        own = {name: content for name, content in self._content.items() if name.startswith(f"{folder}/")}
-        return SavedResult(self._directory / folder, {name[len(folder) + 1 :]: own[name] for name in own})
+        in_folder = {name: content for name, content in self._content.items() if name.startswith(f"{folder}/")}
+        return SavedResult(self._directory / folder, {name[len(folder) + 1 :]: in_folder[name] for name in in_folder})
 
     def _draw(self, name: str) -> "Figure":
         load_matplotlib()

@@ -44,11 +44,11 @@ class Snapshot:
             "stop_and_washout": [assignment.stop, assignment.washout],
             "exposed": np.array(assignment.exposed, int),
             "off": assignment.off,
-            **{f"{_COVARIATE}{place}": own for place, own in enumerate(panel.covariates.values())},
+            **{f"{_COVARIATE}{place}": covariate for place, covariate in enumerate(panel.covariates.values())},
             "covariates": np.array(list(panel.covariates), str),
         }
         content = io.BytesIO()
-        known = {name: np.ascontiguousarray(own) for name, own in arrays.items() if own is not None}
+        known = {name: np.ascontiguousarray(array) for name, array in arrays.items() if array is not None}
         np.savez(content, **known)  # type: ignore[arg-type]
         return content.getvalue()
 

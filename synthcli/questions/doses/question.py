@@ -51,7 +51,7 @@ class Doses(Question[Request, DoseRecord]):
             message = f"{_DOSE} is missing for {listing(sorted(lacking), 4)}, so there is no dose response. Fill it in."
             return Answer(DoseRecord(), [Notice("dose_missing", message)] if key == _DOSE else [])
         if key == _SPEND or treatment.cooldown:  # its effect need not come in the period in which it was given
-            doses = {c: by_unit(own, weights[c]) for c, own in doses.items()}
+            doses = {c: by_unit(cohort_doses, weights[c]) for c, cohort_doses in doses.items()}
 
         response = Response.of(calibration, doses)
         if key == _SPEND and not _differs_by_unit(response):

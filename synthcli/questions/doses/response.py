@@ -27,10 +27,10 @@ class Response:
 
     @classmethod
     def of(cls, calibration: Calibration, doses: Mapping[int, Array]) -> "Response":
-        counted = {c: np.where(calibration.att.weights[c] > 0, own, 0.0) for c, own in doses.items()}
-        largest = max(np.abs(own).max() for own in counted.values()) or 1.0
+        counted = {c: np.where(calibration.att.weights[c] > 0, cohort_doses, 0.0) for c, cohort_doses in doses.items()}
+        largest = max(np.abs(cohort_cells).max() for cohort_cells in counted.values()) or 1.0
         decimals = _DIGITS - math.ceil(math.log10(largest))
-        return cls(calibration, {c: own.round(decimals) for c, own in counted.items()})
+        return cls(calibration, {c: cohort_cells.round(decimals) for c, cohort_cells in counted.items()})
 
     def record(self, column: str) -> DoseResponse:
         cells = self.calibration.att
@@ -46,10 +46,12 @@ class Response:
         )
 
     def mean_dose(self, cells: Estimand) -> float:
-        return float(sum((own * self.doses[c]).sum() for c, own in cells.weights.items()) / cells.size[0])
+        return float(
+            sum((cohort_weights * self.doses[c]).sum() for c, cohort_weights in cells.weights.items()) / cells.size[0]
+        )
 
     def doses_in(self, cells: Estimand) -> Array:
-        return np.concatenate([self.doses[c][own > 0] for c, own in cells.weights.items()])
+        return np.concatenate([self.doses[c][cohort_weights > 0] for c, cohort_weights in cells.weights.items()])
 
     def _estimate(self, cells: Estimand, factor: float) -> IntervalEstimate:
         return IntervalEstimate.of(self.calibration.effect(cells).times(factor))
@@ -59,8 +61,12 @@ class Response:
         if not np.ptp(self.doses_in(cells)):
             return _UNDEFINED
         mean = self.mean_dose(cells)
-        contrast = replace(cells, weights={c: own * (self.doses[c] - mean) for c, own in cells.weights.items()})
-        variation = sum((own * (self.doses[c] - mean)).sum() for c, own in contrast.weights.items())
+        contrast = replace(
+            cells, weights={c: cohort_weights * (self.doses[c] - mean) for c, cohort_weights in cells.weights.items()}
+        )
+        variation = sum(
+            (cohort_weights * (self.doses[c] - mean)).sum() for c, cohort_weights in contrast.weights.items()
+        )
         return self._estimate(contrast, contrast.size[0] / variation)
 
     def _change_in_per_unit(self) -> IntervalEstimate:
@@ -78,7 +84,10 @@ class Response:
         return [
             replace(
                 cells,
-                weights={c: own * (low <= self.doses[c]) * (self.doses[c] < high) for c, own in cells.weights.items()},
+                weights={
+                    c: cohort_weights * (low <= self.doses[c]) * (self.doses[c] < high)
+                    for c, cohort_weights in cells.weights.items()
+                },
             )
             for low, high in pairwise(edges)
         ]
@@ -90,5 +99,5 @@ class Response:
             dose=self.mean_dose(cells),
             lowest=doses.min(),
             highest=doses.max(),
-            n_units=sum(int(own.any(0).sum()) for own in cells.weights.values()),
+            n_units=sum(int(cohort_weights.any(0).sum()) for cohort_weights in cells.weights.values()),
         )

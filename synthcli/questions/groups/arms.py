@@ -70,7 +70,9 @@ class Arms(Question[Request, ArmsRecord]):
     def answer(self, study: AnalysedStudy) -> Answer:
         treatment, calibrated = self.request.treatment, self.request.calibrate
         fitter, measure = study.prepared.fitter, study.summary.measure
-        blocks = {name: own for name in treatment.arms or () if (own := _blocks_of(name, study.prepared.blocks))}
+        blocks = {
+            name: arm_blocks for name in treatment.arms or () if (arm_blocks := _blocks_of(name, study.prepared.blocks))
+        }
         groups = analyse_groups(fitter, blocks, study.workers, calibrated=calibrated)
         spend, notices = None, list(groups.notices)
         if treatment.spend is not None:

@@ -58,7 +58,9 @@ class LookHeadline:
         facts = {"Last look": self.look.period, **sample_facts(study.record.sample)}
         facts |= {"Periods": f"{study.record.panel.n_pre + study.record.panel.washout + self.look.n_periods:,}"}
         facts.pop("Treated observations", None)
-        column = PaperColumn(study.measure.subject, {label: own for label, own in figures.items() if own}, facts)
+        column = PaperColumn(
+            study.measure.subject, {label: figure for label, figure in figures.items() if figure}, facts
+        )
         return estimates_table(study.title, [column], FOR_ALL_LOOKS, calibrated=True, side=study.side)
 
     @property

@@ -147,7 +147,7 @@ class Looks(Question[PlanSettings, LooksRecord]):
         fitter, [first, *_] = study.analysis.fitter, study.prepared.blocks
         panel, assignment = study.panel.until(stop), study.assignment.until(stop)
         suspects = [*study.prepared.suspects, *screened(panel, assignment, self.request, fitter.engine)]
-        if len(study.assignment.cohorts) > 1 or any(own.is_set_aside for own in suspects):
+        if len(study.assignment.cohorts) > 1 or any(suspect.is_set_aside for suspect in suspects):
             # Units that start later were still donors then, and other cells may have looked like faults.
             earlier = prepare_panel(panel, assignment, self.request, fitter.engine)
             return earlier.fitter, earlier.blocks, None

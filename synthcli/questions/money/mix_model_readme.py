@@ -57,7 +57,9 @@ def readme(channels: Sequence[Channel], refusals: Mapping[str, Mapping[str, str]
         parts.append(f"## {tool}")
         if len(refusals[name]) < len(channels):
             parts += [f"```{language}\n{code}\n```", note]
-        parts += [f"There is no entry for {markdown_escaped(own)}: {why}." for own, why in refusals[name].items()]
+        parts += [
+            f"There is no entry for {markdown_escaped(channel)}: {why}." for channel, why in refusals[name].items()
+        ]
     return "\n\n".join(parts) + "\n"
 
 

@@ -35,7 +35,9 @@ def mix_model_files(channels: Sequence[Channel]) -> tuple[list[Table], dict[str,
     files = {"mmm/README.md": readme(channels, refusals)}
     if meridian := rows.pop("meridian.json"):
         files["mmm/meridian.json"] = json.dumps(meridian, indent=2, ensure_ascii=False) + "\n"
-    tables = [Table.of_rows(f"mmm/{name.removesuffix('.csv')}", own) for name, own in rows.items() if own]
+    tables = [
+        Table.of_rows(f"mmm/{name.removesuffix('.csv')}", tool_rows) for name, tool_rows in rows.items() if tool_rows
+    ]
     return tables, {name: text.encode("utf-8", "replace") for name, text in files.items()}
 
 

@@ -141,8 +141,8 @@ class _Errors:
 
     def n_as_large(self, r: float, spend: float, of_spend: Array) -> int:
         rest = self.total - r * spend
-        own = self.below if rest > 0 else self.above
-        sizes = np.abs(own - r * of_spend) if self.together else own + abs(r) * of_spend
+        errors = self.below if rest > 0 else self.above
+        sizes = np.abs(errors - r * of_spend) if self.together else errors + abs(r) * of_spend
         return int((sizes >= abs(rest)).sum())
 
     def p_value(self, r: float, spend: float, of_spend: Array) -> float:

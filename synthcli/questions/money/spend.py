@@ -70,7 +70,7 @@ class Spend:
             gaps = [self.fitted.calibration.gaps[c].values[:, 0] for c in self.fitted.cells[group].weights]
         else:
             gaps = [block.treated - _constant(block) for block in blocks]
-        change = np.concatenate([np.nansum(own * block.counted, 0) for own, block in zip(gaps, blocks)])
+        change = np.concatenate([np.nansum(cohort_gaps * block.counted, 0) for cohort_gaps, block in zip(gaps, blocks)])
         spent = np.concatenate([np.nansum(block.treated * block.counted, 0) for block in blocks])
         names = [name for block in blocks for name in block.treated_names]
         first = blocks[0]
@@ -83,9 +83,9 @@ def analyse_spend(
     fitter: Fitter, groups: Mapping[str, Sequence[Block]], draws: Draws, workers: Workers, *, calibrated: bool = True
 ) -> tuple[Spend | None, list[Notice]]:
     """None where it cannot be told, and then a notice says why."""
-    outcome_blocks = [block for own in groups.values() for block in own]
-    blocks = {name: list(map(_of_spend, own)) for name, own in groups.items()}
-    every = [block for own in blocks.values() for block in own]
+    outcome_blocks = [block for group_blocks in groups.values() for block in group_blocks]
+    blocks = {name: list(map(_of_spend, group_blocks)) for name, group_blocks in groups.items()}
+    every = [block for group_blocks in blocks.values() for block in group_blocks]
     lacking = [
         f"{block.units[unit]} in {block.periods[period]}"
         for block, outcome in zip(every, outcome_blocks)
@@ -108,13 +108,15 @@ def analyse_spend(
         )
     if n_holes > _MOST_MISSING * sum(_untreated(block).sum() for block in every):
         return _without(f"{holes}. Fill it in, with 0 where nothing was spent.")
-    blocks = {name: list(map(_filled, own)) for name, own in blocks.items()}
+    blocks = {name: list(map(_filled, group_blocks)) for name, group_blocks in blocks.items()}
     fitted = attempt(analyse_groups, fitter, blocks, workers, calibrated=calibrated, draws=draws)
     if isinstance(fitted, Failure):
         return _without(f"could not be fitted: {fitted.reason}")
     message = f"treatment.spend {holes}, which were filled along the common trend. If they mean 0, write that in."
     of_fit = [
-        Notice(own.code, f"For the spend: {own.message}") for own in fitted.notices if own.code == "failed_refits"
+        Notice(notice.code, f"For the spend: {notice.message}")
+        for notice in fitted.notices
+        if notice.code == "failed_refits"
     ]
     return Spend(blocks, fitted), [Notice("spend_missing", message)] * bool(n_holes) + of_fit
 

@@ -34,4 +34,7 @@ def read_covariate(table: Selection, column: int, name: str, data: Data, log: Lo
         )
     log.steps.append(f"{name}: made an indicator for each of {listing(words)}.")
     indicators = [np.where(has_a_word, np.isin(coded.codes, spellings[fold(word)]), np.nan) for word in words]
-    return {indicator_name(name, word): Quantity(quantity.title, own, str) for word, own in zip(words, indicators)}
+    return {
+        indicator_name(name, word): Quantity(quantity.title, indicator, str)
+        for word, indicator in zip(words, indicators)
+    }

@@ -46,7 +46,9 @@ def read_compound_units(table: Selection, columns: Sequence[int]) -> tuple[Coded
     shape = [len(part.texts) for part in parts]
     distinct, codes = np.unique(np.ravel_multi_index([part.codes for part in parts], shape), return_inverse=True)
     combinations = zip(*np.unravel_index(distinct, shape))
-    return Coded.of(codes, [" / ".join(part.texts[code] for part, code in zip(parts, own)) for own in combinations]), {}
+    return Coded.of(
+        codes, [" / ".join(part.texts[code] for part, code in zip(parts, combination)) for combination in combinations]
+    ), {}
 
 
 def read_periods(table: Selection, columns: Sequence[int], time_format: str | None) -> tuple[Periods, Codes]:

@@ -87,9 +87,9 @@ def long_records(
         outcome=values,
         per=None if per is None else quantity([per]),
         covariates={
-            indicator: own
+            indicator: covariate
             for name, column in others.items()
-            for indicator, own in read_covariate(table, column, name, data, log).items()
+            for indicator, covariate in read_covariate(table, column, name, data, log).items()
         },
         flags=flags,
         until=None if until is None else read_flags(table, until, None, log, key="donors.until"),

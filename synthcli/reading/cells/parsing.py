@@ -171,7 +171,7 @@ def _check_for_swapped_days(texts: Sequence[str], begins: Sequence[datetime], pl
     if (
         any(is_text)
         and any(begin.day != begin.month for begin in converted)
-        and all(own.day <= 12 for own in converted)
+        and all(period.day <= 12 for period in converted)
     ):
         first, other = is_text.index(False), is_text.index(True)
         raise DataError(

@@ -49,11 +49,11 @@ class Records:
     def only(self, kept: Indices) -> Self:
         """These records alone. Every unit and period stays, even without any."""
 
-        def quantity(own: Quantity) -> Quantity:
-            return Quantity(own.title, own.values[kept], lambda records: own.complaint(kept[records]))
+        def quantity(original: Quantity) -> Quantity:
+            return Quantity(original.title, original.values[kept], lambda records: original.complaint(kept[records]))
 
         def coded(columns: Mapping[str, Coded]) -> dict[str, Coded]:
-            return {name: own.take(kept) for name, own in columns.items()}
+            return {name: column.take(kept) for name, column in columns.items()}
 
         return replace(
             self,
@@ -61,17 +61,17 @@ class Records:
             period=self.period[kept],
             outcome=quantity(self.outcome),
             per=self.per and quantity(self.per),
-            covariates={name: quantity(own) for name, own in self.covariates.items()},
+            covariates={name: quantity(covariate) for name, covariate in self.covariates.items()},
             flags=self.flags and quantity(self.flags),
             until=self.until and quantity(self.until),
             starts=self.starts and self.starts.take(kept),
             weight=self.weight and quantity(self.weight),
             row_weight=self.row_weight and quantity(self.row_weight),
-            amounts={key: quantity(own) for key, own in self.amounts.items()},
+            amounts={key: quantity(amount) for key, amount in self.amounts.items()},
             eligible=None,
             attributes=coded(self.attributes),
             other_labels=lambda: coded(self.other_labels()),
-            other_flags=lambda: {name: own[kept] for name, own in self.other_flags().items()},
+            other_flags=lambda: {name: flag[kept] for name, flag in self.other_flags().items()},
             place=lambda record: self.place(int(kept[record])),
             differences=lambda groups: self.differences([kept[group] for group in groups]),
         )

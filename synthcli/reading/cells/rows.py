@@ -84,7 +84,7 @@ def data_rows(
     keys = [*([] if unit is None else [unit]), *time]
     table = without_notes(without_measures(table, numbers, time or keys, log), numbers, log, time)
     coded = {column: table.labels(column) for column in keys}
-    blank = {column: own.where(_is_no_period if column in time else _is_no_unit) for column, own in coded.items()}
+    blank = {column: cells.where(_is_no_period if column in time else _is_no_unit) for column, cells in coded.items()}
     lacking = np.any([np.zeros(len(table), bool), *blank.values()], 0)
     is_header = np.zeros(len(table), bool)
     for column in keys[-1:]:
@@ -113,7 +113,7 @@ def _has_value(table: Selection, position: int, numbers: Sequence[int]) -> bool:
 def _check_totals(table: Selection, stray: list[int], blank: Mapping[int, Mask], unit: int | None, log: Log) -> None:
     """A total says so in some cell, or has no labels at all and stands first or last."""
     for position, cells in zip(stray, table.rows.whole(table.in_file(np.array(stray)).tolist())):
-        unlabelled = len(blank) > 1 and all(own[position] for own in blank.values())
+        unlabelled = len(blank) > 1 and all(is_blank[position] for is_blank in blank.values())
         at_an_end = position in (0, len(table) - 1)
         if not any(map(says_total, cells)) and not (unlabelled and at_an_end):
             what = "unit" if unit is not None and blank[unit][position] else "period"

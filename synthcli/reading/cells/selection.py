@@ -64,9 +64,9 @@ class Selection:
         for column in columns:
             coded = others.labels(column)
             values = [coded.codes[self.in_file(group)] for group in groups]
-            if any(len(set(own.tolist())) > 1 for own in values) and column not in self.sheet.parts_of.values():
+            if any(len(set(value.tolist())) > 1 for value in values) and column not in self.sheet.parts_of.values():
                 seen = [coded.texts[code] for code in dict.fromkeys(np.concatenate(values).tolist())]
-                tells_all = all(len(set(own.tolist())) == len(own) for own in values)
+                tells_all = all(len(set(value.tolist())) == len(value) for value in values)
                 rank = (len(seen) > 2 * max(map(len, groups)), not tells_all, all(map(looks_numeric, seen)))
                 found.append((rank, self.sheet.header[column], listing(seen, 4)))
         return {title: seen for rank, title, seen in sorted(found)[:3] if rank[0] == min(found)[0][0]}

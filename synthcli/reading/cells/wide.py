@@ -299,8 +299,8 @@ def _with_two_row_header(sheet: Sheet, log: Log) -> Sheet:
 def _check_for_a_second_row(sheet: Sheet, first: int) -> None:
     """Years over their quarters leave most of the columns without a name."""
     cells = {column: [row[column] for row in sheet.head if column < len(row)] for column in _own_columns(sheet)}
-    for column, own in cells.items():
-        if column > first and is_unnamed(sheet.header[column]) and sum(map(looks_numeric, own)) > len(own) / 2:
+    for column, cell in cells.items():
+        if column > first and is_unnamed(sheet.header[column]) and sum(map(looks_numeric, cell)) > len(cell) / 2:
             raise DataError(
                 f"{sheet.name}: column {column + 1} has values but no name. If the header has two rows, put the units' "
                 "column's name in the lower one. Otherwise name the column, or remove it."

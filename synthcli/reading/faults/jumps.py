@@ -100,8 +100,10 @@ def _longest_calm_stretch(level: Level, n_pre: int) -> range | None:
     logs = level.logs[: level.n_untreated]
     edges = np.concatenate([[0], np.flatnonzero(np.abs(np.diff(logs)) > JUMP) + 1, [len(logs)]])
     stretches = [range(first, stop) for first, stop in zip(edges, edges[1:]) if stop - first >= 3]
-    positive = [own for own in stretches if not level.is_zero[own.start : own.stop].any()]
-    return max(positive, key=lambda own: (min(own.stop, n_pre) - min(own.start, n_pre), len(own)), default=None)
+    positive = [stretch for stretch in stretches if not level.is_zero[stretch.start : stretch.stop].any()]
+    return max(
+        positive, key=lambda stretch: (min(stretch.stop, n_pre) - min(stretch.start, n_pre), len(stretch)), default=None
+    )
 
 
 def _runs(logs: Array, is_zero: Mask, begin: int) -> list[_Run]:

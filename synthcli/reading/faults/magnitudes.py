@@ -26,11 +26,11 @@ def magnitude_faults(
     ends = np.fmin(median(magnitudes[:_SIDE]), median(magnitudes[-_FEWEST_PERIODS:]))
     worth_a_look = np.fmax.reduce(magnitudes, 0) > _NEW_UNIT * np.fmin(ends, median(magnitudes))
     faults = []
-    for unit, own in zip(units[worth_a_look].tolist(), magnitudes.T[worth_a_look]):
-        untreated = own[: n_untreated[unit]]
+    for unit, unit_magnitudes in zip(units[worth_a_look].tolist(), magnitudes.T[worth_a_look]):
+        untreated = unit_magnitudes[: n_untreated[unit]]
         faults += found_in(unit, untreated)
-        if len(untreated) < len(own):
-            later = [fault for fault in found_in(unit, own) if fault.stop > len(untreated)]
+        if len(untreated) < len(unit_magnitudes):
+            later = [fault for fault in found_in(unit, unit_magnitudes) if fault.stop > len(untreated)]
             faults += [_from(len(untreated), fault) for fault in later]
     return faults
 

@@ -62,7 +62,7 @@ def find_faults(panel: Panel, n_untreated: Indices, start: int) -> list[Fault]:
     if panel.offset is not None:  # a difference has no level that a fault could be seen against
         eligible = replace(panel, outcomes=panel.reported, offset=None)
         ineligible = replace(panel, outcomes=panel.offset, offset=None, denominator=None)
-        in_ineligible = [replace(own, is_ineligible=True) for own in find_faults(ineligible, n_untreated, start)]
+        in_ineligible = [replace(fault, is_ineligible=True) for fault in find_faults(ineligible, n_untreated, start)]
         return find_faults(eligible, n_untreated, start) + in_ineligible
     values = panel.measure.natural(panel.outcomes)
     if len(values) < _SHORTEST:
@@ -158,8 +158,8 @@ def _norms_of(peers: Array, start: int) -> _Norms:
 
 
 def _start_of(unit: int, screen: _Screen) -> int:
-    own = int(screen.n_untreated[unit])
-    return own if own < len(screen.values) else screen.start
+    n_untreated = int(screen.n_untreated[unit])
+    return n_untreated if n_untreated < len(screen.values) else screen.start
 
 
 def _moves_abruptly(values: Array) -> Mask:
@@ -169,7 +169,7 @@ def _moves_abruptly(values: Array) -> Mask:
 
 
 def _sample(screen: _Screen) -> Indices:
-    """Units of every size, and untreated ones first. The order of the file has no say in it."""
+    """Units of every size, and untreated ones first. The order of the file does not matter."""
     N = screen.values.shape[1]
     never_treated = np.flatnonzero(screen.n_untreated == len(screen.values))
     units = never_treated if len(never_treated) > _SAMPLE else np.arange(N)

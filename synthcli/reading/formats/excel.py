@@ -168,7 +168,9 @@ def _sheet(cells: _Cells, name: str, header_row: int | None, hints: Collection[s
         # A merged label is on all its rows. A merged number would be counted several times.
         labelled = frame.copy() if cells.merged else frame
         for place in wanted.labels:
-            for column, top, bottom in (own for own in cells.merged if own[0] == columns[place] and own[1] > lines[at]):
+            for column, top, bottom in (
+                merged for merged in cells.merged if merged[0] == columns[place] and merged[1] > lines[at]
+            ):
                 rows = slice(bisect_left(lines, top) - at - 1, bisect_right(lines, bottom) - at - 1)
                 labelled.iloc[rows, place] = cells.values.get(top, {}).get(column)
         return typed_rows(labelled, wanted, lambda row: f"row {lines[at + 1 + row]}")

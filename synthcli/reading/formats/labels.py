@@ -44,8 +44,8 @@ def _factorized_bytes(cells: TextCells) -> tuple[Indices, list[str]]:
     for word in others:
         if not word.any():
             break
-        own_codes, own = pd.factorize(word)
-        codes, distinct = pd.factorize(codes * len(own) + own_codes)
+        own_codes, different = pd.factorize(word)
+        codes, distinct = pd.factorize(codes * len(different) + own_codes)
     examples = np.empty(len(distinct), np.intp)
     examples[codes] = np.arange(len(codes))
     return codes, [text.decode() for text in cells[examples].tolist()]

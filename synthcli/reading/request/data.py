@@ -121,9 +121,9 @@ class Data(Reading):
             return [self]
         alone = []
         for place, outcome in enumerate(self.outcome):
-            own = outcome.given()
+            given = outcome.given()
             unnamed = {"label": None, "measured_in": None} if place else {}
-            alone.append(self.model_copy(update={"outcome": own.pop("column"), **unnamed, **own}))
+            alone.append(self.model_copy(update={"outcome": given.pop("column"), **unnamed, **given}))
         return alone
 
     @model_validator(mode="after")
@@ -143,7 +143,7 @@ class Data(Reading):
             raise ValueError("has database, which needs query: such as SELECT market, day, sales FROM sales.")
         if self.query is not None and self.database is None:
             raise ValueError("has query, which needs database: a SQLAlchemy URL, or env:NAME for a variable.")
-        if self.database is None and any(own.query is not None and own.database is None for own in self.join):
+        if self.database is None and any(join.query is not None and join.database is None for join in self.join):
             raise ValueError("has a join with a query but no database. Add database to that join.")
         lacking = [key for key in ("time", "outcome") if getattr(self, key) is None]
         if self.aggregate == "count" and "outcome" in lacking:

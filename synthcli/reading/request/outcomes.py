@@ -42,7 +42,7 @@ def _outcomes(value: object) -> object:
             f"has an entry that cannot be used ({': '.join(map(str, [*problem['loc'], problem['msg']]))}). Each is a "
             f"column's name, or has the keys {', '.join(Outcome.model_fields)}."
         ) from error
-    names = [own.label or own.column for own in outcomes]
+    names = [outcome.label or outcome.column for outcome in outcomes]
     if not 0 < len(names) <= limits.OUTCOMES:
         raise ValueError(f"lists {len(names):,} outcomes. Give from 1 to {limits.OUTCOMES}.")
     if repeated := [name for name in names if names.count(name) > 1]:

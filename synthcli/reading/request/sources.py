@@ -77,7 +77,11 @@ class Join(Reading):
 
 def _with_key_on(value: object) -> object:
     """Other readers of YAML take the key `on` for true."""
-    return {"on" if key == "True" else key: own for key, own in value.items()} if isinstance(value, dict) else value
+    return (
+        {"on" if key == "True" else key: setting for key, setting in value.items()}
+        if isinstance(value, dict)
+        else value
+    )
 
 
 Joined = Annotated[Join, BeforeValidator(_with_key_on)]

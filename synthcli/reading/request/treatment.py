@@ -37,8 +37,8 @@ def _cost(value: float) -> float:
 def _strata(value: object) -> object:
     if not isinstance(value, list | dict):
         return value
-    are_lists = isinstance(value, list) and value and all(isinstance(own, list) for own in value)
-    if not are_lists or any(isinstance(unit, list | dict | None) for own in value for unit in own):
+    are_lists = isinstance(value, list) and value and all(isinstance(stratum, list) for stratum in value)
+    if not are_lists or any(isinstance(unit, list | dict | None) for stratum in value for unit in stratum):
         raise ValueError("should be a column, or lists of units such as [[Lyon, Metz], [Nice, Pau]].")
     return value
 

@@ -113,13 +113,13 @@ def _warn_of_clusters(grid: Grid, roles: Roles, log: Log) -> None:
         texts = grid.of_units(column)
         if any(len(texts[unit]) != 1 for unit in roles.units):
             continue
-        own, others = (Counter(texts[unit][0] for unit in units) for units in (treated, donors))
-        are_groups = 1.5 * len(own) <= len(treated) and 1.5 * len(others) <= len(donors)
-        if are_groups and len(others) > 1 and not own.keys() & others.keys() and all(map(_is_given, own)):
+        of_treated, others = (Counter(texts[unit][0] for unit in units) for units in (treated, donors))
+        are_groups = 1.5 * len(of_treated) <= len(treated) and 1.5 * len(others) <= len(donors)
+        if are_groups and len(others) > 1 and not of_treated.keys() & others.keys() and all(map(_is_given, of_treated)):
             message = (
-                f"The treated are exactly the units with {count(len(own), 'value')} of '{title}': "
-                f"{listing(sorted(own), 5)}. Units that were treated together share their shocks, and the interval is "
-                f"then too narrow. If so, set treatment.cluster to {title}."
+                f"The treated are exactly the units with {count(len(of_treated), 'value')} of '{title}': "
+                f"{listing(sorted(of_treated), 5)}. Units that were treated together share their shocks, and the "
+                f"interval is then too narrow. If so, set treatment.cluster to {title}."
             )
             log.warn("treated_in_clusters", message)
             return

@@ -27,7 +27,9 @@ def denominator_of(records: Records, per: Quantity, cells: Cells, data: Data, lo
 def _combined(values: Array, group: Indices, n_groups: int, title: str, data: Data, log: Log) -> Array:
     known = ~np.isnan(values)
     sizes = np.bincount(group, minlength=n_groups)
-    total, n_known = (np.bincount(group, own, n_groups).astype(float) for own in (np.where(known, values, 0.0), known))
+    total, n_known = (
+        np.bincount(group, addends, n_groups).astype(float) for addends in (np.where(known, values, 0.0), known)
+    )
     mean = ratio(total, n_known)
     if sizes.max() < 2:
         return mean

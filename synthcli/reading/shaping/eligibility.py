@@ -16,7 +16,7 @@ _KEY = "treatment.eligible"
 
 
 def split_by_eligibility(records: Records) -> tuple[Records, Records | None]:
-    """The eligible rows, and the others. Those give only their outcome, and have no say in who is treated."""
+    """The eligible rows, and the others. Those give only their outcome, and do not decide who is treated."""
     if records.eligible is None:
         return records, None
     if records.eligible.all():
@@ -45,7 +45,7 @@ def less_the_ineligible(panel: Panel, ineligible: Panel, treatment: Treatment, l
         f"eligible: the estimator is given each unit's eligible rows ({setting_in_words(treatment.eligible)}) less its "
         "other rows. Percentages and totals are those of the eligible rows."
     )
-    made_up = [own.made_up for own in (panel, ineligible) if own.made_up is not None]
+    made_up = [group.made_up for group in (panel, ineligible) if group.made_up is not None]
     return replace(
         panel,
         outcomes=panel.outcomes - ineligible.outcomes,

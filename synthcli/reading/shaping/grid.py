@@ -51,7 +51,9 @@ class Grid:
         new_row = np.full(len(self.periods), -1)
         new_row[rows] = np.arange(len(rows))
         row, unit = np.divmod(self.cell, len(self.units))
-        grids = {name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray) and own.ndim == 2}
+        grids = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray) and value.ndim == 2
+        }
         return replace(
             self,
             **grids,
@@ -219,9 +221,9 @@ def _namesakes(records: Records, cells: Cells) -> str:
 def _duplicates(records: Records, cells: Cells) -> DataError:
     n_repeated = int((cells.sizes > 1).sum())
     named = []
-    for cell, own in _repeated_cells(cells, 3).items():
+    for cell, repeated in _repeated_cells(cells, 3).items():
         period, unit = divmod(cell, cells.shape[1])
-        places = " and ".join(records.place(record) for record in own[:2].tolist())
+        places = " and ".join(records.place(record) for record in repeated[:2].tolist())
         named.append(f"{records.units.texts[unit]} in {records.periods.labels[period]} ({places})")
     difference = _told_apart(records, cells)
     values = records.outcome.values

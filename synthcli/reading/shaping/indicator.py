@@ -86,7 +86,7 @@ class Indicator:
     def common_end(self, stop: int, *, after: int) -> int | None:
         """The period before `stop` in which it switches off for all at once, and for good.
 
-        Units that are on from `after` or earlier, and never go off, are treated throughout and have no say.
+        Units that are on from `after` or earlier, and never go off, are treated throughout and are ignored.
         """
         off = self.off[:stop]
         if not off.any():

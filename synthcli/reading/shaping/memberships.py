@@ -75,4 +75,4 @@ def _split_clusters(attributes: Mapping[str, Labels], assignment: Assignment) ->
     for place in assignment.treated:
         arm = attributes["arm"][place] if "arm" in attributes else ""
         treatments.setdefault(attributes["cluster"][place], set()).add((assignment.starts[place], arm))
-    return sorted(cluster for cluster, own in treatments.items() if len(own) > 1)
+    return sorted(cluster for cluster, kinds in treatments.items() if len(kinds) > 1)

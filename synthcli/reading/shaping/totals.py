@@ -83,16 +83,16 @@ def _of_all_others(values: Array, change: Array, subtotals: set[int]) -> Iterato
     """The sum or the mean of every other unit. With subtotals among those, the sum of the others is a multiple."""
     N = values.shape[1]
     plain = np.array([unit for unit in range(N) if unit not in subtotals])
-    own = values[:, plain]
-    others = np.nansum(own, axis=1, keepdims=True) - own
-    n_others = (~np.isnan(own)).sum(1, keepdims=True) - 1.0
+    of_units = values[:, plain]
+    others = np.nansum(of_units, axis=1, keepdims=True) - of_units
+    n_others = (~np.isnan(of_units)).sum(1, keepdims=True) - 1.0
     if len(plain) < 3:
         return
     # A mean has so little noise of its own that any quiet unit would be near it.
     tests = [(others / copies, change[plain]) for copies in (1, 2, 3) if copies < len(plain) / 3 or copies == 1]
     tests.append((others / or_one(n_others), change[plain] * _MIX_WITHIN / _SUM_WITHIN))
     for candidates, tolerance in tests:
-        found = plain[_matches(candidates, own, tolerance)].tolist()
+        found = plain[_matches(candidates, of_units, tolerance)].tolist()
         if len(found) <= 2:  # more, and the units are simply all alike
             yield from ((unit, [other for other in range(N) if other != unit]) for unit in found)
 
@@ -118,12 +118,12 @@ def _runs_with_the_same_mean(values: Array, running: Array, change: Array) -> tu
     """
     seen = ~np.isnan(values)
     means = seen.T @ running / or_one(seen.sum(0))[:, None]
-    own = mean(values, 0)[:, None]
+    of_units = mean(values, 0)[:, None]
     unit = np.arange(values.shape[1])[:, None]
     edge = np.arange(running.shape[1])
     within = _SUM_WITHIN * change[:, None]
-    before = (edge < unit - 1) & (np.abs(means[unit, unit] - means - own) < within)
-    after = (edge > unit + 2) & (np.abs(means - means[unit, unit + 1] - own) < within)
+    before = (edge < unit - 1) & (np.abs(means[unit, unit] - means - of_units) < within)
+    after = (edge > unit + 2) & (np.abs(means - means[unit, unit + 1] - of_units) < within)
     return before, after
 
 

@@ -34,7 +34,7 @@ def beijing(bench: Bench) -> Findings:
             path = "details.mean_counterfactual"
             verdicts.append(study.matches("orange alert, mean counterfactual", 139.0, path, rounding(1), known))
             observed = study.number(path) + study.number("att")
-            verdicts.append(study.judge(matches("orange alert, mean observed", 105.3, observed, rounding(1))))
+            verdicts.append(study.checked(matches("orange alert, mean observed", 105.3, observed, rounding(1))))
         figures += study.figures(f"{colour}_alert", "counterfactual", "placebo_test")
         if study.result:
             row = {"alert": colour, "att": study.value("att"), **{k: study.value(path) for k, path in _TESTS.items()}}

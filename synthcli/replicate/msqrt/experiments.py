@@ -77,9 +77,15 @@ def _errors(cell: tuple[SparseBlock, float], rng: np.random.Generator) -> list[f
     block = design.draw(rng)
     prediction = create("msqrt", lambda_=penalty).predict(block)
     gaps = prediction.gaps(block)[block.n_pre :]
-    own = gaps[:, :_COMPARED]
+    compared = gaps[:, :_COMPARED]
     plain = _lasso_gaps(block, penalty)
-    return [rms(gaps), gaps[0].mean(), prediction.converged, math.log(rms(own) / rms(plain)), (own - plain)[0].mean()]
+    return [
+        rms(gaps),
+        gaps[0].mean(),
+        prediction.converged,
+        math.log(rms(compared) / rms(plain)),
+        (compared - plain)[0].mean(),
+    ]
 
 
 def _lasso_gaps(block: Block, penalty: float) -> Array:
@@ -93,7 +99,7 @@ def _lasso_gaps(block: Block, penalty: float) -> Array:
 
 def _penalties(bench: Bench, readings: list[Interpretation], design: Designer, n_treated: int) -> dict[int, float]:
     """By setting: the one that was asked for, or else cross-validated on one draw."""
-    settings = sorted({own.setting for own in readings})
+    settings = sorted({reading.setting for reading in readings})
     if bench.settings.penalty:
         return dict.fromkeys(settings, bench.settings.penalty)
     tuned_on = [design(READINGS[setting - 1], n_treated) for setting in settings]
@@ -103,7 +109,7 @@ def _penalties(bench: Bench, readings: list[Interpretation], design: Designer, n
 def monte_carlo(bench: Bench) -> Findings:
     n, in_all, sizes = SIZES[bench.settings.preset]
     draws = bench.draws(16, 500)
-    readings = [own for own in READINGS if bench.settings.setting in (None, own.setting)]
+    readings = [reading for reading in READINGS if bench.settings.setting in (None, reading.setting)]
     burn_in = {} if bench.settings.burn_in is None else {"burn_in": bench.settings.burn_in}
 
     def design(reading: Interpretation, n_treated: int) -> SparseBlock:
@@ -112,11 +118,13 @@ def monte_carlo(bench: Bench) -> Findings:
     penalties = _penalties(bench, readings, design, sizes[(len(sizes) - 1) // 2])
     keys = [(reading, m) for reading in readings for m in sizes]
     cells = [(design(reading, m), penalties[reading.setting]) for reading, m in keys]
-    found = {key: Errors(*own.T) for key, own in zip(keys, bench.simulate("MSQRT draws", _errors, cells, draws))}
+    found = {key: Errors(*errors.T) for key, errors in zip(keys, bench.simulate("MSQRT draws", _errors, cells, draws))}
 
     verdicts = []
     if n == AT_FULL_SIZE.n_donors:
-        verdicts = [_level(f"{own.name}, RMSE at m = {m}", found[own, m]) for own, m in keys if own.setting == 2]
+        verdicts = [
+            _level(f"{setting.name}, RMSE at m = {m}", found[setting, m]) for setting, m in keys if setting.setting == 2
+        ]
     elif 2 in penalties:  # nothing is published of the level at the demo's size
         cell = AT_FULL_SIZE.model_copy(update=burn_in), penalties[2]
         [full] = bench.simulate("MSQRT at full size", _errors, [cell], bench.draws(6, 500))
@@ -126,10 +134,10 @@ def monte_carlo(bench: Bench) -> Findings:
         verdicts.append(_unbiased(f"{reading.name}, bias", by_size))
         if reading.setting == 2:
             verdicts.append(_flat(f"{reading.name}, RMSE at the largest m over the smallest", by_size[0], by_size[-1]))
-    n_converged = int(sum(own.converged.sum() for own in found.values()))
+    n_converged = int(sum(errors.converged.sum() for errors in found.values()))
     verdicts.append(matches("solves that converged", draws * len(found), n_converged))
 
-    rows = {key: _row(*key, penalties[key[0].setting], own) for key, own in found.items()}
+    rows = {key: _row(*key, penalties[key[0].setting], errors) for key, errors in found.items()}
     shared = [row for (reading, _), row in rows.items() if reading != READINGS[-1]]
     five_each = [row for (reading, _), row in rows.items() if reading == READINGS[-1]]
     details: dict[str, object] = {"n": n, "draws": draws, "by_m": shared, "five_each": five_each}
@@ -141,38 +149,40 @@ def monte_carlo(bench: Bench) -> Findings:
     return Findings(verdicts, for_paper, _figures(readings, sizes, found), details)
 
 
-def _row(reading: Interpretation, m: int, penalty: float, own: Errors) -> dict[str, object]:
+def _row(reading: Interpretation, m: int, penalty: float, errors: Errors) -> dict[str, object]:
     return {
         "setting": reading.setting,
         "m": m,
         "lambda": penalty,
-        "draws": len(own.rmse),
-        "rmse": own.rmse.mean(),
-        "rmse_se": standard_error(own.rmse),
-        "bias": own.bias.mean(),
-        "bias_se": standard_error(own.bias),
+        "draws": len(errors.rmse),
+        "rmse": errors.rmse.mean(),
+        "rmse_se": standard_error(errors.rmse),
+        "bias": errors.bias.mean(),
+        "bias_se": standard_error(errors.bias),
     }
 
 
-def _level(name: str, own: Errors) -> Verdict:
+def _level(name: str, errors: Errors) -> Verdict:
     low, high = _PUBLISHED
-    rmse = own.rmse.mean()
-    tolerance = tolerance_of(own.rmse)
+    rmse = errors.rmse.mean()
+    tolerance = tolerance_of(errors.rmse)
     verdict = holds(name, f"{low} to {high}", rmse, low - tolerance <= rmse <= high + tolerance, tolerance)
-    return verdict.excused(own.errs_as_a_lasso, _WHY_LEVEL).unless_wider_than(high / 10)
+    return verdict.excused(errors.errs_as_a_lasso, _WHY_LEVEL).unless_wider_than(high / 10)
 
 
 def _flat(name: str, first: Errors, last: Errors) -> Verdict:
     ratio = last.rmse.mean() / first.rmse.mean()
-    error = ratio * np.hypot(*(standard_error(own.rmse) / own.rmse.mean() for own in (first, last)))
+    error = ratio * np.hypot(*(standard_error(errors.rmse) / errors.rmse.mean() for errors in (first, last)))
     verdict = matches(name, 1.0, ratio, _PUBLISHED[1] / _PUBLISHED[0] - 1 + errors_for(len(first.rmse)) * error)
     return verdict.excused(first.errs_as_a_lasso and last.errs_as_a_lasso, _WHY_LEVEL).unless_wider_than(0.1)
 
 
 def _unbiased(name: str, by_size: list[Errors]) -> Verdict:
-    bias = np.concatenate([own.bias for own in by_size])
-    beyond_lasso = np.concatenate([own.bias_less_lasso for own in by_size])
-    verdict = estimates(name, 0.0, bias.mean(), tolerance_of(bias), scale=float(np.mean([own.rmse for own in by_size])))
+    bias = np.concatenate([errors.bias for errors in by_size])
+    beyond_lasso = np.concatenate([errors.bias_less_lasso for errors in by_size])
+    verdict = estimates(
+        name, 0.0, bias.mean(), tolerance_of(bias), scale=float(np.mean([errors.rmse for errors in by_size]))
+    )
     return verdict.excused(abs(beyond_lasso.mean()) <= tolerance_of(beyond_lasso), _WHY_BIAS)
 
 

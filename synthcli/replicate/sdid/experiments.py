@@ -108,7 +108,7 @@ def _placebo_study(bench: Bench, study: PlaceboStudy) -> Findings:
         matches(f"{label}, the noise's lag {lag}", published, obtained, rounding(2))
         for lag, (published, obtained) in enumerate(zip(study.autoregression, model.autoregression), 1)
     ]
-    verdicts += [_rmse_verdict(name, rmse, own) for name, rmse, own in zip(names, study.rmse, squares.T)]
+    verdicts += [_rmse_verdict(name, rmse, squared) for name, rmse, squared in zip(names, study.rmse, squares.T)]
     gain = squares[:, ESTIMATORS.index("did")] - squares[:, ESTIMATORS.index("sdid")]
     verdicts.append(exceeds(f"{label}, squared error of did less sdid's", gain.mean(), 0, tolerance_of(gain)))
     rmse = np.sqrt(squares.mean(0))

@@ -27,15 +27,19 @@ def _errors(cell: tuple[StateSpace, tuple[str, ...]], rng: np.random.Generator) 
 
 def ablation(bench: Bench) -> Findings:
     designs = [StateSpace(q=q, r=r) for q, r in PUBLISHED]
-    quick = bench.simulate("TASC ablation", _errors, [(own, QUICK) for own in designs], bench.draws(120, 200), block=20)
-    slow = bench.simulate("TASC ablation, CIM", _errors, [(own, ("CIM",)) for own in designs], bench.draws(5, 200))
+    quick = bench.simulate(
+        "TASC ablation", _errors, [(design, QUICK) for design in designs], bench.draws(120, 200), block=20
+    )
+    slow = bench.simulate(
+        "TASC ablation, CIM", _errors, [(design, ("CIM",)) for design in designs], bench.draws(5, 200)
+    )
     verdicts = []
     rows = []
     charts = []
     for ((q, r), published), *parts in zip(PUBLISHED.items(), quick, slow):
         cell = f"q = {q:g}, r = {r:g}"
-        errors = dict(zip((*QUICK, "CIM"), (own for part in parts for own in part.T)))
-        spreads = {method: _error_of_median(own, bench.settings.seed) for method, own in errors.items()}
+        errors = dict(zip((*QUICK, "CIM"), (column for part in parts for column in part.T)))
+        spreads = {method: _error_of_median(drawn, bench.settings.seed) for method, drawn in errors.items()}
         for method, median in zip(("TASC", "SC"), published):
             tolerance = _tolerance(median, errors[method], spreads[method])
             name = f"manual's ablation, {cell}, median RMSE of {method}"
@@ -46,11 +50,11 @@ def ablation(bench: Bench) -> Findings:
                 "q": q,
                 "r": r,
                 "method": name,
-                "draws": len(own),
-                "median_rmse": np.median(own),
+                "draws": len(drawn),
+                "median_rmse": np.median(drawn),
                 "median_se": spreads[name],
             }
-            for name, own in errors.items()
+            for name, drawn in errors.items()
         ]
         charts.append(Chart(cell, "", "post-period RMSE", [Boxes(errors)]))
     figure = Figure("ablation", charts, "Errors on TASC's own model, by state noise q and observation noise r.", 2)

@@ -78,8 +78,8 @@ def placebo_study(bench: Bench) -> Findings:
         fitter = Fitter(create(name, 0.05, bench.settings.seed, **options))
         analysis = analyse(fitter, [block], bench.workers, calibrated=False)
         lineups[label] = Lineup.of(analysis, analysis.some_placebos(bench.workers)[0])
-    effects = {label: float(own.gaps[0, block.horizon].mean()) for label, own in lineups.items()}
-    errors = {label: own.post_rmse[1:] for label, own in lineups.items()}
+    effects = {label: float(lineup.gaps[0, block.horizon].mean()) for label, lineup in lineups.items()}
+    errors = {label: lineup.post_rmse[1:] for label, lineup in lineups.items()}
     rows = [
         {
             "method": label,
@@ -88,27 +88,27 @@ def placebo_study(bench: Bench) -> Findings:
             "median_rmse": np.median(errors[label]),
             "mean_rmse": errors[label].mean(),
             "sd_rmse": errors[label].std(ddof=1),
-            **{f"within_{multiple}x": int(own.within(multiple).sum()) for multiple in FILTERS},
+            **{f"within_{multiple}x": int(lineup.within(multiple).sum()) for multiple in FILTERS},
         }
-        for label, own in lineups.items()
+        for label, lineup in lineups.items()
     ]
     verdicts = [exceeds(f"{label}'s ATT", att, 0, below=True) for label, att in effects.items()]
     verdicts += [
-        exceeds(f"median placebo RMSE, {label} over TASC", float(np.median(own) / np.median(errors["TASC"])), 1)
-        for label, own in errors.items()
+        exceeds(f"median placebo RMSE, {label} over TASC", float(np.median(drawn) / np.median(errors["TASC"])), 1)
+        for label, drawn in errors.items()
         if label != "TASC"
     ]
     widest = max(errors, key=lambda label: float(errors[label].var()))
     verdicts.append(matches("largest variance of the placebos' RMSE", "SC", widest, known=("CIM", _WHY_VARIANCE)))
-    kept = {label: int(own.within(2).sum()) for label, own in lineups.items()}
+    kept = {label: int(lineup.within(2).sum()) for label, lineup in lineups.items()}
     for name, published, pick in (("most", "CIM", max), ("fewest", "TASC", min)):
         found = " and ".join(label for label, n in kept.items() if n == pick(kept.values()))
         verdicts.append(matches(f"{name} placebos within 2x of California's fit", published, found))
 
     lines = [Line(block.label, block.treated[:, 0], "observed")]
-    lines += [Line(label, own.axis.counterfactual) for label, own in lineups.items()]
+    lines += [Line(label, lineup.axis.counterfactual) for label, lineup in lineups.items()]
     boxes = Boxes(errors)
-    grid = [chart for label, own in lineups.items() for chart in own.charts(f"{label}: ")]
+    grid = [chart for label, lineup in lineups.items() for chart in lineup.charts(f"{label}: ")]
     figures = [
         Figure(
             "figure_2",

@@ -55,10 +55,10 @@ def noise(bench: Bench) -> Findings:
         errors = {**dict(zip(QUICK, quick.T)), "CIM": slow[:, 1]}
         of_tasc = {"SC": quick[:, 0], "RSC": quick[:, 0], "CIM": slow[:, 0]}
         if r == "large":
-            verdicts += [_worse_than_tasc(design, method, errors[method], own) for method, own in of_tasc.items()]
+            verdicts += [_worse_than_tasc(design, method, errors[method], drawn) for method, drawn in of_tasc.items()]
         rows += [
-            {"q": q, "r": r, "method": method, "draws": len(own), "median_error": np.median(own)}
-            for method, own in errors.items()
+            {"q": q, "r": r, "method": method, "draws": len(drawn), "median_error": np.median(drawn)}
+            for method, drawn in errors.items()
         ]
         charts.append(Chart(cell, "", "mean squared error", [Boxes(errors)], log="y"))
     figure = Figure("noise", charts, "The paper's Figures 3 and 4: errors by state noise Q and observation noise R.", 2)
@@ -94,10 +94,12 @@ def horizon(bench: Bench) -> Findings:
     medians = np.median(errors, 1)
     rows = [
         {"q": design.q, "last_period": end, "draws": len(rising), "median_error": median}
-        for design, own in zip(designs, medians)
-        for end, median in zip(ends, own)
+        for design, by_method in zip(designs, medians)
+        for end, median in zip(ends, by_method)
     ]
-    layers: list[Layer] = [Line(_name(design), own, x=ends, marks="both") for design, own in zip(designs, medians)]
+    layers: list[Layer] = [
+        Line(_name(design), median, x=ends, marks="both") for design, median in zip(designs, medians)
+    ]
     chart = Chart("TASC's error by horizon", "ten periods up to", "median of the mean squared error", layers)
     figure = Figure("horizon", [chart], "The paper's Figures 5 and 6.")
     return Findings(verdicts, [Table.of_rows("horizon", rows)], [figure], {"horizon": rows})
@@ -156,7 +158,7 @@ def dimension(bench: Bench) -> Findings:
         cell = _name(design)
         by_d = dict(zip(DIMENSIONS, errors))
         verdicts += [larger(f"{cell}, error at d = {d} over d = {10 - d}", by_d[d], by_d[10 - d]) for d in (2, 3)]
-        boxes = Boxes({str(d): own for d, own in by_d.items()})
+        boxes = Boxes({str(d): drawn for d, drawn in by_d.items()})
         charts.append(Chart(cell, "fitted d; the true one is 5", "mean squared error", [boxes], log="y"))
         rows += [
             {

@@ -54,7 +54,7 @@ def showroom(bench: Bench) -> Findings:
     for test, decision in {"joint": "rejected", "sum_to_one": "rejected", "zero_intercept": "kept"}.items():
         obtained = "rejected" if study.value(f"details.tests.{test}.rejected") else "kept"
         verdicts.append(matches(f"showroom, {test.replace('_', ' ')} restriction", decision, obtained))
-    return Findings(list(map(study.judge, verdicts)), figures=study.figures("showroom", "variants"))
+    return Findings(list(map(study.checked, verdicts)), figures=study.figures("showroom", "variants"))
 
 
 def examples(bench: Bench) -> Findings:

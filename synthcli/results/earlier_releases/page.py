@@ -36,7 +36,9 @@ def present_briefly(run: Run, request: Request | None) -> Presentation:
     """The average effect with the plots of its path, or for another kind of run its main table."""
     document, exhibits = run.document, run.exhibits
     if "att" not in document or request is None:
-        tables = [replace(own, title=own.name.capitalize() * (own.name in _SUMMARY_TABLES)) for own in exhibits.tables]
+        tables = [
+            replace(table, title=table.name.capitalize() * (table.name in _SUMMARY_TABLES)) for table in exhibits.tables
+        ]
         page = Page(f"{document['name']} ({document['kind']})", {}, methods=exhibits.methods, whole=_SUMMARY_TABLES)
         return Presentation(page, tables, [])
 

@@ -49,15 +49,18 @@ def _simulations_table(plan: Plan, history: Past) -> Table:
     rows = [
         {
             "rank": rank,
-            "start": periods[own.window.origin + history.washout],
-            "end": periods[own.window.stop - 1],
+            "start": periods[simulation.window.origin + history.washout],
+            "end": periods[simulation.window.stop - 1],
             **dict(
-                zip(("lift_percent", "lower", "upper"), 100 * option.curve.measure.as_share(own.estimate_and_bounds))
+                zip(
+                    ("lift_percent", "lower", "upper"),
+                    100 * option.curve.measure.as_share(simulation.estimate_and_bounds),
+                )
             ),
-            "false_positive": bool(own.false_positive),
+            "false_positive": bool(simulation.false_positive),
         }
         for rank, option in enumerate(plan.options, 1)
-        for own in option.simulations
+        for simulation in option.simulations
     ]
     return Table.of_rows("rehearsals", rows)
 
@@ -76,9 +79,9 @@ def _simulations_figure(plan: Plan, history: Past) -> Figure:
     best = plan.options[0]
     periods = history.panel.periods
     lifts, lower, upper = 100 * best.curve.measure.as_share(
-        np.array([own.estimate_and_bounds for own in best.simulations]).T
+        np.array([simulation.estimate_and_bounds for simulation in best.simulations]).T
     )
-    names = [f"to {periods[own.window.stop - 1]}" for own in best.simulations]
+    names = [f"to {periods[simulation.window.stop - 1]}" for simulation in best.simulations]
     bars = Bars(names, lifts, lower, upper, label=f"calibrated {percent(best.simulations[0].level)} interval")
     layers: list[Layer] = [bars, Rule("", 0.0, "x")]
     if not math.isnan(best.lift):
@@ -90,10 +93,10 @@ def _simulations_figure(plan: Plan, history: Past) -> Figure:
 def _resemblance_figure(plan: Plan, history: Past) -> Figure:
     panel = history.panel
     volumes = plan.markets.volumes
-    own = volumes[:, list(plan.options[0].units)].sum(1)
+    of_treated = volumes[:, list(plan.options[0].units)].sum(1)
     whole = volumes.sum(1)
     layers = [
-        Line("the units to treat", 100 * own / own.mean(), "observed"),
+        Line("the units to treat", 100 * of_treated / of_treated.mean(), "observed"),
         Line("all units", 100 * whole / whole.mean(), "estimate"),
     ]
     timeline = Timeline(panel.periods, panel.position, (), None, dates=panel.dates)

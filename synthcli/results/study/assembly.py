@@ -78,7 +78,7 @@ def study_run(
         panel=PanelRecord.of(study.blocks, study.n_donors, loaded.assignment.unfinished),
         data_read=data_read,
         data_steps=loaded.steps,
-        suspect_cells=[SuspectCells.of(own, loaded.panel) for own in prepared.suspects],
+        suspect_cells=[SuspectCells.of(suspect, loaded.panel) for suspect in prepared.suspects],
         att_if_kept=None if math.isnan(influence.att_if_kept) else influence.att_if_kept,
         details=description.details,
         checks=Checks.of(checks),

@@ -44,11 +44,15 @@ def _settings(study: StoredStudy) -> str:
     found = []
     for key, name in _SETTINGS.items():
         values = sorted(
-            {_text(own[key]) for own in (details, *fits) if own.get(key) or (key == "factors" and key in own)}
+            {
+                _text(of_fit[key])
+                for of_fit in (details, *fits)
+                if of_fit.get(key) or (key == "factors" and key in of_fit)
+            }
         )
         if values:
             found.append(f"{name} = {values[0]}" if len(values) == 1 else f"{name} by fit: {listing(values)}")
-    reported = {key for key in _SETTINGS if any(own.get(key) for own in (details, *fits))}
+    reported = {key for key in _SETTINGS if any(of_fit.get(key) for of_fit in (details, *fits))}
     for option, value in study.run.exhibits.changed_options.items():
         if _REPORTED_AS.get(option, option) not in reported:
             found.append(f"{option} = {value}")

@@ -30,7 +30,10 @@ def _data(study: StoredStudy) -> Iterator[str]:
     if data.cumulative:
         yield f"The source gives a running total, of which we take the change in each {word}"
     if data.skip_periods:
-        spans = [own.to if own.from_ == own.to else f"{own.from_} to {own.to}" for own in data.skip_periods]
+        spans = [
+            skip_period.to if skip_period.from_ == skip_period.to else f"{skip_period.from_} to {skip_period.to}"
+            for skip_period in data.skip_periods
+        ]
         yield f"We leave out {in_words(spans)}"
     if data.controls:
         yield f"The forecast also uses {in_words(data.controls)}"
@@ -41,7 +44,9 @@ def _data(study: StoredStudy) -> Iterator[str]:
     if n_filled := record.data_read.cells.filled:
         yield f"We fill {count(n_filled, 'missing value')} by interpolation"
     if set_aside := [
-        f"{own.unit} from {own.first} to {own.last}" for own in record.suspect_cells if own.action == "set_aside"
+        f"{suspect_cell.unit} from {suspect_cell.first} to {suspect_cell.last}"
+        for suspect_cell in record.suspect_cells
+        if suspect_cell.action == "set_aside"
     ]:
         yield f"We treat values that look like faults in the data as missing: {listing(set_aside)}"
     if eligible := study.request.treatment.eligible:
@@ -70,7 +75,7 @@ def _periods(study: StoredStudy) -> Iterator[str]:
     panel = study.record.panel
     word, cohorts = study.words.period, panel.cohorts
     first, last = cohorts[0], cohorts[-1]
-    fewest, most = min(own.n_donors for own in cohorts), max(own.n_donors for own in cohorts)
+    fewest, most = min(fit.n_donors for fit in cohorts), max(fit.n_donors for fit in cohorts)
     from_fewest = f"{fewest:,} to " if fewest < most else ""
     donors = f"on {from_fewest}{count(most, 'control unit')} and" if most else "without a control group, on"
     if len(cohorts) == 1:
@@ -85,7 +90,7 @@ def _periods(study: StoredStudy) -> Iterator[str]:
 
 def _average(study: StoredStudy) -> Iterator[str]:
     record, calendar = study.record, study.run.exhibits.calendar
-    counted = sorted((period for own in record.panel.cohorts for period in own.counted), key=calendar.periods.index)
+    counted = sorted((period for fit in record.panel.cohorts for period in fit.counted), key=calendar.periods.index)
     weight = study.request.data.weight
     weights = f"weighted by {weight}" if weight else "each with the same weight"
     yield f"We report the {record.estimand.description.removeprefix('The ')}"
@@ -96,4 +101,4 @@ def _average(study: StoredStudy) -> Iterator[str]:
 
 
 def _conditions(values: Mapping[str, Sequence[str]]) -> str:
-    return in_words([f"{column} is {' or '.join(own)}" for column, own in values.items()])
+    return in_words([f"{column} is {' or '.join(kept)}" for column, kept in values.items()])

@@ -126,8 +126,8 @@ def _own_effect_bounds(study: Summary) -> tuple[Array, Array]:
     """In each period that counts. The upper bound on the counterfactual gives the lower one on the effect."""
     periods = study.figures.by_period.estimand
     series = dict(enumerate(fit.series for fit in study.cohorts))
-    lower = periods.mean({c: (own.observed - own.upper)[:, None] for c, own in series.items()})
-    upper = periods.mean({c: (own.observed - own.lower)[:, None] for c, own in series.items()})
+    lower = periods.mean({c: (paths.observed - paths.upper)[:, None] for c, paths in series.items()})
+    upper = periods.mean({c: (paths.observed - paths.lower)[:, None] for c, paths in series.items()})
     return lower.ravel(), upper.ravel()
 
 
@@ -152,8 +152,10 @@ def unit_table(study: Summary) -> Table:
     names = labels([name for fit in cohorts for name in fit.names])
     att = np.concatenate([effect.estimate for effect in effects])
     weights = np.concatenate([fit.cells.sum(0) for fit in cohorts])
-    counted = [(own != 0).sum(0) for own in study.figures.att.estimand.weights.values()]
-    n_cells = np.concatenate([own.sum(keepdims=True) if fit.pooled else own for fit, own in zip(cohorts, counted)])
+    counted = [(weights != 0).sum(0) for weights in study.figures.att.estimand.weights.values()]
+    n_cells = np.concatenate(
+        [cells.sum(keepdims=True) if fit.pooled else cells for fit, cells in zip(cohorts, counted)]
+    )
     starts = [fit.block.start for fit in cohorts for _ in fit.names]
     columns: dict[str, Column] = {
         "unit": names,

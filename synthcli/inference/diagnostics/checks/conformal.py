@@ -62,7 +62,7 @@ class _Test:
         """Engines need a period to predict, so the last is repeated. Predictors keep to the real pre-period."""
         rows = np.concatenate([np.arange(block.n_pre), post, post[-1:]])
         before = np.arange(len(block.periods)) < block.n_pre
-        predictors = [replace(own, window=own.window & before) for own in block.predictors]
+        predictors = [replace(predictor, window=predictor.window & before) for predictor in block.predictors]
         whole = replace(block, predictors=predictors).with_periods(rows).refitted_on(len(rows) - 1)
         return cls(fitter, whole, len(post))
 

@@ -60,7 +60,11 @@ def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
         "pre_rmse": [pre_rmse_of(cohorts) for cohorts in fits.values()],
     }
     layers = [
-        Line("without one donor", np.array([Alignment(own).counterfactual for own in fits.values()]), "background"),
+        Line(
+            "without one donor",
+            np.array([Alignment(cohorts).counterfactual for cohorts in fits.values()]),
+            "background",
+        ),
         Line(axis.label, axis.observed, "observed"),
         Line("with all donors", axis.counterfactual, "estimate"),
     ]
@@ -86,7 +90,9 @@ def _influential(analysis: Analysis) -> dict[str, float]:
 def without_donor(fitters: Sequence[Fitter], blocks: Sequence[Block], donor: str) -> list[CohortFit] | Failure:
     def refit() -> list[CohortFit]:
         places = [[place for place, name in enumerate(block.donor_names) if name == donor] for block in blocks]
-        return [refit_cohort(fitter, block.without_donors(own)) for fitter, block, own in zip(fitters, blocks, places)]
+        return [
+            refit_cohort(fitter, block.without_donors(place)) for fitter, block, place in zip(fitters, blocks, places)
+        ]
 
     return attempt(refit)
 

@@ -53,8 +53,8 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
             )
             notices.append(Notice("placebo_time_effect", message))
     finding += "."
-    kept = {own.name for own in earlier.blocks[0].predictors}
-    if lost := [own.name for own in analysis.blocks[0].predictors if own.name not in kept]:
+    kept = {predictor.name for predictor in earlier.blocks[0].predictors}
+    if lost := [predictor.name for predictor in analysis.blocks[0].predictors if predictor.name not in kept]:
         finding += f" The predictors' windows moved back too, which left no values for: {'; '.join(lost)}."
     axis = Alignment(earlier.cohorts)
     columns: dict[str, Column] = {

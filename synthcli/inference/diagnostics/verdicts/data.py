@@ -86,9 +86,9 @@ def _on_suspect_cells(analysis: Analysis, influence: Influence) -> Verdict:
             sentences.append(f"Without them {phrases.instead(influence.att_if_removed)}.")
             move = abs(influence.att_if_removed - analysis.att)
             standing = phrases.beside_chance("how far the effect moves without those values", move)
-    if abrupt := [own for own in influence.suspects if own.decision == "like_an_effect"]:
+    if abrupt := [suspect for suspect in influence.suspects if suspect.decision == "like_an_effect"]:
         sentences.append(f"The effect is so abrupt that it could also be a fault in the data: {named(abrupt)}.")
-    if set_aside := [own for own in influence.suspects if own.is_set_aside]:
+    if set_aside := [suspect for suspect in influence.suspects if suspect.is_set_aside]:
         sentences.append(f"Values that look like faults were set aside: {named(set_aside)}.")
         if not np.isnan(influence.att_if_kept):
             sentences.append(f"If they are kept, {phrases.instead(influence.att_if_kept)}.")

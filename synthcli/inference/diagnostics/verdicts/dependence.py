@@ -146,9 +146,9 @@ def one_unit(analysis: Analysis) -> Verdict:
     if analysis.calibration is None:
         return Verdict(_UNIT, "unknown", f"Without a calibration, there is no way to tell whether a {unit} stands out.")
     cells = analysis.figures.att.estimand.weights
-    weights = np.concatenate([own.sum(0) for own in cells.values()])
+    weights = np.concatenate([cohort_cells.sum(0) for cohort_cells in cells.values()])
     sizes = np.concatenate(
-        [_expected_sizes(fit, own.gap) for fit, own in zip(analysis.cohorts, analysis.figures.by_unit)]
+        [_expected_sizes(fit, by_unit.gap) for fit, by_unit in zip(analysis.cohorts, analysis.figures.by_unit)]
     )
     odd = _oddest(analysis, analysis.figures.by_unit, weights, sizes)
     names = [name for block in analysis.blocks for name in block.treated_names]
@@ -213,10 +213,10 @@ def _own_shocks(analysis: Analysis) -> tuple[Array, Array]:
     if analysis.placebos is None:
         return np.zeros(block.n_donors), np.zeros(block.n_donors)
     found: dict[str, list[float]] = {name: [] for name in block.donor_names}
-    for own, placebos in zip(analysis.blocks, analysis.placebos.gaps):
+    for cohort_block, placebos in zip(analysis.blocks, analysis.placebos.gaps):
         is_someone = placebos.units != NOBODY
-        for unit, gap in zip(placebos.units[is_someone], mean(placebos.values[own.measured], 0)[is_someone]):
-            found.setdefault(own.units[unit], []).append(gap)
+        for unit, gap in zip(placebos.units[is_someone], mean(placebos.values[cohort_block.measured], 0)[is_someone]):
+            found.setdefault(cohort_block.units[unit], []).append(gap)
     gaps = np.array([median(np.array(found[name])) for name in block.donor_names])
     pre = block.donors[: block.n_pre]
     volatility = rms(own_steps(pre, pre), 0)

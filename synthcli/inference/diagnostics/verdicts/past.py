@@ -89,7 +89,7 @@ def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Verdict:
 def drift(analysis: Analysis) -> Verdict:
     """One test of all the held-out leads: their mean, with weights that grow toward the end as a drift would."""
     phrases = Phrases(analysis)
-    if analysis.placebos is not None and any(own.gaps.backtests for own in analysis.cohorts):
+    if analysis.placebos is not None and any(fit.gaps.backtests for fit in analysis.cohorts):
         lead, chance, draws = _drift_among_placebos(analysis, analysis.placebos)
         others = phrases.placebos(int(np.isfinite(draws).sum()))
     elif rolling_forecasts(analysis.cohorts) and analysis.leads:
@@ -126,24 +126,24 @@ def drift(analysis: Analysis) -> Verdict:
 def _drift_among_backtests(leads: Calibration) -> tuple[float, float, Array]:
     """The late lead, how large chance makes it, and its size in each draw."""
     weights = {}
-    for c, own in leads.att.weights.items():
-        ramp = (np.arange(1.0, len(own) + 1) - leads.blocks[c].n_pre) ** 3
-        weights[c] = own * ramp[:, None]
+    for c, cells in leads.att.weights.items():
+        ramp = (np.arange(1.0, len(cells) + 1) - leads.blocks[c].n_pre) ** 3
+        weights[c] = cells * ramp[:, None]
     effect = leads.effect(replace(leads.att, weights=weights))
     return effect.gap[0], effect.errors.bound(_DRIFT_SHARE)[0], effect.errors.sizes[:, 0]
 
 
 def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float, float, Array]:
     """The same, from the placebos' late leads, each over its own volatility."""
-    tested = [c for c, own in enumerate(analysis.cohorts) if own.gaps.backtests]
+    tested = [c for c, fit in enumerate(analysis.cohorts) if fit.gaps.backtests]
     leads = variance = np.zeros(())
     n_cells = sum(analysis.cohorts[c].cells.sum() for c in tested)
     for c in tested:
-        own = analysis.cohorts[c]
-        share = own.cells.sum() / n_cells
-        draws = [own.gaps, placebos.gaps[c]]
-        steps = [gaps.unit_mean(History.of(own.block, gaps, offsets=False).steps, own.block) for gaps in draws]
-        leads = leads + share * np.concatenate([_late_lead(gaps, own.block) for gaps in draws])
+        cohort = analysis.cohorts[c]
+        share = cohort.cells.sum() / n_cells
+        draws = [cohort.gaps, placebos.gaps[c]]
+        steps = [gaps.unit_mean(History.of(cohort.block, gaps, offsets=False).steps, cohort.block) for gaps in draws]
+        leads = leads + share * np.concatenate([_late_lead(gaps, cohort.block) for gaps in draws])
         variance = variance + share**2 * np.concatenate([mean(part**2, 0) for part in steps])
     volatility = np.sqrt(variance)
     scores = ratio(np.abs(leads[1:]), volatility[1:])
@@ -168,26 +168,28 @@ def _misses(analysis: Analysis, errors_of: Callable[[Gaps], tuple[Array, int]]) 
     `errors_of` gives the errors, and the number of first periods over which the variation is taken.
     """
     squares = []
-    for c, own in enumerate(analysis.cohorts):
+    for c, cohort in enumerate(analysis.cohorts):
         draws = []
-        for gaps in [own.gaps, *([analysis.placebos.gaps[c]] if analysis.placebos else [])]:
+        for gaps in [cohort.gaps, *([analysis.placebos.gaps[c]] if analysis.placebos else [])]:
             errors, n_periods = errors_of(gaps)
-            expected = of_units(own.block.outcomes[:n_periods], gaps.units) - gaps.values[:n_periods]
-            draws.append([rms(gaps.unit_mean(part, own.block), 0) for part in (errors, expected - mean(expected, 0))])
+            expected = of_units(cohort.block.outcomes[:n_periods], gaps.units) - gaps.values[:n_periods]
+            draws.append(
+                [rms(gaps.unit_mean(part, cohort.block), 0) for part in (errors, expected - mean(expected, 0))]
+            )
         squares.append(np.hstack(draws) ** 2)
-    cells = np.array([own.cells.sum() for own in analysis.cohorts])[:, None, None]
+    cells = np.array([fit.cells.sum() for fit in analysis.cohorts])[:, None, None]
     misses, variation = np.sqrt(ratio((cells * np.nan_to_num(squares)).sum(0), (cells * ~np.isnan(squares)).sum(0)))
     return misses, ratio(misses, variation)
 
 
 def _among_placebos(phrases: Phrases, shares: Array) -> tuple[Status, str]:
     """The verdict on the first of `shares` among the others, and a sentence that compares them."""
-    own, others = shares[0], shares[1:][~np.isnan(shares[1:])]
-    if np.isnan(own) or len(others) < _FEWEST_PLACEBOS:
+    treated, others = shares[0], shares[1:][~np.isnan(shares[1:])]
+    if np.isnan(treated) or len(others) < _FEWEST_PLACEBOS:
         return "unknown", ""
-    n_better = int((others < own).sum())
+    n_better = int((others < treated).sum())
     is_beyond = [
-        n_better >= rank * len(others) and own > times * median(others)
+        n_better >= rank * len(others) and treated > times * median(others)
         for rank, times in zip(_RANKS, _TIMES_THE_MEDIAN)
     ]
     n_beyond = n_better if 2 * n_better > len(others) else len(others) - n_better
@@ -199,7 +201,7 @@ def _among_placebos(phrases: Phrases, shares: Array) -> tuple[Status, str]:
     status = _status(*is_beyond)
     if status == "good" and n_better >= _RANKS[0] * len(others) and median(others) > 0:
         comparison += (
-            f" But it is only {own / median(others):.1f} times their typical miss, which is no cause for concern."
+            f" But it is only {treated / median(others):.1f} times their typical miss, which is no cause for concern."
         )
     return status, comparison
 

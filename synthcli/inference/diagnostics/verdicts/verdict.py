@@ -71,10 +71,10 @@ class Phrases:
 
     def instead(self, other_att: float) -> str:
         """What the average effect becomes, beside what it is."""
-        other, own = (self.analysis.measure.size_of(att, signed=True) for att in (other_att, self.analysis.att))
-        if other == own:
+        other, reported = (self.analysis.measure.size_of(att, signed=True) for att in (other_att, self.analysis.att))
+        if other == reported:
             return f"the average effect stays at {self.effect(other_att)}"
-        return f"the average effect is {self.effect(other_att)}, not {own}"
+        return f"the average effect is {self.effect(other_att)}, not {reported}"
 
     def standing(self, measurement: str, treated: float, placebos: Array, label: str = "") -> Standing | None:
         """None where there are too few placebos to draw. Of very many, evenly spaced ranks are kept."""

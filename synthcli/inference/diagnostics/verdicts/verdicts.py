@@ -77,7 +77,7 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
             f"The untreated {units} are a fair guide to the size of the errors. Before the start, it was not much "
             f"harder to forecast {phrases.outcome} than in those {units}."
         )
-    if any(own.resizes for own in analysis.refitters):
+    if any(refitter.resizes for refitter in analysis.refitters):
         message = (
             f"The treated {units} are much larger or smaller than the untreated ones, which biases this method. Set "
             "data.transform to log, or use estimator: auto."
