@@ -30,19 +30,9 @@ floors:
 	.venv-floors/bin/python -m pip install --quiet -c .venv-floors/floors.txt -e ".[dev]"
 	.venv-floors/bin/pytest -q -n auto
 
+# For a part of it: make bench ONLY="studies geo_tests"
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.studies
-	$(BIN)/python -m benchmarks.geo_tests
-	$(BIN)/python -m benchmarks.long_series
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.two_way
-	$(BIN)/python -m benchmarks.applied
-	$(BIN)/python -m benchmarks.design
-	$(BIN)/python -m benchmarks.loops
-	$(BIN)/python -m benchmarks.corners
-	$(BIN)/python -m benchmarks.scale
-	$(BIN)/python -m benchmarks.screen
-	$(BIN)/python -m benchmarks.database
+	$(BIN)/python -m benchmarks.bench $(ONLY)
 
 # For a part of it: make accuracy ONLY="coverage --estimators auto sc"
 accuracy: $(VENV)/.base .venv-peers/.installed

@@ -19,12 +19,22 @@ not_in_nav: |
   data/*
 nav:
   - index.md
-  - Start: [walkthrough.md, series.md, designs.md, planning.md, switching.md]
-  - Your data: [data.md, databases.md, shaping.md, faults.md]
-  - The answer: [intervals.md, robustness.md, outputs.md, warnings.md]
-  - Automate: [pipelines.md, python.md]
-  - Methods:
+  - Tutorials: [walkthrough.md, series.md, geo_test.md, staggered.md]
+  - How to:
+      - report.md
       - choosing.md
+      - shaping.md
+      - databases.md
+      - faults.md
+      - designs.md
+      - planning.md
+      - robustness.md
+      - pipelines.md
+      - python.md
+      - switching.md
+  - Reference: [spec.md, reference/spec.md, data.md, outputs.md, warnings.md, reference/python.md, glossary.md, upgrading.md]
+  - Explanations: [intervals.md, calibration.md, accuracy.md, performance.md, replication.md, architecture.md]
+  - Estimators:
       - methods/tasc.md
       - methods/tssc.md
       - methods/dscar.md
@@ -40,5 +50,3 @@ nav:
       - methods/rsc.md
       - methods/cim.md
       - methods/sts.md
-  - Evidence: [accuracy.md, performance.md, replication.md]
-  - Reference: [spec.md, reference/spec.md, reference/python.md, upgrading.md, architecture.md]

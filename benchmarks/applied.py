@@ -10,7 +10,7 @@ import yaml
 
 import synthcli
 from benchmarks import peer
-from benchmarks.common import ROOT, hardware, publish, timed
+from benchmarks.common import ROOT, publish, timed
 from benchmarks.rows import Row, agree
 from synthcli.reading.datasets import location
 
@@ -83,7 +83,7 @@ def ridge() -> Iterator[Row]:
 
 def main() -> None:
     rows = [row.cells() for part in (ridge(), nested()) for row in part]
-    publish("applied", rows, f"Measured on {hardware()}.")
+    publish("applied", rows)
 
 
 if __name__ == "__main__":

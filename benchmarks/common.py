@@ -5,6 +5,7 @@ import pickle
 import platform
 import re
 import statistics
+import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -23,13 +24,18 @@ ROOT = Path(__file__).parent.parent
 T = TypeVar("T")
 
 
+def finished_work(name: str) -> Path:
+    """The folder in which finished work is kept. Any change to the code gives a new one."""
+    sources = sorted([*ROOT.glob("synthcli/**/*.py"), *ROOT.glob("benchmarks/*.py")])
+    return ROOT / "outputs" / name / joblib.hash([path.read_bytes() for path in sources])
+
+
 class Runner:
     """`Workers.map`, with each finished batch kept in outputs/accuracy. It is used again until any code changes."""
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
-        sources = sorted([*ROOT.glob("synthcli/**/*.py"), *ROOT.glob("benchmarks/*.py")])
-        self._folder = ROOT / "outputs" / "accuracy" / joblib.hash([path.read_bytes() for path in sources])
+        self._folder = finished_work("accuracy")
 
     def map(self, function: Callable[..., T], shared: object, items: Sequence[object], label: str) -> list[T]:
         path = self._folder / f"{joblib.hash((function, shared, items))}.pickle"
@@ -66,10 +72,21 @@ def hardware() -> str:
     )
 
 
+def commit() -> str:
+    """The commit that is being measured, and whether the code differs from it."""
+
+    def git(*arguments: str) -> str:
+        return subprocess.run(["git", *arguments], cwd=ROOT, check=True, capture_output=True, text=True).stdout.strip()
+
+    is_changed = bool(git("status", "--porcelain", "--", "synthcli", "benchmarks/*.py"))
+    return git("rev-parse", "--short=7", "HEAD") + " with uncommitted changes" * is_changed
+
+
 def publish(name: str, rows: Sequence[Mapping[str, object]], footer: str = "") -> None:
-    """Print a table, and write it to benchmarks/results."""
+    """Prints a table, and writes it to benchmarks/results with the commit and the machine that made it."""
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
     table = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-    text = "\n\n".join(filter(None, [f"# {name[0].upper()}{name[1:]}", table, footer])) + "\n"
+    origin = f"Measured at commit {commit()}, on {hardware()}."
+    text = "\n\n".join(filter(None, [f"# {name[0].upper()}{name[1:]}", table, footer, origin])) + "\n"
     print(f"\n{text}", flush=True)
     write_whole(ROOT / "benchmarks" / "results" / f"{name.replace(' ', '_')}.md", text.encode())

@@ -11,7 +11,7 @@ import pandas as pd
 import yaml
 
 import synthcli
-from benchmarks.common import duration, hardware, publish
+from benchmarks.common import duration, publish
 from benchmarks.studies import measured, write_study
 from synthcli.numerics.arrays import stream
 from synthcli.replicate.generators import long_frame
@@ -95,7 +95,7 @@ def main() -> None:
             }
             rows.append({"work": work, "time": duration(own), "against": duration(yardstick), **ratio})
     peaks = " and ".join(f"`{command}` {megabytes:,.0f} MB" for command, megabytes in PEAKS.items())
-    publish("corners", rows, f"The most memory that they took: {peaks}.\n\nMeasured on {hardware()}.")
+    publish("corners", rows, f"The most memory that they took: {peaks}.")
 
 
 if __name__ == "__main__":

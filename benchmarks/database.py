@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy
 
-from benchmarks.common import duration, hardware, publish, timed
+from benchmarks.common import duration, publish, timed
 from synthcli.numerics.arrays import stream
 from synthcli.reading.load import load
 from synthcli.reading.request import Data, Donors, Treatment
@@ -57,7 +57,7 @@ def main() -> None:
         rows = [_row(f"sqlite:///{scratch}/sales.db", "floats")]
     if url := os.environ.get("SYNTHCLI_TEST_POSTGRES"):
         rows += [_row(url, kind) for kind in _KINDS]
-    publish("database", rows, hardware())
+    publish("database", rows)
 
 
 if __name__ == "__main__":

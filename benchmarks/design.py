@@ -9,7 +9,7 @@ import yaml
 
 import synthcli
 from benchmarks import peer
-from benchmarks.common import duration, hardware, publish, timed
+from benchmarks.common import duration, publish, timed
 from benchmarks.rows import Row
 from benchmarks.studies import measured, write_study
 from synthcli.reading.datasets import location
@@ -48,7 +48,7 @@ def national(scratch: Path) -> str:
 def main() -> None:
     rows = [row.cells() for row in walkthrough()]
     with tempfile.TemporaryDirectory() as scratch:
-        publish("design", rows, f"{national(Path(scratch))}\n\nMeasured on {hardware()}.")
+        publish("design", rows, national(Path(scratch)))
 
 
 if __name__ == "__main__":

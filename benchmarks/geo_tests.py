@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import synthcli
-from benchmarks.common import ROOT, duration, hardware, publish
+from benchmarks.common import ROOT, duration, publish
 from synthcli.numerics.arrays import stream
 
 _MARKETS, _DAYS, _TREATED, _TEST_DAYS, _REPEATS = 72, 70, 12, 28, 3
@@ -85,7 +85,7 @@ def main() -> None:
                 "met": "" if target is None else "yes" if ratio <= target else "**no**",
             }
         )
-    publish("geo tests", rows, f"Measured on {hardware()}.")
+    publish("geo tests", rows)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks.common import ROOT, duration, hardware, publish
+from benchmarks.common import ROOT, duration, publish
 from benchmarks.studies import REPEATS, measured
 from synthcli.numerics.arrays import stream
 from synthcli.replicate.generators import autoregression
@@ -57,7 +57,7 @@ def main() -> None:
                     "times the Proposition 99 study": f"{seconds / statistics.median(other for _, other in pairs):.2f}",
                 }
             )
-    publish("long series", rows, f"Measured on {hardware()}.")
+    publish("long series", rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import synthcli
-from benchmarks.common import duration, hardware, publish, timed
+from benchmarks.common import duration, publish, timed
 from synthcli.inference.preparation import screened
 from synthcli.numerics.arrays import Array
 from synthcli.spec.load import load_study
@@ -47,4 +47,4 @@ def _row(kind: str, n_units: int, n_periods: int, estimator: str) -> dict[str, s
 
 
 if __name__ == "__main__":
-    publish("screen", [_row(kind, *size) for size in _SIZES for kind in ("sales", "small counts")], hardware())
+    publish("screen", [_row(kind, *size) for size in _SIZES for kind in ("sales", "small counts")])

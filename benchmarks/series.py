@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import synthcli
-from benchmarks.common import ROOT, Runner, hardware, publish
+from benchmarks.common import ROOT, Runner, publish
 from synthcli.numerics.arrays import stream
 from synthcli.reading.datasets import cache_folder
 
@@ -158,7 +158,7 @@ def _against_peers(windows: list[Window], found: pd.DataFrame, runner: Runner) -
         f"The error is the mean absolute error of the mean effect, as a share of the outcome, over {_FOR_PEERS} "
         f"windows. In the geometric mean it is {to_ets:.2f} times that of statsforecast's AutoETS, and {to_impact:.2f} "
         f"times that of pycausalimpact with a season of 7 or 12, whose intervals missed in {missed:.0%} of all "
-        f"windows. Measured on {hardware()}."
+        "windows."
     )
     publish("series peers", rows, footer)
 

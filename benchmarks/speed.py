@@ -17,7 +17,7 @@ import pandas as pd
 
 import synthcli
 from benchmarks import peer
-from benchmarks.common import ROOT, hardware, publish, shipped_block, timed
+from benchmarks.common import ROOT, publish, shipped_block, timed
 from benchmarks.rows import Row, agree
 from synthcli.numerics.arrays import stream
 from synthcli.numerics.sqrt_lasso import objective
@@ -178,7 +178,7 @@ def main() -> None:
             for row in part:
                 rows.append(row.cells())
                 print(*rows[-1].values(), sep=" | ", flush=True)
-    publish("speed", rows, f"Measured on {hardware()}.")
+    publish("speed", rows)
 
 
 if __name__ == "__main__":

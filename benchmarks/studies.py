@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks.common import ROOT, duration, hardware, publish
+from benchmarks.common import ROOT, duration, publish
 from synthcli.numerics.arrays import stream
 
 # Units, periods, their frequency, treated units, and the most imports that the study may take.
@@ -78,7 +78,7 @@ def main() -> None:
         for n_units, n_periods, frequency, n_treated, target in SIZES:
             spec = write_study(scratch, n_units, n_periods, frequency, n_treated)
             rows.append(row(f"{n_units:,} x {n_periods}, {n_treated} treated", spec, scratch, target))
-    publish("studies", rows, f"Measured on {hardware()}.")
+    publish("studies", rows)
 
 
 if __name__ == "__main__":

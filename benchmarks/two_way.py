@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import synthcli
-from benchmarks.common import duration, hardware, publish, shipped_block, timed
+from benchmarks.common import duration, publish, shipped_block, timed
 from synthcli.numerics.arrays import Array, stream
 from synthcli.panel import Block
 from synthcli.replicate.generators import long_frame, with_effect
@@ -190,7 +190,7 @@ def main() -> None:
         did_row("`did`, 20 cohorts", "3,000 x 30", adoptions(), our_did, diff_diff_did),
         did_row("`did`, 30 indicators", "25,000 x 9", characteristics(), our_adjusted_did, diff_diff_adjusted_did),
     ]
-    publish("two way", rows, f"Measured on {hardware()}.")
+    publish("two way", rows)
 
 
 if __name__ == "__main__":

@@ -109,7 +109,10 @@ def invoke(arguments: list[str]) -> int:
 
 
 def _report_unexpected(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-    """Python's own status for a crash is 1, which a pipeline would take for a failed expectation."""
+    """Reports a crash, and exits with a status of its own.
+
+    Python's own status for a crash is 1, which a pipeline would take for a failed expectation.
+    """
     if isinstance(error, MemoryError):
         sys.exit(console.report(out_of_memory(error)))
     message = (

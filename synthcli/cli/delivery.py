@@ -109,7 +109,7 @@ class Delivery:
 
 
 def failed_expectations(result: "FreshResult", spec: str) -> int:
-    """Tells of each, and returns the exit status."""
+    """Tells of each `expect` rule that failed, and returns the exit status."""
     failed = [rule["message"] for rule in result.to_dict()["expect"] if not rule["passed"]]
     for message in failed:
         console.note(f"{spec}: {message}", "expect failed", 31)
@@ -117,7 +117,10 @@ def failed_expectations(result: "FreshResult", spec: str) -> int:
 
 
 def write_files(files: Mapping[Path, bytes], force: bool) -> None:
-    """Each appears whole. A file that exists with other content is the user's, and stays unless `force`."""
+    """Writes each file whole.
+
+    A file that exists with other content is the user's, and is replaced only with `force`.
+    """
     try:
         taken = [path for path, content in files.items() if path.exists() and path.read_bytes() != content]
         if taken and not force:

@@ -111,7 +111,7 @@ def init(
 
 
 def _the_file(data: str | None, reading: "Reading") -> Path | None:
-    """None where the data comes from a database."""
+    """The path of the data file, or None where the data comes from a database."""
     if data is None and (reading.database is None or reading.query is None):
         raise SpecError("init needs a data file, or both --database and --query.")
     if data is not None and (reading.database is not None or reading.query is not None):

@@ -21,7 +21,7 @@ _FEWEST_STEPS = 3  # to tell a pace from
 
 @contextmanager
 def showing_progress(quiet: bool = False) -> Iterator[None]:
-    """Nothing else may print meanwhile."""
+    """Shows the progress of long work. Nothing else may print meanwhile."""
     meter = None if quiet else _Meter()
     with progress.shown_by(meter), meter.running() if meter else nullcontext():
         yield

@@ -14,7 +14,10 @@ _STANDARD_OUTPUT = 1
 
 
 def use_utf8_for_paths() -> None:
-    """In an ASCII locale, Python cannot name a file with an accent. Only a new start can change that."""
+    """Restarts Python in UTF-8 mode if the locale needs that.
+
+    In an ASCII locale, Python cannot name a file with an accent. Only a new start can change that.
+    """
     if os.name != "posix" or sys.getfilesystemencoding() != "ascii":
         return
     os.environ.setdefault("PYTHONIOENCODING", "ascii")  # the terminal is still what it was

@@ -12,7 +12,10 @@ from synthcli.support.exhibits import Column, Timeline
 
 
 class Alignment:
-    """Units have their weights in the ATT. Where some treated cells of a period count, the others are left out."""
+    """Lines up the cohorts of a study on one time axis.
+
+    Units have their weights in the ATT. Where some treated cells of a period count, the others are left out.
+    """
 
     def __init__(self, cohorts: Sequence[CohortFit]) -> None:
         self._cohorts = cohorts
@@ -38,7 +41,7 @@ class Alignment:
             self.label = f"mean of {sum(block.n_treated for block in blocks):,} treated units"
 
     def combined(self, paths: Sequence[Array]) -> Array:
-        """(places, n) from paths (T, n) for each cohort, which counts by its treated units."""
+        """One path (places, n) from the paths (T, n) of the cohorts, each counted by its treated units."""
         sums, counts = np.zeros((2, len(self.fitted), paths[0].shape[1]))
         for fit, shift, length, path in zip(self._cohorts, self._shifts, self._lengths, paths):
             n_units = self._series_weights(fit).sum(1, keepdims=True) if len(paths) > 1 else np.ones((length, 1))
@@ -57,12 +60,15 @@ class Alignment:
         return self.combined(paths)
 
     def _series_weights(self, fit: CohortFit) -> Array:
-        """(T, k). A cohort of which no cell counts in a period has no part there, since other cohorts may have one."""
+        """The weight (T, k) of each series in each period.
+
+        A cohort has none in a period where none of its cells counts.
+        """
         is_before = np.arange(len(fit.units)) < fit.block.start
         return np.where(is_before[:, None], fit.units, fit.cells)
 
     def mean(self, values: Sequence[Array]) -> Array:
-        """(places,) from values (T, k) of each cohort's real series."""
+        """The mean (places,) of the values (T, k) of each cohort's real series."""
         paths = []
         for fit, cohort_values in zip(self._cohorts, values):
             of_counted = weighted_mean(cohort_values, fit.cells, 1)

@@ -31,7 +31,10 @@ def design_of(blocks: Sequence[Block]) -> DesignKind:
 def cohorts_of(
     panel: Panel, assignment: Assignment, engine: AnyEngine, *, not_yet_treated: bool | Literal["each_period"] = False
 ) -> Cohorts:
-    """With `not_yet_treated`, later adopters are donors too: until their own start, or all until the next start."""
+    """Splits a panel into one block for each start.
+
+    With `not_yet_treated`, later adopters are donors too: until their own start, or all until the next start.
+    """
     cohorts = assignment.cohorts
     if len(cohorts) == 1:
         not_yet_treated = False
@@ -138,7 +141,10 @@ def _left_out(code: str, names: Sequence[str], why: str) -> Notice:
 
 
 def _refuse(block: Block, engine: AnyEngine, notices: list[Notice]) -> NoReturn:
-    """Where the pre-period is the obstacle, the engine knows which option to change."""
+    """Raises the error for a study in which no cohort can be fitted.
+
+    Where the pre-period is the obstacle, the engine knows which option to change.
+    """
     if block.n_pre < engine.fewest_pre:
         engine.check(block)
     reasons = " ".join(notice.message for notice in notices)

@@ -19,7 +19,7 @@ _FINDINGS = 5  # fits whose findings are told one by one
 
 
 def describe(fits: Fits) -> Description:
-    """`influence` follows the first cohort's donors."""
+    """Combines what the method says of each cohort's fit. `influence` follows the first cohort's donors."""
     pieces = fits.pieces
     if len(pieces) == 1:
         return _with_donor_figure(pieces[0])
@@ -90,7 +90,7 @@ def _influence(fits: Fits, shares: Array) -> Array:
 
 
 def _details(by_fit: Mapping[str, Mapping[str, object]]) -> dict[str, object]:
-    """Words on which all fits agree stand at the top as well."""
+    """The details of several fits as one record. Words on which all fits agree stand at the top as well."""
     first, *others = by_fit.values()
     agreed = {
         key: value
@@ -122,7 +122,7 @@ def _notices(names: Sequence[str], pieces: Sequence[Piece]) -> list[Notice]:
 
 
 def _tables(fits: Fits, names: Sequence[str], shares: Array) -> list[Table]:
-    """Tables of one name are stacked, with the cohort or the unit that each row is about."""
+    """Stacks the fits' tables that have the same name, adding the cohort or the unit that each row is about."""
     stacks: dict[str, list[Table]] = defaultdict(list)
     unit_by_unit = len(fits.pieces) > len(fits.cohorts)
     for place in sorted(range(len(names)), key=lambda place: (fits.pieces[place].cohort, names[place])):

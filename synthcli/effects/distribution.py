@@ -33,7 +33,7 @@ class ErrorDistribution:
         return (~np.isnan(self.scores)).sum(0)
 
     def level(self, alpha: float) -> Array:
-        """1 - alpha, or less where the draws are too few for that."""
+        """The level of the interval: 1 - alpha, or less where the draws are too few for that."""
         highest = np.where(self.n_draws > 0, self.n_draws / (self.n_draws + 1), np.nan)
         return np.where(tail_counts(self.n_draws, alpha) > 0, 1 - alpha, highest)
 
@@ -49,7 +49,7 @@ class ErrorDistribution:
         return self.bound(alpha / len(self.scale))
 
     def p_value(self, gap: Array) -> Array:
-        """For no effect. It is at most 1 - `level` exactly where the gap is beyond the bound."""
+        """The p-value for no effect. It is at most 1 - `level` exactly where the gap is beyond the bound."""
         n_as_large = (self.sizes >= self._against_zero(gap)).sum(0)
         return (1 + n_as_large) / (self.n_draws + 1)
 
@@ -65,7 +65,7 @@ class ErrorDistribution:
 
     @property
     def signed(self) -> SignedDraws:
-        """The same errors with their signs, each in the place of its own draw."""
+        """The errors with their signs, each in the place of its own draw."""
         sizes = self.sizes
         order = np.argsort(-self._evidence, 0, kind="stable")
         placed = np.empty(sizes.shape)

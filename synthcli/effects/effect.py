@@ -72,12 +72,17 @@ class Effect:
 
     @property
     def p_value(self) -> Array:
-        """For no effect. It is at most 1 - `level` exactly where the interval leaves out zero, on `side`."""
+        """The p-value for no effect.
+
+        It is at most 1 - `level` exactly where the interval leaves out zero, on `side`.
+        """
         return np.where(np.isnan(self.gap + self.half_width), np.nan, self.errors.p_value(self.gap))
 
     @property
     def standard_error(self) -> Array:
-        """That of a normal error with an interval as wide, so that a program which takes it gets this one back."""
+        """The standard error of a normal error whose interval would be as wide, so that a program which takes it gets
+        this interval back.
+        """
         return (self.upper - self.lower) / 2 / ndtri(self.level if self.side else (1 + self.level) / 2)
 
     @property

@@ -35,7 +35,7 @@ class Estimand:
 
     @classmethod
     def att(cls, blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
-        """Every cell that counts and has a gap has its unit's weight."""
+        """The average effect on the treated. Every cell that counts and has a gap has its unit's weight."""
         return cls(
             weights={
                 c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, block.cell_weights) for c, block in enumerate(blocks)
@@ -45,7 +45,7 @@ class Estimand:
         )
 
     def over(self, horizons: Mapping[int, range], blocks: Sequence[Block], gaps: Sequence[Gaps]) -> Self:
-        """Every cell in these periods that has a gap, whether or not it counts."""
+        """The same kind of estimand over every cell in these periods that has a gap, whether or not it counts."""
         weights = {c: np.where(np.isnan(gaps[c].values[:, 0]), 0.0, blocks[c].treated_weights) for c in horizons}
         return replace(self, weights=weights, horizons=horizons)
 
@@ -156,7 +156,10 @@ class Estimand:
         return measure.as_gap(np.where(self.size[:, None, None] > 0, total, np.nan))
 
     def block_mean(self, block: int, values: Array) -> Array:
-        """Of values (T, D, units). A draw that lacks a cell is averaged over those that it has."""
+        """The weighted mean in one block of values (T, D, units).
+
+        A draw that lacks a cell is averaged over those that it has.
+        """
         horizon = self.horizons[block]
         values = values[horizon.start : horizon.stop]
         weights = self.weights[block][horizon.start : horizon.stop]
@@ -176,7 +179,7 @@ class Estimand:
         return self.collect(block, np.nan_to_num(values) * weights) / or_one(self.size)[:, None, None]
 
     def _keys(self, block: int) -> Indices:
-        """For each period of the block's horizon. They never fall."""
+        """The key of each period of the block's horizon. The keys never fall."""
         periods = np.array(self.horizons[block], np.intp)
         start = self.starts[block]
         if self.by in ("period", "event time"):
@@ -184,7 +187,7 @@ class Estimand:
         return np.full_like(periods, start if self.by == "cohort" else 0)
 
     def summed(self, block: int, values: Array) -> Array:
-        """`collect`, for values that are given over the block's horizon alone."""
+        """Works as `collect`, for values that are given over the block's horizon alone."""
         sums = np.zeros((len(self.keys), *values.shape[1:]))
         if self.by in ("period", "event time"):
             sums[np.searchsorted(self.keys, self._keys(block))] = values

@@ -30,7 +30,7 @@ class CohortFit:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the series."""
+        """The names of the fitted series."""
         return (TREATED_MEAN,) if self.pooled else self.block.treated_names
 
     @cached_property
@@ -175,7 +175,9 @@ def _is_patchy(fitter: Fitter, block: Block) -> bool:
 
 
 def _reporting_units_only(fitter: Fitter, block: Block) -> Series:
-    """In each period, the mean of the units that report, against a counterfactual fitted for just those units."""
+    """The mean of the units that report in each period, against a counterfactual that is fitted for just
+    those units.
+    """
     whole = _refit(fitter, block)
     periods = defaultdict(list)
     for period in range(block.n_pre, len(block.periods)):
@@ -198,6 +200,6 @@ def _with_gaps(fitter: Fitter, block: Block, gaps: Array) -> Block:
 
 
 def _moved_to(series: Series, patched: Series) -> Series:
-    """`patched`, with the method's own bounds carried over from `series`."""
+    """The series `patched`, with the method's own bounds carried over from `series`."""
     shift = patched.counterfactual - series.counterfactual
     return replace(patched, lower=series.lower + shift, upper=series.upper + shift)

@@ -32,7 +32,10 @@ class Series:
 
     @classmethod
     def of(cls, observed: Array, predictions: Sequence[Prediction | Failure]) -> Self:
-        """From the predictions of its columns, in order. A failure stands for one column, and leaves it empty."""
+        """Builds the series from the predictions of its columns, in order.
+
+        A failure stands for one column, and leaves it empty.
+        """
         blank = np.full((len(observed), 1), np.nan)
         parts = [Prediction(blank) if isinstance(part, Failure) else part for part in predictions]
         backtests = [part.backtests for part in parts if part.backtests is not None]
@@ -92,11 +95,14 @@ class Fitter:
                 self.engine.check(piece)
 
     def observed(self, block: Block) -> Array:
-        """(T, k). In a mean, a unit's holes are filled from the others, so that it is always over all of them."""
+        """The observed series (T, k) that are fitted.
+
+        In a mean, a unit's holes are filled from the others, so that it is always over all of them.
+        """
         return pooled_series(block.treated, block) if self.pools(block) else block.treated
 
     def refit(self, block: Block) -> Series | Failure:
-        """Without the method's own bounds. It fails only if every series does."""
+        """Fits a block without the method's own bounds. It fails only if every series does."""
         parts = []
         for stretch in self.stretches(block):
             results = [attempt(self.engine.refit, piece, band=False) for piece in self.pieces(stretch)]
@@ -104,7 +110,7 @@ class Fitter:
         return _stitched_or_failed(parts)
 
     def refit_groups(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Series | Failure]:
-        """Each group of donors in the place of the block's treated units."""
+        """Fits each group of donors in the place of the block's treated units."""
         stretches = self.stretches(block)
         if len(stretches) == 1:
             return self._refit_groups(block, groups, band=band)
@@ -152,7 +158,10 @@ def pooled_series(members: Array, block: Block) -> Array:
 
 
 def stitched(stretches: Sequence[Series]) -> Series:
-    """Each period from the first stretch that reaches it, which has the most donors."""
+    """Joins the fits of several stretches.
+
+    Each period comes from the first stretch that reaches it, which has the most donors.
+    """
     whole, *shorter = reversed(stretches)
     for prediction_so_far in shorter:
         counterfactual, lower, upper = (
@@ -181,7 +190,7 @@ def _stitched_or_failed(stretches: Sequence[Series | Failure]) -> Series | Failu
 
 
 def _moved(group: Group, block: Block, stretch: Block) -> Group:
-    """By its positions among the stretch's donors."""
+    """The group, given by its positions among the stretch's donors."""
     targets, left_out = (
         tuple(stretch.donor_names.index(block.donor_names[donor]) for donor in columns)
         for columns in (group.targets, group.left_out)

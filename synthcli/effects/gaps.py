@@ -16,7 +16,10 @@ NOBODY = -1  # fills up a draw that has fewer units than the largest
 
 @dataclass(frozen=True, kw_only=True)
 class Gaps:
-    """For D draws of m units each. The real study is one draw. NaN where there is no gap, or a refit failed."""
+    """The gaps between observed and counterfactual, for D draws of m units each.
+
+    The real study is one draw. A gap is NaN where there is none, or where a refit failed.
+    """
 
     units: Indices  # (D, m) columns of the block
     values: Array  # (T, D, m)
@@ -26,7 +29,7 @@ class Gaps:
 
     @classmethod
     def of(cls, block: Block, units: Indices, gaps: Array, backtests: Sequence[Array]) -> Self:
-        """From the fitted series (periods, D, k): one for each unit, or one for their mean."""
+        """Builds the gaps from the fitted series (periods, D, k): one for each unit, or one for their mean."""
         whole = Window(block.n_pre, len(block.periods))
         return cls(
             units=units,
@@ -50,7 +53,7 @@ class Gaps:
         return self.values - measure.smearing(self.values[: self.n_pre], self.held_out)
 
     def one_by_one(self, most: int) -> Self:
-        """With each unit of each draw as a draw of its own."""
+        """The same gaps, with each unit of each draw as a draw of its own."""
 
         def flat(values: Array) -> Array:
             return values.reshape(len(values), self.units.size, 1)[:, :most]
@@ -59,7 +62,7 @@ class Gaps:
         return replace(self, units=units, values=flat(self.values), backtests=list(map(flat, self.backtests)))
 
     def in_latest_backtest(self, windows: Sequence[Window]) -> Self:
-        """That backtest as a study of its own, whose scale knows only what came before its window.
+        """The latest backtest as a study of its own, whose scale knows only what came before its window.
 
         Before that, the gaps are those of the whole fit.
         """
@@ -74,12 +77,12 @@ class Gaps:
 
 
 def of_units(values: Array, units: Indices) -> Array:
-    """(..., D, m) from values (..., N) for all the block's units."""
+    """Picks the values (..., D, m) of each draw's units from those (..., N) of all the block's units."""
     return np.where(units == NOBODY, np.nan, values[..., units])
 
 
 def by_unit(block: Block, units: Indices, gaps: Array, window: Window) -> Array:
-    """(periods, D, m) from series that end with the window.
+    """Each unit's gaps (periods, D, m), from series that end with the window.
 
     A pooled fit gives each unit the pooled path plus its own offset before the window. The gaps of the units that
     report then average to the pooled gap.

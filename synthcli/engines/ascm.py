@@ -183,14 +183,17 @@ def _less_donors_mean(rows: Array) -> Array:
 
 
 def _scaled_like(Z: Array, rows: Array) -> Array:
-    """Each covariate with the standard deviation among the donors that all their outcomes have."""
+    """The covariates, each rescaled to the standard deviation that all the donors' outcomes have."""
     if Z.shape[1] < 3:  # one donor
         return Z
     return Z / or_one(Z[:, 1:].std(1, ddof=1, keepdims=True)) * (rows[:, 1:].std(ddof=1) or 1.0)
 
 
 def _noise(block: Block, solution: Augmented) -> Noise:
-    """A small penalty leaves almost no gap in the fitted periods, so each is held out of the ridge step."""
+    """Estimates the noise from held-out errors.
+
+    A small penalty leaves almost no gap in the fitted periods, so each is held out of the ridge step.
+    """
     return _noise_of(solution.problem.held_out_errors(solution.penalty)[: block.n_pre], block)
 
 

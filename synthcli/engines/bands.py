@@ -16,13 +16,13 @@ class BandOptions(Strict):
     assume_zero_mean: bool = Field(False, description="Centre the band on the counterfactual, not its mean residual.")
 
     def noise(self, block: Block, counterfactual: Array) -> Noise:
-        """From the gaps before the treatment."""
+        """Estimates the noise from the gaps before the treatment."""
         residuals = (block.treated - counterfactual)[: block.n_pre]
         return Noise.of(residuals, max(1, int(block.measured.sum())), zero_mean=self.assume_zero_mean)
 
 
 class AveragedBandOptions(BandOptions):
-    """For an engine that also takes its ATT interval from there."""
+    """The options of a band, for an engine that also takes the ATT's interval from that band."""
 
     time_dependence: TimeDependence = Field(
         "iid", description="iid lets noise average out over the post-period; general assumes nothing."

@@ -87,7 +87,7 @@ class Estimate(Description):
     solution: object = None  # where `describe_study` has a use for it
 
     def __post_init__(self) -> None:
-        """Every study's `details` says whether the fit converged."""
+        """Makes sure that `details` says whether the fit converged."""
         object.__setattr__(self, "details", {"converged": self.prediction.converged, **self.details})
 
 
@@ -154,14 +154,14 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
 
     @abstractmethod
     def predict_from(self, block: Block, solution: SolutionT, *, band: bool = True) -> Prediction:
-        """Without `band`, the method's own bounds may be skipped."""
+        """The counterfactual of a solution. Without `band`, the method's own bounds may be skipped."""
 
     @abstractmethod
     def describe(self, block: Block, solution: SolutionT) -> Estimate:
         """The prediction with the method's own interval, tables, figures and warnings."""
 
     def for_study(self, blocks: Sequence[Block]) -> Self:
-        """With the options fixed that the method chooses once for all cohorts."""
+        """The engine, with the options fixed that the method chooses once for all cohorts."""
         return self
 
     def describe_study(self, study: FittedStudy, description: Description) -> Description:
@@ -175,19 +175,24 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         return self.describe(block, self.solve(block))
 
     def refit(self, block: Block, *, band: bool = True) -> Prediction:
-        """`predict`, on a block that has not been checked."""
+        """Works as `predict`, on a block that has not been checked."""
         self.check(block)
         return self.predict(block, band=band)
 
     def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
-        """`refit` with each group as the treated. Groups are of one size. Override it where refits can share work."""
+        """Refits with each group of donors as the treated.
+
+        The groups are of one size. Override it where refits can share work.
+        """
         shortcut = self.shortcut(block, band=band) if self._can_share_work(block, groups) else None
         if shortcut is None:
             return self._from_scratch(block, groups, band=band)
         return [shortcut(group) or self._from_scratch(block, [group], band=band)[0] for group in groups]
 
     def shortcut(self, block: Block, *, band: bool) -> Shortcut | None:
-        """For the placebos of a large, complete panel, where they can share a factorisation."""
+        """A quicker way to fit the placebos of a large, complete panel from one factorisation, if the
+        method has one.
+        """
         return None
 
     def _from_scratch(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Prediction | Failure]:
@@ -205,11 +210,14 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         return not attempt(self.check, block.placebo(groups[0].targets, groups[0].left_out))
 
     def predict_means(self, block: Block, groups: Sequence[Group], means: Array) -> list[Prediction] | None:
-        """Each group's mean (T, groups) as the one treated unit. None, unless the method has a shortcut for that."""
+        """Predicts each group's mean (T, groups) as the one treated unit.
+
+        It gives None unless the method has a shortcut for that.
+        """
         return None
 
     def predict_blocks(self, blocks: Sequence[Block], *, band: bool = True) -> list[Prediction | Failure]:
-        """`refit` of each. They are of one shape."""
+        """Refits each of several blocks of one shape."""
         return [attempt(self.refit, block, band=band) for block in blocks]
 
     @property
@@ -223,7 +231,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         return []
 
     def with_indicators(self, panel: Panel) -> Self:
-        """With each covariate that holds words replaced by its indicators."""
+        """The engine, with each covariate that holds words replaced by its indicators."""
         return self
 
     @property
@@ -258,11 +266,14 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
         return self
 
     def for_one_pre_period(self) -> Self:
-        """With the options under which it can do with that, if there are any."""
+        """The engine, with the options under which it can work from one period before the start, if there are any."""
         return self
 
     def for_planning(self) -> Self:
-        """With the least work on its own interval, which planning does not use. Its predictions stay the same."""
+        """The engine, with the least work on its own interval, which planning does not use.
+
+        Its predictions stay the same.
+        """
         return self
 
     def with_options(self, changes: Mapping[str, object]) -> Self:

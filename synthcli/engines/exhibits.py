@@ -12,7 +12,7 @@ _DONORS_SHOWN = 12
 
 
 def weights_table(block: Block, weights: Array, **more: Array) -> Table:
-    """For one treated series, or the mean of several: every donor, the largest weight first."""
+    """The table of donor weights for one treated series, or for the mean of several. The largest weight comes first."""
     order = largest_first(weights, block.donor_names)
     columns: dict[str, Column] = {
         "unit": labels([block.label] * block.n_donors),
@@ -77,7 +77,7 @@ def tuning_figure(
 
 
 def block_details(block: Block, effects: Array, weights: Array | Mask) -> dict[str, object]:
-    """Of a fit with gaps `effects` (counted periods, treated) and `weights` (donors, treated)."""
+    """The details of a fit with gaps `effects` (counted periods, treated) and `weights` (donors, treated)."""
     return {
         "att_t": dict(zip(labels(block.periods)[block.horizon], weighted_mean(effects, block.treated_weights, 1))),
         "unit_att": dict(sorted(zip(block.treated_names, mean(effects, 0)))),

@@ -16,7 +16,7 @@ _SAME = 1e-9  # as a share of the values' size
 
 @dataclass(frozen=True)
 class Means:
-    """Of K predictors, for the treated units' mean and then each donor."""
+    """The means of K predictors, for the treated units' mean and then each donor."""
 
     names: list[str]
     values: Array  # (K, 1 + donors)
@@ -66,7 +66,7 @@ class Means:
 
 
 def check_predictors(block: Block) -> None:
-    """Refuse one that has no value in its window, for any unit."""
+    """Refuses a predictor that has no value in its window for some unit."""
     problems = []
     for predictor in block.predictors:
         empty = np.isnan(predictor.means(block.outcomes, block.n_pre))
@@ -82,7 +82,10 @@ def check_predictors(block: Block) -> None:
 
 
 def _originals(values: Array, sizes: Array) -> Indices:
-    """A row repeats another if it is the same but for its origin and its unit of measure."""
+    """Which predictor each row repeats.
+
+    A row repeats another if it is the same but for its origin and its unit of measure.
+    """
     centred = values - values.mean(1, keepdims=True)
     lengths = np.linalg.norm(centred, axis=1)
     constant = lengths <= _SAME * sizes

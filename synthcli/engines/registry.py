@@ -38,7 +38,10 @@ ENGINES = {
 
 
 def engine_class(name: str, place: str = "estimator") -> type[AnyEngine]:
-    """`place` says where the name was given, for the message if it cannot be used."""
+    """The class of the estimator with this name.
+
+    `place` says where the name was given, for the message if it cannot be used.
+    """
     if name in ENGINES:
         module, attribute = ENGINES[name].split(":")
         return getattr(import_module(module), attribute)

@@ -154,14 +154,14 @@ class Rsc(Engine[RscOptions, RscSolution]):
 
 
 def ridge_regression(X: Array, y: Array, ridges: Array) -> Array:
-    """argmin |y - X b|^2 + ridge |b|^2, a column for each ridge; at 0, the solution of least norm."""
+    """Solves argmin |y - X b|^2 + ridge |b|^2, a column for each ridge; at 0, the solution of least norm."""
     U, values, Vt = np.linalg.svd(X, full_matrices=False)
     kept = values > RANK_TOLERANCE * values[0]
     return Vt[kept].T @ ((values * (y @ U))[kept, None] / (values[kept, None] ** 2 + ridges))
 
 
 def _held_out(X: Array, y: Array, ranks: Indices, ridges: Array, first_origin: int) -> Array:
-    """For each rank and ridge, the error of forecasts from a few origins to the end of the pre-period."""
+    """The error, for each rank and ridge, of forecasts from a few origins to the end of the pre-period."""
     origins = np.unique(np.linspace(first_origin, len(y), _FOLDS, endpoint=False).astype(int))
     is_held_out = np.arange(len(y)) >= origins[:, None]
     grams = np.array([X[:t].T @ X[:t] for t in origins])

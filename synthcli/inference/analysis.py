@@ -50,7 +50,10 @@ class Analysis(Summary):
     placebos: Placebos | None
 
     def summary(self, side: int = 0) -> Summary:
-        """`side` is 1 or -1 for a one-sided test. The checks and verdicts stay two-sided."""
+        """The study's figures, without the means to refit.
+
+        `side` is 1 or -1 for a one-sided test. The checks and verdicts stay two-sided.
+        """
         kept = {field.name: getattr(self, field.name) for field in fields(Summary)}
         cohorts = [fit.without_donors() for fit in self.cohorts]
         return replace(Summary(**kept), cohorts=cohorts, figures=self.figures.tested_on(side))
@@ -95,7 +98,10 @@ def analyse(
     draws: Draws | None = None,
     placebos: Placebos | None = None,
 ) -> Analysis:
-    """Studies that are given the same `draws` share their placebos. `placebos` are those of an earlier attempt."""
+    """Fits a study, calibrates it, and works out all its figures.
+
+    Studies that are given the same `draws` share their placebos. `placebos` are those of an earlier attempt.
+    """
     engine = fitter.engine.for_study([fitter.stretches(block)[0] for block in blocks])
     fitter = replace(fitter, engine=engine)
     draws = draws_for(engine, blocks) if draws is None else draws
@@ -148,7 +154,10 @@ def analyse(
 
 
 def _description(fitter: Fitter, fits: Fits, att: float) -> Description:
-    """Without the method's own interval, where what it was given is not what the ATT is over."""
+    """What the method says of its fits.
+
+    Its own interval is left out where what it was given is not what the ATT is over.
+    """
     blocks = [fit.block for fit in fits.cohorts]
     description = describe(fits)
     if any(len(fitter.stretches(block)) > 1 for block in blocks):
@@ -164,7 +173,10 @@ def _description(fitter: Fitter, fits: Fits, att: float) -> Description:
 
 
 def refitters_of(fitter: Fitter, fits: Fits, *, alone: bool = True) -> list[Refitter]:
-    """Backtests, and most placebos, keep the real tuning, which no effect reached. `alone`: no others are treated."""
+    """The fitters for each cohort's refits.
+
+    Backtests, and most placebos, keep the real tuning, which no effect reached. `alone`: no others are treated.
+    """
     afresh = alone and tunes_placebos_afresh(fitter.engine, [fit.block for fit in fits.cohorts])
     refitters = []
     for cohort, fit in enumerate(fits.cohorts):

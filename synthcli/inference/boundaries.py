@@ -47,7 +47,7 @@ def _share_beyond(effect: Effect, way: int, bound: float) -> float:
 
 
 def boundaries(effects: Sequence[Effect], spent: Sequence[float], way: int) -> list[float]:
-    """At each look, how far below (-1) or above (1) the estimate the truth may lie. `spent` are shares of alpha.
+    """How far below (-1) or above (1) the estimate the truth may lie, at each look. `spent` are shares of alpha.
 
     Consecutive looks with the same draws stop those draws together. Where the draws change, the new ones start afresh
     with the part of alpha that is left, as in Bonferroni's rule.

@@ -34,7 +34,7 @@ class Ranking:
 
 
 def shared_draws(studies: Sequence[tuple[AnyEngine, Sequence[Block]]]) -> Draws:
-    """Among the donors that every estimator keeps, and for every cohort that some estimator keeps."""
+    """Draws placebos among the donors that every estimator keeps, and for every cohort that some estimator keeps."""
     cohorts: dict[int, list[Block]] = {}
     for _, blocks in studies:
         for block in blocks:

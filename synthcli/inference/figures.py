@@ -64,7 +64,7 @@ class Figures(Headline):
 
     @property
     def are_held_out(self) -> Mask:
-        """For each lead: whether all of its cells were forecast from earlier periods."""
+        """Whether all the cells of each lead were forecast from earlier periods."""
         if self.backtest is None or self.anchored:
             return np.zeros(len(self.leads.gap), bool)
         forecast = self.backtest.estimand.grouped("event time")
@@ -74,7 +74,9 @@ class Figures(Headline):
 
 
 def _leads(study: Calibration, leads: Calibration | None, anchored: bool) -> Effect:
-    """Held-out forecasts. A cohort's reach only a little way back, so a staggered study adds the fit's earlier gaps.
+    """The leads of the event study, which are held-out forecasts.
+
+    A cohort's reach only a little way back, so a staggered study adds the fit's earlier gaps.
 
     An `anchored` method's own gaps serve as they are. Otherwise, without a backtest, they have no bounds.
     """
@@ -101,7 +103,9 @@ def _after_the_end(study: Calibration) -> Effect | None:
 
 
 def _band(study: Calibration, cohort: int, *, by_unit: bool) -> Array:
-    """In every predicted period, also where it does not count or nothing was observed."""
+    """The half-width of a cohort's band in every predicted period, also where it does not count or nothing was
+    observed.
+    """
     block = study.blocks[cohort]
     seen = ~np.isnan(block.treated)
     weights = (

@@ -50,7 +50,10 @@ class Groups:
         return self.calibration.effect(self.cells[first].less(self.cells[second])).times(2)
 
     def difference_in_lift(self, first: str, second: str) -> Effect | None:
-        """In percentage points, so that groups of unlike size compare. None where either has no lift."""
+        """The difference between two groups' lifts, in percentage points, so that groups of unlike size compare.
+
+        It is None where either has no lift.
+        """
         one, other = self.headlines[first], self.headlines[second]
         measure = one.measure
         bases = [measure.response(np.array([figures.mean_counterfactual])) for figures in (one, other)]

@@ -15,7 +15,10 @@ from synthcli.panel.measure import Measure, percent_of
 
 @dataclass(frozen=True, kw_only=True)
 class Headline:
-    """Totals are in natural units, and the other effects on the fitted scale."""
+    """The average effect, the total and their percentages.
+
+    Totals are in natural units, and the other effects on the fitted scale.
+    """
 
     measure: Measure
     att: Effect
@@ -31,7 +34,7 @@ class Headline:
 
     @property
     def sign(self) -> int:
-        """Of the effect that was looked for, or else of the one that was found."""
+        """The sign of the effect that was looked for, or else of the one that was found."""
         if self.att.side:
             return self.att.side
         found = np.nan_to_num(self.att_percent.at()[0], nan=self.att.at()[0])
@@ -46,7 +49,7 @@ class Headline:
         return self.observed - self.total.at()[0]
 
     def tested_on(self, side: int) -> Self:
-        """With the headline figures one-sided, for 1 or -1."""
+        """The same figures in a one-sided test, for a `side` of 1 or -1."""
         return replace(
             self,
             att=self.att.tested_on(side),

@@ -26,7 +26,10 @@ class RebasedEvents:
 
     @classmethod
     def of(cls, study: Calibration, held_out: Calibration | None, *, overfits: bool) -> Self | None:
-        """None without a lead, or without placebos. A method that `overfits` takes its leads from a backtest."""
+        """The event study as changes since the last period before the start.
+
+        It is None without a lead, or without placebos. A method that `overfits` takes its leads from a backtest.
+        """
         first = study.blocks[0]
         before = held_out if overfits else study
         n_after = max(block.counted_span.stop - block.n_pre for block in study.blocks)
@@ -73,7 +76,10 @@ def _leads(source: Calibration, *, is_backtest: bool) -> Effect:
 
 
 def _effects(study: Calibration) -> Effect:
-    """HonestDiD needs every period after the reference, so those before the first that counts are included."""
+    """The effect at each event time.
+
+    HonestDiD needs every period after the reference, so those before the first that counts are included.
+    """
     blocks = dict(enumerate(study.blocks))
     horizons = {c: range(block.n_pre, block.counted_span.stop) for c, block in blocks.items()}
     weights = dict(study.att.over(horizons, study.blocks, study.gaps).weights)

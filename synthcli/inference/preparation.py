@@ -73,7 +73,7 @@ def engine_for(panel: Panel, engine: AnyEngine, *, has_donors: bool) -> AnyEngin
 
 
 def _settled(cohorts: Cohorts, request: Request, fitter: Fitter) -> Cohorts:
-    """With their holes dealt with, and their units in the order of their values."""
+    """The cohorts, with their holes dealt with, and their units in the order of their values."""
     blocks = []
     kept, dropped = (
         without_holed_treated(cohorts.blocks) if request.data.missing == "drop_treated_too" else (cohorts.blocks, [])
@@ -89,7 +89,10 @@ def _settled(cohorts: Cohorts, request: Request, fitter: Fitter) -> Cohorts:
 
 
 def _cleaned(cohorts: Cohorts, suspects: Sequence[Suspect], fitter: Fitter) -> Cohorts:
-    """Without the cells that are set aside. This comes after `data.missing`, which is about the file's own holes."""
+    """The cohorts, without the cells that are set aside.
+
+    This comes after `data.missing`, which is about the file's own holes.
+    """
     set_aside = [suspect for suspect in suspects if suspect.is_set_aside]
     if not set_aside:
         return cohorts

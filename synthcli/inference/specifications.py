@@ -24,7 +24,10 @@ Figure = tuple[float, float, float]  # an estimate and its bounds
 
 @dataclass(frozen=True, kw_only=True)
 class Specification:
-    """Plain numbers and words, so that hundreds take little memory, and can be saved as they finish."""
+    """The result of one specification.
+
+    Plain numbers and words, so that hundreds take little memory, and can be saved as they finish.
+    """
 
     att: Figure
     percent: Figure  # NaN where a percentage would mislead
@@ -38,7 +41,7 @@ class Specification:
 
 
 def run_specification(fitter: Fitter, blocks: Sequence[Block], draws: Draws, side: int) -> Specification:
-    """A specification reports no interval of the method's own, and so spends no time on one."""
+    """Fits one specification. A specification reports no interval of the method's own, and so spends no time on one."""
     fitter = replace(fitter, engine=fitter.engine.for_planning())
     draws = draws_beside(draws, fitter.engine, blocks)
     study = analyse(fitter, blocks, Workers(), draws=draws).summary(side)
@@ -63,13 +66,16 @@ class Curve:
 
     @cached_property
     def in_percent(self) -> bool:
-        """Unless all are on one scale, and some have no percentage."""
+        """Whether effects are compared in percent.
+
+        They are, unless all are on one scale and some have no percentage.
+        """
         are_alike = len({specification.scale for specification in self.specifications}) == 1
         return not are_alike or not any(math.isnan(specification.percent[0]) for specification in self.specifications)
 
     @cached_property
     def figures(self) -> Array:
-        """(specifications, 3), as they are compared."""
+        """The effects with their bounds (specifications, 3), as they are compared."""
         return np.array(
             [specification.percent if self.in_percent else specification.att for specification in self.specifications]
         )
@@ -85,7 +91,7 @@ class Curve:
 
     @cached_property
     def dependence(self) -> dict[str, float]:
-        """For each key, the largest first: the mean range of the effect where that key alone is changed."""
+        """The mean range of the effect where one key alone is changed, for each key. The largest comes first."""
         ranges = {}
         for key in self.choices[0]:
             alike = defaultdict(list)

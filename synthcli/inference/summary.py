@@ -82,14 +82,14 @@ class Summary:
 
     @property
     def lift(self) -> Effect | None:
-        """None where a percentage would mislead."""
+        """The effect in percent, or None where a percentage would mislead."""
         lift = self.figures.att_percent
         is_unreliable = any(notice.code == "percent_unreliable" for notice in self.notices)
         return None if is_unreliable or math.isnan(lift.at()[0]) else lift
 
     @property
     def n_placebos(self) -> int | None:
-        """That p-values are ranked among, which sets their floor."""
+        """The number of placebos that p-values are ranked among, which sets their floor."""
         return self.calibration.n_placebos if self.calibration else None
 
     @property

@@ -27,7 +27,7 @@ _STALLED = 6  # checks without progress, before double precision takes over
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """These change the way to the optimum, and not the optimum."""
+    """The solver's settings. They change the way to the optimum, and not the optimum."""
 
     rho: float = 1.0  # a multiple of the penalty parameters that the iterates suggest
     relaxation: float = 1.7
@@ -91,7 +91,10 @@ class Admm:
 
     @property
     def interpolates(self) -> bool:
-        """No singular value is clipped, so E = 0: the penalty is small enough for an exact fit."""
+        """Whether the fit is exact.
+
+        No singular value is clipped, so E = 0: the penalty is small enough for an exact fit.
+        """
         return bool(singular_values(self._W)[-1] < 0.999)
 
     def _first_guess(self) -> None:
@@ -134,7 +137,10 @@ class Admm:
         return u
 
     def _iterate(self, count: int) -> int:
-        """Anderson mixing follows every second step, since it costs as much as the products of one."""
+        """Runs the iterations.
+
+        Anderson mixing follows every second step, since it costs as much as the products of one.
+        """
         for _ in range(count // 2):
             image = self._step(self._step(self._z))
             self._z = self._anderson.mix(self._z, image) if self._tuning.accelerated else image

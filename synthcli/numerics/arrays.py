@@ -41,7 +41,7 @@ def rms(values: Array, axis: int | None = None) -> Array | float:
 
 
 def weighted_mean(values: Array, weights: Array, axis: int | None = None) -> Array:
-    """Of what is not NaN. The weights are broadcast to the values."""
+    """The weighted mean of what is not NaN. The weights are broadcast to the values."""
     seen = ~np.isnan(values)
     return ratio((np.where(seen, values, 0.0) * weights).sum(axis), (seen * weights).sum(axis))
 
@@ -58,7 +58,7 @@ def median(values: Array, axis: int = 0) -> Array:
 
 
 def ratio(top: Array | float, bottom: Array | float) -> Array:
-    """top / bottom; NaN where that is zero."""
+    """The ratio top / bottom; NaN where that is zero."""
     return top / np.where(bottom == 0, np.nan, bottom)
 
 
@@ -69,12 +69,12 @@ def scale_of(values: Array) -> float:
 
 
 def or_one(sizes: Array | float) -> Array:
-    """`sizes` made safe to divide by."""
+    """The `sizes` made safe to divide by."""
     return np.where(sizes > 0, sizes, 1.0)
 
 
 def interpolated(series: Array) -> Array:
-    """Holes filled on a straight line, and with the nearest value at either end. Needs one value."""
+    """The values, with holes filled on a straight line, and with the nearest value at either end. Needs one value."""
     seen = np.flatnonzero(~np.isnan(series))
     return np.interp(np.arange(len(series)), seen, series[seen])
 

@@ -61,7 +61,10 @@ class Augmentation:
         return (self._miss - white.T @ (white @ self._miss)) / (1 - (white**2).sum(0) - self._mean_direction**2)
 
     def validate(self) -> PenaltySearch:
-        """As augsynth: hold out each row but the last, and take the largest penalty within one standard error."""
+        """Cross-validates the penalty as augsynth does.
+
+        It holds out each row but the last, and takes the largest penalty within one standard error.
+        """
         penalties = (self._spectrum[0].max() or 1.0) * _GRID
         fits = simplex_fits_without_each_row(self._A - self._a[:, None], self.simplex, self._n_centred)
         squares = self._fold_errors(self._a - fits @ self._A.T, penalties)[:-1] ** 2
@@ -72,7 +75,10 @@ class Augmentation:
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
-        """Of AA', without the mean's direction. That is lifted above all others, and then dropped."""
+        """The eigenvalues and eigenvectors of AA', without the mean's direction.
+
+        That is lifted above all others, and then dropped.
+        """
         gram = self._A @ self._A.T
         lifted = gram + (2 * gram.trace() or 1.0) * np.outer(self._mean_direction, self._mean_direction)
         values, vectors = np.linalg.eigh(lifted)
@@ -80,14 +86,17 @@ class Augmentation:
         return values[kept].clip(0.0), vectors[:, kept]
 
     def _fold_errors(self, misses: Array, penalties: Array) -> Array:
-        """(R, penalties). Fold i's error is (G r)_i / G_ii, where r is row i of `misses`: a - A w without row i."""
+        """The error (R, penalties) of each fold.
+
+        Fold i's is (G r)_i / G_ii, where r is row i of `misses`: a - A w without row i.
+        """
         values, U = self._spectrum
         inverses = 1 / np.add.outer(values, penalties)
         return (U * (misses @ U)) @ inverses / (U**2 @ inverses)
 
 
 class PlaceboAugmentation:
-    """`Augmentation` of some donors on the others, at one penalty, from one inverse.
+    """The `Augmentation` of some donors on the others, at one penalty, from one inverse.
 
     The ridge step on the others, centred again, is the step on all that sums to zero and is zero on those left out.
     """
@@ -99,7 +108,7 @@ class PlaceboAugmentation:
         self._n_centred = n_centred
 
     def weights(self, targets: Indices, left_out: Indices) -> Array | None:
-        """None where the simplex fit is not clearly unique."""
+        """The augmented weights of a placebo, or None where the simplex fit is not clearly unique."""
         simplex = simplex_among(self._gram, targets, left_out)
         if simplex is None:
             return None
@@ -123,7 +132,7 @@ class PlaceboAugmentation:
         return self._inverse.sum(0)
 
     def _restriction(self, left_out: Indices) -> tuple[Array, Array]:
-        """C P and C P C', for the inverse P and the restrictions' rows C."""
+        """The matrices C P and C P C', for the inverse P and the restrictions' rows C."""
         pulled = np.vstack([self._inverse[left_out], self._of_the_sum])
         return pulled, np.column_stack([pulled[:, left_out], pulled.sum(1)])
 
@@ -151,7 +160,9 @@ def simplex_fits_without_each_row(D: Array, weights: Array, n_centred: int = 0) 
 
 
 def _on_the_same_donors(D: Array, active: Mask, stretch: Array) -> tuple[Array, Mask]:
-    """Most folds keep the donors that have weight, and are a rank-one update. Also says which folds those are.
+    """The fits of the folds that keep the donors which have weight, and which folds those are.
+
+    Each is a rank-one update.
 
     Leaving out row d takes (`stretch` d)'(`stretch` d) from D'D.
     """

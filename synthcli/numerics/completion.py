@@ -30,7 +30,7 @@ class Completer:
 
     @property
     def largest_penalty(self) -> float:
-        """From here on L is zero."""
+        """The penalty from which on L is zero."""
         return 0.0 if self._is_exact else 2 * _spectral_norm(self._values) / self._n_cells
 
     def solve(self, penalty: float, tolerance: float, most_iterations: int, start: Array | None = None) -> Completion:

@@ -12,7 +12,7 @@ _REACH = np.array([0.3, 0.6, 0.85, 0.97])  # trial steps, as shares of the way t
 
 
 def empirical_likelihood(z: Array, allowed: Mask) -> tuple[Array, Mask]:
-    """z (B, k, n) holds the donors' values less the target's; allowed (B, n).
+    """The empirical-likelihood weights. z (B, k, n) holds the donors' values less the target's; allowed (B, n).
 
     Damped Newton on the dual, max sum log(1 + l'z_i), with w_i = 1 / (n (1 + l'z_i)). Returns the weights (B, n)
     and which problems have any: those whose target is strictly inside the donors' hull, within their affine span.
@@ -54,7 +54,9 @@ def _whitened(z: Array) -> Array:
 
 
 def _step_length(change: Array, decrement: Array) -> Array:
-    """1 where Newton converges quadratically; elsewhere the best of a few lengths that keep every ratio positive."""
+    """The length of a step: 1 where Newton converges quadratically; elsewhere the best of a few lengths that keep every
+    ratio positive.
+    """
     length = np.ones(len(change))
     far = decrement > 0.1
     if far.any():

@@ -40,7 +40,10 @@ class Patterns:
         return Patterns(coefficients=self.coefficients, period_levels=self.period_levels, factors=factors)
 
     def extended(self, values: Array, covariates: Array, n_pre: int) -> Extension:
-        """For values (T, m) and covariates (p, T, m). A unit with no more values than parameters gets NaN."""
+        """Extends the patterns to new units with values (T, m) and covariates (p, T, m).
+
+        A unit with no more values than parameters gets NaN.
+        """
         common = self.period_levels[:, None] + np.tensordot(self.coefficients, covariates, 1)
         residuals = (values - common)[:n_pre]
         seen = ~np.isnan(residuals)
@@ -64,7 +67,9 @@ class FactorModel(Patterns):
 def fit_factors(
     values: Array, covariates: Array, n_factors: int, *, hurry: bool = False, guess: Array | None = None
 ) -> FactorModel:
-    """Rounds of factors, a step for beta, and holes refilled from the fit. With no covariate or hole, one is exact.
+    """Fits a factor model by rounds of factors, a step for beta, and holes refilled from the fit.
+
+    With no covariate or hole, one is exact.
 
     With `hurry`, the rounds are extrapolated. Where there are several optima, that may reach another one. The
     holes start from `guess`, by default from the levels.
@@ -139,7 +144,9 @@ class PlaceboFactors:
         self._scores = self._vectors.T @ E
 
     def without(self, left_out: Indices, n_factors: int) -> Patterns | None:
-        """None where the panel's rank is hardly more than that."""
+        """The patterns without some donors, or None where the panel's rank is hardly more than the number
+        of factors.
+        """
         T, N = self._values.shape
         if len(self._squares) <= n_factors + len(left_out) + 1:
             return None
@@ -160,7 +167,7 @@ def _leading_after_downdate(squares: Array, Z: Array, n: int) -> tuple[Array, Ar
 
 
 def _centred(values: Array) -> Array:
-    """Over the last two axes."""
+    """The values, centred over the last two axes."""
     values = values - values.sum(-1, keepdims=True) / values.shape[-1]
     values -= values.sum(-2, keepdims=True) / values.shape[-2]
     return values
@@ -188,12 +195,12 @@ def _spectrum(E: Array, n: int, floor: float) -> tuple[Array, Array]:
 
 
 def _signs(factors: Array) -> Array:
-    """Those that make each one's largest entry positive."""
+    """The signs that make each factor's largest entry positive."""
     return np.sign(factors[np.abs(factors).argmax(0), np.arange(factors.shape[1])])
 
 
 def _step(X: Array, E: Array, factors: Array, loadings: Array) -> Array:
-    """Gauss-Newton: the coefficients of E on what the factors and the loadings leave of the covariates."""
+    """One step of Gauss-Newton: the coefficients of E on what the factors and the loadings leave of the covariates."""
     if not len(X):
         return np.empty(0)
     left = _centred(X)

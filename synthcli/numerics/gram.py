@@ -22,7 +22,7 @@ def suits_a_gram(matrix: Array) -> bool:
 
 @dataclass(frozen=True)
 class Quadratic:
-    """Q = gram - left right' + penalty I, where `left` and `right` have a few columns."""
+    """A quadratic form Q = gram - left right' + penalty I, where `left` and `right` have a few columns."""
 
     gram: Array
     left: Array

@@ -26,7 +26,7 @@ def draw_groups(n: int, size: int, most: int, rng: np.random.Generator) -> Mask:
 
 
 def in_roles(weights: Array, n_stand_ins: int) -> Array:
-    """(..., stand-ins) from the treated units' weights (..., m).
+    """The weights (..., stand-ins) of a placebo's units, from the treated units' weights (..., m).
 
     Each stand-in takes the role of one treated unit. Where they are fewer, each takes an equal slice of the line of
     treated units, with a part of any unit that two slices share.

@@ -15,7 +15,10 @@ _EXACT = 1e-11  # a residual, or a column's distance from the active span, that 
 
 
 class Homotopy:
-    """Ask for penalties in descending order. Identical donors share their weight equally."""
+    """Follows the exact lasso path.
+
+    Ask for penalties in descending order. Identical donors share their weight equally.
+    """
 
     def __init__(self, X: Array, y: Array) -> None:
         distinct: dict[bytes, int] = {}

@@ -30,12 +30,15 @@ class Accepted:
 
     @property
     def hull(self) -> tuple[float, float]:
-        """NaN where the set is empty."""
+        """The lowest and the highest accepted value. Both are NaN where the set is empty."""
         return (self.pieces[0][0], self.pieces[-1][1]) if self.pieces else (np.nan, np.nan)
 
 
 def invert(accepts: Callable[[float], bool], centre: float, reach: float) -> Accepted:
-    """On a grid that is fine within `reach` of `centre` and holds zero, with each change of verdict then narrowed."""
+    """The values that a test accepts.
+
+    They are found on a grid that is fine within `reach` of `centre` and holds zero, and each edge is then narrowed.
+    """
     grid: Array = np.union1d(centre + reach * np.concatenate([-_FAR, _NEAR, _FAR]), [0.0])
     verdicts = [accepts(effect) for effect in grid.tolist()]
     ends = [-np.inf] if verdicts[0] else []

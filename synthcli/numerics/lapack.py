@@ -8,20 +8,23 @@ from synthcli.numerics.arrays import Array
 
 
 def check(info: int, what: str) -> None:
-    """`what` says what went wrong, if anything did."""
+    """Raises an error if a LAPACK routine failed. `what` says what went wrong, if anything did."""
     if info:
         raise np.linalg.LinAlgError(what)
 
 
 def solve_triangular(factor: ArrayLike, right: ArrayLike, *, lower: bool = False, transposed: bool = False) -> Array:
-    """Without the checks of SciPy's, which take longer than a small solve."""
+    """Solves a triangular system without the checks of SciPy's, which take longer than a small solve."""
     solution, info = lapack.dtrtrs(factor, right, lower=lower, trans=transposed)
     check(info, "a triangular factor is singular")
     return solution
 
 
 def thin_qr(matrix: Array) -> tuple[Array, Array]:
-    """Q, and R in an upper triangle with anything beneath it. NumPy's checks take longer than a small factorisation."""
+    """The thin QR factorisation: Q, and R in an upper triangle with anything beneath it.
+
+    NumPy's checks take longer than a small factorisation.
+    """
     packed, reflections, _, info = lapack.dgeqrf(matrix)
     check(info, "a QR factorisation failed")
     R = packed[: len(reflections)]

@@ -38,7 +38,7 @@ def least_norm(constraints: Array, weights: Array, free: Mask) -> tuple[Array, M
 
 
 def shortest_exact_fit(A: Array, b: Array) -> tuple[Array, bool]:
-    """min |w| subject to A w = b and w >= 0, and whether there is such a w and it was found.
+    """Solves min |w| subject to A w = b and w >= 0, and whether there is such a w and it was found.
 
     This is `_dual_newton` for one large problem, with no first fit to start from and no orthonormal basis.
     """
@@ -66,7 +66,7 @@ def shortest_exact_fit(A: Array, b: Array) -> tuple[Array, bool]:
 
 
 def _newton_length(level: Array, change: Array, pull: float) -> float:
-    """Near the minimiser of |(level + t change)+|^2 / 2 - t pull, and at most 1."""
+    """A step length near the minimiser of |(level + t change)+|^2 / 2 - t pull, and at most 1."""
     descent = pull - np.maximum(level, 0.0) @ change
     length = 1.0
     for _ in range(_DIRECT_STEPS):
@@ -80,7 +80,7 @@ def _newton_length(level: Array, change: Array, pull: float) -> float:
 
 
 def _dual_newton(basis: Array, start: Array) -> tuple[Array, Mask]:
-    """Semismooth Newton on min |(V'l)+|^2 / 2 - b'l, with orthonormal rows V and b = V w0. Then w = (V'l)+."""
+    """Runs semismooth Newton on min |(V'l)+|^2 / 2 - b'l, with orthonormal rows V and b = V w0. Then w = (V'l)+."""
     target = (basis @ start[:, :, None])[:, :, 0]
     level = (target[:, None] @ basis)[:, 0]  # V'l, from l = b: the answer if no sign constraint binds
     result = np.zeros_like(start)

@@ -78,13 +78,13 @@ def simplex_fit(differences: Array) -> Array:
 
 
 def _centred(values: Array) -> Array:
-    """Less the mean over periods. Shifting by the first period makes a constant series exactly zero."""
+    """The values less the mean over periods. Shifting by the first period makes a constant series exactly zero."""
     shifted = values - values[:, :1]
     return shifted - shifted.mean(1, keepdims=True)
 
 
 def _nonnegative_form(X: Array, y: Array, allowed: Mask, *, sum_to_one: bool) -> tuple[Array, Array]:
-    """(A, b), free of the unit of measure, with |b| = 1 or 0."""
+    """The problem as non-negative least squares (A, b), free of the unit of measure, with |b| = 1 or 0."""
     if not sum_to_one:
         size = or_one(np.linalg.norm(y, axis=1, keepdims=True))
         return X * (allowed / size)[:, None], y / size
@@ -99,7 +99,9 @@ def _nonnegative_form(X: Array, y: Array, allowed: Mask, *, sum_to_one: bool) ->
 
 
 def _by_working_set(A: Array, b: Array) -> Array:
-    """`nonnegative_fit` on the few columns that matter, adding those that would lower the error, until none would."""
+    """Solves `nonnegative_fit` on the few columns that matter, adding those that would lower the error, until none
+    would.
+    """
     if A.shape[1] < _WIDE:
         return nonnegative_fit(A, b)
     lengths = or_one(np.sqrt(np.einsum("tn,tn->n", A, A)))

@@ -19,7 +19,7 @@ class Memo(Generic[T]):
         self._kept: dict[Hashable, tuple[T, float]] = {}
 
     def get(self, key: Hashable, size: float, make: Callable[[], T]) -> T:
-        """The caller must not change what it gets."""
+        """The value for a key, which is made if it is not kept. The caller must not change what it gets."""
         if size > self._budget:
             return make()
         found = self._kept.pop(key, None)

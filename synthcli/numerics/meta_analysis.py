@@ -18,7 +18,7 @@ class RandomEffects:
 
 
 def random_effects(estimates: Array, standard_errors: Array, alpha: float) -> RandomEffects:
-    """DerSimonian and Laird's weights, with the Hartung-Knapp interval.
+    """A random-effects meta-analysis, by DerSimonian and Laird's weights, with the Hartung-Knapp interval.
 
     That interval shrinks to nothing when a few estimates happen to agree. It is therefore never taken to be narrower
     than the interval that assumes one common effect.

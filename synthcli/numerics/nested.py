@@ -41,14 +41,20 @@ def match(D: Array, E: Array, predictor_weights: Array) -> PredictorMatch:
 
 
 def exact_match(D: Array, E: Array) -> Array | None:
-    """Of the weights that match every predictor, those that fit the outcome best. None if no weights do."""
+    """The weights that fit the outcome best among those that match every predictor.
+
+    It is None if no weights match them.
+    """
     if np.abs(D @ simplex_fit(D)).max() > _MATCHED:
         return None
     return _on_simplex(np.vstack([_normalised(E), _BINDING * D])[None])[0]
 
 
 def regression_weights(predictors: Array, outcomes: Array) -> Array:
-    """Stata's default: regress each period's outcomes (T, N) on the predictors (K, N), and add the squared slopes."""
+    """The predictors' weights from regressions.
+
+    Stata's default: regress each period's outcomes (T, N) on the predictors (K, N), and add the squared slopes.
+    """
     centred = predictors - predictors.mean(1, keepdims=True)
     slopes = np.linalg.lstsq(centred.T, (outcomes - outcomes.mean(1, keepdims=True)).T, rcond=_COLLINEAR)[0]
     squares = (slopes**2).sum(1)
@@ -56,7 +62,7 @@ def regression_weights(predictors: Array, outcomes: Array) -> Array:
 
 
 class Search:
-    """Restarts share what they learn of each region, and nothing else."""
+    """The search for the predictors' weights. Restarts share what they learn of each region, and nothing else."""
 
     def __init__(self, D: Array, E: Array) -> None:
         self._D = D
@@ -65,7 +71,7 @@ class Search:
         self._regions: dict[bytes, tuple[float, Array]] = {}
 
     def run(self, starts: Array, rng: np.random.Generator) -> PredictorMatch:
-        """From random draws and the predictor weights `starts` (n, K), which it never does worse than."""
+        """Searches from random draws and the predictor weights `starts` (n, K), which it never does worse than."""
         known = np.log(np.maximum(starts / starts.max(1, keepdims=True), np.exp(_LOWEST)))
         trials = np.vstack([known, rng.uniform(_LOWEST, 0, (_FIRST_DRAWS, len(self._D)))])
         losses = self._losses(trials)
@@ -78,7 +84,10 @@ class Search:
         return min([*found, self._best_reached(trials, losses)], key=lambda match: match.loss)
 
     def _best_reached(self, trials: Array, losses: Array) -> PredictorMatch:
-        """Rounding can misplace a trial, so a region counts only once a refit from v' has reached its best point."""
+        """The best match that the trials really reach.
+
+        Rounding can misplace a trial, so a region counts only once a refit from v' has reached its best point.
+        """
         refits = []
         for place in np.unique(losses, return_index=True)[1]:
             refits.append(match(self._D, self._E, self._reaching(trials[place])))
@@ -88,7 +97,7 @@ class Search:
         return best
 
     def _reaching(self, trial: Array) -> Array:
-        """v', for the best point of the trial's region."""
+        """The weights v', for the best point of the trial's region."""
         weights = self._inner_fits(trial[None])[0]
         misses = self._D @ weights
         _, best = self._region(weights > 0, misses > 0)
@@ -140,7 +149,10 @@ def _on_simplex(rows: Array) -> Array:
 
 
 def _normalised(rows: Array) -> Array:
-    """With its shortest column of length 1, so that the fit of the nearest donors stays above rounding."""
+    """The rows, scaled so that the shortest column has length 1.
+
+    The fit of the nearest donors then stays above rounding.
+    """
     lengths = np.linalg.norm(rows, axis=-2, keepdims=True)
     shortest = np.maximum(lengths.min(-1, keepdims=True), 1e-6 * lengths.max(-1, keepdims=True))
     return rows / or_one(shortest)

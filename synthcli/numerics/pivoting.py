@@ -9,7 +9,8 @@ _CONDITION = 1e9
 
 
 def block_pivoting(G: Array, h: Array, positive: Mask) -> tuple[Array, Mask]:
-    """min u'Gu / 2 - h'u over u >= 0 (Judice and Pires 1994), for G (B, k, k), from a guess at the `positive` ones.
+    """Solves min u'Gu / 2 - h'u over u >= 0 (Judice and Pires 1994), for G (B, k, k), from a guess at the `positive`
+    ones.
 
     Also says which were solved. Those satisfy the KKT conditions, on a system that is far from singular.
     """
@@ -42,7 +43,10 @@ def block_pivoting(G: Array, h: Array, positive: Mask) -> tuple[Array, Mask]:
 
 
 def _solve_each(systems: Array, sides: Array) -> Array:
-    """NaN for one that is exactly singular, as a resample of an outcome with few distinct values can be."""
+    """Solves each system.
+
+    One that is exactly singular gives NaN, as a resample of an outcome with few distinct values can.
+    """
     try:
         return np.asarray(np.linalg.solve(systems, sides), float)
     except np.linalg.LinAlgError:

@@ -32,7 +32,7 @@ class Noise:
     def of(
         cls, residuals: Array, n_post: int, time_dependence: TimeDependence = "iid", *, zero_mean: bool = False
     ) -> "Noise":
-        """residuals (T0, m)."""
+        """Estimates the noise from residuals (T0, m)."""
         if zero_mean:
             return cls(np.zeros(residuals.shape[1]), rms(residuals, 0), n_post, time_dependence)
         mu = mean(residuals, 0)
@@ -40,17 +40,20 @@ class Noise:
         return cls(mu, rms(residuals - mu, 0) * np.sqrt(n / np.maximum(n - 1, 1)), n_post, time_dependence)
 
     def bounds(self, alpha: float, *, over_units: bool = False, over_time: bool = False) -> Bounds:
-        """TSUS with neither average, TAUS over time, TSUA over units, TAUA over both."""
+        """The bounds of one predictand: TSUS with neither average, TAUS over time, TSUA over units, TAUA over both."""
         mu, sigma = self._moments(over_units=over_units, over_time=over_time)
         half = sigma * math.sqrt(2 * math.log(2 / alpha))
         return mu - half, mu + half
 
     def simultaneous(self, alpha: float) -> Bounds:
-        """For all of a unit's post periods at once, by Bonferroni."""
+        """The bounds for all of a unit's post periods at once, by Bonferroni."""
         return self.bounds(alpha / self.n_post)
 
     def interval(self, att: float, alpha: float) -> Interval:
-        """TAUA. The p-value is the smallest alpha at which the interval leaves out zero."""
+        """The interval of the effect averaged over time and units (TAUA).
+
+        The p-value is the smallest alpha at which the interval leaves out zero.
+        """
         low, high = (bound.item() for bound in self.bounds(alpha, over_units=True, over_time=True))
         mu, sigma = (moment.item() for moment in self._moments(over_units=True, over_time=True))
         p_value = min(1.0, 2 * math.exp(-(((att - mu) / sigma) ** 2) / 2)) if sigma > 0 else float(att == mu)
@@ -96,7 +99,7 @@ def in_sample_bounds(
 
 
 def _are_independent(columns: Array) -> bool:
-    """Beyond doubt. False may also mean that they are only nearly dependent."""
+    """Whether the columns are independent beyond doubt. False may also mean that they are only nearly dependent."""
     gram = columns.T @ columns
     factor, failed = lapack.dpotrf(gram)
     return not failed and lapack.dpocon(factor, np.abs(gram).sum(0).max())[0] > 1e-12

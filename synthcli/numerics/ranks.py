@@ -46,7 +46,7 @@ def conformal_bound(scores: Array, alpha: float) -> float:
 
 
 def conformal_bounds(scores: Array, alpha: float) -> Array:
-    """`conformal_bound` of each column of scores (n, k)."""
+    """The `conformal_bound` of each column of scores (n, k)."""
     ordered = np.sort(np.vstack([scores, np.full(scores.shape[1], np.nan)]), 0)  # NaN goes last
     n = (~np.isnan(scores)).sum(0)
     return ordered[n - np.maximum(tail_counts(n, alpha), 1), np.arange(scores.shape[1])]
@@ -57,7 +57,7 @@ def rank_p_value(score: float, scores: Array) -> float:
 
 
 def symmetric_interval(estimate: float, errors: Array, alpha: float, method: str) -> Interval:
-    """From errors that are exchangeable with the estimate's own in size."""
+    """An interval from errors that are exchangeable with the estimate's own in size."""
     sizes = np.abs(errors)
     half = conformal_bound(sizes, alpha)
     level = attainable_level(len(sizes), alpha)
@@ -65,7 +65,7 @@ def symmetric_interval(estimate: float, errors: Array, alpha: float, method: str
 
 
 def equal_tailed_interval(estimate: float, errors: Array, alpha: float, method: str) -> Interval:
-    """From draws of estimate minus truth."""
+    """An equal-tailed interval from draws of estimate minus truth."""
     lower = estimate - conformal_bound(errors, alpha / 2)
     upper = estimate + conformal_bound(-errors, alpha / 2)
     level = 1 - alpha if tail_count(len(errors), alpha / 2) else 1 - 2 / (len(errors) + 1)

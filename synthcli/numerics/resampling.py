@@ -54,7 +54,7 @@ def _in_full(X: Array, y: Array, restrictions: Restrictions) -> Array:
 
 
 def _shortcut(X: Array, y: Array, restrictions: Restrictions, rows: Indices) -> tuple[Shortcut, int] | None:
-    """And how many resamples it takes at a time."""
+    """A quicker way to refit resamples, if there is one, and how many it takes at a time."""
     T, n = X.shape
     form = _Form(X, y, restrictions)
     if n <= _FEW_DONORS:
@@ -72,7 +72,9 @@ def _shortcut(X: Array, y: Array, restrictions: Restrictions, rows: Indices) -> 
 
 
 class _Form:
-    """min |A u - b|^2 + s (sum(u) - 1)^2 over u >= 0, where s is 1 if the weights sum to one, and 0 if not."""
+    """The problem min |A u - b|^2 + s (sum(u) - 1)^2 over u >= 0, where s is 1 if the weights sum to one,
+    and 0 if not.
+    """
 
     def __init__(self, X: Array, y: Array, restrictions: Restrictions) -> None:
         self.centred = restrictions.intercept
@@ -100,7 +102,10 @@ class _Form:
         return u, solved & varied & ((shares > 0).sum(1) > n + 1)
 
     def as_exact_fits(self, shares: Array) -> tuple[Array, Mask]:
-        """With far more donors than periods no error is left, so it does not matter how often a period was drawn."""
+        """Solves the resamples that are fitted exactly.
+
+        With far more donors than periods no error is left, so it does not matter how often a period was drawn.
+        """
         u = np.zeros((len(shares), len(self.columns)))
         solved = np.zeros(len(shares), bool)
         for index, drawn in enumerate(shares > 0):
@@ -117,7 +122,10 @@ class _Form:
 
 
 class _WorkingSets:
-    """Where few of many donors get weight: fit on those, add the ones that would lower the error most, and repeat."""
+    """A solver for problems in which few of many donors get weight.
+
+    It fits on those, adds the ones that would lower the error most, and repeats.
+    """
 
     def __init__(self, form: _Form, whole_fit: Array) -> None:
         self._form = form

@@ -47,7 +47,10 @@ def _by_active_set(misses: Array, penalty: float) -> Array:
 
 
 def _by_newton(A: Array, penalty: float) -> Array | None:
-    """On the dual, whose variable u is the residual. A full step that keeps the support has reached the optimum."""
+    """Solves by Newton's method on the dual, whose variable u is the residual.
+
+    A full step that keeps the support has reached the optimum.
+    """
 
     def dual(u: Array) -> tuple[float, Array]:
         weights = on_simplex(u @ A / penalty)
@@ -72,7 +75,7 @@ def _by_newton(A: Array, penalty: float) -> Array | None:
 
 
 def _newton_step(active: Array, gradient: Array, penalty: float) -> Array:
-    """(I + B B' / penalty)^-1 gradient, through the smaller of B's two Gram matrices."""
+    """The Newton step (I + B B' / penalty)^-1 gradient, through the smaller of B's two Gram matrices."""
     B = active - active.mean(1, keepdims=True)
     n_rows, n_columns = B.shape
     if n_rows <= n_columns:

@@ -26,7 +26,7 @@ class RollingForecasts:
 
     @classmethod
     def side_by_side(cls, parts: Sequence[Self]) -> Self:
-        """Of several series with the same periods."""
+        """Joins the forecasts of several series with the same periods."""
         width = max(part.factor.shape[1] for part in parts)
         factors = [np.pad(part.factor, ((0, 0), (0, width - part.factor.shape[1]), (0, 0))) for part in parts]
         return cls(
@@ -38,11 +38,13 @@ class RollingForecasts:
 
     @property
     def degrees_of_freedom(self) -> float:
-        """Half of the independent windows, since real errors have heavy tails, and a few for the model itself."""
+        """The degrees of freedom: half of the independent windows, since real errors have heavy tails, and a few for
+        the model itself.
+        """
         return self.n_windows / 2 + _OF_THE_MODEL
 
     def earlier(self, origin: int, n_leads: int) -> Self:
-        """For a forecast of so many leads from an earlier origin, with the backtests that end before it."""
+        """The same for a forecast of so many leads from an earlier origin, with the backtests that end before it."""
         errors = self.errors[:n_leads]
         kept = self.origins + len(errors) <= origin
         factor = np.pad(self.factor[:n_leads], ((0, max(0, n_leads - len(self.factor))), (0, 0), (0, 0)), "edge")
@@ -50,7 +52,7 @@ class RollingForecasts:
         return type(self)(origins=self.origins[kept], errors=errors[:, kept], factor=factor, n_windows=n_windows)
 
     def deviation_of_mean(self, n_leads: int) -> float:
-        """Of the first series' mean error over its first leads."""
+        """The standard deviation of the first series' mean error over its first leads."""
         of_parameters = np.linalg.norm(self.factor[:n_leads, :, 0].mean(0))
         tested = self.errors[:n_leads, :, 0]
         excess = rms(mean(tested, 0)) / np.linalg.norm(self.factor[: len(tested), :, 0].mean(0))

@@ -45,7 +45,7 @@ def common_trend(series: Array, n_pre: int) -> Array:
 
 
 def filled_along(path: Array, series: Array, n_fitted: int) -> Array:
-    """`series` with its holes filled: each follows `path` as it did early on, plus its interpolated deviation.
+    """The `series` with its holes filled: each follows `path` as it did early on, plus its interpolated deviation.
 
     A hole in the first `n_fitted` periods is filled from those alone. Each series needs a value there.
     """
@@ -69,7 +69,9 @@ def unit_levels(series: Array) -> Array:
 
 
 def filled_from_peers(series: Array, n_pre: int) -> Array:
-    """`series` with each hole filled from the others in that period, allowing for each one's level before `n_pre`."""
+    """The `series` with each hole filled from the others in that period, allowing for each one's level
+    before `n_pre`.
+    """
     levels = unit_levels(series[:n_pre])
     expected = mean(series - levels, 1)[:, None] + levels
     return np.where(np.isnan(series), expected, series)

@@ -11,7 +11,9 @@ _NEAR = 0.05  # the most that a Gram matrix may have changed, relative to its ei
 
 
 class SpectralClip:
-    """The result is f(MM') M, where f(s) = min(1, limit / sqrt(s)). An eigendecomposition of MM' gives that exactly.
+    """Clips the singular values of a matrix that changes little from call to call.
+
+    The result is f(MM') M, where f(s) = min(1, limit / sqrt(s)). An eigendecomposition of MM' gives that exactly.
 
     The next few matrices take f to first order from that decomposition (Daleckii and Krein), which needs only products.
     That moves no fixed point of an iteration, since the error is of second order in the change.
@@ -45,7 +47,9 @@ class SpectralClip:
         return ((vectors * factors) @ vectors.T) @ M
 
     def _to_first_order(self, M: Array) -> Array | None:
-        """None where the matrix has moved too far."""
+        """The result from a first-order update of the last eigendecomposition, or None where the matrix has moved too
+        far.
+        """
         rotated = self._vectors.T @ M
         change = rotated @ rotated.T
         diagonal = np.einsum("ii->i", change)
@@ -58,7 +62,9 @@ class SpectralClip:
 
 
 def _divided_differences(squares: Array, lengths: Array, limit: float) -> Array:
-    """(f(a) - f(b)) / (a - b) for each two eigenvalues, in a form that loses no digits where they are close."""
+    """The divided differences (f(a) - f(b)) / (a - b) for each two eigenvalues, in a form that loses no digits where
+    they are close.
+    """
     is_clipped = lengths > limit
     where_both_are = -limit / (np.outer(lengths, lengths) * np.add.outer(lengths, lengths))
     apart = np.subtract.outer(squares, squares)

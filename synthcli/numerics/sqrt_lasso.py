@@ -31,7 +31,7 @@ class Solution:
 
 
 def polar(Y: Array) -> Array:
-    """UV', for Y = UDV' over the singular values that are not zero."""
+    """The polar factor UV', for Y = UDV' over the singular values that are not zero."""
     U, values, Vt = np.linalg.svd(Y, full_matrices=False)
     kept = values > RANK_TOLERANCE * values[0]
     return U[:, kept] @ Vt[kept]
@@ -43,7 +43,7 @@ def lambda_max(X: Array, Y: Array) -> float:
 
 
 def singular_values(M: Array) -> Array:
-    """Ascending, through the smaller Gram matrix: each is good to 1e-8 of the largest."""
+    """The singular values, ascending, through the smaller Gram matrix: each is good to 1e-8 of the largest."""
     return np.sqrt(np.maximum(np.linalg.eigvalsh(M @ M.T if len(M) < M.shape[1] else M.T @ M), 0.0))
 
 
@@ -66,7 +66,7 @@ def certified(X: Array, Y: Array, theta: Array, W: Array, penalty: float, iterat
 
 
 def with_least_norm(X: Array, theta: Array) -> Array:
-    """Where other weights give a unit the same fit and the same penalty, those of least Euclidean norm."""
+    """The weights of least Euclidean norm, where several give a unit the same fit and the same penalty."""
     settled = theta.copy()
     for weights in settled.T:
         active = np.flatnonzero(weights)

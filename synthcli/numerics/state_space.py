@@ -22,13 +22,19 @@ _STEP = 64  # periods that the filter takes at once
 
 @dataclass(frozen=True)
 class Process:
-    """z[t] = lags[0] z[t-1] + lags[1] z[t-2] + ... + an innovation. Without lags it is white noise."""
+    """An autoregression: z[t] = lags[0] z[t-1] + lags[1] z[t-2] + ... + an innovation.
+
+    Without lags it is white noise.
+    """
 
     lags: tuple[float, ...] = ()
 
     @property
     def initial_variance(self) -> float:
-        """Of its values before the first period, for innovations of variance 1. A random walk starts from 0."""
+        """The variance of its values before the first period, for innovations of variance 1.
+
+        A random walk starts from 0.
+        """
         persistence = sum(self.lags)
         return 0.0 if persistence == 1 else 1 / (1 - persistence**2)
 
@@ -82,7 +88,10 @@ class _Update:
 
 @dataclass(frozen=True)
 class Model:
-    """`variances` has one for each process's innovations, and then one for each group of coefficients."""
+    """A state-space model of independent processes and a regression.
+
+    `variances` has one for each process's innovations, and then one for each group of coefficients.
+    """
 
     processes: tuple[Process, ...]
     regressors: Array  # (T, K), for the periods that are forecast too
@@ -184,7 +193,7 @@ class Model:
 
     @cached_property
     def _initial_parts(self) -> tuple[Indices, Array]:
-        """For each element of the state: the variance that it belongs to, and its initial multiple of that."""
+        """The variance that each element of the state belongs to, and its initial multiple of that."""
         orders = [len(process.lags) for process in self.processes]
         owners = np.concatenate([np.repeat(np.arange(len(orders)), orders), len(orders) + self.groups])
         initial = np.repeat([process.initial_variance for process in self.processes], orders)
@@ -234,14 +243,14 @@ def _continued(processes: tuple[Process, ...], n_periods: int) -> Array:
 
 @lru_cache(128)
 def _transition(processes: tuple[Process, ...], n_periods: int) -> Array:
-    """From the processes' latest values to those that are the latest so many periods on."""
+    """The matrix that leads from the processes' latest values to those that are the latest so many periods on."""
     paths = [np.vstack([np.eye(len(process.lags)), process.continued(n_periods)]) for process in processes]
     return block_diag(*(path[n_periods:] for path in paths))
 
 
 @lru_cache(128)
 def _disturbances(processes: tuple[Process, ...], n_periods: int) -> Array:
-    """For each process: the covariance that its innovations give to the step's periods, and then to the next state."""
+    """The covariance that each process's innovations give to the step's periods, and then to the next state."""
     n_dynamic = sum(len(process.lags) for process in processes)
     responses = np.zeros((len(processes), n_periods + n_dynamic, n_periods))
     first = n_periods

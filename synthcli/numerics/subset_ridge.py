@@ -13,7 +13,7 @@ from synthcli.numerics.arrays import Array, Indices
 
 @dataclass(frozen=True)
 class Priors:
-    """S settings. The variances are multiples of the residual variance, which is free."""
+    """The priors of S settings. The variances are multiples of the residual variance, which is free."""
 
     common_mean: float
     common_variance: Array  # (S,)
@@ -22,7 +22,7 @@ class Priors:
 
 @dataclass(frozen=True)
 class Regressions:
-    """For S settings, and k series for each of P sets."""
+    """Ridge regressions for S settings, and k series for each of P sets."""
 
     log_likelihood: Array  # (S, P, k)
     along_axes: Array  # (S, P, k, rank): the ridge's coefficients, along the donors' principal axes
@@ -30,7 +30,9 @@ class Regressions:
 
 
 class SubsetRidge:
-    """For donors X (N, n) and series whose errors are independent over the n periods."""
+    """Ridge regressions on subsets of the donors, for donors X (N, n) and series whose errors are independent over the
+    n periods.
+    """
 
     def __init__(self, X: Array, priors: Priors) -> None:
         is_wide = len(X) < X.shape[1]
@@ -44,7 +46,7 @@ class SubsetRidge:
         self._priors = priors
 
     def fit(self, series: Array, sets: Indices) -> Regressions:
-        """Series (P, k, n), each from the donors outside its set (P, m)."""
+        """Fits series (P, k, n), each from the donors outside its set (P, m)."""
         priors = self._priors
         penalties = 1 / priors.own_variance[:, None, None, None]
         donor_mean = (self._total - self._X[sets].sum(1))[:, None] / (len(self._X) - sets.shape[1])

@@ -10,7 +10,10 @@ _ABSORBED = 1e-9  # of a covariate's size: what is left of it is rounding
 
 
 class TwoWay:
-    """For values (T, N) and covariates (p, T, N). The system is factored once, for many fits."""
+    """A regression with unit and period effects, for values (T, N) and covariates (p, T, N).
+
+    The system is factored once, for many fits.
+    """
 
     def __init__(self, seen: Mask, covariates: Array) -> None:
         self.seen = seen
@@ -47,12 +50,12 @@ class TwoWay:
         return self._solver @ np.where(self.seen, values - self.levels(values), 0.0).ravel()
 
     def fitted(self, values: Array) -> Array:
-        """In every cell that has its covariates."""
+        """The fitted values in every cell that has its covariates."""
         explained = np.tensordot(self.coefficients(values), self._covariates, 1)
         return explained + self.levels(values - explained)
 
     def residuals(self, values: Array) -> Array:
-        """0 in the cells that are not seen."""
+        """The residuals, which are 0 in the cells that are not seen."""
         left = np.where(self.seen, values - self.levels(values), 0.0)
         if len(self._within):
             left -= (self._solver @ left.ravel() @ self._within).reshape(left.shape)

@@ -12,7 +12,7 @@ from synthcli.numerics.arrays import Mask
 
 @dataclass(frozen=True)
 class Assignment:
-    """Units and periods are positions in the panel."""
+    """Who is treated, and when. Units and periods are positions in the panel."""
 
     starts: tuple[int | None, ...]  # each unit's first treated period; None for one that is never treated
     stop: int  # periods from this one on do not count
@@ -42,7 +42,7 @@ class Assignment:
 
     @property
     def departures(self) -> dict[int, int]:
-        """For each donor that gets another policy, the first period in which it no longer serves."""
+        """The first period in which each donor that gets another policy no longer serves."""
         if self.off is None:
             return {}
         return {unit: int(self.off[:, unit].argmax()) for unit in self.never_treated if self.off[-1, unit]}
@@ -59,7 +59,7 @@ class Assignment:
         return replace(self, starts=starts, stop=min(n_periods, self.stop), cooldown=0, off=off)
 
     def of_exposed(self) -> Self:
-        """With the exposed as the treated, from the first start on, and the same donors."""
+        """The assignment with the exposed as the treated, from the first start on, and the same donors."""
         first, *later = self.cohorts
         starts = tuple(first if unit in self.exposed else None for unit in range(len(self.starts)))
         window = None if later else self.event_window

@@ -38,7 +38,10 @@ class Window:
 
 @dataclass(frozen=True, kw_only=True)
 class Block(Panel):
-    """The treated units come first. The first `n_pre` periods are fitted, and all later ones are predicted."""
+    """The treated units of one start, with their donors.
+
+    The treated units come first. The first `n_pre` periods are fitted, and all later ones are predicted.
+    """
 
     n_treated: int
     n_pre: int
@@ -52,7 +55,10 @@ class Block(Panel):
     def from_arrays(
         cls, treated: Array, donors: Array, n_pre: int, covariates: Mapping[str, Array] | None = None
     ) -> Self:
-        """treated (T,) or (T, m), donors (T, n), each covariate (T, m + n). Periods count from 1."""
+        """Builds a block from treated (T,) or (T, m), donors (T, n), each covariate (T, m + n).
+
+        Periods count from 1.
+        """
         outcomes = np.column_stack([treated, donors]).astype(float)
         n_donors = donors.shape[1]
         n_treated = outcomes.shape[1] - n_donors
@@ -73,7 +79,7 @@ class Block(Panel):
 
     @property
     def reported_treated(self) -> Array:
-        """As in `reported`."""
+        """The treated units' outcomes, with any offset added back as in `reported`."""
         return self.treated if self.offset is None else self.treated + self.offset[:, : self.n_treated]
 
     @property
@@ -103,7 +109,7 @@ class Block(Panel):
 
     @property
     def clusters(self) -> Sequence[str]:
-        """Each unit's. Without any, each unit is its own."""
+        """Each unit's cluster. Without clusters, each unit is its own."""
         return self.attributes["cluster"].tolist() if self.is_clustered else self.units
 
     @property
@@ -173,7 +179,10 @@ class Block(Panel):
 
     @property
     def windows(self) -> list[Window]:
-        """Two backtests, the later first. Each reaches as far ahead as the study does, or a third of the pre-period."""
+        """The windows of two backtests, the later first.
+
+        Each reaches as far ahead as the study does, or a third of the pre-period.
+        """
         horizon = max(self.horizon.stop - self.n_pre, _SHORTEST_WINDOW)
         length = max(1, min(horizon, self.n_pre // 3))
         latest = self.n_pre - length
@@ -198,11 +207,14 @@ class Block(Panel):
         return replace(self.with_units([*treated, *donors]), n_treated=len(treated))
 
     def with_treated(self, units: Sequence[int] | Indices) -> Self:
-        """These treated units alone, with all the donors."""
+        """The block with these treated units alone, with all the donors."""
         return self.select(units, range(self.n_treated, len(self.units)))
 
     def placebo(self, targets: Sequence[int] | Indices, left_out: Sequence[int] | Indices = ()) -> Self:
-        """These donors as the treated, with their weights. Neither the treated nor those `left_out` are donors."""
+        """The block with these donors as the treated, with their weights.
+
+        Neither the treated nor those `left_out` are donors.
+        """
         block = self.select(self.n_treated + np.asarray(targets), self._donors_except([*targets, *left_out]))
         if block.weights is None:
             return block
@@ -219,7 +231,7 @@ class Block(Panel):
         return self.select(range(self.n_treated), self._donors_except(dropped))
 
     def backdated(self, window: Window) -> Self:
-        """As if the treatment had begun at the window's origin, and the data ended with it.
+        """The block as if the treatment had begun at the window's origin, and the data ended with it.
 
         The predictors' windows move back as far as the start does.
         """
@@ -229,7 +241,10 @@ class Block(Panel):
         return moved.until(window.stop).refitted_on(window.origin)
 
     def refitted_on(self, n_pre: int) -> Self:
-        """With the first `n_pre` periods fitted and all others counted. Predictors that a unit then lacks are gone."""
+        """The block with the first `n_pre` periods fitted and all others counted.
+
+        Predictors that a unit then lacks are gone.
+        """
         known = [
             predictor for predictor in self.predictors if not np.isnan(predictor.means(self.outcomes, n_pre)).any()
         ]
@@ -238,7 +253,9 @@ class Block(Panel):
         )
 
     def canonical(self) -> Self:
-        """Units ordered by their values, so that neither row order nor names can reach a solver or a random draw."""
+        """The block with its units ordered by their values, so that neither row order nor names can reach a solver or a
+        random draw.
+        """
         treated = data_order(self.treated[: self.n_pre])
         if "subgroups" in self.attributes:  # side by side, so that few stand-ins have roles in two
             values = self.attributes["subgroups"][treated].tolist()

@@ -42,7 +42,7 @@ class DrawIds:
 
 @dataclass(frozen=True)
 class Draws:
-    """For each cohort: the donors in each draw. Any first few draws are a random sample too."""
+    """The donors in each placebo draw, for each cohort. Any first few draws are a random sample too."""
 
     stand_ins: Mapping[Cohort, Sequence[Donors]]  # in a random order, in which they take the treated units' roles
     left_out: Mapping[Cohort, Sequence[Donors]]  # of the donors: the stand-ins of all cohorts
@@ -65,7 +65,7 @@ class Draws:
 
     @property
     def names(self) -> list[str]:
-        """Each draw's units, cohort by cohort."""
+        """The names of each draw's units, cohort by cohort."""
         cohorts = [[" + ".join(sorted(names)) for names in by_draw] for by_draw in self.stand_ins.values()]
         return ["; ".join(parts) for parts in zip(*cohorts)]
 
@@ -78,7 +78,10 @@ class Draws:
         ]
 
     def shared_with(self, blocks: Sequence[Block]) -> Self | None:
-        """For another study of the same treated units, without the donors that it lacks. None if it lacks most."""
+        """The same draws for another study of the same treated units, without the donors that it lacks.
+
+        It is None if it lacks most.
+        """
         if self.rerandomisations is not None and not self.rerandomisations.can_reassign(blocks):
             return None
         stand_ins, left_out = {}, {}
@@ -110,7 +113,7 @@ class Draws:
         return cohorts == set(map(frozenset, self.stand_ins)) and all(drawn <= set(block.units) for block in blocks)
 
     def are_distinct(self, blocks: Sequence[Block]) -> Mask:
-        """For each draw: whether it gives these blocks other units than the real study and every earlier draw do."""
+        """Whether each draw gives these blocks other units than the real study and every earlier draw do."""
         seen = {tuple(frozenset(block.treated_names) for block in blocks)}
         distinct = []
         for draw in zip(*(map(frozenset, self.stand_ins[self._cohort(block)]) for block in blocks)):
@@ -184,7 +187,9 @@ def choose_targets(n_donors: int, most: int, seed: int) -> list[int]:
 def deal(
     pools: Mapping[Cohort, Pool], sizes: Mapping[Cohort, int], most: int, n_draws: int, rng: np.random.Generator
 ) -> Draws:
-    """Each draw takes at most `most` clusters, and deals them to the cohorts. With many cohorts, some serve in several.
+    """Draws placebo groups for all the cohorts.
+
+    Each draw takes at most `most` clusters, and deals them to the cohorts. With many cohorts, some serve in several.
 
     No draw is repeated: it would add no information, yet let a p-value fall below what the panel can support.
     """
@@ -219,6 +224,9 @@ def _members(pool: Pool, clusters: Labels) -> Donors:
 
 
 def _n_groups(size: int, wanted: int, alpha: float) -> int:
-    """The level matters only where it could not be had otherwise, so that a p-value does not move with it."""
+    """The number of placebo groups to draw.
+
+    The level matters only where it could not be had otherwise, so that a p-value does not move with it.
+    """
     n = min(wanted, max(_FEWEST_GROUPS, _SERIES // size))
     return n if (n + 1) * alpha > 1 - 1e-9 else min(_MOST_GROUPS, math.ceil(2 / alpha) - 1)

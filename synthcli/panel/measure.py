@@ -89,7 +89,7 @@ class Measure:
 
     @property
     def has_typical_percent(self) -> bool:
-        """A mean gap in log(1 + y) is no percentage of y."""
+        """Whether a mean gap can be given in percent. A mean gap in log(1 + y) is no percentage of y."""
         return self.transform != "log1p"
 
     def response(self, values: Array) -> float:
@@ -105,7 +105,10 @@ class Measure:
     # Words.
 
     def named(self, label: str, *, everywhere: bool) -> Self:
-        """With the user's own label for the fitted scale. Where that is the natural one, it may serve `everywhere`."""
+        """The measure, with the user's own label for the fitted scale.
+
+        Where that is the natural one, it may serve `everywhere`.
+        """
         if self.is_relative or not everywhere:
             return replace(self, fitted=label)
         return replace(self, name=label if self.name == self.subject else self.name, subject=label, fitted=label)
@@ -144,6 +147,10 @@ class Measure:
         """An effect on the scale of the headline: in percent where logs were fitted."""
         return self.size_of(gap, signed=True) if self.transform == "log" else number(gap, digits)
 
+    def amount(self, gap: float, *, signed: bool = False) -> str:
+        """The size of a gap with its unit, such as "5.2 packs per head"."""
+        return f"{self.size_of(gap, signed=signed)} {self.fitted_unit}".strip()
+
     def size_of(self, gap: float, *, signed: bool = False) -> str:
         """A gap as a sentence gives it, to two digits."""
         value = 100 * self.as_share(gap) if self.is_relative else gap
@@ -152,7 +159,10 @@ class Measure:
 
 
 def percent_of(effect: Array, *, estimate: float, observed: float) -> Array:
-    """Of the counterfactual's size. NaN where that is zero, or has another sign than at the estimate."""
+    """An effect in percent of the counterfactual's size.
+
+    NaN where that is zero, or has another sign than at the estimate.
+    """
     counterfactual = observed - effect
     has_base = (np.sign(counterfactual) == np.sign(observed - estimate)) & (abs(counterfactual) > 1e-12 * abs(effect))
     return np.where(has_base, 100 * ratio(effect, np.abs(counterfactual)), np.nan)

@@ -15,7 +15,7 @@ from synthcli.panel.vocabulary import Names, Vocabulary
 
 @dataclass(frozen=True, kw_only=True)
 class Panel(Calendar):
-    """Periods down, units across. A missing cell is NaN."""
+    """An outcome for several units over time. Periods down, units across. A missing cell is NaN."""
 
     outcomes: Array
     units: tuple[str, ...]
@@ -43,7 +43,7 @@ class Panel(Calendar):
         return self.outcomes if self.offset is None else self.outcomes + self.offset
 
     def natural(self) -> Array:
-        """The same in their own units."""
+        """The reported outcomes in their natural units."""
         return self.measure.natural(self.reported, self.denominator)
 
     def indicators_of(self, column: str) -> list[str]:
@@ -56,7 +56,7 @@ class Panel(Calendar):
         return [name for names in map(self.indicators_of, columns) for name in names[1:] or names]
 
     def with_units(self, columns: Sequence[int] | Indices) -> Self:
-        """These columns alone, in this order."""
+        """The panel with these columns alone, in this order."""
         chosen = np.asarray(columns, np.intp)
         return replace(
             self._with_cells(slice(None), chosen),
@@ -94,7 +94,7 @@ class Panel(Calendar):
         )
 
     def with_periods(self, rows: Indices) -> Self:
-        """These periods alone, in this order."""
+        """The panel with these periods alone, in this order."""
         return replace(
             self._with_cells(rows, slice(None)),
             periods=tuple(self.periods[row] for row in rows.tolist()),

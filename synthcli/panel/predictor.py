@@ -17,7 +17,7 @@ class Predictor:
     window: Mask  # (T,) the periods to average, as far as they are fitted
 
     def means(self, outcomes: Array, n_pre: int) -> Array:
-        """(N,); NaN for a unit with no value in the window."""
+        """Each unit's mean (N,) over the window. It is NaN for a unit with no value there."""
         values = outcomes if self.values is None else self.values
         return mean(values[:n_pre][self.window[:n_pre]], 0)
 
@@ -28,5 +28,5 @@ class Predictor:
         return replace(self.with_values(lambda values: values[rows]), window=self.window[rows])
 
     def earlier(self, shift: int) -> Self:
-        """With its window moved back by `shift` periods."""
+        """The predictor, with its window moved back by `shift` periods."""
         return replace(self, window=np.pad(self.window[shift:], (0, shift)))

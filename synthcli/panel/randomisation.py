@@ -15,7 +15,7 @@ Allocation = tuple[Units, ...]  # for each block, the clusters of one stratum th
 def reassign(
     blocks: Sequence[Block], groups: Sequence[Sequence[int]], wanted: int, rng: np.random.Generator
 ) -> list[list[Units]]:
-    """For each block, its units in every other assignment, or in `wanted` random ones.
+    """Each block's units in every other assignment that the strata allow, or in `wanted` random ones.
 
     In each stratum, every block is given as many clusters as it really had. Each treated unit's role goes to one of its
     own stratum. `groups` are the sets of blocks that each have an effect of their own, such as arms.

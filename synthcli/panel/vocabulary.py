@@ -50,7 +50,7 @@ class Vocabulary:
         return plural(self.unit)
 
     def length(self, n_periods: int) -> str:
-        """Such as "7 days"."""
+        """A number of periods in words, such as "7 days"."""
         return count(n_periods, self.period)
 
     def named(self, label: str) -> str:
@@ -62,14 +62,14 @@ class Vocabulary:
         return f"{self.unit} {name}" if name.isdigit() else name
 
     def during(self, first: str, last: str) -> str:
-        """Such as "from week 31 to 36", "in 1989" or "on 2025-07-07"."""
+        """A stretch of time in words, such as "from week 31 to 36", "in 1989" or "on 2025-07-07"."""
         if first != last:
             return f"from {self.named(first)} to {last}"
         return f"{self._preposition} {self.named(first)}"
 
     @property
     def typically(self) -> str:
-        """Such as "on a typical day"."""
+        """One typical period in words, such as "on a typical day"."""
         return f"{self._preposition} a typical {self.period}"
 
     def per_cell(self, n_treated: int) -> str:

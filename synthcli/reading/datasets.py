@@ -124,7 +124,10 @@ def is_present(name: str) -> bool:
 
 
 def fetch(name: str) -> Path:
-    """Nothing is kept unless its checksum holds. The file gets the usual permissions, so a cache can be shared."""
+    """Downloads a data set.
+
+    Nothing is kept unless its checksum holds. The file gets the usual permissions, so a cache can be shared.
+    """
     path = location(name)
     if is_present(name):
         return path
@@ -146,7 +149,10 @@ def fetch(name: str) -> Path:
 
 
 def _without_login(address: str) -> tuple[str, tuple[str, str] | None]:
-    """And its user and password, which are sent apart so that no message can hold them."""
+    """The address without its user and password, and those two.
+
+    They are sent apart, so that no message can hold them.
+    """
     found = re.fullmatch(r"(\w+://)?([^/:]*)(?::(.*))?@(.*)", address, re.DOTALL)
     if not found:
         return address, None

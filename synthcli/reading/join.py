@@ -27,7 +27,7 @@ _Key = tuple[str, ...]
 
 
 def joined(sheet: Sheet, other: Sheet, join: Join, data: Data, log: Log) -> Sheet:
-    """With the other's columns after its own. A row that has no match gets empty cells."""
+    """The sheet with the other's columns after its own. A row that has no match gets empty cells."""
     own_columns = list(sheet.find({f"{_KEY}: on {name}": name for name in join.keys}).values())
     other_columns = list(other.find({f"{_KEY}: on {name}": name for name in join.keys.values()}).values())
     added = [
@@ -81,7 +81,10 @@ def _taken(cells: Coded, source: Indices) -> Coded:
 
 
 def _numbers(table: Selection, column: int, data: Data, log: Log) -> np.typing.NDArray[np.float64 | np.object_]:
-    """By the other file's own decimal mark, with NaN at the end. What is no number stays text, to be named if used."""
+    """A joined column's numbers, by its own file's decimal mark, with NaN at the end.
+
+    What is not a number stays text, to be named if it is used.
+    """
     values = np.append(read_quantity(table, [column], data, log).values, np.nan)
     if not np.isinf(values).any():
         return values
@@ -92,7 +95,7 @@ def _numbers(table: Selection, column: int, data: Data, log: Log) -> np.typing.N
 def _matches(
     table: Selection, columns: Sequence[int], other: Selection, other_columns: Sequence[int], log: Log
 ) -> Indices:
-    """For each row, that of the other table; -1 for none."""
+    """The matching row of the other table for each row, or -1 for none."""
     codes, keys, names = _keys(table, columns)
     other_codes, other_keys, other_names = _keys(other, other_columns)
     used = set(keys)
@@ -133,7 +136,7 @@ def _keys(table: Selection, columns: Sequence[int]) -> tuple[Indices, list[_Key]
 
 
 def _form(text: str) -> str:
-    """A date matches however it is written."""
+    """A key in the form in which keys are compared. A date matches however it is written."""
     span = None if plain_name(text).isdigit() else parse_date(text)
     return span[0].isoformat() if span else plain_name(text)
 

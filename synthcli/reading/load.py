@@ -46,7 +46,10 @@ def load(
     columns: Columns | None = None,
     source: Source | None = None,
 ) -> Loaded:
-    """Of the primary outcome. `frame`, or a `source` that is open, takes the place of the file that `data` names."""
+    """Reads the panel of the primary outcome.
+
+    `frame`, or a `source` that is open, takes the place of the file that `data` names.
+    """
     source = source or _open(data, treatment, frame)
     data = data.each_outcome()[0]
     log = Log(dict(source.sheet.how))
@@ -79,7 +82,7 @@ def with_likely_causes(error: DataError, notices: Sequence[Notice]) -> DataError
 
 
 def open_for_several(data: Data, treatment: Treatment, columns: Columns, frame: Frame | None) -> Source:
-    """For several studies of one file, which is then parsed once."""
+    """Opens the data for several studies of one file, which is then parsed once."""
     source = _open(data, treatment, frame)
     numbers = [
         name
@@ -115,7 +118,10 @@ def _open_main(data: Data, treatment: Treatment, frame: Frame | None) -> Source:
 
 
 def _with_unnamed_index(frame: pd.DataFrame, data: Data, treatment: Treatment) -> tuple[pd.DataFrame, list[Notice]]:
-    """A wide frame's index is as a file's unnamed first column, unless the spec counts the rows from 1."""
+    """The frame with its unnamed index as a column.
+
+    A wide frame's index is as a file's unnamed first column, unless the spec counts the rows from 1.
+    """
     index = frame.index
     has_keys = any(name in map(str, frame.columns) for name in (*data.unit_columns, *data.time_columns))
     if (

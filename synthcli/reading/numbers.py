@@ -37,7 +37,7 @@ def is_missing(text: str) -> bool:
 
 
 def without_flag(text: str) -> str:
-    """`97.0 p` as `97.0`, and `: c` as `:`."""
+    """Reads `97.0 p` as `97.0`, and `: c` as `:`."""
     flagged = None if text[-1:].isdigit() else _FLAGGED.fullmatch(text.strip())
     return flagged["figure"] if flagged else text
 
@@ -56,7 +56,10 @@ def _parts(text: str) -> tuple[str, str, str, str] | None:
 
 
 def parse_number(text: str, decimal: str) -> float | None:
-    """NaN for a mark of missing; None for anything but a finite number. 12% is 12."""
+    """The number in a text.
+
+    It is NaN for a mark of a missing value, and None for anything else but a finite number. 12% is 12.
+    """
     if decimal == "." and PLAIN.fullmatch(text):
         value = float(text)
     elif is_missing(text):

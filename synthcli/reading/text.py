@@ -25,7 +25,7 @@ def fold(text: str) -> str:
 
 
 def escaped(text: str) -> str:
-    """With an apostrophe before what a spreadsheet would take for a formula."""
+    """A text with an apostrophe before what a spreadsheet would take for a formula."""
     return "'" + text if _FORMULA.match(text) and not PLAIN.fullmatch(text) else text
 
 

@@ -64,7 +64,10 @@ class Rerun:
     dataset: str | None
 
     def value(self, path: str) -> Value:
-        """At a dotted path into results.json, or at `COLUMN@PERIOD` in counterfactual.csv. NaN without the data."""
+        """The value at a dotted path into results.json, or at `COLUMN@PERIOD` in counterfactual.csv.
+
+        NaN without the data.
+        """
         if not self.result:
             return math.nan
         if "@" not in path:
@@ -112,7 +115,10 @@ class Bench:
         return Rerun(run_study(study, self.workers) if not dataset or is_present(dataset) else None, dataset)
 
     def simulate(self, label: str, draw: Draw[Cell], cells: Sequence[Cell], draws: int, block: int = 1) -> Array:
-        """`draw(cell, rng)` as an array (cells, draws, ...). A task is a `block` of draws, each with its own stream."""
+        """Runs `draw(cell, rng)` as an array (cells, draws, ...).
+
+        A task is a `block` of draws, each with its own stream.
+        """
         starts = range(0, draws, block)
         tasks = [(index, start, min(draws, start + block)) for start in starts for index in range(len(cells))]
         keys = [json.dumps([label, *task]) for task in tasks]

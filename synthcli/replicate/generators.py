@@ -53,7 +53,7 @@ class Sized(Generator):
 
 
 def autoregression(shocks: Array, coefficient: float) -> Array:
-    """z_t = coefficient z_{t-1} + shock_t down the first axis, from zero."""
+    """The series z_t = coefficient z_{t-1} + shock_t down the first axis, from zero."""
     series = shocks.copy()
     for t in range(1, len(series)):
         series[t] += coefficient * series[t - 1]
@@ -61,7 +61,7 @@ def autoregression(shocks: Array, coefficient: float) -> Array:
 
 
 def treated_cells(block: Block, delays: Indices | int = 0) -> Mask:
-    """(T, N), with each treated unit starting `delays` periods after the block does."""
+    """The treated cells (T, N), with each treated unit starting `delays` periods after the block does."""
     cells = np.zeros(block.outcomes.shape, bool)
     cells[:, : block.n_treated] = np.arange(len(cells))[:, None] >= block.n_pre + delays
     return cells

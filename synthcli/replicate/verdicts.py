@@ -26,11 +26,17 @@ class Verdict:
     note: str = ""
 
     def excused(self, as_documented: bool, reason: str) -> "Verdict":
-        """A failure becomes a known difference, but only if the result is the one that the reason explains."""
+        """The verdict with a known difference allowed for.
+
+        A failure becomes a known difference, but only if the result is the one that the reason explains.
+        """
         return replace(self, status="differs", note=reason) if self.status == "fail" and as_documented else self
 
     def unless_wider_than(self, widest: float) -> "Verdict":
-        """Agreement within a wide tolerance shows nothing."""
+        """The verdict, made inconclusive if its tolerance is too wide.
+
+        Agreement within a wide tolerance shows nothing.
+        """
         if self.status != "pass" or (self.tolerance or 0) <= widest:
             return self
         return replace(self, status="inconclusive", note=_TOO_WIDE)
@@ -43,7 +49,10 @@ def holds(name: str, published: Value, obtained: Value, condition: bool, toleran
 def matches(
     name: str, published: Value, obtained: Value, tolerance: float = 0.0, known: tuple[Value, str] | None = None
 ) -> Verdict:
-    """`known` is a documented difference: the value that is right, and why."""
+    """Compares an obtained figure with a published one.
+
+    `known` is a documented difference: the value that is right, and why.
+    """
 
     def near(value: Value) -> bool:
         if isinstance(value, str) or isinstance(obtained, str):
@@ -80,7 +89,7 @@ def exceeds(name: str, obtained: float, bound: float, tolerance: float = 0.0, *,
 
 
 def larger(name: str, errors: Array, than: Array) -> Verdict:
-    """On paired draws, by the geometric mean of their ratios."""
+    """Checks that one error is larger than another on paired draws, by the geometric mean of their ratios."""
     logs = np.log(errors / than)
     ratio = float(np.exp(logs.mean()))
     # On the side of the bound, so that the verdict is that on the logs.
@@ -89,10 +98,10 @@ def larger(name: str, errors: Array, than: Array) -> Verdict:
 
 
 def tolerance_of(draws: Array) -> float:
-    """For their mean."""
+    """The tolerance for the mean of some draws."""
     return errors_for(len(draws)) * standard_error(draws)
 
 
 def standard_error(draws: Array) -> float:
-    """Of their mean."""
+    """The standard error of the mean of some draws."""
     return float(np.std(draws, ddof=1) / np.sqrt(len(draws)))

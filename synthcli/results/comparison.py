@@ -53,7 +53,7 @@ def comparison_run(
     failed: Mapping[str, str],
     notices: Sequence[Notice],
 ) -> Run:
-    """`answers` has what the questions add to each estimator's record."""
+    """The stored run of a comparison. `answers` has what the questions add to each estimator's record."""
     estimators = [
         RankedEstimator.of(
             name,

@@ -39,7 +39,7 @@ class IntervalEstimate(_Uncertainty):
         p_value: float = math.nan,
         side: int = 0,
     ) -> Self:
-        """With a `side` of 1 or -1, each bound is one-sided."""
+        """An estimate with these bounds. With a `side` of 1 or -1, each bound is one-sided."""
         error = (upper - lower) / 2 / ndtri(level if side else (1 + level) / 2)
         return cls(estimate=estimate, lower=lower, upper=upper, level=level, standard_error=error, p_value=p_value)
 
@@ -119,7 +119,7 @@ def is_significant(p_value: float, level: float) -> bool:
 
 
 def _percent(effect: Effect) -> IntervalEstimate:
-    """Where the base of a percentage may be zero, neither of its bounds says anything."""
+    """An effect in percent. Where the base of a percentage may be zero, neither of its bounds says anything."""
     percent = IntervalEstimate.of(effect)
     if math.isfinite(percent.standard_error):
         return percent

@@ -36,7 +36,10 @@ class Excerpt:
 
 
 def excerpt(table: Table, most: int | None) -> Excerpt:
-    """Rows of zero weight, and a first column that never changes, say nothing and are left out."""
+    """The first rows of a table, as text.
+
+    Rows of zero weight, and a first column that never changes, say nothing and are left out.
+    """
     headings = table.shown or {name: _heading(name) for name in table.columns}
     columns = {name: np.asarray({**table.columns, **table.as_text}[name], object) for name in headings}
     rows = np.flatnonzero(table["weight"]) if "weight" in columns else np.arange(table.n_rows)

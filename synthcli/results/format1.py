@@ -39,7 +39,10 @@ def with_format_1_fields(estimator: str, study: Summary) -> Description:
 
 
 def _old_details(details: Mapping[str, object], of_several_units: CohortFit | None) -> dict[str, object]:
-    """There is no lasso penalty now, and a closed form leaves no duality gap."""
+    """The keys of `details` that format 1 had.
+
+    There is no lasso penalty now, and a closed form leaves no duality gap.
+    """
     weights = details["weights"]
     assert isinstance(weights, dict)
     old = {**details, "weights": weights | dict.fromkeys(_OTHER_METHODS, 0.0)}

@@ -8,7 +8,10 @@ from synthcli.results.run import Exhibits
 
 
 def relabelled(exhibits: Exhibits, request: Request) -> Exhibits:
-    """Only words change. Whether the outcome adds up stays as it was decided when the study ran."""
+    """The exhibits with the labels that a spec gives.
+
+    Only words change. Whether the outcome adds up stays as it was decided when the study ran.
+    """
     data, plots = request.data.each_outcome()[0], request.plots
     words = measure_of(exhibits.names.outcome, data.per, data, looks_logged=False)
     if plots.ylabel:

@@ -50,7 +50,7 @@ class FittedOutcome:
 
 
 def outcomes_run(by_folder: Mapping[str, FittedOutcome]) -> Run:
-    """The primary outcome comes first."""
+    """The stored run of a study with several outcomes. The primary outcome comes first."""
     tests = [Scores.of(outcome.study.figures.att) for outcome in by_folder.values()]
     records = [_record(*pair, p_value) for pair, p_value in zip(by_folder.items(), adjusted_p_values(tests))]
     primary, *others = by_folder.values()

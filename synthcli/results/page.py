@@ -69,7 +69,7 @@ class PaperTable:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """For methods.tex and references.bib."""
+    """A paragraph with its citations, for methods.tex and references.bib."""
 
     sentences: Sequence[Sentence]
     last: Sentence  # which stays after any sentences that a section adds

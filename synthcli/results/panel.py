@@ -38,7 +38,10 @@ class CohortRecord(Record):
 
 
 class PanelRecord(Record):
-    """In a staggered study, what comes before the start is that of the first cohort."""
+    """The units and periods of a study.
+
+    In a staggered study, what comes before the start is that of the first cohort.
+    """
 
     design: Later[DesignKind]
     one_series: bool = False  # the file has no units, and the one treated unit is named after the outcome

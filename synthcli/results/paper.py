@@ -38,7 +38,7 @@ class PaperColumn:
         return replace(self, figures={**self.figures, **figures})
 
     def with_facts(self, facts: Mapping[str, str]) -> Self:
-        """The new facts follow the p-value."""
+        """The column with more facts. The new facts follow the p-value."""
         return replace(self, facts={"p-value": self.facts.get("p-value", ""), **facts, **self.facts})
 
 
@@ -52,7 +52,7 @@ def reported_att(record: HeadlineRecord, side: int) -> IntervalEstimate:
 
 
 def sample_facts(sample: Sample | None) -> dict[str, str]:
-    """Runs of earlier releases did not store their sample."""
+    """The numbers of units and periods, for a paper's table. Runs of earlier releases did not store their sample."""
     if sample is None:
         return {}
     donors = " to ".join(f"{n:,}" for n in sorted({sample.fewest_donors, sample.most_donors}))
@@ -67,7 +67,10 @@ def sample_facts(sample: Sample | None) -> dict[str, str]:
 def estimates_table(
     caption: str, columns: Sequence[PaperColumn], note: str, *, calibrated: bool, side: int = 0
 ) -> PaperTable:
-    """A cell is empty where a column lacks the figure or the fact of its row."""
+    """A paper's table with one column for each estimate.
+
+    A cell is empty where a column lacks the figure or the fact of its row.
+    """
     rows = []
     for label in dict.fromkeys(label for column in columns for label in column.figures):
         rows += figure_rows(label, [column.figures.get(label) for column in columns])

@@ -32,7 +32,9 @@ class Rounding:
 
     @classmethod
     def for_paper(cls, estimate: float, standard_error: float) -> Self:
-        """Two digits of the standard error, and three of the larger figure where three decimals can show them."""
+        """A paper's rounding: two digits of the standard error, and three of the larger figure where three decimals can
+        show them.
+        """
         decimals = min(_decimals(float(np.fmax(abs(estimate), standard_error)), 3), 3)
         finest = _decimals(standard_error, 2) if standard_error > 0 else _decimals(estimate, 3)
         return cls(max(decimals, min(finest, _decimals(estimate, 9)), 0), signed=False)
@@ -64,7 +66,7 @@ def to_digits(value: float, digits: int = 2, unit: str = "", *, signed: bool = F
 
 
 def interval_words(level: float, bounds: str, side: int = 0) -> str:
-    """A one-sided test claims only the bound that is nearer to no effect."""
+    """An interval in words. A one-sided test claims only the bound that is nearer to no effect."""
     if bounds and side:
         lower, upper = bounds.split(" to ")
         return f"one-sided {percent(level)} bound: " + (f"at least {lower}" if side > 0 else f"at most {upper}")
@@ -72,7 +74,7 @@ def interval_words(level: float, bounds: str, side: int = 0) -> str:
 
 
 def with_interval(figure: WithBounds, level: float, unit: str = "", side: int = 0, *, signed: bool = True) -> str:
-    """Such as "+4.2 (90% interval: +1.1 to +7.3)"."""
+    """An estimate with its interval, such as "+4.2 (90% interval: +1.1 to +7.3)"."""
     estimate, bounds = rounded(figure, unit, signed=signed)
     return f"{estimate} ({interval_words(level, bounds, side)})" if bounds else estimate
 
@@ -80,7 +82,7 @@ def with_interval(figure: WithBounds, level: float, unit: str = "", side: int = 
 def likely_range(
     what: str, figure: WithBounds, level: float, unit: str = "", side: int = 0, *, signed: bool = True
 ) -> str:
-    """Such as "The true effect is likely between -33% and -8% (95% interval)"."""
+    """An interval as a sentence, such as "The true effect is likely between -33% and -8% (95% interval)"."""
     lower, upper = rounded(figure, unit, signed=signed)[1].split(" to ")
     if side:
         bound = f"at least {lower}" if side > 0 else f"at most {upper}"
@@ -89,7 +91,9 @@ def likely_range(
 
 
 def actual_and_expected(observed: float, effect: WithBounds) -> tuple[str, str]:
-    """Both to one precision: that of the effect, or finer where they would otherwise not differ by the effect shown."""
+    """The actual and the expected figure, both to the precision of the effect, or finer where they would otherwise not
+    differ by the effect shown.
+    """
     expected = observed - effect[0]
     of_effect = Rounding.for_figure(effect).decimals_of(effect[0])
     coarsest = max(of_effect, _decimals(max(abs(observed), abs(expected)), 2))
@@ -102,7 +106,7 @@ def actual_and_expected(observed: float, effect: WithBounds) -> tuple[str, str]:
 
 
 def interval_heading(levels: Sequence[float] | Array, kind: str = "interval") -> str:
-    """Such as "calibrated 90% interval", with the lowest of the levels."""
+    """The heading of an interval, such as "calibrated 90% interval", with the lowest of the levels."""
     level = np.fmin.reduce(levels)
     return kind if np.isnan(level) else f"calibrated {percent(level)} {kind}"
 

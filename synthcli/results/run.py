@@ -37,7 +37,10 @@ class Exhibits:
 
 @dataclass(frozen=True)
 class Run:
-    """The exhibits are made on first use, so a caller who wants only the numbers does not wait for them."""
+    """All that is stored of a run.
+
+    The exhibits are made on first use, so a caller who wants only the numbers does not wait for them.
+    """
 
     document: Document
     make_exhibits: Callable[[], Exhibits]

@@ -70,7 +70,10 @@ def specifications_run(
     failed: Mapping[int, str],
     blocks: Sequence[Block],
 ) -> Run:
-    """`done` and `failed` are by the position of their settings. `blocks` are those of the first that ran."""
+    """The stored run of a specification curve.
+
+    `done` and `failed` are by the position of their settings. `blocks` are those of the first that ran.
+    """
     numbers = sorted(done)
     curve = Curve([_choices(settings[number]) for number in numbers], [done[number] for number in numbers])
     rows = [

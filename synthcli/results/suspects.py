@@ -72,7 +72,7 @@ def suspect_figures(suspects: Sequence[Suspect], panel: Panel, assignment: Assig
 
 
 def _chart(suspects: Sequence[Suspect], panel: Panel, assignment: Assignment) -> Chart:
-    """Of one series."""
+    """The chart of one series."""
     unit, column, is_ineligible = suspects[0].unit, suspects[0].fault.unit, suspects[0].fault.is_ineligible
     fitted = panel.offset if is_ineligible and panel.offset is not None else panel.reported
     values = panel.measure.natural(fitted[:, column])

@@ -79,7 +79,10 @@ def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[
 
 
 def lookup(node: object, path: str) -> object:
-    """The longest key wins, since a unit's name may hold a dot. In a list, -1 is the last."""
+    """The value at a dotted path.
+
+    The longest key wins, since a unit's name may hold a dot. In a list, -1 is the last.
+    """
     names = {str(key): value for key, value in node.items()} if isinstance(node, Mapping) else {}
     if isinstance(node, list):
         names = {str(place): node[place] for place in (*range(len(node)), *range(-len(node), 0))}
@@ -111,7 +114,10 @@ def _warning_code(path: str) -> str | None:
 
 
 def _value(document: Mapping[str, object], path: str, rule: Rule) -> object:
-    """Warnings are counted, in all or by their code. A period is taken as its date, where the rule is about dates."""
+    """The value that a rule is about.
+
+    Warnings are counted, in all or by their code. A period is taken as its date, where the rule is about dates.
+    """
     if path == "warnings" or _warning_code(path):
         warnings = lookup(document, "warnings")
         assert isinstance(warnings, list)

@@ -30,7 +30,7 @@ Purpose = Literal["run", "plan", "either"]
 
 @dataclass(frozen=True)
 class Study:
-    """`spec` has every default filled in, and its data path is absolute."""
+    """A validated spec with its estimator. `spec` has every default filled in, and its data path is absolute."""
 
     spec: Spec
     engine: AnyEngine
@@ -39,14 +39,14 @@ class Study:
 
     @property
     def fingerprint(self) -> dict[str, object]:
-        """It differs if the spec does."""
+        """A record that differs whenever the spec does."""
         return {"spec": digest(self.spec.model_dump_json().encode())[:12]}
 
 
 def load_study(
     source: SpecSource, overrides: Sequence[str] = (), only: Sequence[str] = (), *, purpose: Purpose = "run"
 ) -> Study:
-    """With `only`, the other top-level keys keep their defaults."""
+    """Reads and validates a spec. With `only`, the other top-level keys keep their defaults."""
     if isinstance(source, Mapping):
         values = {str(key): _plain(value) for key, value in source.items()}
         origin = Origin("The spec")
@@ -71,7 +71,7 @@ def load_study(
 
 
 def _stored_checksum(spec: Path) -> str | None:
-    """None unless the file is a run's own spec.yaml."""
+    """The checksum of the data that a run stored, or None unless the file is a run's own spec.yaml."""
     if spec.name != "spec.yaml":
         return None
     try:
@@ -81,7 +81,10 @@ def _stored_checksum(spec: Path) -> str | None:
 
 
 def varied(study: Study, settings: Mapping[str, object]) -> Study:
-    """With these dotted keys set. The spec's options go to the spec's estimator, and the others keep their defaults."""
+    """The study with these dotted keys set.
+
+    The spec's options go to the spec's estimator, and the others keep their defaults.
+    """
     values = study.spec.each_outcome()[0].model_dump(mode="json", by_alias=True, exclude={"vary", "expect", "plan"})
     if settings.get("estimator", study.spec.estimator) != study.spec.estimator:
         del values["options"]
@@ -121,7 +124,10 @@ def _with_full_paths(data: Data, folder: Path, origin: Origin) -> Data:
 
 
 def _with_full_path(database: str | None, folder: Path) -> str | None:
-    """The file of a SQLite or DuckDB database is relative to the spec, as any other is."""
+    """The URL of a database, with any file's path made absolute.
+
+    The file of a SQLite or DuckDB database is relative to the spec, as any other is.
+    """
     found = FILE_DATABASE.fullmatch(database or "")
     return f"{found['kind']}{(folder / found['path']).as_posix()}" if found else database
 
@@ -184,7 +190,7 @@ def _read(path: Path) -> tuple[Values, Origin]:
 
 
 def _options(values: Values, origin: Origin) -> Strict | None:
-    """None where the spec's own validation will report the problem."""
+    """The estimator's validated options, or None where the spec's own validation will report the problem."""
     name = values.get("estimator", Spec.model_fields["estimator"].default)
     options = values.get("options", {})
     if not isinstance(name, str) or not isinstance(options, dict):

@@ -31,7 +31,7 @@ def apply_override(spec: Values, setting: str) -> Key:
 
 
 def set_key(spec: Values, dotted: str, value: object) -> Key:
-    """None gives the key its default."""
+    """Sets a dotted key of a spec. None gives the key its default."""
     parts = _key_parts(dotted)
     section = spec
     for depth, part in enumerate(parts[:-1], 1):

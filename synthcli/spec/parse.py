@@ -21,7 +21,7 @@ _HARMLESS_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "
 
 
 def parse_yaml(text: str, name: str, key: Key = ()) -> tuple[object, dict[Key, int]]:
-    """`key` is where the text stands in a spec."""
+    """Parses YAML, and notes the line of each key. `key` is where the text stands in a spec."""
     text = _PASTED_SPACES.sub(lambda match: match[1] + " " * len(match[2]), text)
     loader = yaml.CBaseLoader if len(text) > _LONG and yaml.__with_libyaml__ else yaml.BaseLoader
     try:
@@ -34,7 +34,10 @@ def parse_yaml(text: str, name: str, key: Key = ()) -> tuple[object, dict[Key, i
 
 
 def _scan(events: Iterable[yaml.Event], name: str) -> None:
-    """Before any tree is built, so that depth cannot exhaust the stack, nor length the user's patience."""
+    """Refuses YAML that is too deep or too long.
+
+    This comes before any tree is built, so that depth cannot exhaust the stack.
+    """
     depth = 0
     n_nodes = 0
     for event in events:

@@ -71,7 +71,7 @@ def _locate(model: type[BaseModel], location: Key) -> tuple[Key, type[BaseModel]
 
 
 def _bare(kind: object) -> object:
-    """Without its annotations, and a section without its alternative of None."""
+    """A type without its annotations, and a section without its alternative of None."""
     parts = typing.get_args(kind)
     is_optional = typing.get_origin(kind) in (UnionType, typing.Union) and parts[1:] == (NoneType,)
     return _bare(parts[0]) if is_optional or typing.get_origin(kind) is typing.Annotated else kind

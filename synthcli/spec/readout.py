@@ -19,7 +19,10 @@ def readout_files(spec: Spec, designs: Sequence[Document]) -> dict[str, bytes]:
 
 
 def _readout(spec: Spec, design: Document) -> bytes:
-    """It keeps all that the promise rests on: how the data is shaped, the donors, the estimator and its level."""
+    """The spec for reading out a planned test.
+
+    It keeps all that the plan rests on: how the data is shaped, the donors, the estimator and its level.
+    """
     given = spec.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     data = {key: value for key, value in given["data"].items() if key != "to"}
     treated = {"arms": {arm["arm"]: arm["units"] for arm in design["arms"]}} if "arms" in design else {}

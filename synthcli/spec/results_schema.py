@@ -22,7 +22,7 @@ _OTHER_KINDS: tuple[type[Record], ...] = (ComparisonRecord, CurveRecord, PlanRec
 
 @cache
 def results_schema() -> Mapping[str, object]:
-    """Later releases may add keys to format 1, and keep all of these."""
+    """The JSON Schema of results.json. Later releases may add keys to format 1, and keep all of these."""
     of_questions = [question.Results for question in QUESTIONS]
     records: list[type[Record]] = [Common, StudyRecord, OutcomesRecord, *of_questions, *_OTHER_KINDS]
     references, whole = models_json_schema([(record, "validation") for record in records])

@@ -31,14 +31,17 @@ def spec_schema(estimators: Collection[str] = ENGINES) -> JsonSchemaValue:
 
 
 def _build(model: type[BaseModel]) -> None:
-    """And all that derive from it. Their builds are deferred, which older versions of pydantic forget here."""
+    """Builds the model of a record, and of all that derive from it.
+
+    Their builds are deferred, which older versions of pydantic forget here.
+    """
     model.model_rebuild()
     for derived in model.__subclasses__():
         _build(derived)
 
 
 def _trimmed(schema: JsonSchemaValue) -> JsonSchemaValue:
-    """Without what says nothing, which differs between versions of pydantic."""
+    """A schema without what says nothing, which differs between versions of pydantic."""
     return {key: _inner(value) for key, value in schema.items() if not _says_nothing(key, schema)}
 
 

@@ -66,7 +66,10 @@ def _treatment_lines(guess: Guess, survey: Survey, periods: Periods | None) -> l
 
 
 def _plan_lines(guess: Guess, periods: Periods | None) -> list[str]:
-    """The durations are a start for the user to change: a few weeks of days, or else a tenth of the history."""
+    """The lines of a spec for planning.
+
+    The durations are a start for the user to change: a few weeks of days, or else a tenth of the history.
+    """
     treatment = [
         *([_line("units", guess.units, "for synthcli power; synthcli design chooses them")] if guess.units else []),
         *([_line("start", guess.start, "the history ends before this period")] if guess.start else []),
@@ -132,7 +135,7 @@ def _shaping_lines(guess: Guess, survey: Survey) -> list[str]:
 
 
 def _undecided(key: str, value: str | None, choices: Sequence[str]) -> str:
-    """For a key that a spec may leave empty: the mark is its value, which no run accepts."""
+    """The line for a key that a spec may leave empty. The mark is its value, which no run accepts."""
     return _line(key, value or "FILL IN", " | ".join(choices))
 
 

@@ -51,7 +51,7 @@ class Cluster:
             raise EstimationError(f"The cluster at {self._address} lost the work ({error}). Run it again.") from error
 
     def _wait_for_one(self, finished: "as_completed") -> None:
-        """Dask itself would wait for ever for a new worker."""
+        """Waits for a result, and gives up if no worker is left. Dask itself would wait for ever for a new worker."""
         asked = had_worker = time.monotonic()
         while not finished.has_ready():
             time.sleep(_LOOK)
@@ -91,7 +91,7 @@ class _Held(Generic[Shared]):
 
 
 class _HeldTask(Generic[Shared, R]):
-    """The same for a task's arguments."""
+    """A wrapper that keeps Dask from looking inside a task's arguments."""
 
     def __init__(self, task: Callable[[Shared], R]) -> None:
         self._task = task

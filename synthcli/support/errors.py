@@ -14,7 +14,10 @@ class Problem(str):
 
     @classmethod
     def about(cls, key: str, message: str) -> Self:
-        """`key` is dotted. After a colon it may say which of the key's entries is meant."""
+        """A problem with one key of the spec.
+
+        `key` is dotted. After a colon it may say which of the key's entries is meant.
+        """
         problem = cls(message)
         problem.key = tuple(key.partition(":")[0].split("."))
         return problem

@@ -73,7 +73,10 @@ class Sentence:
 
 @dataclass(frozen=True)
 class Table:
-    """Becomes `<name>.csv`. Column names are ours, never the user's. One with a `title` is also shown to people."""
+    """A table of a run, which becomes `<name>.csv`.
+
+    Column names are ours, never the user's. One with a `title` is also shown to people.
+    """
 
     name: str
     columns: Mapping[str, Column]
@@ -222,7 +225,10 @@ class Chart:
 
 @dataclass(frozen=True)
 class Figure:
-    """Becomes `<name>.png`: one chart, or a grid of them. One without a caption stays out of the report."""
+    """A figure, which becomes `<name>.png`: one chart, or a grid of them.
+
+    One without a caption stays out of the report.
+    """
 
     name: str
     charts: Sequence[Chart]

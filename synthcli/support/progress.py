@@ -32,7 +32,7 @@ def task(label: str, total: int) -> AbstractContextManager[Advance]:
 
 
 def track(items: Sequence[T], label: str) -> Iterator[T]:
-    """`items` as a task, a step each."""
+    """Reports `items` as a task, a step each."""
     with task(label, len(items)) as advance:
         for item in items:
             yield item

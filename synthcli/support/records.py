@@ -23,7 +23,10 @@ def _without_later_keys(schema: dict[str, JsonValue], record: type[BaseModel]) -
 
 
 class Record(BaseModel):
-    """A record ignores keys that it does not know, so several can each read their own part of one JSON object."""
+    """A typed part of results.json.
+
+    A record ignores keys that it does not know, so several can each read their own part of one JSON object.
+    """
 
     model_config = ConfigDict(frozen=True, defer_build=True, json_schema_extra=_without_later_keys)
 

@@ -9,29 +9,32 @@ if TYPE_CHECKING:
 
 
 def _as_text(value: object) -> object:
-    """A mapping built in Python may give a unit or a period as a number or a date."""
+    """A value as text. A mapping built in Python may give a unit or a period as a number or a date."""
     return value if isinstance(value, str | list | dict | None) else str(value)
 
 
 def as_list(value: object) -> object:
-    """One item may stand for a list of one."""
+    """A value as a list. One item may stand for a list of one."""
     return [value] if isinstance(value, str | int | float) else value
 
 
 def _scalar() -> dict[str, object]:
-    """A new one each time, since older versions of pydantic write each key's default into it."""
+    """The JSON Schema of a scalar.
+
+    A new one each time, since older versions of pydantic write each key's default into it.
+    """
     return {"type": ["string", "number", "boolean"]}
 
 
 class _AnyScalar:
-    """In the JSON Schema of a text: YAML may take it for a number or a flag."""
+    """Marks a text in the JSON Schema that YAML may take for a number or a flag."""
 
     def __get_pydantic_json_schema__(self, schema: "CoreSchema", handler: GetJsonSchemaHandler) -> dict[str, object]:
         return _scalar()
 
 
 class OrOne:
-    """In the JSON Schema of a list: one item will also do."""
+    """Marks a list in the JSON Schema for which one item will also do."""
 
     def __get_pydantic_json_schema__(self, schema: "CoreSchema", handler: GetJsonSchemaHandler) -> dict[str, object]:
         listed = handler(schema)
@@ -39,7 +42,7 @@ class OrOne:
 
 
 class OrText:
-    """In the JSON Schema of a section: a name will also do."""
+    """Marks a section in the JSON Schema for which a name will also do."""
 
     def __get_pydantic_json_schema__(self, schema: "CoreSchema", handler: GetJsonSchemaHandler) -> dict[str, object]:
         return {"anyOf": [handler(schema), _scalar()]}

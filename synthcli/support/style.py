@@ -24,7 +24,7 @@ Colour = Annotated[str, BeforeValidator(_colour)]
 
 
 class Colors(Strict):
-    """By default Okabe and Ito's, which colour-blind readers can tell apart."""
+    """The colours of the plots. By default Okabe and Ito's, which colour-blind readers can tell apart."""
 
     observed: Colour = Field("#1A1A1A", description="What happened.")
     counterfactual: Colour = Field("#0072B2", description="Estimates and their bands.")
@@ -47,7 +47,10 @@ class Plots(Strict):
     path_band: bool = Field(False, description="On the gap plot, add the band that holds in all periods at once.")
 
     def titled(self, figure: Figure) -> Figure:
-        """An empty `title` removes every title. The charts of a grid keep theirs, which tell them apart."""
+        """The figure with the titles that these settings leave it.
+
+        An empty `title` removes every title. The charts of a grid keep theirs, which tell them apart.
+        """
         if (self.gap_title if figure.name == "gap" and self.gap_title is not None else self.title) != "":
             return figure
         charts = figure.charts if figure.charts[1:] else [replace(figure.charts[0], title="")]

@@ -22,7 +22,7 @@ def listing(items: Sequence[object], most: int = 8, total: int | None = None) ->
 
 
 def in_words(names: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
+    """Names joined in a sentence, such as "a, b and c"."""
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
@@ -46,7 +46,7 @@ def plural(noun: str) -> str:
 
 
 def capitalised(text: str) -> str:
-    """With its first letter in upper case, and every other letter as it is."""
+    """A text with its first letter in upper case, and every other letter as it is."""
     return text[:1].upper() + text[1:]
 
 
@@ -74,7 +74,9 @@ def number(value: float | None, digits: int = 5) -> str:
 
 
 def span(low: float, high: float) -> str:
-    """Such as "35.06 to 129.40": both ends to the precision of the larger one, unless the other would then vanish."""
+    """A range, such as "35.06 to 129.40": both ends to the precision of the larger one, unless the other would then
+    vanish.
+    """
     larger, smaller = sorted((low, high), key=abs, reverse=True)
     decimals = len(number(larger).partition(".")[2])
     if "e" in number(larger) or not math.isfinite(low + high) or (smaller and not round(smaller, decimals)):

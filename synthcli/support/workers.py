@@ -65,12 +65,15 @@ _ONE_THREAD = _OneThread()
 
 
 def one_thread() -> AbstractContextManager[None]:
-    """Threads only slow down matrices of this size, and they change the rounding."""
+    """Limits BLAS to one thread. Threads only slow down matrices of this size, and they change the rounding."""
     return _ONE_THREAD
 
 
 class Workers:
-    """`jobs=None` uses all cores once that pays; a number uses that many. Use as a context manager."""
+    """Runs tasks on this machine's cores or on a cluster.
+
+    `jobs=None` uses all cores once that pays; a number uses that many. Use as a context manager.
+    """
 
     def __init__(self, jobs: int | None = 1, scheduler: str | None = None) -> None:
         if jobs is not None and (jobs == 0 or jobs < -1):
@@ -146,7 +149,7 @@ def _call(task: tuple[int, Item], function: Task[Shared, Item, R], shared: Share
 
 
 def _follow_parent(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and exit if the parent is killed."""
+    """Makes a worker leave Ctrl-C to its parent, and exit if the parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:

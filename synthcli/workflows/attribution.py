@@ -17,7 +17,10 @@ _REPRODUCED = 1e-6
 
 
 def attribution(study: Study, old: Snapshot, new: Snapshot, old_att: float, new_att: float) -> dict[str, float] | None:
-    """Parts that add up to the change in the ATT. None unless what the runs hold gives the new one's effect again."""
+    """Splits the change in the ATT by its causes.
+
+    Parts that add up to the change in the ATT. None unless what the runs hold gives the new one's effect again.
+    """
     last, end = old.panel.periods[-1], old.panel.periods[old.assignment.stop - 1]
     if last not in new.panel.periods or end not in new.panel.periods:
         return None
@@ -54,7 +57,7 @@ def _until(snapshot: Snapshot, n_periods: int, stop: int) -> Snapshot:
 
 
 def _with_values_of(old: Snapshot, snapshot: Snapshot) -> Snapshot:
-    """In the cells that both have."""
+    """The snapshot with the old run's values in the cells that both have."""
     panel = snapshot.panel
     _, rows, old_rows = np.intersect1d(panel.periods, old.panel.periods, return_indices=True)
     _, columns, old_columns = np.intersect1d(panel.units, old.panel.units, return_indices=True)

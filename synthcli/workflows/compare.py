@@ -46,7 +46,10 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Result:
-    """As `fit`, for every combination in the spec's `vary`. Without that, for several estimators: by default all."""
+    """Runs a study for every combination in the spec's `vary`.
+
+    Without `vary`, it runs several estimators, and by default all. The arguments are as for `fit`.
+    """
     study = load_study(spec)
     with Workers(jobs, scheduler) as workers:
         if study.spec.vary:
@@ -55,7 +58,7 @@ def compare(
 
 
 def with_estimators(study: Study, wanted: Sequence[str] | None) -> Study:
-    """With these in the place of those under `vary`."""
+    """The study with these estimators in the place of those under `vary`."""
     if not wanted:
         return study
     spec = study.spec.model_copy(update={"vary": study.spec.vary | {"estimator": list(dict.fromkeys(wanted))}})
@@ -120,7 +123,10 @@ def run_comparison(
 
 
 def _check_rules(study: Study, names: Sequence[str]) -> None:
-    """Rules on figures are applied to the spec's own estimator. A rule that cannot be applied must not pass unseen."""
+    """Refuses `expect` rules that a comparison cannot apply.
+
+    Rules on figures are applied to the spec's own estimator. A rule that cannot be applied must not pass unseen.
+    """
     known = _OF_THE_RANKING + (_OF_AN_ESTIMATOR if study.spec.estimator in names else ())
     if others := [path for path in study.spec.expect if path.split(".")[0] not in known]:
         raise SpecError(
@@ -135,5 +141,8 @@ def _all_failed(errors: Mapping[str, SynthError]) -> SynthError:
 
 
 def _engine(study: Study, name: str) -> AnyEngine:
-    """The spec's options go to the spec's estimator. The others keep their defaults."""
+    """The estimator with this name, as the comparison runs it.
+
+    The spec's options go to the spec's estimator. The others keep their defaults.
+    """
     return study.engine if name == study.spec.estimator else create(name, study.spec.alpha, study.spec.seed)

@@ -84,7 +84,7 @@ def _snapshot(directory: Path, study: Study | None) -> Snapshot | None:
 
 
 def _settings(run: Stored) -> dict[str, object]:
-    """With today's defaults filled in, so that a key which a later release added is no change."""
+    """A run's settings, with today's defaults filled in, so that a key which a later release added is no change."""
     settings = dict(_flat(run.study.spec.model_dump(mode="json", by_alias=True), lists=False)) if run.study else {}
     for rule in run.result.to_dict().get("expect", ()):  # as they were applied: today's check might refuse a path
         bounds = {key: rule.get(key) for key in Rule.model_fields}
@@ -111,7 +111,7 @@ def _figures(document: Document) -> dict[str, object]:
 
 
 def _flat(node: object, *, lists: bool, path: str = "") -> Iterator[tuple[str, object]]:
-    """With `lists`, lists of records are opened too."""
+    """The leaves of a document, by their dotted paths. With `lists`, lists of records are opened too."""
     if lists and isinstance(node, list) and any(isinstance(item, Mapping) for item in node):
         node = dict(enumerate(node))
     if not isinstance(node, Mapping):
@@ -130,7 +130,10 @@ def _changed(old: Mapping[str, object], new: Mapping[str, object]) -> dict[str, 
 
 
 def _data_changes(before: Stored, after: Stored) -> dict[str, object]:
-    """Where a run no longer has its data, its own table still has the treated units."""
+    """The changes between the data of two runs.
+
+    Where a run no longer has its data, its own table still has the treated units.
+    """
     checksums = [run.result.to_dict()["provenance"].get("data_sha256") for run in (before, after)]
     is_whole = bool(before.snapshot and after.snapshot)
     old, new = (_all_cells(run) if is_whole else _treated_cells(run) for run in (before, after))
@@ -162,7 +165,7 @@ def _all_cells(run: Stored) -> pd.DataFrame:
 
 
 def _treated_cells(run: Stored) -> pd.DataFrame:
-    """On the scale that was fitted."""
+    """The treated units' values on the scale that was fitted."""
     table = run.result.tables.get("counterfactual")
     if table is None:
         return pd.DataFrame()

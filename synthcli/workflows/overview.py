@@ -37,7 +37,10 @@ class _Study:
     dates: Document | None
 
     def overlaps(self, other: "_Study") -> bool:
-        """Dates are compared where both have them, because one study may count days and the other weeks."""
+        """Whether two studies share a treated period.
+
+        Dates are compared where both have them, because one study may count days and the other weeks.
+        """
         if not set(self.listed.treated) & set(other.listed.treated):
             return False
         if self.dates and other.dates:
@@ -46,7 +49,7 @@ class _Study:
 
 
 def overview(directories: Sequence[Path], out: Path) -> FreshResult:
-    """`out` is where it will be written, from which it links to each run's report."""
+    """One page on several runs. `out` is where it will be written, from which it links to each run's report."""
     results = [load_run(directory) for directory in directories]
     names = [result.to_dict()["name"] for result in results]
     n_named = Counter(names)
@@ -97,7 +100,10 @@ def _study(result: Result, directory: Path, name: str, out: Path) -> _Study:
 
 
 def _lift(document: Document) -> IntervalEstimate:
-    """NaN where a percentage would mislead. Runs of earlier releases lack its standard error, or its bounds too."""
+    """A run's lift, which is NaN where a percentage would mislead.
+
+    Runs of earlier releases lack its standard error, or its bounds too.
+    """
     lift, interval = document["att_percent"], document["intervals"]["calibrated"]
     if lift is None or any(warning["code"] == "percent_unreliable" for warning in document["warnings"]):
         return IntervalEstimate.between(math.nan)
@@ -135,7 +141,10 @@ def _why_not_pooled(studies: Sequence[_Study]) -> str | None:
 
 
 def _measure_one_outcome(studies: Sequence[_Study]) -> bool:
-    """They do if they have one name, or if they have one column and no two labels contradict each other."""
+    """Whether the studies measure one outcome.
+
+    They do if they have one name, or one column and no two labels that contradict each other.
+    """
     labelled = [study for study in studies if study.spec.data.label]
     labels = {fold(study.listed.outcome) for study in labelled}
     columns = {fold(_outcome(study.spec, None)) for study in studies}

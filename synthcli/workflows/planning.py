@@ -86,7 +86,10 @@ def read_history(study: Study, frame: Frame | None, *, searching: bool) -> tuple
 
 
 def _without_suspects(panel: Panel, spec: Request, engine: AnyEngine) -> tuple[Panel, list[Notice]]:
-    """Nothing in a history is treated. Its suspect cells can only be set aside for an engine that takes holes."""
+    """The history without its suspect cells.
+
+    Nothing in a history is treated. Its suspect cells can only be set aside for an engine that takes holes.
+    """
     untreated = Assignment((None,) * len(panel.units), stop=len(panel.periods))
     suspects = screened(panel, untreated, spec, engine)
     cells = cells_of([suspect for suspect in suspects if suspect.is_set_aside], panel.units, len(panel.periods))

@@ -27,7 +27,7 @@ _CHANGEABLE = (("data", "label"), ("data", "measured_in"), ("plots",))
 
 
 def report(directory: Path, out: Path | None, settings: Sequence[str] = ()) -> FreshResult:
-    """`out` is where it will be written, from which its spec must find the data."""
+    """Makes the report of a run again. `out` is where it will be written, from which its spec must find the data."""
     result = load_run(directory)
     document = result.to_dict()
     with reporting_damage(directory):

@@ -61,7 +61,7 @@ def run_study(
 def _fit_outcome(
     outcome: PreparedOutcome, draws: Draws, workers: Workers, checkpoint: Checkpoint | None = None
 ) -> FittedOutcome:
-    """The placebos are most of the work, so they are what the checkpoint saves."""
+    """Fits one outcome. The placebos are most of the work, so they are what the checkpoint saves."""
     spec, loaded, prepared = outcome.spec, outcome.loaded, outcome.prepared
     key = "" if checkpoint is None else f"{loaded.original.sha256} {spec.data.label} {spec.data.outcome}"
     saved = restored_placebos(checkpoint[key]) if checkpoint and key in checkpoint else None

@@ -65,7 +65,10 @@ def run_specifications(
 
 
 class _Variants:
-    """Makes each when it is needed. One that differs from the last only in its method keeps that one's panel."""
+    """The variants of a specification curve, each of which is made when it is needed.
+
+    One that differs from the last only in its method keeps that one's panel.
+    """
 
     def __init__(self, study: Study, source: Source, settings: Sequence[Settings]) -> None:
         self.settings = settings
@@ -75,7 +78,7 @@ class _Variants:
 
     @property
     def numbers(self) -> list[int]:
-        """With those side by side that have the same panel."""
+        """The numbers of the variants, with those side by side that have the same panel."""
         of_panel = [
             repr([setting[key] for key in setting if not key.startswith(("estimator", "options"))])
             for setting in self.settings
@@ -100,7 +103,10 @@ class _Variants:
 
 
 def _survey(variants: _Variants) -> tuple[Draws, dict[int, str]]:
-    """Before any fit: the draws, from the first variant with the most donors, and why some variants cannot run."""
+    """The placebo draws, from the first variant with the most donors, and the reasons why some variants cannot run.
+
+    Nothing is fitted.
+    """
     failed = {}
     fullest: tuple[tuple[int, int], Prepared] | None = None
     n_groups = 0

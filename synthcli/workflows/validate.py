@@ -38,7 +38,7 @@ def _validate_plan(study: Study, spec: PlanSpec) -> Validation:
 
 
 def _data_problems(source: SpecSource, overrides: Sequence[str]) -> Sequence[str]:
-    """Of a spec that is wrong elsewhere. Problems of the spec itself are known already."""
+    """The problems with the data of a spec that is wrong elsewhere. Problems of the spec itself are known already."""
     try:
         with suppress(SpecError):
             study = load_study(source, overrides, only=("data", "treatment", "donors"))

@@ -24,7 +24,7 @@ _FEWEST_FOR_A_COLUMN = 3  # controls
 
 @dataclass(frozen=True, kw_only=True)
 class Balance:
-    """Of one cohort."""
+    """How one cohort's characteristics compare with those of its controls."""
 
     block: Block
     characteristics: Characteristics
@@ -52,7 +52,10 @@ class Balance:
 
 
 def balance_table(cohorts: Sequence[Balance]) -> Table:
-    """Each cohort counts as it does in the ATT. Differences are in pooled standard deviations."""
+    """The table of the characteristics before and after weighting.
+
+    Each cohort counts as it does in the ATT. Differences are in pooled standard deviations.
+    """
     sizes = [fit.block.cell_weights.sum() for fit in cohorts]
     treated, donors, weighted, variance = np.average([fit.moments for fit in cohorts], 0, sizes)
     deviation = or_one(np.sqrt(variance))
@@ -89,7 +92,10 @@ def balance_figure(table: Table) -> Figure:
 
 
 def overlap_notices(cohorts: Sequence[Balance]) -> list[Notice]:
-    """The last set of a cohort's controls is the smallest, and so has the fewest counterparts."""
+    """Warns of treated units that have no comparable control.
+
+    The last set of a cohort's controls is the smallest, and so has the fewest counterparts.
+    """
     redundant = dict.fromkeys(name for fit in cohorts for name in _redundant(fit.characteristics, fit.comparisons[-1]))
     notices = []
     if redundant:
@@ -141,7 +147,10 @@ def _redundant(characteristics: Characteristics, comparison: Comparison) -> list
 
 
 def _without_counterpart(characteristics: Characteristics, comparison: Comparison) -> Iterator[tuple[str, Mask]]:
-    """Each reason, with the treated units that it applies to. A unit is named for its first reason alone."""
+    """Each reason why treated units may lack a comparable control, with the units that it applies to.
+
+    A unit is named for its first reason alone.
+    """
     n_treated, controls = comparison.n_treated, comparison.controls
     treated, others = characteristics.values[:n_treated], characteristics.values[controls]
     margins = _BEYOND_THE_RANGE * others.std(0)

@@ -37,7 +37,10 @@ class Propensity:
 
 
 def _with_a_chance(design: Array, n_treated: int, controls: Indices) -> Indices:
-    """Without the controls in a category that no treated unit has. The logit would only slowly take them to 0."""
+    """The controls, without those in a category that no treated unit has.
+
+    The logit would only slowly take their weights to 0.
+    """
     treated, others = design[:n_treated], design[controls]
     is_shared = np.ptp(treated, axis=0) == 0
     is_extreme = (treated[0] == others.min(0)) | (treated[0] == others.max(0))
@@ -47,7 +50,10 @@ def _with_a_chance(design: Array, n_treated: int, controls: Indices) -> Indices:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """Arrays over units cover the whole block, and are 0 for a unit that has no part in them."""
+    """One cohort's comparison with one set of controls.
+
+    Arrays over units cover the whole block, and are 0 for a unit that has no part in them.
+    """
 
     periods: Indices
     controls: Indices
@@ -71,7 +77,10 @@ class Comparison:
         unit_weights: Array,
         adjustment: Adjustment,
     ) -> Self:
-        """`changes` (T, N) are from each unit's level before the start."""
+        """Fits the regression and the weights for one set of controls.
+
+        `changes` (T, N) are from each unit's level before the start.
+        """
         design = design[:, independent_columns(design[controls])]
         X = design[:, :1] if adjustment == "weighting" else design
         weighted = X[controls].T * unit_weights[controls]
@@ -101,7 +110,7 @@ class Comparison:
 
     @property
     def expected_changes(self) -> Array:
-        """(periods, treated), without the treatment."""
+        """The changes (periods, treated) that the treated units would have had without the treatment."""
         return self.predicted[:, : self.n_treated] + (self.residuals @ self.weights)[:, None]
 
     @property

@@ -25,7 +25,7 @@ _HOW: dict[Adjustment, str] = {
 
 @dataclass(frozen=True)
 class AdjustedWeights(Weights):
-    """`units` are the controls' weights at the start."""
+    """The weights of an adjusted comparison. `units` are the controls' weights at the start."""
 
     characteristics: Characteristics
     comparisons: Sequence[Comparison]  # one for each set of controls, the fullest first

@@ -33,7 +33,10 @@ class CimOptions(Strict):
 
 @dataclass(frozen=True)
 class Standardised:
-    """On the pre-period. A series that is constant there has a spread of zero and becomes all zeros."""
+    """Series that are standardised on the pre-period.
+
+    One that is constant there has a spread of zero, and becomes all zeros.
+    """
 
     series: Array
     centre: Array
@@ -142,7 +145,7 @@ class Cim(Engine[CimOptions, CimSolution]):
         )
 
     def _sample(self, series: Array, groups: Sequence[Group], n_pre: int) -> Samples:
-        """Each group's target on the columns that it leaves, and an intercept."""
+        """Samples the regression of each group's target on an intercept and the columns that the group leaves."""
         X = np.column_stack([series, np.ones(len(series))])
         targets = [group.targets[0] for group in groups]
         open_columns = np.array([np.delete(np.arange(X.shape[1]), group.left_out) for group in groups])
@@ -151,7 +154,7 @@ class Cim(Engine[CimOptions, CimSolution]):
         return sample(X, series[:n_pre, targets].T, open_columns, schedule, stream(self.seed))
 
     def _prediction(self, solution: CimSolution, *, row: int, column: int, band: bool) -> Prediction:
-        """Of the target that is `row` of the draws and `column` of the data."""
+        """The prediction of the target that is `row` of the draws and `column` of the data."""
         path = solution.data.restored(solution.draws.expected[row].mean((0, 1)), column)
         if not band:
             return Prediction(path[:, None])

@@ -30,7 +30,7 @@ class Chains:
 
 @dataclass(frozen=True)
 class Samples:
-    """On the standardised scale. Axes: target, draw, chain, period."""
+    """The sampler's draws, on the standardised scale. The axes are target, draw, chain and period."""
 
     expected: Array  # level + regression, the level held flat after the pre-period
     outcomes: Array  # the same with the level's drift and the noise
@@ -39,7 +39,10 @@ class Samples:
 
 
 def regression(X: Array, n_pre: int, p: int) -> Regression:
-    """X (T, columns) over all periods; p of its columns are open to any one target."""
+    """Prepares the regression on X (T, columns).
+
+    X (T, columns) over all periods; p of its columns are open to any one target.
+    """
     gram = X.T @ X
     # A constant donor is all zeros here. It is never included; any positive diagonal keeps its odds finite.
     slab = SLAB_WEIGHT / len(X) * (gram + np.diag(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))) / 2
@@ -48,7 +51,10 @@ def regression(X: Array, n_pre: int, p: int) -> Regression:
 
 
 def sample(X: Array, targets: Array, open_columns: Indices, schedule: Chains, rng: np.random.Generator) -> Samples:
-    """X (T, columns) with the intercept; targets (K, T0); open_columns (K, p) are those that each target may use."""
+    """Runs the Gibbs sampler.
+
+    X (T, columns) with the intercept; targets (K, T0); open_columns (K, p) are those that each target may use.
+    """
     K, n_pre = targets.shape
     T, width = X.shape
     C = schedule.chains
@@ -97,7 +103,10 @@ def sample(X: Array, targets: Array, open_columns: Indices, schedule: Chains, rn
 
 
 def _columns_of(X: Array, open_columns: Indices) -> tuple[Mask, Indices]:
-    """(K, columns) twice: those that a target may not use, and which of a chain's p random numbers each takes."""
+    """The columns that a target may not use, and which of a chain's p random numbers each takes.
+
+    Both are (K, columns).
+    """
     shape = (len(open_columns), X.shape[1])
     is_constant = np.logical_not(X.any(0))
     closed = np.ones(shape, bool)
@@ -128,7 +137,9 @@ def draw_level(rest: Array, start: Array, noise_sd: Array, level_sd: Array, shoc
 
 
 def _deviation(shape: float, rate: Array, most: float, uniforms: Array) -> Array:
-    """sigma (B, 1), with 1 / sigma^2 ~ Gamma(shape, rate) cut off at sigma <= most, by inverting the distribution."""
+    """Draws sigma (B, 1), with 1 / sigma^2 ~ Gamma(shape, rate) cut off at sigma <= most, by inverting the
+    distribution.
+    """
     tail = np.maximum(uniforms * gammaincc(shape, rate / most**2), np.finfo(float).tiny)
     return np.minimum(np.sqrt(rate / gammainccinv(shape, tail)), most)[:, None]
 

@@ -42,7 +42,7 @@ def update_indicators(model: Regression, included: Mask, c: Array, squares: Arra
 
 
 def log_odds(model: Regression, included: Mask, c: Array, squares: Array) -> Array:
-    """Of each indicator being on, given the others. included, c (B, p); squares = y'y (B,)."""
+    """The log odds of each indicator being on, given the others. included, c (B, p); squares = y'y (B,)."""
     chain, slots, held, blocks = _active(model, included)
     inverse = np.linalg.inv(blocks)
     rows = model.matrices[:, slots] * held[:, :, None]

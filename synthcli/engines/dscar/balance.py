@@ -14,7 +14,7 @@ _SHOWN = 5  # donors with a line of their own
 
 
 def describe_balance(block: Block, variables: Variables, paths: Paths, names: Sequence[str]) -> Part:
-    """`names` are those of the matching variables."""
+    """The details, tables and figures on how well the donors match. `names` are those of the matching variables."""
     return Part(
         details={"matched_on": list(names)},
         tables=[_balance_table(block, variables, paths, names), _mean_weights(block, paths)],
@@ -23,7 +23,10 @@ def describe_balance(block: Block, variables: Variables, paths: Paths, names: Se
 
 
 def _balance_table(block: Block, variables: Variables, paths: Paths, names: Sequence[str]) -> Table:
-    """A miss is the mean over periods of its size, in standard deviations of the donors in that period."""
+    """The table of how far the donors miss each matching variable.
+
+    A miss is the mean over periods of its size, in standard deviations of the donors in that period.
+    """
     Z = variables.Z[:, :, block.n_treated :]
     is_matched = ~np.isnan(paths.counterfactual[0, :, None] + paths.targets[0])
     treated = np.where(is_matched, paths.targets[0], np.nan)

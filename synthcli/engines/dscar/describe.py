@@ -52,7 +52,10 @@ def describe_matches(block: Block, paths: Paths, tolerance: float) -> Part:
 
 
 def describe_regressions(block: Block, paths: Paths, names: Sequence[str]) -> Part:
-    """`names` are those of the matching variables, the first lag first."""
+    """The coefficients of the regressions, and the importance of each variable.
+
+    `names` are those of the matching variables, the first lag first.
+    """
     fitted = np.flatnonzero(~np.isnan(paths.counterfactual[0]))
     columns: dict[str, Column] = {
         "time": block.times[fitted].repeat(len(names)),
@@ -139,7 +142,10 @@ def describe_placebo_test(block: Block, paths: Paths, test: PlaceboTest | None, 
 
 
 def lag_notices(block: Block, column: str) -> list[Notice]:
-    """Where the lag column is not the previous period's outcome. The treated's lags after the start are not used."""
+    """Warns where the lag column is not the previous period's outcome.
+
+    The treated's lags after the start are not used.
+    """
     lag = block.covariates[column][1:]
     previous = block.outcomes[:-1]
     differs = np.abs(lag - previous) > _SAME * np.maximum(np.abs(lag), np.abs(previous))
@@ -159,7 +165,10 @@ def lag_notices(block: Block, column: str) -> list[Notice]:
 
 
 def _weights_by_period(block: Block, weights: Array) -> Table:
-    """weights (T, n). Donors without weight in a period are left out."""
+    """The table and the plot of the weights over time.
+
+    `weights` is (T, n). Donors without weight in a period are left out.
+    """
     by_name = np.argsort(block.donor_names)
     period, place = np.nonzero(weights[:, by_name])
     donor = by_name[place]

@@ -180,7 +180,9 @@ def _prediction(paths: Paths, *, group: int) -> Prediction:
 
 
 def _completed(values: Array, block: Block) -> Array:
-    """`values` (T, N) with the treated units' holes filled from one another, so that every mean is over all of them."""
+    """The `values` (T, N) with the treated units' holes filled from one another, so that every mean is over all of
+    them.
+    """
     treated = values[:, : block.n_treated]
     if block.n_treated == 1 or not np.isnan(treated).any():
         return values

@@ -31,7 +31,7 @@ class Match:
 
 
 def regress(Z: Array, y: Array, used: Mask) -> Importance:
-    """y (B, N) on Z (B, k, N) and an intercept, over the `used` units. A constant variable gets zero."""
+    """Regresses y (B, N) on Z (B, k, N) and an intercept, over the `used` units. A constant variable gets zero."""
     n = used.sum(1)
     rows = np.arange(len(Z))
     data = np.concatenate([Z, y[:, None]], 1)
@@ -50,7 +50,8 @@ def regress(Z: Array, y: Array, used: Mask) -> Importance:
 
 
 def match(differences: Array, allowed: Mask, importance: Importance, tolerance: Array, *, standardize: bool) -> Match:
-    """differences (B, k, n) are the donors' matching values less the target's; every row allows a donor.
+    """Finds the donor weights that match each target. differences (B, k, n) are the donors' matching values less the
+    target's; every row allows a donor.
 
     First the simplex weights that minimise the miss, weighted by V = |coefficients|. Where they miss by no more
     than `tolerance`, the empirical-likelihood weights replace them, if the target is inside the donors' hull.

@@ -64,7 +64,9 @@ class Paths:
         return self.observed - self.counterfactual
 
     def noise_scale(self) -> Array:
-        """c_t, the gap's standard deviation for unit noise: an error in the counterfactual feeds the next lags."""
+        """The scale c_t, the gap's standard deviation for unit noise: an error in the counterfactual feeds the next
+        lags.
+        """
         G, T = self.variance.shape
         lags = self._variables.lags
         variances = np.where(np.isnan(self.variance), mean(self.variance, 1)[:, None], self.variance)
@@ -79,7 +81,7 @@ class Paths:
         return np.sqrt(total)
 
     def _match(self, g: Indices, t: Indices) -> None:
-        """Groups `g` in periods `t`, pair by pair."""
+        """Matches groups `g` in periods `t`, pair by pair."""
         variables = self._variables
         members = self._groups[g]
         donors = self._donors[g]

@@ -15,7 +15,10 @@ from synthcli.panel import Block
 
 @dataclass(frozen=True)
 class PreTest:
-    """Before the treatment every gap should be noise. NaN for a period without a gap."""
+    """The test of the gaps before the treatment.
+
+    Before the treatment every gap should be noise. NaN for a period without a gap.
+    """
 
     sigma: float
     z: Array
@@ -36,14 +39,17 @@ def pre_period_test(real: Paths, n_pre: int) -> PreTest:
 
 @dataclass(frozen=True)
 class Dependence:
-    """Between the treated units' errors, which both tests take to be independent."""
+    """The dependence between the treated units' errors, which both tests take to be independent."""
 
     inflation: float  # the variance of their sum, over what independent errors would give
     p_value: float
 
 
 def treated_dependence(block: Block, variables: Variables, real: Paths) -> Dependence | None:
-    """From the residuals of the pre-period's regressions. None for one treated unit, or too few periods."""
+    """Measures the treated units' dependence from the residuals of the pre-period's regressions.
+
+    None for one treated unit, or too few periods.
+    """
     periods = np.flatnonzero(real.all_matched[0, : block.n_pre])
     residuals = variables.y[periods] - np.einsum("tk,tkn->tn", real.coefficients[0, periods], variables.Z[periods])
     residuals -= mean(residuals, 1)[:, None]
@@ -65,7 +71,7 @@ class PlaceboTest:
     failed: int
 
     def errors(self, periods: Mask) -> Array:
-        """Of the ATT over these periods."""
+        """The placebos' errors of the ATT over these periods."""
         return mean(self.gaps[:, periods], 1)
 
     def interval(self, att: float, periods: Mask, alpha: float) -> Interval:
@@ -82,7 +88,10 @@ class PlaceboTest:
 def normalised_placebos(
     block: Block, variables: Variables, real: Paths, draws: int, rng: np.random.Generator
 ) -> PlaceboTest:
-    """Whole clusters of controls take the treated's place, and each gap is multiplied by c_t(real) / c_t(placebo)."""
+    """The normalised placebo test.
+
+    Whole clusters of controls take the treated's place, and each gap is multiplied by c_t(real) / c_t(placebo).
+    """
     controls = variables.of_units(slice(block.n_treated, None))
     place = {cluster: position for position, cluster in enumerate(block.donor_clusters)}
     n_taken = min(len(block.treated_clusters), len(place) // 2)

@@ -38,7 +38,9 @@ class Recipe:
 
 
 class AcrossUnits:
-    """Fitted to complete donors (T, N), `conditioned` on each kernel. Later periods validate its settings.
+    """A model that learns across units.
+
+    It is fitted to complete donors (T, N), `conditioned` on each kernel, and later periods validate its settings.
 
     Without `in_sample`, its paths are NaN over the pre-period, which a backtest has no use for.
     """
@@ -74,7 +76,10 @@ class AcrossUnits:
         )
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
-        """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
+        """Predicts new series, from their complete pre-periods (T0, k).
+
+        With `sets` (k, m), each from the donors outside its.
+        """
         if sets is None:
             blend, validation_loss = self._blend(
                 self._validation_errors[None], np.ones((1, len(self.validation_donors)), bool)
@@ -107,7 +112,9 @@ class AcrossUnits:
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
-        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation donors)."""
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation
+        donors).
+        """
         parts = [self._predict_sets(*batch) for batch in self._left_out(sets)]
         blend, validation_loss, errors, weights = (np.concatenate(pieces) for pieces in zip(*parts))
         pre, post = np.split(self._donors[:, sets.ravel()], [self._n_pre])
@@ -122,7 +129,10 @@ class AcrossUnits:
             yield from ((alone, of_sets, of_sets.errors(errors_alone, self._later_innovations)) for of_sets in left_out)
 
     def _weights_left_out(self, sets: Indices) -> Iterable[_LeftOut]:
-        """Unless the panel is large, each donor is regressed only once, and the weights at the start are kept."""
+        """The weights that predict each set of donors from the others.
+
+        Unless the panel is large, each donor is regressed only once, and the weights at the start are kept.
+        """
         n_settings, N, m = len(KERNELS) * len(STRENGTHS), self._donors.shape[1], sets.shape[1]
         n_post = max(
             self._later_innovations.shape[2], VALIDATION_PERIODS
@@ -148,8 +158,11 @@ class AcrossUnits:
         return EachLeftOut.of(donors, self._ridges, self._donors.shape[1])
 
     def _blend_without(self, sets: Indices, errors: Array) -> tuple[Array, Array]:
-        """A validation donor has weights on a set's members. With their outcomes replaced by their predictions, which miss by `errors`,
-        nothing that they did after the start can reach their own blend."""
+        """The blend for each set of left-out donors, and its validation errors.
+
+        A validation donor has weights on a set's members. Their outcomes are replaced by their predictions, which miss
+        by `errors`, so nothing that they did after the start can reach their own blend.
+        """
         weights_on_members = self._validation_fits.weights[:, :, sets].transpose(2, 0, 1, 3)
         of_members = (
             errors if len(self._validation_periods) == errors.shape[3] else errors[..., self._validation_periods]

@@ -74,7 +74,7 @@ class Factorised:
         return self.gain[-1] / self.root[-1, -1]
 
     def whitened(self, pre: Array) -> Array:
-        """(N, n) from series (T0, N)."""
+        """The whitened form (N, n) of some series (T0, N)."""
         return solve_triangular(self.root, pre[-len(self.root) :], lower=True).T
 
     def left_out_errors(self, whitened: Array) -> Array:
@@ -90,7 +90,7 @@ class Factorised:
 
 @lru_cache(maxsize=3)  # a study, and its two backtests
 def factorised(dates: Dates, n_pre: int, n_periods: int) -> list[Factorised]:
-    """Every kind of noise, with weak and with strong seasons."""
+    """Factorises every kind of noise, with weak and with strong seasons."""
     found = []
     for covariance in _covariances(dates, n_pre, n_periods):
         past, with_future = np.split(covariance, [covariance.shape[1]])
@@ -101,7 +101,10 @@ def factorised(dates: Dates, n_pre: int, n_periods: int) -> list[Factorised]:
 
 
 def _covariances(dates: Dates, n_pre: int, n_periods: int) -> Iterator[Array]:
-    """(n + T1, n) each. With a free level, a process is known by the variance of its change over each lag."""
+    """The covariance (n + T1, n) of each kernel.
+
+    With a free level, a process is known by the variance of its change over each lag.
+    """
     grid = dates.grid
     n_fitted = min(n_pre, _LONGEST_HISTORY)
     slots = grid.slots[n_pre - n_fitted : n_periods]

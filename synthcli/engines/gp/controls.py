@@ -12,7 +12,9 @@ _OF_THE_DONORS = 10.0  # the same for the other donors' mean
 
 
 def control_effects(block: Block, pre: Array) -> Array:
-    """(T, units), from the complete outcomes (T0, units) before the start. Each unit has coefficients of its own.
+    """What the controls add (T, units), learned from the complete outcomes (T0, units) before the start.
+
+    Each unit has coefficients of its own.
 
     The first pass frees the donors of their controls. The second adds their mean to the regression, so that the shocks
     which all units share are not taken for a control's doing.
@@ -52,7 +54,10 @@ def _effects(kernels: list[Factorised], series: Array, controls: Array, others: 
 
 
 def _standardised(values: Array, n_pre: int) -> Array:
-    """(T, units), in each unit's own steps and with holes filled. It is 0 for a unit whose control never moved."""
+    """A control (T, units) in each unit's own steps, with its holes filled.
+
+    It is 0 for a unit whose control never moved.
+    """
     standardised = np.zeros(values.shape)
     for unit in np.flatnonzero(np.fmax.reduce(values[:n_pre]) > np.fmin.reduce(values[:n_pre])):
         series = interpolated(values[:, unit])

@@ -11,7 +11,11 @@ from synthcli.support.exhibits import Column, Figure, Line, Table, time_chart
 
 
 def members_table(block: Block, blend: Blend, names: Sequence[str]) -> Table:
-    """`contribution` is `weight` x `att`, and adds up to the ATT. A member's `att` weights units by its say in each."""
+    """The table of the blend's members.
+
+    `contribution` is `weight` x `att`, and adds up to the ATT. A member's `att` counts each unit by the member's weight
+    there.
+    """
     gaps = (block.treated - blend.paths)[:, block.horizon].reshape(len(names), -1)
     say = np.where(np.isnan(gaps), np.nan, np.tile(blend.shares, len(block.horizon)))
     cells = block.cell_weights[block.horizon].ravel()
@@ -29,7 +33,7 @@ def members_table(block: Block, blend: Blend, names: Sequence[str]) -> Table:
 
 
 def members_figure(block: Block, blend: Blend, names: Sequence[str]) -> Figure:
-    """Over the cells that are observed, so that every line covers the same units."""
+    """Draws each member's forecast over the cells that are observed, so that every line covers the same units."""
     lines = [Line(block.label, mean(block.treated, 1), "observed")]
     for name, share, path in zip(names, blend.shares.mean(1), blend.paths):
         if share:

@@ -114,7 +114,7 @@ class EnsembleEngine(Engine[OptionsT, Ensemble]):
 
 
 def _noise(prediction: Prediction, observed: Array, n_pre: int) -> Noise:
-    """From each series' backtests, or without any from its gaps before the treatment."""
+    """Estimates the noise from each series' backtests, or without any from its gaps before the treatment."""
     errors = (observed - prediction.counterfactual)[:n_pre]
     if prediction.backtests:
         held_out = np.vstack(prediction.backtests)
@@ -124,7 +124,7 @@ def _noise(prediction: Prediction, observed: Array, n_pre: int) -> Noise:
 
 
 class GpOptions(Strict):
-    """There are none: every setting is weighed on the data."""
+    """The options of `gp`. There are none, because every setting is weighted by the data."""
 
 
 class Gp(EnsembleEngine[GpOptions]):

@@ -26,7 +26,7 @@ _ENOUGH_VALIDATION_DONORS = 8  # fewer count for less in its weight
 
 @dataclass(frozen=True)
 class Blend:
-    """For k targets."""
+    """The members' forecasts of k targets, with the weight of each member."""
 
     paths: Array  # (members, T, k)
     shares: Array  # (members, k)
@@ -60,7 +60,7 @@ class Blender:
     """Predicts a block's treated units, or its placebos. The members see the outcomes less what the controls add."""
 
     def __init__(self, members: Members, block: Block, *, pooled: bool = False) -> None:
-        """`pooled`: the treated units, and so each placebo, are fitted as their mean."""
+        """With `pooled`, the treated units, and so each placebo, are fitted as their mean."""
         self._n_series = 1 if pooled else block.n_treated
         self._members = members
         self._block = block
@@ -83,14 +83,14 @@ class Blender:
         )
 
     def means(self, sets: Indices, means: Array) -> Blend:
-        """Complete series (T, P) that have no controls, each from the donors outside its set (P, m)."""
+        """Predicts complete series (T, P) that have no controls, each from the donors outside its set (P, m)."""
         forecasts = [
             member.predict(means[: self._block.n_pre], sets) for member in self._members.fitted(self._at_the_start())
         ]
         return self._blended(forecasts, self._backtests(means, means, sets), np.zeros(means.shape), sets.shape[1])
 
     def left_out(self, sets: Indices) -> Blend:
-        """Each member of the sets of donors (P, m), set after set, from the donors outside its set."""
+        """Predicts each member of the sets of donors (P, m), set after set, from the donors outside its set."""
         block = self._block
         paths, validation_loss = self._members.left_out(self._at_the_start(), sets)
         observed = (block.donors - self._added_to_donors)[:, sets.ravel()]
@@ -123,7 +123,9 @@ class Blender:
         return Training(donors, dates, window.origin, window.stop - window.origin, in_sample=False)
 
     def _shares(self, errors: Sequence[Array], validation_loss: Array, n_targets: int, n_left_out: int) -> Array:
-        """(members, k), from the backtest errors and the validation donors' mean squared errors (members, k or 1, validation donors)."""
+        """The members' weights (members, k), from their backtest errors and their mean squared errors on the validation
+        donors (members, k or 1, donors).
+        """
         backtest_loss = mean(np.concatenate([np.empty((len(validation_loss), 0, n_targets)), *errors], 1) ** 2, 1)
         n = len(self._members.across_units)
         in_backtests, on_donors = _losses(backtest_loss[:n], validation_loss[:n])
@@ -135,7 +137,10 @@ class Blender:
         return shares / shares.sum(0)
 
     def _share_over_time(self, others: Array, backtest_loss: Array, validation_loss: Array, n_donors: int) -> Array:
-        """(k,). It errs in other ways than the others do, so averaging pays, and the evidence has less say."""
+        """The weight (k,) of the member over time.
+
+        It errs in other ways than the others do, so averaging pays, and the evidence counts for less.
+        """
         in_backtests, on_donors = _losses(backtest_loss, validation_loss)
         loss = in_backtests + min(1.0, n_donors / _ENOUGH_VALIDATION_DONORS) * on_donors
         n_pre = self._block.n_pre
@@ -146,7 +151,10 @@ class Blender:
 
 
 def _losses(backtest_loss: Array, validation_loss: Array) -> tuple[Array, Array]:
-    """(members, k or 1) each: the logs of the mean squared errors in the backtests, and on the validation donors."""
+    """The logs of the mean squared errors in the backtests, and on the validation donors.
+
+    Both are (members, k or 1).
+    """
     return np.nan_to_num(log_loss(backtest_loss, axis=0)), np.nan_to_num(mean(log_loss(validation_loss, axis=0), 2))
 
 

@@ -9,15 +9,17 @@ from synthcli.numerics.arrays import Array, Indices
 
 _MOST_VALIDATION_DONORS, _FEWEST_VALIDATION_DONORS = 60, 3
 VALIDATION_PERIODS = 32
-_PERFECT = 1e-3  # of a validation donor's usual squared error: doing better still earns no more, or a copied donor would decide
+# Doing better than this share of a validation donor's usual squared error earns no more. Otherwise a copied
+# donor would decide.
+_PERFECT = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Forecasts:
-    """For k targets."""
+    """One member's forecasts of k targets."""
 
     paths: Array  # (T, k)
-    validation_loss: Array  # (k, validation donors) or (1, validation donors): their mean squared errors; NaN for one that was left out
+    validation_loss: Array  # (k or 1, validation donors): mean squared errors; NaN for one that was left out
     weights: Array  # (N, k), summing to one
     coefficients: Array  # (N, k): the multipliers of the donors' own outcomes
     persistence: Array  # (T1,): the share of a target's last pre-period gap that is carried to each later period
@@ -25,10 +27,15 @@ class Forecasts:
 
 class Member(Protocol):
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
-        """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
+        """Predicts new series, from their complete pre-periods (T0, k).
+
+        With `sets` (k, m), each from the donors outside its.
+        """
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
-        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation donors)."""
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation
+        donors).
+        """
 
 
 def validation_donors_among(n_donors: int) -> Indices:

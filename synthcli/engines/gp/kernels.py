@@ -24,7 +24,7 @@ class Kernel:
     momentum: float = 0.0  # with a persistence of 1: how much of each step is repeated in the next
 
     def step_covariance(self, n_lags: int) -> Array:
-        """At lags 0, 1, ..., with a variance of 1 before the white noise is added."""
+        """The covariance of the steps at lags 0, 1, ..., with a variance of 1 before the white noise is added."""
         lags = np.arange(n_lags + 1, dtype=np.float64)
         if self.persistence == 1:
             covariance = self.momentum**lags
@@ -58,7 +58,7 @@ class Conditioned:
 
 
 def condition(kernel: Kernel, pre: Array, n_post: int) -> Conditioned:
-    """pre (T0, N)."""
+    """Conditions the series' pre-periods (T0, N) on one kernel."""
     steps = np.diff(pre[-_LONGEST_HISTORY - 1 :], axis=0)
     root, gain = _factors(kernel, len(steps), n_post)
     whitened = solve_triangular(root, steps, lower=True, check_finite=False).T

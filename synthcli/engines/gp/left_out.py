@@ -1,8 +1,9 @@
 """The errors of donors that are left out in sets, from the regressions that leave out one donor at a time.
 
-A member of a set has weights on other members. It passes that weight on to the donors that predict them. With W the weights
-among the members and r their errors alone, their errors as a set are (I - W)^-1 r. For a regression on all donors this
-is exactly the refit. For one on the nearest donors, it takes a member's neighbours in place of the next nearest.
+A member of a set has weights on other members. It passes that weight on to the donors that predict them. With W the
+weights among the members and r their errors alone, their errors as a set are (I - W)^-1 r. For a regression on all
+donors this is exactly the refit. For one on the nearest donors, it takes a member's neighbours in place of the next
+nearest.
 
 The weights depend on the periods before the start alone. S settings are every strength of every kernel.
 """
@@ -36,7 +37,7 @@ class EachLeftOut:
         return cls(donors, weights.reshape(len(ridges) * len(STRENGTHS), -1, n_donors))
 
     def errors(self, outcomes: Array) -> Array:
-        """(S, U, T1), for each kernel's outcomes (kernels, N, T1)."""
+        """The errors (S, U, T1) in predicting each kernel's outcomes (kernels, N, T1)."""
         K, N, n_post = outcomes.shape
         predicted = (self.weights.reshape(K, -1, N) @ outcomes).reshape(K, len(STRENGTHS), -1, n_post)
         return (outcomes[:, None, self.donors] - predicted).reshape(len(self.weights), -1, n_post)
@@ -62,7 +63,7 @@ class SetsLeftOut:
                 self._passing_on[places, _settings_of(kernel)] = 0.0
 
     def errors(self, errors_alone: Array, outcomes: Array) -> Array:
-        """(P, S, m, T1), from what `EachLeftOut.errors` gives for these outcomes."""
+        """The errors (P, S, m, T1) of each set's members, from what `EachLeftOut.errors` gives for these outcomes."""
         errors = errors_alone[:, self._rows].swapaxes(0, 1)
         if self.sets.shape[1] > 1:
             errors = self._passing_on @ errors

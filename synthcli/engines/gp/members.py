@@ -46,14 +46,15 @@ class Members:
         return [recipe.name for recipe in self.across_units] + [OVER_TIME] * self.over_time
 
     def fitted(self, training: Training) -> Iterable[Member]:
-        """Those of a large panel are made again each time, one after another."""
+        """The fitted members. Those of a large panel are made again each time, one after another."""
         size = max(training.donors.size / _KEPT_CELLS, training.donors.shape[1] / _KEPT_DONORS)
         if size > 1:
             return self._made(training)
         return _KEPT.get((self, training.key), _SMALL if size <= _SMALL else 1, lambda: list(self._made(training)))
 
     def left_out(self, training: Training, sets: Indices) -> tuple[Array, Array]:
-        """The paths (members, periods, P x m) of the sets of donors, and the validation errors (members, P, validation donors).
+        """The paths (members, periods, P x m) of the sets of donors, and the validation errors (members, P, validation
+        donors).
 
         Without `in_sample`, the paths begin after the periods that are fitted.
         """

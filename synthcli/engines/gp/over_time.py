@@ -22,7 +22,7 @@ _LEAST_SHARE = 1e-6  # a setting with less gets none, which spares most of the w
 
 @dataclass(frozen=True)
 class _Fit:
-    """For k series, each in units of its own steps."""
+    """The fit of k series, each in units of its own steps."""
 
     paths: Array  # (T, k)
     coefficients: Array  # (k, N)
@@ -30,7 +30,7 @@ class _Fit:
 
 
 class OverTime:
-    """Fitted to complete donors (T, N). The arguments are those of `AcrossUnits`."""
+    """A model that learns over time, fitted to complete donors (T, N). The arguments are those of `AcrossUnits`."""
 
     def __init__(self, donors: Array, dates: Dates, n_pre: int, n_validation_periods: int, in_sample: bool) -> None:
         self._n_pre = n_pre
@@ -62,7 +62,10 @@ class OverTime:
             self._validation_errors = (donors[:, self._validation_donors] - paths)[self._validation_periods].T
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
-        """New series, from their complete pre-periods (T0, k). With `sets` (k, m), each from the donors outside its."""
+        """Predicts new series, from their complete pre-periods (T0, k).
+
+        With `sets` (k, m), each from the donors outside its.
+        """
         centres, sizes = self._centres_and_sizes(pre)
         pre = _divided(pre - centres, sizes)
         whitened = [kernel.whitened(pre) for kernel in self._kernels]
@@ -82,7 +85,9 @@ class OverTime:
         )
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
-        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation donors)."""
+        """Paths (T, P, m) for each member of the sets of donors (P, m), and the validation errors (P, validation
+        donors).
+        """
         n_settings = len(self._kernels) * len(_OWN_VARIANCES)
         cells = sets.shape[1] * (n_settings * min(self._n_pre, len(self._sizes)) + sum(self._donors.shape))
         parts = [self._predict_sets(batch) for batch in batches(sets, FOR_THE_CACHE * cells)]
@@ -91,7 +96,10 @@ class OverTime:
         )
 
     def _predict_sets(self, sets: Indices) -> tuple[Array, Array]:
-        """The validation donors have weights on the set's predictions, so that nothing it did after the start can reach its own blend."""
+        """The paths of some sets of donors, and their validation errors.
+
+        The validation donors use a set's predictions, so that nothing it did after the start can reach its own blend.
+        """
         paths = self._centres[sets] + self._sizes[sets] * self._left_out(sets).paths.reshape(-1, *sets.shape)
         errors = (self._outcomes[:, sets] - paths)[self._validation_periods]
         weights_on_members = self._validation_coefficients[:, sets].swapaxes(0, 1)
@@ -132,7 +140,10 @@ class OverTime:
         return _Fit(np.vstack([self._fitted(pre, coefficients, recent_gaps), post.T]), coefficients, of_kernels)
 
     def _fitted(self, pre: Array, coefficients: Array, recent_gaps: Array) -> Array:
-        """(T0, k). A period that is older than the kernels reach is predicted from the one before it."""
+        """The fitted values (T0, k).
+
+        A period that is older than the kernels reach is predicted from the one before it.
+        """
         if not self._in_sample:
             return np.full_like(pre, np.nan)
         n_old = len(pre) - recent_gaps.shape[1]

@@ -20,13 +20,15 @@ class Ridge(Protocol):
     passes_on_exactly: bool  # leaving a set out is the same as passing its members' weights on
 
     def weights(self, x: Array) -> Array:
-        """(strengths, k, N) for new series x (k, steps)."""
+        """The donor weights (strengths, k, N) for new series x (k, steps)."""
 
     def weights_outside(self, x: Array, left_out: Indices) -> Array:
-        """The same, each from the donors outside its own set (k, m)."""
+        """The donor weights for new series, each from the donors outside its own set (k, m)."""
 
     def weights_without(self, left_out: Indices) -> Array:
-        """(strengths, P, m, N) for each member of the sets of donors (P, m), from the donors outside its set."""
+        """The weights (strengths, P, m, N) that predict each member of the sets of donors (P, m) from the donors
+        outside its set.
+        """
 
 
 class AllDonors:
@@ -48,7 +50,10 @@ class AllDonors:
         return self._of_scores((products * self._share) @ self._scores / self._values)
 
     def weights_outside(self, x: Array, left_out: Indices) -> Array:
-        """The set's members pass their weight on to those that predict them."""
+        """The weights of new series, each without its own set of donors.
+
+        The set's members pass their weight on to those that predict them.
+        """
         weights = self.weights(x)
         inside = np.broadcast_to(left_out, (len(weights), *left_out.shape))
         passed_on = np.take_along_axis(weights, inside, 2)
@@ -56,7 +61,10 @@ class AllDonors:
         return weights + np.einsum("skm,skmn->skn", passed_on, self.weights_without(left_out))
 
     def weights_without(self, left_out: Indices) -> Array:
-        """With H the hat matrix, leaving out the set g turns its rows into (I - H_gg)^-1 H_g. No refit is needed."""
+        """The weights without each set of donors.
+
+        With H the hat matrix, leaving out the set g turns its rows into (I - H_gg)^-1 H_g. No refit is needed.
+        """
         if left_out.shape[1] == 1:
             return self._weights_without_itself(left_out[:, 0])[:, :, None]
         distinct, place = np.unique(left_out, return_inverse=True)
@@ -111,7 +119,7 @@ class NearestDonors:
         return self._of_distances(distances, available=len(self._X) - m).reshape(len(STRENGTHS), P, m, -1)
 
     def _of_distances(self, distances: Array, *, available: int) -> Array:
-        """From each target's squared distances (k, N) to the donors."""
+        """The weights on the nearest donors, from each target's squared distances (k, N) to the donors."""
         n = min(NEIGHBOURS, available)
         near = np.argpartition(distances, n - 1, axis=1)[:, :n]
         local = _local_weights(np.take_along_axis(distances, near, 1), self._between(near), self._X.shape[1])

@@ -14,7 +14,7 @@ _RIVAL = 1.25  # a held-out error within this multiple of the chosen one's is no
 
 
 def factor_tables(block: Block, factors: Array, loadings: Array) -> list[Table]:
-    """From factors (T, r) and loadings (r, N)."""
+    """The tables of a model, from factors (T, r) and loadings (r, N)."""
     T, r = factors.shape
     numbers = np.arange(1, r + 1)
     order = np.argsort(block.units)
@@ -52,7 +52,7 @@ def choice_exhibits(candidates: Sequence[Candidate], chosen: int) -> tuple[Table
 
 
 def fragility(candidates: Sequence[Candidate], chosen: int, deviation: float) -> list[Notice]:
-    """Where a number of factors that predicts about as well gives an effect over a standard error away."""
+    """Warns where a number of factors that predicts about as well gives an effect over a standard error away."""
     chosen_candidate = candidates[chosen]
     rivals = [place for place, other in enumerate(candidates) if other.held_out <= _RIVAL * chosen_candidate.held_out]
     furthest = max(rivals, key=lambda place: abs(candidates[place].att - chosen_candidate.att), default=chosen)

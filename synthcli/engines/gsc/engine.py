@@ -163,7 +163,10 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
         return self.with_spread(described, study, spread)
 
     def _spread(self, blocks: Sequence[Block], pools: Sequence[DonorPool], n_factors: int) -> Spread | str:
-        """The parametric bootstrap draws each unit's errors on their own, which clusters' are not."""
+        """The standard error, or the reason why there is none.
+
+        The parametric bootstrap draws each unit's errors on their own, which clusters' are not.
+        """
         if not blocks[0].is_clustered:
             return parametric_spread(pools, n_factors, self.options.draws, self.seed)
         fixed = self.with_options({"factors": n_factors})

@@ -35,7 +35,7 @@ class DonorPool:
         return self._models[n_factors]
 
     def up_to(self, most: int) -> list[Patterns]:
-        """With 0, 1, ... factors."""
+        """The models with 0, 1, ... factors."""
         if is_exact(self.donors, self.covariates):
             return [self.model(most).first(n_factors) for n_factors in range(most + 1)]
         return [self.model(n_factors) for n_factors in range(most + 1)]
@@ -59,7 +59,10 @@ def pools_of(blocks: Sequence[Block], regressors: Callable[[Block], Array], *, h
 
 
 def most_factors(pools: Sequence[DonorPool]) -> int:
-    """Each treated unit needs two more values than factors, so that one can be held out."""
+    """The most factors that the data allows.
+
+    Each treated unit needs two more values than factors, so that one can be held out.
+    """
     cohorts = [cohort for pool in pools for cohort in pool.cohorts]
     seen = [~np.isnan(fit.block.treated + fit.covariates.sum(0))[: fit.block.n_pre] for fit in cohorts]
     fewest_values = min(int(cohort_seen.sum(0).min()) for cohort_seen in seen)
@@ -67,7 +70,7 @@ def most_factors(pools: Sequence[DonorPool]) -> int:
 
 
 def candidates(pools: Sequence[DonorPool], most: int) -> list[Candidate]:
-    """With 0, 1, ... factors."""
+    """The candidate fits with 0, 1, ... factors."""
     return [_candidate(pools, models) for models in zip(*(pool.up_to(most) for pool in pools))]
 
 
@@ -86,7 +89,7 @@ def _candidate(pools: Sequence[DonorPool], models: Sequence[Patterns]) -> Candid
 
 
 def best(errors: Sequence[float]) -> int:
-    """From the held-out errors with 0, 1, ... factors."""
+    """Chooses the number of factors from the held-out errors with 0, 1, ... factors."""
     chosen = 0
     for n_factors, error in enumerate(errors):
         if error < (1 - _LEAST_GAIN) * errors[chosen]:

@@ -34,7 +34,7 @@ class LinearEngine(Engine[OptionsT, LinearFit]):
 
     @abstractmethod
     def fixed_restrictions(self) -> Restrictions | None:
-        """None where they are chosen from the data."""
+        """The restrictions on the weights, or None where they are chosen from the data."""
 
     @property
     def fewest_pre(self) -> int:

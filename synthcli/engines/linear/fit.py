@@ -42,7 +42,7 @@ class LinearFit:
 
     @classmethod
     def of_each(cls, blocks: Sequence[Block], restrictions: Restrictions) -> list[Self]:
-        """`of` each of several blocks of one shape, solved together."""
+        """Fits several blocks of one shape together."""
         pre = np.stack([block.outcomes[: block.n_pre] for block in blocks])
         solved = Problems(pre[:, :, 1:], pre[:, :, 0], restrictions)
         settled = solved.settle_ties()
@@ -87,7 +87,10 @@ class LinearFit:
         return Resamples(weights, intercepts, size)
 
     def interval(self, resamples: Resamples, alpha: float, seed: int, *, small_sample: bool = False) -> Interval:
-        """Li (2020): the error is -sqrt(m / T1) xbar'(b* - b), plus the mean of T2 fresh noises."""
+        """The interval of the average effect.
+
+        Li (2020): the error is -sqrt(m / T1) xbar'(b* - b), plus the mean of T2 fresh noises.
+        """
         effects = self.effects
         donors_mean = self.block.donors[self.block.measured].mean(0)
         moved = (resamples.weights - self.weights) @ donors_mean + resamples.intercepts - self.intercept

@@ -41,7 +41,7 @@ class _Split:
         self._low_rank: Array | None = None
 
     def errors(self, penalty: float) -> Array:
-        """Each solution starts the next."""
+        """The errors on the held-out cells at one penalty. Each solution is the start of the next."""
         self._low_rank = self._completer.solve(penalty, _GAP, _MOST_ITERATIONS, self._low_rank).low_rank
         rest = self._values - self._low_rank
         return (rest - self._two_way.fitted(rest))[self._held]

@@ -69,7 +69,7 @@ def solver_notices(optimum: Solution, curve: Curve | None, tolerance: float, *, 
 
 
 def range_notices(penalty: float, low: float, high: float) -> list[Notice]:
-    """Of a penalty that was typed. `low` and `high` bound those that suit the panel."""
+    """Warns of a penalty in the spec that lies outside the range from `low` to `high`, which suits the panel."""
     if low / _BELOW < penalty < high * _ABOVE:
         return []
     harm = "fits the noise of the pre-period" if penalty < low else "shrinks the weights so far that they follow little"
@@ -81,7 +81,7 @@ def range_notices(penalty: float, low: float, high: float) -> list[Notice]:
 
 
 def units_table(block: Block, effects: Array, noise: Noise, alpha: float, active: Mask, held_out: Array) -> Table:
-    """`held_out` is each unit's error in the cross-validation."""
+    """The table of each treated unit's fit. `held_out` is each unit's error in the cross-validation."""
     low, high = noise.bounds(alpha)
     columns = {
         "att": mean(effects, 0),

@@ -23,7 +23,7 @@ class Solver:
 
 
 class Path:
-    """Ask for penalties in descending order, in the data's own unit."""
+    """Solves MSQRT at one penalty after another. Ask for penalties in descending order, in the data's own unit."""
 
     def __init__(self, X: Array, Y: Array, solver: Solver) -> None:
         self._solver = solver
@@ -67,7 +67,10 @@ class Path:
         return replace(first.with_the_best_of(rest), iterations=first.iterations + rest.iterations)
 
     def _by_unit(self, penalty: float) -> Solution | None:
-        """None where that does not reach the optimum, as on a path that breaks down among dependent donors."""
+        """Solves each unit along its exact lasso path.
+
+        It gives None where that does not reach the optimum, as on a path that breaks down among dependent donors.
+        """
         try:
             self._lassos = self._lassos or [Homotopy(self._X, y) for y in self._Y.T]
             theta, dual = map(np.column_stack, zip(*(lasso.solve(penalty) for lasso in self._lassos)))

@@ -26,7 +26,10 @@ class Curve:
 
     @property
     def best(self) -> float:
-        """Of errors that differ only by rounding, the middle one: at either end, the solution may jump."""
+        """The penalty with the least error.
+
+        Among errors that differ only by rounding it takes the middle one, because the solution may jump at either end.
+        """
         tied = self.penalties[self.errors <= self.errors.min() * (1 + 1e-9) + self.rounding]
         return float(tied[len(tied) // 2])
 
@@ -45,12 +48,15 @@ def folds(
 
 
 def default_grid(X: Array, Y: Array, size: int) -> Array:
-    """Geometric, down from lambda_max."""
+    """A geometric grid of penalties, down from lambda_max."""
     return np.geomspace(lambda_max(X, Y) or 1.0, useful_range(X, Y)[0], size)
 
 
 def useful_range(X: Array, Y: Array) -> tuple[float, float]:
-    """Of penalties, from the centred data, where levels cannot hide the variation. Above it, only levels are fitted."""
+    """The range of useful penalties.
+
+    It comes from the centred data, where levels cannot hide the variation. Above it, only levels are fitted.
+    """
     top = lambda_max(X, Y) or 1.0
     centred = lambda_max(X - X.mean(0), Y - Y.mean(0))
     reach = min(top, centred) if centred > 1e-9 * top else top
@@ -58,7 +64,10 @@ def useful_range(X: Array, Y: Array) -> tuple[float, float]:
 
 
 def cross_validate(X: Array, Y: Array, grid: Array, schedule: Sequence[Fold], solver: Solver, *, extend: bool) -> Curve:
-    """With `extend`, the grid goes on downward for as long as its last value is the best."""
+    """The validation error at each penalty.
+
+    With `extend`, the grid goes on downward for as long as its last value is the best.
+    """
     paths = [Path(X[:train], Y[:train], solver) for train, _ in schedule]
     penalties = list(grid)
     errors: list[float] = []

@@ -148,7 +148,7 @@ class MatchedSc(Engine[ScOptions, Matched]):
         )
 
     def _outcomes(self, block: Block) -> Array:
-        """As they are matched."""
+        """The outcomes as they are matched."""
         if self.options.fixed_effects:
             return block.outcomes - block.outcomes[: block.n_pre].mean(0)
         return block.outcomes
@@ -159,7 +159,10 @@ class MatchedSc(Engine[ScOptions, Matched]):
         return mean((block.treated[:, 0] - block.donors @ solution.best.weights)[: block.n_pre])
 
     def _listed_weights(self, block: Block, means: Means) -> Array:
-        """A repeated predictor's weight goes to the one that it repeats."""
+        """The predictors' weights, where the spec lists them.
+
+        A repeated predictor's weight goes to the one that it repeats.
+        """
         listed = np.array(self.options.predictor_weights)[[predictor.number for predictor in block.predictors]]
         weights = np.array([listed[means.stands_for == row].sum() for row in means.used])
         if not weights.any():

@@ -14,7 +14,10 @@ _RULES = ("nested", "regression", "equal")
 
 
 def _rule_or_list(value: object) -> object:
-    """Checked here, so that a mistake gets one message and not one for each form that it might have had."""
+    """Checks the value of `predictor_weights`.
+
+    Checked here, so that a mistake gets one message and not one for each form that it might have had.
+    """
     if value is None or value in _RULES:
         return value
     try:

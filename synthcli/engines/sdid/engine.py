@@ -163,7 +163,7 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
         return {"noise_level": solution.penalties.noise, "zeta": solution.penalties.zeta}
 
     def _first_fitted(self, block: Block) -> int:
-        """The coefficients are fitted on the units from this one on."""
+        """The first of the units on which the covariates' coefficients are fitted."""
         return 0 if self.options.covariate_cells == "untreated" else block.n_treated
 
     def _coefficients(self, block: Block) -> Array:
@@ -174,7 +174,10 @@ class Sdid(TwoWayEngine[OptionsT, SdidSolution]):
         return two_way.coefficients(block.outcomes[:, first:])
 
     def _spread(self, blocks: Sequence[Block], solutions: Sequence[SdidSolution]) -> Spread | str:
-        """Refits keep each cohort's penalties, as the authors' R package does."""
+        """The standard error, or the reason why there is none.
+
+        Refits keep each cohort's penalties, as the authors' R package does.
+        """
 
         def refit(cohort: int, block: Block) -> Array:
             return self.predict_from(block, self.solve(block, solutions[cohort].penalties), band=False).counterfactual
@@ -220,7 +223,10 @@ class Did(Sdid[DidOptions]):
         return AdjustedDid(self.options, self.alpha, self.seed)
 
     def method_as_set(self) -> Method:
-        """Callaway and Sant'Anna's estimators measure from the last period. From the mean, the estimate is another."""
+        """The method's description under its options.
+
+        Callaway and Sant'Anna's estimators measure from the last period. From the mean, the estimate is another.
+        """
         method = self.method()
         if self.is_anchored:
             return replace(method, brief=f"{method.brief} Changes are measured from the last period before the start.")
@@ -242,7 +248,10 @@ class Did(Sdid[DidOptions]):
         return replace(description, details={**description.details, **error})
 
     def _spread(self, blocks: Sequence[Block], solutions: Sequence[SdidSolution]) -> Spread | str:
-        """In Callaway and Sant'Anna's designs, `variance: auto` is their formula. It needs a few treated clusters."""
+        """The standard error, or the reason why there is none.
+
+        In Callaway and Sant'Anna's designs, `variance: auto` is their formula. It needs a few treated clusters.
+        """
         is_theirs = self.is_anchored or bool(self.characteristics)
         is_theirs = is_theirs or any(block.weights is not None or block.departed.any() for block in blocks)
         n_treated = len({cluster for block in blocks for cluster in block.treated_clusters})

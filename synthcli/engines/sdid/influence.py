@@ -11,7 +11,10 @@ from synthcli.panel import Block
 
 
 def influence_error(cohorts: Sequence[tuple[Block, Weights]], *, by_event_time: bool = False) -> float:
-    """Of the ATT, or of the plain mean of the event times. By cluster, with no small-sample factor."""
+    """The analytic standard error of the ATT, or of the plain mean of the event times.
+
+    It is by cluster, with no small-sample factor.
+    """
     blocks = [block for block, _ in cohorts]
     gaps = [block.treated - weights.counterfactual(block, block.outcomes) for block, weights in cohorts]
     cells = [np.where(np.isnan(cohort_gaps), 0.0, block.cell_weights) for block, cohort_gaps in zip(blocks, gaps)]

@@ -11,7 +11,9 @@ from synthcli.panel import Block
 
 
 def jackknife_spread(cohorts: Sequence[tuple[Block, Array, Weights]]) -> Spread | str:
-    """From each cohort's block, adjusted outcomes and weights; or why there is none."""
+    """The jackknife standard error, from each cohort's block, adjusted outcomes and weights; or the reason why there is
+    none.
+    """
     names = dict.fromkeys(name for block, _, _ in cohorts for name in block.clusters)
     place = {name: position for position, name in enumerate(names)}
     totals, n_cells = np.zeros((2, len(place)))

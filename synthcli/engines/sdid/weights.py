@@ -50,7 +50,10 @@ class Weights:
 
     @classmethod
     def fitted(cls, block: Block, values: Array, penalties: Penalties) -> Self:
-        """To the block's adjusted outcomes `values`. Each regression has a free intercept, which is centring."""
+        """Fits the weights to the block's adjusted outcomes `values`.
+
+        Each regression has a free intercept, which is centring.
+        """
         pre = values[: block.n_pre]
         over_time = pre - pre.mean(0)
         treated_mean = np.average(over_time[:, : block.n_treated], 1, block.treated_weights)
@@ -73,7 +76,9 @@ class Weights:
         return np.add.outer(synthetic, self.periods @ gaps)
 
     def influence(self, block: Block) -> Array:
-        """(T, N), on the expected change: each donor's share of the weight, times its change less the mean change."""
+        """Each unit's influence (T, N) on the expected change: a donor's share of the weight, times its change less the
+        mean change.
+        """
         changes = block.donors - self.periods @ block.donors[: block.n_pre]
         shares = self.units * ~np.isnan(changes)
         shares = shares / or_one(shares.sum(1, keepdims=True))
@@ -99,7 +104,7 @@ class PlaceboWeights:
         self._guess: Indices | None = None
 
     def counterfactual(self, group: Group) -> Array | None:
-        """(T, targets). None where the weights are not clearly unique."""
+        """The counterfactual (T, targets) of a placebo group, or None where its weights are not clearly unique."""
         block = self._block
         targets = np.array(group.targets)
         left_out = np.array(group.left_out)

@@ -24,7 +24,7 @@ class Season:
 
     @property
     def history_needed(self) -> float:
-        """Periods. With less, a season cannot be told from a trend."""
+        """The history that the season needs, in periods. With less, a season cannot be told from a trend."""
         return self.length * (_YEARS_NEEDED if self.name == "yearly" else _CYCLES_NEEDED)
 
     @property
@@ -35,7 +35,10 @@ class Season:
 
 @dataclass(frozen=True)
 class Grid:
-    """Time is counted by the calendar, so a period that is absent from the data still has its slot."""
+    """An even grid of time slots.
+
+    Time is counted by the calendar, so a period that is absent from the data still has its slot.
+    """
 
     slots: Indices  # of each period
     days: Array | None  # from 1970 to the beginning of each slot, and to the end of the last; None without dates
@@ -64,7 +67,7 @@ class Grid:
 
     @property
     def step(self) -> float:
-        """In days; NaN without dates."""
+        """The length of one slot in days. It is NaN without dates."""
         return np.nan if self.days is None else float(self.days[-1] - self.days[0]) / len(self)
 
     def spread(self, values: Array) -> Array:
@@ -74,7 +77,7 @@ class Grid:
         return spread
 
     def seasons(self, lengths: Sequence[float] | None) -> list[Season]:
-        """Those of the given lengths, or else all that the dates suggest. The shortest comes first."""
+        """The seasons of the given lengths, or else all that the dates suggest. The shortest comes first."""
         cycles = {"daily": 1.0, "weekly": 7.0, "yearly": YEAR}
         usual = {name: _tidied(days / self.step) for name, days in cycles.items() if days / self.step > 1.9}
         if lengths is None:
@@ -83,7 +86,7 @@ class Grid:
         return [Season(names.get(round(length), f"season_{length:g}"), length) for length in sorted(set(lengths))]
 
     def holding(self, days: Sequence[float] | Array) -> Mask:
-        """For each slot: whether it lies in one of these days, or holds one of them."""
+        """Whether each slot lies in one of these days, or holds one of them."""
         assert self.days is not None
         begins, ends = np.floor(self.days[:-1] + 1e-6), np.ceil(self.days[1:] - 1e-6)
         ordered = np.sort(days)
@@ -153,5 +156,8 @@ def _are_whole_months(days: Array) -> bool:
 
 
 def _tidied(length: float) -> float:
-    """Twelve months of uneven length make a season of exactly 12. A year's 52.18 weeks stay as they are."""
+    """The length of a season in periods.
+
+    Twelve months of uneven length make a season of exactly 12. A year's 52.18 weeks stay as they are.
+    """
     return float(round(length)) if abs(length - round(length)) < 0.15 else length

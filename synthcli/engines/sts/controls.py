@@ -34,7 +34,10 @@ def check_controls(block: Block) -> None:
 
 
 def control_notices(blocks: Sequence[Block], options: StsOptions, seed: int) -> list[Notice]:
-    """Each control's mean over a cohort's units is forecast from its own history, just as the outcome is."""
+    """Warns of controls that change at the start, or that never change.
+
+    Each control's mean over a cohort's units is forecast from its own history, just as the outcome is.
+    """
     notices = []
     for block, name in product(blocks, blocks[0].controls):
         values = mean(block.covariates[name][:, : block.n_treated], 1)

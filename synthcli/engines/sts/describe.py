@@ -14,7 +14,10 @@ _TITLES = {"trend": "Trend", "seasons": "Seasons", "holidays": "Holidays", "cont
 
 
 def components_table(block: Block, fit: SeriesModel, found: Forecast) -> Table:
-    """In the outcome's units, so that they add up to the counterfactual. `deviations` is what fades within a while."""
+    """The table of the model's parts, in the outcome's units, so that they add up to the counterfactual.
+
+    `deviations` is what fades within a while.
+    """
     parts = {name: values[fit.grid.slots] for name, values in _components(fit, found).items()}
     trend = fit.centre + parts.pop("trend")
     if fit.is_logged:  # each factor gets its share of what all of them add to the trend

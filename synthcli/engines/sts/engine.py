@@ -28,8 +28,8 @@ class Sts(Engine[StsOptions, SeriesModel]):
         "deviations, with a regression on any control series or untreated units. How much each part matters is "
         "estimated by maximum likelihood, on the periods before the treatment."
     )
-    citation = "Harvey (1989), Forecasting, Structural Time Series Models and the Kalman Filter, Cambridge."
-    reference = "harvey1989"
+    citation = "Harvey and Durbin (1986), Journal of the Royal Statistical Society A 149(3)."
+    reference = "harvey1986"
     Options = StsOptions
     accepts = Accepts(holes="all", fewest_values=3, no_donors=True, controls=True)
     sets_suspects_aside = True
@@ -95,7 +95,10 @@ class Sts(Engine[StsOptions, SeriesModel]):
         )
 
     def describe_study(self, study: FittedStudy, description: Description) -> Description:
-        """Cohorts have different periods after their starts, so a staggered study has no plot of its components."""
+        """Adds the warnings on the controls.
+
+        Cohorts have different periods after their starts, so a staggered study has no plot of its components.
+        """
         about_controls = control_notices(study.blocks, self.options, self.seed)
         table = next(table for table in description.tables if table.name == "components")
         figures = [components_figure(study.blocks[0], table)] if len(study.blocks) == 1 else []

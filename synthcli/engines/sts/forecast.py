@@ -18,7 +18,7 @@ _LARGEST_LOG = 50.0  # of a forecast over the series' centre, so that a wild one
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
-    """In the outcome's own units."""
+    """A forecast in the outcome's own units."""
 
     path: Array  # (T,) Before the start, each period is predicted from all the other periods before the start.
     smoothed: Smoothed
@@ -72,7 +72,7 @@ def forecast(block: Block, fit: SeriesModel, seed: int, *, rolling: bool) -> For
 
 @dataclass(frozen=True)
 class _Outcome:
-    """From the model's scale back to the outcome's."""
+    """Converts values from the model's scale back to the outcome's."""
 
     fit: SeriesModel
     noise: float  # the variance of one period's error. The mean of a log-normal exceeds its median by half of that.
@@ -104,7 +104,9 @@ def _tested_leads(block: Block, fit: SeriesModel, leads: Indices) -> Indices:
 
 
 def _origins(block: Block, fit: SeriesModel, reach: int) -> Indices:
-    """From a quarter of the history on, as long as the forecast ends before the real start."""
+    """The origins of the backtests, from a quarter of the history on, as long as the forecast ends before the real
+    start.
+    """
     first, last = _first_origin(block, fit), len(fit.history) - reach
     candidates = fit.grid.slots[: block.n_pre]
     candidates = candidates[(first <= candidates) & (candidates <= last)]

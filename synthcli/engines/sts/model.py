@@ -34,7 +34,10 @@ _MOST_DONORS = 30  # that get a coefficient of their own
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesModel:
-    """The model is for (the outcome or its log, less `centre`) / `scale`, in the slots of the grid."""
+    """A fitted model of one series.
+
+    The model is for (the outcome or its log, less `centre`) / `scale`, in the slots of the grid.
+    """
 
     model: Model
     parts: tuple[str, ...]  # the name of each of its variances
@@ -57,7 +60,7 @@ class SeriesModel:
         return np.flatnonzero(np.isin(self.model.groups, groups))
 
     def improved(self, n_rounds: int, fixed: Mapping[str, float], *, first: int = 0) -> Self:
-        """After more rounds of estimation, on the history from the slot `first` on."""
+        """The model after more rounds of estimation, on the history from the slot `first` on."""
         free = np.array([part not in fixed and part != "level" for part in self.parts])
         if not free.any():
             n_rounds = min(n_rounds, 1)
@@ -73,7 +76,10 @@ class SeriesModel:
 
 
 def fitted_model(block: Block, options: StsOptions) -> SeriesModel:
-    """Logs and levels both get a few rounds, and the likelier of them gets the rest."""
+    """Fits the model in logs or in levels.
+
+    Logs and levels both get a few rounds, and the likelier of them gets the rest.
+    """
     fixed = dict(options.variances)
     may_be_logged = not block.measure.is_relative and not (block.treated[: block.n_pre] <= 0).any()
     choices = [False, True] if options.log is None else [options.log]

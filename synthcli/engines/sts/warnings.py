@@ -19,7 +19,10 @@ def history_notices(block: Block, fit: SeriesModel, options: StsOptions) -> list
 
 
 def _new_holidays(block: Block, fit: SeriesModel) -> list[Notice]:
-    """Donors have the same holidays. Without `data.holidays`, only the end of the year is looked for."""
+    """Warns of holidays that fall after the start and never before it.
+
+    Donors have the same holidays. Without `data.holidays`, only the end of the year is looked for.
+    """
     grid = fit.grid
     if grid.days is None or grid.step > 7.01 or block.n_donors:
         return []
@@ -43,7 +46,10 @@ def _christmas_days(days: Array) -> list[float]:
 
 
 def _seasons_not_seen(block: Block, fit: SeriesModel, options: StsOptions) -> list[Notice]:
-    """Controls and donors may carry a season that the dates suggest. One that the spec asks for is always named."""
+    """Warns of seasons that the history is too short to learn.
+
+    Controls and donors may carry a season that the dates suggest. One that the spec asks for is always named.
+    """
     lacking = [season for season in fit.grid.seasons(options.seasons) if season not in fit.seasons]
     if not lacking or (options.seasons is None and (block.controls or block.n_donors)):
         return []

@@ -44,7 +44,7 @@ def model_tables(block: Block, forecaster: Forecaster, posterior: Posterior) -> 
 
 
 def _covariances(block: Block, states: Labels, posterior: Posterior) -> Table:
-    """Step 0 is the initial state, which comes before the first period."""
+    """The table of the states' covariances. Step 0 is the initial state, which comes before the first period."""
     n_steps, d = posterior.means.shape
     columns: dict[str, Column] = {
         "step": np.arange(n_steps).repeat(d * d),

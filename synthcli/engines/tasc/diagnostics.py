@@ -39,7 +39,7 @@ class Halves:
 
 @dataclass(frozen=True)
 class Normality:
-    """Of each state's residuals: what the QQ plot shows, with Jarque and Bera's test."""
+    """The skewness and kurtosis of each state's residuals, with Jarque and Bera's test. The QQ plot shows the same."""
 
     skewness: Array
     excess_kurtosis: Array
@@ -48,7 +48,7 @@ class Normality:
 
 @dataclass(frozen=True, kw_only=True)
 class Diagnostics:
-    """The fields are those of `details` in results.json."""
+    """The diagnostics of one fit. The fields are those of `details` in results.json."""
 
     d: int
     iterations: int
@@ -138,7 +138,10 @@ def ljung_box(residuals: Array) -> LjungBox:
 
 
 def _halves(block: Block, forecaster: Forecaster, posterior: Posterior) -> Halves | None:
-    """None where a half cannot carry the model."""
+    """The transition matrix, learned on each half of the pre-period.
+
+    It is None where a half is too short for the model.
+    """
     y = block.outcomes[: block.n_pre] / forecaster.scale
     middle = (block.n_pre + 1) // 2
     from_middle = replace(forecaster.theta, m0=posterior.means[middle], P0=posterior.covariances[middle])
@@ -208,7 +211,10 @@ def warn_of(
 
 
 def _collapse(block: Block, prediction: Prediction) -> list[Notice]:
-    """EM can spend a state on a large unit's own noise. The fit is then near perfect, and predicts nothing."""
+    """Warns where the fit has collapsed onto the treated unit.
+
+    EM can spend a state on a large unit's own noise. The fit is then near perfect, and predicts nothing.
+    """
     error = rms(prediction.gaps(block)[: block.n_pre])
     steps = own_steps(block.treated[: block.n_pre], block.donors[: block.n_pre])
     noise = rms(steps) / np.sqrt(2)  # a step holds the noise of two periods

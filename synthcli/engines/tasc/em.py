@@ -41,7 +41,7 @@ class Learned:
 
 
 def learn(y: Array, model: Model) -> Learned:
-    """y (T0, N), scaled to a root mean square of 1."""
+    """Learns the model's parameters by EM from y (T0, N), which is scaled to a root mean square of 1."""
     data = Observations(y)
     T, N = y.shape
     floor = FLOOR * np.maximum(data.squares / data.counts, FLOOR)
@@ -140,7 +140,9 @@ def _dynamics(posterior: Posterior, *, diagonal_Q: bool) -> tuple[Array, Array, 
 
 
 def _noise_covariance(data: Observations, residuals: Array, H: Array, P: Array) -> Array:
-    """E[r r'] over the periods that both units have, divided so that it stays positive semi-definite."""
+    """The noise covariance: E[r r'] over the periods that both units have, divided so that it stays positive semi-
+    definite.
+    """
     if data.seen is None:
         return (residuals.T @ residuals + H @ P.sum(0) @ H.T) / len(residuals)
     roots = ((H @ np.linalg.cholesky(P)) * data.seen[:, :, None]).mT.reshape(-1, len(H))

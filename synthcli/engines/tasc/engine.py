@@ -97,7 +97,10 @@ class Tasc(Engine[TascOptions, TascSolution]):
         return self._prediction(solution.forecaster, solution.posterior, target=0)
 
     def predict_groups(self, block: Block, groups: Sequence[Group], *, band: bool = True) -> list[Prediction | Failure]:
-        """EM sees only the pre-period and treats all units alike, so one model serves every group."""
+        """Predicts each group of donors.
+
+        EM sees only the pre-period and treats all units alike, so one model serves every group.
+        """
         forecaster = attempt(self._learn_donors, block)
         if isinstance(forecaster, Failure):
             return [forecaster] * len(groups)

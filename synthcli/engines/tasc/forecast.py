@@ -85,7 +85,10 @@ def choose_dimension(pre: Array, model: Model) -> DimensionSearch | None:
 
 
 def _held_out_error(pre: Array, n_train: int, model: Model, probes: Indices) -> float:
-    """Infinite, and so empty in the validation table, at a dimension that the data cannot carry."""
+    """The error on held-out periods.
+
+    It is infinite, and so empty in the validation table, at a dimension that the data cannot support.
+    """
     try:
         forecaster = Forecaster(pre, n_train, model)
         paths = np.column_stack([forecaster.path(unit, forecaster.posterior([unit]))[0] for unit in probes])

@@ -20,7 +20,7 @@ _SOLVE_WHOLE = 110  # up to this many unknowns, the whole inverse costs less tha
 
 @dataclass(slots=True)
 class Parameters:
-    """R is (N,) when diagonal and (N, N) when full."""
+    """The parameters of the state-space model. R is (N,) when diagonal and (N, N) when full."""
 
     A: Array
     H: Array
@@ -35,7 +35,7 @@ class Parameters:
 
 
 class Observations:
-    """y (T, N) with zeros in its holes, and `seen` (T, N) as 0 or 1, or None where there is no hole."""
+    """The data: y (T, N) with zeros in its holes, and `seen` (T, N) as 0 or 1, or None where there is no hole."""
 
     def __init__(self, y: Array) -> None:
         holes = np.isnan(y)
@@ -60,7 +60,7 @@ class Evidence:
 
 @dataclass(slots=True)
 class Posterior:
-    """means (T + 1, d), covariances (T + 1, d, d), and lagged (T, d, d) = Cov(x_t, x_{t-1})."""
+    """The states' posterior: means (T + 1, d), covariances (T + 1, d, d), and lagged (T, d, d) = Cov(x_t, x_{t-1})."""
 
     means: Array
     covariances: Array
@@ -69,7 +69,7 @@ class Posterior:
     factor: Array
 
     def variance_of(self, coefficients: Array) -> float:
-        """Var(sum_t c_t'x_t) for c (T + 1, d), with every covariance between periods."""
+        """The variance Var(sum_t c_t'x_t) for c (T + 1, d), with every covariance between periods."""
         return float(coefficients.ravel() @ _solve_banded(self.factor, coefficients.ravel()))
 
 
@@ -92,7 +92,7 @@ def evidence(data: Observations, theta: Parameters, without: Sequence[int] = ())
 
 
 def _evidence_by_pattern(data: Observations, theta: Parameters, without: Sequence[int]) -> Evidence:
-    """Full R: one factorisation for each distinct set of observed units."""
+    """The evidence of each period under a full R. Each set of observed units is factorised once."""
     seen = np.ones(data.y.shape, bool) if data.seen is None else data.seen > 0
     seen[:, list(without)] = False
     periods: dict[bytes, list[int]] = {}
@@ -158,7 +158,9 @@ def _whole_inverse(factor: Array) -> Array:
 
 
 def _covariances(diagonal: Array, below: Array) -> tuple[Array, Array]:
-    """From the factor's blocks: G_t = -(L_{t+1,t} L_tt^-1)' and P_t = (L_tt L_tt')^-1 + G_t P_{t+1} G_t'."""
+    """The states' covariances, from the factor's blocks: G_t = -(L_{t+1,t} L_tt^-1)' and P_t = (L_tt L_tt')^-1 + G_t
+    P_{t+1} G_t'.
+    """
     inverse = np.asarray(np.linalg.inv(diagonal), float)
     gains_t = -(below @ inverse)
     covariances = _backward(_transposed(inverse) @ inverse, _transposed(gains_t), gains_t)
@@ -201,14 +203,16 @@ def _identity(size: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _band_positions(T: int, d: int) -> Indices:
-    """Where LAPACK's lower band, transposed, lies in the flattened block columns."""
+    """The positions that say where LAPACK's lower band, transposed, lies in the flattened block columns."""
     t, column, offset = np.ogrid[: T + 1, :d, : 2 * d]
     return ((t * 3 * d + column + offset) * d + column).reshape(-1, 2 * d)
 
 
 @lru_cache(maxsize=8)
 def _block_positions(T: int, d: int) -> Indices:
-    """Where the diagonal blocks, and then those below them, lie in that flattened upper triangle."""
+    """The positions that say where the diagonal blocks, and then those below them, lie in that flattened upper
+    triangle.
+    """
     t, row, column = np.indices((T + 1, d, d))
     i, j = (np.concatenate([t * d + index, (t[1:] - back) * d + index[1:]]) for index, back in ((row, 0), (column, 1)))
     return np.minimum(i, j) * (T + 1) * d + np.maximum(i, j)

@@ -18,7 +18,7 @@ class Squarem:
         self._longest = _GROWTH
 
     def step(self, theta: Parameters) -> tuple[Parameters, float]:
-        """As an `EmStep`. A long step that lowers the likelihood is taken back."""
+        """One accelerated EM step. A long step that lowers the likelihood is taken back."""
         first, log_likelihood = self._em_step(theta)
         second, to_beat = self._em_step(first)
         points = [_unconstrained(parameters) for parameters in (theta, first, second)]
@@ -59,7 +59,7 @@ def _parameters(parts: list[Array]) -> Parameters:
 
 
 def _of_variances(function: Callable[[Array], Array], variances: Array) -> Array:
-    """A matrix has the function applied to its eigenvalues."""
+    """Applies a function to variances. A matrix has the function applied to its eigenvalues."""
     if variances.ndim == 1:
         return function(variances)
     values, vectors = np.linalg.eigh(variances)

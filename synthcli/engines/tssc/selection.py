@@ -23,7 +23,7 @@ _ROUNDING = 1e-9  # of a weight, or of the outcome's size
 
 @dataclass(frozen=True)
 class Test:
-    """`region` is where the restriction is kept."""
+    """The test of one restriction. `region` is where the restriction is kept."""
 
     statistic: float
     region: tuple[float, float]
@@ -60,7 +60,7 @@ class Choice:
 
 
 def select(free: LinearFit, resamples: Resamples, alpha: float, region: Region) -> Choice:
-    """`free` is the MSCc fit, and `resamples` are its refits."""
+    """Chooses a variant by Step 1's tests. `free` is the MSCc fit, and `resamples` are its refits."""
     block = free.block
     unit = np.array([1.0, scale_of(block.treated[: block.n_pre])])
     estimate = np.array([free.weights.sum(), free.intercept])

@@ -39,7 +39,7 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
         return self.with_options({"covariates": panel.regressors_for(self.covariates)})
 
     def regressors(self, block: Block) -> Array:
-        """(p, T, N)."""
+        """The covariates as one array (p, T, N)."""
         return np.array([block.covariates[name] for name in self.covariates]).reshape(-1, *block.outcomes.shape)
 
     def untreated(self, block: Block) -> Mask:
@@ -62,7 +62,7 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
     def banded(
         self, block: Block, counterfactual: Array, *, band: bool, converged: bool = True, observed: Array | None = None
     ) -> Prediction:
-        """`observed` is that of the treated units, by default."""
+        """A prediction with the method's own band. `observed` is that of the treated units, by default."""
         prediction = Prediction(counterfactual, converged=converged)
         if not band:
             return prediction
@@ -97,7 +97,7 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
         return details, [table], notices
 
     def with_spread(self, description: Description, study: FittedStudy, spread: Spread | str) -> Description:
-        """With the method's own interval; or, given a text, with that reason for having none."""
+        """The description with the method's own interval. Given a text, it has that reason for having none."""
         if isinstance(spread, str):
             notice = Notice("no_model_interval", f"{self.title} has no interval of its own, because {spread}.")
             details = {**description.details, "standard_error": None}

@@ -35,20 +35,26 @@ class Spread:
 
 
 def spread_of(atts: Array, method: str) -> Spread | str:
-    """Or why there is none."""
+    """The standard deviation of some estimates, or the reason why there is none."""
     known = atts[~np.isnan(atts)]
     return Spread(float(known.std()), method, len(atts) - len(known)) if len(known) > 1 else "its refits failed"
 
 
 def placebo_or_bootstrap(blocks: Sequence[Block], refit: Refit, n_draws: int, seed: int) -> Spread | str:
-    """Placebos for a few treated clusters, where the bootstrap would too often lose them all."""
+    """Chooses how to resample.
+
+    Placebos for a few treated clusters, where the bootstrap would too often lose them all.
+    """
     n_treated = _n_treated(blocks)
     are_few = n_treated == 1 or n_treated < min(_ENOUGH_TO_BOOTSTRAP, len(_common_pool(blocks)))
     return (placebo_spread if are_few else bootstrap_spread)(blocks, refit, n_draws, seed)
 
 
 def placebo_spread(blocks: Sequence[Block], refit: Refit, n_draws: int, seed: int) -> Spread | str:
-    """The real start dates go to never-treated clusters: to each in turn for one treated, if there are no more."""
+    """The placebo standard error.
+
+    The real start dates go to never-treated clusters: to each in turn for one treated, if there are no more.
+    """
     pool = _common_pool(blocks)
     sizes = {block.treated_names: len(block.treated_clusters) for block in blocks}
     if n_draws < 2:
@@ -94,7 +100,10 @@ def _common_pool(blocks: Sequence[Block]) -> Pool:
 
 
 def _with_same_cells(placebo: Block, real: Block) -> Block:
-    """Where a treated unit has no outcome after the start, or its treatment is off, the one in its place has none."""
+    """The placebo, with the real study's pattern of missing cells.
+
+    Where a treated unit has no outcome after the start, or its treatment is off, the one in its place has none.
+    """
     missing = np.isnan(real.treated[real.n_pre :])
     if real.off is not None:
         missing |= real.off[real.n_pre :, : real.n_treated]

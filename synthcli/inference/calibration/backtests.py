@@ -49,7 +49,9 @@ def student_quantiles(degrees_of_freedom: float) -> Array:
 
 
 def degrees_of_freedom(n_errors: float) -> float:
-    """For so many independent errors: about half of them, and never many, because real errors have heavy tails."""
+    """The degrees of freedom for so many independent errors: about half of them, and never many, because real errors
+    have heavy tails.
+    """
     return min(_LEAST_FREEDOM + n_errors / 2, _MOST_FREEDOM)
 
 
@@ -61,13 +63,13 @@ class Backtests:
 
     @classmethod
     def of(cls, block: Block, gaps: Gaps) -> Self:
-        """Those that every study has, for its scale."""
+        """The backtests that every study has for its scale."""
         errors = [backtest[:, 0] for backtest in gaps.backtests if not np.isnan(backtest).all()]
         origins = [window.origin for window in block.windows[: len(errors)]]
         return cls(np.array(origins), np.array(errors[: len(origins)]), {})
 
     def before(self, block: Block) -> Self:
-        """Those that end before the start of this backdated block, cut to the length of its forecast."""
+        """The backtests that end before the start of this backdated block, cut to the length of its forecast."""
         errors = self.errors[:, : block.n_post]
         kept = self.origins + errors.shape[1] <= block.n_pre
         return type(self)(self.origins[kept], errors[kept], {})
@@ -98,7 +100,10 @@ def _forecast(shared: tuple[Fitter, Block], window: Window) -> Array | Failure:
 
 
 class BacktestCalibration(Calibration):
-    """Each figure's error is Student's t, with the deviation that the windows show. Each cohort needs two of them."""
+    """A calibration from the treated units' own backtests.
+
+    Each figure's error is Student's t, with the deviation that the windows show. Each cohort needs two of them.
+    """
 
     def __init__(
         self,
@@ -154,11 +159,17 @@ class BacktestCalibration(Calibration):
         return notices
 
     def figures(self, estimand: Estimand) -> Array:
-        """(keys, windows, units). Cohorts have windows of their own, of which the latest go together."""
+        """The figures' errors (keys, windows, units) in the backtests.
+
+        Cohorts have windows of their own, of which the latest go together.
+        """
         return estimand.mean({block: self._post_errors[block][:, -self.n :] for block in estimand.weights})
 
     def deviation(self, estimand: Estimand) -> Array:
-        """(keys, units). Cohorts share their few donors, so their errors are not assumed to cancel."""
+        """The standard deviation (keys, units) of the figures' errors.
+
+        Cohorts share their few donors, so their errors are not assumed to cancel.
+        """
         total = np.zeros(())
         for block in estimand.weights:
             part = estimand.part(block)[:, None]

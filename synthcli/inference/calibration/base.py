@@ -30,7 +30,10 @@ class Basis:
 
 
 class Calibration:
-    """The base class has measured no errors, so its effects have no bounds."""
+    """Gives any estimand its estimate and its error distribution.
+
+    The base class has measured no errors, so its effects have no bounds.
+    """
 
     own_leads: "Calibration | None" = None  # the latest backtest on these draws, where the reported leads use others
 

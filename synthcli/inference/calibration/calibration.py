@@ -29,7 +29,10 @@ _SELDOM, _MORE_OFTEN = 0.25, 2.0  # flat donors move in under this share of peri
 def calibration_placebos(
     refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], draws: Draws, workers: Workers
 ) -> Placebos | None:
-    """None where the donors are too few, or the engine has backtested itself."""
+    """Runs the placebos of a calibration.
+
+    It gives None where the donors are too few, or the engine has backtested itself.
+    """
     if rolling_forecasts(cohorts):
         return None
     blocks = [refitter.block for refitter in refitters]
@@ -42,7 +45,10 @@ def calibration_placebos(
 def calibrate(
     refitters: Sequence[Refitter], cohorts: Sequence[CohortFit], placebos: Placebos | None, workers: Workers
 ) -> tuple[Calibration, list[Notice]]:
-    """Where there is too little for one, a notice says so, and the calibration has no `basis`."""
+    """Chooses the calibration that the study allows, and makes it.
+
+    Where there is too little for one, a notice says so, and the calibration has no `basis`.
+    """
     engine = refitters[0].at_start.engine
     blocks = [fit.block for fit in cohorts]
     gaps = [fit.gaps for fit in cohorts]
@@ -73,7 +79,7 @@ def calibrate_leads(
     *,
     randomised: bool = False,
 ) -> Calibration | None:
-    """Each cohort's latest backtest as a study of its own, in which the true effect is zero."""
+    """Calibrates each cohort's latest backtest as a study of its own, in which the true effect is zero."""
     tested = [c for c, gaps in enumerate(study.gaps) if gaps.backtests]
     if not tested or not study.basis:
         return None
@@ -117,7 +123,10 @@ def _from_placebos(
     *,
     of_leads: bool = False,
 ) -> PlaceboCalibration:
-    """The leads have no offsets, and are not worth more refits."""
+    """A calibration from placebos, which is pooled where they are few.
+
+    The leads have no offsets, and are not worth more refits.
+    """
     engine, n_placebos = fitters[0].engine, int(placebos.fitted.sum())
     offsets = not of_leads and not engine.calibration.any_size
     floor = _floor(fitters, blocks, gaps, workers)
@@ -144,7 +153,10 @@ def _from_backtests(
 def _floor(
     fitters: Sequence[Fitter], blocks: Sequence[Block], gaps: Sequence[Gaps], workers: Workers
 ) -> BacktestCalibration | None:
-    """Placebos that do not vary say nothing of a unit that does."""
+    """The least error that the treated's own backtests show, where the donors are flat.
+
+    Placebos that do not vary say nothing of a unit that does.
+    """
     if not any(map(_has_flat_donors, blocks)):
         return None
     return _from_backtests(fitters, blocks, gaps, workers, growing=False)

@@ -12,7 +12,10 @@ from synthcli.numerics.ranks import conformal_bound
 
 @dataclass(frozen=True, kw_only=True)
 class PlaceboErrors(ErrorDistribution):
-    """Each error has the allowances of its own rank, so that alpha cannot move a p-value."""
+    """The errors that placebos give.
+
+    Each error has the allowances of its own rank, so that alpha cannot move a p-value.
+    """
 
     degrees_of_freedom: int | None = None  # where draws share their units, whose spread is itself an estimate
     selection_bias: Array | None = None  # that the choice of the treated units may cause
@@ -22,7 +25,10 @@ class PlaceboErrors(ErrorDistribution):
     floor_degrees_of_freedom: float = 1.0
 
     def simultaneous_bound(self, alpha: float) -> Array:
-        """Each draw is scored by its worst figure, against the other draws' errors in that figure."""
+        """A bound that holds for all the figures at once.
+
+        Each draw is scored by its worst figure, against the other draws' errors in that figure.
+        """
         n_figures = len(self.scale)
         sizes = self.bias + self.scale * self._student_allowance(np.array(alpha)) * np.abs(self.scores)
         seen = ~np.isnan(sizes)

@@ -32,7 +32,10 @@ class Refitter:
 
 @dataclass(frozen=True, kw_only=True)
 class Placebos:
-    """Every draw keeps its place. One that failed in any cohort is NaN in all of them."""
+    """The gaps of all the placebo draws.
+
+    Every draw keeps its place. One that failed in any cohort is NaN in all of them.
+    """
 
     names: list[str]
     ids: DrawIds
@@ -72,7 +75,10 @@ def failure_notices(kind: str, failed: dict[str, str], total: int) -> list[Notic
 
 
 def tunes_placebos_afresh(engine: AnyEngine, blocks: Sequence[Block]) -> bool:
-    """Those of one treated unit do, unless that would take minutes. The cost depends on the panel's size alone."""
+    """Whether each placebo chooses the method's settings again.
+
+    Those of one treated unit do, unless that would take minutes. The cost depends on the panel's size alone.
+    """
     if not engine.calibration.retunes or design_of(blocks) != "single" or blocks[0].is_clustered:
         return False
     [block] = blocks
@@ -80,7 +86,7 @@ def tunes_placebos_afresh(engine: AnyEngine, blocks: Sequence[Block]) -> bool:
 
 
 def run_placebos(refitters: Sequence[Refitter], draws: Draws, workers: Workers, *, backtests: bool = False) -> Placebos:
-    """The really treated are left out of every refit."""
+    """Fits every placebo draw. The really treated are left out of every refit."""
     engine = refitters[0].at_start.engine
     blocks = [refitter.block for refitter in refitters]
     tasks = []
@@ -95,7 +101,7 @@ def run_placebos(refitters: Sequence[Refitter], draws: Draws, workers: Workers, 
 
 
 def _batches(groups: Sequence[Group], n_series: int) -> Iterator[list[int]]:
-    """An engine takes groups of one size at a time, and clusters differ in theirs."""
+    """Splits the groups into batches. An engine takes groups of one size at a time, and clusters differ in theirs."""
     by_size: dict[tuple[int, int], list[int]] = {}
     for draw, group in enumerate(groups):
         by_size.setdefault((len(group.targets), len(group.left_out)), []).append(draw)
@@ -166,7 +172,10 @@ def _try_together(refitter: Refitter, groups: Sequence[Group], backtests: bool) 
 
 
 def _backtest_groups(fitter: Fitter, block: Block, groups: Sequence[Group], window: Window) -> Array:
-    """(groups, periods, k). A donor with no past so early is left out, and a group that holds one gets NaN."""
+    """The backtest errors (groups, periods, k) of some groups.
+
+    A donor with no past so early is left out, and a group that holds one gets NaN.
+    """
     earlier = block.backdated(window)
     thin = _thin_donors(fitter, earlier)
     place = {int(donor): new for new, donor in enumerate(np.delete(np.arange(block.n_donors), thin))}

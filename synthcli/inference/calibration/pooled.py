@@ -43,7 +43,10 @@ BY_POOLING = Method(
 
 
 def are_enough_for_ranks(n_placebos: int, alpha: float) -> bool:
-    """Those for a 95% interval are always needed, so that a lower level does not change the p-value."""
+    """Whether there are enough placebos to rank.
+
+    Those for a 95% interval are always needed, so that a lower level does not change the p-value.
+    """
     return tail_count(n_placebos, min(alpha, _USUAL_ALPHA)) > 0
 
 
@@ -71,7 +74,7 @@ class PooledCalibration(PlaceboCalibration):
         floor: BacktestCalibration | None,
         backtests: BacktestCalibration | None,
     ) -> None:
-        """`own` are the backtests of the treated."""
+        """`backtests` are those of the treated units."""
         super().__init__(blocks, gaps, alpha, placebos, offsets=offsets, floor=floor)
         self._own = backtests
         self._n_fitted = int(placebos.fitted.sum())

@@ -43,7 +43,10 @@ BY_RANDOMISATION = Method(
 
 
 class RandomisedCalibration(PlaceboCalibration):
-    """For figures that are over whole groups. Re-randomisation says nothing of a few units, so `usual` does those."""
+    """A calibration by re-randomisation, for figures that are over whole groups.
+
+    It says nothing of a few units, so `usual` calibrates those.
+    """
 
     def __init__(
         self, usual: Calibration, draws: Draws, groups: Sequence[Sequence[int]], rounds: Sequence[PlaceboCalibration]
@@ -124,7 +127,7 @@ class RandomisedCalibration(PlaceboCalibration):
 
 
 def _of_real_and_draws(one_round: PlaceboCalibration, estimand: Estimand) -> Array:
-    """(1 + draws, figures)."""
+    """The figures (1 + draws, figures) of the real assignment, and then of each draw."""
     return np.hstack([estimand.value(one_round.gaps), estimand.value(one_round.placebos.gaps)])[:, :, 0].T
 
 
@@ -162,7 +165,10 @@ def rerandomised(
     workers: Workers,
     groups: Sequence[Sequence[int]] | None = None,
 ) -> tuple[Calibration, list[Notice]]:
-    """`groups` are the sets of blocks that each have an effect of their own. By default all of them are one."""
+    """Calibrates by re-randomisation within the strata.
+
+    `groups` are the sets of blocks that each have an effect of their own. By default all of them are one.
+    """
     blocks = [refitter.block for refitter in refitters]
     groups = groups or [range(len(blocks))]
     sizes = [sum(len(blocks[c].treated_clusters) for c in group) for group in groups]
@@ -222,7 +228,10 @@ def _fewest_draws(draws: Draws, placebos: Placebos, blocks: Sequence[Block], gro
 
 
 def _patterns(blocks: Sequence[Block]) -> list[Array]:
-    """(T, treated) for each block: how an effect of 1 is spread. It follows the change in spend, or is one lift."""
+    """How an effect of 1 is spread over each block's cells (T, treated).
+
+    It follows the change in spend, or is one lift.
+    """
     shares = [block.measure.sizes(block.treated[: block.n_pre]) for block in blocks]
     if "treatment.spend" in blocks[0].amounts:
         by_spend = list(map(_relative_change_in_spend, blocks))

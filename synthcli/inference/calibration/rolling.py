@@ -31,7 +31,10 @@ BY_ROLLING_BACKTESTS = Method(
 
 
 class RollingErrors(StudentErrors):
-    """A long study has thousands of figures with one set of scores, so no array holds each figure in each draw."""
+    """The errors of forecasts from many earlier origins.
+
+    A long study has thousands of figures with one set of scores, so no array holds each figure in each draw.
+    """
 
     def p_value(self, gap: Array) -> Array:
         scores = np.sort(self._evidence.ravel())
@@ -45,7 +48,10 @@ class RollingErrors(StudentErrors):
 
 
 def rolling_forecasts(cohorts: Sequence[CohortFit]) -> list[RollingForecasts] | None:
-    """Those of every cohort, or None. The errors of a pooled mean would say nothing of its units or subgroups."""
+    """The rolling backtests of every cohort, or None.
+
+    The errors of a pooled mean would say nothing of its units or subgroups.
+    """
     found = [fit.series.rolling for fit in cohorts if fit.series.rolling and not fit.pooled]
     return found if len(found) == len(cohorts) else None
 
@@ -117,7 +123,10 @@ class RollingCalibration(Calibration):
         return Figure("backtests", [chart], caption)
 
     def _errors(self, estimand: Estimand, shape: tuple[int, ...]) -> RollingErrors:
-        """Cohorts and arms live through the same periods, so their errors are not assumed to cancel."""
+        """The error distribution of an estimand.
+
+        Cohorts and arms live through the same periods, so their errors are not assumed to cancel.
+        """
         scale = estimand.flattened(np.sum([self._deviation(estimand, block) for block in estimand.weights], 0))
         scores = estimand.flattened(self._quantiles[:, None, None])
         return RollingErrors(scores=scores, scale=scale, bias=np.zeros_like(scale))

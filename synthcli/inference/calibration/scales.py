@@ -38,7 +38,10 @@ class History:
 
     @classmethod
     def of(cls, block: Block, gaps: Gaps, *, offsets: bool) -> Self:
-        """Without `offsets`, a gap at the end of the pre-period cannot last, because the estimator carries it."""
+        """The history of the series in some gaps.
+
+        Without `offsets`, a gap at the end of the pre-period cannot last, because the estimator carries it.
+        """
         pre = block.outcomes[: block.n_pre]
         recent = block.measure.sizes(pre[-max(1, block.n_pre // 4) :])
         if block.n_pre == 1:  # nothing tells the units apart, so a mean's scale follows their number and weights alone
@@ -58,7 +61,7 @@ class History:
         )
 
     def one_by_one(self, most: int) -> Self:
-        """With each series of each draw as a draw of its own."""
+        """The same history, with each series of each draw as a draw of its own."""
 
         def flat(values: Array) -> Array:
             return values.reshape(*values.shape[:-2], self.size.size, 1)[..., :most, :]
@@ -72,7 +75,7 @@ class History:
         )
 
     def mixed(self, weights: Array) -> Self:
-        """Of the weighted means (means, k) of the series. Sizes add as independent errors do."""
+        """The history of the weighted means (means, k) of the series. Sizes add as independent errors do."""
         shares = ratio(weights, np.abs(weights).sum(1, keepdims=True)).T
 
         def mix(values: Array) -> Array:
@@ -89,7 +92,7 @@ class History:
 
 @dataclass(frozen=True)
 class Scales:
-    """(D, k) each. An error's score is (its size - the size of `bias`) / `spread`."""
+    """The scales (D, k) of k series in D draws. An error's score is (its size - the size of `bias`) / `spread`."""
 
     spread: Array
     bias: Array  # signed: a miss that showed in the backtests and in the fit alike, and that no averaging removes
@@ -99,7 +102,7 @@ class Scales:
 
     @classmethod
     def of_sum(cls, parts: Sequence[tuple[Array, Self]]) -> Self:
-        """Of a weighted sum of series. Signed misses add up, and the rest add as independent errors do."""
+        """The scales of a weighted sum of series. Signed misses add up, and the rest add as independent errors do."""
         rows = np.array([weight * scales.stacked for weight, scales in parts])
         added, independent = cls(*rows.sum(0)), cls(*np.sqrt((rows**2).sum(0)))
         return replace(independent, bias=added.bias, backtest_mean=added.backtest_mean)
@@ -130,7 +133,10 @@ class ScaleModel:
         self.placebos = self.scales(placebos)
 
     def scales(self, history: History, *, cautious: bool = False) -> Scales:
-        """With `cautious`, a series that is unlike the placebos gets the scatter of its backtests in full."""
+        """The scales of some series.
+
+        With `cautious`, a series that is unlike the placebos gets the scatter of its backtests in full.
+        """
         spread = self._spread(history)
         if cautious:
             spread = np.where(self.is_unlike(history), np.fmax(spread, _scatter(history)), spread)
@@ -184,7 +190,10 @@ class _SpreadBySize:
 
     @classmethod
     def of(cls, spreads: Array, sizes: Array) -> Self | None:
-        """The power lies between 0 and 1, and is near a half where the sizes differ too little to show it."""
+        """Fits the power law to the placebos' spreads.
+
+        The power lies between 0 and 1, and is near a half where the sizes differ too little to show it.
+        """
         is_known = (spreads > 0) & (sizes > 0)
         if is_known.sum() < 2:
             return None
@@ -199,7 +208,7 @@ class _SpreadBySize:
 
 
 def _shrinkage(donors: Array) -> float:
-    """By how often the median donor changed before the start."""
+    """How far scales are shrunk toward the usual one, by how often the median donor changed before the start."""
     n_moves = float(median((np.abs(np.diff(donors, axis=0)) > 0).sum(0) * 1.0))
     return float(np.fmax(1 - n_moves / _ENOUGH_MOVES, 0.0)) ** 2
 

@@ -36,7 +36,10 @@ BY_PLACEBOS = Method(
 
 
 class PlaceboCalibration(Calibration):
-    """Each figure is worked out for every placebo, divided by its scale, and multiplied by the real study's."""
+    """A calibration from placebos.
+
+    Each figure is worked out for every placebo, divided by its scale, and multiplied by the real study's.
+    """
 
     def __init__(
         self,
@@ -49,7 +52,9 @@ class PlaceboCalibration(Calibration):
         floor: BacktestCalibration | None = None,
         randomised: bool = False,
     ) -> None:
-        """`randomised`: the real study is one more draw like the placebos, and so needs no allowance of any kind."""
+        """With `randomised`, the real study is one more draw like the placebos, and so needs no allowance
+        of any kind.
+        """
         super().__init__(blocks, gaps, alpha)
         self.placebos = placebos
         self._degrees_of_freedom = (
@@ -93,7 +98,9 @@ class PlaceboCalibration(Calibration):
 
     @cached_property
     def unlike(self) -> dict[str, float] | None:
-        """Those that the estimator predicts far worse than the placebos, each with its share of the gaps' sizes."""
+        """The treated units that the estimator predicts far worse than the placebos, each with its share of the gaps'
+        sizes.
+        """
         if any(np.isnan(history.backtests).all() for history in (*self._real, *self._groups)):
             return None
         sums = [
@@ -155,7 +162,9 @@ class PlaceboCalibration(Calibration):
         return gaps.one_by_one(_MOST_UNIT_DRAWS) if estimand.by_unit else gaps
 
     def _growth_for_selection_bias(self) -> float:
-        """Of the ATT's interval or the total's, which a few large units may carry."""
+        """How many times as wide selection bias makes the ATT's interval, or that of the total, which a few large units
+        may carry.
+        """
         if not self._selection_biases:
             return 1.0
         estimands = (self.att, self.att.in_natural_units(self.blocks, self.gaps))
@@ -198,7 +207,7 @@ class PlaceboCalibration(Calibration):
         return estimand.value(self.placebos.gaps), scales.at(np.s_[:, :1]), scales.at(np.s_[:, 1:])
 
     def _scales(self, estimand: Estimand, block: int) -> Scales:
-        """(keys, 1 + draws, 1) each, for one block's part of each figure. The real study comes first."""
+        """The scales (keys, 1 + draws, 1) of one block's part of each figure. The real study comes first."""
         # A unit whose cells have both signs, as under a changing dose, still brings the noise of them all.
         weights = np.copysign(estimand.unit_weights(block, absolute=True), estimand.unit_weights(block))
         n_draws, n_stand_ins = self.placebos.gaps[block].units.shape
@@ -222,7 +231,7 @@ class PlaceboCalibration(Calibration):
         return self._group_models[key]
 
     def _unlike(self, block: int) -> list[tuple[str, list[int]]]:
-        """Some units, or else the whole cohort."""
+        """The treated units of one block that are unlike the placebos, or else the whole cohort if it is."""
         names = self.blocks[block].treated_names
         alone = self._single_models[block].is_unlike(self._real[block])[0]
         if alone.any() and not self.gaps[block].pooled:
@@ -234,7 +243,9 @@ class PlaceboCalibration(Calibration):
 
 
 def _degrees_of_freedom_of_groups(blocks: Sequence[Block]) -> int | None:
-    """Overlapping groups are all made of the same few donors, whose spread is itself an estimate.
+    """The degrees of freedom that allow for placebo groups sharing their members.
+
+    Overlapping groups are all made of the same few donors, whose spread is itself an estimate.
 
     Cohorts of single units need no allowance for that: they miss less often than they should even without it.
     """

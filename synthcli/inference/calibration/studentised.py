@@ -20,7 +20,10 @@ _HALVINGS = 24
 
 @dataclass(frozen=True)
 class Variance:
-    """(draws, figures) each: a quadratic in x, the amount by which the estimate exceeds the supposed effect."""
+    """A variance as a quadratic in x, the amount by which the estimate exceeds the supposed effect.
+
+    Each coefficient is (draws, figures).
+    """
 
     constant: Array
     linear: Array | float = 0.0
@@ -28,7 +31,9 @@ class Variance:
 
     @classmethod
     def between_units(cls, parts: Array, slopes: Array, pattern: Array) -> Self:
-        """From each unit's part (draws, figures, units) of the figure, how fast it moves with x, and its due share."""
+        """Estimates the variance from each unit's part (draws, figures, units) of the figure, how fast it moves with x,
+        and its due share.
+        """
         residuals, moving = (terms - terms.sum(2, keepdims=True) * pattern for terms in (parts, slopes))
         return cls((residuals**2).sum(2), 2 * (residuals * moving).sum(2), (moving**2).sum(2))
 
@@ -38,7 +43,9 @@ class Variance:
 
 @dataclass(frozen=True, kw_only=True)
 class RandomisationErrors(ErrorDistribution):
-    """Each draw stands for the furthest effect at which its statistic is still as large as the real study's.
+    """The errors that re-randomisation gives.
+
+    Each draw stands for the furthest effect at which its statistic is still as large as the real study's.
 
     A draw's figure is `scale` x `scores` + `treated_share` x x, because it holds that share of the real effect.
     """
@@ -66,7 +73,10 @@ class RandomisationErrors(ErrorDistribution):
 
 
 def _last_true(holds: Callable[[Array], Mask], steps: Array, unit: Array) -> Array:
-    """For each element: the largest value at which `holds`, found among `steps` x `unit` and then by halving."""
+    """The largest value, for each element, at which `holds`.
+
+    It is found among `steps` x `unit`, and then by halving.
+    """
     last = np.zeros(unit.shape, np.intp)
     for place, step in enumerate(steps):
         last = np.where(holds(step * unit), place, last)

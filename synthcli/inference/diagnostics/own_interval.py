@@ -48,7 +48,10 @@ def calibration_report(
 
 
 def _band_coverage(figures: Figures, cohorts: Sequence[CohortFit]) -> float | None:
-    """Where placebos have no band: what the real one would hold of normal errors as large as the calibrated."""
+    """The share of normal errors, as large as the calibrated ones, that the real band would hold.
+
+    It serves where placebos have no band.
+    """
     z = NormalDist().inv_cdf((1 + figures.att.level[0]) / 2)
     shares = [
         erf(z * ratio((fit.series.upper - fit.series.lower) / 2, half) / math.sqrt(2))[fit.cells > 0]

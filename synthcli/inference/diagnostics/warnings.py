@@ -110,7 +110,10 @@ def _exact_fit(fit: CohortFit) -> list[Notice]:
 
 
 def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
-    """Against the placebos, both as measured and for its variation: a large unit's error is large in any case."""
+    """Warns of a fit that is worse than the placebos', both as measured and for its variation.
+
+    A large unit's error is large in any case.
+    """
     if placebo_gaps is None or placebo_gaps.shape[1] < 2:
         return []
     block = fit.block
@@ -125,9 +128,9 @@ def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
         return []
     message = (
         f"Before the treatment, the model missed {block.measure.subject} by about "
-        f"{block.measure.size_of(treated_error)} {block.words.typically}. That is worse than for "
+        f"{block.measure.amount(treated_error)} {block.words.typically}. That is worse than for "
         f"{(others < treated_error).sum()} of the {len(others)} placebos, which it missed by about "
-        f"{block.measure.size_of(float(np.median(others)))}. Run synthcli compare to see whether another estimator "
+        f"{block.measure.amount(float(np.median(others)))}. Run synthcli compare to see whether another estimator "
         "does better."
     )
     return [Notice("poor_pre_fit", message)]
@@ -142,7 +145,7 @@ def _offset(fit: CohortFit, att: float) -> list[Notice]:
     if not abs(offset) > max(noise, _EXACT * abs(att), _ROUNDING * scale_of(fit.block.treated)):
         return []
     message = (
-        f"Even before the treatment, {fit.block.measure.subject} ran {fit.block.measure.size_of(offset)} "
+        f"Even before the treatment, {fit.block.measure.subject} ran {fit.block.measure.amount(offset)} "
         f"{'above' if offset > 0 else 'below'} the model on average, and the same offset may be part of the effect. "
         "Run synthcli compare to see whether another estimator does better."
     )

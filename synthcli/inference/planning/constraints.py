@@ -22,7 +22,7 @@ _USUAL_DAYS, _USUAL_PERIODS = (7, 14, 21, 28, 42, 56), (2, 4, 6, 8, 12)
 
 
 def durations_of(history: Past, design: Design, *, searching: bool) -> list[int]:
-    """Those of the spec, or else the usual ones that the history has room for."""
+    """The durations in the spec, or else the usual ones that the history has room for."""
     n_periods = len(history.panel.periods)
 
     def needed(duration: int) -> int:
@@ -55,7 +55,7 @@ def durations_of(history: Past, design: Design, *, searching: bool) -> list[int]
 
 
 def space_of(panel: Panel, design: Design) -> tuple[Space, list[Notice]]:
-    """With the sizes that some set can have."""
+    """The sets of units that may be treated, with the sizes that some set can have."""
     included, excluded = collect(
         lambda: find_units(design.include, panel.units, "design.include"),
         lambda: find_units(design.exclude, panel.units, "design.exclude"),
@@ -161,7 +161,7 @@ def within_budget(plan: Plan, panel: Panel, goal: Goal) -> Plan:
 
 
 def limit_notices(plan: Plan, design: Design) -> list[Notice]:
-    """For units that the user chose, a limit that is broken is told and not enforced."""
+    """Warns of the limits that units which the user chose break. They are not enforced."""
     notices = []
     budget = design.budget
     dear = [option.duration for option in plan.options if budget and option.investment and option.investment > budget]
@@ -189,6 +189,6 @@ def _in_words(option: Option, panel: Panel) -> str:
 
 
 def _rounded_up(amount: float) -> str:
-    """To two digits."""
+    """An amount that is rounded up to two digits."""
     step = 10.0 ** (math.floor(math.log10(amount)) - 1)
     return f"{math.ceil(amount / step) * step:,.12g}"

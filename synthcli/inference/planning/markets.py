@@ -14,7 +14,7 @@ from synthcli.support.wording import listing
 
 @dataclass(frozen=True)
 class Markets:
-    """Methods take sets (n, m) of units, and give a figure for each."""
+    """The units that a test can be planned in. Methods take sets (n, m) of units, and give a figure for each."""
 
     fitted: Array  # (T, N) the outcomes as they are fitted, with their holes filled
     volumes: Array  # (T, N) the same, in natural units

@@ -61,7 +61,10 @@ class Option:
 
     @property
     def score(self) -> float:
-        """Lower is better. A lift must stand out from a miss that may last, so that miss is added to it."""
+        """The score by which designs are ranked, where lower is better.
+
+        A lift must stand out from a miss that may last, so that miss is added to it.
+        """
         lift = abs(self.lift) + abs(self.recent_miss)
         return float(np.nan_to_num(lift * unlikeness_penalty(self.resemblance), nan=np.inf))
 
@@ -109,7 +112,7 @@ def plan_for_units(history: Past, layout: Layout, goal: Goal, workers: Workers) 
 
 
 def plan_by_search(history: Past, space: Space, goal: Goal, workers: Workers) -> Plan:
-    """Layouts are picked on earlier windows, and measured on later ones."""
+    """Searches for the best designs. Layouts are picked on earlier windows, and measured on later ones."""
     markets = Markets.of(history.panel)
     trials = []
     n_screened = screened_until = 0
@@ -145,7 +148,7 @@ def _paired(past: Markets, space: Space, seed: int) -> tuple[list[Layout], int]:
 def _finalists(
     history: Past, past: Markets, space: Space, goal: Goal, windows: Sequence[Window]
 ) -> tuple[list[Layout], int]:
-    """From these windows and the periods before them alone; and how many sets were screened."""
+    """The best layouts, from these windows and the periods before them alone, and how many sets were screened."""
     screen = Screen(past.fitted, windows, history.panel.measure)
     measure = partial(_screened, screen, past, history.duration(windows[0]))
     found = search(space, measure)
@@ -211,7 +214,10 @@ def _measured(history: Past, markets: Markets, trials: Sequence[Trial], goal: Go
 
 
 def ranked(options: Sequence[Option], goal: Goal) -> list[Option]:
-    """Those that detect the expected lift come first, the shortest and then the smallest of those that do not drift."""
+    """The designs in the order of merit.
+
+    Those that detect the expected lift come first, the shortest and then the smallest of those that do not drift.
+    """
 
     def is_outdone(candidate: Option) -> bool:
         return any(other.duration < candidate.duration and other.score <= candidate.score < np.inf for other in options)

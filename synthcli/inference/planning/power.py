@@ -19,7 +19,10 @@ _LEAST_VARIATION = 0.25  # of the half-width, from window to window: a few windo
 
 @dataclass(frozen=True, kw_only=True)
 class PowerCurve:
-    """A lift is detected where the effect plus the estimate's error exceeds the interval's half-width."""
+    """The chance of detecting each lift.
+
+    A lift is detected where the effect plus the estimate's error exceeds the interval's half-width.
+    """
 
     half: float
     spread: float  # of that error, and of the half-width from one window to the next
@@ -29,7 +32,9 @@ class PowerCurve:
 
     @classmethod
     def of(cls, simulations: Sequence[SimulatedTest], measure: Measure) -> Self:
-        """The error is what the calibration implies, or what the simulations showed if that is more.
+        """Builds the curve from simulated tests.
+
+        The error is what the calibration implies, or what the simulations showed if that is more.
 
         The half-width gets a margin, since the design that ranks first has usually been lucky.
         """
@@ -53,7 +58,10 @@ class PowerCurve:
         return np.minimum(stdtr(self.degrees_of_freedom, margins), ndtr(margins))  # doubt must never count as power
 
     def smallest_lift(self, power: float, sign: int, *, in_a_bad_stretch: bool = False) -> float:
-        """With this power and sign. NaN where even the loss of everything would not be detected so often."""
+        """The smallest lift of this sign that is detected with this power.
+
+        It is NaN where even the loss of everything would not be detected so often.
+        """
         effect = sign * (self.half + stdtrit(self.degrees_of_freedom, power) * self.spread)
         lift = float(self.measure.as_share(effect * (self.roughest if in_a_bad_stretch else 1)))
         return lift if lift >= -1 else np.nan

@@ -14,7 +14,7 @@ Counts = Annotated[list[_Count], Field(min_length=1), BeforeValidator(as_list), 
 
 
 def _arm_names(value: object) -> object:
-    """A number stands for so many arms."""
+    """The names of the arms. A number stands for so many arms."""
     is_count = isinstance(value, str | int) and re.fullmatch(r"\d\d?", str(value))
     return [chr(ord("A") + place) for place in range(int(str(value)))] if is_count else value
 

@@ -13,7 +13,7 @@ _LEAST_TRAINING = 6
 
 @dataclass(frozen=True)
 class Schedule:
-    """For tests of one length: their duration, with any washout before it."""
+    """The past windows for tests of one length, which is their duration with any washout before it."""
 
     length: int
     fewest_pre: int  # that the estimator can fit
@@ -32,16 +32,22 @@ class Schedule:
         return self.length + (FEWEST_WINDOWS - 1) * self._least_step
 
     def history_needed(self, *, searching: bool) -> int:
-        """A search needs one run of windows to pick its finalists, and a later one to measure them."""
+        """The number of periods that the history must have.
+
+        A search needs one run of windows to pick its finalists, and a later one to measure them.
+        """
         return self.training + self._least_span * (2 if searching else 1)
 
     def for_one_set(self, n_periods: int) -> list[Window]:
-        """Where the history allows, no window is fitted on less than a third of it."""
+        """The windows in which one given set is simulated.
+
+        Where the history allows, no window is fitted on less than a third of it.
+        """
         span = max(self._least_span, n_periods - max(self.training, n_periods // 3))
         return self._tiled(n_periods, span, _MOST_WINDOWS)
 
     def for_search(self, n_periods: int) -> tuple[list[Window], list[Window]]:
-        """Those that pick the finalists, and those that measure them. No period is in both."""
+        """The windows that pick the finalists, and those that measure them. No period is in both."""
         span = max(self._least_span, (n_periods - self.training) // 2)
         wanted = min(max(span // self.length, FEWEST_WINDOWS), _MOST_FOR_FINALISTS)
         measuring = self._tiled(n_periods, span, wanted)

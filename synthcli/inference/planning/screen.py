@@ -18,7 +18,7 @@ _SHARED = 1e3  # the variance of a movement that all units share, in the same un
 
 @dataclass(frozen=True)
 class _Forecasts:
-    """For one window."""
+    """The screen's ridge forecasts for one window."""
 
     precision: Array  # (N, N)
     moments: Array  # (N, N): the mean products of P y over the window
@@ -46,13 +46,16 @@ class _Forecasts:
 
 
 class Screen:
-    """On complete outcomes (T, N). It sees nothing after the last of its windows."""
+    """A quick ranking of many sets of units, on complete outcomes (T, N).
+
+    It sees nothing after the last of its windows.
+    """
 
     def __init__(self, outcomes: Array, windows: Sequence[Window], measure: Measure) -> None:
         self._forecasts = [_Forecasts.of(outcomes, window, measure) for window in windows]
 
     def noise(self, sets: Indices) -> Array:
-        """(n,) for sets (n, m): the root mean square of a period's error, as a share of the set's level."""
+        """The root mean square (n,) of a period's error for each of the sets (n, m), as a share of the set's level."""
         parts = [
             mean(np.array([forecast.mean_squares(batch) for forecast in self._forecasts]), 0)
             for batch in batches(sets, sets.shape[1] ** 2)

@@ -33,7 +33,7 @@ class Space:
     in_pairs: bool = False
 
     def least_share(self, size: int) -> float:
-        """That of the smallest set of this size."""
+        """The share of the outcome that the smallest set of this size has."""
         others = np.sort(self.shares[self.eligible])[: size - len(self.included)]
         return float(self.shares[list(self.included)].sum() + others.sum())
 
@@ -42,7 +42,10 @@ Screening = Callable[[Indices], tuple[Array, Array, Array]]  # for sets (n, m): 
 
 
 def search(space: Space, measure: Screening, most_cost: float = np.inf) -> Candidates:
-    """Sets that cost more than `most_cost` come after all others, the cheapest first."""
+    """Searches for the best sets of units.
+
+    Sets that cost more than `most_cost` come after all others, the cheapest first.
+    """
     found: list[tuple[tuple[bool, float], tuple[int, ...], float, float]] = []
     n_screened = 0
     sets = np.array([space.included], np.intp)
@@ -66,7 +69,9 @@ def search(space: Space, measure: Screening, most_cost: float = np.inf) -> Candi
 
 
 def varied(sets: Sequence[tuple[int, ...]], included: Sequence[int], n: int) -> list[tuple[int, ...]]:
-    """Of sets in order of merit: the best of several sizes, then those that share at most half of their choices."""
+    """A varied choice from sets in order of merit: the best of several sizes, then those that share at most half of
+    their units.
+    """
     best_of_size = {len(units): units for units in reversed(sets)}
     chosen = sorted(best_of_size.values(), key=sets.index)[: max(1, n - 2)]
     for candidate in sets:
@@ -77,7 +82,7 @@ def varied(sets: Sequence[tuple[int, ...]], included: Sequence[int], n: int) -> 
 
 
 def _grown(sets: Indices, eligible: Indices) -> Indices:
-    """Each with one more unit."""
+    """Every set that has one more unit than one of these."""
     grown = np.column_stack([sets.repeat(len(eligible), 0), np.tile(eligible, len(sets))])
     grown.sort(1)
     return np.unique(grown[(np.diff(grown, axis=1) > 0).all(1)], axis=0)

@@ -23,7 +23,7 @@ Units = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Layout:
-    """Who is treated."""
+    """The units of each arm of a planned test."""
 
     arms: tuple[Units, ...]  # one, for a test of one treatment
     pairs: tuple[tuple[int, int], ...] = ()  # within which they were assigned at random
@@ -48,7 +48,7 @@ class Past:
         return window.stop - window.origin - self.washout - self.cooldown
 
     def blocks(self, layout: Layout, window: Window) -> list[Block]:
-        """For each arm, as if the test had run in this window."""
+        """A block for each arm, as if the test had run in this window."""
         panel = replace(self.panel, amounts={})
         if layout.pairs:
             pair_of = {unit: str(number) for number, pair in enumerate(layout.pairs) for unit in pair}
@@ -67,7 +67,10 @@ class Past:
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatedTest:
-    """Its figures are relative: shares of the treated units' level, or under a log, differences of logs."""
+    """The result of a test that was simulated on a past window.
+
+    Its figures are relative: shares of the treated units' level, or under a log, differences of logs.
+    """
 
     window: Window
     error: float  # the estimate, where the truth is zero
@@ -91,7 +94,7 @@ class Trial:
 
 
 def simulate_test(history: Past, trial: Trial) -> list[SimulatedTest] | Failure:
-    """For each arm, and then for the difference in lift between each two."""
+    """Simulates a test in one window, for each arm, and then for the difference in lift between each two."""
     return attempt(_simulate_test, history, trial)
 
 
@@ -130,7 +133,10 @@ def _simulate_test(history: Past, trial: Trial) -> list[SimulatedTest]:
 
 
 def _with_looks(simulation: SimulatedTest, groups: Groups, arm: str, every: int) -> SimulatedTest:
-    """With the last look's boundary as its half-width. The chance of an earlier stop is not counted as power."""
+    """The simulated test, with the last look's boundary as its half-width.
+
+    The chance of an earlier stop is not counted as power.
+    """
     cells = groups.cells[arm]
     [block] = cells.weights
     horizon = cells.horizons[block]

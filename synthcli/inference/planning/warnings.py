@@ -21,7 +21,7 @@ _FROM_CALIBRATION = {
 
 
 def plan_notices(plan: Plan, history: Past) -> list[Notice]:
-    """About the plan as a whole, and about its best design."""
+    """The warnings about the plan as a whole, and about its best design."""
     panel = history.panel
 
     def name(trial: Trial) -> str:

@@ -16,7 +16,10 @@ from synthcli.panel import Block, Panel
 
 @dataclass(frozen=True)
 class Influence:
-    """Each effect is NaN where there are no such cells, or where the study cannot be fitted in that way."""
+    """What the effect would be with and without the suspect cells.
+
+    Each effect is NaN where there are no such cells, or where the study cannot be fitted in that way.
+    """
 
     panel: Panel
     suspects: Sequence[Suspect] = ()
@@ -36,7 +39,7 @@ class Influence:
 
 
 def doubtful(suspects: Sequence[Suspect]) -> list[Suspect]:
-    """Those that were kept, though they do not look like the effect."""
+    """The suspect cells that were kept, though they do not look like the effect."""
     return [suspect for suspect in suspects if suspect.decision not in ("set_aside", "like_an_effect")]
 
 

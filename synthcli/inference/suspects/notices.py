@@ -47,7 +47,10 @@ def suspect_notices(suspects: Sequence[Suspect], panel: Panel) -> list[Notice]:
 
 
 def described(suspects: Sequence[Suspect], panel: Panel, most: int = _MOST_NAMED) -> str:
-    """Such as "a fall to 0 in Lyon, Metz from 2024-03-01 to 2024-03-09". Units with the same fault stand together."""
+    """Suspect cells in words, such as "a fall to 0 in Lyon, Metz from 2024-03-01 to 2024-03-09".
+
+    Units with the same fault stand together.
+    """
     groups: dict[tuple[str, int, int, bool], list[Suspect]] = {}
     for described_one in suspects:
         groups.setdefault(

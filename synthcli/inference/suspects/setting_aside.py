@@ -17,7 +17,10 @@ _MOST_FILLED = 0.25  # of a donor's periods before the start, or of those after 
 
 
 def without_suspects(block: Block, suspects: Sequence[Suspect], engine: AnyEngine) -> tuple[Block, list[Notice]]:
-    """The cells become holes. For an engine that takes none, short runs are filled, and donors with long ones go."""
+    """The block without the cells that are set aside.
+
+    The cells become holes. For an engine that takes none, short runs are filled, and donors with long ones go.
+    """
     cells = cells_of(suspects, block.units, len(block.periods)) & ~np.isnan(block.outcomes)
     if not cells.any():
         return block, []

@@ -109,7 +109,10 @@ def _decision(fault: Fault, n_untreated: Indices, assignment: Assignment) -> Dec
 
 
 def _with_lasting_effects(suspects: list[Suspect], assignment: Assignment) -> list[Suspect]:
-    """An effect may come late. A lasting change in most of the treated units looks like one."""
+    """Marks the suspect cells that may be a late effect.
+
+    An effect may come late. A lasting change in most of the treated units looks like one.
+    """
     lasting = {
         suspect
         for suspect in suspects
@@ -126,7 +129,10 @@ def _with_lasting_effects(suspects: list[Suspect], assignment: Assignment) -> li
 def _keeping_what_the_treated_share(
     suspects: list[Suspect], assignment: Assignment, start: int, shape: tuple[int, ...]
 ) -> list[Suspect]:
-    """The treated keep their faults. Where the donors have the same, removing those alone would invent an effect."""
+    """Keeps the donors' suspect cells where the treated have the same.
+
+    The treated keep their faults. Where the donors have the same, removing those alone would invent an effect.
+    """
     n_treated, n_donors = np.zeros((2, shape[0]))
     for candidate in suspects:
         (n_treated if candidate.decision in ("treated", "like_an_effect") else n_donors)[candidate.fault.rows] += 1

@@ -6,7 +6,10 @@ from contextlib import suppress
 
 
 def load_matplotlib() -> None:
-    """A notebook passes its backend on to every process, and matplotlib will not start where that one is absent."""
+    """Imports matplotlib.
+
+    A notebook passes its backend on to every process, and matplotlib will not start where that one is absent.
+    """
     if "matplotlib" in sys.modules or "MPLBACKEND" not in os.environ:
         return
     backend = os.environ.pop("MPLBACKEND")

@@ -35,7 +35,10 @@ def _family_with(character: str) -> str | None:
 
 @cache
 def _families() -> dict[str, str]:
-    """Matplotlib's own symbol fonts map letters to other shapes, so only its text font and the system's are used."""
+    """The font families that may be used.
+
+    Matplotlib's own symbol fonts map letters to other shapes, so only its text font and the system's are used.
+    """
     regular = [font for font in font_manager.fontManager.ttflist if font.weight == 400 and font.style == "normal"]
     system = {font.name: font.fname for font in regular if not re.search("(?i)mpl-data|emoji|resort", font.fname)}
     return {BASE: font_manager.findfont(BASE)} | dict(sorted(system.items()))

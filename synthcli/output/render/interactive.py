@@ -102,7 +102,10 @@ def _values_of(layer: Series) -> list[Array]:
 
 
 def _can_be_drawn(chart: Chart) -> bool:
-    """Lines, bands and points along one plain axis can be. Bars, boxes and heat maps cannot."""
+    """Whether the script can draw a chart.
+
+    Lines, bands and points along one plain axis can be. Bars, boxes and heat maps cannot.
+    """
     layers = _series_of(chart)
     if chart.log or chart.x_limits or not layers or not all(isinstance(layer, Series | Rule) for layer in chart.layers):
         return False
@@ -166,7 +169,7 @@ def _compact(values: Array, decimals: int) -> Json:
 
 
 def _decimals(arrays: Sequence[Array]) -> int:
-    """Enough to tell apart a few hundred levels within the usual range of the values."""
+    """The number of decimals that tells apart a few hundred levels within the usual range of the values."""
     values = np.concatenate([array.ravel() for array in arrays])
     low, high = np.quantile(values[np.isfinite(values)], [0.02, 0.98])
     spread = (high - low) or abs(high) or 1.0

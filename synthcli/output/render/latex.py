@@ -34,7 +34,7 @@ _PREAMBLE = (
 
 
 def latex_files(presentation: Presentation, study: str) -> dict[str, str]:
-    """Each table's label is tab:<study>-<file>."""
+    """The LaTeX files of a run, by their names. Each table's label is tab:<study>-<file>."""
     page = presentation.page
     tables = {table.name: _for_paper(table) for table in presentation.tables if table.for_paper and table.n_rows}
     tables |= {"table": page.paper} if page.paper else {}
@@ -128,5 +128,5 @@ def _row(cells: list[str]) -> str:
 
 
 def _figures(text: str) -> str:
-    """With true minus signs."""
+    """A cell of figures in LaTeX, with true minus signs."""
     return re.sub(r"(?<![\w])-(?=\d)", "$-$", escaped(text))

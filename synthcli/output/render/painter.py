@@ -38,7 +38,7 @@ _MANY_POINTS, _MANY_PERIODS = 40, 200
 
 
 class Painter:
-    """`inches` is the width that the chart gets."""
+    """Draws one chart. `inches` is the width that the chart gets."""
 
     def __init__(self, axes: Axes, chart: Chart, letter: Lettering, inches: float, colours: Colors) -> None:
         self.axes = axes
@@ -52,7 +52,7 @@ class Painter:
         self.x = places(chart.timeline) if chart.timeline else np.empty(0)
 
     def paint(self) -> dict[str, Artist]:
-        """Returns the entries for the legend."""
+        """Draws the chart, and returns the entries for the legend."""
         axes = self.axes
         chart = self.chart
         axes.grid(axis="x" if any(isinstance(layer, Bars) for layer in chart.layers) else "y")
@@ -217,7 +217,7 @@ class Painter:
         axes.figure.colorbar(image, ax=axes, label=heatmap.label)
 
     def _marks(self, marks: Marks) -> None:
-        """Each group has a row for its own name."""
+        """Draws rows of marks. Each group has a row for its own name."""
         names: list[str] = []
         headings = []
         for (group, rows), colour in zip(marks.groups.items(), cycle(SERIES_COLOURS)):

@@ -50,12 +50,12 @@ _MOST_ON_A_PHONE = 6  # charts of one figure, one under another
 
 class Picture(Canvas):
     def _repr_png_(self) -> bytes:
-        """A notebook shows it, though pyplot never heard of it."""
+        """The figure as a PNG. A notebook shows it, though pyplot never heard of it."""
         return _saved(self, "png", 130)
 
 
 def render(figure: Figure, style: Plots) -> dict[str, bytes]:
-    """Its files, by name."""
+    """The files of a figure, by their names."""
     canvas = laid_out(figure, style)
     return {f"{figure.name}.{kind}": _saved(canvas, kind, style.dpi) for kind in dict.fromkeys(["png", *style.formats])}
 
@@ -69,7 +69,7 @@ def render_narrow(figure: Figure, style: Plots) -> bytes | None:
 
 
 def laid_out(figure: Figure, style: Plots) -> Picture:
-    """Laid out once, here: left to `savefig`, the figure would be drawn an extra time for each format."""
+    """A figure that is drawn and laid out once. Left to `savefig`, it would be drawn an extra time for each format."""
     with _our_style():
         canvas = draw(figure, style)
         ConstrainedLayoutEngine().execute(canvas)

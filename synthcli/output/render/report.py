@@ -77,7 +77,7 @@ def render_report(
 
 
 def _picture(figure: Figure, png: bytes, narrow: bytes, data: ChartData, style: Plots) -> _Picture:
-    """A figure of an earlier release may have its PNG file and no charts."""
+    """A figure as the report shows it. A figure of an earlier release may have its PNG file and no charts."""
     titled = style.titled(figure) if figure.charts else figure
     return _Picture(
         png=base64.b64encode(_smaller(png)).decode(),

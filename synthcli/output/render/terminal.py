@@ -103,7 +103,9 @@ def show_table(console: Console, table: Excerpt) -> None:
 
 
 def _least_width(name: str, cells: list[str], whole: bool) -> int:
-    """That of its longest word, or of its longest `whole` cell, so that no figure is broken over two lines."""
+    """The width of a column's longest word, or of its longest `whole` cell, so that no figure is broken
+    over two lines.
+    """
     words = [*name.split(), *(cells if whole else " ".join(cells).split()), ""]
     return min(_LONGEST_WORD, max(map(cell_len, words)))
 

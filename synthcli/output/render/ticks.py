@@ -17,7 +17,7 @@ _MONTHS = (1, 2, 3, 6)
 
 
 def places(timeline: Timeline) -> Array:
-    """Of the periods along the axis. Matplotlib counts dates in days from an epoch of its own."""
+    """The positions of the periods along the axis. Matplotlib counts dates in days from an epoch of its own."""
     if timeline.position:
         return np.array(timeline.position)
     if timeline.dates:
@@ -45,7 +45,7 @@ def mark_periods(axis: Axis, timeline: Timeline, inches: float, letter: Callable
 
 
 def group_thousands(axis: Axis) -> None:
-    """On a plain axis whose ticks are large whole numbers."""
+    """Adds thousands separators on a plain axis whose ticks are large whole numbers."""
     low, high = axis.get_view_interval()
     if type(axis.get_major_formatter()) is ScalarFormatter and abs(high - low) >= 20 and 1e3 <= max(-low, high) < 1e10:
         axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

@@ -19,7 +19,10 @@ from synthcli.support.wording import listing
 
 
 class Checkpoint:
-    """`settings` are everything that the numbers depend on. Where the work runs is not among it."""
+    """The finished steps of a long run.
+
+    `settings` are everything that the numbers depend on. Where the work runs is not among it.
+    """
 
     def __init__(self, directory: Path, settings: Mapping[str, object], resume: bool) -> None:
         settings = {**settings, "version": __version__}
@@ -42,7 +45,10 @@ class Checkpoint:
         return self._done[key]
 
     def save(self, key: str, value: list[object]) -> None:
-        """The value is kept as it reads back, so a resumed run sees exactly what an unbroken one does."""
+        """Saves the result of one step.
+
+        The value is kept as it reads back, so a resumed run sees exactly what an unbroken one does.
+        """
         line = _line([key, value])
         with reported(self._file), self._file.open("ab") as stream:
             stream.write(line if stream.tell() else self._header + line)
@@ -77,7 +83,10 @@ class Checkpoint:
 def open_checkpoint(
     out: Path | None, name: str, settings: Mapping[str, object], resume: bool, force: bool
 ) -> Iterator[Checkpoint]:
-    """Without `out`, `resume` takes the latest unfinished run. With nothing to resume, the work starts afresh."""
+    """Opens the checkpoint of a run.
+
+    Without `out`, `resume` takes the latest unfinished run. With nothing to resume, the work starts afresh.
+    """
     default = default_directory(name)
     unfinished = sorted(path.parent for path in default.parent.glob(f"*/{CHECKPOINT}")) if resume else []
     with ExitStack() as held:

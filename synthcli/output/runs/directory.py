@@ -51,7 +51,7 @@ def safe_name(name: str) -> str:
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
-    """`safe_name` of each. One that repeats, even in another case, gets a number."""
+    """The `safe_name` of each. One that repeats, even in another case, gets a number."""
     taken: dict[str, str] = {}
     for stem in map(safe_name, names):
         numbered = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
@@ -65,13 +65,13 @@ def default_directory(name: str) -> Path:
 
 
 def unused(directory: Path) -> Path:
-    """Call it while it is `locked`."""
+    """A name for the directory that is not taken. Call it while the directory is `locked`."""
     names = (directory.with_name(f"{directory.name}-{n}") if n > 1 else directory for n in count(1))
     return next(path for path in names if not path.exists())
 
 
 def check_writable(directory: Path, force: bool, resuming: bool = False) -> None:
-    """Before the work starts, so that none of it is wasted."""
+    """Checks that the run can be written before the work starts, so that none of it is wasted."""
     with reported(directory):
         nearest = next(path for path in (directory, *directory.absolute().parents) if path.exists())
         if not nearest.is_dir():
@@ -88,7 +88,7 @@ def check_writable(directory: Path, force: bool, resuming: bool = False) -> None
 
 
 def write_run(directory: Path, files: Files, force: bool = False, fresh: bool = False, resuming: bool = False) -> Path:
-    """With `fresh`, a taken name gets a suffix. Returns the directory written."""
+    """Writes a run whole or not at all, and returns its directory. With `fresh`, a name that is taken gets a suffix."""
     check_writable(directory, force=True)
     with reported(directory), locked(directory):
         directory = unused(directory) if fresh else directory
@@ -134,7 +134,10 @@ def _folders(names: Iterable[str]) -> set[str]:
 
 
 def _entries(directory: Path, folders: Collection[str] = ()) -> set[str]:
-    """Each of `folders` is given as its own entries. A link to a folder is not followed."""
+    """The names of what a directory holds.
+
+    Each of `folders` is given as its own entries. A link to a folder is not followed.
+    """
     names = {entry.name for entry in directory.iterdir()} if directory.is_dir() else set()
     for folder in sorted(folders):  # a folder comes before those inside it
         path = directory / folder
@@ -184,7 +187,10 @@ def _can_move(target: Path, others: set[str]) -> bool:
 
 
 def _swap_in(target: Path, files: Files, others: set[str], folders: set[str]) -> bool:
-    """False where that would lose something of the directory's, or the file system cannot do it."""
+    """Swaps a new directory in for the old one.
+
+    It returns False where that would lose something of the directory's, or the file system cannot do it.
+    """
     with _staged(target.parent, files) as staging:
         if not target.exists():
             staging.rename(target)
@@ -205,7 +211,7 @@ def _swap_in(target: Path, files: Files, others: set[str], folders: set[str]) ->
 
 
 def _attributes(directory: Path) -> tuple[int, int, int, dict[str, bytes]]:
-    """Its owner, group and mode, and its extended attributes, among which are its access lists."""
+    """A directory's owner, group and mode, and its extended attributes, among which are its access lists."""
     status = directory.stat()
     extended: dict[str, bytes] = {}
     if sys.platform == "linux":

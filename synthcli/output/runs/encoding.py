@@ -70,7 +70,10 @@ def column_kinds(frame: pd.DataFrame) -> dict[str, str]:
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe, which `read_csv` removes."""
+    """A table as a CSV file.
+
+    Text that a spreadsheet would take for a formula gets a leading apostrophe, which `read_csv` removes.
+    """
     safe = _map_text(frame, escaped)
     text = safe.to_csv(index=False, lineterminator="\n")
     if "\r" in text:  # in a name, which the writer does not quote for that alone
@@ -79,7 +82,10 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 
 def read_csv(content: bytes, kinds: Mapping[str, str]) -> pd.DataFrame:
-    """Numbers go through `float`, which gives back exactly what was written."""
+    """Reads a CSV file that `csv_bytes` wrote.
+
+    Numbers go through `float`, which gives back exactly what was written.
+    """
     types = {name: {"text": str, "number": object, "integer": np.int64, "boolean": bool}[kinds[name]] for name in kinds}
     numbers = [name for name, kind in kinds.items() if kind == "number"]
     frame = pd.read_csv(io.BytesIO(content), dtype=types, keep_default_na=False, na_values=dict.fromkeys(numbers, [""]))

@@ -82,7 +82,7 @@ class FreshResult(Result):
         return self.write(Path(directory), force=force, plots=plots)
 
     def write(self, directory: Path, *, force: bool, plots: bool, fresh: bool = False, resuming: bool = False) -> Path:
-        """See `write_run`. Whatever stops the drawing, the numbers are written."""
+        """Writes the run directory. See `write_run`. Whatever stops the drawing, the numbers are written."""
         pictures = Pictures()
         try:
             if plots:
@@ -101,7 +101,7 @@ class FreshResult(Result):
         return self._parts[folder]
 
     def _files(self, directory: Path | None, pictures: Pictures) -> dict[str, bytes]:
-        """A part has no `directory` of its own, and no input."""
+        """All the files of the run, by their names. A part has no `directory` of its own, and no input."""
         from synthcli.output.render.report import render_report
 
         warnings = [warning for warning in self._document["warnings"] if warning["code"] != "plots_failed"]
@@ -138,7 +138,10 @@ class FreshResult(Result):
         return self._spec.plots if self._spec else Plots()
 
     def _draw_into(self, pictures: Pictures) -> None:
-        """The first part's figures are this result's too, and are drawn once."""
+        """Draws the figures of the result and of its parts.
+
+        The first part's figures are this result's too, and are drawn once.
+        """
         for folder, part in self._parts.items():
             part._draw_into(pictures.of_parts.setdefault(folder, Pictures()))
         for first in list(pictures.of_parts.values())[:1]:
@@ -158,7 +161,10 @@ class FreshResult(Result):
                 pictures.failure = pictures.failure or f"{figure.name}: {type(error).__name__}: {error}"
 
     def _needs_narrow_picture(self, figure: exhibits.Figure) -> bool:
-        """The report's script fits most plots to a phone. The main plot must be legible without the script too."""
+        """Whether a figure also needs a picture for a phone.
+
+        The report's script fits most plots to a phone. The main plot must be legible without the script too.
+        """
         leading = self.presentation.page.leading
         return figure.name in leading[:1] or (figure.name in leading and not is_interactive(figure.charts))
 
@@ -173,7 +179,7 @@ class FreshResult(Result):
 
 
 def _circumstances() -> dict[str, object]:
-    """For the manifest. In results.json they would make equal results differ."""
+    """When and where the run was made, for the manifest. In results.json these would make equal results differ."""
     return {
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
         "python": platform.python_version(),

@@ -29,7 +29,7 @@ class Input:
     snapshot: Snapshot | None = None
 
     def with_checksum(self, document: Document) -> Document:
-        """With the checksum of the data, and any queries that gave it."""
+        """The results, with the checksum of the data, and any queries that gave it."""
         query, *of_joins = map(_query_of, (self.data, *self.data.joined))
         provenance = {**document["provenance"], "data_sha256": self.data.sha256}
         provenance |= {"query": query} if query else {}
@@ -37,7 +37,10 @@ class Input:
         return {**document, "provenance": provenance}
 
     def with_expectations(self, document: Document, spec: Spec) -> Document:
-        """In a comparison, a rule on a figure is about the spec's own estimator."""
+        """The results, with the outcome of each `expect` rule.
+
+        In a comparison, a rule on a figure is about the spec's own estimator.
+        """
         rows = {row["estimator"]: row for row in document.get("estimators", ())}
         checked = rows.get(spec.estimator, {}) | self.with_checksum(document) if spec.expect else {}
         return {**document, "expect": evaluate(spec.expect, checked)}
@@ -83,7 +86,10 @@ def _in_directory(section: Section, original: Original, table_file: str, directo
 
 
 def _for_later(given: Section, stored: Section, original: Original) -> Section:
-    """A test is read out from newer rows, so a query is kept. An address is replaced by a variable for it."""
+    """The source of the data, as the readout of a plan gives it.
+
+    A test is read out from newer rows, so a query is kept. An address is replaced by a variable for it.
+    """
     if not isinstance(original, QueriedData):
         return stored
     is_a_variable = str(given.database).startswith(FROM_VARIABLE)
@@ -91,7 +97,10 @@ def _for_later(given: Section, stored: Section, original: Original) -> Section:
 
 
 def seen_from(directory: Path, file: Path) -> str:
-    """Relative where both are in one project, which can then move as a whole; otherwise absolute."""
+    """A path as a spec in another folder gives it.
+
+    Relative where both are in one project, which can then move as a whole; otherwise absolute.
+    """
     directory = directory.resolve()
     together = directory.parts[:3] == file.parts[:3] or file.parent == directory
     return Path(os.path.relpath(file, directory) if together else file).as_posix()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 @contextmanager
 def locked(directory: Path, purpose: str = "writing", *, wait: bool = True) -> Iterator[None]:
-    """Among the runs of one folder. Without `wait`, a lock that is taken raises BlockingIOError."""
+    """Holds a lock among the runs of one folder. Without `wait`, a lock that is taken raises BlockingIOError."""
     target = directory.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     is_on_its_own = os.path.ismount(target) or (target.is_dir() and not os.access(target.parent, os.W_OK))
@@ -35,7 +35,10 @@ else:
 
     @contextmanager
     def _held(path: Path, wait: bool) -> Iterator[None]:
-        """Its holder removes the file, so one who waited for it checks that it is still the file of that name."""
+        """Holds the lock on a file.
+
+        Its holder removes the file, so one who waited for it checks that it is still the file of that name.
+        """
         while True:
             with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666), "rb") as file:
                 with suppress(PermissionError):  # then it is another user's, who has done the same

@@ -25,7 +25,7 @@ _FIRST_PLOTS = ("outcomes", "specifications", "forest", "power", "counterfactual
 
 @dataclass(frozen=True)
 class Interval:
-    """For the average effect. It unpacks as `lower, upper`."""
+    """The interval for the average effect. It unpacks as `lower, upper`."""
 
     lower: float
     upper: float
@@ -50,7 +50,7 @@ class Result(ABC):
         return f"<Result {self._document['name']!r}, {about}>"
 
     def _repr_html_(self) -> str:
-        """For a notebook: the summary and the first plot."""
+        """The summary and the first plot, for a notebook."""
         from markdown_it import MarkdownIt
 
         html = MarkdownIt("commonmark", {"html": False}).enable("table").render(self.summary())
@@ -72,7 +72,7 @@ class Result(ABC):
 
     @property
     def att_percent(self) -> float | None:
-        """The same in percent. None where the counterfactual is zero."""
+        """The average effect in percent. It is None where the counterfactual is zero."""
         return self._of_one_study("ATT")["att_percent"]
 
     @property
@@ -87,7 +87,7 @@ class Result(ABC):
 
     @property
     def p_value(self) -> float | None:
-        """That of `interval`."""
+        """The p-value that belongs to `interval`."""
         interval = self.interval
         return interval.p_value if interval else None
 
@@ -109,7 +109,7 @@ class Result(ABC):
 
     @property
     def outcomes(self) -> dict[str, "Result"]:
-        """Where `data.outcome` is a list: each one's own result, by its label or else its column."""
+        """Each outcome's own result, by its label or else its column, where `data.outcome` is a list."""
         return {outcome["label"]: self._part(outcome["folder"]) for outcome in self._document.get("outcomes", ())}
 
     @property

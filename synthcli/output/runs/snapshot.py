@@ -23,11 +23,13 @@ class Snapshot:
 
     @property
     def values(self) -> Array:
-        """In the outcome's natural units."""
+        """The outcomes in the outcome's natural units."""
         return self.panel.natural() if self.stored_values is None else self.stored_values
 
     def to_bytes(self) -> bytes:
-        """With the units in the order of their names, so that the order of the file's rows leaves no trace."""
+        """The panel as a file, with the units in the order of their names, so that the order of the file's rows leaves
+        no trace.
+        """
         order = np.argsort(self.panel.units)
         panel = self.panel.with_units(order)
         assignment = self.assignment.with_units(order.tolist())

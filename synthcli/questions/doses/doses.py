@@ -7,7 +7,9 @@ from synthcli.panel import Block
 
 
 def additional_doses(block: Block, key: str) -> Array:
-    """(T, treated), from the block's amounts under this key. Where the untreated cells are all 0, it is the amount.
+    """The additional dose (T, treated), from the block's amounts under this key.
+
+    Where the untreated cells are all 0, it is the amount.
 
     Otherwise a unit's usual amount is its own before the start, moved as the donors' moved. A column that never changes
     within a unit holds the dose that the unit will get, and says nothing of its past.

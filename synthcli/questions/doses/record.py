@@ -14,7 +14,7 @@ class DoseGroup(AverageEffect):
 
 
 class DoseResponse(Record):
-    """Effects are on the scale of the ATT."""
+    """How the effect depends on the dose. Effects are on the scale of the ATT."""
 
     column: str
     mean: float

@@ -78,7 +78,7 @@ class Response:
         return self._estimate(contrast, contrast.size[0])
 
     def _groups(self, n_groups: int) -> list[Estimand]:
-        """From the lowest doses to the highest."""
+        """The cells in groups of similar doses, from the lowest doses to the highest."""
         cells = self.calibration.att
         edges = [-np.inf, *group_edges(self.doses_in(cells), n_groups), np.inf]
         return [

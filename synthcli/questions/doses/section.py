@@ -39,7 +39,11 @@ def dose_section(response: DoseResponse, study: StoredStudy) -> Section:
         tables=tables,
         figures=figures,
         leading=["dose_response"],
-        for_methods=[Sentence(f"The treatment has a dose, {response.column}, to which we relate each cell's effect")],
+        for_methods=[
+            Sentence(
+                f"The treatment has a dose, {response.column}, to which we relate each cell's effect", ["callaway2024"]
+            )
+        ],
         paper_rows=[row for label, figure in known.items() for row in figure_rows(label, [figure])],
     )
 

@@ -36,7 +36,7 @@ class Reading:
 def figures_at_looks(
     readings: Sequence[Reading], spent: Sequence[float], request: Request
 ) -> tuple[list[dict[str, object]], Channel | None]:
-    """For each look, the fields of its record. The latest look that has a boundary is also given as a channel."""
+    """The fields of each look's record. The latest look that has a boundary is also given as a channel."""
     totals = [reading.figures.total.tested_on(request.side) for reading in readings]
     widened = at_all_looks(totals, spent)
     # The interval of a return on an estimated spend is always two-sided.
@@ -63,7 +63,10 @@ def _bounded(effect: Effect, wide: Effect | None) -> Bounded:
 
 
 def _channel(reading: Reading, total: Effect, found: Returns, request: Request) -> Channel:
-    """Its standard errors give back the wider intervals at the study's own level."""
+    """A look as a channel for the mix models.
+
+    Its standard errors give back the wider intervals at the study's own level.
+    """
     level = 1 - request.alpha
     side = side_of_return(request.side, found.spend)
     returns = IntervalEstimate.between(*found.returns.with_bounds, level, side=side)

@@ -89,7 +89,7 @@ class LookHeadline:
         return side_of_return(self.study.side, IntervalEstimate.model_validate(spend)) if spend else 0
 
     def _estimate(self, figure: Bounded | None, side: int) -> IntervalEstimate | None:
-        """None where the look has no such figure, or no bounds for it."""
+        """A figure of the look with its interval, or None where the look has no such figure or no bounds for it."""
         if figure is None or math.isnan(figure.lower + figure.upper):
             return None
         return IntervalEstimate.between(*figure.with_bounds, self._level, side=side)

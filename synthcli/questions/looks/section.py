@@ -21,7 +21,10 @@ _NOISIER = 1.5  # times the plan's detectable lift
 
 
 def plan_notices(progress: Progress, plan: Plan, period_word: str) -> list[Notice]:
-    """Their messages are part of the first paragraph too."""
+    """Warns of a test that is read early or late, or that was noisier than planned.
+
+    The report's explanation repeats these messages.
+    """
     read, planned = progress.periods_read, progress.periods
     notices = []
     if progress.timing == "early" and not plan.looks:

@@ -25,7 +25,7 @@ class Plan(Strict):
 
 
 class LooksToPlan(Plan):
-    """In a spec for planning, the length is still to be chosen."""
+    """The looks of a test that is being planned. In a spec for planning, the length is still to be chosen."""
 
     periods: int = Field(1, ge=1, description="It is not used: design.durations has the lengths.")
 

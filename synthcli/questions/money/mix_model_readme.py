@@ -37,7 +37,7 @@ _LOADING = {
 
 
 def readme(channels: Sequence[Channel], refusals: Mapping[str, Mapping[str, str]]) -> str:
-    """`refusals` has, for each file, the channels that it lacks with the reason."""
+    """The text of mmm/README.md. `refusals` has, for each file, the channels that it lacks with the reason."""
     block = max((channel.longest for channel in channels), key=lambda block: block.horizon.stop)
     periods = range(min(channel.periods.start for channel in channels), block.horizon.stop)
     first, last = (markdown_escaped(block.periods[periods[end]]) for end in (0, -1))

@@ -48,7 +48,10 @@ def _why_unusable(channel: Channel) -> str | None:
 
 
 def _robyn(channel: Channel) -> _Rows | str:
-    """Robyn compares the figures with the channel's whole spend and contribution, between two of its own rows."""
+    """The row for Robyn, or the reason why there is none.
+
+    Robyn compares the figures with the channel's whole spend and contribution, between two of its own rows.
+    """
     first, last = channel.date_of(0), channel.date_of(-1)
     if first is None or last is None:
         return "Robyn needs dates, and the periods are not dates"
@@ -81,7 +84,10 @@ def _pymc(channel: Channel) -> _Rows | str:
 
 
 def _pymc_by_market(channel: Channel) -> _Rows | str:
-    """Each market gets the test's return. The rows are taken to be independent, so their errors are widened."""
+    """The rows for PyMC-Marketing's model by market, or the reason why there are none.
+
+    Each market gets the test's return. The rows are taken to be independent, so their errors are widened.
+    """
     markets, returns, start = channel.markets, channel.money.returns, channel.date_of(0)
     if markets is None:
         return "a cost does not tell the spend in each market"

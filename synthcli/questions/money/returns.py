@@ -49,7 +49,10 @@ class Returns:
         return not math.isnan(self.returns.estimate)
 
     def record(self, measure: Measure, cost: float | None = None) -> MoneyTotals:
-        """Where it cannot be told whether the outcome adds up, the money keeps its numbers, as the total does."""
+        """The spend, the return and the cost per unit, as results.json holds them.
+
+        Where it cannot be told whether the outcome adds up, the money keeps its numbers, as the total does.
+        """
         if measure.adds_up is False:
             return MoneyTotals(incremental_spend=self.spend, cost=cost)
         returns = self.returns
@@ -77,7 +80,10 @@ def is_known(spend: IntervalEstimate) -> bool:
 
 
 def side_of_return(side: int, spend: IntervalEstimate) -> int:
-    """A saving turns a one-sided test round. With an estimated spend the return's interval is two-sided."""
+    """The side on which the return is tested.
+
+    A saving turns a one-sided test round. With an estimated spend the return's interval is two-sided.
+    """
     return side * int(np.sign(spend.estimate)) if is_known(spend) else 0
 
 
@@ -91,7 +97,10 @@ def with_known_spend(total: Effect, spend: float) -> Returns:
 
 
 def with_estimated_spend(total: Effect, spend: Effect) -> Returns:
-    """Fieller's interval: every r for which "the outcome less r times the spend has no effect" is not rejected."""
+    """The return where the spend is estimated too.
+
+    Fieller's interval: every r for which "the outcome less r times the spend has no effect" is not rejected.
+    """
     estimate = spend.at()[0]
     increment = IntervalEstimate.of(spend)
     two_sided = total.tested_on(0)

@@ -110,7 +110,7 @@ class ReturnText:
         return f"A test of whether the return differs from 1 gives {p_value}."
 
     def _cost_tile(self) -> Tile:
-        """Where the outcome fell, the cost is told for each unit less."""
+        """The cost of each incremental unit. Where the outcome fell, it is the cost of each unit less."""
         per_unit = self.cost_per_unit
         rose = self.returns.estimate * self.spend.estimate >= 0
         kind = "Cost" if self.spend.estimate > 0 else "Saving"

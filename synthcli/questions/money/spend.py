@@ -82,7 +82,7 @@ class Spend:
 def analyse_spend(
     fitter: Fitter, groups: Mapping[str, Sequence[Block]], draws: Draws, workers: Workers, *, calibrated: bool = True
 ) -> tuple[Spend | None, list[Notice]]:
-    """None where it cannot be told, and then a notice says why."""
+    """Estimates how far spend changed. It gives None where that cannot be told, and then a notice says why."""
     outcome_blocks = [block for group_blocks in groups.values() for block in group_blocks]
     blocks = {name: list(map(_of_spend, group_blocks)) for name, group_blocks in groups.items()}
     every = [block for group_blocks in blocks.values() for block in group_blocks]

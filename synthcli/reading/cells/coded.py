@@ -35,7 +35,10 @@ def _jumps(values: Array, base: int, most: int, last: int, may_be_short: bool) -
 
 
 def wrap_a_century(numbers: Sequence[float]) -> bool:
-    """As 9911, 9912 and 0001 do, or 991231 and 000101: then their order is not that of time."""
+    """Whether coded dates cross a century, as 9911, 9912 and 0001 do, or 991231 and 000101.
+
+    Their order is then not that of time.
+    """
     values = np.array(numbers)
     for base in (100, 10_000):
         years, parts = np.divmod(values, base)

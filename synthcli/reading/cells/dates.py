@@ -99,7 +99,10 @@ def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
 
 
 def parse_date(text: str, order: Order | None = None, pivot: int = 69) -> Span | None:
-    """None for what is no date. `order` reads 01/02/2020; a two-digit year from `pivot` is in the 1900s."""
+    """The time that a date covers, or None for what is not a date.
+
+    `order` reads 01/02/2020. A two-digit year from `pivot` on is in the 1900s.
+    """
     if days := _RANGE.fullmatch(text.strip()):
         first, last = (parse_date(day) for day in days.groups())
         return (first[0], last[1]) if first and last and first <= last else None
@@ -151,7 +154,7 @@ def zone_of(text: str) -> float | None:
 
 
 def by_format(text: str, time_format: str, pivot: int = 69) -> Span | None:
-    """By strptime. A time of day may follow a format that gives only the date."""
+    """Reads a date by strptime. A time of day may follow a format that gives only the date."""
     if re.search("%[UWV]", time_format) and not re.search("%[uwaAdj]", time_format):
         return _formatted_week(text, time_format)
     day, clock = split_clock(text)
@@ -170,7 +173,9 @@ def by_format(text: str, time_format: str, pivot: int = 69) -> Span | None:
 
 
 def _formatted_week(text: str, time_format: str) -> Span | None:
-    """strptime needs the day on which the week begins, and for an ISO week the ISO year."""
+    """Reads a week in a given format. strptime needs the day on which the week begins, and for an ISO week the ISO
+    year.
+    """
     if "%V" in time_format:
         time_format = time_format.replace("%Y", "%G")
     first_day = by_format(f"{text} {0 if '%U' in time_format else 1}", f"{time_format} %w")
@@ -178,7 +183,10 @@ def _formatted_week(text: str, time_format: str) -> Span | None:
 
 
 def stata_week(text: str) -> Span | None:
-    """`2021w30`. Stata counts weeks from 1 January, and lets the 52nd run to the end of the year."""
+    """Reads a week such as `2021w30`.
+
+    Stata counts weeks from 1 January, and lets the 52nd run to the end of the year.
+    """
     week = re.fullmatch(r"(\d{4})-?[wW](\d\d?)", text)
     if not week or not 1 <= int(week[2]) <= 52 or not 1 <= int(week[1]) < 9999:
         return None

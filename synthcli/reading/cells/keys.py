@@ -27,7 +27,10 @@ def unit_keys(data: Data) -> dict[str, str]:
 
 
 def read_units(table: Selection, column: int) -> tuple[Coded, dict[str, str]]:
-    """With each name's code, where the column has value labels. Codes that share a label stay apart."""
+    """Reads the units, with each name's code, where the column has value labels.
+
+    Codes that share a label stay apart.
+    """
     units = table.labels(column)
     meanings = table.sheet.value_labels.get(column)
     if not meanings:
@@ -39,7 +42,7 @@ def read_units(table: Selection, column: int) -> tuple[Coded, dict[str, str]]:
 
 
 def read_compound_units(table: Selection, columns: Sequence[int]) -> tuple[Coded, dict[str, str]]:
-    """From one column, or from several as `Norland / Ash`."""
+    """Reads the units from one column, or from several as `Norland / Ash`."""
     if len(columns) == 1:
         return read_units(table, columns[0])
     parts = [read_units(table, column)[0] for column in columns]
@@ -52,7 +55,7 @@ def read_compound_units(table: Selection, columns: Sequence[int]) -> tuple[Coded
 
 
 def read_periods(table: Selection, columns: Sequence[int], time_format: str | None) -> tuple[Periods, Codes]:
-    """With each row's period."""
+    """Reads the periods, with each row's period."""
     titles = [table.sheet.header[column] for column in columns]
     times = joined([table.labels(column) for column in columns], titles)
 
@@ -67,7 +70,10 @@ def read_periods(table: Selection, columns: Sequence[int], time_format: str | No
 
 
 def _period_texts(table: Selection, columns: Sequence[int], codes: list[str]) -> list[str]:
-    """Value labels stand for the periods where every code has one of its own, and they are periods."""
+    """The texts of the periods.
+
+    Value labels stand for the periods where every code has one of its own, and they are periods.
+    """
     meanings = table.sheet.value_labels.get(columns[0], {}) if len(columns) == 1 else {}
     if not meanings or not all(code in meanings for code in codes):
         return codes

@@ -121,7 +121,10 @@ def _check_dose(dose: Quantity, units: Coded, table: Selection) -> None:
 
 
 def _counted(at: Mapping[str, int]) -> list[int]:
-    """Where rows are counted, one that has a period is a row of data, and must have its unit too."""
+    """The columns that mark a row as data.
+
+    Where rows are counted, one that has a period is a row of data, and must have its unit too.
+    """
     return [column for key, column in at.items() if key.startswith("data.time")]
 
 

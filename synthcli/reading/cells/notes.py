@@ -79,7 +79,7 @@ def without_measures(table: Selection, numbers: Sequence[int], keys: Sequence[in
 
 
 def _is_no_name(table: Selection, cells: dict[int, str], keys: Sequence[int]) -> bool:
-    """Where the key is a unit, any word may be one."""
+    """Whether the key cells of a row hold no name. Where the key is a unit, any word may be one."""
     are_periods = all(any(re.search(r"\d", text) for text in table.labels(column).texts[:5]) for column in keys)
     return are_periods or all(
         re.fullmatch(r"\W*(units?( of measure\w*)?|measure|)\W*", fold(cells[key])) for key in keys

@@ -65,7 +65,7 @@ def parse_periods(texts: Sequence[str], time_format: str | None, place: Place) -
 def _ordered(
     labels: Sequence[str], keys: Sequence[float], spans: Sequence[tuple[float, float]], style: Style
 ) -> tuple[Periods, Indices]:
-    """Texts with one key are one period."""
+    """Puts the periods in the order of time. Texts with one key are one period."""
     first: dict[float, tuple[tuple[float, float], str]] = {}
     for key, span, label in sorted(zip(keys, spans, labels)):
         first.setdefault(key, (span, label))
@@ -80,7 +80,10 @@ def _ordered(
 
 
 def _on_one_clock(periods: Periods) -> Periods:
-    """When the clocks go back, an hour comes twice. Its second turn is placed just after its first."""
+    """Puts the periods in order where the clocks change.
+
+    When the clocks go back, an hour comes twice. Its second turn is placed just after its first.
+    """
     begins = list(periods.begins)
     ends = list(periods.ends)
     for position in range(1, len(begins)):
@@ -91,13 +94,16 @@ def _on_one_clock(periods: Periods) -> Periods:
 
 
 def _number_label(text: str, style: Style) -> str:
-    """1990.0 is written as 1990."""
+    """The label of a period that is a number. 1990.0 is written as 1990."""
     number = plain_number(text)
     return cell_text(number) if number is not None and number.is_integer() and not style.short_years else text
 
 
 def _number_style(texts: Sequence[str]) -> Style | None:
-    """For numbers, counters and split years such as 1990/91. None for dates, even those made of digits alone."""
+    """The style of numbers, counters and split years such as 1990/91.
+
+    It is None for dates, even those made of digits alone.
+    """
     if all(plain_number(text) is not None for text in texts):
         if _are_months(texts) or all(_PACKED.fullmatch(text) and parse_date(text) for text in texts):
             return None
@@ -118,13 +124,19 @@ def _number_style(texts: Sequence[str]) -> Style | None:
 
 
 def _are_months(texts: Sequence[str]) -> bool:
-    """2020.09 and 2020.10. Decimal years with these digits alone would have no even spacing."""
+    """Whether numbers such as 2020.09 and 2020.10 are months.
+
+    Decimal years with these digits alone would have no even spacing.
+    """
     months = {match[2] if (match := YEAR_MONTH.fullmatch(text)) else None for text in texts}
     return None not in months and any(month and len(month) == 2 for month in months)
 
 
 def _wrap_a_century(numbers: Collection[float]) -> bool:
-    """As 98, 99, 00 and 01 do: read around the century, they are as evenly spaced there as elsewhere."""
+    """Whether years of two digits cross a century, as 98, 99, 00 and 01 do.
+
+    Read around the century, they are as evenly spaced there as elsewhere.
+    """
     if len(numbers) < 3 or not all(0 <= number < 100 and number.is_integer() for number in numbers):
         return False
     steps = sorted(later - earlier for earlier, later in pairwise(sorted(numbers)))
@@ -203,7 +215,10 @@ def _spans(texts: Sequence[str], style: Style, place: Place) -> list[Span]:
 
 
 def _odd_one_out(texts: Sequence[str], style: Style, first: int) -> int:
-    """Among counters, which are no dates either, it is the text that is no number."""
+    """The position of the text that does not fit the others.
+
+    Among counters, which are no dates either, it is the text that is no number.
+    """
     neither = (place for place, text in enumerate(texts) if plain_number(text) is None and not style.span(text))
     return next(neither, first)
 

@@ -68,7 +68,7 @@ def joined(columns: Sequence[Coded], titles: Sequence[str]) -> Coded:
 
 
 def _part_shown(column: Coded) -> str | None:
-    """By its values, where they leave no doubt."""
+    """Which part of a date a column holds, as shown by its values, where they leave no doubt."""
     texts = [fold(text) for text in column.texts if not is_missing(text)]
     patterns = {"year": r"(1[5-9]|2[01])\d\d(\.0)?", "quarter": r"q0?[1-4]", "week": r"w\d\d?", "month": r"m\d\d?"}
     for part, pattern in patterns.items():
@@ -79,7 +79,7 @@ def _part_shown(column: Coded) -> str | None:
 
 
 def _digits(part: str, text: str) -> str:
-    """March as 3, Q2 as 2, and 2020.0 as 2020. Anything else stays, to be named when it cannot be read."""
+    """Reads march as 3, Q2 as 2, and 2020.0 as 2020. Anything else stays, to be named when it cannot be read."""
     if part == "date":
         return text
     month = MONTHS.get(fold(text).rstrip(".")) if part == "month" else None

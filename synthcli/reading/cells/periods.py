@@ -35,7 +35,10 @@ Extent = tuple[float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class Periods:
-    """A period is a number, or a span of seconds on the data's own clock."""
+    """The periods of a file, in the order of time.
+
+    A period is a number, or a span of seconds on the data's own clock.
+    """
 
     labels: list[str]
     begins: list[float]
@@ -84,11 +87,11 @@ class Periods:
 
     @property
     def jumps(self) -> dict[int, bool]:
-        """See `coded.jumps`."""
+        """The steps that only look long because of how the periods are coded. See `coded.jumps`."""
         return jumps(self.begins) if self.style.kind in ("numbers", "fiscal weeks") else {}
 
     def window(self, first: str | None, last: str | None) -> range:
-        """From `first` to `last`, inclusive. Neither need be a period of the data."""
+        """The positions of the periods from `first` to `last`, inclusive. Neither need be a period of the data."""
         start = 0 if first is None else bisect_right(self.ends, self.bounds(first, "data.from")[0])
         return range(start, self.stop_after(last, "data.to"))
 
@@ -180,7 +183,7 @@ class Periods:
         )
 
     def _as_fiscal_label(self, text: str) -> Extent | None:
-        """Only a text in the labels' own numbering."""
+        """The period that a fiscal label names, if the text is in the labels' own numbering."""
         if self.style.dated:
             numbered = is_fiscal(text) or re.search(r"(?i)(?<![a-z])q", text)
             span = self.style.span(text) if numbered else None
@@ -247,7 +250,10 @@ def _as_decimal_years(span: Span) -> Extent:
 
 
 def _in_one_week_either_way(text: str, span: Span) -> bool:
-    """`2021w30` may be Stata's or ISO's week. A date names it only where the two agree."""
+    """Whether a date lies in the same week under both numberings.
+
+    `2021w30` may be Stata's or ISO's week. A date names it only where the two agree.
+    """
     if stata_week(text) or re.fullmatch(r"\d{4}", text):
         return True
     day = span[0]

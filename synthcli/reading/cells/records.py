@@ -47,7 +47,7 @@ class Records:
     noun: str = "row"  # what a record is in the file
 
     def only(self, kept: Indices) -> Self:
-        """These records alone. Every unit and period stays, even without any."""
+        """The table with these records alone. Every unit and period stays, even without any."""
 
         def quantity(original: Quantity) -> Quantity:
             return Quantity(original.title, original.values[kept], lambda records: original.complaint(kept[records]))

@@ -111,7 +111,10 @@ def _has_value(table: Selection, position: int, numbers: Sequence[int]) -> bool:
 
 
 def _check_totals(table: Selection, stray: list[int], blank: Mapping[int, Mask], unit: int | None, log: Log) -> None:
-    """A total says so in some cell, or has no labels at all and stands first or last."""
+    """Refuses rows without a unit or a period, unless they are totals.
+
+    A total says so in some cell, or has no labels at all and stands first or last.
+    """
     for position, cells in zip(stray, table.rows.whole(table.in_file(np.array(stray)).tolist())):
         unlabelled = len(blank) > 1 and all(is_blank[position] for is_blank in blank.values())
         at_an_end = position in (0, len(table) - 1)

@@ -69,7 +69,7 @@ def plain_number(text: str) -> float | None:
 
 
 def counter(text: str) -> tuple[str, float] | None:
-    """`week 10` as its pattern and its number."""
+    """Splits `week 10` as its pattern and its number."""
     digits = set(re.findall(r"\d+", text))
     if len(digits) != 1:
         return None

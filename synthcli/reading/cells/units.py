@@ -21,7 +21,7 @@ def spelling(name: str) -> str:
 
 
 def plain_name(name: str) -> str:
-    """Leading zeros are ignored too."""
+    """A unit's name in the form in which names are compared. Leading zeros are ignored too."""
     return re.sub(r"^0+(\d+)$", r"\1", spelling(name))
 
 
@@ -31,7 +31,7 @@ def _words(name: str) -> str:
 
 
 def _last_part(name: str) -> str:
-    """`Ash` may stand for `Norland / Ash`."""
+    """The last part of a compound name. `Ash` may stand for `Norland / Ash`."""
     return plain_name(name.rpartition(" / ")[2])
 
 
@@ -68,7 +68,10 @@ def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: S
 
 
 def merge_spellings(units: Coded, period: Codes) -> tuple[Coded, list[Notice]]:
-    """`Utah`, `UTAH` and `Utah.` are one unit if they never share a period, and two if they do."""
+    """Merges the spellings of one unit's name.
+
+    `Utah`, `UTAH` and `Utah.` are one unit if they never share a period, and two if they do.
+    """
     spellings = [spelling(unicodedata.normalize("NFKC", text)).removesuffix(".") for text in units.texts]
     if len(set(spellings)) == len(spellings):
         return units, []

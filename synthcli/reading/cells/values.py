@@ -147,7 +147,7 @@ def _marked_by(on: str, texts: Sequence[str], meanings: Sequence[str], title: st
 
 
 def flag_value(text: str) -> float | None:
-    """1, 0, NaN for missing, or None."""
+    """The value of a flag: 1, 0, NaN for missing, or None for any other text."""
     if text.casefold() in _FLAGS:
         return _FLAGS[text.casefold()]
     value = parse_number(text, "," if "," in text else ".")
@@ -155,7 +155,7 @@ def flag_value(text: str) -> float | None:
 
 
 def _unflagged(cells: list[object], codes: Indices, sheet: Sheet, data: Data, log: Log) -> list[object]:
-    """Without the letters that follow some figures, and with the spec's words for missing as empty cells."""
+    """The cells, without the letters that follow some figures, and with the spec's words for missing as empty cells."""
     missing = set(map(fold, data.missing_values))
     cleaned = list(cells)
     flagged = []
@@ -179,7 +179,7 @@ def _unflagged(cells: list[object], codes: Indices, sheet: Sheet, data: Data, lo
 
 
 def _without_codes_for_missing(values: Array, missing_values: Sequence[str]) -> Array:
-    """Such as -999, which a typed column holds as a number."""
+    """The values with NaN for each code of a missing one, such as -999, which a typed column holds as a number."""
     codes = [float(text) for text in missing_values if PLAIN.fullmatch(text)]
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
@@ -235,7 +235,10 @@ def _priced(cell: str) -> bool:
 
 
 def _check_signs(sheet: Sheet, texts: list[str], columns: Sequence[int], log: Log) -> None:
-    """Signs are dropped, which is right only if all cells are in one unit."""
+    """Warns of a column that mixes currency or percent signs.
+
+    Signs are dropped, which is right only if all cells are in one unit.
+    """
     dressed = {sign_of(text): text for text in texts if not PLAIN.fullmatch(text)}
     dressed.pop("", None)
     bare = next((text for text in texts if PLAIN.fullmatch(text) and float(text)), None) if "%" in dressed else None

@@ -19,7 +19,10 @@ _FISCAL_FORMS = (f"{_FISCAL_YEAR}{_GAP}{_FISCAL_WEEK}", rf"{_FISCAL_WEEK}(?!\d){
 
 @dataclass(frozen=True)
 class WeekNumbering:
-    """The week at the turn of the year has two labels, one in each year."""
+    """A numbering of weeks that starts anew in each year.
+
+    The week at the turn of the year has two labels, one in each year.
+    """
 
     first_weekday: int
     from_zero: bool  # week 1 is the first whole week, and not the one with 1 January
@@ -41,7 +44,7 @@ _NUMBERINGS = [WeekNumbering(weekday, from_zero) for from_zero in (True, False) 
 
 
 def week_numbering(texts: Sequence[str]) -> WeekNumbering | None:
-    """For weeks that ISO does not have: the numbering that has them all, and leaves the fewest gaps between them."""
+    """The numbering that has all these weeks, some of which ISO lacks, and that leaves the fewest gaps between them."""
     if not all(_year_and_week(text, _CALENDAR_FORMS) for text in texts) or all(map(parse_date, texts)):
         return None
     gaps = {}
@@ -60,7 +63,7 @@ def is_split(week: Span) -> bool:
 
 
 def fiscal_week(text: str) -> float | None:
-    """`FW30-2021` or `FY21 W30` as 202130."""
+    """Reads `FW30-2021` or `FY21 W30` as 202130."""
     found = _year_and_week(text, _FISCAL_FORMS) if "f" in text.casefold() else None
     if not found or found[1] > 53:
         return None

@@ -177,7 +177,10 @@ def _periods_across(
 
 
 def _own_columns(sheet: Sheet) -> list[int]:
-    """Neither a column that packs several, nor its parts, nor one of another file."""
+    """The columns that hold a unit or a period each.
+
+    That leaves out one that packs several, its parts, and those of another file.
+    """
     packed = {*sheet.parts_of, *sheet.parts_of.values(), *sheet.joined}
     return [column for column in range(len(sheet.header)) if column not in packed]
 
@@ -229,7 +232,10 @@ def _time_columns(sheet: Sheet, data: Data, log: Log) -> list[int]:
 
 
 def _unnamed_first_column_has_periods(sheet: Sheet, *, or_counts: bool = False) -> bool:
-    """Years or dates, as opposed to row numbers. `or_counts`: or numbers that are not those of the rows."""
+    """Whether the unnamed first column holds years or dates, as opposed to row numbers.
+
+    `or_counts`: or numbers that are not those of the rows.
+    """
     if not is_unnamed(sheet.header[0]):
         return False
     cells = [row[0] for row in sheet.head if row[0]]
@@ -253,7 +259,10 @@ def _warn_of_unread_periods(table: Selection, log: Log) -> None:
 
 
 def _with_unit_column_named(sheet: Sheet, data: Data, log: Log) -> Sheet:
-    """An unnamed first column holds the units, if the other columns are named like periods and its cells are not."""
+    """The sheet with a name for its column of units.
+
+    An unnamed first column holds the units, if the other columns are named like periods and its cells are not.
+    """
     if (
         not is_unnamed(sheet.header[0])
         or data.time
@@ -282,7 +291,10 @@ def _are_periods(texts: Sequence[str], *, dated: bool) -> bool:
 
 
 def _with_two_row_header(sheet: Sheet, log: Log) -> Sheet:
-    """Where the columns' names repeat, each takes the nearest word above it, or to the left of that."""
+    """The sheet with a header of two rows joined into one.
+
+    Where the columns' names repeat, each takes the nearest word above it, or to the left of that.
+    """
     repeats = Counter(filter(None, sheet.header))
     repeated = [column for column, title in enumerate(sheet.header) if repeats[title] > 1]
     if not repeated or sum(map(bool, sheet.above)) < 2:
@@ -297,7 +309,10 @@ def _with_two_row_header(sheet: Sheet, log: Log) -> Sheet:
 
 
 def _check_for_a_second_row(sheet: Sheet, first: int) -> None:
-    """Years over their quarters leave most of the columns without a name."""
+    """Refuses a header that seems to have two rows.
+
+    Years over their quarters leave most of the columns without a name.
+    """
     cells = {column: [row[column] for row in sheet.head if column < len(row)] for column in _own_columns(sheet)}
     for column, cell in cells.items():
         if column > first and is_unnamed(sheet.header[column]) and sum(map(looks_numeric, cell)) > len(cell) / 2:
@@ -308,7 +323,7 @@ def _check_for_a_second_row(sheet: Sheet, first: int) -> None:
 
 
 def _filled_rows(table: Selection, columns: list[int], log: Log) -> Selection:
-    """Without a time column, every row that holds something is a period."""
+    """The rows that hold something. Without a time column, every row that holds something is a period."""
     cells = table.rows.frame[columns].iloc[table.kept].to_numpy(object)
     table = without_notes(table.only(np.array([any(map(cell_text, row)) for row in cells])), columns[1:], log)
     rows = table.in_file(np.arange(len(table)))
@@ -330,7 +345,10 @@ def _note_skipped(sheet: Sheet, columns: Sequence[int], why: str, log: Log) -> N
 
 
 def _check_unnamed(table: Selection, unnamed: list[int]) -> None:
-    """An unnamed column may be empty or number the rows. Anything else in it would be lost."""
+    """Refuses an unnamed column that holds data.
+
+    An unnamed column may be empty or number the rows. Anything else in it would be lost.
+    """
     for column in unnamed:
         values = [text for text in table.labels(column).texts if looks_numeric(text)]
         numbers_rows = all(map(str.isdigit, values)) and unnamed[: column + 1] == list(range(column + 1))

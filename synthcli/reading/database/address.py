@@ -61,7 +61,7 @@ class Address:
         return self.url.get_backend_name()
 
     def check_file(self) -> None:
-        """SQLite would create a file that is missing."""
+        """Refuses a database file that does not exist. SQLite would create a file that is missing."""
         name = self.url.database or ":memory:"
         is_a_file = self.dialect in ("sqlite", "duckdb") and name != ":memory:" and not name.startswith("file:")
         if is_a_file and not Path(name).is_file():
@@ -102,7 +102,7 @@ def _is_private(option: str) -> bool:
 
 
 def _parsed(text: str) -> URL | None:
-    """None for a text that is no URL. The parser's own error would quote it."""
+    """The URL in a text, or None if it is not one. The parser's own error would quote the text."""
     try:
         url = make_url(text.strip())
     except (ArgumentError, ValueError):

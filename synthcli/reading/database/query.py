@@ -27,7 +27,10 @@ _MOST_CHARACTERS = 400  # of the database's own message
 
 
 class Query:
-    """Its errors are raised after the driver's own have been handled, so that no traceback can show those."""
+    """Runs one query on a database.
+
+    Its errors are raised after the driver's own have been handled, so that no traceback can show those.
+    """
 
     def __init__(self, address: Address, text: str, decimal_mark: str, key: str) -> None:
         self._address = address
@@ -113,7 +116,10 @@ class Query:
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Rows hold no cycles, and searching each batch for them would double the time."""
+    """Turns the garbage collector off while rows arrive.
+
+    Rows hold no cycles, and searching each batch for them would double the time.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -49,7 +49,10 @@ class CsvRows:
         self.next_batch = max(1, min(8 * len(rows), _LARGEST_BATCH, _BATCH_BYTES * len(rows) // len(part)))
 
     def _column(self, cells: Sequence[object]) -> Iterable[str]:
-        """Names and dates repeat, so each is written once. Plain numbers seldom do, and need no such care."""
+        """The cells of one column as text.
+
+        Names and dates repeat, so each is written once. Plain numbers seldom do, and need no such care.
+        """
         kinds = set(map(type, cells))
         if kinds <= {int, float, Decimal} and self._decimal_mark == ".":
             return map(str, cells)

@@ -18,7 +18,10 @@ _ESCAPED_STRING = r"'(?:[^'\\]|\\.|'')*'"
 
 
 def check_reads_only(query: str, dialect: str, key: str) -> None:
-    """`dialect` is SQLAlchemy's name for the kind of database, and `key` is the query's key in the spec."""
+    """Refuses a query that could change data.
+
+    `dialect` is SQLAlchemy's name for the kind of database, and `key` is the query's key in the spec.
+    """
     code = _without_text(query, dialect).casefold()
     statements = [part for part in code.split(";") if part.strip()]
     if not statements:

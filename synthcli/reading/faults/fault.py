@@ -21,7 +21,7 @@ _BEYOND_ANY_EFFECT = 50.0  # times the usual level
 
 @dataclass(frozen=True)
 class Fault:
-    """The unit and the periods are positions in the panel."""
+    """A run of values in one unit that looks like a fault. The unit and the periods are positions in the panel."""
 
     unit: int
     first: int

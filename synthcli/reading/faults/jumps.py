@@ -33,7 +33,7 @@ _HABIT, _PERIODS_FOR_EACH = 4, 25  # so many runs, with fewer periods than that 
 
 @dataclass(frozen=True)
 class _Run:
-    """Its bounds are positions among a level's periods."""
+    """A run of periods at another level. Its bounds are positions among a level's periods."""
 
     first: int
     stop: int
@@ -52,7 +52,10 @@ def may_jump(steps: Array, noise: Array) -> Mask:
 
 
 def jump_faults(unit: int, level: Level, start: int) -> list[Fault]:
-    """`start` is the period at which the study begins to count. The untreated periods are searched by themselves."""
+    """The faults that show as abrupt jumps in one unit.
+
+    `start` is the period at which the study begins to count. The untreated periods are searched by themselves.
+    """
     is_untreated = np.arange(len(level.periods)) < level.n_untreated
     if is_untreated.all():
         return _faults(unit, level, start)
@@ -151,7 +154,10 @@ def _are_large_counts(values: Array) -> bool:
 
 
 def _may_be_a_usual_zero(run: _Run, level: Level) -> bool:
-    """Where zeros come and go, a unit with zeros has no faults, unless they are all in one long run."""
+    """Whether a run of zeros may be normal for its unit.
+
+    Where zeros come and go, a unit with zeros has no faults, unless they are all in one long run.
+    """
     if not level.zeros_are_usual:
         return False
     is_zero = level.is_zero
@@ -193,7 +199,10 @@ def _noise_near(run: _Run, level: Level) -> float:
 
 
 def _without_habits(runs: list[_Run], level: Level) -> Iterator[_Run]:
-    """Runs that come back often, or at even distances, are part of how the unit behaves."""
+    """The runs without those that are normal for the unit.
+
+    Runs that come back often, or at even distances, are part of how the unit behaves.
+    """
     for run in runs:
         alike = [
             other
@@ -208,7 +217,10 @@ def _without_habits(runs: list[_Run], level: Level) -> Iterator[_Run]:
 
 
 def _with_its_edges(run: _Run, level: Level) -> _Run:
-    """An outage seldom begins and ends with a whole period, so the one on either side may be low too."""
+    """A run with any partly affected periods at its edges.
+
+    An outage seldom begins and ends with a whole period, so the one on either side may be low too.
+    """
     if run.offset > 0:
         return run
     logs = level.logs
@@ -229,7 +241,10 @@ def _is_the_level_to_study(run: _Run, level: Level, n_pre: int) -> bool:
 
 
 def _partial_last_period(level: Level) -> list[_Run]:
-    """Late data is so common in the last period that a smaller fall counts there."""
+    """A last period that seems to have arrived only in part.
+
+    Late data is so common in the last period that a smaller fall counts there.
+    """
     n = len(level.logs)
     run = _Run(n - 1, n, float(level.logs[-1] - np.min([level.logs[-2], np.median(level.logs[-6:-1])])))
     if run.offset > PARTIAL or not _shows_in_the_values(run, level) or _may_be_a_usual_zero(run, level):

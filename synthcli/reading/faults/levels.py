@@ -40,7 +40,7 @@ class Level:
 
 
 def logs_of(values: Array, untreated: Mask) -> Array:
-    """(T, N). Zero and negative values lie far below all the others."""
+    """The logs (T, N) of the values. Zero and negative values lie far below all the others."""
     if not (values <= 0).any():
         return np.log(values)
     smallest = np.fmin.reduce(np.where((values > 0) & untreated, values, np.nan), 0)
@@ -91,7 +91,7 @@ def season_of(logs: Array, length: int) -> Array:
 
 
 def without_season(logs: Array, untreated: Mask, length: int) -> Array:
-    """With NaN in the parts of the season in which a unit is always shut."""
+    """The logs less each unit's season, with NaN in the parts of the season in which a unit is always shut."""
     if not length:
         return logs
     season = season_of(np.where(untreated, logs, np.nan), length)

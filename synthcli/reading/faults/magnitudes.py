@@ -16,7 +16,10 @@ _FEWEST_PERIODS = 3  # after one
 def magnitude_faults(
     values: Array, units: Indices, n_untreated: Indices, start: int, *, spikes: bool = True
 ) -> list[Fault]:
-    """In these columns of values (T, N). Without `spikes`, only lasting changes count, as befits rare large orders."""
+    """The changes of magnitude in these columns of values (T, N).
+
+    Without `spikes`, only lasting changes count, as befits rare large orders.
+    """
 
     def found_in(unit: int, magnitudes: Array) -> list[Fault]:
         return _change_of_unit(unit, magnitudes, start) or (_spikes(unit, magnitudes) if spikes else [])
@@ -40,7 +43,7 @@ def _from(period: int, fault: Fault) -> Fault:
 
 
 def _change_of_unit(unit: int, magnitudes: Array, start: int) -> list[Fault]:
-    """At the split that best divides the logs of the magnitudes into two levels."""
+    """A change of the unit of measure, at the split that best divides the logs of the magnitudes into two levels."""
     periods = np.flatnonzero(~np.isnan(magnitudes))
     logs = np.log(magnitudes[periods])
     if len(logs) < _SIDE + _FEWEST_PERIODS:

@@ -15,7 +15,10 @@ _MOST_DATES = 10  # with more, closing is a usual event in the panel
 
 
 def merged_faults(values: Array, known: Sequence[Fault], n_untreated: Indices) -> list[Fault]:
-    """`values` (T, N) have holes in place of the faults that are known. A treated unit's closure may be the effect."""
+    """The units that gain what another had, just when that one closes.
+
+    `values` (T, N) have holes in place of the faults that are known. A treated unit's closure may be the effect.
+    """
     closures = [
         *(fault for fault in known if fault.kind == "closed"),
         *_without_later_rows(values, {fault.unit for fault in known}),

@@ -14,7 +14,9 @@ _NEARBY = 10  # periods on either side
 
 
 def stuck_faults(values: Array, n_untreated: Indices) -> list[Fault]:
-    """For values (T, N), of which each unit's first `n_untreated` can hold no effect."""
+    """The runs of one repeated value, for values (T, N), of which each unit's first `n_untreated` can hold
+    no effect.
+    """
     repeats = values[1:] == values[:-1]
     units = np.flatnonzero((repeats[1:] & repeats[:-1]).any(0))
     if not len(units):

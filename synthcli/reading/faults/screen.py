@@ -58,7 +58,10 @@ class _Norms:
 
 
 def find_faults(panel: Panel, n_untreated: Indices, start: int) -> list[Fault]:
-    """Each unit's first `n_untreated` periods can hold no effect. `start` is the period of the first treatment."""
+    """All the values in a panel that look like faults.
+
+    Each unit's first `n_untreated` periods can hold no effect. `start` is the period of the first treatment.
+    """
     if panel.offset is not None:  # a difference has no level that a fault could be seen against
         eligible = replace(panel, outcomes=panel.reported, offset=None)
         ineligible = replace(panel, outcomes=panel.offset, offset=None, denominator=None)
@@ -135,7 +138,7 @@ def _have_scattered_zeros(screen: _Screen, units: Indices, norms: _Norms) -> Mas
 
 
 def _norms_of(peers: Array, start: int) -> _Norms:
-    """From the untreated cells (T, N) of the units that stand for the panel."""
+    """What is usual in a panel, from the untreated cells (T, N) of the units that stand for the panel."""
     has_peers = np.median((~np.isnan(peers[start - 1 :])).sum(1)) >= _FEWEST_PEERS
     common = _common_movement(peers, start) if has_peers else np.zeros((len(peers), 1))
     untreated = ~np.isnan(peers)
@@ -169,7 +172,7 @@ def _moves_abruptly(values: Array) -> Mask:
 
 
 def _sample(screen: _Screen) -> Indices:
-    """Units of every size, and untreated ones first. The order of the file does not matter."""
+    """A sample of units of every size, and untreated ones first. The order of the file does not matter."""
     N = screen.values.shape[1]
     never_treated = np.flatnonzero(screen.n_untreated == len(screen.values))
     units = never_treated if len(never_treated) > _SAMPLE else np.arange(N)
@@ -177,14 +180,16 @@ def _sample(screen: _Screen) -> Indices:
 
 
 def _evenly_by_size(values: Array, most: int) -> Indices:
-    """So many of the columns, from the smallest to the largest."""
+    """The positions of so many of the columns, from the smallest to the largest."""
     if values.shape[1] <= most:
         return np.arange(values.shape[1])
     return np.argsort(mean(values, 0), kind="stable")[np.linspace(0, values.shape[1] - 1, most).astype(int)]
 
 
 def _common_movement(peers: Array, start: int) -> Array:
-    """(T, 1), in logs. An outage or a change of unit that most units share is left out, so that it shows in each.
+    """The movement (T, 1) that all units share, in logs.
+
+    An outage or a change of unit that most units share is left out, so that it shows in each.
 
     A spike or a new level that they share is a real event.
     """
@@ -202,7 +207,7 @@ def _common_movement(peers: Array, start: int) -> Array:
 
 
 def _levels(screen: _Screen, units: Indices, norms: _Norms) -> Iterator[tuple[int, Level]]:
-    """Of those of the units that jump."""
+    """The levels of those units that jump."""
     if not len(units):
         return
     values, untreated = screen.values[:, units], screen.untreated(units)

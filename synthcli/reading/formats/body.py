@@ -39,7 +39,10 @@ class Body:
         )
 
     def with_plain_numbers(self, wanted: Wanted, mark: str) -> pd.DataFrame | None:
-        """None where a number is not plain or not finite; the cell-by-cell reader then reads or names it."""
+        """The cells with their numbers parsed at once.
+
+        It is None where a number is not plain or not finite, and the cell-by-cell reader then reads or names it.
+        """
         marks = [form for text in MISSING for form in (text, text.upper())] + ["NaN"]
         parse = partial(self._parse, wanted, decimal=mark, na_values=dict.fromkeys(wanted.numbers, marks))
         types: dict[int, type | str] = dict.fromkeys(wanted.numbers, float)
@@ -65,7 +68,7 @@ class Body:
         return [[tidy(cell) for cell in cells] for row, (_, cells) in numbered if row in chosen]
 
     def _sample(self, column: int) -> list[bytes]:
-        """Some of its cells from all over the file, split without regard to quotation marks."""
+        """Some cells of a column from all over the file, split without regard to quotation marks."""
         cells = []
         for place in np.linspace(self.offset, len(self.content), _SAMPLED, endpoint=False, dtype=int).tolist():
             start = self.content.rfind(b"\n", 0, place) + 1
@@ -123,7 +126,10 @@ class Body:
         return f"{self.delimiter} ".encode() in self.content or b"\n " in self.content
 
     def _check_spare(self, cells: TextCells, first_row: int) -> None:
-        """Some exports write the word Total after the last column of their total row."""
+        """Refuses cells beyond the last column.
+
+        Some exports write the word Total after the last column of their total row.
+        """
         if cells.dtype.kind == "S":  # of one byte, and not cut short, so all empty
             return
         for row in np.flatnonzero(cells != "").tolist():
@@ -154,7 +160,7 @@ def _cells(column: pd.Series, kind: type | str) -> TextCells:
 
 
 class _CutShort(Exception):
-    """A cell filled its bytes to the last, so it may have had more."""
+    """Raised where a cell may have been cut off. A cell filled its bytes to the last, so it may have had more."""
 
 
 def records(lines: Iterable[str], delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:

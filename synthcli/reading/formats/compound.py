@@ -8,7 +8,10 @@ from synthcli.reading.formats.table import Coded, Rows, Sheet, Wanted
 
 
 def with_parts(sheet: Sheet) -> Sheet:
-    """The packed column stays as it is, and the parts follow the last column."""
+    """The sheet with a packed column split into its parts.
+
+    The packed column stays as it is, and the parts follow the last column.
+    """
     title = sheet.header[0] if sheet.header else ""
     if "\\" not in title and "," not in title:
         return sheet

@@ -26,7 +26,7 @@ _CHUNK = 1 << 24
 
 
 def read_bytes(path: str) -> bytes:
-    """`-` is standard input."""
+    """The content of a file. `-` is standard input."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise DataError(
@@ -97,7 +97,9 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _as_windows_text(content: bytes, name: str) -> tuple[str, str, list[Notice]]:
-    """A code page cannot be told from its bytes. Only names depend on it, so the commonest is used, with a warning.
+    """Decodes text that is not Unicode.
+
+    A code page cannot be told from its bytes. Only names depend on it, so the commonest is used, with a warning.
 
     In a file that is mostly UTF-8, as after rows were appended by another program, only the other bytes are read so.
     """

@@ -72,7 +72,7 @@ def open_delimited(content: bytes, name: str, reading: Reading, hints: Collectio
 
 
 def _unescaped(content: bytes, name: str) -> bytes:
-    """Of a file that we wrote, and so with commas."""
+    """The content of a file that we wrote, without the apostrophes that keep its cells as text."""
     text = io.StringIO()
     rows = records(io.StringIO(content.decode(), newline=""), ",", name)
     csv.writer(text, lineterminator="\n").writerows([unescaped(cell) for cell in cells] for _, cells in rows)
@@ -80,7 +80,10 @@ def _unescaped(content: bytes, name: str) -> bytes:
 
 
 def _with_notes_quoted(content: bytes, delimiter: str, width: int) -> bytes:
-    """A closing note may have more commas than the table has columns. It begins with a mark, or after an empty line."""
+    """The content with its closing notes in quotation marks.
+
+    A closing note may have more commas than the table has columns. It begins with a mark, or after an empty line.
+    """
     lines = content[-_TAIL_BYTES:].split(b"\n")[1:]
     tail = list(takewhile(lambda line: not line.strip(b" ,;\t|") or _is_prose(line), reversed(lines)))[::-1]
     quoted = list(tail)
@@ -137,7 +140,10 @@ def _detect(lines: list[str], hints: Collection[str]) -> str:
 
 
 def _is_split(row: list[str]) -> bool:
-    """Not where a cell still holds a row of tabs: the commas of `unit,geo\\time` only pack one column."""
+    """Whether a row was split into cells.
+
+    It was not where a cell still holds tabs, since the commas in Eurostat's first column only pack that one column.
+    """
     return len(row) > 1 and all(cell.strip().count("\t") < 2 for cell in row)
 
 

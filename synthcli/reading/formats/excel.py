@@ -32,7 +32,7 @@ _FIRST_ROWS = 50
 
 @dataclass
 class _Cells:
-    """Rows and columns count from 1, as on the sheet."""
+    """The cells of a sheet. Rows and columns count from 1, as on the sheet."""
 
     title: str
     kind: str = "xlsx"
@@ -43,7 +43,10 @@ class _Cells:
 
 
 def open_workbook(content: bytes, name: str, reading: Reading, hints: Collection[str]) -> Sheet:
-    """xlsx goes to openpyxl, which shows formulas, errors and formats. Other kinds go to calamine, which does not."""
+    """Opens a workbook. xlsx goes to openpyxl, which shows formulas, errors and formats.
+
+    Other kinds go to calamine, which does not.
+    """
     try:
         archive = Archive(content, name) if content.startswith(b"PK") else None
         if archive and archive.is_xlsx:

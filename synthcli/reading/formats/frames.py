@@ -64,7 +64,7 @@ def typed_rows(frame: pd.DataFrame, wanted: Wanted, place: Callable[[int], str] 
 
 
 def _has_clocks(column: pd.Series) -> bool:
-    """Arrow's dates have the kind of timestamps too."""
+    """Whether a column has times of day. Arrow's dates have the kind of timestamps too."""
     return column.dtype.kind == "M" and not str(column.dtype).startswith(("date32", "date64"))
 
 
@@ -73,7 +73,7 @@ def as_texts(frame: pd.DataFrame) -> list[list[str]]:
 
 
 def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """A named index holds data; an unnamed one only numbers the rows."""
+    """The frame with its index as columns. A named index holds data; an unnamed one only numbers the rows."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
 

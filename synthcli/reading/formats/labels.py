@@ -38,7 +38,7 @@ class LabelCodes:
 
 
 def _factorized_bytes(cells: TextCells) -> tuple[Indices, list[str]]:
-    """Word by word, as whole numbers, for as long as any text goes on."""
+    """Numbers the distinct texts, word by word, as whole numbers, for as long as any text goes on."""
     first, *others = cells.view(np.uint64).reshape(len(cells), cells.itemsize // _WORD).T
     codes, distinct = pd.factorize(first)
     for word in others:
@@ -52,7 +52,7 @@ def _factorized_bytes(cells: TextCells) -> tuple[Indices, list[str]]:
 
 
 def without_clocks(cells: pd.Series) -> pd.Series:
-    """Without their times of day, so that millions of distinct stamps become a few hundred texts."""
+    """The cells without their times of day, so that millions of distinct stamps become a few hundred texts."""
     starts = cells.str.slice(0, _ISO_DAY + 1)
     if all(re.fullmatch(r"\d{4}-\d\d-\d\d[T ]?|", text) for text in starts.dropna().unique()):
         return starts.str.slice(0, _ISO_DAY)

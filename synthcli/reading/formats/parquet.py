@@ -42,7 +42,10 @@ def open_parquet(content: bytes, name: str) -> Sheet:
 
 
 def _with_known_types(content: bytes) -> bytes:
-    """Arrow refuses a whole file for one type that it lacks, such as Int128. Parquet's own types then serve."""
+    """Opens a Parquet file that has a type which Arrow lacks.
+
+    Arrow refuses a whole file for one type that it lacks, such as Int128. Parquet's own types then serve.
+    """
     import pyarrow
     from pyarrow import parquet
 
@@ -54,7 +57,7 @@ def _with_known_types(content: bytes) -> bytes:
 
 
 def _named_range(schema: "Schema") -> pd.RangeIndex | None:
-    """pandas saves an evenly spaced index, such as the years, in no column."""
+    """The index that pandas saved as a range. pandas saves an evenly spaced index, such as the years, in no column."""
     for index in (schema.pandas_metadata or {}).get("index_columns", []):
         if isinstance(index, dict) and index["name"] and index["name"] not in schema.names:
             return pd.RangeIndex(index["start"], index["stop"], index["step"], name=index["name"])
@@ -62,7 +65,7 @@ def _named_range(schema: "Schema") -> pd.RangeIndex | None:
 
 
 def open_folder(folder: Path) -> tuple[Sheet, str]:
-    """With a SHA-256 over its files' names and contents."""
+    """Opens a folder of Parquet files, with a SHA-256 over its files' names and contents."""
     name = folder.name
     files = sorted(
         file
@@ -92,7 +95,7 @@ def open_folder(folder: Path) -> tuple[Sheet, str]:
 
 
 def _partitioned(folder: Path, files: list[Path]) -> "Dataset":
-    """The keys in the folders' names stay text, so that 06270 keeps its zero."""
+    """The files of a folder as one data set. The keys in the folders' names stay text, so that 06270 keeps its zero."""
     import pyarrow
     from pyarrow import dataset, parquet
 

@@ -48,7 +48,9 @@ def check_size(source: "Dataset", titles: Collection[str], name: str) -> None:
 
 
 def _sizes_in_memory(fragment: "Fragment", longest: dict[str, int]) -> Iterator[int]:
-    """A few rows at a time: so few that they fit, however long their values turn out to be."""
+    """Measures the unpacked size, a few rows at a time: so few that they fit, however long their values
+    turn out to be.
+    """
     from pyarrow import parquet
 
     if longest:

@@ -42,7 +42,9 @@ def open_stata(content: bytes, name: str) -> Sheet:
 
 
 def _since_1960(unit: str, number: float) -> str | pd.Timestamp:
-    """Stata counts days, weeks, months, quarters, half-years or milliseconds from then."""
+    """The period that Stata stores as a number of days, weeks, months, quarters, half-years or milliseconds
+    since 1960.
+    """
     if unit in _IN_A_YEAR:
         years, part = divmod(int(number), _IN_A_YEAR[unit])
         return f"{1960 + years}{unit}{part + 1}"
@@ -50,5 +52,5 @@ def _since_1960(unit: str, number: float) -> str | pd.Timestamp:
 
 
 def _week_label(day: pd.Timestamp) -> str:
-    """As Stata shows it. Its weeks count from 1 January."""
+    """A week's label as Stata shows it. Its weeks count from 1 January."""
     return f"{day.year}w{min(52, (day.day_of_year - 1) // 7 + 1)}"

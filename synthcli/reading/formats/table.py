@@ -32,7 +32,7 @@ class Coded:
 
     @classmethod
     def of(cls, codes: Codes | Indices, texts: Sequence[str]) -> Self:
-        """With texts that repeat made one."""
+        """Builds a coded column, with texts that repeat made one."""
         distinct = {text: place for place, text in enumerate(dict.fromkeys(texts))}
         return cls(np.array([distinct[text] for text in texts], np.int32)[codes], list(distinct))
 
@@ -42,7 +42,7 @@ class Coded:
         return marked[self.codes] if marked.any() else np.zeros(len(self.codes), bool)
 
     def take(self, rows: Indices | slice) -> Self:
-        """These rows, without the texts that none of them has."""
+        """The column with these rows, without the texts that none of them has."""
         codes = self.codes[rows]
         used = np.zeros(len(self.texts), bool)
         used[codes] = True

@@ -18,7 +18,7 @@ _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
 class Archive:
-    """It refuses what is no workbook, or too large."""
+    """An xlsx workbook as a zip archive. It refuses what is no workbook, or too large."""
 
     def __init__(self, content: bytes, name: str) -> None:
         self._content = content
@@ -39,7 +39,10 @@ class Archive:
 
     @property
     def awaits_calculation(self) -> bool:
-        """Its writer asks for that, and so may have stored 0 for each formula."""
+        """Whether the workbook asks to be calculated when it is opened.
+
+        Its writer may then have stored 0 for each formula.
+        """
         return bool(re.search(rb'fullCalcOnLoad="(1|true)"', self._zip.read("xl/workbook.xml")))
 
     def merged(self, member: str) -> list[str]:

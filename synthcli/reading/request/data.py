@@ -112,11 +112,14 @@ class Data(Reading):
 
     @property
     def outcome_column(self) -> str | None:
-        """That of the primary outcome."""
+        """The column of the primary outcome."""
         return self.outcome[0].column if isinstance(self.outcome, list) else self.outcome
 
     def each_outcome(self) -> list[Self]:
-        """As a study of each alone would have it. `label` and `measured_in` are the primary outcome's."""
+        """The section for each outcome, as a study of each alone would have it.
+
+        `label` and `measured_in` are the primary outcome's.
+        """
         if not isinstance(self.outcome, list):
             return [self]
         alone = []

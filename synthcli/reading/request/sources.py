@@ -17,7 +17,7 @@ FILE_DATABASE = re.compile(r"(?P<kind>(sqlite|duckdb)(\+\w+)?:///)(?P<path>(?!fi
 
 
 def _database(value: object) -> object:
-    """The message must not quote the value, which may hold a password."""
+    """Checks the value of `database`. The message must not quote the value, which may hold a password."""
     if not isinstance(value, str) or not re.fullmatch(rf"{FROM_VARIABLE} ?[A-Za-z_]\w*|[\w+]+://.*", value.strip()):
         raise ValueError("should be a SQLAlchemy URL, or env:NAME for the environment variable that holds one.")
     return value.strip()
@@ -76,7 +76,7 @@ class Join(Reading):
 
 
 def _with_key_on(value: object) -> object:
-    """Other readers of YAML take the key `on` for true."""
+    """Restores the key `on`. Other readers of YAML take the key `on` for true."""
     return (
         {"on" if key == "True" else key: setting for key, setting in value.items()}
         if isinstance(value, dict)

@@ -142,7 +142,7 @@ class Treatment(Strict):
 
 
 class PlannedTreatment(Treatment):
-    """Of a test that is still to come. If it has a start, the history ends there."""
+    """The treatment of a test that is still to come. If it has a start, the history ends there."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:

@@ -85,7 +85,10 @@ def _strata(grid: Grid, roles: Roles, given: str | list[list[str]]) -> Labels:
 
 
 def _one_for_each(grid: Grid, units: Sequence[int], key: str, *, may_lack: bool = False) -> list[str]:
-    """It may stand on only some of a unit's rows. Spellings that differ in case or spacing are one."""
+    """One value of a column for each unit.
+
+    It may stand on only some of a unit's rows. Spellings that differ in case or spacing are one.
+    """
     texts = grid.of_units(grid.records.attributes[key])
     spellings: dict[str, str] = {}
     values: list[str] = []
@@ -101,7 +104,7 @@ def _one_for_each(grid: Grid, units: Sequence[int], key: str, *, may_lack: bool 
 
 
 def _is_given(text: str) -> bool:
-    """NA is also a region, and the code of a country."""
+    """Whether a text is a value and not a mark of a missing one. NA is also a region, and the code of a country."""
     return text == "NA" or not is_missing(text)
 
 

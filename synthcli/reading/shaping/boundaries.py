@@ -85,7 +85,10 @@ def _warn_of_starts(grid: Grid, starts: list[str], noun: str, log: Log) -> None:
 
 
 def _is_in_a_long_step(periods: Periods, moment: float) -> bool:
-    """Where the periods are days, a start on a day without data cuts none."""
+    """Whether a moment falls between two periods that are longer than a day.
+
+    Where the periods are days, a start on a day without data cuts none.
+    """
     is_skipped = any(begin <= moment < end for begin, end in periods.skipped)
     return not is_skipped and float(np.median(np.diff(periods.begins))) > 1.5 * _DAY
 
@@ -95,7 +98,7 @@ def _others(starts: dict[str, int]) -> str:
 
 
 def _warn_of_switches(grid: Grid, roles: Roles, noun: str, log: Log) -> None:
-    """Of a 0/1 column, in a period that has both."""
+    """Warns of a 0/1 column that has both values within one period."""
     if grid.partly_on is None or grid.flags is None:
         return
     units = [roles.units[place] for place in roles.assignment.treated]

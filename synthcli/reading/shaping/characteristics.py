@@ -14,7 +14,10 @@ _KEY = "options.adjust_for"
 
 
 def with_characteristics(panel: Panel, assignment: Assignment, columns: Sequence[str], missing: str) -> Panel:
-    """Each value holds until the next, and the first also before it. None is taken from a treated period."""
+    """The panel with each unit's characteristics.
+
+    Each value holds until the next, and the first also before it. None is taken from a treated period.
+    """
     periods = np.arange(len(panel.periods))[:, None]
     starts = np.array([len(periods) if start is None else start for start in assignment.starts])
     covariates = dict(panel.covariates)

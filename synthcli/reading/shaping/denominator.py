@@ -13,7 +13,10 @@ _NEARLY = 0.01  # how far a stock moves within a period
 
 
 def denominator_of(records: Records, per: Quantity, cells: Cells, data: Data, log: Log) -> Array:
-    """It is decided first for the rows of one day, and then for the days of one period."""
+    """The denominator of each cell.
+
+    Whether it is added up is decided first for the rows of one day, and then for the days of one period.
+    """
     if data.aggregate == "mean" or cells.sizes.max() < 2:
         return cells.mean(per.values)
     values, of_row = per.values, cells.of_record

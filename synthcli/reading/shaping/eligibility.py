@@ -40,7 +40,10 @@ def check_both_groups(units: tuple[str, ...], eligible: Array, ineligible: Array
 
 
 def less_the_ineligible(panel: Panel, ineligible: Panel, treatment: Treatment, log: Log) -> Panel:
-    """Both are on the fitted scale, so that the difference is taken after any log."""
+    """The eligible rows' panel less that of the other rows.
+
+    Both are on the fitted scale, so that the difference is taken after any log.
+    """
     log.steps.append(
         f"eligible: the estimator is given each unit's eligible rows ({setting_in_words(treatment.eligible)}) less its "
         "other rows. Percentages and totals are those of the eligible rows."

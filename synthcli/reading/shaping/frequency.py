@@ -23,7 +23,10 @@ _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
 def coarsened(records: Records, frequency: Frequency, log: Log) -> tuple[Records, list[str]]:
-    """With the labels of a first or last period that the data covers only in part. A week begins on Monday."""
+    """The records in longer periods, with the labels of a first or last period that the data covers only in part.
+
+    A week begins on Monday.
+    """
     fine = records.periods
     if not fine.style.dated or fine.style.fiscal:
         raise DataError(
@@ -87,7 +90,10 @@ def _are_even(periods: Periods) -> bool:
 
 
 def _partial_ends(fine: Periods, coarse: Periods, coarse_of: Codes, frequency: Frequency) -> list[str]:
-    """An end is partial if it has fewer of the data's steps than is usual, and room for another."""
+    """The first and the last period, where the data covers them only in part.
+
+    An end is partial if it has fewer of the data's steps than is usual, and room for another.
+    """
     if len(coarse) < 2:
         return []
     begins = np.array(fine.begins)
@@ -104,7 +110,7 @@ def _partial_ends(fine: Periods, coarse: Periods, coarse_of: Codes, frequency: F
 
 
 def with_absent_periods(records: Records, log: Log) -> Records:
-    """For `missing: zero`: a day on which no unit sold anything has no row at all."""
+    """Adds the periods that have no row, for `missing: zero`. A day on which no unit sold anything has none."""
     periods = records.periods
     if len(periods) < 3 or periods.style.fiscal or periods.style.kind in ("Stata weeks", "split years"):
         return records

@@ -24,7 +24,10 @@ _FEW = 0.05
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """Arrays are (T, N), with NaN for a hole and infinity for a cell that cannot be read."""
+    """The records as arrays of periods by units.
+
+    Arrays are (T, N), with NaN for a hole and infinity for a cell that cannot be read.
+    """
 
     records: Records
     cell: Indices  # of each record, counting row after row; negative in a period that is skipped
@@ -46,7 +49,7 @@ class Grid:
         return self.records.periods
 
     def without(self, dropped: Sequence[int]) -> Self:
-        """Without these periods."""
+        """The grid without these periods."""
         rows = np.delete(np.arange(len(self.periods)), dropped)
         new_row = np.full(len(self.periods), -1)
         new_row[rows] = np.arange(len(rows))
@@ -72,7 +75,10 @@ class Grid:
         return texts
 
     def check_readable(self, quantity: Quantity, used: Mask) -> None:
-        """Text in a unit or a period that the study leaves out does no harm."""
+        """Refuses cells of the study that cannot be read as numbers.
+
+        Text in a unit or a period that the study leaves out does no harm.
+        """
         unreadable = np.flatnonzero(np.isinf(quantity.values))
         unreadable = unreadable[used.ravel()[self.cell[unreadable]] & (self.cell[unreadable] >= 0)]
         if len(unreadable):
@@ -139,7 +145,7 @@ def _aggregated(records: Records, cells: Cells, data: Data, log: Log) -> Array:
 
 
 def _summed(amount: Quantity, cells: Cells, data: Data) -> Array:
-    """An amount adds up over a cell's rows, whatever the outcome does."""
+    """The sum of an amount in each cell. An amount adds up over a cell's rows, whatever the outcome does."""
     if data.missing == "zero":
         return cells.sum(np.where(np.isnan(amount.values), 0.0, amount.values))
     return cells.total(amount.values)
@@ -178,7 +184,10 @@ def _row_weights(records: Records) -> Array | None:
 
 
 def warn_of_totals_among_rows(records: Records, log: Log) -> None:
-    """Before any coarsening: a row for all ages, beside those for each age, would double every sum."""
+    """Warns of a row that is the total of the others.
+
+    A row for all ages, beside those for each age, would double every sum.
+    """
     if len(records.periods) * len(records.units.texts) > len(records.period) / 2:
         return
     cells = Cells(records)

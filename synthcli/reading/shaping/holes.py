@@ -73,7 +73,7 @@ def _could_be_zeros(block: Block, holes: Mask) -> bool:
 
 
 def without_holed_treated(blocks: Sequence[Block]) -> tuple[list[Block], list[Notice]]:
-    """For `drop_treated_too`. A cohort may go whole."""
+    """The blocks without the treated units that have holes, for `drop_treated_too`. A cohort may go whole."""
     holed = [_holes(block)[: block.horizon.stop, : block.n_treated].sum(0) > 0 for block in blocks]
     names = sorted(block.units[unit] for block, marked in zip(blocks, holed) for unit in np.flatnonzero(marked))
     kept = [block.with_treated(np.flatnonzero(~marked)) for block, marked in zip(blocks, holed) if not marked.all()]
@@ -138,7 +138,10 @@ def _interpolate(block: Block) -> tuple[Block, list[Notice]]:
 
 
 def _filled(block: Block, values: Array, name: str) -> Array:
-    """A treated unit is filled within each phase alone, so that the effect cannot leak across the start or the end."""
+    """The values with their holes interpolated.
+
+    A treated unit is filled within each phase alone, so that the effect cannot leak across the start or the end.
+    """
     values = values.copy()
     phases = [block.n_pre, block.start, block.horizon.stop]
     for unit in np.flatnonzero(np.isnan(values).any(0)):

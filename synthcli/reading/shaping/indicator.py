@@ -14,7 +14,10 @@ from synthcli.support.wording import listing
 
 @dataclass(frozen=True)
 class Indicator:
-    """`flags` (T, N) holds 1, 0, or NaN for a cell that is empty or not in the study."""
+    """A column that says where the treatment is on.
+
+    `flags` (T, N) holds 1, 0, or NaN for a cell that is empty or not in the study.
+    """
 
     name: str
     flags: Array
@@ -35,12 +38,15 @@ class Indicator:
 
     @property
     def _earliest(self) -> Indices:
-        """A unit's start is known only to lie between this, the period after its last 0, and its first 1."""
+        """The earliest start that each unit may have had, which is the period after its last 0."""
         before = (self.flags == 0) & (np.cumsum(self._on, 0) == 0)
         return np.where(before.any(0), len(self.flags) - before[::-1].argmax(0), 0)
 
     def starts(self) -> dict[int, int]:
-        """0 for a unit that is never seen untreated. One whose start is unclear joins a cohort that it could be in."""
+        """Each unit's start, which is 0 if it is never seen untreated.
+
+        One whose start is unclear joins a cohort that it could be in.
+        """
         earliest = self._earliest
         first = self._first_on
         known = sorted({int(first[unit]) for unit in self.treated if earliest[unit] == first[unit] > 0})
@@ -63,7 +69,7 @@ class Indicator:
         return starts
 
     def differing_from(self, start: int) -> list[Notice]:
-        """Where the spec gives the start, and the column only marks the units."""
+        """Warns of units whose column disagrees with the start that the spec gives."""
         earliest = self._earliest
         first = self._first_on
         others = {

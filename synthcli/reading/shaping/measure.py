@@ -15,7 +15,10 @@ _SUM = re.compile(r"\b(?:total|sum)\b.*price$")
 
 
 def measure_of(column: str, per: str | None, data: Data, *, looks_logged: bool) -> Measure:
-    """Under `per`, a label or a unit may be written for the outcome ("packs") or for its rate ("packs per head")."""
+    """The names and the scale of an outcome.
+
+    Under `per`, a label or a unit may be written for the outcome ("packs") or for its rate ("packs per head").
+    """
     name, subject = _with_and_without(data.label or column, per)
     total_unit, unit = _with_and_without(data.measured_in or "", per)
     described = [total_unit, name, column]
@@ -53,7 +56,7 @@ def measure_of(column: str, per: str | None, data: Data, *, looks_logged: bool) 
 
 
 def _with_and_without(text: str, per: str | None) -> tuple[str, str]:
-    """For the natural quantity, and for its rate."""
+    """The words for the natural quantity, and for its rate."""
     if not per or not text:
         return text, text
     quantity, *rest = re.split(_PER, text, maxsplit=1)

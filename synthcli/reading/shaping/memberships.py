@@ -43,7 +43,10 @@ def arms_of(grid: Grid, roles: Roles, treatment: Treatment, log: Log) -> Labels:
 
 
 def check_strata(attributes: Mapping[str, Labels], grid: Grid, roles: Roles, donors: Donors) -> None:
-    """A donor needs no stratum. It then took no part in the random assignment."""
+    """Checks that the strata allow a randomisation test.
+
+    A donor needs no stratum. It then took no part in the random assignment.
+    """
     key = "treatment.strata"
     strata, assignment = attributes["stratum"], roles.assignment
     if len(assignment.cohorts) > 1 and donors.not_yet_treated:

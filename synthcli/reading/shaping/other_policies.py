@@ -18,7 +18,10 @@ _KEY = "donors.until"
 
 
 def with_departures(grid: Grid, roles: Roles, until: Quantity, log: Log) -> Roles:
-    """A donor serves until the column is first 1. One that has it by the start does not serve at all."""
+    """The roles with the periods in which donors stop serving.
+
+    A donor serves until the column is first 1. One that has it by the start does not serve at all.
+    """
     assignment = roles.assignment
     firsts = _first_periods(_on_grid(grid, roles, until.values == 1))
     start = min(assignment.cohorts, default=assignment.stop)
@@ -71,7 +74,7 @@ def _warn_of_treated_units(grid: Grid, roles: Roles, title: str, firsts: Indices
 
 
 def warn_of_other_policies(grid: Grid, roles: Roles, log: Log) -> None:
-    """An unused 0/1 column that switches on once, after the start, in some donors and not in all at once."""
+    """Warns of an unused 0/1 column that switches on once, after the start, in some donors and not in all at once."""
     assignment = roles.assignment
     donors = assignment.never_treated
     start = min(assignment.cohorts, default=assignment.stop)
@@ -92,14 +95,14 @@ def warn_of_other_policies(grid: Grid, roles: Roles, log: Log) -> None:
 
 
 def _on_grid(grid: Grid, roles: Roles, flags: Mask) -> Mask:
-    """(T, N) of the study: the cells in which some record is marked."""
+    """The cells (T, N) of the study in which some record is marked."""
     on = np.zeros(grid.outcome.shape, bool)
     on.ravel()[grid.cell[flags & (grid.cell >= 0)]] = True
     return on[roles.window.start : roles.window.stop, roles.units]
 
 
 def _first_periods(on: Mask) -> Indices:
-    """(N,), with the number of periods for a unit in which it is never on."""
+    """The first period (N,) in which each unit is on. It is the number of periods for a unit that never is."""
     return np.where(on.any(0), on.argmax(0), len(on))
 
 

@@ -25,7 +25,10 @@ _LOG_NAME = re.compile(
 
 
 def shaped(panel: Panel, per: Array | None, n_rows: Array | None, data: Data, log: Log) -> Panel:
-    """`n_rows` is how many rows each cell is the mean of, where they are to be added up again."""
+    """The panel after `per`, the weights and any transform.
+
+    `n_rows` is how many rows each cell is the mean of, where they are to be added up again.
+    """
     if data.missing == "zero":
         panel = _with_zeros(panel, log)
     if per is not None:
@@ -90,7 +93,10 @@ def _divided(panel: Panel, per: Array, title: str, log: Log) -> Panel:
 
 
 def _weighted(panel: Panel, weights: Array, data: Data, log: Log) -> Panel:
-    """A total counts each unit by its weight. A rate that was made with that same column is so multiplied already."""
+    """The panel with the units' weights in its denominator.
+
+    A total counts each unit by its weight. A rate that was made with that same column is so multiplied already.
+    """
     if data.per is not None and fold(data.per) == fold(str(data.weight)):
         log.steps.append(f"weight: averages count each unit by its {data.weight}.")
         return panel

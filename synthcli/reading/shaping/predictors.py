@@ -15,13 +15,16 @@ from synthcli.support.errors import DataError, collect
 
 
 def columns_to_read(requests: Sequence[PredictorRequest], data: Data) -> list[str]:
-    """Beside the outcome."""
+    """The columns that the predictors need beside the outcome."""
     outcome = fold(data.outcome_column or "outcome")
     return list(dict.fromkeys(request.column for request in requests if fold(request.column) != outcome))
 
 
 def with_predictors(panel: Panel, requests: Sequence[PredictorRequest], periods: Periods, n_pre: int) -> Panel:
-    """Their columns leave the covariates, where a hole would count against the study. `n_pre` is the shortest."""
+    """The panel with its predictors.
+
+    Their columns leave the covariates, where a hole would count against the study. `n_pre` is the shortest.
+    """
     steps = [
         partial(_predictor, panel, request.model_copy(update={"column": name}), number, periods, n_pre)
         for number, request in enumerate(requests)
@@ -52,7 +55,10 @@ def _name(request: PredictorRequest) -> str:
 
 
 def _window(request: PredictorRequest, key: str, periods: Periods, n_pre: int) -> range:
-    """Without a last period it has no end, and each fit cuts it at its own start."""
+    """The periods of a predictor's window.
+
+    Without a last period it has no end, and each fit cuts it at its own start.
+    """
     first = request.from_ if request.at is None else request.at
     last = request.to if request.at is None else request.at
     window = range(0 if first is None else periods.first_from(first, key), periods.stop_after(last, key))

@@ -35,7 +35,7 @@ def renamed(records: Records, data: Data, log: Log) -> Records:
 
 
 def _new_names(records: Records, data: Data) -> list[str]:
-    """For each unit. A name that changed twice is followed to the last."""
+    """The new name for each unit. A name that changed twice is followed to the last."""
     texts = records.units.texts
     known = {spelling(text): text for text in texts}
     successors = {}
@@ -57,7 +57,10 @@ def _new_names(records: Records, data: Data) -> list[str]:
 
 
 def _without_placeholders(records: Records, old: Coded, *, may_overlap: bool) -> Records:
-    """A balanced file has an empty cell or a 0 under the name that was not in use in a period."""
+    """The records without those that only hold a place.
+
+    A balanced file has an empty cell or a 0 under the name that was not in use in a period.
+    """
     n_units = len(records.units.texts)
     cells, cell_of = np.unique(records.period.astype(np.intp) * n_units + records.units.codes, return_inverse=True)
     values = records.outcome.values

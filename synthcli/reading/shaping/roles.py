@@ -35,7 +35,10 @@ class Roles:
 
 
 def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *, within: range | None = None) -> Roles:
-    """`within` takes the place of the spec's own window."""
+    """Decides which units are treated and which are donors, and which periods are studied.
+
+    `within` takes the place of the spec's own window.
+    """
     if isinstance(treatment, PlannedTreatment):
         return _history_roles(grid, data, treatment, donors, within)
     periods = grid.periods
@@ -170,14 +173,14 @@ def _history_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors,
 
 
 def _cooled(off: Mask, cooldown: int) -> Mask:
-    """Off only where it has been so for longer than the cooldown."""
+    """The cells in which the treatment has been off for longer than the cooldown."""
     periods = np.arange(len(off))[:, None]
     last_on = np.maximum.accumulate(np.where(off, 0, periods))
     return periods - last_on > cooldown
 
 
 def _excluded(grid: Grid, donors: Donors) -> list[int]:
-    """A row of totals may have been skipped already."""
+    """The units that donors.exclude names. A row of totals may have been skipped already."""
     units = set(map(fold, grid.units)) if any(map(says_total, donors.exclude)) else set()
     return _find(
         grid, [name for name in donors.exclude if not says_total(name) or fold(name) in units], "donors.exclude"

@@ -17,7 +17,10 @@ _COMPARED = 30  # cells whose other columns are read
 
 
 def warn_of_short_sums(records: Records, cells: Cells, log: Log) -> None:
-    """Where nearly every unit has the same rows in a period, one with fewer has lost some."""
+    """Warns of sums that lack rows.
+
+    Where nearly every unit has the same rows in a period, one with fewer has lost some.
+    """
     if cells.sizes.max() < 2:
         return
     usual = _usual_sizes(cells.sizes)
@@ -42,7 +45,9 @@ def _usual_sizes(sizes: Array) -> Array:
 
 
 def warn_of_repeated_rows(records: Records, used: Mask, log: Log, *, may_have_extra: bool) -> None:
-    """`records` have the file's own periods, and `used` marks those that the study adds up.
+    """Warns of rows that were exported twice.
+
+    `records` have the file's own periods, and `used` marks those that the study adds up.
 
     With `may_have_extra`, some cells have more rows than others on purpose, such as those of two merged units.
     """
@@ -90,7 +95,10 @@ def _cells_with_copies(cell_of: Indices, values: Array) -> tuple[Indices, Indice
 
 
 def _has_extra_rows(cells: Indices, sizes: Indices, n_units: int) -> Mask:
-    """In a file with the same rows for nearly every unit and period. A file of single orders has no usual number."""
+    """Which cells have more rows than usual, in a file with the same rows for nearly every unit and period.
+
+    A file of single orders has no usual number.
+    """
     periods, row = np.unique(cells // n_units, return_inverse=True)
     units, column = np.unique(cells % n_units, return_inverse=True)
     if len(cells) < len(periods) * len(units) / 2:
@@ -116,7 +124,7 @@ def _beyond_chance(has_copies: Mask, unit_of: Indices) -> Mask:
 
 
 def _copies(records: Records, cell_of: Indices, cells: Indices) -> list[Indices]:
-    """For each cell, its records that have the same value as its first."""
+    """The records of each cell that have the same value as its first."""
     candidates = np.flatnonzero(np.isin(cell_of, cells))
     values = np.nan_to_num(records.outcome.values)
     groups = [candidates[cell_of[candidates] == cell] for cell in cells.tolist()]

@@ -20,7 +20,10 @@ _FEWEST_PERIODS = 8
 
 
 def differenced(records: Records, data: Data, log: Log) -> Records:
-    """Each cell's first record gets what is new in it. Rows that repeat a cell are added up first."""
+    """Takes the differences of a running total.
+
+    Each cell's first record gets what is new in it. Rows that repeat a cell are added up first.
+    """
     cells = Cells(records)
     totals = cells.total(records.outcome.values)
     periods = np.arange(len(totals))[:, None]
@@ -52,7 +55,10 @@ def differenced(records: Records, data: Data, log: Log) -> Records:
 
 
 def warn_of_a_running_total(panel: Panel, log: Log) -> None:
-    """By its name and that it seldom falls; or that it never does, and has grown by even steps from about one step."""
+    """Warns of an outcome that looks like a running total.
+
+    Either it is named like one and seldom falls, or it never falls and has grown by even steps from about one step.
+    """
     values = panel.outcomes[:, :200]
     steps = np.diff(values, axis=0)
     n_rises, n_falls = (steps > 0).sum(), (steps < 0).sum()
@@ -69,6 +75,9 @@ def warn_of_a_running_total(panel: Panel, log: Log) -> None:
 
 
 def _grows_from_nothing(values: Array, steps: Array) -> bool:
-    """Prices and populations rise too, but by a few percent a period."""
+    """Whether a series rises as a running total does.
+
+    Prices and populations rise too, but by a few percent a period.
+    """
     early = np.fmax.reduce(steps[: max(3, len(steps) // 4)])
     return bool(median(ratio(values[0], early)) < 5)

@@ -71,7 +71,9 @@ def means_never(text: str) -> bool:
 
 
 def _codes_for_never(grid: Grid, name: str, given: Sequence[Sequence[str]]) -> tuple[set[str], list[Notice]]:
-    """0 and negative numbers, unless those can be periods and the never-treated are marked in another way."""
+    """The codes that mean never treated: 0 and negative numbers, unless those can be periods and the never-treated are
+    marked in another way.
+    """
     numbers = {text: parse_number(text.replace(",", "."), ".") for text in set().union(*given)}
     zeros = {text for text, value in numbers.items() if value == 0}
     negative = {text for text, value in numbers.items() if value is not None and value < 0}
@@ -101,7 +103,10 @@ def _excluded_though_treated(grid: Grid, name: str, units: Sequence[int]) -> lis
 
 
 def from_column(grid: Grid, name: str, window: range, excluded: set[int], *, start: int | None, stop: int) -> Timing:
-    """Excluded units are ignored. Without a start, a unit that is first treated after the window is a donor."""
+    """The starts that a 0/1 column gives.
+
+    Excluded units are ignored. Without a start, a unit that is first treated after the window is a donor.
+    """
     assert grid.flags is not None and grid.records.flags
     labels = grid.periods.labels
     in_units = np.ones(len(grid.units), bool)

@@ -99,7 +99,7 @@ def _shaped(panel: Panel, grid: Grid, roles: Roles, data: Data, log: Log) -> Pan
 
 
 def _of_the_ineligible(records: Records, eligible: Panel, roles: Roles, data: Data, log: Log) -> Panel:
-    """Their panel, made by the same steps as that of the eligible rows."""
+    """The panel of the ineligible rows, made by the same steps as that of the eligible rows."""
     own_log = Log()
     try:
         grid, records, _ = _laid_out(records, data, own_log)
@@ -116,7 +116,10 @@ def _of_the_ineligible(records: Records, eligible: Panel, roles: Roles, data: Da
 
 
 def _without_skipped(grid: Grid, data: Data, log: Log) -> Grid:
-    """A coarser period is skipped whole, since its sum would be short."""
+    """The grid without the periods in data.skip_periods.
+
+    A coarser period is skipped whole, since its sum would be short.
+    """
     periods = grid.periods
     dropped: set[int] = set()
     for skip in data.skip_periods:
@@ -159,7 +162,10 @@ def _panel(grid: Grid, roles: Roles) -> Panel:
 
 
 def _without_empty_ends(grid: Grid, roles: Roles, log: Log) -> range:
-    """Exports often have a column for every year that they might have had."""
+    """The window without the empty periods at its ends.
+
+    Exports often have a column for every year that they might have had.
+    """
     filled = np.flatnonzero(~np.isnan(_part(grid.outcome, roles)).all(1))
     if not len(filled):
         raise DataError(f"There is no value of {grid.records.names.outcome} for the study's units. Check data.outcome.")

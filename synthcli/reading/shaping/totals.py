@@ -45,7 +45,10 @@ def totals_among(
 
 
 def warn_of_false_units(values: Array, units: Sequence[str], donors: Collection[int], log: Log) -> None:
-    """In a wide file, a counter or an indicator among the units would silently become a donor."""
+    """Warns of columns that are read as units but do not look like any.
+
+    In a wide file, a counter or an indicator among the units would silently become a donor.
+    """
     values = np.where(np.isinf(values), np.nan, values)
     steps = np.diff(values, axis=0)
     counter = np.all(steps == 1, axis=0) & (len(values) > 3)
@@ -57,7 +60,7 @@ def warn_of_false_units(values: Array, units: Sequence[str], donors: Collection[
 
 
 def _aggregates(values: Array) -> dict[int, list[int]]:
-    """Each with the units that it is made of."""
+    """The units that are sums or means of others, each with the units that it is made of."""
     change = np.nan_to_num(rms(np.diff(values, axis=0), 0))
     found = dict(_by_regression(values, change))
     if values.size * values.shape[1] <= _MOST_RUNS:
@@ -67,7 +70,10 @@ def _aggregates(values: Array) -> dict[int, list[int]]:
 
 
 def _has_noise(values: Array) -> bool:
-    """In a panel made from a formula, units are sums and means of each other by accident."""
+    """Whether the values have noise of their own.
+
+    In a panel made from a formula, units are sums and means of each other by accident.
+    """
     centred = np.nan_to_num(values - mean(values, 0))
     return bool(np.linalg.matrix_rank(centred) >= 0.6 * (min(values.shape) - 1))
 
@@ -112,7 +118,9 @@ def _beside_members(values: Array, change: Array) -> Iterator[tuple[int, list[in
 
 
 def _runs_with_the_same_mean(values: Array, running: Array, change: Array) -> tuple[Mask, Mask]:
-    """(N, N + 1) twice: where a run of two or more units that ends at each unit may begin, and one after it may stop.
+    """Where a run of two or more units that ends at each unit may begin, and where one after it may stop.
+
+    Both are (N, N + 1).
 
     A run that equals the unit in every period also does so on average, which one product tells for all runs.
     """
@@ -135,7 +143,10 @@ def _if_several(unit: int, members: range, values: Array) -> Iterator[tuple[int,
 
 
 def _by_regression(values: Array, change: Array) -> Iterator[tuple[int, list[int]]]:
-    """With more periods than units, any sum or weighted average of some of them shows as an exact relation."""
+    """Finds aggregates by regression.
+
+    With more periods than units, any sum or weighted average of some of them shows as an exact relation.
+    """
     usable = np.flatnonzero(~np.isnan(values).any(0) & (change > 0))
     if not 3 <= len(usable) <= min(_MOST_REGRESSED, len(values) - _SPARE_PERIODS):
         return
@@ -152,7 +163,10 @@ def _by_regression(values: Array, change: Array) -> Iterator[tuple[int, list[int
 
 
 def _as_aggregate(units: Indices, relation: Array, change: Array, *, exact: bool) -> Iterator[tuple[int, list[int]]]:
-    """In a relation that sums to zero, the aggregate is the one unit with its sign."""
+    """The aggregate in an exact relation, with its parts.
+
+    In a relation that sums to zero, the aggregate is the one unit with its sign.
+    """
     say = np.abs(relation) * change[units]
     units = units[say > 0.01 * say.max()]
     relation = relation[say > 0.01 * say.max()]

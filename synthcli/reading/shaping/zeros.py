@@ -9,7 +9,7 @@ _SMALL_COUNT = 5
 
 
 def could_be_zeros(values: Array, holes: Mask) -> bool:
-    """For values (T, N): whether most holes are in units whose own values come near zero."""
+    """Whether most holes in the values (T, N) are in units whose own values come near zero."""
     level = mean(values, 0)
     n_values = (~np.isnan(values)).sum(0)
     are_small_counts = (np.abs(level) < _SMALL_COUNT) & ~(values % 1 > 0).any(0)

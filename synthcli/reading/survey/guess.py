@@ -8,7 +8,7 @@ from synthcli.support.wording import listing
 
 @dataclass(frozen=True, kw_only=True)
 class Guess:
-    """None, or an empty tuple, for what is not known."""
+    """What `init` has found out about a file. A field is None, or an empty tuple, for what is not known."""
 
     layout: str | None = None
     one_series: bool = False  # a long file without units

@@ -55,7 +55,7 @@ def period_column(parts: Sequence[ColumnProfile]) -> ColumnProfile:
 
 
 def _is_wide(columns: Sequence[ColumnProfile], guess: Guess) -> bool:
-    """By the names of its columns: periods, or the treated unit."""
+    """Whether a file is wide, by the names of its columns: periods, or the treated unit."""
     if guess.unit and guess.time:
         return False
     titles = {fold(column.title) for column in columns}
@@ -103,7 +103,10 @@ def _time_candidates(columns: Sequence[ColumnProfile], guess: Guess) -> list[Col
 
 
 def _make_a_period(parts: Sequence[ColumnProfile]) -> bool:
-    """Not where one of them says it all, as the month 2020-03 does."""
+    """Whether several columns make up one period.
+
+    They do not where one of them says it all, as the month 2020-03 does.
+    """
     whole = any(column.follows(other) for column, other in product(parts, parts) if column is not other)
     return bool(form_of([part_named(part.title) for part in parts])) and not whole
 
@@ -124,7 +127,10 @@ def _one_row_each(units: Sequence[ColumnProfile], times: Sequence[ColumnProfile]
 
 
 def _merit(unit: ColumnProfile, time: ColumnProfile) -> tuple[int, ...]:
-    """Then one column before several, names before their codes, and of two numbers the first."""
+    """The key by which candidate columns are ranked.
+
+    Then one column before several, names before their codes, and of two numbers the first.
+    """
     looks = time.timelike - unit.timelike + unit.named(_UNIT_NAMES)
     return looks, -len(time.titles), not unit.numeric, 0 if unit.numeric else len(unit.sample[0])
 

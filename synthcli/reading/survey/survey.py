@@ -80,7 +80,7 @@ class Survey:
         return titles if guess.layout == "wide" else []
 
     def periods(self, guess: Guess) -> Periods | None:
-        """None where they cannot be read yet, which `validate` then explains."""
+        """The file's periods, or None where they cannot be read yet, which `validate` then explains."""
         if guess.needs_frequency:
             return None
         if time := self._time(guess):

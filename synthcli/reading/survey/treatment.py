@@ -22,7 +22,7 @@ _COHORT = re.compile(r"first[ ._]?treat|(treat\w*|policy)[ ._]start|^(gvar|cohor
 def with_treatment(
     columns: Sequence[ColumnProfile], unit: ColumnProfile, time: ColumnProfile, when: Indices, guess: Guess
 ) -> Guess:
-    """`when` gives each row's place in time."""
+    """The guess with a column that seems to mark the treatment. `when` gives each row's place in time."""
     if guess.column:
         given = [column for column in columns if column.title == guess.column]
         return replace(guess, needs_start=all(column.follows(unit) for column in given))
@@ -63,7 +63,7 @@ def _gives_starts(column: ColumnProfile, unit: ColumnProfile, time: ColumnProfil
 
 
 def _has_periods_for_some(column: ColumnProfile, unit: ColumnProfile, time: ColumnProfile) -> bool:
-    """Whatever its name: one period for each of some units, and nothing for the others."""
+    """Whether a column has one period for each of some units, and nothing for the others, whatever its name."""
     given = [text for text in column.cells.texts if not means_never(text) and text != "0"]
     is_period = is_one_of(time.cells.texts)
     are_periods = all(is_period(text) or (looks_dated(text) and looks_dated(time.sample[0])) for text in given)

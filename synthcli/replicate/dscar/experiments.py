@@ -52,7 +52,10 @@ def _estimate(design: SmallAutoregression, rng: np.random.Generator) -> float:
 
 
 def planted_effect(bench: Bench) -> Findings:
-    """The manual's example prints no estimate, only the true effect. It should be found on average."""
+    """Checks that a planted effect is found.
+
+    The manual's example prints no estimate, only the true effect. It should be found on average.
+    """
     draws = bench.draws(100, 2000)
     effects = bench.simulate("DSCAR planted effect", _estimate, [SmallAutoregression()], draws, block=20)[0]
     verdicts = [estimates("planted effect, mean over draws", _EFFECT, effects.mean(), tolerance_of(effects))]

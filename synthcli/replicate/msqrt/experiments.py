@@ -54,7 +54,7 @@ Designer = Callable[[Interpretation, int], SparseBlock]
 
 @dataclass(frozen=True)
 class Errors:
-    """Of one design, a value for each draw."""
+    """The errors of one design, a value for each draw."""
 
     rmse: Array  # over the post-period
     bias: Array  # in its first period
@@ -72,7 +72,7 @@ def _penalty(design: SparseBlock, rng: np.random.Generator) -> float:
 
 
 def _errors(cell: tuple[SparseBlock, float], rng: np.random.Generator) -> list[float]:
-    """As in `Errors`."""
+    """The figures of `Errors` for one draw."""
     design, penalty = cell
     block = design.draw(rng)
     prediction = create("msqrt", lambda_=penalty).predict(block)
@@ -89,7 +89,10 @@ def _errors(cell: tuple[SparseBlock, float], rng: np.random.Generator) -> list[f
 
 
 def _lasso_gaps(block: Block, penalty: float) -> Array:
-    """With more units than periods, the nuclear norm gives each unit's fit less say, as a larger penalty would."""
+    """The gaps of a plain lasso for each unit.
+
+    With more units than periods, the nuclear norm gives each unit's fit less weight, as a larger penalty would.
+    """
     own_penalty = penalty * math.sqrt(max(1, block.n_treated / block.n_pre))
     X = block.donors[: block.n_pre]
     Y = block.treated[:, :_COMPARED]
@@ -98,7 +101,7 @@ def _lasso_gaps(block: Block, penalty: float) -> Array:
 
 
 def _penalties(bench: Bench, readings: list[Interpretation], design: Designer, n_treated: int) -> dict[int, float]:
-    """By setting: the one that was asked for, or else cross-validated on one draw."""
+    """The penalty by setting: the one that was asked for, or else cross-validated on one draw."""
     settings = sorted({reading.setting for reading in readings})
     if bench.settings.penalty:
         return dict.fromkeys(settings, bench.settings.penalty)

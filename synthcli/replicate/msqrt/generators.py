@@ -34,6 +34,6 @@ class SparseBlock(Sized):
         return Block.from_arrays(Y, X, self.n_pre)
 
     def _units(self, n: int, rng: np.random.Generator) -> Array:
-        """Y_t = 0.1 c + 0.9 Y_{t-1} + N(0, 1), with c cycling through 1 to 10."""
+        """Draws units from Y_t = 0.1 c + 0.9 Y_{t-1} + N(0, 1), with c cycling through 1 to 10."""
         deviations = autoregression(rng.standard_normal((self.burn_in + self.n_periods, n)), 0.9)
         return 1 + np.arange(n) % 10 + deviations[self.burn_in :]

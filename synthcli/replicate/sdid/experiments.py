@@ -64,7 +64,7 @@ def prop99(bench: Bench) -> Findings:
 
 
 def _model(study: PlaceboStudy) -> PlaceboModel | None:
-    """None without the file that says which units have the policy."""
+    """The model of the placebo study, or None without the file that says which units have the policy."""
     path = cache_folder() / "reference" / f"{study.panel}_assignment.csv"
     if not path.exists():
         return None
@@ -86,7 +86,7 @@ def _squared_errors(model: PlaceboModel, rng: np.random.Generator) -> list[float
 
 
 def _rmse_verdict(name: str, published: float, squares: Array) -> Verdict:
-    """The published figure has Monte Carlo error too."""
+    """Compares an RMSE with the published one. The published figure has Monte Carlo error too."""
     rmse = math.sqrt(squares.mean())
     error = standard_error(squares) / (2 * rmse) * math.sqrt(1 + len(squares) / _PUBLISHED_DRAWS)
     return estimates(name, published, rmse, errors_for(len(squares)) * error + rounding(3))

@@ -23,7 +23,7 @@ class PlaceboModel:
 
     @classmethod
     def of(cls, outcomes: Array, policy: Array) -> Self:
-        """From a real panel (T, N), and which of its units have some policy."""
+        """Fits the model from a real panel (T, N), and which of its units have some policy."""
         Y = (outcomes - outcomes.mean()) / outcomes.std()
         U, values, Vt = np.linalg.svd(Y, full_matrices=False)
         signal = U[:, :_RANK] * values[:_RANK] @ Vt[:_RANK]
@@ -40,7 +40,7 @@ class PlaceboModel:
         )
 
     def draw(self, rng: np.random.Generator) -> Block:
-        """There is no effect."""
+        """Draws a panel in which there is no effect."""
         Y = self.signal + self.noise_root @ rng.standard_normal(self.signal.shape)
         N = len(self.chances)
         drawn = np.flatnonzero(rng.random(N) < self.chances)

@@ -66,7 +66,7 @@ def _error_of_median(draws: Array, seed: int) -> float:
 
 
 def _tolerance(published: float, draws: Array, error: float) -> float:
-    """For two medians, each with its own sampling error. `error` is the standard error of ours.
+    """The tolerance for two medians, each with its own sampling error. `error` is the standard error of ours.
 
     RMSEs are skewed, so a median strays further up than down. The standard error of its rank allows for that, but
     cannot reach beyond the largest of a few draws.

@@ -49,7 +49,7 @@ class AuthorsModel(Sized):
         return self.with_signal(rng)[0]
 
     def with_signal(self, rng: np.random.Generator) -> tuple[Block, Array]:
-        """And the treated unit's outcome without its observation noise (T,)."""
+        """Draws a panel, and gives the treated unit's outcome without its observation noise (T,) too."""
         n_units = 1 + self.n_donors
         A = np.linalg.qr(rng.standard_normal((self.d, self.d)))[0]
         H = rng.dirichlet(rng.random(self.d), n_units)
@@ -64,7 +64,7 @@ class AuthorsModel(Sized):
 
 
 def _noise(size: int, level: NoiseLevel, n_draws: int, rng: np.random.Generator) -> Array:
-    """(n_draws, size), from a random covariance whose entries off the diagonal have random signs."""
+    """Noise (n_draws, size) from a random covariance, whose entries off the diagonal have random signs."""
     M = rng.uniform(*RANGES[level], (size, size)) / np.sqrt(size)
     signs = np.triu(rng.choice([-1.0, 1.0], (size, size)), 1)
     values, vectors = np.linalg.eigh(M @ M.T * (signs + signs.T + np.eye(size)))

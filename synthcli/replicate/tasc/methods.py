@@ -14,7 +14,7 @@ QUICK = ("TASC", "SC", "RSC")  # CIM takes fifty times as long as these together
 
 
 def forecast(block: Block, method: str, **changes: object) -> Array:
-    """Of the post-period."""
+    """One method's forecast of the post-period."""
     name, options = METHODS[method]
     engine = create(name, 0.05, 0, **options | changes)
     return engine.predict(block, band=False).counterfactual[block.n_pre :, 0]

@@ -70,7 +70,10 @@ def prop99(bench: Bench) -> Findings:
 
 
 def placebo_study(bench: Bench) -> Findings:
-    """The paper's SC and RSC have an intercept, so the ordering is checked and not the digits."""
+    """The paper's placebo study on Proposition 99.
+
+    The paper's SC and RSC have an intercept, so the ordering is checked and not the digits.
+    """
     study = load_study(shipped("specs") / "prop99_tasc.yaml")
     (block,) = prepare(read_panel(study), study.spec, study.engine).blocks
     lineups = {}

@@ -80,7 +80,10 @@ def _errors_by_horizon(design: AuthorsModel, rng: np.random.Generator) -> Array:
 
 
 def horizon(bench: Bench) -> Findings:
-    """With large R, the error grows with the horizon where Q is large, and stays about level where it is small."""
+    """The paper's experiment on the horizon.
+
+    With large R, the error grows with the horizon where Q is large, and stays about level where it is small.
+    """
     designs = [AuthorsModel(q=q) for q in _LEVELS]
     steady, rising = errors = bench.simulate(
         "TASC horizon", _errors_by_horizon, designs, bench.draws(150, 1000), block=25
@@ -116,13 +119,18 @@ def _errors_when_shuffled(design: AuthorsModel, rng: np.random.Generator) -> lis
 
 
 def _rises(errors: Array) -> Array:
-    """In percent, of the mean and of the standard deviation, from errors (in order and shuffled, ..., draws)."""
+    """How far shuffling raises the mean and the standard deviation of the errors (in order and shuffled, ..., draws),
+    in percent.
+    """
     summaries = np.array([errors.mean(-1), errors.std(-1)])
     return 100 * (summaries[:, 1] / summaries[:, 0] - 1)
 
 
 def permutation(bench: Bench) -> Findings:
-    """Shuffling the periods on each side of the treatment should hurt TASC, and cannot move SC."""
+    """The paper's experiment on shuffled time.
+
+    Shuffling the periods on each side of the treatment should hurt TASC, and cannot move SC.
+    """
     draws = bench.draws(150, 1000)
     errors = bench.simulate("TASC permutation", _errors_when_shuffled, [AuthorsModel()], draws, block=10)[0].T
     verdicts = [larger("shuffled time, error of TASC over unshuffled", errors[1], errors[0])]
@@ -147,7 +155,10 @@ def _errors_by_dimension(design: AuthorsModel, rng: np.random.Generator) -> list
 
 
 def dimension(bench: Bench) -> Findings:
-    """Too small a d is worse than too large. Our sources do not say at which noise, so Q and R are taken alike."""
+    """The paper's experiment on the number of states.
+
+    Too small a d is worse than too large. Our sources do not say at which noise, so Q and R are taken alike.
+    """
     draws = bench.draws(80, 500)
     designs = [AuthorsModel(q=level, r=level) for level in _LEVELS]
     results = bench.simulate("TASC dimension", _errors_by_dimension, designs, draws, block=5)

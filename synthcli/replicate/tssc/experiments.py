@@ -38,7 +38,10 @@ _KNOWN: dict[str, tuple[Value, str]] = {
 def _table(
     where: str, published: Sequence[Sequence[float]], choice: str, value: Callable[[str], Value]
 ) -> list[Verdict]:
-    """Each variant's two figures, and the choice. `value` looks up a dotted path in the estimate's details."""
+    """Compares with a published table each variant's two figures, and the choice.
+
+    `value` looks up a dotted path in the estimate's details.
+    """
     claims: list[tuple[str, Value, str]] = [
         (f"{where}, {variant} {label}", figure, f"variants.{variant}.{key}")
         for variant, row in zip(VARIANTS, published)
@@ -77,7 +80,7 @@ def _squared_errors(design: ThreeFactors, rng: np.random.Generator) -> list[floa
 
 
 def figure_2(bench: Bench) -> Findings:
-    """Where SC's restrictions hold, keeping them pays: MSE(SC) / MSE(MSCc) is under 1."""
+    """The paper's Figure 2. Where SC's restrictions hold, keeping them pays: MSE(SC) / MSE(MSCc) is under 1."""
     draws = bench.draws(1000, 10_000)
     cells = list(product(PRE, POST))
     designs = [ThreeFactors(n_pre=pre, n_post=post) for pre, post in cells]

@@ -22,7 +22,10 @@ _PATHS = ["observed", "counterfactual", "gap", "lower", "upper", "calibrated_low
 def rebuilt_exhibits(
     document: Document, frames: Mapping[str, pd.DataFrame], pictures: Sequence[str], request: Request | None
 ) -> Exhibits:
-    """`pictures` are the names of the run's plots. Those that cannot be drawn again are shown as they are."""
+    """The exhibits of a run that did not store them.
+
+    `pictures` are the names of the run's plots. Those that cannot be drawn again are shown as they are.
+    """
     calendar = Calendar(periods=())
     if "att" in document:
         calendar = _calendar(frames["counterfactual"])

@@ -75,7 +75,10 @@ def _with_n_placebos(headline: Document) -> Document:
 
 
 def _complete_panel(run: Run) -> Document:
-    """The first release knew one cohort, whose effect was measured to the last period."""
+    """The record of the panel with today's fields.
+
+    The first release knew one cohort, whose effect was measured to the last period.
+    """
     known, periods = run.document["panel"], run.exhibits.calendar.periods
     design = "single" if len(known["treated"]) == 1 else "block"
     panel = {"design": design, "end": known["last"], "dates": None, "washout": 0, "cooldown": 0, "scale": "levels"}

@@ -39,7 +39,9 @@ def plan_exhibits(plan: Plan, history: Past, goal: Goal) -> Exhibits:
 
 
 def _lifts(options: Sequence[Option], sign: int) -> Array:
-    """From zero to well beyond the smallest detectable, for the designs that are drawn."""
+    """The lifts of the power curves, from zero to well beyond the smallest detectable, for the designs that
+    are drawn.
+    """
     largest = np.nan_to_num([abs(option.lift) for option in options[:_CURVES]], nan=1.0).max()
     return sign * np.linspace(0, min(1.8 * largest, 0.99 if sign < 0 else np.inf), 61) + 0.0
 

@@ -44,7 +44,7 @@ class Answer:
         return {name.partition("/")[0] for name in self.files if "/" in name}
 
     def before(self, later: Sequence[Self]) -> Self:
-        """Without its files and tables in any folder that a later answer fills."""
+        """The answer without its files and tables in any folder that a later answer fills."""
         taken = tuple(f"{folder}/" for answer in later for folder in answer.folders)
         tables = [table for table in self.tables if not table.name.startswith(taken)]
         files = {name: content for name, content in self.files.items() if not name.startswith(taken)}
@@ -90,7 +90,10 @@ def study_run(
     )
 
     def of_the_fit(figure: Figure) -> Figure:
-        """An estimator's own plots show the series that it was given."""
+        """A figure of the estimator, with the outcome's label corrected.
+
+        An estimator's own plots show the series that it was given.
+        """
         if loaded.panel.offset is None:
             return figure
         return figure.worded(time=TIME, outcome=f"{OUTCOME}, eligible less ineligible", quantity=QUANTITY)

@@ -42,7 +42,7 @@ class StudyPlots:
     request: Request
 
     def every_figure(self) -> list[Figure]:
-        """A run of an earlier release may lack the table or the column for some of them."""
+        """All the plots of a study. A run of an earlier release may lack the table or the column for some of them."""
         columns = {table.name: table.columns for table in self.exhibits.tables}
         levels = self._counterfactual_figure()
         figures = [levels, self._gap_figure()]
@@ -196,7 +196,7 @@ class StudyPlots:
         return Figure("gap", [time_chart(timeline, title, layers, self._measure.shown_axis("gap in"))], caption)
 
     def _cumulative_figure(self) -> Figure:
-        """It starts at zero, in the period before the first that counts."""
+        """The plot of the effect added up over time. It starts at zero, in the period before the first that counts."""
         measure, effects = self._measure, self.exhibits.table("effects")
         if measure.adds_up:
             column, title = "total", f"Incremental {measure.name}, added up"

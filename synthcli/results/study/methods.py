@@ -60,7 +60,10 @@ def _settings(study: StoredStudy) -> str:
 
 
 def methods_paragraph(study: StoredStudy) -> Paragraph | None:
-    """None for a run of an earlier release that did not store how its interval was made."""
+    """The paragraph for methods.tex.
+
+    It is None for a run of an earlier release that did not store how its interval was made.
+    """
     record, provenance = study.record, study.run.common.provenance
     if record.calibration and not study.run.exhibits.interval_in_paper:
         return None
@@ -81,6 +84,10 @@ def methods_paragraph(study: StoredStudy) -> Paragraph | None:
     if leads := record.pre_trend:
         test = f"A joint test of the {count(leads.n_leads, 'lead')} of the event study"
         sentences.append(Sentence(f"{test} gives {p_text(leads.p_value, leads.n_placebos)}"))
+    if study.has_breakdown_value:
+        sentences.append(Sentence("The breakdown value uses relative magnitudes of earlier changes", ["rambachan2023"]))
+    if record.checks.conformal:
+        sentences.append(Sentence("As a check, we also run a conformal test over time", ["chernozhukov2021"]))
     software = Sentence(f"We used synthcli {provenance.version}, with seed {provenance.seed}", ["synthcli"])
     return Paragraph(sentences, software, entries)
 

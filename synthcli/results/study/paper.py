@@ -50,7 +50,7 @@ def study_note(study: StoredStudy) -> str:
 
 
 def further_tables(study: StoredStudy) -> dict[str, PaperTable]:
-    """By the names of their files."""
+    """A paper's other tables, by the names of their files."""
     return {"event_study": _event_table(study), "cohort_effects": _cohort_table(study), "checks": _checks_table(study)}
 
 

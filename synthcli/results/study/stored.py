@@ -45,7 +45,10 @@ class StoredStudy:
 
     @property
     def has_breakdown_value(self) -> bool:
-        """The value multiplies one period's change by the length of the study, so in a long one it measures noise."""
+        """Whether to show the breakdown value.
+
+        The value multiplies one period's change by the length of the study, so in a long one it measures noise.
+        """
         longest = max(cohort.n_post for cohort in self.record.panel.cohorts)
         if window := self.request.event_window:
             longest = min(longest, window[1] + 1)
@@ -54,7 +57,10 @@ class StoredStudy:
 
     @property
     def side(self) -> int:
-        """1 or -1 if the reported interval is one-sided. A method's own is always two-sided."""
+        """The side of the reported interval: 1 or -1 if it is one-sided, and otherwise 0.
+
+        A method's own is always two-sided.
+        """
         return self.request.side if self.record.calibration else 0
 
     @property

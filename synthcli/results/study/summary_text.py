@@ -163,7 +163,10 @@ def _without_a_control_group(study: StoredStudy) -> str:
 
 
 def _total_beside_typical(study: StoredStudy) -> str:
-    """Large and small units may move apart, so the total and the typical effect can even differ in sign."""
+    """A sentence on the total, where it may differ from the typical effect.
+
+    Large and small units may move apart, so the total and the typical effect can even differ in sign.
+    """
     measure, total = study.measure, study.record.totals.effect
     lift = _quoted_lift(study)
     differs = total.estimate * (lift.estimate if lift else study.record.att) < 0

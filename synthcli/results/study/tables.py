@@ -27,7 +27,7 @@ def study_tables(study: Summary) -> list[Table]:
 
 
 def counterfactual_table(study: Summary) -> Table:
-    """Bounds are on the counterfactual."""
+    """The table of every treated series in every period. Bounds are on the counterfactual."""
     columns = stacked([_cohort_rows(fit, half) for fit, half in zip(study.cohorts, study.figures.series_bands)])
     if np.array_equal(np.asarray(columns["counted"]), np.asarray(columns["post"])) and not study.blocks[0].washout:
         del columns["counted"]
@@ -123,7 +123,10 @@ def effects_table(study: Summary) -> Table:
 
 
 def _own_effect_bounds(study: Summary) -> tuple[Array, Array]:
-    """In each period that counts. The upper bound on the counterfactual gives the lower one on the effect."""
+    """The method's own bounds in each period that counts.
+
+    The upper bound on the counterfactual gives the lower one on the effect.
+    """
     periods = study.figures.by_period.estimand
     series = dict(enumerate(fit.series for fit in study.cohorts))
     lower = periods.mean({c: (paths.observed - paths.upper)[:, None] for c, paths in series.items()})
@@ -172,7 +175,10 @@ def unit_table(study: Summary) -> Table:
 
 
 def event_table(study: Summary) -> Table:
-    """Before the start: held-out forecasts as far as there are any, and otherwise the fit's own gaps."""
+    """The table of the event study.
+
+    Before the start it has held-out forecasts as far as there are any, and otherwise the fit's own gaps.
+    """
     figures = study.figures
     effects = [figures.leads, figures.by_event_time]
     kinds = ["held out" if flag else "in sample" for flag in figures.are_held_out]
@@ -204,7 +210,7 @@ def _covariance_table(study: Summary) -> list[Table]:
 
 
 def _honest_did_tables(study: Summary) -> list[Table]:
-    """The columns are named after HonestDiD's arguments."""
+    """The event study as HonestDiD takes it. The columns are named after HonestDiD's arguments."""
     events = study.rebased_events
     if events is None:
         return []

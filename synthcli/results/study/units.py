@@ -28,7 +28,10 @@ def effects_as_text(table: Table, column: str, measure: Measure) -> tuple[list[s
 
 
 def unit_views(study: StoredStudy, plots: StudyPlots) -> list[UnitView]:
-    """Units that were fitted as their mean have no path of their own, and so have no view."""
+    """A view of each treated unit.
+
+    Units that were fitted as their mean have no path of their own, and so have no view.
+    """
     exhibits, panel = study.run.exhibits, study.record.panel
     if len(panel.treated) < 2:
         return []

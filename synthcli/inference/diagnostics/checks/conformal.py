@@ -51,7 +51,7 @@ class Conformal(FalseAlarms):
 
 @dataclass(frozen=True)
 class _Test:
-    """Of an effect in the last `n_post` fitted periods of `block`."""
+    """The conformal test of an effect in the last `n_post` fitted periods of `block`."""
 
     fitter: Fitter
     block: Block
@@ -59,7 +59,10 @@ class _Test:
 
     @classmethod
     def of(cls, fitter: Fitter, block: Block, post: Indices) -> Self:
-        """Engines need a period to predict, so the last is repeated. Predictors keep to the real pre-period."""
+        """Prepares the test.
+
+        Engines need a period to predict, so the last is repeated. Predictors keep to the real pre-period.
+        """
         rows = np.concatenate([np.arange(block.n_pre), post, post[-1:]])
         before = np.arange(len(block.periods)) < block.n_pre
         predictors = [replace(predictor, window=predictor.window & before) for predictor in block.predictors]
@@ -67,7 +70,7 @@ class _Test:
         return cls(fitter, whole, len(post))
 
     def residuals(self, effect: float) -> Array:
-        """Of the treated units' mean, in the periods that have one."""
+        """The residuals of the treated units' mean, in the periods that have one."""
         block = self.block
         outcomes = block.outcomes.copy()
         outcomes[block.n_pre - self.n_post :, : block.n_treated] -= effect
@@ -83,7 +86,9 @@ class _Test:
         return np.where(np.abs(residuals) > rounding, residuals, 0.0)
 
     def mean_p_value(self, effect: float) -> float:
-        """By the size of the residuals' sum, which unlike the sum of their sizes tests the average effect."""
+        """The p-value by the size of the residuals' sum, which unlike the sum of their sizes tests the
+        average effect.
+        """
         return _block_p_value(self.residuals(effect), self.n_post)
 
     def accepted(self, estimate: float, typical_gap: float) -> Accepted:
@@ -169,7 +174,7 @@ def _complete_periods(block: Block) -> Indices:
 
 
 def _one_period(shared: tuple[Fitter, Block, Array, float], period: int) -> tuple[Accepted, float]:
-    """Its set and its p-value, from the pre-period and that period alone."""
+    """One period's set and p-value, from the pre-period and that period alone."""
     fitter, block, gaps, typical_gap = shared
     test = _Test.of(fitter, block, np.array([period]))
     return test.accepted(gaps[period], typical_gap), test.mean_p_value(0.0)
@@ -183,7 +188,7 @@ def _block_p_value(values: Array, n_post: int) -> float:
 
 
 def _iid_p_value(sizes: Array, n_post: int, seed: int) -> float:
-    """Against random sets of periods, as augsynth and GeoLift do by default."""
+    """The p-value against random sets of periods, as augsynth and GeoLift do by default."""
     shuffled = stream(seed, _PERMUTATIONS_STREAM).permuted(np.tile(sizes, (_PERMUTATIONS, 1)), axis=1)
     return rank_p_value(sizes[-n_post:].sum() * (1 - 1e-10), shuffled[:, :n_post].sum(1))
 

@@ -79,7 +79,7 @@ def leave_one_out(analysis: Analysis, workers: Workers) -> Check:
 
 
 def _influential(analysis: Analysis) -> dict[str, float]:
-    """Those donors' shares of the weight, the largest first."""
+    """The influential donors with their shares of the weight, the largest first."""
     influence = analysis.description.influence
     least = min(_INFLUENTIAL * influence.sum(), influence.max() / 2)
     ranked = np.argsort(-influence, kind="stable")[:_MOST_DROPPED]

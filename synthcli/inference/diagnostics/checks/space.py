@@ -59,7 +59,7 @@ class Lineup:
 
     @property
     def post_rmse(self) -> Array:
-        """Each period has its weight in the ATT."""
+        """The root mean square gap after the start. Each period has its weight in the ATT."""
         return np.sqrt(weighted_mean(self.gaps**2, self.axis.weights, 1))
 
     def within(self, multiple: float) -> Mask:
@@ -68,7 +68,7 @@ class Lineup:
         return squares[1:] <= multiple * squares[0]
 
     def charts(self, prefix: str = "") -> list[Chart]:
-        """All placebo gaps, and then those that pass each filter."""
+        """Charts of all placebo gaps, and then those that pass each filter."""
         shown = {"All placebos": self.gaps[1:]}
         shown |= {f"Pre-fit within {multiple}x": self.gaps[1:][self.within(multiple)] for multiple in FILTERS}
         timeline = self.axis.timeline

@@ -100,7 +100,10 @@ def _fold_effect(fitter: Fitter, block: Block, fold: range) -> float:
 
 
 def _with_fold_missing(fitter: Fitter, block: Block, fold: range) -> float:
-    """This keeps the periods in their order, for an estimator that models time."""
+    """The effect less the miss in a fold, whose values are hidden and not removed.
+
+    This keeps the periods in their order, for an estimator that models time.
+    """
     outcomes = block.outcomes.copy()
     outcomes[fold, : block.n_treated] = np.nan
     fit = refit_cohort(fitter, replace(block, outcomes=outcomes))
@@ -108,7 +111,10 @@ def _with_fold_missing(fitter: Fitter, block: Block, fold: range) -> float:
 
 
 def _with_fold_last(fitter: Fitter, block: Block, fold: range) -> float:
-    """The fold becomes a washout, which is predicted but neither fitted nor counted."""
+    """The effect from a fit that has a fold moved to its end.
+
+    The fold becomes a washout, which is predicted but neither fitted nor counted.
+    """
     rows = np.concatenate([np.delete(np.arange(block.n_pre), fold), fold, block.horizon])
     rearranged = block.with_periods(rows).refitted_on(block.n_pre - len(fold))
     fit = refit_cohort(fitter, replace(rearranged, washout=len(fold)))

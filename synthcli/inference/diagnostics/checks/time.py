@@ -82,13 +82,18 @@ def placebo_time(analysis: Analysis, workers: Workers) -> Check:
 
 
 def _analysed(analysis: Analysis, blocks: Sequence[Block], workers: Workers) -> Analysis:
-    """Backdated cohorts end in different periods, so their units cannot change places as a re-randomisation needs."""
+    """Analyses a backdated study.
+
+    Backdated cohorts end in different periods, so their units cannot change places as a re-randomisation needs.
+    """
     draws = draws_for(analysis.fitter.engine, blocks, randomised=len(blocks) == 1)
     return analyse(analysis.fitter, blocks, workers, calibrated=analysis.calibration is not None, draws=draws)
 
 
 def _backdated(analysis: Analysis, block: Block) -> Block:
-    """By the length of the study, or by a third of the pre-period if that is less."""
+    """The block with its start moved back by the length of the study, or by a third of the pre-period if
+    that is less.
+    """
     if block.n_pre < 2:
         raise DataError("it needs more than one period before the start.")
     counted = block.counted_span

@@ -48,7 +48,9 @@ _UNASKED = {  # warnings that the data is not quite as it was given
 
 
 def steps_verdict(steps: Sequence[str], codes: Collection[str]) -> Assessment:
-    """From what was done to the data alone, where no cell was made up or there is no effect to measure that by."""
+    """The verdict from what was done to the data alone, where no cell was made up or there is no effect to measure that
+    by.
+    """
     if unasked := list(dict.fromkeys(words for code, words in _UNASKED.items() if code in codes)):
         status: Status = "poor" if "repeated_rows" in codes else "caution"
         return Assessment(_DATA, status, f"{'; '.join(unasked).capitalize()}. The warnings give the details.", 0.0)
@@ -98,7 +100,7 @@ def _on_suspect_cells(analysis: Analysis, influence: Influence) -> Verdict:
 
 
 def _status_of_a_move(analysis: Analysis, other_att: float) -> Status:
-    """By how far the effect moves without some cells."""
+    """The verdict by how far the effect moves without some cells."""
     move = abs(other_att - analysis.att)
     # A donor's doubtful cells inflate the placebos' errors too, but not the scale from before the start.
     att = analysis.figures.att
@@ -150,7 +152,10 @@ def _made_up(block: Block) -> Mask:
 
 
 def _without_made_up_cells(analysis: Analysis) -> float:
-    """Those that count are left out. The others follow the donors' common trend, since most methods take no holes."""
+    """The ATT without the cells that were filled in or read as 0.
+
+    Those that count are left out. The others follow the donors' common trend, since most methods take no holes.
+    """
     cohorts = []
     for refitter in analysis.refitters:
         block = refitter.block

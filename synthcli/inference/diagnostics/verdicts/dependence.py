@@ -40,7 +40,10 @@ class _Oddest:
     is_large: bool  # beside the ATT's own error
 
     def standing(self, phrases: Phrases, noun: str) -> Standing | None:
-        """A move matters if it is both large and rare, so the picture shows its rarity only where it is large."""
+        """The data for the verdict's picture.
+
+        A move matters if it is both large and rare, so the picture shows its rarity only where it is large.
+        """
         measurement = f"how far the most unusual {noun} moves the effect"
         if not self.is_large:
             return phrases.beside_chance(measurement, self.excess)
@@ -114,7 +117,10 @@ def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Verdict:
 
 
 def one_period(analysis: Analysis) -> Verdict:
-    """At most a caution: a treatment may well work on one day alone."""
+    """The verdict on whether one period carries the effect.
+
+    It is at most a caution, because a treatment may well work on one day alone.
+    """
     phrases = Phrases(analysis)
     period = phrases.words.period
     by_period = analysis.figures.by_period
@@ -140,7 +146,10 @@ def one_period(analysis: Analysis) -> Verdict:
 
 
 def one_unit(analysis: Analysis) -> Verdict:
-    """A unit is odd only if it has neither the others' effect nor their lift in percent."""
+    """The verdict on whether one treated unit carries the effect.
+
+    A unit is odd only if it has neither the others' effect nor their lift in percent.
+    """
     phrases = Phrases(analysis)
     unit = phrases.words.unit
     if analysis.calibration is None:
@@ -226,7 +235,10 @@ def _own_shocks(analysis: Analysis) -> tuple[Array, Array]:
 
 
 def _status(analysis: Analysis, move: float, *, matters: bool) -> Status:
-    """Poor where the move is also over half of the effect, and beyond any error that is usual."""
+    """The verdict on how far the effect moves.
+
+    It is poor where the move is also over half of the effect, and beyond any error that is usual.
+    """
     if not matters or move < _LEAST_SHARE * abs(analysis.att):
         return "good"
     is_decisive = move > max(abs(analysis.att) / 2, _ERRORS_WITHOUT * analysis.figures.att.typical_error[0])

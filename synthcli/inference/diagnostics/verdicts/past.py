@@ -134,7 +134,7 @@ def _drift_among_backtests(leads: Calibration) -> tuple[float, float, Array]:
 
 
 def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float, float, Array]:
-    """The same, from the placebos' late leads, each over its own volatility."""
+    """The late lead, how large chance makes it, and its size in each placebo. Each is scaled by its own volatility."""
     tested = [c for c, fit in enumerate(analysis.cohorts) if fit.gaps.backtests]
     leads = variance = np.zeros(())
     n_cells = sum(analysis.cohorts[c].cells.sum() for c in tested)
@@ -163,7 +163,7 @@ def _latest_backtest(gaps: Gaps) -> tuple[Array, int]:
 
 
 def _misses(analysis: Analysis, errors_of: Callable[[Gaps], tuple[Array, int]]) -> tuple[Array, Array]:
-    """For the treated and then each placebo: the typical error of its mean, and that over its fit's variation.
+    """The typical error of the mean, and that over the fit's variation, for the treated and then each placebo.
 
     `errors_of` gives the errors, and the number of first periods over which the variation is taken.
     """
@@ -211,7 +211,10 @@ def _against_chance(effect: Effect) -> Status:
 
 
 def _times_chance(effect: Effect) -> float:
-    """At one level whatever the study's, so that a verdict does not move with alpha."""
+    """The effect over the error that a tenth of the draws exceed.
+
+    That share is fixed, so that a verdict does not move with alpha.
+    """
     gap = abs(effect.at()[0])
     return float(gap / max(effect.errors.bound(0.1)[0], 1e-9 * gap)) if gap else 0.0
 

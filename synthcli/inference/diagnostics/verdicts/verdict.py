@@ -36,19 +36,19 @@ class Phrases:
 
     @cached_property
     def treated(self) -> str:
-        """Such as "California" or "the 9 treated states"."""
+        """The treated units in words, such as "California" or "the 9 treated states"."""
         names = self._treated_names
         named = self.words.some(names)
         return f"the {named}" if named.startswith(f"{len(names):,} treated") else named
 
     @property
     def outcome(self) -> str:
-        """Such as "sales in California"."""
+        """The outcome and where it is measured, such as "sales in California"."""
         subject = self.analysis.measure.subject
         return f"{subject} in {self.treated}" if self.analysis.blocks[0].names.unit else subject
 
     def placebos(self, n: int) -> str:
-        """Such as "38 untreated states" or "199 groups of untreated markets"."""
+        """The placebos in words, such as "38 untreated states" or "199 groups of untreated markets"."""
         if len(self._treated_names) == 1:
             return count(n, f"untreated {self.words.unit}")
         return f"{count(n, 'group')} of untreated {self.words.units}"
@@ -56,7 +56,7 @@ class Phrases:
     def size(self, gap: float, *, in_percent: bool = True) -> str:
         """The size of a miss in one period, such as "5.2 packs per head (4.4%)"."""
         measure = self.analysis.measure
-        amount = f"{measure.size_of(gap)} {measure.fitted_unit}".strip()
+        amount = measure.amount(gap)
         if measure.is_relative or not in_percent or not self._level > 0:
             return amount
         return f"{amount} ({number(float(f'{100 * abs(gap) / self._level:.2g}'), 2)}%)"
@@ -64,7 +64,7 @@ class Phrases:
     def effect(self, att: float, n_treated: int | None = None) -> str:
         """An average effect with its unit, such as "+43 per market and day"."""
         measure = self.analysis.measure
-        amount = f"{measure.size_of(att, signed=True)} {measure.fitted_unit}".strip()
+        amount = measure.amount(att, signed=True)
         if measure.is_relative or not measure.adds_up or measure.subject != measure.name:
             return amount
         return f"{amount} {self.words.per_cell(n_treated or len(self._treated_names))}"
@@ -77,7 +77,10 @@ class Phrases:
         return f"the average effect is {self.effect(other_att)}, not {reported}"
 
     def standing(self, measurement: str, treated: float, placebos: Array, label: str = "") -> Standing | None:
-        """None where there are too few placebos to draw. Of very many, evenly spaced ranks are kept."""
+        """The data for a verdict's picture, or None where there are too few placebos to draw.
+
+        Of very many, evenly spaced ranks are kept.
+        """
         known = np.sort(placebos[np.isfinite(placebos)])
         if len(known) < _FEWEST_TO_DRAW or not np.isfinite(treated):
             return None

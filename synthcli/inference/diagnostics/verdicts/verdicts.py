@@ -87,7 +87,10 @@ def _placebos_as_a_guide(analysis: Analysis, *, has_flat_donors: bool) -> Verdic
 
 
 def _difficulty_among_placebos(phrases: Phrases, *, of_the_hardest: bool) -> Standing | None:
-    """Among many treated units, one is always hard to forecast, so a sound study shows its typical one."""
+    """How hard the treated are to forecast, beside the placebos.
+
+    Among many treated units, one is always hard to forecast, so a sound study shows its typical one.
+    """
     treated, placebos = phrases.analysis.calibrator.forecast_difficulty()
     treated = treated[np.isfinite(treated)]
     if not len(treated):
