@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
+INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) -c constraints.txt -e
 
 .PHONY: run test lint docs floors bench accuracy peers
 

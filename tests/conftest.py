@@ -1,12 +1,13 @@
 import gc
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 from hypothesis import HealthCheck, settings
 from jsonschema import Draft202012Validator
 
 from synthcli.cli import invoke
+from synthcli.engines.registry import ENGINES, engine_class
 from synthcli.output.runs.fresh import FreshResult
 from synthcli.spec.expect import misspelt
 from synthcli.spec.results_schema import results_schema
@@ -52,6 +53,18 @@ def every_result_follows_the_schema():
         patch.setattr(FreshResult, "__init__", checked)
         yield
     assert sorted({misspelt(path, results_schema()) for path in paths} - {None}) == []
+
+
+@pytest.fixture
+def placebo_groups(monkeypatch):
+    """Returns a function that limits how many placebo groups every estimator draws, for tests of many studies."""
+
+    def limit(most):
+        for engine in map(engine_class, ENGINES):
+            fewer = min(most, engine.calibration.placebo_groups)
+            monkeypatch.setattr(engine, "calibration", replace(engine.calibration, placebo_groups=fewer))
+
+    return limit
 
 
 @dataclass

@@ -105,9 +105,22 @@ for fatal in range(1000):
 """
 
 
+def keep_a_few_files(run):
+    """Each file takes the same steps, so a few do: some that both runs have, and one that only each has."""
+    manifest = json.loads((run / "manifest.json").read_bytes())
+    kept = {"manifest.json", "results.json", "counterfactual.csv", "states.csv", "leave_one_out.csv"}
+    for name in set(manifest["files"]) - kept:
+        (run / name).unlink()
+    manifest["files"] = [name for name in manifest["files"] if name in kept]
+    manifest["tables"] = {name: kinds for name, kinds in manifest["tables"].items() if f"{name}.csv" in kept}
+    (run / "manifest.json").write_text(json.dumps(manifest), "utf-8")
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_kill_at_any_step_of_force_leaves_one_whole_run(earlier, results):
     results[1].save("new", plots=False)
+    keep_a_few_files(Path("run"))
+    keep_a_few_files(Path("new"))
     done = subprocess.run([sys.executable, "-c", KILLED_AT_EVERY_STEP], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     steps, *estimators = done.stdout.split()

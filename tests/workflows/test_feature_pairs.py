@@ -1,6 +1,5 @@
 """Every two features of a spec, on a small panel with a planted lift, through to a saved run that is read back."""
 
-from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -12,7 +11,6 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import synthcli
-from synthcli.engines.registry import engine_class
 from synthcli.workflows.report import report
 
 LIFT, RETURN = 0.2, 2.5
@@ -61,19 +59,18 @@ REFUSED = {
 }
 
 
-@pytest.fixture(autouse=True, scope="module")
-def fewer_placebos():
+@pytest.fixture(autouse=True)
+def fewer_placebos(placebo_groups):
     """These tests are about the path through the code, for which 19 placebo groups do as well as 199."""
-    with pytest.MonkeyPatch.context() as patch:
-        for engine in map(engine_class, ("did", "sdid", "rsc")):
-            patch.setattr(engine, "calibration", replace(engine.calibration, placebo_groups=19))
-        yield
+    placebo_groups(19)
 
 
 def panel(features):
     is_staggered = {"staggered", "not yet treated"} & features
     starts = {unit: START + 3 * bool(is_staggered and unit >= 4) for unit in range(N_TREATED)}
     frame = planted(starts, {}, noise=0.005, trend=0.03, n_units=N_UNITS, n_periods=N_PERIODS, largest=1)
+    if features == {"checks", "controls"}:  # the conformal check refits auto some 70 times for each treated period
+        frame = frame[frame.time < START + 2]
     people = 975 + frame.people / 40  # alike enough for parallel trends, which are strong enough to need the donors
     frame = frame.assign(untreated=frame.untreated * people / frame.people, people=people)
     number = frame.unit.str[1:].astype(int)

@@ -85,7 +85,8 @@ def test_a_rehearsal_is_the_test_that_fit_runs(more):
         assert row.false_positive == (result.p_value <= 0.1) and len(SALES[row.start : row.end]) == 7
 
 
-def test_the_promise_holds_on_the_next_window_and_beats_random_sets():
+def test_the_promise_holds_on_the_next_window_and_beats_random_sets(placebo_groups):
+    placebo_groups(39)
     detected, alarms, gains = [], [], []
     for seed in range(40):
         frame = sales(seed, 77)
@@ -352,7 +353,8 @@ def test_the_power_of_given_arms_is_for_each():
     assert {arm["arm"]: arm["units"] for arm in found["arms"]} == arms and len(found["contrasts"]) == 1
 
 
-def test_an_expected_lift_gets_the_shortest_plan_that_detects_it():
+def test_an_expected_lift_gets_the_shortest_plan_that_detects_it(placebo_groups):
+    placebo_groups(39)
     frame = sales(n_periods=130)
     every = designs(design(frame, durations=[3, 14]))
     least = {n: min(own["mde_percent"] for own in every if own["duration"] == n) for n in (3, 14)}
