@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PLATFORMS ?= linux darwin win32
 VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) -c constraints.txt -e
@@ -15,9 +16,7 @@ test: lint
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --platform linux
-	$(BIN)/mypy --platform darwin
-	$(BIN)/mypy --platform win32
+	set -e; for platform in $(PLATFORMS); do $(BIN)/mypy --platform $$platform; done
 
 # The manual as a site, in site/.
 docs: $(VENV)/.dev

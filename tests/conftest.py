@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 from dataclasses import dataclass, replace
 
 import pytest
@@ -17,11 +18,14 @@ settings.register_profile(
     "quick", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+# The tests already use every core, so a study starts workers only where a test gives their number.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 def pytest_collection_finish():
     """The libraries and the collected tests live to the end, so the garbage collector need not search them again."""
     gc.freeze()
+    gc.set_threshold(200_000)  # as the command does
 
 
 @pytest.fixture(autouse=True)

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from helpers import needs, needs_file
 
-from synthcli.engines.registry import engine_class
+from synthcli.engines.registry import create, engine_class
 from synthcli.engines.tssc.selection import VARIANTS
 from synthcli.replicate import papers
 from synthcli.replicate.msqrt import experiments as msqrt
 from synthcli.replicate.msqrt.generators import SparseBlock
+from synthcli.replicate.sdid import experiments as sdid
 from synthcli.replicate.tasc import methods
 from synthcli.replicate.verdicts import estimates, exceeds, larger, matches
 
@@ -119,6 +120,9 @@ def test_a_wrong_estimator_does_not_pass(cli, monkeypatch, experiment, draws, ch
     paper = experiment.split(".")[0]
     monkeypatch.setitem(papers.PAPERS, paper, (EXPERIMENTS[experiment],))
     monkeypatch.setitem(methods.METHODS, "CIM", ("did", {}))  # it is slow, and none of these checks is about it
+    monkeypatch.setattr(sdid, "create", lambda name: create("did" if name == "mc" else name))  # and so is mc
+    if experiment == "tasc.noise":  # the check is about one of its four settings
+        monkeypatch.setattr("synthcli.replicate.tasc.simulations._LEVELS", ("large",))
     monkeypatch.setitem(msqrt.SIZES, "demo", (40, 60, (10, 20)))
     monkeypatch.setattr(msqrt, "AT_FULL_SIZE", SparseBlock(n_donors=41))
     monkeypatch.setattr(msqrt, "_penalty", lambda *_: 0.2)
@@ -135,6 +139,14 @@ def test_a_wrong_estimator_does_not_pass(cli, monkeypatch, experiment, draws, ch
     assert status(UNBROKEN[experiment, draws]) == "pass"
     make_wrong(monkeypatch)
     assert status(checks()) in ("fail", "inconclusive")
+
+
+def test_all_runs_every_paper_into_one_directory(cli, monkeypatch):
+    kept = {"tssc": "tssc.examples", "dscar": "dscar.planted_effect"}
+    for paper in papers.PAPERS:
+        monkeypatch.setitem(papers.PAPERS, paper, (EXPERIMENTS[kept[paper]],) if paper in kept else ())
+    outcome = cli("replicate", "all", "--draws", "10", "--jobs", "1", "--no-plots", "--json")
+    assert outcome.status == 0 and {check["name"].split(":")[0] for check in outcome.json["checks"]} == kept.keys()
 
 
 def test_msqrts_known_difference_does_not_excuse_another_error(cli, monkeypatch):

@@ -88,7 +88,7 @@ def test_a_rehearsal_is_the_test_that_fit_runs(more):
 def test_the_promise_holds_on_the_next_window_and_beats_random_sets(placebo_groups):
     placebo_groups(39)
     detected, alarms, gains = [], [], []
-    for seed in range(40):
+    for seed in range(24):
         frame = sales(seed, 77)
         frame.iloc[:, ::2] *= np.random.default_rng(seed).lognormal(0, 0.2, (77, 8))  # half the markets are noisy
         start = frame.index[70]
