@@ -106,3 +106,10 @@ def test_placebos_that_do_not_converge_are_counted_in_a_warning():
     stopped = analysed(engine("mc", draws=0, max_iter=1), block)
     assert "placebos_not_converged" not in codes(analysed(DID, block))
     assert "placebos_not_converged" in codes(stopped)
+
+
+def test_a_donors_share_of_the_weight_is_its_mean_over_the_separate_fits():
+    block = factor_block(n_treated=2)
+    together = analysed(SC, block).description.influence
+    alone = [analysed(SC, block.with_treated([unit])).description.influence for unit in (0, 1)]
+    assert together == pytest.approx(np.mean([weights / weights.sum() for weights in alone], 0))

@@ -167,3 +167,9 @@ def test_too_few_pairs_give_the_number_of_draws_that_the_level_needs():
     warnings = run_planted(frame, "did", treatment={"strata": pairs}).warnings
     [message] = [warning["message"] for warning in warnings if warning["code"] == "level_not_attainable"]
     assert "3 re-randomisations" in message and "; 90% needs 9." in message
+
+
+def test_earlier_starts_are_shown_where_the_window_lies_beyond_the_backtests_reach():
+    block = factor_block(n_pre=30, n_post=40)
+    result = fit(block, "sts", event_window=[35, 39])
+    assert np.isfinite(result.tables["backtests"].effect).all()

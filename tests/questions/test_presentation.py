@@ -1,13 +1,16 @@
 """The sentences, tiles and plots of the questions show the figures that were planted."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import effect_with, planted, run_planted
+from helpers import codes, effect_with, planted, run_planted, spec_for
 
-from synthcli.questions.doses.doses import group_edges
+import synthcli
+from synthcli.panel import Block
+from synthcli.questions.doses.doses import additional_doses, group_edges
 from synthcli.questions.money.returns import with_estimated_spend, with_known_spend
 
 PLAN = {"periods": 12, "looks": 4}
@@ -108,3 +111,37 @@ def test_the_answer_gives_the_effects_of_two_arms_and_the_comparison_of_more(n_a
     answer = result.presentation.page.answer
     assert (" than in " in answer) == (n_arms == 3) and ("Arm radio has a lift of" in answer) == (n_arms == 2)
     assert f"The treated units form {n_arms} arms" in text_of(result, "methods.tex")
+
+
+@pytest.mark.parametrize("unit", [0.01, 100])
+def test_a_usual_dose_moves_in_proportion_to_that_of_the_donors(unit):
+    """The donors' dose doubles, so the treated unit's would have gone from 3 to 6, and 10 is 4 more."""
+    doses = unit * np.array([[3.0, 1, 1]] * 4 + [[10, 2, 2]] * 2)
+    block = replace(Block.from_arrays(np.zeros(6), np.zeros((6, 2)), 4), amounts={"dose": doses})
+    assert additional_doses(block, "dose")[4:] == pytest.approx(4 * unit)
+
+
+@pytest.mark.parametrize(("second", "compares"), [(1, False), (2, True)])
+def test_the_assumption_behind_comparing_doses_is_stated_from_two_doses_on(second, compares):
+    frame = planted({1: 30, 2: 30}, {}, largest=1)
+    frame["dose"] = frame.treated * np.where(frame.unit == "u02", second, 1.0)
+    frame.loc[(frame.unit == "u01") & (frame.time == 3), "dose"] = np.nan  # it does not count, and so is not missed
+    result = run_planted(frame, "did", treatment={"dose": "dose"})
+    assert "dose_missing" not in codes(result) and ("Comparing doses" in text_of(result)) == compares
+
+
+def test_the_mix_models_notes_give_the_dates_of_an_arm_that_started_later():
+    frame = planted({1: 26, 2: 30}, {1: 0.2, 2: 0.2}, largest=1)
+    treatment = {"spend": "ads", "arms": {"radio": ["u01"], "tv": ["u02"]}}
+    result = run_planted(frame.assign(ads=5.0 * frame.treated), "did", treatment=treatment)
+    assert "- radio: u01 - tv: u02 (from 30 to 37 only)" in text_of(result, "mmm/README.md").replace("\\", "")
+
+
+@pytest.mark.parametrize("money", [{"cost_per_unit": 1}, {"cost_per_unit": 1, "budget": 100}])
+def test_a_design_for_an_outcome_that_does_not_add_up_is_told_that_it_has_no_return(money):
+    data = {"outcome": "sales", "adds_up": False}
+    design = {"durations": 4, "sizes": 2, **money}
+    spec = spec_for("did", data=data, options={"draws": 0}, treatment={}, design=design, alpha=0.1)
+    warnings = synthcli.design(spec, planted({}, {}, largest=1, n_units=8, n_periods=60), jobs=1).warnings
+    [message] = [warning["message"] for warning in warnings if warning["code"] == "no_return"]
+    assert message.startswith("No return on the spend") and ("budget limits nothing" in message) == ("budget" in money)
