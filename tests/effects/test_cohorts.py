@@ -93,7 +93,7 @@ def test_separate_fits_are_listed_under_their_names_in_order():
     frame = planted({3: 30, 1: 30}, {}, n_units=7, largest=1).iloc[::-1]
     result = run_planted(frame, "sc", calibrate=False)
     assert list(result.to_dict()["details"]["fits"]) == ["u01", "u03"]
-    assert result.weights.unit.unique().tolist() == ["u01", "u03"]
+    assert result.weights.unit.unique().tolist() == ["u01", "u03"] and "cohort" not in result.weights
 
 
 @pytest.mark.parametrize("name", ["sc", "tasc"])
@@ -113,3 +113,24 @@ def test_a_donors_share_of_the_weight_is_its_mean_over_the_separate_fits():
     together = analysed(SC, block).description.influence
     alone = [analysed(SC, block.with_treated([unit])).description.influence for unit in (0, 1)]
     assert together == pytest.approx(np.mean([weights / weights.sum() for weights in alone], 0))
+
+
+def test_the_own_interval_of_separate_fits_has_the_mean_of_their_widths():
+    block = factor_block(n_treated=2)
+    together = analysed(SC, block).description.interval
+    alone = [analysed(SC, block.with_treated([unit])).description.interval for unit in (0, 1)]
+    assert together.upper - together.lower == pytest.approx(np.mean([one.upper - one.lower for one in alone]))
+
+
+def test_a_fit_keeps_the_methods_own_band_and_a_weight_for_each_gap():
+    method, block = engine("tasc", d=2, n_em_iter=3), factor_block()
+    [cohort] = fitted(block, method=method)
+    assert cohort.series.lower[24:] == pytest.approx(method.fit(block).prediction.lower[24:])
+    assert cohort.units.tolist() == [[1]] * 30
+
+
+def test_a_donor_serves_until_the_period_before_its_own_start():
+    off = np.zeros(BLOCK.outcomes.shape, bool)
+    off[27:, 3] = off[29:, 4] = True
+    stretches = Fitter(SC).stretches(replace(BLOCK, off=off))
+    assert [(len(part.periods), part.n_donors) for part in stretches] == [(27, 6), (29, 5), (30, 4)]

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import analysed, codes, engine, factor_block, fit, planted, run_planted
+from helpers import analysed, codes, effect_with, engine, factor_block, fit, planted, run_planted
 from scipy import stats
 
 from synthcli.effects.estimand import Estimand
 from synthcli.effects.fitter import Fitter
 from synthcli.effects.gaps import Gaps
-from synthcli.inference.calibration import placebos, randomisation, scales, studentised
+from synthcli.inference.calibration import placebos, randomisation, scales, scores, studentised
 from synthcli.inference.calibration.backtests import growth_of
 from synthcli.inference.calibration.placebo_errors import PlaceboErrors
 from synthcli.inference.calibration.rolling import RollingErrors
@@ -108,7 +108,7 @@ def test_the_selection_bias_is_the_donors_regression_line_at_the_treateds_level(
     values[4:, :, 0] = errors
     of_placebos = Gaps(units=np.arange(1, 13)[:, None], values=values, backtests=[], n_pre=4, pooled=False)
     real = Gaps.of(block, np.array([[0]]), np.zeros((6, 1, 1)), [])
-    found = SelectionBias(block, of_placebos, np.ones((12, 1)), ONE).of(Estimand.att([block], [real]), 0)
+    found = SelectionBias(block, of_placebos, np.full((12, 1), 4.0), 4 * ONE).of(Estimand.att([block], [real]), 0)
 
     line = stats.linregress(levels, errors)
     beyond = max(0, 1 - (3 * levels.std() / level) ** 2)
@@ -173,3 +173,17 @@ def test_earlier_starts_are_shown_where_the_window_lies_beyond_the_backtests_rea
     block = factor_block(n_pre=30, n_post=40)
     result = fit(block, "sts", event_window=[35, 39])
     assert np.isfinite(result.tables["backtests"].effect).all()
+
+
+@pytest.mark.parametrize(("side", "quantile"), [(0, 0.95), (1, 0.9)])
+def test_the_standard_error_of_normal_errors_is_their_deviation(side, quantile):
+    effect = effect_with(stats.norm(scale=3).ppf(np.arange(1, 2000) / 2000), side=side)
+    assert effect.half_width == pytest.approx(3 * stats.norm.ppf(quantile)) and effect.standard_error == pytest.approx(
+        3
+    )
+
+
+def test_overlapping_placebo_groups_have_one_degree_of_freedom_less_than_there_are_donors():
+    block = factor_block(n_treated=3, n_donors=9)
+    assert scores._degrees_of_freedom_of_groups([block]) == 8
+    assert scores._degrees_of_freedom_of_groups([block, replace(block, n_pre=26)]) is None

@@ -5,13 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import codes, effect_with, planted, run_planted, spec_for
 
 import synthcli
 from synthcli.panel import Block
 from synthcli.questions.doses.doses import additional_doses, group_edges
-from synthcli.questions.money.returns import with_estimated_spend, with_known_spend
+from synthcli.questions.money.returns import _Errors, with_estimated_spend, with_known_spend
 
 PLAN = {"periods": 12, "looks": 4}
 
@@ -110,6 +111,9 @@ def test_the_answer_gives_the_effects_of_two_arms_and_the_comparison_of_more(n_a
     result = run_planted(frame, "did", treatment={"arms": arms})
     answer = result.presentation.page.answer
     assert (" than in " in answer) == (n_arms == 3) and ("Arm radio has a lift of" in answer) == (n_arms == 2)
+    assert "The lift is clearly higher in radio than in tv" in text_of(result)
+    [figure] = [figure for figure in result.presentation.figures if figure.name == "arms"]
+    assert "in percent" in figure.charts[0].xlabel + figure.charts[0].ylabel
     assert f"The treated units form {n_arms} arms" in text_of(result, "methods.tex")
 
 
@@ -145,3 +149,40 @@ def test_a_design_for_an_outcome_that_does_not_add_up_is_told_that_it_has_no_ret
     warnings = synthcli.design(spec, planted({}, {}, largest=1, n_units=8, n_periods=60), jobs=1).warnings
     [message] = [warning["message"] for warning in warnings if warning["code"] == "no_return"]
     assert message.startswith("No return on the spend") and ("budget limits nothing" in message) == ("budget" in money)
+
+
+def test_a_return_is_tested_against_the_errors_on_its_own_side():
+    errors = _Errors(total=10.0, below=np.array([1.0, 2, 3]), above=np.array([4.0, 5, 6]))
+    assert [errors.n_as_large(r, 1.0, np.zeros(3)) for r in (7.5, 12.5)] == [1, 3]
+
+
+def test_the_return_on_an_estimated_spend_is_two_sided_even_in_a_one_sided_study():
+    errors, spend = np.linspace(-1, 3, 99), effect_with(np.zeros(99), 2.0)
+    returns = [with_estimated_spend(effect_with(errors, 40.0, side=side), spend).returns for side in (0, 1)]
+    half = np.sort(np.abs(errors))[-10] / 2
+    assert [found.with_bounds for found in returns] == [pytest.approx((20, 20 - half, 20 + half))] * 2
+
+
+def test_a_monthly_test_ends_with_its_last_month_and_names_its_cooldown():
+    frame = planted({1: 26}, {1: 0.2}, largest=1, n_periods=38)
+    months = pd.date_range("2021-01-01", periods=38, freq="MS").strftime("%Y-%m-%d")
+    frame = frame.assign(ads=5.0 * frame.treated * (frame.time < 36), time=months[frame.time])
+    treatment = {
+        "column": None,
+        "units": ["u01"],
+        "start": months[26],
+        "end": months[35],
+        "cooldown": 2,
+        "spend": "ads",
+    }
+    result = run_planted(frame, "did", treatment=treatment)
+    assert result.tables["mmm/robyn"].liftEndDate.tolist() == ["2024-02-01"]  # Robyn takes the date of a row
+    assert '"2024-02-29"' in text_of(result, "mmm/meridian.json")
+    assert "10 periods of changed spend, and 2 of cooldown" in text_of(result, "mmm/README.md")
+    assert result.presentation.page.tiles[0].value[0].isdigit()  # a return has no plus sign
+
+
+def test_a_look_at_two_cohorts_is_the_study_that_the_data_then_allowed():
+    frame = planted({1: 26, 2: 32}, {1: 0.1, 2: 0.1}, largest=1, n_units=30)
+    first = run_planted(frame, "did", plan=PLAN).to_dict()["looks"][0]
+    assert first["att"] == pytest.approx(run_planted(frame[frame.time < 30], "did").att)
