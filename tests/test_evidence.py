@@ -50,7 +50,7 @@ def errors_and_coverage():
     yield f"Over {len(missed)} kinds of treated units, `auto` misses in {span('coverage_auto', 'missed')}"
     largest, lowest = (share("coverage_auto", "held back", row) for row in ("2 units, the largest", "lowest eight"))
     yield f"`auto` misses in {largest} and {lowest} of those"
-    yield "`msqrt` and `mc` miss in {:.0f}% and {:.0f}%".format(
+    yield "`msqrt` misses in up to {:.0f}% of studies, and `mc` in up to {:.0f}%".format(
         *(max(cells(f"coverage_{name}", "missed")) for name in ("msqrt", "mc"))
     )
     yield f"that of `sc` misses in up to {max(cells('coverage_sc', 'own missed')):.0f}%"
