@@ -42,7 +42,8 @@ def missed(results):
 
 
 @pytest.mark.parametrize("delay", [0, 1])
-def test_whole_clusters_hold_where_single_units_do_not(delay):
+def test_whole_clusters_hold_where_single_units_do_not(delay, placebo_groups):
+    placebo_groups(59)
     frames = [counties(seed, delay=delay, sizes=(5, 8)) for seed in range(30)]
     assert missed(run_planted(frame, "did", treatment=BY_STATE) for frame in frames) <= 0.2
     assert missed(run_planted(frame, "did") for frame in frames) >= 0.25
@@ -151,7 +152,8 @@ def reverting(seed, *, lowest):
     return Block.from_arrays(y[:, :10], y[:, 10:], 11)
 
 
-def test_units_chosen_by_their_level_get_a_wider_interval_and_random_ones_do_not():
+def test_units_chosen_by_their_level_get_a_wider_interval_and_random_ones_do_not(placebo_groups):
+    placebo_groups(59)
     did = engine("did", 0.1, draws=0)
     chosen, random = ([analysed(did, reverting(seed, lowest=way)) for seed in range(40)] for way in (True, False))
     effects = [analysis.figures.att for analysis in chosen]

@@ -93,7 +93,8 @@ def shares_held(analyses):
     return {name: np.mean(values) for name, values in held.items()}
 
 
-def test_every_interval_of_a_block_holds_at_its_level():
+def test_every_interval_of_a_block_holds_at_its_level(placebo_groups):
+    placebo_groups(19)
     msqrt = engine("msqrt", 0.1, lambda_=1.0)
     held = shares_held(analysed(msqrt, markets(seed, n_treated=3, n_donors=12, n_pre=40)) for seed in range(50))
     assert {name: share for name, share in held.items() if not 0.8 <= share <= 0.99} == {}

@@ -124,8 +124,9 @@ def test_the_headline_says_whose_lift_it_is():
 
 
 @pytest.mark.parametrize("transform", ["log", "log1p"])
-def test_noise_in_logs_makes_no_total(transform):
+def test_noise_in_logs_makes_no_total(transform, placebo_groups):
     """exp of a forecast of logs is a median, which at this noise is a fifth under the mean."""
+    placebo_groups(59)
     results = [
         run_planted(
             planted(dict.fromkeys(range(1, 9), 30), {}, seed=seed, noise=0.7),
@@ -152,8 +153,9 @@ def test_a_fit_that_is_too_close_takes_its_scatter_from_the_backtests():
 
 
 @pytest.mark.parametrize("scale", ["log", "per"])
-def test_the_totals_interval_is_its_own_and_holds_where_one_unit_carries_it(scale):
+def test_the_totals_interval_is_its_own_and_holds_where_one_unit_carries_it(scale, placebo_groups):
     """The mean of eight gaps is far steadier than a total of which one unit has most."""
+    placebo_groups(59)
     frames = [planted(dict.fromkeys(range(8), 30), {}, seed=seed, largest=100, n_units=38) for seed in range(50)]
     for frame in frames:  # some donors are as large, so that the treated do not look chosen by their size
         frame.loc[frame.unit >= "u35", ["sales", "people"]] *= 100

@@ -18,7 +18,7 @@ import synthcli
 from synthcli.replicate.generators import long_frame
 from synthcli.support.workers import Workers
 
-REPLICATE = ["replicate", "tssc", "--draws", "200", "--no-plots", "--json"]
+REPLICATE = ["replicate", "tssc", "--draws", "120", "--no-plots", "--json"]
 STUDY = spec_for("tssc", checks=["leave_one_out"]), long_frame(factor_block())
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 

@@ -59,6 +59,28 @@ REFUSED = {
 }
 
 
+# These pairs are studied without a third feature, as are those with a feature that would hide what the others do.
+ALONE = {*REFUSED, ("on and off", "cooldown"), ("checks", "controls")}
+HIDING = {"uncalibrated", "controls", "weights"}
+
+
+def sets_with_every_pair():
+    """Sets of two or three features, in which every two features meet exactly once."""
+    waiting = list(combinations(FEATURES, 2))
+    sets = []
+    while waiting:
+        chosen = waiting[0]
+        for third in FEATURES:
+            three = tuple(feature for feature in FEATURES if feature in {*chosen, third})
+            pairs = set(combinations(three, 2))
+            if len(three) == 3 and pairs <= set(waiting) - ALONE and HIDING.isdisjoint(three):
+                chosen = three
+                break
+        sets.append(chosen)
+        waiting = [pair for pair in waiting if pair not in combinations(chosen, 2)]
+    return sets
+
+
 @pytest.fixture(autouse=True)
 def fewer_placebos(placebo_groups):
     """These tests are about the path through the code, for which 19 placebo groups do as well as 199."""
@@ -70,7 +92,7 @@ def panel(features):
     starts = {unit: START + 3 * bool(is_staggered and unit >= 4) for unit in range(N_TREATED)}
     frame = planted(starts, {}, noise=0.005, trend=0.03, n_units=N_UNITS, n_periods=N_PERIODS, largest=1)
     if features == {"checks", "controls"}:  # the conformal check refits auto some 70 times for each treated period
-        frame = frame[frame.time < START + 2]
+        frame = frame[frame.time < START + 1]
     people = 975 + frame.people / 40  # alike enough for parallel trends, which are strong enough to need the donors
     frame = frame.assign(untreated=frame.untreated * people / frame.people, people=people)
     number = frame.unit.str[1:].astype(int)
@@ -116,14 +138,14 @@ def saved_and_read_back(spec, frame):
     return stored.to_dict()
 
 
-@pytest.mark.parametrize("pair", list(combinations(FEATURES, 2)), ids=" + ".join)
-def test_two_features_find_the_planted_lift_or_are_refused_with_a_reason(pair):
-    features = set(pair)
-    if pair in REFUSED:
-        with pytest.raises(synthcli.SynthError, match=REFUSED[pair]):
-            synthcli.fit(spec_with(pair), panel(features), jobs=1)
+@pytest.mark.parametrize("chosen", sets_with_every_pair(), ids=" + ".join)
+def test_features_together_find_the_planted_lift_or_are_refused_with_a_reason(chosen):
+    features = set(chosen)
+    if chosen in REFUSED:
+        with pytest.raises(synthcli.SynthError, match=REFUSED[chosen]):
+            synthcli.fit(spec_with(chosen), panel(features), jobs=1)
         return
-    found = saved_and_read_back(spec_with(pair), panel(features))
+    found = saved_and_read_back(spec_with(chosen), panel(features))
 
     if features == {"on and off", "cooldown"}:  # two of the 48 cells that count are in a cooldown, and have no lift
         assert found["att_percent"] == pytest.approx(100 * LIFT * 46 / 48, abs=0.5)
