@@ -14,6 +14,7 @@ from synthcli.support.wording import percent
 
 _WITHOUT_INTERVAL = 3  # significant digits
 _MORE_DIGITS = 2  # at most, for figures that should differ by the effect
+_ROUNDING_ERROR = 1e-13  # of a figure's size, from the arithmetic that made it
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Rounding:
 
     def decimals_of(self, value: float) -> int:
         """A value that would round to zero keeps one digit, so that its sign still shows."""
-        return self.decimals if round(value, self.decimals) or not value else _decimals(value, 1)
+        return self.decimals if _round(value, self.decimals) or not value else _decimals(value, 1)
 
     def __call__(self, value: float) -> str:
         if not value:
@@ -50,7 +51,7 @@ class Rounding:
         sign = "+" if self.signed else ""
         if not -15 < decimals < 9:
             return f"{value:{sign}.{max(0, decimals - _decimals(value, 1))}e}{self.unit}"
-        return f"{round(value, decimals):{sign},.{max(0, decimals)}f}{self.unit}"
+        return f"{_round(value, decimals):{sign},.{max(0, decimals)}f}{self.unit}"
 
 
 def rounded(figure: WithBounds, unit: str = "", *, signed: bool = True) -> tuple[str, str]:
@@ -98,8 +99,8 @@ def actual_and_expected(observed: float, effect: WithBounds) -> tuple[str, str]:
     of_effect = Rounding.for_figure(effect).decimals_of(effect[0])
     coarsest = max(of_effect, _decimals(max(abs(observed), abs(expected)), 2))
     for decimals in range(coarsest, coarsest + _MORE_DIGITS + 1):
-        difference = round(observed, decimals) - round(expected, decimals)
-        if abs(difference - round(effect[0], of_effect)) < 0.499 * 10.0**-of_effect:
+        difference = _round(observed, decimals) - _round(expected, decimals)
+        if abs(difference - _round(effect[0], of_effect)) < 0.499 * 10.0**-of_effect:
             break
     write = Rounding(decimals, signed=False)
     return write(observed), write(expected)
@@ -114,6 +115,11 @@ def interval_heading(levels: Sequence[float] | Array, kind: str = "interval") ->
 def estimate_tile(label: str, figure: IntervalEstimate, side: int, unit: str = "", measured_in: str = "") -> Tile:
     estimate, bounds = rounded(figure.with_bounds, unit)
     return Tile(label, estimate, "; ".join(filter(None, [measured_in, interval_words(figure.level, bounds, side)])))
+
+
+def _round(value: float, decimals: int) -> float:
+    """Rounds a half away from zero, so that the last bit of a sum cannot turn 60.35 into either 60.3 or 60.4."""
+    return round(value * (1 + _ROUNDING_ERROR), decimals)
 
 
 def _decimals(value: float, digits: int) -> int:
