@@ -137,7 +137,7 @@ def _why_unusable(block: Block, engine: AnyEngine) -> str | None:
 
 
 def _left_out(code: str, names: Sequence[str], why: str) -> Notice:
-    return Notice(code, f"Left out {listing(sorted(names), _NAMED)}: {why}.")
+    return Notice(code, f"Left out {listing(sorted(names), _NAMED)}, because {why}.")
 
 
 def _refuse(block: Block, engine: AnyEngine, notices: list[Notice]) -> NoReturn:

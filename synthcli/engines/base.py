@@ -288,7 +288,7 @@ class Engine(ABC, Generic[OptionsT, SolutionT]):
                 "data.from." + (" With one, only estimator: did can be used." if block.n_pre == 1 else "")
             )
         if block.n_donors < 1 and not self.accepts.no_donors:
-            raise DataError("No donor is left. Check donors.include and donors.exclude.")
+            raise DataError("No untreated unit is left to be a donor. Check donors.include and donors.exclude.")
 
 
 AnyEngine = Engine[Any, Any]  # each engine has types of its own for its options and its solution

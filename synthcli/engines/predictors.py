@@ -42,7 +42,7 @@ class Means:
     def notices(self) -> list[Notice]:
         notices = []
         if constant := [name for name, row in zip(self.names, self.stands_for) if row < 0]:
-            message = f"Left out {listing(constant)}: the same for every unit, so there is nothing to match on."
+            message = f"These predictors were left out, because they are the same for every unit: {listing(constant)}."
             notices.append(Notice("predictor_constant", message))
         repeats = [
             f"{self.names[predictor]} repeats {self.names[row]}"
@@ -50,7 +50,10 @@ class Means:
             if 0 <= row < predictor
         ]
         if repeats:
-            message = f"{'; '.join(repeats)}. It tells the units apart in the same way, and is matched on only once."
+            message = (
+                f"{'; '.join(repeats)}. A predictor that repeats another adds no information, so only the first of "
+                "them is used."
+            )
             notices.append(Notice("predictor_repeated", message))
         return notices
 

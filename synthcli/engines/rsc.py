@@ -59,11 +59,14 @@ class Rsc(Engine[RscOptions, RscSolution]):
         largest = min(block.donors.shape)
         if self.options.d != "auto" and self.options.d > largest:
             raise SpecError(
-                f"options.d is {self.options.d}, but this panel allows {largest}. Lower it, or set auto.",
+                f"options.d is {self.options.d}, but this panel allows {largest}. Lower it, or set it to auto.",
                 key="options.d",
             )
         if np.isnan(block.treated[: block.n_pre]).any():
-            raise DataError("Robust SC needs every value of the treated unit before the treatment.")
+            raise DataError(
+                "Robust SC needs every value of the treated unit before the treatment. Set data.missing to "
+                "interpolate, or use estimator: auto."
+            )
 
     def cost(self, block: Block) -> Cost:
         return Cost(refit=2e-3 + 2e-7 * block.outcomes.size)

@@ -73,9 +73,9 @@ def rank(entries: Mapping[str, Entry]) -> Ranking:
     notices = []
     if unranked := [name for name, entry in entries.items() if name not in ranked and entry.n_tried]:
         message = (
-            f"These estimators were not ranked: {listing(unranked)}. Of "
-            f"{count(max(entries[name].n_tried for name in unranked), 'placebo')}, too few could be fitted, or too "
-            "few by all estimators alike. Leave out those whose refits failed."
+            f"These estimators were not ranked: {listing(unranked)}. A ranking needs placebos that every estimator "
+            f"could fit, and too few of the {count(max(entries[name].n_tried for name in unranked), 'placebo')} "
+            "were. Leave out the estimators whose refits failed."
         )
         notices.append(Notice("not_ranked", message))
     summaries = {name: entries[name].summary for name in order}

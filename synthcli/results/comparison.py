@@ -20,7 +20,7 @@ from synthcli.results.rounding import rounded, to_digits, with_interval
 from synthcli.results.run import Exhibits, Run
 from synthcli.support.exhibits import OUTCOME, Bars, Boxes, Chart, Figure, Layer, Line, Notice, Rule, Table, time_chart
 from synthcli.support.records import Later, Measured, Record
-from synthcli.support.wording import count, p_figure, percent
+from synthcli.support.wording import ADVICE_TO_COMPARE, count, p_figure, percent
 
 _NOTE = (
     "The placebo error is the root mean square error, after the start, for units that were not treated. The estimator "
@@ -89,7 +89,7 @@ def _merged_notices(ranking: Ranking) -> list[Notice]:
         for notice in study.notices:
             owners.setdefault(notice, []).append(name)
     return [
-        Notice(notice.code, f"{', '.join(names)}: {notice.message.removesuffix(' Try synthcli compare.')}")
+        Notice(notice.code, f"{', '.join(names)}: {notice.message.removesuffix(ADVICE_TO_COMPARE).rstrip()}")
         for notice, names in owners.items()
     ]
 

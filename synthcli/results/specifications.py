@@ -19,7 +19,7 @@ from synthcli.results.rounding import Rounding, interval_heading, rounded, to_di
 from synthcli.results.run import Exhibits, Run
 from synthcli.support.exhibits import Chart, Figure, Layer, Marks, Method, Notice, Points, Rule, Table
 from synthcli.support.records import Number, Omitted, Record
-from synthcli.support.wording import count, p_figure, p_text, setting_in_words
+from synthcli.support.wording import ADVICE_TO_COMPARE, count, p_figure, p_text, setting_in_words
 
 _MOST_IN_PAPER = 48  # specifications. LaTeX cannot hold many more tables in waiting.
 _JOINT = Method(
@@ -134,7 +134,7 @@ def _notices(curve: Curve, failed: Mapping[str, str]) -> list[Notice]:
     for code, messages in by_code.items():
         name, message = next(iter(messages.items()))
         whose = f"In {len(messages):,} of {count(len(curve.choices), 'specification')}, such as {name}"
-        notices.append(Notice(code, f"{whose}. {message.removesuffix(' Try synthcli compare.')}"))
+        notices.append(Notice(code, f"{whose}. {message.removesuffix(ADVICE_TO_COMPARE).rstrip()}"))
     return notices
 
 

@@ -5,6 +5,9 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+# A comparison of estimators removes this sentence from the end of their warnings.
+ADVICE_TO_COMPARE = "Run synthcli compare to see whether another estimator does better."
+
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 # Web pages and Dask schedulers may be named, unless they have a user.
 _DATABASE_URL = re.compile(r"(?<![\w+])(?!(?:https?|tcp|tls|file)://[^\s@]*(?:\s|$))([\w+]{1,40})://(?:\S* \S*@)?\S+")

@@ -61,8 +61,8 @@ def overview(directories: Sequence[Path], out: Path) -> FreshResult:
     notices = []
     if left_out := [study.listed.name for study in studies if study not in usable]:
         message = (
-            f"Left out of any pooled lift, because there is no lift with a calibrated interval: {listing(left_out)}. "
-            "Each one's own report says why."
+            "These runs have no lift with a calibrated interval, so they are left out of any pooled lift: "
+            f"{listing(left_out)}. Each one's own report says why."
         )
         notices.append(Notice("left_out_of_pool", message))
     runs, pooled = [study.listed for study in studies], None

@@ -81,8 +81,8 @@ def _changed_data(study: Study, loaded: Loaded) -> list[Notice]:
     if study.stored_checksum is None or study.stored_checksum == loaded.original.sha256:
         return []
     message = (
-        f"The data has changed since the run that {study.origin.name} belongs to, so this is not that run again. "
-        "`synthcli diff` on the two runs says what changed."
+        f"The data has changed since the run that {study.origin.name} belongs to, so the results may differ from that "
+        "run's. To see what changed, run `synthcli diff` on the two runs."
     )
     return [Notice("data_changed", message)]
 

@@ -56,8 +56,8 @@ def spec_of(files: Mapping[str, bytes], directory: Path, kind: str | None, setti
         key = apply_override(values, setting)
         if not any(key[: len(allowed)] == allowed for allowed in _CHANGEABLE):
             raise SpecError(
-                f"--set {setting}: a report fits nothing, so it can change only data.label, data.measured_in and "
-                f"plots. For anything else, give {origin.name} to the command that made the run."
+                f"--set {setting}: `synthcli report` does not fit the study again, so it can change only data.label, "
+                f"data.measured_in and plots. For anything else, give {origin.name} to the command that made the run."
             )
         origin.overridden.append(key)
     values = {key: value for key, value in values.items() if value is not None}

@@ -198,7 +198,7 @@ def test_an_unbalanced_panel_is_taken_unless_a_period_has_no_donor(name):
     block = factor_block(n_donors=20, effect=2)
     holed = edited(edited(edited(block, np.s_[:9, 3:6], np.nan), np.s_[26:, 7:9], np.nan), np.s_[:4, 0], np.nan)
     assert fit(holed, name).att == pytest.approx(fit(block, name, calibrate=False).att, abs=0.15)
-    with pytest.raises(synthcli.DataError, match="links 27 to the rest"):
+    with pytest.raises(synthcli.DataError, match="cannot compare the values for 27 with the rest"):
         fit(edited(block, np.s_[26, 1:], np.nan), name)
 
 

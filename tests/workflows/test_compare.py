@@ -60,3 +60,14 @@ def test_no_best_is_named_on_a_few_shared_placebos():
     assert ranked(a="wx", b="xy").placebos == [] and codes(ranked(a="wx", b="xy")) == {"not_ranked"}
     lucky = ranked(a="w", b="wxyz")
     assert list(lucky.summaries) == ["b", "a"] and len(lucky.placebos) == 4 and codes(lucky) == {"not_ranked"}
+
+
+def test_a_comparison_does_not_advise_running_a_comparison():
+    block = factor_block()
+    frame = long_frame(edited(block, np.s_[:, 0], block.treated[:, 0] + 50))
+    advice = "Run synthcli compare"
+    alone = synthcli.fit(spec_for("sc"), frame).to_dict()["warnings"]
+    advised = {warning["code"] for warning in alone if advice in warning["message"]}
+    compared = synthcli.compare(spec_for("sc"), frame, estimators=["sc", "did"])
+    assert advised and advised <= set(codes(compared))
+    assert not [warning for warning in compared.to_dict()["warnings"] if advice in warning["message"]]

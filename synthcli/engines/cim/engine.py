@@ -78,8 +78,8 @@ class Cim(Engine[CimOptions, CimSolution]):
         super().check(block)
         if block.n_donors > limits.CIM_DONORS:
             raise DataError(
-                f"Causal Impact takes at most {limits.CIM_DONORS:,} donors, and there are {block.n_donors:,}. "
-                "Narrow the pool with donors.include, or set estimator to tasc or rsc."
+                f"Causal Impact takes at most {limits.CIM_DONORS:,} donors, and there are {block.n_donors:,}. Choose "
+                "fewer donors with donors.include, or set estimator to tasc or rsc."
             )
         if not np.ptp(block.treated[: block.n_pre]):
             raise EstimationError(f"{block.label}: {_CONSTANT}")

@@ -72,9 +72,9 @@ def describe_dependence(dependence: Dependence | None) -> Part:
     notices = []
     if dependence and dependence.p_value < _DEPENDENT and dependence.inflation > _MATERIAL:
         message = (
-            "The treated units' errors move together, as neighbours' do: the variance of their mean is about "
-            f"{dependence.inflation:.1f} times what DSCAR's two tests assume. Both then reject far too often. Report "
-            "the calibrated interval."
+            "DSCAR's two tests will find effects that are not there, because the treated units' errors move "
+            f"together, as those of neighbours do. The variance of their mean is about {dependence.inflation:.1f} "
+            "times what the tests assume. Report the calibrated interval."
         )
         notices.append(Notice("correlated_errors", message))
     return Part(details={"treated_dependence": dependence and asdict(dependence)}, notices=notices)
@@ -86,8 +86,9 @@ def describe_pre_test(block: Block, paths: Paths, test: PreTest, fdr_alpha: floa
     notices = []
     if rejected:
         message = (
-            f"The pre-period test finds a gap in {len(rejected):,} of {tested:,} periods before the treatment "
-            f"({listing(rejected)}), so the match misses something. Add covariates, or raise options.lags."
+            f"DSCAR's own test finds a gap between the treated units and their forecast in {len(rejected):,} of "
+            f"{tested:,} periods before the treatment ({listing(rejected)}), so the matching misses something that "
+            "moves the outcome. Add covariates, or raise options.lags."
         )
         notices.append(Notice("pre_period_test", message))
     if not tested:
@@ -121,12 +122,13 @@ def describe_placebo_test(block: Block, paths: Paths, test: PlaceboTest | None, 
     notices = []
     if test.group_size < block.n_treated and not block.is_clustered:
         message = (
-            f"With {block.n_donors:,} donors, placebo groups hold {test.group_size} units in place of "
-            f"{block.n_treated:,}. The normalisation allows for that."
+            f"With {block.n_donors:,} donors, each placebo group has {test.group_size} units, although "
+            f"{block.n_treated:,} are treated. DSCAR's test rescales the placebos to allow for that."
         )
         notices.append(Notice("smaller_placebo_groups", message))
     if test.failed:
-        notices.append(Notice("failed_refits", f"{count(test.failed, 'placebo draw')} had no usable period."))
+        message = f"DSCAR's test leaves out {count(test.failed, 'placebo draw')} in which no period could be matched."
+        notices.append(Notice("failed_refits", message))
     gap = paths.gaps[0]
     half = test.half_widths(alpha)
     by_period = {"time": block.times, "gap": gap, "half_width": half, "p_value": test.p_values(gap)}
@@ -216,15 +218,23 @@ def _match_notices(block: Block, paths: Paths, exact: Mask) -> list[Notice]:
         (
             "el_fallback",
             exact & ~paths.refined[0],
-            "The target lies on the edge of the donors' hull, where empirical likelihood has no solution, so the "
-            "simplex match was kept",
+            "A treated unit lies at the edge of the donors' range, where empirical likelihood has no solution, so "
+            "the closest weighted average of donors was used",
         ),
         (
             "unmatched_periods",
             ~matched & (np.arange(len(periods)) > 0),
-            "No donor has all its values, so there is no counterfactual",
+            "No donor has all the values that the matching needs, so there is no forecast",
         ),
         ("variable_dropped", paths.dropped[0], "A matching variable has no value to match, so it was left out"),
-        ("not_converged", ~paths.converged[0], "The simplex match stopped short of its optimum"),
+        (
+            "not_converged",
+            ~paths.converged[0],
+            "The search for the closest weighted average of donors stopped before it found the best one",
+        ),
     ]
-    return [Notice(code, f"{text}. Periods: {listing(list(periods[hit]))}.") for code, hit, text in cases if hit.any()]
+    return [
+        Notice(code, f"{text}. This happened in {listing(list(periods[hit]))}.")
+        for code, hit, text in cases
+        if hit.any()
+    ]

@@ -82,7 +82,8 @@ class Dscar(Engine[DscarOptions, DscarSolution]):
     def check(self, block: Block) -> None:
         if self.options.lags >= block.n_pre >= 2:
             raise SpecError(
-                f"options.lags is {self.options.lags}, but there are {block.n_pre:,} pre-periods. Lower it.",
+                f"options.lags is {self.options.lags}, but the data has only {block.words.length(block.n_pre)} before "
+                "the treatment. Lower it.",
                 key="options.lags",
             )
         super().check(block)

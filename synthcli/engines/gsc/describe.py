@@ -60,7 +60,7 @@ def fragility(candidates: Sequence[Candidate], chosen: int, deviation: float) ->
         return []
     message = (
         f"The effect is {number(chosen_candidate.att, 3)} with {count(chosen, 'factor')}, and "
-        f"{number(candidates[furthest].att, 3)} with {furthest}, which predicts the pre-period about as well or "
-        "better. Report both, or try synthcli compare."
+        f"{number(candidates[furthest].att, 3)} with {furthest}, which predicts the time before the treatment at "
+        "least about as well. The data cannot decide between the two, so report both."
     )
     return [Notice("fragile_to_factors", message)]

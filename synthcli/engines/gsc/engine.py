@@ -149,7 +149,10 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
         spread = self._spread(blocks, pools, chosen)
         notices = fragility(tried, chosen, 0.0 if isinstance(spread, str) else spread.deviation)
         if asked != "auto" and asked > chosen:
-            message = f"options.factors is {asked}, but the shortest pre-period and the donors allow only {chosen}."
+            message = (
+                f"options.factors is {asked}, but only {chosen} could be used. More factors need more donors, and a "
+                "longer history for every treated unit."
+            )
             notices.append(Notice("factors_reduced", message))
         table, figure = choice_exhibits(tried, chosen)
         described = replace(

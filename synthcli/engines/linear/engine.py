@@ -43,8 +43,9 @@ class LinearEngine(Engine[OptionsT, LinearFit]):
     def check(self, block: Block) -> None:
         if (self.options.subsample_size or 0) > block.n_pre:
             raise SpecError(
-                f"options.subsample_size is {self.options.subsample_size}, but there are {block.n_pre:,} pre-periods. "
-                f"Choose between {math.ceil(block.n_pre / 2)} and {block.n_pre:,}.",
+                f"options.subsample_size is {self.options.subsample_size}, but the data has "
+                f"{block.words.length(block.n_pre)} before the treatment. Choose between {math.ceil(block.n_pre / 2)} "
+                f"and {block.n_pre:,}.",
                 key="options.subsample_size",
             )
         super().check(block)
@@ -98,7 +99,8 @@ def fit_notices(fit: LinearFit) -> list[Notice]:
     if fit.converged:
         return []
     message = (
-        f"The weights are {fit.optimality:.1g} from optimal, or a tie between them was not settled. "
-        "Remove donors that nearly copy one another with donors.exclude."
+        "The donors' weights may not be exact. The solver either stopped short of the best fit (by "
+        f"{fit.optimality:.1g}), or could not choose between weights that fit equally well. Remove donors that nearly "
+        "copy one another with donors.exclude."
     )
     return [Notice("not_converged", message)]

@@ -128,8 +128,8 @@ class Mc(TwoWayEngine[McOptions, McSolution]):
         notices = []
         if solution.completion.gap > self.options.tol:
             message = (
-                f"The solver stopped up to {solution.completion.gap:.1e} above the optimum, so the estimate may not "
-                "be exact. Raise options.max_iter."
+                "The estimate may not be exact, because the solver stopped before it reached the best fit. Its "
+                f"objective is up to {solution.completion.gap:.1e} above the minimum. Raise options.max_iter."
             )
             notices.append(Notice("not_converged", message))
         if solution.search and solution.search.at_edge:

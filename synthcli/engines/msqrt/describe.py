@@ -49,7 +49,10 @@ def solver_notices(optimum: Solution, curve: Curve | None, tolerance: float, *, 
         )
         notices.append(Notice("not_converged", message))
     if curve and curve.unconverged:
-        message = f"{count(curve.unconverged, 'solve')} in the cross-validation did not converge. {_REMEDY}"
+        message = (
+            f"{count(curve.unconverged, 'solve')} in the cross-validation did not converge, so the penalty that was "
+            f"chosen may not be the best one. {_REMEDY}"
+        )
         notices.append(Notice("validation_not_converged", message))
     if curve and own_grid and len(curve.penalties) > 1 and curve.best in curve.penalties[[0, -1]]:
         notices.append(
@@ -74,8 +77,9 @@ def range_notices(penalty: float, low: float, high: float) -> list[Notice]:
         return []
     harm = "fits the noise of the pre-period" if penalty < low else "shrinks the weights so far that they follow little"
     message = (
-        f"options.lambda is {penalty:g}, and this panel calls for {number(low, 2)} to {number(high, 2)}: lambda is in "
-        f"the outcome's unit. Yours {harm}, which can move the effect far. Remove it, to have it cross-validated."
+        f"options.lambda is {penalty:g}, and this panel calls for {number(low, 2)} to {number(high, 2)}, because "
+        f"lambda is in the outcome's unit. Your value {harm}, which can change the effect greatly. Remove "
+        "options.lambda to have it chosen by cross-validation."
     )
     return [Notice("lambda_out_of_range", message)]
 

@@ -64,7 +64,10 @@ class MatchedSc(Engine[ScOptions, Matched]):
         super().check(block)
         check_predictors(block)
         if not block.predictors:
-            raise DataError("No predictor has values so early. Add one without a window, such as the outcome.")
+            raise DataError(
+                "No predictor has a value before this start. Add a predictor without a window of its own, such as "
+                "the outcome."
+            )
 
     def cost(self, block: Block) -> Cost:
         if self._rule != "nested":
@@ -77,7 +80,8 @@ class MatchedSc(Engine[ScOptions, Matched]):
         means = Means.of(block, outcomes)
         if not len(means.used):
             raise DataError(
-                "options.predictors: each is the same for every unit. Choose one that tells them apart.",
+                "Each of options.predictors is the same for every unit, so there is nothing to match on. Choose a "
+                "predictor that differs between the units.",
                 key="options.predictors",
             )
         values = means.values[means.used]
@@ -167,7 +171,8 @@ class MatchedSc(Engine[ScOptions, Matched]):
         weights = np.array([listed[means.stands_for == row].sum() for row in means.used])
         if not weights.any():
             raise DataError(
-                "options.predictor_weights gives no weight to any predictor that tells the units apart.",
+                "options.predictor_weights gives no weight to any predictor that differs between the units. Give "
+                "such a predictor a weight above 0.",
                 key="options.predictor_weights",
             )
         return weights

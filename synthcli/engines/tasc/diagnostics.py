@@ -161,26 +161,27 @@ def warn_of(
         unmet = "" if forecaster.model.tolerance is None else ", short of options.em_tol"
         remedy = "Lower options.d" if forecaster.model.converge else "Set options.converge to true"
         message = (
-            f"EM stopped at its cap of {found.iterations:,} iterations{unmet}: {found.movement}. {remedy}, to see "
-            "whether the estimate holds."
+            f"The model had not settled when the EM algorithm stopped at its limit of {found.iterations:,} "
+            f"iterations{unmet}: {found.movement}. {remedy} to see whether the estimate changes."
         )
         notices.append(Notice("not_converged", message))
     if found.A_halves is None:
         message = (
-            "The stability of the dynamics was not checked, because half of the periods before the treatment are too "
-            f"few to fit {found.d} states on. details.A_halves is null."
+            "synthcli could not check whether the model is the same in both halves of the history, because half of "
+            f"it is too short to fit {found.d} hidden states. details.A_halves is null."
         )
         notices.append(Notice("halves_not_refitted", message))
     if found.R_shrinkage:
         message = (
-            f"A full R is singular with {len(block.units):,} units and {block.n_pre:,} pre-periods, so its "
-            f"off-diagonal entries were shrunk by {found.R_shrinkage:.0%} toward zero."
+            f"A history of {block.words.length(block.n_pre)} is too short to estimate how the noise of "
+            f"{len(block.units):,} units is correlated (options.diagonal_R is false). The correlations were therefore "
+            f"shrunk by {found.R_shrinkage:.0%} toward zero."
         )
         notices.append(Notice("r_shrunk", message))
     if noiseless := sorted(labels(block.units)[forecaster.learned.at_floor]):
         message = (
-            f"The model fits {listing(noiseless)} without noise, so they alone steer the states. Remove constant or "
-            "copied series with donors.exclude, or lower options.d."
+            f"The model fits {listing(noiseless)} without any noise, so the forecast follows those units alone. "
+            "Remove constant or copied series with donors.exclude, or lower options.d."
         )
         notices.append(Notice("variance_floor", message))
     if (p_value := found.ljung_box.p_values.min()) < _AUTOCORRELATED / found.d:
@@ -190,14 +191,15 @@ def warn_of(
             else "With options.d set to auto, validation.png shows whether another d forecasts better."
         )
         message = (
-            f"The state residuals are autocorrelated (Ljung-Box p = {p_value:.2g}), so the dynamics miss some "
-            f"structure and the model's own band is too narrow. {remedy}"
+            "TASC's own band is too narrow, because the model misses a pattern over time. Its errors in one period "
+            f"predict those in the next (Ljung-Box p = {p_value:.2g}). {remedy}"
         )
         notices.append(Notice("state_autocorrelation", message))
     if found.normality.p_values.min() < _NOT_NORMAL / found.d:
         message = (
-            "The state residuals are far from normal, as after a break or a rare large shock: see qq.png. The "
-            "model's own band does not allow for that. Start after a break with data.from."
+            "Some of the model's errors before the treatment are far larger than it expects, as happens after a "
+            "break or a rare shock (see qq.png). TASC's own band does not allow for that. If the data has a break, "
+            "set data.from to a period after it."
         )
         notices.append(Notice("states_not_normal", message))
     if found.spectral_radius > max(1.05, _EXPLOSIVE ** (1 / block.n_post)):

@@ -69,12 +69,15 @@ class Tasc(Engine[TascOptions, TascSolution]):
         if self.options.d != "auto" and self.options.d > largest > 0 and block.n_pre >= 3:
             raise SpecError(
                 f"options.d is {self.options.d}, but {count(block.n_donors, 'donor')} and "
-                f"{count(block.n_pre, 'pre-period')} allow at most {largest}. Lower it, or set it to auto.",
+                f"{block.words.length(block.n_pre)} before the treatment allow at most {largest}. Lower it, or set it "
+                "to auto.",
                 key="options.d",
             )
         super().check(block)
         if not self.options.diagonal_R and len(block.units) > limits.FULL_R_UNITS:
-            raise SpecError(f"A full R takes at most {limits.FULL_R_UNITS:,} units. Set options.diagonal_R to true.")
+            raise SpecError(
+                f"options.diagonal_R is false, which works with at most {limits.FULL_R_UNITS:,} units. Set it to true."
+            )
         thin = np.flatnonzero((~np.isnan(block.outcomes[: block.n_pre])).sum(0) < self.accepts.fewest_values)
         if len(thin):
             raise DataError(
@@ -135,7 +138,12 @@ class Tasc(Engine[TascOptions, TascSolution]):
             figures.append(tuning_figure("d", search.dimensions, search.errors, search.best))
             finding += " That dimension had the least error on held-out pre-periods."
         elif self.options.d == "auto":
-            notices.append(Notice("not_tuned", "The panel is too small to compare values of d, so d is 1."))
+            notices.append(
+                Notice(
+                    "not_tuned",
+                    "The panel is too small to choose the number of hidden states (options.d), so one state was used.",
+                )
+            )
         return Estimate(
             prediction=prediction,
             interval=self._interval(block, solution, prediction.att(block)),

@@ -81,14 +81,15 @@ class Comparison:
         notices = []
         if self._other_choices:
             message = (
-                f"Step 1 picks {listing(self._other_choices)} as the subsample size changes. Compare the variants' "
-                "estimates."
+                "TSSC's choice of variant is not stable. With other subsample sizes, its first step picks "
+                f"{listing(self._other_choices)}. Compare the estimates of the variants before you rely on one."
             )
             notices.append(Notice("unstable_selection", message))
         if self._block.n_donors >= self._block.n_pre:
             message = (
-                f"With {self._block.n_donors:,} donors and {self._block.n_pre:,} pre-periods, theory does not support "
-                "Step 1's tests. Narrow the pool with donors.include, or fix a variant with options.method."
+                f"The tests by which TSSC chooses a variant are not reliable with {self._block.n_donors:,} donors and "
+                f"only {self._block.words.length(self._block.n_pre)} before the treatment. Choose fewer donors with "
+                "donors.include, or name a variant with options.method."
             )
             notices.append(Notice("more_donors_than_periods", message))
         return notices

@@ -55,8 +55,9 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
         names = [name for name, apart in zip([*block.periods, *units], [*periods_apart, *units_apart]) if apart]
         if names:
             raise DataError(
-                f"{self.title} has no untreated cell, with its outcome and covariates, that links {listing(names)} to "
-                "the rest. Add data, narrow data.from and data.to, or list such units in donors.exclude."
+                f"{self.title} cannot compare the values for {listing(names)} with the rest of the panel, because too "
+                "many untreated values of the outcome or the covariates are missing there. Add data, narrow "
+                "data.from and data.to, or list such units in donors.exclude."
             )
 
     def banded(
@@ -81,17 +82,19 @@ class TwoWayEngine(Engine[OptionsT, SolutionT]):
         absorbed = TwoWay(self.untreated(block), self.regressors(block)).absorbed
         names = [name for name, is_absorbed in zip(self.covariates, absorbed) if is_absorbed]
         message = (
-            f"No adjustment is made for {listing(names)}: among untreated cells it is the same for all units, or the "
-            "same in all periods. Remove it from options.covariates. If trends depend on a characteristic that does "
-            "not change over time, name it in options.adjust_for, with estimator: did."
+            f"No adjustment is made for {listing(names)}. Without the treatment it is the same for all units, or the "
+            "same in all periods, so the model already allows for it. Remove it from options.covariates. If trends "
+            "depend on a characteristic that does not change over time, name it in options.adjust_for, with "
+            "estimator: did."
         )
         notices = [Notice("covariate_absorbed", message)] if names else []
         unused = TwoWay(self.untreated(block)[:, first_fitted:], self.regressors(block)[:, :, first_fitted:]).absorbed
         if names := [name for name, only_in_treated in zip(self.covariates, unused & ~absorbed) if only_in_treated]:
             message = (
-                f"No adjustment is made for {listing(names)}: it moves only in the treated, and its coefficient is "
-                "fitted on the donors alone, so whatever it does passes for an effect. To learn it from the treated's "
-                "own past, use did or sdid with options.covariate_cells: untreated, or mc."
+                f"No adjustment is made for {listing(names)}, so its influence is counted as part of the effect. It "
+                "changes only in the treated units, and its coefficient is fitted on the donors alone. To learn the "
+                "coefficient from the treated units' own history, use did or sdid with options.covariate_cells: "
+                "untreated, or mc."
             )
             notices.append(Notice("covariate_only_in_treated", message))
         return details, [table], notices

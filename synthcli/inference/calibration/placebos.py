@@ -53,7 +53,10 @@ class Placebos:
     def notices(self) -> list[Notice]:
         notices = failure_notices("placebo", self.failed, len(self.names))
         if self.unconverged:
-            message = f"{count(self.unconverged, 'placebo refit')} stopped before converging, and were kept."
+            message = (
+                f"{count(self.unconverged, 'placebo refit')} stopped before reaching the best fit. Such refits still "
+                "count in the interval, which may therefore be a little off."
+            )
             notices.append(Notice("placebos_not_converged", message))
         return notices
 

@@ -256,8 +256,8 @@ def _level_notices(basis: Basis, alpha: float) -> list[Notice]:
     if level >= 1 - alpha:
         return []
     message = (
-        f"{count(basis.n, basis.source)} allow a calibrated level of {percent(level)} at most; "
-        f"{percent(1 - alpha)} needs {math.ceil(1 / alpha - 1e-9) - 1}. The interval is given at the lower level. "
+        f"{count(basis.n, basis.source)} allow a calibrated level of {percent(level)} at most, so the interval is "
+        f"given at that level. A {percent(1 - alpha)} interval needs {math.ceil(1 / alpha - 1e-9) - 1} of them. "
         f"Without treatment.strata it has the level {percent(1 - alpha)}, but does not rest on the random assignment."
     )
     return [Notice("level_not_attainable", message)]

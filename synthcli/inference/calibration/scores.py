@@ -19,7 +19,7 @@ from synthcli.numerics.arrays import Array, or_one, ratio
 from synthcli.numerics.groups import in_roles
 from synthcli.panel import Block
 from synthcli.support.exhibits import Method, Notice, Sentence
-from synthcli.support.wording import count, listing
+from synthcli.support.wording import ADVICE_TO_COMPARE, count, listing
 
 _MOST_UNIT_DRAWS = 1_200
 _TIMES_THE_LARGEST = 3.0  # no scaled error is larger than this many times the largest unscaled one
@@ -121,7 +121,7 @@ class PlaceboCalibration(Calibration):
             message = (
                 f"Tested on the data before the start, the model forecast {listing(list(self.unlike))} far worse than "
                 f"the untreated {self.blocks[0].words.units}. The interval was widened to allow for that, but the "
-                "estimate itself is likely biased. Run synthcli compare to see whether another estimator does better."
+                f"estimate itself is likely biased. {ADVICE_TO_COMPARE}"
             )
             notices.append(Notice("calibration_unreliable", message))
         if self._floor:

@@ -13,7 +13,7 @@ from synthcli.inference.summary import Summary
 from synthcli.numerics.arrays import Array, mean, median, ratio, rms, scale_of
 from synthcli.panel import Block
 from synthcli.support.exhibits import Notice
-from synthcli.support.wording import count, listing, number
+from synthcli.support.wording import ADVICE_TO_COMPARE, count, listing, number
 
 _FEW_DONORS, _FEW_PERIODS = 5, 10
 _EXACT = 1e-4  # of the outcomes' variation
@@ -130,8 +130,7 @@ def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
         f"Before the treatment, the model missed {block.measure.subject} by about "
         f"{block.measure.amount(treated_error)} {block.words.typically}. That is worse than for "
         f"{(others < treated_error).sum()} of the {len(others)} placebos, which it missed by about "
-        f"{block.measure.amount(float(np.median(others)))}. Run synthcli compare to see whether another estimator "
-        "does better."
+        f"{block.measure.amount(float(np.median(others)))}. {ADVICE_TO_COMPARE}"
     )
     return [Notice("poor_pre_fit", message)]
 
@@ -147,7 +146,7 @@ def _offset(fit: CohortFit, att: float) -> list[Notice]:
     message = (
         f"Even before the treatment, {fit.block.measure.subject} ran {fit.block.measure.amount(offset)} "
         f"{'above' if offset > 0 else 'below'} the model on average, and the same offset may be part of the effect. "
-        "Run synthcli compare to see whether another estimator does better."
+        f"{ADVICE_TO_COMPARE}"
     )
     return [Notice("pre_period_offset", message)]
 

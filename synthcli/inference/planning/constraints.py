@@ -85,7 +85,7 @@ def space_of(panel: Panel, design: Design) -> tuple[Space, list[Notice]]:
         raise DataError(obstacles[nearest])
     notices = []
     if obstacles:
-        message = f"No set of size {listing(list(obstacles))} is possible. {next(iter(obstacles.values()))}"
+        message = f"No set of {listing(list(obstacles))} units is possible. {next(iter(obstacles.values()))}"
         notices.append(Notice("sizes_left_out", message))
     return replace(space, sizes=[size for size in sizes if size not in obstacles]), notices
 
@@ -169,7 +169,10 @@ def limit_notices(plan: Plan, design: Design) -> list[Notice]:
         message = f"At a duration of {listing(sorted(dear))}, the investment is above design.budget, {number(budget)}."
         notices.append(Notice("over_budget", message))
     if (share := plan.options[0].share) > design.max_share:
-        message = f"These units have {percent(share)} of the outcome, and design.max_share is {design.max_share:g}."
+        message = (
+            f"These units have {percent(share)} of the outcome, which is more than the plan allows: design.max_share "
+            f"is {design.max_share:g}."
+        )
         notices.append(Notice("over_max_share", message))
     return notices
 
@@ -177,8 +180,9 @@ def limit_notices(plan: Plan, design: Design) -> list[Notice]:
 def stopped_notices(panel: Panel) -> list[Notice]:
     stopped = sorted(panel.units[unit] for unit in have_stopped(panel))
     message = (
-        f"The history ends with no {panel.measure.name} for {listing(stopped)}. A search does not choose such units, "
-        "and a test cannot be read in them. If they have stopped for good, list them in donors.exclude."
+        f"The history ends with no {panel.measure.name} for {listing(stopped)}. The search does not choose such "
+        "units, because no effect could be measured in them. If they have stopped for good, list them in "
+        "donors.exclude."
     )
     return [Notice("stopped_reporting", message)] if stopped else []
 

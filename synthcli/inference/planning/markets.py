@@ -30,8 +30,8 @@ class Markets:
         volumes = panel.measure.natural(outcomes, panel.denominator)
         if not volumes.sum() > 0:
             raise DataError(
-                f"A lift in percent needs an outcome that is positive, and {panel.names.outcome} is not on the whole. "
-                "Plan on the outcome's own scale, or set data.logged to true if it is a log."
+                f"A lift in percent needs an outcome that is positive, and {panel.names.outcome} is not positive "
+                "overall. Plan on the outcome's own scale, or set data.logged to true if it is a log."
             )
         return cls(outcomes, volumes)
 

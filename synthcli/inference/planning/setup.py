@@ -31,7 +31,7 @@ def check_plannable(request: Request, *, searching: bool) -> None:
         raise SpecError(f"{key} is set, but a plan is made for the plain, two-sided test. Remove it.", key=key)
     if searching and request.data.is_one_series:
         raise SpecError(
-            "the spec has no data.unit, so there are no units to choose from. Add it, or for one series use "
+            "The spec has no data.unit, so there are no units to choose from. Add it, or for one series use "
             "`synthcli power`.",
             key="data",
         )

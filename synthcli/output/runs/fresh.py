@@ -106,7 +106,10 @@ class FreshResult(Result):
 
         warnings = [warning for warning in self._document["warnings"] if warning["code"] != "plots_failed"]
         if pictures.failure:
-            message = f"Some plots are missing ({pictures.failure}). All the numbers are written. Check matplotlib."
+            message = (
+                f"Some plots could not be drawn ({pictures.failure}). All the numbers were still written. Check that "
+                "matplotlib is installed and works, and then run synthcli report on this run."
+            )
             warnings.append(asdict(Notice("plots_failed", message)))
         self._document["warnings"] = warnings
         document = self.to_dict()

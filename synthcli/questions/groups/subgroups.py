@@ -58,8 +58,8 @@ class Subgroups(Question[SubgroupSettings, SubgroupsRecord]):
     def check(self, panel: Panel) -> list[Notice]:
         if (n_values := len(set(panel.attributes.get(_KEY, ())) - {""})) > _MOST:
             raise DataError(
-                f"subgroups: the treated have {n_values:,} values of that column; the limit is {_MOST}. Use a coarser "
-                "one. unit_effects.csv has the effect on each unit.",
+                f"The column in subgroups has {n_values:,} different values among the treated units, and the limit is "
+                f"{_MOST}. Use a column with fewer values. unit_effects.csv has the effect on each unit.",
                 key=_KEY,
             )
         return []

@@ -74,7 +74,10 @@ class Looks(Question[PlanSettings, LooksRecord]):
             path for path in study.gated_paths if path.endswith(_HOLD_FOR_ONE_LOOK) and not path.startswith("looks.")
         ]
         if plan.looks and gates:
-            message = f"expect has {listing(gates)}, which holds for one look only. With plan.looks, gate on decision."
+            message = (
+                f"expect has {listing(gates)}, which is valid only for a test that is read once. With plan.looks, set "
+                "a rule on decision instead."
+            )
             notices.append(Notice("gate_for_one_look", message))
         return Answer(LooksRecord(plan=progress, looks=looks, decision=decision), notices, tables, files)
 

@@ -112,7 +112,10 @@ def analyse_spend(
     fitted = attempt(analyse_groups, fitter, blocks, workers, calibrated=calibrated, draws=draws)
     if isinstance(fitted, Failure):
         return _without(f"could not be fitted: {fitted.reason}")
-    message = f"treatment.spend {holes}, which were filled along the common trend. If they mean 0, write that in."
+    message = (
+        f"treatment.spend {holes}, which were filled along the common trend. If they stand for no spend, write 0 in "
+        "those cells."
+    )
     of_fit = [
         Notice(notice.code, f"For the spend: {notice.message}")
         for notice in fitted.notices

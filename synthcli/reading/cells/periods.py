@@ -150,8 +150,8 @@ class Periods:
         if not odd:
             return []
         message = (
-            f"The periods are not evenly spaced: {count(len(odd), 'step')} of another length, the first from "
-            f"{self.labels[odd[0]]} to {self.labels[odd[0] + 1]}. Most estimators assume even steps."
+            f"The periods are not evenly spaced. The data has {count(len(odd), 'step')} of another length, and the "
+            f"first is from {self.labels[odd[0]]} to {self.labels[odd[0] + 1]}. Most estimators assume even steps."
         )
         message += " data.frequency with data.aggregate makes even ones." * (self.style.dated and not self.style.fiscal)
         message += " If the absent periods are zeros, data.missing: zero adds them." * could_be_zeros

@@ -173,7 +173,10 @@ def _unflagged(cells: list[object], codes: Indices, sheet: Sheet, data: Data, lo
         log.steps.append(f"missing_values: read {count(int(np.isin(codes, emptied).sum()), 'cell')} as missing.")
     if flagged:
         examples = listing([f"'{str(cells[position]).strip()}'" for position in flagged[:3]])
-        message = f"Stripped the flags from {count(int(np.isin(codes, flagged).sum()), 'cell')}, such as {examples}."
+        message = (
+            "A letter or a footnote mark beside the number was ignored in "
+            f"{count(int(np.isin(codes, flagged).sum()), 'cell')}, such as {examples}."
+        )
         log.changed("flags_stripped", message)
     return cleaned
 

@@ -118,7 +118,10 @@ class Body:
                 raise self._overlong(int(found[1]) - 1) from error
             found = re.search(r"starting at row (\d+)", str(error))
             where = f" near line {self.skipped + int(found[1]) + 1}" if found else ""
-            raise DataError(f"{self.name} cannot be split into cells{where}. Close any open quotation mark.") from error
+            raise DataError(
+                f"{self.name} cannot be split into cells{where}. Look for a quotation mark that is opened and never "
+                "closed."
+            ) from error
 
     def _has_leading_spaces(self) -> bool:
         if b" " not in self.content:

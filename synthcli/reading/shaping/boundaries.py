@@ -71,15 +71,15 @@ def _warn_of_starts(grid: Grid, starts: list[str], noun: str, log: Log) -> None:
             between[text] = at
     for text, at in list(inside.items())[:1]:
         message = (
-            f"The start, {text}, lies inside the {noun} of {periods.labels[at]}, which counts as treated though it is "
-            f"so only in part. To leave it out, start in {periods.labels[at + 1]} with treatment.washout: 1."
+            f"The start, {text}, lies inside the {noun} of {periods.labels[at]}, which counts as treated although "
+            f"only a part of it was. To leave it out, start in {periods.labels[at + 1]} with treatment.washout: 1."
         )
         log.warn("start_inside_period", message + _others(inside))
     for text, at in list(between.items())[:1]:
         message = (
             f"The start, {text}, lies between the periods {periods.labels[at - 1]} and {periods.labels[at]}, so the "
-            "first is fitted as untreated. If a date stands for the period that it begins, that one is treated in "
-            "part: set treatment.washout to 1."
+            "first of them counts as untreated. If each date marks the beginning of a period, a part of that period "
+            "was in fact treated. In that case, set treatment.washout to 1."
         )
         log.warn("start_between_periods", message + _others(between))
 
@@ -116,7 +116,7 @@ def _warn_of_switches(grid: Grid, roles: Roles, noun: str, log: Log) -> None:
         )
         if cells:
             message = (
-                f"treatment.column switches inside the {noun} for {listing(cells, 4)}, which counts as treated though "
-                f"it is so only in part. To leave it out, {remedy}."
+                f"treatment.column switches inside the {noun} for {listing(cells, 4)}, which counts as treated "
+                f"although only a part of it was. To leave it out, {remedy}."
             )
             log.warn(code, message)

@@ -51,8 +51,9 @@ def _combined(values: Array, group: Indices, n_groups: int, title: str, data: Da
         log.steps.append(f"per: {title} is the same on all the rows of a unit and period, so it counts once.")
     else:
         message = (
-            f"per: {title} is nearly the same on the rows of a unit and period, as a population is, so its mean "
-            "counts once. Set data.per_rows to once to confirm that, or to sum if it should be added up."
+            f"The column {title} (data.per) is nearly the same on all the rows of a unit and period, as a population "
+            "would be. Its mean over those rows was therefore used, and not its sum. Set data.per_rows to once to "
+            "confirm that, or to sum if it should be added up."
         )
         log.changed("per_counted_once", message)
     return mean

@@ -133,7 +133,8 @@ def _aggregated(records: Records, cells: Cells, data: Data, log: Log) -> Array:
         empty = cells.sum(~np.isnan(values)) == 0
         if (n_empty := int(np.isnan(values).sum())) > _FEW * len(values) and cells.sizes.max() > 1:
             message = (
-                f"missing: zero read {n_empty:,} of {count(len(values), records.noun)} as 0, since they are empty."
+                f"{n_empty:,} of {count(len(values), records.noun)} are empty. They were read as 0, because "
+                "data.missing is zero. Check that so many can really be 0."
             )
             log.warn("many_zeros", message)
         values = np.where(np.isnan(values), 0.0, values)

@@ -33,7 +33,7 @@ def settle_holes(block: Block, policy: str, accepts: Accepts, estimator: str) ->
     if not block.suits(accepts):
         raise _refusal(block, holes, accepts, estimator)
     if holes.any():
-        message = f"{estimator} works around {_cells(block, holes)}."
+        message = f"{estimator} was fitted without {_cells(block, holes)}."
         if _could_be_zeros(block, holes):
             message += (
                 " If an absent row or an empty cell means 0, as for a day without sales, set data.missing to zero."

@@ -54,7 +54,10 @@ def shaped(panel: Panel, per: Array | None, n_rows: Array | None, data: Data, lo
     panel = replace(panel, measure=replace(measure, least=0.0) if is_never_negative else measure)
     largest = np.fmax.reduce(np.abs(panel.outcomes), axis=None)
     if largest > _MAGNITUDE or 0 < largest < 1 / _MAGNITUDE:
-        raise DataError(f"The largest {panel.names.outcome} is {largest:g}. Rescale the outcome, or correct that cell.")
+        raise DataError(
+            f"The largest {panel.names.outcome} is {largest:g}. Numbers of that size cannot be used in the "
+            "calculations. Rescale the outcome, or correct that value."
+        )
     return panel
 
 

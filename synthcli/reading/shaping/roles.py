@@ -67,7 +67,9 @@ def assign_roles(grid: Grid, data: Data, treatment: Treatment, donors: Donors, *
     if treatment.is_for_all:
         named = [unit for unit in range(len(grid.units)) if unit not in excluded]
         if not named:
-            raise DataError("donors.exclude leaves no unit to study. Exclude fewer.", key="donors.exclude")
+            raise DataError(
+                "donors.exclude leaves no unit to study. Remove some units from that list.", key="donors.exclude"
+            )
     if treatment.marking_column is not None:
         timing = from_column(grid, treatment.marking_column, window, excluded, start=start, stop=stop)
     elif treatment.start_column is not None:
@@ -231,8 +233,8 @@ def _refuse(grid: Grid, start: int, window: range) -> NoReturn:
     side, remedy = ("pre", "later") if start <= window.start else ("post", "earlier")
     when = f"in {labels[start]}" if start < len(labels) else "after the data ends"
     raise DataError(
-        f"There is no {side}-period: the treatment starts {when}, and the periods run from {_extent(grid, window)}. "
-        f"Make treatment.start {remedy}, or widen data.from and data.to."
+        f"There is no {side}-period, because the treatment starts {when}, and the periods run from "
+        f"{_extent(grid, window)}. Make treatment.start {remedy}, or widen data.from and data.to."
     )
 
 

@@ -122,12 +122,15 @@ def from_column(grid: Grid, name: str, window: range, excluded: set[int], *, sta
     end = column.common_end(stop, after=window.start if start is None else -1)
     off = column.off if end is None and column.off[:stop].any() else None
     if end is not None:
-        message = f"Column '{name}' switches off for all in {labels[end]}, so the effect counts to {labels[end - 1]}."
+        message = (
+            f"Column '{name}' switches off for all treated units in {labels[end]}, so the effect is measured up to "
+            f"{labels[end - 1]}."
+        )
         notices.append(Notice("treatment_ends", message))
     elif off is not None:
         units = sorted(grid.units[unit] for unit in np.flatnonzero(off[:stop].any(0)))
         message = (
-            f"Column '{name}' switches off again for {listing(units)}. The effect is for the cells in which it is on. "
+            f"Column '{name}' switches off again for {listing(units)}. The effect is measured only while it is on. "
             "Each unit is forecast from before its first start, so an effect that lingers does no harm."
         )
         notices.append(Notice("treatment_switches", message))

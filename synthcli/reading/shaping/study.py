@@ -131,7 +131,10 @@ def _without_skipped(grid: Grid, data: Data, log: Log) -> Grid:
     if not dropped:
         return grid
     if len(dropped) > len(periods) - 2:
-        raise DataError("data.skip_periods leaves under two periods. Skip fewer.", key="data.skip_periods")
+        raise DataError(
+            "data.skip_periods leaves fewer than two periods, which is too few for a study. Skip fewer periods.",
+            key="data.skip_periods",
+        )
     labels = [periods.labels[at] for at in sorted(dropped)]
     message = f"skip_periods: left out {len(labels):,} of {count(len(periods), 'period')}: {listing(labels, 5)}."
     log.steps.append(message)
@@ -174,7 +177,10 @@ def _without_empty_ends(grid: Grid, roles: Roles, log: Log) -> range:
     ends = [end for end in (range(roles.window.start, window.start), range(window.stop, roles.window.stop)) if end]
     if ends:
         spans = [labels[end[0]] + (f" to {labels[end[-1]]}" if len(end) > 1 else "") for end in ends]
-        message = f"Trimmed {count(sum(map(len, ends)), 'period')} with no value for any unit: {' and '.join(spans)}."
+        message = (
+            f"The study leaves out {count(sum(map(len, ends)), 'period')} in which no unit has a value: "
+            f"{' and '.join(spans)}."
+        )
         log.changed("empty_periods_trimmed", message)
     return window
 
@@ -221,7 +227,8 @@ def _warn_of_periods(panel: Panel, partial_periods: list[str], data: Data, log: 
     empty = [label for label, values in zip(panel.periods, panel.outcomes) if np.isnan(values).all()]
     if empty and data.missing != "zero" and len(panel.units) > 1:
         message = (
-            f"No unit has a value in {listing(empty)}. Whatever the estimator shows there is filled in, and not data. "
-            "data.frequency with data.aggregate: mean makes fewer periods."
+            f"No unit has a value in {listing(empty)}. Any figure for those periods is the model's own, and does not "
+            "come from the data. To use longer periods that all have values, set data.frequency, with "
+            "data.aggregate: mean."
         )
         log.warn("empty_periods", message)

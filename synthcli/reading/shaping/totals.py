@@ -55,7 +55,10 @@ def warn_of_false_units(values: Array, units: Sequence[str], donors: Collection[
     switches_on = np.all(steps >= 0, axis=0) & np.any(steps > 0, axis=0)
     indicator = np.all(np.isin(values, (0, 1)), axis=0) & switches_on & (mean(np.abs(values)) > 2)
     for unit in set(np.flatnonzero(counter | indicator).tolist()) & set(donors):
-        message = f"'{units[unit]}' is read as a unit, but does not look like one. If not, put it in donors.exclude."
+        message = (
+            f"'{units[unit]}' was read as a unit, but its values look like a counter or a 0/1 marker. If it is not a "
+            "unit, list it in donors.exclude."
+        )
         log.warn("not_a_unit", message)
 
 

@@ -220,7 +220,10 @@ def _shape_notices(accepted: Accepted, n_periods: int, alpha: float) -> list[Not
     }[accepted.shape]
     if 1 / n_periods > alpha:
         why = f"with {count(n_periods, 'period')}, p cannot fall below {1 / n_periods:.3f}"
-    message = f"The conformal set for the average effect is {accepted.shape}: {why}. Do not quote it as an interval."
+    message = (
+        "The conformal test gives no usable interval for the average effect. The set of effects that it accepts is "
+        f"{accepted.shape}, because {why}. Do not quote it as an interval."
+    )
     return [Notice("conformal_set_irregular", message)]
 
 

@@ -18,6 +18,7 @@ from synthcli.numerics.arrays import Array, mean, median, ratio, rms
 from synthcli.numerics.ranks import conformal_bound
 from synthcli.panel import Block
 from synthcli.support.exhibits import Status, worst
+from synthcli.support.wording import ADVICE_TO_COMPARE
 
 _FIT, _BACKTEST, _DRIFT = "Fit before the start", "Backtest", "Drift before the start"
 _FEWEST_PLACEBOS = 3
@@ -27,7 +28,6 @@ _TIMES_CHANCE = (1.25, 3.0)  # a mean miss, over the one that a tenth of the pla
 _DRIFT_SHARE, _DRIFT_TIMES = 1 / 8, (1.0, 4.0)  # the same for a drift, which is harder to see
 # A drift that deserves caution is poor if its share of the effect, times how far it is beyond chance, is over this.
 _EXPLAINS = 0.4
-_COMPARE = "Run synthcli compare to see whether another estimator does better."
 _LOOK_BACK = "Find out what happened shortly before the start. If the treatment was anticipated, set treatment.washout."
 
 
@@ -47,7 +47,9 @@ def fit(analysis: Analysis, *, is_exact: bool) -> Verdict:
     if status == "unknown":
         return Verdict(_FIT, status, f"{missed} There are no untreated {phrases.words.units} to compare that with.")
     standing = phrases.standing("size of the misses before the start", shares[0], shares[1:])
-    return Verdict(_FIT, status, f"{missed} {comparison}" + f" {_COMPARE}" * (status != "good"), shares[0], standing)
+    return Verdict(
+        _FIT, status, f"{missed} {comparison}" + f" {ADVICE_TO_COMPARE}" * (status != "good"), shares[0], standing
+    )
 
 
 def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Verdict:
@@ -81,7 +83,7 @@ def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Verdict:
             "appears."
         )
     if status != "good":
-        sentences.append(_COMPARE if any(analysis.n_donors) else _LOOK_BACK)
+        sentences.append(ADVICE_TO_COMPARE if any(analysis.n_donors) else _LOOK_BACK)
     value = shares[0] if np.isfinite(shares[0]) else misses[0]
     return Verdict(_BACKTEST, status, " ".join(sentences), value, standing)
 
