@@ -8,6 +8,7 @@ from synthcli.cli import console, options
 from synthcli.cli.delivery import Delivery
 from synthcli.support import limits
 from synthcli.support.errors import SpecError
+from synthcli.support.wording import number
 
 
 class Paper(StrEnum):
@@ -73,7 +74,6 @@ def replicate(
     delivery.tell(result, directory)
     failed = [check for check in result.to_dict()["checks"] if check["status"] == "fail"]
     for check in failed:
-        console.note(
-            f"{check['name']}: published {check['published']}, obtained {check['obtained']}", "check failed", 31
-        )
+        obtained = number(check["obtained"]) if isinstance(check["obtained"], float) else check["obtained"]
+        console.note(f"{check['name']}: published {check['published']}, obtained {obtained}", "check failed", 31)
     raise typer.Exit(int(bool(failed)))

@@ -1,7 +1,7 @@
 import numpy as np
 import oracles
 import pytest
-from helpers import PROP99, codes, edited, engine, factor_block, needs, shipped_block
+from helpers import PROP99, analysed, codes, edited, engine, factor_block, needs, shipped_block
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -132,6 +132,13 @@ def test_em_tol_stops_early_and_an_unmet_one_warns():
     early, unmet = (engine("tasc", d=2, n_em_iter=200, em_tol=tol).fit(block) for tol in (1e-2, 1e-12))
     assert early.details["iterations"] < 200 and "not_converged" not in codes(early)
     assert unmet.details["iterations"] == 200 and "not_converged" in codes(unmet)
+
+
+@pytest.mark.parametrize(("options", "warns"), [({"em_tol": 1e-12}, True), ({"em_tol": 1e-2}, False), ({}, False)])
+def test_placebos_that_do_not_meet_em_tol_are_counted(options, warns):
+    analysis = analysed(engine("tasc", d=2, n_em_iter=200, **options), shipped_block("prop99_tasc"))
+    assert analysis.placebos.unconverged == 38 * warns
+    assert ("placebos_not_converged" in codes(analysis)) == warns
 
 
 def test_a_full_r_with_more_units_than_periods_is_shrunk_and_says_so():

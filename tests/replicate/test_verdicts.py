@@ -156,3 +156,11 @@ def test_msqrts_known_difference_does_not_excuse_another_error(cli, monkeypatch)
     break_engine(monkeypatch, "msqrt", lambda block, y: y + 1.5 * np.cos(np.arange(y.size)).reshape(y.shape))
     outcome = cli("replicate", "msqrt", "--draws", "20", "--jobs", "1", "--no-plots", "--json")
     assert outcome.status == 1 and outcome.json["checks"][0]["status"] == "fail"
+
+
+def test_five_draws_are_too_few_to_fail_a_bootstrapped_check(cli, monkeypatch):
+    monkeypatch.setitem(papers.PAPERS, "tasc", (EXPERIMENTS["tasc.permutation"],))
+    outcome = cli("replicate", "tasc", "--draws", 5, "--jobs", "1", "--no-plots", "--json")
+    rises = [check for check in outcome.json["checks"] if "% rise" in check["name"]]
+    assert [check["status"] for check in rises] == ["inconclusive"] * 2
+    assert all("needs 30 draws" in check["note"] for check in rises) and outcome.status == 0

@@ -108,9 +108,13 @@ class Tasc(Engine[TascOptions, TascSolution]):
         if isinstance(forecaster, Failure):
             return [forecaster] * len(groups)
         without = lru_cache(maxsize=1)(forecaster.posterior)  # a group's members come one after another
+        # By default EM runs a fixed number of iterations, as published, so it has no rule that it could fail to meet.
+        has_stopping_rule = self.options.converge or self.options.em_tol is not None
+        converged = not (has_stopping_rule and forecaster.learned.at_cap)
 
         def predict(group: Group) -> Prediction:
-            return self._prediction(forecaster, without(group.left_out), target=group.targets[0])
+            prediction = self._prediction(forecaster, without(group.left_out), target=group.targets[0])
+            return replace(prediction, converged=converged)
 
         return [attempt(predict, group) for group in groups]
 

@@ -20,6 +20,7 @@ _LEVELS: tuple[NoiseLevel, NoiseLevel] = ("small", "large")
 _STRETCH = 10  # periods over which the horizon's errors are averaged
 _RISES = {"mean": 48.5, "standard deviation": 25.7}  # in percent, when time is shuffled
 _ASSUMED_DRAWS = 100  # behind those two figures; our sources do not say
+_FEWEST_TO_BOOTSTRAP = 30  # draws. The errors are skewed, so fewer understate how far the rises vary by chance.
 # With small Q and large R, over 400 draws: each method's error over that of mlsynth 1.0.0's TASC, as a mean of logs.
 _DROWNED = {"SC": -0.219, "RSC": -0.159}
 _DROWNED_ERROR = 0.026
@@ -126,6 +127,19 @@ def _rises(errors: Array) -> Array:
     return 100 * (summaries[:, 1] / summaries[:, 0] - 1)
 
 
+def _rise_verdicts(errors: Array, seed: int) -> list[Verdict]:
+    """Compares the rises in the errors (in order and shuffled, draws) with the published ones, by a bootstrap."""
+    draws = errors.shape[1]
+    names = [f"shuffled time, % rise in the {label} of TASC's error" for label in _RISES]
+    figures = list(zip(names, _RISES.values(), _rises(errors)))
+    if draws < _FEWEST_TO_BOOTSTRAP:
+        note = f"This check needs {_FEWEST_TO_BOOTSTRAP} draws. Raise --draws."
+        return [Verdict(name, published, rise, "inconclusive", note=note) for name, published, rise in figures]
+    resampled = errors[:, stream(seed).integers(draws, size=(1000, draws))]
+    tolerances = errors_for(draws) * _rises(resampled).std(1) * np.sqrt(1 + draws / _ASSUMED_DRAWS)
+    return [estimates(*figure, tolerance) for figure, tolerance in zip(figures, tolerances)]
+
+
 def permutation(bench: Bench) -> Findings:
     """The paper's experiment on shuffled time.
 
@@ -134,11 +148,7 @@ def permutation(bench: Bench) -> Findings:
     draws = bench.draws(150, 1000)
     errors = bench.simulate("TASC permutation", _errors_when_shuffled, [AuthorsModel()], draws, block=10)[0].T
     verdicts = [larger("shuffled time, error of TASC over unshuffled", errors[1], errors[0])]
-    resampled = errors[:2, stream(bench.settings.seed).integers(draws, size=(1000, draws))]
-    for (label, published), rise, again in zip(_RISES.items(), _rises(errors[:2]), _rises(resampled)):
-        spread = again.std()
-        tolerance = errors_for(draws) * spread * np.sqrt(1 + draws / _ASSUMED_DRAWS)
-        verdicts.append(estimates(f"shuffled time, % rise in the {label} of TASC's error", published, rise, tolerance))
+    verdicts += _rise_verdicts(errors[:2], bench.settings.seed)
     verdicts.append(
         matches("shuffled time, largest change in SC's error", 0.0, np.abs(errors[3] - errors[2]).max(), 1e-9)
     )
