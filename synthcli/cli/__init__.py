@@ -1,4 +1,4 @@
-"""Arguments in, exit status out; a file for each command."""
+"""The command line, with one file for each command. A command takes arguments and returns an exit status."""
 
 from synthcli.cli.app import COMMANDS, invoke, main
 

@@ -1,4 +1,4 @@
-"""Results to stdout; warnings and errors to stderr."""
+"""Prints results to standard output, and warnings and errors to standard error."""
 
 import json
 import os
@@ -20,7 +20,7 @@ json_errors = False
 
 
 def is_lively(stream: TextIO | None) -> bool:
-    """Whether colour and animation are welcome there."""
+    """Whether a stream is a terminal that can show colour and animation."""
     return bool(stream and stream.isatty()) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 

@@ -1,4 +1,4 @@
-"""What commands do with what they made: write it, then tell the user."""
+"""Writes what a command has made, and then tells the user about it."""
 
 import os
 import shlex
@@ -48,7 +48,7 @@ class Delivery:
     def carry_out(
         self, work: "Work", study: "Study", out: Path | None, *, jobs: int | None, scheduler: str | None
     ) -> "FreshResult":
-        """A command's one piece of work: refuse a bad `out` first, then do it, write it and tell of it."""
+        """Does a command's work, writes the result, and reports it. An `out` that cannot be used is refused first."""
         from synthcli.support.workers import Workers
 
         self.check(out, study.spec.name)

@@ -41,7 +41,10 @@ def _guarded(stream: TextIO) -> TextIO:
 
 
 class _Outlet(io.FileIO):
-    """A reader that has gone away is no reason to stop work whose product is files, or to change its exit status."""
+    """An output stream that ignores a closed pipe.
+
+    A reader that has gone away is no reason to stop work whose product is files, or to change its exit status.
+    """
 
     _has_failed = False
 

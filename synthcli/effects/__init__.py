@@ -1,1 +1,1 @@
-"""Any assignment to blocks for an engine, and their gaps to effects by unit, cohort, period and event time."""
+"""Splits a study into blocks for an engine, and turns their gaps into effects by unit, cohort and time."""

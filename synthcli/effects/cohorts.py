@@ -1,4 +1,4 @@
-"""An assignment as one block for each start, less the units that cannot be studied."""
+"""Splits an assignment into one block for each start, and leaves out the units that cannot be studied."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

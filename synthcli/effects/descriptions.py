@@ -40,7 +40,10 @@ def describe(fits: Fits) -> Description:
 
 
 def _with_donor_figure(piece: Piece) -> Description:
-    """A method without weights still depends on some donors more than on others."""
+    """The figures, with a plot of the donors' influence where the method drew none.
+
+    A method without weights still depends on some donors more than on others.
+    """
     estimate = piece.estimate
     if not piece.block.n_donors or any(figure.name == "weights" for figure in estimate.figures):
         return estimate
@@ -108,7 +111,7 @@ def _findings(names: Sequence[str], pieces: Sequence[Piece]) -> list[str]:
 
 
 def _notices(names: Sequence[str], pieces: Sequence[Piece]) -> list[Notice]:
-    """One for each code."""
+    """The warnings of all the fits, with one for each code."""
     by_code: dict[str, dict[str, str]] = defaultdict(dict)
     for name, piece in zip(names, pieces):
         for notice in piece.estimate.notices:

@@ -79,7 +79,7 @@ class ErrorDistribution:
 
     @property
     def shared(self) -> "ErrorDistribution":
-        """The errors in the draws that other figures and studies have too. They are all there is, unless pooled."""
+        """The errors in those draws that other figures and studies have too. Only a pooled calibration has others."""
         return self
 
     def sample(self, n_figures: int) -> Array:

@@ -1,4 +1,4 @@
-"""Any block through any engine: unit by unit, all at once, or as their mean, whatever the engine itself takes."""
+"""Fits any block with any engine: unit by unit, all units at once, or their mean, as the engine requires."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -121,7 +121,7 @@ class Fitter:
         return [_stitched_or_failed(pieces) for pieces in zip(*parts)]
 
     def _pools_itself(self, block: Block) -> bool:
-        """An engine that takes a mean knows no weights."""
+        """Whether the engine averages the treated units itself. It cannot where they have weights."""
         return self.engine.accepts.takes == "mean" and block.weights is None
 
     def _refit_groups(self, block: Block, groups: Sequence[Group], *, band: bool) -> list[Series | Failure]:
@@ -163,17 +163,17 @@ def stitched(stretches: Sequence[Series]) -> Series:
     Each period comes from the first stretch that reaches it, which has the most donors.
     """
     whole, *shorter = reversed(stretches)
-    for prediction_so_far in shorter:
+    for earlier in shorter:
         counterfactual, lower, upper = (
             np.vstack([early, late[len(early) :]])
             for early, late in zip(
-                (prediction_so_far.counterfactual, prediction_so_far.lower, prediction_so_far.upper),
+                (earlier.counterfactual, earlier.lower, earlier.upper),
                 (whole.counterfactual, whole.lower, whole.upper),
             )
         )
-        converged = prediction_so_far.converged and whole.converged
+        converged = earlier.converged and whole.converged
         whole = replace(
-            prediction_so_far,
+            earlier,
             observed=whole.observed,
             counterfactual=counterfactual,
             lower=lower,

@@ -49,7 +49,7 @@ class Gaps:
         return weighted_mean(values, in_roles(block.treated_weights, self.units.shape[1]), 2)
 
     def smeared(self, measure: Measure) -> Array:
-        """(T, D, m): against counterfactuals that add up rightly in natural units."""
+        """The gaps (T, D, m) with Duan's smearing correction, so that they add up rightly in natural units."""
         return self.values - measure.smearing(self.values[: self.n_pre], self.held_out)
 
     def one_by_one(self, most: int) -> Self:

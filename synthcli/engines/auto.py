@@ -83,7 +83,10 @@ class Auto(EnsembleEngine[AutoOptions]):
         return replace(estimate, details=details, notices=[*estimate.notices, *self._donors_moved(block, solution)])
 
     def _donors_moved(self, block: Block, solution: Ensemble) -> list[Notice]:
-        """The member over time follows the donors only in part. With more of them, placebos show what that costs."""
+        """Warns where a few donors left their own forecast after the start.
+
+        The member over time follows the donors only in part. With more donors, the placebos show what that costs.
+        """
         over_time = solution.blend.shares[-1].mean()
         if block.n_donors > _TOO_FEW_FOR_PLACEBOS or over_time < 0.5:
             return []

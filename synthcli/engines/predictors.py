@@ -24,7 +24,7 @@ class Means:
 
     @classmethod
     def of(cls, block: Block, outcomes: Array) -> Self:
-        """A predictor that is the outcome is taken from `outcomes`."""
+        """Works out the predictors' means. A predictor that is the outcome is taken from `outcomes`."""
         by_unit = np.array([predictor.means(outcomes, block.n_pre) for predictor in block.predictors])
         by_unit = by_unit.reshape(-1, len(block.units))
         values = np.column_stack([by_unit[:, : block.n_treated].mean(1), by_unit[:, block.n_treated :]])

@@ -1,4 +1,4 @@
-"""Blocks in; effects, their calibration and every warning about them out."""
+"""Analyses a study: fits its blocks, calibrates the effects, and collects the warnings about them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -59,7 +59,10 @@ class Analysis(Summary):
         return replace(Summary(**kept), cohorts=cohorts, figures=self.figures.tested_on(side))
 
     def some_placebos(self, workers: Workers) -> tuple[Placebos, list[Notice]]:
-        """The calibration's, unless they were resized; or new ones, with what has not yet been said about them."""
+        """Placebos at their own size, with any warnings about them that have not been given yet.
+
+        They are those of the calibration, unless those were resized. In that case new ones are run.
+        """
         if self.placebos and not any(self.placebos.resized):
             return self.placebos, []
         placebos = run_placebos([replace(refitter, resizes=False) for refitter in self.refitters], self.draws, workers)

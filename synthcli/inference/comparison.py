@@ -62,7 +62,10 @@ def enter(
 
 
 def rank(entries: Mapping[str, Entry]) -> Ranking:
-    """An estimator that fitted under half of its placebos is not ranked, and none is if so few are common to all."""
+    """Ranks the estimators by their errors on the placebos that they have in common.
+
+    An estimator that fitted under half of its placebos is not ranked. None is ranked if too few are common to all.
+    """
     ranked = [name for name, entry in entries.items() if 0 < entry.n_tried <= 2 * len(entry.errors)]
     common = sorted(set.intersection(*(set(entries[name].errors) for name in ranked))) if ranked else []
     if ranked and 2 * len(common) < min(entries[name].n_tried for name in ranked):

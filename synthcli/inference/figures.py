@@ -76,9 +76,9 @@ class Figures(Headline):
 def _leads(study: Calibration, leads: Calibration | None, anchored: bool) -> Effect:
     """The leads of the event study, which are held-out forecasts.
 
-    A cohort's reach only a little way back, so a staggered study adds the fit's earlier gaps.
-
-    An `anchored` method's own gaps serve as they are. Otherwise, without a backtest, they have no bounds.
+    Backtests cover only the last few periods before a cohort starts, so a staggered study adds the fit's in-sample gaps
+    for earlier periods. An `anchored` method's own gaps serve as they are. Otherwise, without a backtest, the leads
+    have no bounds.
     """
     if leads and not anchored:
         horizons = {c: range(len(block.periods)) for c, block in enumerate(leads.blocks)}

@@ -16,7 +16,10 @@ MOST_EACH_SIDE = 100  # event times
 
 @dataclass(frozen=True, kw_only=True)
 class RebasedEvents:
-    """The reference period, in which every change is zero, is left out."""
+    """The effects by event time and their covariance, as changes since the last period before the start.
+
+    The reference period, in which every change is zero, is left out.
+    """
 
     event_times: Indices
     estimates: Array

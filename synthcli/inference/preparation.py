@@ -1,4 +1,4 @@
-"""From a panel and its assignment to the blocks that an engine accepts."""
+"""Turns a panel and its assignment into the blocks that an engine accepts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -91,10 +91,7 @@ class Admm:
 
     @property
     def interpolates(self) -> bool:
-        """Whether the fit is exact.
-
-        No singular value is clipped, so E = 0: the penalty is small enough for an exact fit.
-        """
+        """Whether the penalty is small enough for an exact fit. No singular value is then clipped, so E = 0."""
         return bool(singular_values(self._W)[-1] < 0.999)
 
     def _first_guess(self) -> None:
@@ -139,7 +136,7 @@ class Admm:
     def _iterate(self, count: int) -> int:
         """Runs the iterations.
 
-        Anderson mixing follows every second step, since it costs as much as the products of one.
+        Anderson mixing follows every second step, since it costs as much as the products of one step.
         """
         for _ in range(count // 2):
             image = self._step(self._step(self._z))

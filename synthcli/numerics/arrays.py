@@ -58,7 +58,7 @@ def median(values: Array, axis: int = 0) -> Array:
 
 
 def ratio(top: Array | float, bottom: Array | float) -> Array:
-    """The ratio top / bottom; NaN where that is zero."""
+    """The ratio top / bottom, or NaN where the bottom is zero."""
     return top / np.where(bottom == 0, np.nan, bottom)
 
 

@@ -31,7 +31,7 @@ class PenaltySearch:
 
 class Augmentation:
     def __init__(self, A: Array, a: Array, n_centred: int = 0) -> None:
-        """The first `n_centred` rows have had their mean taken out."""
+        """Fits the donors' rows. The first `n_centred` rows have had their mean taken out."""
         self._n_centred = n_centred
         self._mean_direction = (np.arange(len(A)) < n_centred) / np.sqrt(max(n_centred, 1))
         self._A = A

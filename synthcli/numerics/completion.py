@@ -1,4 +1,7 @@
-"""min mean (Y - L - two-way fit)^2 + penalty |L|_* over the seen cells, with a certificate of the optimum."""
+"""Solves matrix completion, with a certificate of the optimum.
+
+The problem is min mean (Y - L - two-way fit)^2 + penalty |L|_* over the cells that are seen.
+"""
 
 import math
 from dataclasses import dataclass
@@ -60,7 +63,7 @@ class Completer:
         return self._values - self._two_way.residuals(L)
 
     def _certificate(self, L: Array, nuclear_norm: float, weight: float) -> tuple[float, float]:
-        """The residuals, scaled into the dual's ball, bound the optimum from below."""
+        """Bounds the optimum from below, by scaling the residuals into the feasible set of the dual."""
         G = self._residuals(L)
         squares = float(np.vdot(G, G))
         total = squares + weight * nuclear_norm

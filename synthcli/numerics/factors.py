@@ -67,12 +67,10 @@ class FactorModel(Patterns):
 def fit_factors(
     values: Array, covariates: Array, n_factors: int, *, hurry: bool = False, guess: Array | None = None
 ) -> FactorModel:
-    """Fits a factor model by rounds of factors, a step for beta, and holes refilled from the fit.
+    """Fits a factor model in rounds. Each finds the factors, takes a step for beta, and refills the holes from the fit.
 
-    With no covariate or hole, one is exact.
-
-    With `hurry`, the rounds are extrapolated. Where there are several optima, that may reach another one. The
-    holes start from `guess`, by default from the levels.
+    Without covariates or holes, one round is exact. With `hurry`, the rounds are extrapolated, which may reach another
+    optimum where there are several. The holes start from `guess`, or by default from the levels.
     """
     if is_exact(values, covariates):
         return exact_model(values, n_factors)

@@ -1,4 +1,4 @@
-"""LAPACK's routines report a failure in a number, `info`, and return nonsense beside it."""
+"""Calls of LAPACK that raise an error on failure. LAPACK itself only reports a failure in a number, `info`."""
 
 import numpy as np
 from numpy.typing import ArrayLike

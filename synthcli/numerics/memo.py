@@ -12,7 +12,10 @@ T = TypeVar("T")
 
 
 class Memo(Generic[T]):
-    """The results that were used longest ago are dropped first. One that is over the whole budget is never kept."""
+    """A cache with a budget of memory.
+
+    The results that were used longest ago are dropped first. One that is over the whole budget is never kept.
+    """
 
     def __init__(self, budget: float) -> None:
         self._budget = budget

@@ -1,4 +1,4 @@
-"""min |A w - b|^2 + penalty |w|^2 over the weights that are not negative and sum to one, solved exactly."""
+"""Solves min |A w - b|^2 + penalty |w|^2 exactly, over the weights that are not negative and sum to one."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -30,14 +30,17 @@ def ridge_simplex(A: Array, b: Array, penalty: float) -> Array:
 
 
 def on_simplex(values: Array) -> Array:
-    """The nearest weights."""
+    """The nearest weights that are not negative and sum to one."""
     ordered = np.sort(values)[::-1]
     shifts = (ordered.cumsum() - 1) / np.arange(1, len(values) + 1)
     return np.maximum(values - shifts[np.flatnonzero(ordered > shifts)[-1]], 0.0)
 
 
 def _by_active_set(misses: Array, penalty: float) -> Array:
-    """A row of ones stands for the sum: the solution then differs from the weights only by a factor."""
+    """Solves the problem as non-negative least squares.
+
+    A row of ones stands for the sum, so the solution differs from the weights only by a factor.
+    """
     n = misses.shape[1]
     system = np.vstack([misses, np.sqrt(penalty) * np.eye(n), np.ones(n)])
     target = np.zeros(len(system))

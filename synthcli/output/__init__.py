@@ -1,1 +1,1 @@
-"""Results to files, plots, report and terminal text. Knows no estimator by name."""
+"""Turns results into files, plots, a report and terminal text. It knows no estimator by name."""

@@ -1,4 +1,4 @@
-"""From a stored run to its page, tables and figures. Nothing here needs a fit or the data."""
+"""Makes the page, the tables and the figures of a stored run. Nothing here needs a fit or the data."""
 
 from dataclasses import replace
 from pkgutil import resolve_name

@@ -118,7 +118,7 @@ class Block(Panel):
 
     @property
     def donor_clusters(self) -> dict[str, tuple[str, ...]]:
-        """The donors in each that serve to the end, and so can stand in for the treated."""
+        """The donors in each cluster that serve to the end, and so can stand in for the treated."""
         departs = self.departed[-1, self.n_treated :].tolist()
         if not self.is_clustered:
             return {donor: (donor,) for donor, leaves in zip(self.donor_names, departs) if not leaves}
@@ -195,7 +195,7 @@ class Block(Panel):
         return self.timeline_of(counted, self.cooldown if counted.stop == self.horizon.stop else 0)
 
     def suits(self, accepts: Accepts) -> bool:
-        """Whether the engine takes this block's holes. None sees the treated after the start."""
+        """Whether the engine takes this block's holes. No engine sees the treated units' values after the start."""
         if accepts.holes == "all":
             return True
         if np.isnan(self.treated[: self.n_pre]).any():
@@ -222,7 +222,7 @@ class Block(Panel):
         return replace(block, weights=np.concatenate([roles, block.weights[block.n_treated :]]))
 
     def with_all_as_donors(self, cohorts: Sequence["Block"]) -> Self:
-        """The treated units of all these cohorts become its first donors, so that a placebo may hold them."""
+        """The block with these cohorts' treated units as its first donors, so that a placebo may hold them."""
         treated = [cohort.with_units(range(cohort.n_treated)) for cohort in cohorts]
         block = self.with_units(range(self.n_treated)).beside(*treated, self.with_units(self._donors_except([])))
         return block if block.off is None else replace(block, off=np.pad(block.off, ((0, 0), (0, block.n_donors))))

@@ -33,7 +33,10 @@ class Group:
 
 @dataclass(frozen=True)
 class DrawIds:
-    """What identifies some draws. Their members cannot, because a draw loses those that an outcome lacks."""
+    """The identity of some draws.
+
+    Their members cannot identify them, because a draw loses those that an outcome lacks.
+    """
 
     source: str  # a fingerprint of all the draws that were made together
     numbers: Sequence[int]  # of these draws among them
@@ -134,7 +137,7 @@ class Draws:
         )
 
     def _cohort(self, block: Block) -> Cohort:
-        """The one that has most of this block's treated units."""
+        """The cohort that has most of this block's treated units."""
         treated = set(block.treated_names)
         return max(self.stand_ins, key=lambda cohort: len(treated.intersection(cohort)))
 
@@ -155,7 +158,11 @@ def draw_placebos(
 
 
 def among_donors(blocks: Sequence[Block], *, wanted: int, alpha: float, seed: int) -> Draws:
-    """Whole clusters, where each unit is one by default: each in turn, or else about `wanted` random groups of them."""
+    """Draws placebos among the donors.
+
+    A placebo takes whole clusters, and by default each unit is one. Either each cluster is a placebo in turn, or about
+    `wanted` random groups of them are drawn.
+    """
     pools = {block.treated_names: block.donor_clusters for block in blocks}
     smallest = min(pools.values(), key=len)
     if len(smallest) < 2:

@@ -17,7 +17,7 @@ _MUCH_CLOSER = 2.0  # backtests scatter this many times as widely as the fit, wh
 
 @dataclass(frozen=True, kw_only=True)
 class Measure:
-    """What is fitted is transform(natural / denominator). The panel has the denominators."""
+    """How the fitted outcome was made, as transform(natural / denominator). The panel has the denominators."""
 
     name: str = "outcome"  # of the natural quantity, as in "sales"
     subject: str = "outcome"  # of what percentages are about, as in "sales per head"

@@ -115,7 +115,7 @@ class Panel(Calendar):
 
     def _with_cells(self, rows: Indices | slice, columns: Indices | slice) -> Self:
         def taken(values: Array) -> Array:
-            """A characteristic that never changes is stored as one row, and stays so."""
+            """Takes these cells of an array. A characteristic that never changes is stored as one row, and stays so."""
             if values.strides[0]:
                 return values[rows, columns]
             row = values[0, columns]

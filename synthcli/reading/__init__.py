@@ -1,1 +1,1 @@
-"""From a file to a panel, in stages: `formats` (bytes to a table), `cells` (text to values), `shaping` (the grid)."""
+"""Reads a file as a panel, in three stages: `formats` (bytes to a table), `cells` (text to values) and `shaping`."""

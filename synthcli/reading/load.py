@@ -1,4 +1,4 @@
-"""From a spec's data sections to a `Panel` and its `Assignment`, one stage after another."""
+"""Reads a `Panel` and its `Assignment` as a spec's data sections ask, one stage after another."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -83,7 +83,7 @@ def comparison_run(
 
 
 def _merged_notices(ranking: Ranking) -> list[Notice]:
-    """A warning that several estimators share is given once."""
+    """The warnings of all the estimators. One that several of them share is given once."""
     owners: dict[Notice, list[str]] = {}
     for name, study in ranking.summaries.items():
         for notice in study.notices:

@@ -66,7 +66,7 @@ def _heading(column: str) -> str:
 
 
 def _texts(cells: NDArray[np.object_], *, is_share: bool) -> list[str]:
-    """A column whose numbers are of like size gets the same decimals throughout."""
+    """The cells of a column as text. A column whose numbers are of like size gets the same decimals throughout."""
     sizes = [abs(cell) for cell in cells if isinstance(cell, float) and math.isfinite(cell) and cell]
     if not sizes or "e" in number(max(sizes)) or (max(sizes) > _LIKE_SIZE * min(sizes) and not is_share):
         return list(map(_text, cells))

@@ -44,7 +44,7 @@ class Intervals(Record):
 
     @property
     def reported(self) -> IntervalRecord | None:
-        """The calibrated interval, and the method's own only where there is no other."""
+        """The calibrated interval, or the method's own where there is no calibrated one."""
         return self.calibrated or (self.model if self.model and self.model.informative else None)
 
 

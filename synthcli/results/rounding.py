@@ -41,7 +41,7 @@ class Rounding:
         return cls(max(decimals, min(finest, _decimals(estimate, 9)), 0), signed=False)
 
     def decimals_of(self, value: float) -> int:
-        """A value that would round to zero keeps one digit, so that its sign still shows."""
+        """The decimals for one value. One that would round to zero keeps a digit, so that its sign still shows."""
         return self.decimals if _round(value, self.decimals) or not value else _decimals(value, 1)
 
     def __call__(self, value: float) -> str:

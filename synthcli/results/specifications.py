@@ -115,7 +115,7 @@ def _name(choice: Mapping[str, str]) -> str:
 
 
 def _notices(curve: Curve, failed: Mapping[str, str]) -> list[Notice]:
-    """One for each code, in the words of the first specification that has it."""
+    """One warning for each code, in the words of the first specification that has it."""
     notices = []
     if failed:
         name, reason = next(iter(failed.items()))

@@ -1,1 +1,1 @@
-"""YAML to a validated study."""
+"""Reads a YAML spec as a validated study."""

@@ -19,7 +19,7 @@ _ALIKE = 0.8  # where other keys may exist too, only one so like a known key is 
 
 
 def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
-    """A path that no result can have is a fault of the spec, and not a rule that fails."""
+    """Refuses a rule on a path that no result can have. That is a fault of the spec, and not a rule that fails."""
     if not rules:
         return
     from synthcli.spec.results_schema import results_schema  # which imports every kind of result
@@ -33,7 +33,7 @@ def check_paths(rules: Mapping[str, Rule], origin: Origin) -> None:
 
 
 def misspelt(path: str, schema: Schema) -> str | None:
-    """What is wrong with it. Keys that are names from the data, such as a unit's, cannot be checked."""
+    """What is wrong with a path. Keys that are names from the data, such as a unit's, cannot be checked."""
     keys = path.split(".")
     if _warning_code(path) == "plots_failed":
         return "plots are drawn after the rules are applied, so this one could never fail. Remove it."
@@ -63,7 +63,7 @@ def misspelt(path: str, schema: Schema) -> str | None:
 
 
 def evaluate(rules: Mapping[str, Rule], document: Mapping[str, object]) -> list[dict[str, object]]:
-    """A rule on a value that is absent or null fails."""
+    """Applies each rule to the results. A rule on a value that is absent or null fails."""
     verdicts = []
     for path, rule in rules.items():
         try:

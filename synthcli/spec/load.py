@@ -112,7 +112,7 @@ def _study(model: type[Spec], values: Values, origin: Origin, folder: Path) -> S
 
 
 def _with_full_paths(data: Data, folder: Path, origin: Origin) -> Data:
-    """A join that has a query and no database of its own gets that of the data."""
+    """The data section with absolute paths. A join with a query and no database of its own gets that of the data."""
     joins = []
     for join in data.join:
         database = None if join.query is None else _with_full_path(join.database or data.database, folder)

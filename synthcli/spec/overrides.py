@@ -50,7 +50,7 @@ def set_key(spec: Values, dotted: str, value: object) -> Key:
 
 
 def _key_parts(dotted: str) -> list[str]:
-    """The name of a rule, a column or a unit may have dots of its own."""
+    """Splits a dotted key into its parts. The name of a rule, a column or a unit may have dots of its own."""
     parts = dotted.split(".")
     if len(parts) <= 2:
         return parts
@@ -71,7 +71,7 @@ def _value(text: str, dotted: str) -> object:
 
 
 def _replaced_by(key: str, value: object) -> list[str]:
-    """The keys beside it that say the same thing in another way."""
+    """The keys that this key replaces, because they say the same thing in another way."""
     replaced = [rival for rivals in _RIVALS if key in rivals for rival in rivals]
     replaced += ["value"] if key in ("units", "arms", "start_column") else []
     replaced += ["query"] if key in ("path", "dataset") else []

@@ -17,7 +17,7 @@ _OF_THE_FILE = {"path", "dataset", "join", "unit", "time", "layout", "label", "m
 
 
 def check_vary(spec: Spec, origin: Origin) -> None:
-    """What would fail in every combination is a mistake, and is refused at once."""
+    """Refuses a `vary` section that would fail in every combination."""
     n = math.prod(map(len, spec.vary.values()))
     if n > limits.COMBINATIONS:
         sizes = " x ".join(str(len(values)) for values in spec.vary.values())

@@ -92,7 +92,7 @@ def percent(share: float) -> str:
 
 
 def p_figure(p_value: float, n_draws: int | None = None) -> str:
-    """The smallest that a rank among `n_draws` allows is a bound, and is shown as one."""
+    """A p-value as text. The smallest that a rank among `n_draws` allows is a bound, and is shown as one."""
     if math.isnan(p_value):
         return ""
     if p_value < 0.001:

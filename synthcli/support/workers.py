@@ -41,7 +41,9 @@ def _blas() -> "ThreadpoolController":
 
 
 class _OneThread:
-    """The limit holds for the whole process, so it is lifted only when the last of its threads is done."""
+    """Limits BLAS to one thread. The limit holds for the whole process, so it is lifted only when its last user is
+    done.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -68,7 +68,7 @@ def _stored(directory: Path) -> Stored:
 
 
 def _snapshot(directory: Path, study: Study | None) -> Snapshot | None:
-    """A run without one of its own has its data as long as the file that it read is unchanged."""
+    """The panel of a run. A run that stored none reads its file again, as long as that file is unchanged."""
     if (directory / SNAPSHOT).is_file():
         try:
             return Snapshot.from_bytes((directory / SNAPSHOT).read_bytes())

@@ -1,4 +1,4 @@
-"""One study: spec, panel, engine, inference, questions, result. With several outcomes, that for each."""
+"""Runs one study: it reads the spec and the panel, fits and calibrates each outcome, and answers the questions."""
 
 from dataclasses import replace
 

@@ -137,7 +137,10 @@ def _dependent(characteristics: Characteristics, comparison: Comparison, rows: I
 
 
 def _redundant(characteristics: Characteristics, comparison: Comparison) -> list[str]:
-    """One category of each column follows from the others, as does one that no control has. Neither is a fault."""
+    """The characteristics that are redundant in a way that deserves a warning.
+
+    One category of each column follows from the others, as does one that no control has. Neither is a fault.
+    """
     everyone = np.concatenate([np.arange(comparison.n_treated), comparison.controls])
     dependent = _dependent(characteristics, comparison, everyone)
     for places in characteristics.categories:

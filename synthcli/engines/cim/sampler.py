@@ -39,10 +39,7 @@ class Samples:
 
 
 def regression(X: Array, n_pre: int, p: int) -> Regression:
-    """Prepares the regression on X (T, columns).
-
-    X (T, columns) over all periods; p of its columns are open to any one target.
-    """
+    """Prepares the regression on X (T, columns) over all periods. Any one target may use p of its columns."""
     gram = X.T @ X
     # A constant donor is all zeros here. It is never included; any positive diagonal keeps its odds finite.
     slab = SLAB_WEIGHT / len(X) * (gram + np.diag(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))) / 2
@@ -117,7 +114,8 @@ def _columns_of(X: Array, open_columns: Indices) -> tuple[Mask, Indices]:
 
 
 def draw_level(rest: Array, start: Array, noise_sd: Array, level_sd: Array, shocks: Array) -> Array:
-    """The random walk from N(start, 1), given rest = level + noise (B, T0); shocks (2, B, T0) are standard normal.
+    """Draws the level, a random walk from N(start, 1), given rest = level + noise (B, T0). The shocks (2, B, T0) are
+    standard normal.
 
     Its precision is tridiagonal. Solving with each term's target perturbed by that term's own noise gives a draw.
     """

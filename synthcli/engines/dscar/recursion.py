@@ -132,7 +132,10 @@ class Paths:
         share: Array,
         n_members: Indices,
     ) -> None:
-        """A `share` of the variables is matched on. The others miss by zero, and must not dilute the miss."""
+        """Solves the matching problems for the donors' weights.
+
+        Only a `share` of the variables is matched on. The others miss by zero, and must not dilute the miss.
+        """
         variables = self._variables
         importance = regress(differences, y, regressed)
         tolerance = variables.tolerance * share

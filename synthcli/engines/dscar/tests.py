@@ -27,7 +27,10 @@ class PreTest:
 
 
 def pre_period_test(real: Paths, n_pre: int) -> PreTest:
-    """A period that was matched without one of the variables, as the first is without its lag, tests nothing."""
+    """Tests whether the gaps before the treatment are larger than noise.
+
+    A period that was matched without one of the variables, as the first is without its lag, tests nothing.
+    """
     testable = real.all_matched[0, :n_pre]
     degrees_of_freedom = real.degrees_of_freedom[0, :n_pre] @ testable
     sigma = math.sqrt(real.squares[0, :n_pre] @ testable / degrees_of_freedom) if degrees_of_freedom > 0 else math.nan

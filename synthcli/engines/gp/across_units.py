@@ -76,9 +76,9 @@ class AcrossUnits:
         )
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
-        """Predicts new series, from their complete pre-periods (T0, k).
+        """Predicts new series from their complete pre-periods (T0, k).
 
-        With `sets` (k, m), each from the donors outside its.
+        With `sets` (k, m), each series is predicted from the donors outside its own set.
         """
         if sets is None:
             blend, validation_loss = self._blend(
@@ -209,6 +209,6 @@ def _blended(blend: Array, values: Array) -> Array:
 
 
 def _reliability(pre: Array) -> Array:
-    """(N,): less for a donor that moves a lot on its own."""
+    """The weight (N,) of each donor in the regressions. A donor that moves a lot on its own counts for less."""
     variance = np.diff(pre - np.median(pre, axis=1, keepdims=True), axis=0).var(0)
     return 1 / (variance + np.median(variance) / 2 + 1e-6 * variance.mean() + 1e-22)

@@ -47,7 +47,7 @@ class Blend:
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble:
-    """The fit of the really treated."""
+    """The fit of the units that were really treated."""
 
     blend: Blend
     weights: Array  # (donors, k)
@@ -60,7 +60,7 @@ class Blender:
     """Predicts a block's treated units, or its placebos. The members see the outcomes less what the controls add."""
 
     def __init__(self, members: Members, block: Block, *, pooled: bool = False) -> None:
-        """With `pooled`, the treated units, and so each placebo, are fitted as their mean."""
+        """Prepares the block's outcomes. With `pooled`, the treated units and each placebo are fitted as their mean."""
         self._n_series = 1 if pooled else block.n_treated
         self._members = members
         self._block = block

@@ -1,4 +1,4 @@
-"""What each member of a blend offers, and the donors by which the members are validation_loss."""
+"""The interface of a member of a blend, and the donors on which the members are validated."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -27,9 +27,9 @@ class Forecasts:
 
 class Member(Protocol):
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
-        """Predicts new series, from their complete pre-periods (T0, k).
+        """Predicts new series from their complete pre-periods (T0, k).
 
-        With `sets` (k, m), each from the donors outside its.
+        With `sets` (k, m), each series is predicted from the donors outside its own set.
         """
 
     def predict_left_out(self, sets: Indices) -> tuple[Array, Array]:
@@ -48,7 +48,7 @@ def validation_periods(n_counted: int) -> Indices:
 
 
 def log_loss(squares: Array, *, axis: int) -> Array:
-    """The log of mean squared errors that are rivals along `axis`. All zero, they tie."""
+    """The logs of mean squared errors that are compared along `axis`. If all of them are zero, they tie."""
     return np.log(squares + _PERFECT * squares.mean(axis, keepdims=True) + np.finfo(float).tiny)
 
 

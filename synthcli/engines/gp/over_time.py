@@ -62,9 +62,9 @@ class OverTime:
             self._validation_errors = (donors[:, self._validation_donors] - paths)[self._validation_periods].T
 
     def predict(self, pre: Array, sets: Indices | None = None) -> Forecasts:
-        """Predicts new series, from their complete pre-periods (T0, k).
+        """Predicts new series from their complete pre-periods (T0, k).
 
-        With `sets` (k, m), each from the donors outside its.
+        With `sets` (k, m), each series is predicted from the donors outside its own set.
         """
         centres, sizes = self._centres_and_sizes(pre)
         pre = _divided(pre - centres, sizes)
@@ -115,7 +115,7 @@ class OverTime:
         return self._fit(self._donors[: self._n_pre, sets.ravel()], [history[sets] for history in self._whitened], sets)
 
     def _fit(self, pre: Array, whitened: list[Array], sets: Indices) -> _Fit:
-        """The series (T0, P x k), and the same (P, k, n) as each kernel whitens them."""
+        """Fits the series `pre` (T0, P x k). `whitened` has the same series (P, k, n) as each kernel whitens them."""
         regressions = [ridge.fit(history, sets) for ridge, history in zip(self._ridges, whitened)]
         log_likelihoods = [
             regression.log_likelihood - k.log_determinant / 2 for k, regression in zip(self._kernels, regressions)
@@ -160,5 +160,5 @@ def _levels(pre: Array) -> Array:
 
 
 def _divided(values: Array, sizes: Array) -> Array:
-    """A series that has no size takes no part in any regression."""
+    """The values over their sizes. A series of size zero becomes 0, and so takes no part in any regression."""
     return values / np.where(sizes > 0, sizes, np.inf)

@@ -43,7 +43,9 @@ def _draws(pool: DonorPool, n_factors: int, n_draws: int, rng: np.random.Generat
     """(2, draws): the sum of the gaps where there is no effect, and the weight of its cells."""
     paths = _error_paths(pool, n_factors, n_draws, rng)
     model = pool.model(n_factors)
-    untreated = [np.where(np.isnan(fit.block.treated), np.nan, fit.placed(model).fitted) for fit in pool.cohorts]
+    untreated = [
+        np.where(np.isnan(cohort.block.treated), np.nan, cohort.placed(model).fitted) for cohort in pool.cohorts
+    ]
     residuals = pool.donors - model.fitted
     fitted = np.where(np.isnan(residuals), np.nan, model.fitted)
     N = fitted.shape[1]

@@ -168,7 +168,7 @@ class Gsc(TwoWayEngine[GscOptions, GscSolution]):
     def _spread(self, blocks: Sequence[Block], pools: Sequence[DonorPool], n_factors: int) -> Spread | str:
         """The standard error, or the reason why there is none.
 
-        The parametric bootstrap draws each unit's errors on their own, which clusters' are not.
+        The parametric bootstrap draws each unit's errors independently, so it is not used with clusters.
         """
         if not blocks[0].is_clustered:
             return parametric_spread(pools, n_factors, self.options.draws, self.seed)

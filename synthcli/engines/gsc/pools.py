@@ -64,7 +64,7 @@ def most_factors(pools: Sequence[DonorPool]) -> int:
     Each treated unit needs two more values than factors, so that one can be held out.
     """
     cohorts = [cohort for pool in pools for cohort in pool.cohorts]
-    seen = [~np.isnan(fit.block.treated + fit.covariates.sum(0))[: fit.block.n_pre] for fit in cohorts]
+    seen = [~np.isnan(cohort.block.treated + cohort.covariates.sum(0))[: cohort.block.n_pre] for cohort in cohorts]
     fewest_values = min(int(cohort_seen.sum(0).min()) for cohort_seen in seen)
     return max(0, min(fewest_values - 2, *(pool.donors.shape[1] - 1 for pool in pools)))
 

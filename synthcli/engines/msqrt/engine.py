@@ -187,7 +187,7 @@ class Msqrt(Engine[MsqrtOptions, MsqrtSolution]):
         return Solver(options.solver, options.tol, options.max_iter, tuning, options.intercept)
 
     def _grid(self, X: Array, Y: Array) -> Array:
-        """The largest first."""
+        """The penalties to cross-validate, with the largest first."""
         if self.options.lambdas:
             return np.unique(self.options.lambdas)[::-1]
         if self.options.intercept:

@@ -15,7 +15,7 @@ def period_table(block: Block, weights: Array) -> Table:
 
 
 def period_figure(blocks: Sequence[Block], weights: Sequence[Array]) -> Figure:
-    """A line for each cohort."""
+    """The plot of the periods' weights, with a line for each cohort."""
     longest = max(blocks, key=lambda block: len(block.periods))
     lines = []
     for block, cohort_weights in zip(blocks, weights):

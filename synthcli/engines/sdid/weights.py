@@ -43,7 +43,10 @@ class Weights:
 
     @classmethod
     def plain(cls, block: Block, *, last: bool) -> Self:
-        """The donors by their own weights; and the periods evenly, or the `last` alone."""
+        """The weights of plain difference in differences.
+
+        The donors have their own weights. The periods count equally, or with `last` only the last one counts.
+        """
         units = np.ones(block.n_donors) if block.weights is None else block.weights[block.n_treated :]
         periods = np.append(np.zeros(block.n_pre - 1), 1.0) if last else np.full(block.n_pre, 1 / block.n_pre)
         return cls(units / units.sum(), periods)

@@ -120,7 +120,7 @@ def _window_errors(block: Block, fit: SeriesModel, outcome: _Outcome, state: Sta
 
 
 def _in_history(fit: SeriesModel, smoothed: Smoothed) -> Array:
-    """Each slot as the other slots predict it. At a hole that is the smoothed value."""
+    """The forecast of each slot of the history from all the other slots. At a hole that is the smoothed value."""
     model = fit.model
     paths = sum(model.process_path(place, smoothed.weights) for place in range(len(model.processes)))
     at_holes = model.regressors[: len(fit.history)] @ smoothed.coefficients + paths

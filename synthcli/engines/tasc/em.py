@@ -140,8 +140,9 @@ def _dynamics(posterior: Posterior, *, diagonal_Q: bool) -> tuple[Array, Array, 
 
 
 def _noise_covariance(data: Observations, residuals: Array, H: Array, P: Array) -> Array:
-    """The noise covariance: E[r r'] over the periods that both units have, divided so that it stays positive semi-
-    definite.
+    """The noise covariance, which is E[r r'] over the periods that both units have.
+
+    It is divided in such a way that it stays positive semi-definite.
     """
     if data.seen is None:
         return (residuals.T @ residuals + H @ P.sum(0) @ H.T) / len(residuals)

@@ -74,7 +74,9 @@ class Posterior:
 
 
 def evidence(data: Observations, theta: Parameters, without: Sequence[int] = ()) -> Evidence:
-    """A missing cell, and all of the units `without`, is a zero in R^-1."""
+    """What the observations say about the states. A missing cell, and any cell of the units `without`, is a zero in
+    R^-1.
+    """
     if theta.R.ndim == 2:
         return _evidence_by_pattern(data, theta, without)
     inverse = 1 / theta.R

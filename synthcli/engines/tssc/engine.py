@@ -57,7 +57,9 @@ class Tssc(LinearEngine[TsscOptions]):
         return LinearFit.of(block, restrictions)
 
     def fit(self, block: Block) -> Estimate:
-        """The description tests and fits all four variants, so a first solve would only repeat that."""
+        """Fits and describes the block in one step. The description fits all four variants, so no separate solve is
+        needed.
+        """
         return self._estimate(self._compare(block))
 
     def describe(self, block: Block, solution: LinearFit) -> Estimate:

@@ -85,7 +85,7 @@ def bootstrap_spread(blocks: Sequence[Block], refit: Refit, n_draws: int, seed: 
 
 
 def resampled(blocks: Sequence[Block]) -> str:
-    """What one is called."""
+    """The name of what is drawn: a unit or a cluster."""
     return "cluster" if blocks[0].is_clustered else "unit"
 
 

@@ -1,4 +1,4 @@
-"""Where donors are too few for placebos: the treated units' own forecast errors on held-out pre-periods.
+"""A calibration for studies with too few donors for placebos. It uses the treated units' own earlier forecast errors.
 
 Whole cross-sections are held out together, so the errors keep their dependence across units.
 """
@@ -114,7 +114,7 @@ class BacktestCalibration(Calibration):
         *,
         growing: bool = True,
     ) -> None:
-        """Without `growing`, errors are taken not to grow with the horizon."""
+        """Takes each cohort's backtests. Without `growing`, errors are taken not to grow with the horizon."""
         super().__init__(blocks, gaps, alpha)
         self.n = min(len(test.origins) for test in tests)
         self.tests = tests

@@ -147,9 +147,10 @@ def _try_groups(shared: tuple[Sequence[Refitter], bool], task: tuple[int, list[G
 
 
 def _try_resized(refitter: Refitter, group: Group, backtests: bool) -> _Trial | Failure:
-    """A method that moves all units by the same amount then errs on it as it does on the treated.
+    """Fits a placebo after scaling it to the size of the treated units.
 
-    The gaps are given in the stand-ins' own size again, so that they suit the rest of their history.
+    A method that moves all units by the same amount then errs on the placebo as it does on the treated. The gaps are
+    scaled back afterwards, so that they suit the rest of the placebo's history.
     """
     block = refitter.block
     columns = np.add(group.targets, block.n_treated)
@@ -215,23 +216,17 @@ def _trial(block: Block, series: Series, backtests: Sequence[Array]) -> _Trial |
 def _collect(refitters: Sequence[Refitter], draws: Draws, trials: Sequence[Sequence[_Trial | Failure]]) -> Placebos:
     names = draws.names
     failed: dict[str, str] = {}
-    for trials_of_draw in trials:
-        failed = {
-            name: trial.reason for name, trial in zip(names, trials_of_draw) if isinstance(trial, Failure)
-        } | failed
+    for of_cohort in trials:
+        failed = {name: trial.reason for name, trial in zip(names, of_cohort) if isinstance(trial, Failure)} | failed
     kept = [
-        {
-            draw: trial
-            for draw, trial in enumerate(draw_trials)
-            if isinstance(trial, _Trial) and names[draw] not in failed
-        }
-        for draw_trials in trials
+        {draw: trial for draw, trial in enumerate(of_cohort) if isinstance(trial, _Trial) and names[draw] not in failed}
+        for of_cohort in trials
     ]
-    every = [trial for draw_fits in kept for trial in draw_fits.values()]
+    every = [trial for of_cohort in kept for trial in of_cohort.values()]
     return Placebos(
         names=names,
         ids=draws.ids,
-        gaps=[_gaps(refitter, draws, cohort_fits) for refitter, cohort_fits in zip(refitters, kept)],
+        gaps=[_gaps(refitter, draws, of_cohort) for refitter, of_cohort in zip(refitters, kept)],
         overlap=draws.overlap,
         resized=[refitter.resizes for refitter in refitters],
         band_coverage=float(mean(np.concatenate([np.empty(0), *(trial.inside for trial in every)]))),

@@ -1,4 +1,4 @@
-"""Where the placebos are too few for ranks: their errors at the start and at earlier dates, with the treated's own.
+"""A calibration for too few placebos to rank. It pools their errors at several dates with the treated units' own.
 
 Each error is scaled as for the ranks. Their root mean square gives a Student t interval, at any level.
 """
@@ -74,7 +74,7 @@ class PooledCalibration(PlaceboCalibration):
         floor: BacktestCalibration | None,
         backtests: BacktestCalibration | None,
     ) -> None:
-        """`backtests` are those of the treated units."""
+        """Takes the placebos, and the treated units' own `backtests`."""
         super().__init__(blocks, gaps, alpha, placebos, offsets=offsets, floor=floor)
         self._own = backtests
         self._n_fitted = int(placebos.fitted.sum())

@@ -1,4 +1,4 @@
-"""For an engine that forecasts over time: its own errors at every earlier origin.
+"""A calibration for an engine that forecasts over time, from its own errors at every earlier origin.
 
 A figure's error is Student's t. Its deviation is the model's own, or more if the backtests missed by more than the
 model expected. Units are backtested at the same origins, so their errors keep their dependence.

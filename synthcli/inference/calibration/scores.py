@@ -52,8 +52,9 @@ class PlaceboCalibration(Calibration):
         floor: BacktestCalibration | None = None,
         randomised: bool = False,
     ) -> None:
-        """With `randomised`, the real study is one more draw like the placebos, and so needs no allowance
-        of any kind.
+        """Works out the scales of the real study and of its placebos.
+
+        With `randomised`, the real study is one more draw like the placebos, and so needs no allowance of any kind.
         """
         super().__init__(blocks, gaps, alpha)
         self.placebos = placebos

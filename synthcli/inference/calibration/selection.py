@@ -54,7 +54,10 @@ class SelectionBias:
     """
 
     def __init__(self, block: Block, placebos: Gaps, placebo_scales: Array, treated_scales: Array) -> None:
-        """`placebos` has one unit in each draw, and `placebo_scales` (draws, 1) their scales."""
+        """Regresses the placebos' errors on their levels.
+
+        `placebos` has one unit in each draw, and `placebo_scales` (draws, 1) their scales.
+        """
         self._treated, self._donors = np.split(np.nan_to_num(_levels(block)), [block.n_treated])
         self._treated_scales = treated_scales
         # Each donor's mean gaps (T, donors, 1) over the draws that it stood in for.

@@ -136,7 +136,10 @@ def _poor_fit(fit: CohortFit, placebo_gaps: Array | None) -> list[Notice]:
 
 
 def _offset(fit: CohortFit, att: float) -> list[Notice]:
-    """A method with no intercept can miss the level, by shrinking its weights or by staying inside the hull."""
+    """Warns where the gaps before the treatment lie on one side.
+
+    A method with no intercept can miss the level, by shrinking its weights or by staying within the donors' range.
+    """
     n_pre = fit.block.n_pre
     gaps = mean(fit.series.gaps[:n_pre], 1)
     offset = float(mean(gaps))

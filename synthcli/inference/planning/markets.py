@@ -64,5 +64,8 @@ def have_stopped(panel: Panel) -> Indices:
 
 
 def unlikeness_penalty(resemblance: Array | float) -> Array | float:
-    """A set that does not move with the whole at all must detect half the lift to rank as high as one that does."""
+    """The factor by which a set's smallest lift is raised in the ranking, for being unlike the whole market.
+
+    A set that does not move with the whole at all must detect half the lift to rank as high as one that does.
+    """
     return 2 - resemblance

@@ -13,9 +13,10 @@ Pair = tuple[int, int]
 
 
 def pair_up(volumes: Array, eligible: Indices) -> list[Pair]:
-    """The closest first: by how far two units' difference moves over these periods (T, N), for their size.
+    """Forms pairs of similar units, with the closest pair first.
 
-    A unit is left out if it is the odd one, or if its pair would add more to a test's noise than to its size.
+    Closeness is how little the difference between two units moves over these periods (T, N), for their size. A unit is
+    left out if it is the odd one, or if its pair would add more to a test's noise than to its size.
     """
     levels = volumes.mean(0)[eligible]
     covariance = np.atleast_2d(np.cov(volumes[:, eligible].T))

@@ -54,7 +54,10 @@ class Schedule:
         return self.for_one_set(measuring[0].origin), measuring
 
     def _tiled(self, stop: int, span: int, wanted: int) -> list[Window]:
-        """The earliest first. They overlap only where `span` periods cannot hold them side by side."""
+        """Windows that fill the last `span` periods before `stop`, with the earliest first.
+
+        They overlap only where the span cannot hold them side by side.
+        """
         room = span - self.length
         step = min(max(room // (wanted - 1), self._least_step), self.length)
         n = min(wanted, room // step + 1)
@@ -62,6 +65,6 @@ class Schedule:
 
 
 def n_independent(windows: list[Window]) -> int:
-    """How many would fit side by side into the periods that they cover."""
+    """The number of windows that would fit side by side into the periods that these windows cover."""
     covered = {period for window in windows for period in range(window.origin, window.stop)}
     return len(covered) // (windows[0].stop - windows[0].origin)

@@ -1,4 +1,4 @@
-"""From a spec to the goal and the layout of a planned test."""
+"""Turns a spec into the goal and the layout of a planned test."""
 
 from collections.abc import Sequence
 

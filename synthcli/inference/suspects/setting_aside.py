@@ -48,7 +48,7 @@ def without_suspects(block: Block, suspects: Sequence[Suspect], engine: AnyEngin
 
 
 def _cannot_serve(block: Block, cells: Mask, engine: AnyEngine) -> Mask:
-    """(donors,): those with no value left on one side of the start, or with more holes than should be filled."""
+    """The donors that have no value left on one side of the start, or too many holes to fill."""
     cells = cells[:, block.n_treated :]
     before, after = slice(block.n_pre), slice(block.start, block.horizon.stop)
     if engine.accepts.holes == "none":

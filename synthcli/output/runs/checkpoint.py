@@ -59,7 +59,7 @@ class Checkpoint:
         self._done.clear()
 
     def _read(self, wanted: Mapping[str, object]) -> None:
-        """A last line without its end was cut off in the writing, and is dropped."""
+        """Reads the saved steps. A last line without its end was cut off in the writing, and is dropped."""
         content = self._file.read_bytes()
         whole = content[: content.rfind(b"\n") + 1]
         try:

@@ -51,7 +51,7 @@ def safe_name(name: str) -> str:
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
-    """The `safe_name` of each. One that repeats, even in another case, gets a number."""
+    """The `safe_name` of each name. One that repeats, even in another case, gets a number."""
     taken: dict[str, str] = {}
     for stem in map(safe_name, names):
         numbered = (f"{stem}-{n}" if n > 1 else stem for n in count(1))
@@ -152,7 +152,7 @@ def _in_folder(path: Path) -> Path:
 
 
 def _remove(directory: Path, names: Collection[str]) -> None:
-    """The files, and the folders that they leave empty."""
+    """Removes the files, and the folders that they leave empty."""
     for name in names:
         (directory / name).unlink()
     for folder in sorted(_folders(names), reverse=True):

@@ -77,7 +77,7 @@ class Result(ABC):
 
     @property
     def interval(self) -> Interval | None:
-        """The calibrated one; the method's own only where there is no other."""
+        """The calibrated interval, or the method's own where there is no calibrated one."""
         intervals = self._of_one_study("interval")["intervals"]
         record = intervals["calibrated"] or intervals["model"]
         if not record:

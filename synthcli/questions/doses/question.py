@@ -35,7 +35,10 @@ class Doses(Question[Request, DoseRecord]):
 
     @property
     def columns(self) -> Columns:
-        """A dose such as a tax rate is averaged over a period's rows, and spend is added up."""
+        """The column of the dose.
+
+        A dose such as a tax rate is averaged over a period's rows, and spend is added up.
+        """
         treatment = self.request.treatment
         if treatment.dose is None:
             return Columns()

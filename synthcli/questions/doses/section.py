@@ -20,7 +20,7 @@ _ASSUMPTION = (
 
 
 def dose_section(response: DoseResponse, study: StoredStudy) -> Section:
-    """A curve of the spend only adds to the return, which has a section of its own."""
+    """The report's section on the dose response. A curve of the spend only adds to the section on the return."""
     tables = [_exact_table(response), _shown_table(response, study)]
     figures = [_figure(response, study)]
     sentences = [_per_unit_sentence(response, study), _shape_sentence(response)]

@@ -16,7 +16,10 @@ from synthcli.support.wording import p_figure
 
 
 class SpilloverEffects(Record):
-    """Totals in natural units. They are two-sided in any case, because a neighbour may gain or lose."""
+    """The effect on the exposed units, and the net effect.
+
+    The totals are in natural units. They are always two-sided, because a neighbour may gain or lose.
+    """
 
     direct: IntervalEstimate
     exposed: IntervalEstimate

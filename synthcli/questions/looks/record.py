@@ -32,7 +32,10 @@ class Bounded(Record):
 
 
 class Look(Record):
-    """The bounds hold at all looks together. A look at which the test cannot stop has none."""
+    """The figures at one look.
+
+    Their bounds hold at all looks together. A look at which the test cannot stop has none.
+    """
 
     period: str  # the last that it saw
     n_periods: int

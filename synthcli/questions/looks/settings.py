@@ -46,6 +46,6 @@ class PlanSettings(Request):
         return self.plan.looks if self.plan else None
 
     def for_secondary_outcome(self) -> Self:
-        """The lift that the test was planned to detect is that of the primary outcome."""
+        """The request without the lift that the test was planned to detect, which is that of the primary outcome."""
         plan = self.plan and self.plan.model_copy(update={"detectable_percent": None})
         return super().for_secondary_outcome().model_copy(update={"plan": plan})

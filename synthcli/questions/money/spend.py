@@ -141,7 +141,10 @@ def _without(why: str) -> tuple[None, list[Notice]]:
 
 
 def _of_spend(block: Block) -> Block:
-    """A treated cell that has no outcome does not count, and so neither does its spend."""
+    """The block with the spend as its outcome.
+
+    A treated cell that has no outcome does not count, and so neither does its spend.
+    """
     spend = np.where(np.isnan(block.outcomes) & ~_untreated(block), np.nan, block.amounts[SPEND])
     measure = Measure(name="spend", subject="spend", fitted="spend")
     return replace(block, outcomes=spend, measure=measure, denominator=None, offset=None, weights=None, made_up=None)

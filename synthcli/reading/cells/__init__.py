@@ -1,1 +1,1 @@
-"""Text to numbers, periods and names."""
+"""Reads the text of cells as numbers, periods and names."""

@@ -54,7 +54,7 @@ def _is_note(cells: dict[int, str], numbers: Sequence[int]) -> bool:
 
 
 def _is_shared(table: Selection, column: int, position: int) -> bool:
-    """Whether it is a period that other rows have too."""
+    """Whether a row has a period that other rows have too."""
     labels = table.labels(column)
     code = labels.codes[position]
     return bool(re.search(r"\d", labels.texts[code])) and (labels.codes == code).sum() > 1

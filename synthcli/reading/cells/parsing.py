@@ -177,7 +177,10 @@ def _date_style(texts: Sequence[str], time_format: str | None, place: Place) -> 
 
 
 def _check_for_swapped_days(texts: Sequence[str], begins: Sequence[datetime], place: Place) -> None:
-    """A spreadsheet that expects the other order converts days up to the 12th wrongly, and leaves the rest."""
+    """Refuses a column in which a spreadsheet has swapped some days and months.
+
+    A spreadsheet that expects the other order converts the days up to the 12th wrongly, and leaves the rest.
+    """
     is_text = [bool(NUMERIC_DATE.fullmatch(split_clock(text)[0])) for text in texts]
     converted = [begin for begin, left in zip(begins, is_text) if not left]
     if (

@@ -44,7 +44,7 @@ def form_of(parts: Sequence[str | None]) -> str | None:
 
 
 def joined(columns: Sequence[Coded], titles: Sequence[str]) -> Coded:
-    """A row that lacks a part gets the empty text."""
+    """Each row's period as one text. A row that lacks a part gets the empty text."""
     if len(columns) == 1:
         return columns[0]
     parts = [part_named(title) or _part_shown(column) for title, column in zip(titles, columns)]

@@ -211,7 +211,10 @@ class Periods:
         return readings.pop() if len(readings) == 1 else None
 
     def _to_own_clock(self, begin: float, zone: float | None) -> float:
-        """A text with no zone is on the data's clock already. Data with no zone is taken to be in UTC."""
+        """Converts a moment to the data's own clock.
+
+        A text with no zone is on that clock already. Data with no zone is taken to be in UTC.
+        """
         if zone is None:
             return 0.0
         if self.instants is None:

@@ -59,7 +59,7 @@ def _rows_with_any(table: Selection, column: int, wanted: Sequence[str], key: st
 
 
 def _rows_with(value: str, coded: Coded, meanings: Mapping[str, str], key: str) -> Mask:
-    """The exact text, or else one that is spelled like it."""
+    """The rows that have this exact text, or else those with a text that is spelled like it."""
     is_like = is_one_of([value])
     for test in (value.__eq__, is_like, lambda text: is_like(meanings.get(text, text))):
         if (rows := coded.where(test)).any():

@@ -36,7 +36,10 @@ def _last_part(name: str) -> str:
 
 
 def find_units(wanted: Sequence[str], units: Sequence[str], key: str, aliases: Sequence[str] = ()) -> list[int]:
-    """The closest kind of match wins, so `06` finds `06` before it finds `6`. `aliases` are second names."""
+    """Finds the units that a name in the spec stands for.
+
+    The closest kind of match wins, so `06` finds `06` before it finds `6`. `aliases` are second names.
+    """
     by_alias = {plain_name(alias): unit for alias, unit in zip(aliases, units)}
     names = set(map(plain_name, units)) if aliases else set()
     wanted = [name if plain_name(name) in names else by_alias.get(plain_name(name), name) for name in wanted]

@@ -43,7 +43,7 @@ _FLAGS = {
 
 
 def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log) -> Quantity:
-    """Columns that hold one quantity, row after row."""
+    """Reads the columns that hold one quantity as numbers, row after row."""
     sheet = table.sheet
     block = table.rows.frame[list(columns)].iloc[table.kept]
     mark = "."
@@ -81,7 +81,7 @@ def read_quantity(table: Selection, columns: Sequence[int], data: Data, log: Log
 
 
 def read_flags(table: Selection, column: int, on: str | None, log: Log, *, key: str = "treatment.column") -> Quantity:
-    """A 0/1 column, or one in which `on` marks the treated. Stata's value labels serve too."""
+    """Reads a 0/1 column, or one in which `on` marks the treated. Stata's value labels serve too."""
     flags = table.labels(column)
     texts = flags.texts
     title = table.sheet.header[column]
@@ -252,7 +252,10 @@ def _check_signs(sheet: Sheet, texts: list[str], columns: Sequence[int], log: Lo
 
 
 def _check_for_codes(values: Array, sheet: Sheet, columns: Sequence[int], log: Log) -> None:
-    """A number such as -999 that lies far from all the others, or -1 and -2 among positive values."""
+    """Warns of a number that may be a code for a missing value.
+
+    Examples are -999 far from all the other values, or -1 and -2 among positive ones.
+    """
     negative = negative_codes(values)
     codes = list(negative)
     values = values[~(values < 0)] if negative else values

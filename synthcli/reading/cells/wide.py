@@ -203,7 +203,7 @@ def _titles(sheet: Sheet, columns: Sequence[int], form: str | None) -> dict[int,
 
 
 def _period_titles(sheet: Sheet, columns: Sequence[int], data: Data, log: Log) -> dict[int, str]:
-    """A column that is named like the periods is one, whatever its cells hold."""
+    """The titles of the columns that are periods. A column that is named like them is one, whatever its cells hold."""
 
     def shape(column: int) -> str:
         return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "9", sheet.header[column]))

@@ -172,7 +172,10 @@ def _beside(run: _Run, level: Level) -> Array:
 
 
 def _shows_in_the_values(run: _Run, level: Level) -> bool:
-    """A unit that stays as it is while all the others move has no fault."""
+    """Whether a jump shows in the unit's own values, and not only against the other units.
+
+    A unit that stays as it is while all the others move has no fault.
+    """
     beside = _beside(run, level)
     values = level.values[run.first : run.stop]
     inside = np.median(values[:_NEARBY] if run.first else values[-_NEARBY:])

@@ -34,7 +34,10 @@ def merged_faults(values: Array, known: Sequence[Fault], n_untreated: Indices) -
 
 
 def _without_later_rows(values: Array, besides: set[int]) -> list[Fault]:
-    """A unit that closes may also just stop reporting."""
+    """The units whose data ends early.
+
+    A unit that closes may also just stop reporting.
+    """
     units = [unit for unit in np.flatnonzero(np.isnan(values[-2:]).all(0)).tolist() if unit not in besides]
     n_empty = np.isnan(values[::-1, units]).argmin(0).tolist()
     return [Fault(unit, len(values) - n, len(values), "closed") for unit, n in zip(units, n_empty) if n]

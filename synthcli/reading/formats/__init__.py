@@ -1,1 +1,1 @@
-"""Bytes to a table, whatever the format."""
+"""Reads the bytes of a file as a table, whatever the format."""

@@ -1,4 +1,4 @@
-"""From a path or standard input to unpacked bytes, and from those to UTF-8."""
+"""Reads and unpacks the bytes of a file or of standard input, and converts text to UTF-8."""
 
 import codecs
 import gzip

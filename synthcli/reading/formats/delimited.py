@@ -117,7 +117,11 @@ def _given(delimiter: str | None) -> str | None:
 
 
 def _detect(lines: list[str], hints: Collection[str]) -> str:
-    """The one that shows the spec's columns, else the one that splits the lines most evenly. The comma comes last."""
+    """Chooses the delimiter.
+
+    It is the one that shows the spec's columns, or else the one that splits the lines most evenly. In a tie, the comma
+    comes last.
+    """
     if lines and (declared := re.match(r'"?sep=(.)"?\s*$', lines[0])) and declared[1] in DELIMITERS:
         return declared[1]
     wanted = {fold(hint) for hint in hints}

@@ -141,7 +141,10 @@ def _read(book: "Workbook", title: str) -> _Cells:
 
 
 def _find_unsaved(cells: _Cells, values: "Workbook", formulas: "Workbook", *, zeros_too: bool) -> None:
-    """A formula whose result is the empty text has been calculated, and has the type `str`."""
+    """Finds the formulas that have no saved value.
+
+    A formula whose result is the empty text has been calculated, and has the type `str`.
+    """
     for saved, written in zip(values[cells.title].iter_rows(), formulas[cells.title].iter_rows()):
         for value, cell in zip(saved, written):
             lacks_one = (value.value is None and value.data_type != "str") or (zeros_too and value.value == 0)

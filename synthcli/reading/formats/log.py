@@ -8,7 +8,7 @@ from synthcli.support.exhibits import Notice
 
 @dataclass
 class Log:
-    """What the stages have to tell."""
+    """The warnings and the changes that the stages of reading report."""
 
     how: How = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
@@ -18,6 +18,6 @@ class Log:
         self.notices.append(Notice(code, message))
 
     def changed(self, code: str, message: str) -> None:
-        """A change that the spec did not ask for."""
+        """Records a change that the spec did not ask for."""
         self.warn(code, message)
         self.steps.append(message)

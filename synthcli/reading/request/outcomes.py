@@ -14,7 +14,7 @@ from synthcli.support.strict import OrText, Strict, Text
 
 
 class Outcome(Strict):
-    """One of several. Each key is as under `data`, and takes its place for this outcome."""
+    """One of several outcomes. Each key is as under `data`, and takes its place for this outcome."""
 
     column: Text
     label: Text | None = None
@@ -27,7 +27,7 @@ class Outcome(Strict):
 
     @model_serializer
     def given(self) -> dict[str, object]:
-        """A key that is null differs from one that is absent."""
+        """The keys that this entry sets. A key that is null differs from one that is absent."""
         return {key: value for key, value in self if key in self.model_fields_set}
 
 

@@ -1,1 +1,1 @@
-"""Rows to a panel: filter, combine, lay on a grid, assign roles, settle holes."""
+"""Turns rows into a panel. It filters and combines them, lays them on a grid, assigns roles, and deals with holes."""

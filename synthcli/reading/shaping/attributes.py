@@ -109,7 +109,10 @@ def _is_given(text: str) -> bool:
 
 
 def _warn_of_clusters(grid: Grid, roles: Roles, log: Log) -> None:
-    """A column that only tells the treated from the donors, or each unit from the others, is no cluster."""
+    """Warns of a column that suggests that the treatment was assigned to clusters.
+
+    A column that only tells the treated from the donors, or each unit from the others, is no cluster.
+    """
     treated = [roles.units[place] for place in roles.assignment.treated]
     donors = [roles.units[place] for place in roles.assignment.never_treated]
     for title, column in grid.records.other_labels().items() if len(treated) > 1 else ():

@@ -44,7 +44,10 @@ def warn_of_cut_periods(grid: Grid, roles: Roles, data: Data, treatment: Treatme
 
 
 def _has_data_between(grid: Grid, begin: float, end: float) -> bool:
-    """A week that ends on a Friday is whole, if there is never a Saturday."""
+    """Whether the file has data between two moments.
+
+    A week that ends on a Friday is whole, if there is never a Saturday.
+    """
     fine = (grid.records.fine or grid.records).periods
     at = bisect_left(fine.ends, begin + 1)
     return end - begin >= _DAY / 24 and at < len(fine) and fine.begins[at] < end

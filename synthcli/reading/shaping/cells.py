@@ -25,7 +25,7 @@ class Cells:
         return grid
 
     def total(self, values: Array) -> Array:
-        """A hole where there is no record, or one with no value."""
+        """The sum of each cell's records. It is a hole where there is no record, or one with no value."""
         return np.where(self.sizes > 0, self.sum(values), np.nan)
 
     def mean(self, values: Array) -> Array:

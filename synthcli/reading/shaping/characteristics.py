@@ -43,5 +43,5 @@ def with_characteristics(panel: Panel, assignment: Assignment, columns: Sequence
 
 
 def _compact(values: Array) -> Array:
-    """Values (T, N) that never change take the memory of one period."""
+    """The values (T, N), stored as one period if they never change."""
     return np.broadcast_to(values[0].copy(), values.shape) if (values == values[0]).all() else values

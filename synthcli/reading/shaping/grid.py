@@ -158,7 +158,7 @@ def _n_rows(records: Records, cells: Cells, data: Data) -> Array:
 
 
 def _row_weights(records: Records) -> Array | None:
-    """A row without an outcome needs none."""
+    """The weight of each row in a mean. A row without an outcome needs none."""
     if records.row_weight is None:
         return None
     weights = np.where(

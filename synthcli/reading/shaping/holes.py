@@ -45,7 +45,7 @@ def settle_holes(block: Block, policy: str, accepts: Accepts, estimator: str) ->
 
 
 def _lack_a_predictor(block: Block) -> Mask:
-    """The donors that lack one which some other unit has."""
+    """The donors that lack a predictor which some other unit has."""
     lacking = np.zeros(len(block.units), bool)
     for predictor in block.predictors:
         empty = np.isnan(predictor.means(block.outcomes, block.n_pre))
@@ -88,7 +88,7 @@ def without_holed_treated(blocks: Sequence[Block]) -> tuple[list[Block], list[No
 
 
 def _holes(block: Block) -> Mask:
-    """A covariate that no unit has in the first period, as a lag has not, makes no hole."""
+    """The missing cells of a block. A covariate that no unit has in the first period, such as a lag, makes no hole."""
     holes = np.isnan(block.outcomes)
     for values in block.covariates.values():
         is_empty = np.isnan(values)

@@ -58,7 +58,7 @@ def _date(text: str) -> date:
 
 
 def _of_country(text: str, years: range) -> list[tuple[date, str]]:
-    """A weekday on which a holiday is observed counts as that holiday."""
+    """The holidays of a country. A weekday on which a holiday is observed counts as that holiday."""
     import holidays
 
     unknown = (

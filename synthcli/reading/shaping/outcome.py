@@ -109,7 +109,10 @@ def _weighted(panel: Panel, weights: Array, data: Data, log: Log) -> Panel:
 
 
 def _without_holes(denominator: Array) -> Array:
-    """A cell whose outcome is filled in needs one too. It takes its unit's, from the periods around it."""
+    """The denominator with its holes filled, since a cell whose outcome is filled in needs one too.
+
+    Each is taken from the unit's periods around it.
+    """
     filled = np.where(denominator == 0, np.nan, denominator)
     holes = np.isnan(filled)
     for unit in np.flatnonzero(holes.any(0) & ~holes.all(0)):

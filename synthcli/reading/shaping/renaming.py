@@ -84,7 +84,7 @@ def _without_placeholders(records: Records, old: Coded, *, may_overlap: bool) ->
 
 
 def warn_of_renamed_units(grid: Grid, excluded: Sequence[str], log: Log) -> None:
-    """A unit that ends just when another begins at the same level is likely the same unit."""
+    """Warns of a unit that ends just when another begins at the same level. The two are likely one unit."""
     left_out = set(map(spelling, excluded))
     pairs = sorted(
         (grid.units[before], grid.units[after], grid.periods.labels[period])

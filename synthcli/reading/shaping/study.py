@@ -1,4 +1,4 @@
-"""Records to the panel of one study."""
+"""Turns records into the panel of one study."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -200,7 +200,7 @@ def _without_totals(grid: Grid, roles: Roles, donors: Donors, log: Log, *, wide:
 
 
 def _check_rows(grid: Grid, records: Records, roles: Roles, data: Data, log: Log) -> None:
-    """The rows that the study uses must be readable, and should not repeat."""
+    """Checks that the rows which the study uses are readable, and warns if they repeat."""
     used = np.zeros(grid.outcome.shape, bool)
     used[roles.window.start : roles.window.stop, roles.units] = True
     quantities = [

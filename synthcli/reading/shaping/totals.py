@@ -1,4 +1,4 @@
-"""Units that are no units: a total or an average of others. One that holds a treated unit hides the effect."""
+"""Finds units that are only a total or an average of others. One that holds a treated unit hides the effect."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -139,7 +139,10 @@ def _runs_with_the_same_mean(values: Array, running: Array, change: Array) -> tu
 
 
 def _if_several(unit: int, members: range, values: Array) -> Iterator[tuple[int, list[int]]]:
-    """A unit that copies its neighbour, beside one of zeros, is no subtotal."""
+    """Keeps a subtotal only if it is made of several units.
+
+    A unit that copies its neighbour, beside one of zeros, is no subtotal.
+    """
     sizes = np.nan_to_num(mean(np.abs(values[:, members]), 0))
     if sizes.max() < 0.98 * sizes.sum():
         yield unit, list(members)

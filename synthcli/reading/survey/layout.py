@@ -33,7 +33,7 @@ def with_layout(columns: Sequence[ColumnProfile], guess: Guess) -> Guess:
 
 
 def _one_series(columns: Sequence[ColumnProfile], guess: Guess) -> Guess | None:
-    """A row for each period, where the other columns are measures and not units."""
+    """The layout of one series, with a row for each period, where the other columns are measures and not units."""
     if guess.unit or guess.units or guess.layout == "wide" or _has_periods_across(columns):
         return None
     times = [time for time in _time_candidates(columns, guess) if guess.time or time.timelike > 1]

@@ -24,7 +24,10 @@ _IDENTIFIER = re.compile(r"id|code|fips|zip")
 
 
 class Survey:
-    """What the user has `given` is never guessed, and what is in doubt stays unknown."""
+    """A file with what `init` can tell about it.
+
+    What the user has `given` is never guessed, and what is in doubt stays unknown.
+    """
 
     def __init__(self, path: str | None, reading: Reading, given: Guess) -> None:
         hints = list(filter(None, [given.unit, *given.time, given.outcome, given.column]))
@@ -110,7 +113,10 @@ class Survey:
         return named[0] if len(named) == 1 and (guess.outcome or len(numbers) > 1) else None
 
     def _is_named_like_spend(self, title: str) -> bool:
-        """A cost, or spending of some other kind, is as likely to be an outcome or a covariate."""
+        """Whether a column is named like advertising spend.
+
+        A cost, or spending of some other kind, is as likely to be an outcome or a covariate.
+        """
         return bool(_SPEND.fullmatch(" ".join(self._columns[title].words)))
 
     def _sure_outcome(self, guess: Guess) -> str | None:

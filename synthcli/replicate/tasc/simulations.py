@@ -41,7 +41,10 @@ def _errors_by_method(cell: tuple[AuthorsModel, tuple[str, ...]], rng: np.random
 
 
 def noise(bench: Bench) -> Findings:
-    """The paper claims that TASC has the least error where R is large, and nothing of the kind where it is small."""
+    """The paper's experiment on the size of the noise.
+
+    The paper claims that TASC has the least error where R is large, and nothing of the kind where it is small.
+    """
     verdicts = []
     rows = []
     charts = []

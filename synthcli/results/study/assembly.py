@@ -1,4 +1,4 @@
-"""From what was found in a study to the run that is stored."""
+"""Assembles the stored run from what was found in a study."""
 
 import math
 from collections.abc import Mapping, Sequence

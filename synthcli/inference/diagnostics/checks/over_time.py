@@ -26,7 +26,7 @@ class FalseAlarms(Record):
 
 
 def why_not_over_time(analysis: Analysis) -> str | None:
-    """A test that compares periods needs one start."""
+    """The reason why a test that compares periods cannot be made, if there is one. Such a test needs one start."""
     if analysis.design == "staggered":
         return "it needs one start for all treated units. Study each cohort alone, with the others in donors.exclude."
     if analysis.fitter.engine.accepts.no_donors:

@@ -15,7 +15,10 @@ CHECKS = {check.__name__: check for check in (placebo_space, placebo_time, leave
 
 
 class Checks(Record):
-    """A check that was not asked for is absent, and one that could not run is null."""
+    """The summary of each check.
+
+    A check that was not asked for is absent, and one that could not run is null.
+    """
 
     placebo_space: PlaceboSpace | None = None
     placebo_time: PlaceboTime | None = None

@@ -51,7 +51,10 @@ class _Oddest:
 
 
 def one_donor(analysis: Analysis, left_out: LeaveOneOut | None) -> Verdict:
-    """The donor whose own shock counts for most is left out, and so is the heaviest if it is heavy."""
+    """The verdict on whether one donor carries the effect.
+
+    The study is refitted without the donor whose own shock matters most, and without the heaviest if it is heavy.
+    """
     phrases = Phrases(analysis)
     unit, units = phrases.words.unit, phrases.words.units
     names = analysis.blocks[0].donor_names
@@ -217,7 +220,7 @@ def _moves(gaps: Array, shares: Array, sizes: Array) -> Array:
 
 
 def _own_shocks(analysis: Analysis) -> tuple[Array, Array]:
-    """Each donor's mean gap as a placebo; and that for its volatility, over the median donor's."""
+    """Each donor's mean gap as a placebo, and that gap for its volatility as a multiple of the median donor's."""
     block = analysis.blocks[0]
     if analysis.placebos is None:
         return np.zeros(block.n_donors), np.zeros(block.n_donors)

@@ -89,7 +89,10 @@ def backtest(analysis: Analysis, backdated: PlaceboTime | None) -> Verdict:
 
 
 def drift(analysis: Analysis) -> Verdict:
-    """One test of all the held-out leads: their mean, with weights that grow toward the end as a drift would."""
+    """The verdict on whether the treated units had begun to drift before the start.
+
+    It tests the mean of all the held-out leads, with weights that grow toward the end as a drift would.
+    """
     phrases = Phrases(analysis)
     if analysis.placebos is not None and any(fit.gaps.backtests for fit in analysis.cohorts):
         lead, chance, draws = _drift_among_placebos(analysis, analysis.placebos)
@@ -153,7 +156,7 @@ def _drift_among_placebos(analysis: Analysis, placebos: Placebos) -> tuple[float
 
 
 def _late_lead(gaps: Gaps, block: Block) -> Array:
-    """(draws,): over both backtests."""
+    """The weighted mean (draws,) of the leads in both backtests."""
     ramp = np.concatenate([np.empty(0), *(np.arange(1.0, len(errors) + 1) ** 3 for errors in gaps.backtests)])
     errors = gaps.unit_mean(gaps.held_out, block)
     return ratio(ramp @ np.nan_to_num(errors), ramp @ ~np.isnan(errors))
