@@ -166,7 +166,7 @@ def test_too_few_pairs_give_the_number_of_draws_that_the_level_needs():
     frame = planted({0: 30, 2: 30, 4: 30}, {}, largest=1, n_units=12)
     warnings = run_planted(frame, "did", treatment={"strata": pairs}).warnings
     [message] = [warning["message"] for warning in warnings if warning["code"] == "level_not_attainable"]
-    assert "3 re-randomisations" in message and "; 90% needs 9." in message
+    assert "3 re-randomisations" in message and "A 90% interval needs 9 of them." in message
 
 
 def test_earlier_starts_are_shown_where_the_window_lies_beyond_the_backtests_reach():
