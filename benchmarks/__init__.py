@@ -1,4 +1,4 @@
-"""Speed, scale and accuracy. Each module rewrites its own tables in docs/."""
+"""Measurements of speed, scale and accuracy. Each module rewrites its own tables in benchmarks/results."""
 
 import os
 

@@ -78,20 +78,28 @@ def warn_of_repeated_rows(records: Records, used: Mask, log: Log, *, may_have_ex
 
 def _cells_with_copies(cell_of: Indices, values: Array) -> tuple[Indices, Indices, Mask]:
     """The cells that have rows, in order; how many each has; and whether its values all come in twos, or in threes."""
-    hashes = (values + 0.0).view(np.uint64) * np.uint64(_HASH_FACTOR) >> np.uint64(64 - _HASH_BITS)
-    keys = np.sort(cell_of << _HASH_BITS | hashes.astype(np.intp))
-    value_begins = np.flatnonzero(np.diff(keys, prepend=-1))
-    copies = np.diff(value_begins, append=len(keys))
-    distinct = keys[value_begins]
-    cell_begins = np.flatnonzero(np.diff(distinct >> _HASH_BITS, prepend=-1))
-    in_twos = np.logical_and.reduceat(copies % 2 == 0, cell_begins)
-    in_threes = np.logical_and.reduceat(copies == 3, cell_begins)
-    has_a_value = np.logical_or.reduceat(distinct % (1 << _HASH_BITS) > 0, cell_begins)  # the hash of 0 is 0
-    return (
-        distinct[cell_begins] >> _HASH_BITS,
-        np.add.reduceat(copies, cell_begins),
-        (in_twos | in_threes) & has_a_value,
-    )
+    repeated, copies = _repeated_values(cell_of, values)
+    cells, sizes = np.unique(cell_of, return_counts=True)
+    place = np.searchsorted(cells, repeated >> _HASH_BITS)
+
+    def is_every_row(chosen: Mask) -> Mask:
+        return np.asarray(np.bincount(place[chosen], copies[chosen], len(cells)) == sizes)
+
+    has_a_value = np.zeros(len(cells), bool)
+    has_a_value[place[repeated % (1 << _HASH_BITS) > 0]] = True  # the hash of 0 is 0
+    return cells, sizes, (is_every_row(copies % 2 == 0) | is_every_row(copies == 3)) & has_a_value
+
+
+def _repeated_values(cell_of: Indices, values: Array) -> tuple[Indices, Indices]:
+    """A key for each value that a cell has more than once, and how often it has it.
+
+    A key has the cell in its high bits, and a hash of the value in its low bits.
+    """
+    keys = ((values + 0.0).view(np.uint64) * np.uint64(_HASH_FACTOR) >> np.uint64(64 - _HASH_BITS)).astype(np.intp)
+    keys |= cell_of << _HASH_BITS
+    keys.sort()
+    repeated, n_repeats = np.unique(keys[1:][keys[1:] == keys[:-1]], return_counts=True)
+    return repeated, n_repeats + 1
 
 
 def _has_extra_rows(cells: Indices, sizes: Indices, n_units: int) -> Mask:
@@ -99,10 +107,12 @@ def _has_extra_rows(cells: Indices, sizes: Indices, n_units: int) -> Mask:
 
     A file of single orders has no usual number.
     """
-    periods, row = np.unique(cells // n_units, return_inverse=True)
-    units, column = np.unique(cells % n_units, return_inverse=True)
+    periods = np.flatnonzero(np.bincount(cells // n_units))
+    units = np.flatnonzero(np.bincount(cells % n_units))
     if len(cells) < len(periods) * len(units) / 2:
         return np.zeros(len(cells), bool)
+    row = np.searchsorted(periods, cells // n_units)
+    column = np.searchsorted(units, cells % n_units)
     grid = np.zeros((len(periods), len(units)))
     grid[row, column] = sizes
     usual = _usual_sizes(grid)[row, 0]
