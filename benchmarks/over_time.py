@@ -8,7 +8,7 @@ from synthcli.effects.fitter import Fitter
 from synthcli.engines.registry import create
 from synthcli.inference.analysis import analyse
 from synthcli.inference.diagnostics.checks.conformal import no_effect_p_values
-from synthcli.inference.diagnostics.checks.t_test import t_test
+from synthcli.inference.diagnostics.checks.t_test import TTest, t_test
 from synthcli.support.workers import Workers
 
 ALPHA = 0.1
@@ -29,8 +29,8 @@ def _p_values(label: str, trial: Trial) -> list[float]:
     analysis = analyse(Fitter(engine), trial.blocks(engine), Workers(), calibrated=False)
     conformal = no_effect_p_values(analysis)
     folds = t_test(analysis, Workers()).summary
-    assert folds
-    return [conformal.block, conformal.iid, conformal.mean, folds["p_value"]]
+    assert isinstance(folds, TTest)
+    return [conformal.block, conformal.iid, conformal.mean, folds.p_value]
 
 
 def main(runner: Runner) -> None:

@@ -154,7 +154,7 @@ def performance():
     time, memory = (one("long_series", name, "^50") / one("long_series", name, "^12") for name in ("time", "memory"))
     yield f"a factor of {time:.1f}, and the memory by {memory:.1f}"
     yield "take {:.0f}, {:.0f} and {:.0f} imports".format(*cells("corners", "ratio", "x 2,000"))
-    yield f"| {one('corners', 'ratio', 'replicate')} imports"
+    yield f"--preset demo` takes {one('corners', 'ratio', 'replicate')} imports"
     yield f"| {one('corners', 'ratio', '`design`'):.0f} imports"
     yield f"| {span('corners', 'ratio', '`gsc`, (5%|a donor)', '{:.0f}')} times"
     yield f"at most {max(cells('screen', 'share'))}% of a study's time"
