@@ -13,6 +13,8 @@ from synthcli.engines.registry import ENGINES, create
 from synthcli.numerics.arrays import Array, rms
 
 _TARGETS, _GROUPS = 24, 6
+# `sts` needs a longer history than some of these panels have. It is measured on dated series, in series.py.
+_ESTIMATORS = [name for name in ENGINES if name != "sts"]
 _SLOW = ("tasc", "cim", "mc")  # too slow to tune for each unit or cohort of every group
 
 
@@ -57,16 +59,16 @@ def _geometric(ratios: Array) -> float:
 
 
 def main(runner: Runner) -> None:
-    quick = [name for name in ENGINES if name not in _SLOW]
+    quick = [name for name in _ESTIMATORS if name not in _SLOW]
     errors = {design: {name: _errors(name, design, runner) for name in quick} for design in (block, staggered)}
-    errors[single] = {name: _errors(name, single, runner) for name in ENGINES}
+    errors[single] = {name: _errors(name, single, runner) for name in _ESTIMATORS}
 
     def for_groups(name: str, design: Callable[[Stage], list[Trial]]) -> str:
         return f"{_geometric(_against(errors[design][name], errors[design]['sc'])):.3f}" if name in quick else ""
 
     names = [stage.name for stage in stages()]
     rows = []
-    for name in ENGINES:
+    for name in _ESTIMATORS:
         own, reference = errors[single][name], errors[single]["sc"]
         ratios = _against(own, reference)
         # A unit with an exact copy among the donors has no error under sc, and so no ratio.
