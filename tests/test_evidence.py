@@ -53,6 +53,7 @@ def errors_and_coverage():
     yield "`msqrt` misses in up to {:.0f}% of studies, and `mc` in up to {:.0f}%".format(
         *(max(cells(f"coverage_{name}", "missed")) for name in ("msqrt", "mc"))
     )
+    yield f"out of seven, `sc` misses in {share('coverage_sc', 'missed', '2 of 7')}"
     yield f"that of `sc` misses in up to {max(cells('coverage_sc', 'own missed')):.0f}%"
     yield f"miss in {span('donors', '90% missed')} of studies, and 95% intervals in {span('donors', '95% missed')}."
     alone, three, every = (one("donors", "error", f"^dated . {n} ") for n in (1, 3, "all"))
