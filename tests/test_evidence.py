@@ -59,7 +59,7 @@ def errors_and_coverage():
     alone, three, every = (one("donors", "error", f"^dated . {n} ") for n in (1, 3, "all"))
     yield f"{alone} times that of release 0.3 with one donor, {three} times with three, and {every} times with all"
     yield f"the error is {one('donors', 'error', '^the 18 . 1 ')} times as large with one donor"
-    yield f"smaller, at {one('donors', 'error, held back', '^the 18 . 1 ')} with one donor"
+    yield f"smaller, at {one('donors', 'error, held back', '^the 18 . 1 '):.2f} with one donor"
     yield f"a total misses in {span('totals_auto', 'levels|log|log1p|per')}"
     yield f"holds the true return in {span('returns', 'held')}"
     yield f"holds it in {span('returns', 'regression held')}"
