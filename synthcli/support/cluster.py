@@ -10,7 +10,9 @@ from synthcli.support.errors import EstimationError, SpecError
 from synthcli.support.version import __version__
 
 if TYPE_CHECKING:
-    from distributed import Client, as_completed
+    from multiprocessing.pool import AsyncResult
+
+    from distributed import Client
 
 Shared = TypeVar("Shared")
 R = TypeVar("R")
@@ -18,7 +20,7 @@ R = TypeVar("R")
 # In seconds.
 _CONNECT = 5
 _WITHOUT_WORKER = 60  # long enough for a nanny, or an adaptive cluster, to start one
-_LOOK, _ASK = 0.005, 1.0  # between looks at the results, and between questions to the scheduler
+_ASK = 1.0  # between questions to the scheduler
 
 
 class Cluster:
@@ -33,6 +35,8 @@ class Cluster:
         self._client.close()
 
     def as_finished(self, tasks: Sequence[Callable[[Shared], R]], shared: Shared) -> Generator[R, None, None]:
+        from multiprocessing.pool import ThreadPool
+
         from distributed import KilledWorker, as_completed
 
         if self._client.status != "running":
@@ -43,28 +47,35 @@ class Cluster:
             held = self._client.submit(_Held(shared), pure=False)
         futures = [self._client.submit(_HeldTask(task).run, held, pure=False) for task in tasks]
         finished = as_completed(futures, loop=self._client.loop)
+
+        def collect_one() -> R:
+            result: R = next(finished).result()
+            return result
+
         try:
-            for _ in futures:
-                self._wait_for_one(finished)
-                yield next(finished).result()
+            with ThreadPool(1) as collector:
+                for _ in futures:
+                    yield self._wait_for(collector.apply_async(collect_one))
         except (KilledWorker, CancelledError, OSError) as error:
             raise EstimationError(f"The cluster at {self._address} lost the work ({error}). Run it again.") from error
 
-    def _wait_for_one(self, finished: "as_completed") -> None:
-        """Waits for a result, and gives up if no worker is left. Dask itself would wait for ever for a new worker."""
-        asked = had_worker = time.monotonic()
-        while not finished.has_ready():
-            time.sleep(_LOOK)
-            if time.monotonic() - asked < _ASK:
-                continue
-            asked = time.monotonic()
+    def _wait_for(self, collecting: "AsyncResult[R]") -> R:
+        """Waits for a result, and gives up if no worker is left. Dask itself would wait for ever for a new worker.
+
+        A finished result stays on its worker until it is collected, so it can be lost until then.
+        """
+        had_worker = time.monotonic()
+        collecting.wait(_ASK)
+        while not collecting.ready():
             if self._client.status == "running" and self._client.nthreads():
-                had_worker = asked
-            elif asked - had_worker > _WITHOUT_WORKER:
+                had_worker = time.monotonic()
+            elif time.monotonic() - had_worker > _WITHOUT_WORKER:
                 raise EstimationError(
                     f"The cluster at {self._address} has lost its last worker. Start one with: dask worker "
                     f"{self._address}; then run this again."
                 )
+            collecting.wait(_ASK)
+        return collecting.get()
 
     def _problem(self) -> str | None:
         def installed() -> str | None:  # local, so that it travels by value to a worker that lacks the package

@@ -70,7 +70,7 @@ def cluster():
         with Client(scheduler_file="cluster.json", timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
             address = client.scheduler.address
-        yield address, started[1:]
+        yield address, started[0], started[1:]
     finally:
         for child in started:
             child.kill()
@@ -114,7 +114,7 @@ def test_an_interrupted_run_leaves_no_worker_and_resumes_to_the_same_numbers(ser
 
 @posix
 def test_a_dask_cluster_gives_the_same_numbers_even_when_it_loses_a_worker(serial, cluster):
-    address, workers = cluster
+    address, _, workers = cluster
     assert synthcli.fit(*STUDY, scheduler=address).to_dict() == synthcli.fit(*STUDY, jobs=1).to_dict()
     plan = {"data": STUDY[0]["data"], "estimator": "sc", "design": {"durations": [3], "sizes": [2]}}, STUDY[1]
     assert synthcli.design(*plan, scheduler=address).to_dict() == synthcli.design(*plan, jobs=1).to_dict()
@@ -133,9 +133,29 @@ def test_an_unreachable_scheduler_gives_a_clear_error(cli):
 
 @posix
 def test_a_run_gives_up_when_the_clusters_last_worker_is_gone(cluster, monkeypatch):
-    address, workers = cluster
+    address, _, workers = cluster
     with Workers(scheduler=address) as pool, pytest.raises(synthcli.EstimationError, match="lost its last worker"):
         monkeypatch.setattr("synthcli.support.cluster._WITHOUT_WORKER", 1)
         for _ in pool.as_finished(lambda _, seconds: time.sleep(seconds), None, [0.2] * 50, ""):
             for worker in workers:
                 worker.kill()
+
+
+@posix
+def test_a_run_gives_up_when_the_workers_die_with_results_that_were_not_yet_collected(cluster, monkeypatch):
+    class FatalToSend:
+        def __reduce__(self):
+            os._exit(1)
+
+    address, _, _ = cluster
+    with Workers(scheduler=address) as pool, pytest.raises(synthcli.EstimationError, match="lost its last worker"):
+        monkeypatch.setattr("synthcli.support.cluster._WITHOUT_WORKER", 1)
+        pool.map(lambda *_: FatalToSend(), None, [0], "")
+
+
+@posix
+def test_a_run_gives_up_when_the_scheduler_is_gone(cluster):
+    address, scheduler, _ = cluster
+    with Workers(scheduler=address) as pool, pytest.raises(synthcli.EstimationError, match="lost the work"):
+        for _ in pool.as_finished(lambda _, seconds: time.sleep(seconds), None, [0.2] * 50, ""):
+            scheduler.kill()
