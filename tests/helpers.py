@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -152,6 +153,15 @@ def contents(directory):
 
 def process(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=120, **options)
+
+
+def interruptible_process(*arguments, **options):
+    """Starts the command so that Ctrl-C reaches it. A shell's background job ignores SIGINT, and so do its children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([*COMMAND, *arguments], **options)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def wait_until(condition, seconds=60):

@@ -19,7 +19,7 @@ import pandas as pd
 import pytest
 import sqlalchemy
 import yaml
-from helpers import COMMAND, ROOT, codes, wait_until
+from helpers import ROOT, codes, interruptible_process, wait_until
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -71,6 +71,8 @@ def open_database(url, monkeypatch):
     monkeypatch.setenv("WAREHOUSE", url)
     database = Database(url)
     yield database
+    if url == POSTGRES:  # a failed test may have left an endless query on the table
+        database.execute("SELECT pg_terminate_backend(pid) FROM pg_locks WHERE relation = '{}'::regclass")
     database.execute("DROP TABLE {}")
 
 
@@ -355,7 +357,7 @@ def test_ctrl_c_stops_the_command_and_the_query(database):
         return False
 
     spec = written(database.spec(ENDLESS + "SELECT count(*) FROM numbers CROSS JOIN {}"))
-    with subprocess.Popen([*COMMAND, "run", spec], stderr=subprocess.PIPE) as running:
+    with interruptible_process("run", spec, stderr=subprocess.PIPE) as running:
         try:
             wait_until(is_running)
             running.send_signal(signal.SIGINT)

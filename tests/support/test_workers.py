@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import Client
-from helpers import COMMAND, factor_block, process, spec_for, wait_until
+from helpers import factor_block, interruptible_process, process, spec_for, wait_until
 
 import synthcli
 from synthcli.replicate.generators import long_frame
@@ -31,12 +31,7 @@ def serial(tmp_path_factory):
 def midway(*flags):
     """A replication that has saved some of its tasks."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    # Started as a shell's background job, the tests ignore SIGINT, and the child would inherit that.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        running = subprocess.Popen([*COMMAND, *REPLICATE, "--out", "run", *flags], start_new_session=True, **pipes)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    running = interruptible_process(*REPLICATE, "--out", "run", *flags, start_new_session=True, **pipes)
     saved = Path("run/checkpoint.jsonl")
     wait_until(lambda: saved.exists() and saved.read_bytes().count(b"\n") > 4)
     return running
