@@ -1,5 +1,6 @@
 """Lets Ctrl-C through while a library's own code is waiting."""
 
+import time
 from collections.abc import Callable
 from multiprocessing.pool import ThreadPool
 from typing import TypeVar
@@ -18,7 +19,10 @@ def interruptibly(work: Callable[[], T], cancel: Callable[[], None]) -> T:
             while not running.ready():
                 running.wait(_POLL_SECONDS)
         except KeyboardInterrupt:
-            pool.apply_async(cancel)  # its own error, which might name a host, is dropped with its result
-            running.wait(_SECONDS_TO_CANCEL)
+            deadline = time.monotonic() + _SECONDS_TO_CANCEL
+            # A database ignores a request that arrives between two statements, so the request is repeated.
+            while not running.ready() and time.monotonic() < deadline:
+                pool.apply_async(cancel)  # its own error, which might name a host, is dropped with its result
+                running.wait(_POLL_SECONDS)
             raise
         return running.get()
