@@ -11,7 +11,7 @@ import pandas as pd
 from synthcli.numerics.arrays import Indices
 from synthcli.reading.cells.units import is_one_of
 from synthcli.reading.cells.values import flag_value
-from synthcli.reading.cells.wide import TIME_NAMES, is_unnamed
+from synthcli.reading.cells.wide_header import TIME_NAMES, is_unnamed
 from synthcli.reading.formats.table import Coded, Sheet, Wanted
 from synthcli.reading.numbers import is_missing, looks_numeric, without_flag
 from synthcli.reading.text import fold, says_total

@@ -8,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 
 from synthcli.reading.cells.parts import form_of, joined, part_named
-from synthcli.reading.cells.wide import TIME_NAMES
+from synthcli.reading.cells.wide_header import TIME_NAMES
 from synthcli.reading.survey.columns import LIKELY_OUTCOME, SURE_OUTCOME, ColumnProfile, looks_dated, n_distinct
 from synthcli.reading.survey.guess import Guess
 from synthcli.reading.text import fold
