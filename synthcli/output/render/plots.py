@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -20,7 +20,10 @@ from synthcli.output.render.painter import Keywords, Painter
 from synthcli.support.exhibits import Bars, Figure, Heatmap, Layer, Marks
 from synthcli.support.style import Plots
 
-_STYLE: Any = {
+if TYPE_CHECKING:  # older versions of matplotlib lack this type
+    from matplotlib.typing import RcKeyType
+
+_STYLE: "dict[RcKeyType, object]" = {
     "font.family": BASE,
     "font.size": 10.5,
     "text.parse_math": False,
