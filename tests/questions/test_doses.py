@@ -75,6 +75,7 @@ def test_the_saved_run_says_whether_returns_diminish(cli, square, words):
     Path("spec.yaml").write_text(yaml.safe_dump(spec), "utf-8")
     shown = " ".join(cli("run", "spec.yaml", "--out", "run", *["--no-plots"] * (square >= 0)).out.split())
     assert words in shown and "respond like" in shown
+    assert ("their size may explain" in shown) == (square != 0)
     assert list(pd.read_csv("run/dose_response.csv").columns[:4]) == ["dose", "att", "lower", "upper"]
     assert Path("run/dose_response.png").exists() == (square < 0)
     halves = frame.query("dose > 0").groupby(lambda row: frame.dose[row] > 1.3)[["effect", "dose"]].sum()

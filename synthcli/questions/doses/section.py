@@ -17,6 +17,10 @@ _ASSUMPTION = (
     "Comparing doses shows what a higher dose would cause only if those who got a high dose respond like those who "
     "got a low one."
 )
+_SIZE_WARNING = (
+    "If the higher doses went to larger or smaller {units}, their size may explain that difference. If the dose is a "
+    "rate, set data.transform to log."
+)
 
 
 def dose_section(response: DoseResponse, study: StoredStudy) -> Section:
@@ -27,6 +31,9 @@ def dose_section(response: DoseResponse, study: StoredStudy) -> Section:
     if study.request.treatment.dose is None:
         return Section(notes=[" ".join(filter(None, [sentences[1], _ASSUMPTION]))], tables=tables, figures=figures)
 
+    change = response.change_in_per_unit
+    if is_significant(change.p_value, change.level) and not study.measure.is_relative:
+        sentences.append(_SIZE_WARNING.format(units=study.words.units))
     scale = study.measure.scale_note
     headlines = {
         f"Effect for each unit of {response.column}{scale}": response.per_unit,
