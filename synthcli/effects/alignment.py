@@ -37,7 +37,7 @@ class Alignment:
         if len(blocks) > 1:
             self.key = "event_time"
             self.times = places - latest
-            self.timeline = event_timeline((places - latest).tolist())
+            self.timeline = event_timeline((places - latest).tolist(), first.words.periods)
             self.label = f"mean of {sum(block.n_treated for block in blocks):,} treated units"
 
     def combined(self, paths: Sequence[Array]) -> Array:
@@ -93,12 +93,12 @@ def _counted_or_all(cell_weights: Array, unit_weights: Array) -> Array:
     return np.where(cell_weights.any(1, keepdims=True), cell_weights, unit_weights)
 
 
-def event_timeline(event_times: Sequence[int]) -> Timeline:
+def event_timeline(event_times: Sequence[int], periods: str = "periods") -> Timeline:
     return Timeline(
         labels=[str(time) for time in event_times],
         position=event_times,
         starts=(event_times.index(0),),
         end=None,
-        xlabel="periods since the start",
+        xlabel=f"{periods} since the start",
         named=False,
     )

@@ -115,6 +115,12 @@ def test_figures_that_stand_together_have_one_precision(observed, effect, texts)
     assert actual_and_expected(observed, effect) == texts
 
 
+def test_the_axes_of_a_staggered_study_count_in_the_data_s_own_periods():
+    in_markets(sales({1: 28, 2: 30}), "7D").save("run")
+    report = Path("run/report.html").read_text("utf-8")
+    assert "weeks since the start" in report and "periods since the start" not in report
+
+
 def test_the_ends_of_a_range_and_the_cells_of_a_column_have_one_precision():
     assert span(35.057, 129.4) == "35.06 to 129.40" and span(1234.5, 2_500_000) == "1,234 to 2,500,000"
     assert span(0.02, 25_000) == "0.0200 to 25,000"

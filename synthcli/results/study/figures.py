@@ -245,7 +245,8 @@ class StudyPlots:
                 layers.append(Points(label, events["event_time"][rows], effect, lower, upper, role))
         title = f"Effect on {self._measure.shown_name} by time since the start"
         limits = _without_far_leads(events["kind"] == "treated", points)
-        chart = Chart(title, "periods since the start", self._measure.shown_axis("gap in"), layers, y_limits=limits)
+        xlabel = f"{self.exhibits.words.periods} since the start"
+        chart = Chart(title, xlabel, self._measure.shown_axis("gap in"), layers, y_limits=limits)
         caption = (
             f"Each point is the average effect at that many {self.exhibits.words.periods} after the treatment began, "
             "and its line shows the uncertainty. Nothing had happened yet at the points before 0, so they should lie "
